@@ -1,0 +1,1 @@
+"""Pictures in and results out: pixel encodings, frame sources, and the files that users read and write."""

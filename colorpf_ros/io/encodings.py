@@ -1,0 +1,244 @@
+"""The pixel encodings of sensor_msgs/Image and CompressedImage, as frames that are converted only where looked at."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import io
+import re
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import cv2
+import numpy as np
+
+from colorpf_ros.frame import Frame
+from colorpf_ros.io.pictures import decode_picture
+from colorpf_ros.limits import check_image_size
+
+# Bytes a sample, samples a pixel, and the conversion to BGR.
+_PACKED: dict[str, tuple[int, int, int | None]] = {
+    f"{name}{8 * depth}": (depth, channels, code)
+    for depth in (1, 2)
+    for name, channels, code in (
+        ("mono", 1, cv2.COLOR_GRAY2BGR),
+        ("bgr", 3, None),
+        ("rgb", 3, cv2.COLOR_RGB2BGR),
+        ("bgra", 4, cv2.COLOR_BGRA2BGR),
+        ("rgba", 4, cv2.COLOR_RGBA2BGR),
+    )
+}
+# OpenCV names a pattern by the second row's second and third sites, and ROS by the top-left four.
+_BAYER = {
+    f"bayer_{pattern}{8 * depth}": (depth, code)
+    for depth in (1, 2)
+    for pattern, code in (
+        ("rggb", cv2.COLOR_BayerBG2BGR),
+        ("bggr", cv2.COLOR_BayerRG2BGR),
+        ("gbrg", cv2.COLOR_BayerGR2BGR),
+        ("grbg", cv2.COLOR_BayerGB2BGR),
+    )
+}
+# Which of a pixel's two bytes is its brightness, and the conversion.
+_YUV422 = {"uyvy": (1, cv2.COLOR_YUV2BGR_UYVY), "yuyv": (0, cv2.COLOR_YUV2BGR_YUY2)}
+_YUV420 = {"nv12": cv2.COLOR_YUV2BGR_NV12, "nv21": cv2.COLOR_YUV2BGR_NV21}
+_ALIASES = {
+    "yuv422": "uyvy",
+    "yuv422_yuy2": "yuyv",
+    "8uc1": "mono8",
+    "8uc3": "bgr8",
+    "8uc4": "bgra8",
+    "16uc3": "bgr16",
+    "16uc4": "bgra16",
+}
+_DEPTH = re.compile(r"(16[us]|32[sf]|64f)c1?")
+# Limited-range BT.601, which OpenCV applies to the other YUV encodings but does not offer for 4:4:4.
+_YUV_TO_BGR = np.array([[1.164, 2.018, 0.0], [1.164, -0.391, -0.813], [1.164, 0.0, 1.596]])
+_YUV_TO_BGR = np.column_stack([_YUV_TO_BGR, -_YUV_TO_BGR @ (16, 128, 128)])
+
+ENCODINGS = (*_PACKED, *_BAYER, *_YUV422, *_YUV420, "nv24", *_ALIASES)
+
+
+@dataclass(frozen=True)
+class _Raw:
+    data: np.ndarray
+    width: int
+    height: int
+    step: int
+    encoding: str
+    big_endian: bool
+
+    def __str__(self) -> str:
+        return f"{self.width}x{self.height} {self.encoding} image"
+
+    def plane(self, rows: int, columns: int, channels: int, step: int, start: int = 0, depth: int = 1) -> np.ndarray:
+        """A checked (rows, columns, channels) view of the data. Of 16-bit samples it shows the high byte."""
+        row_bytes, end = columns * channels * depth, start + rows * step
+        if step < row_bytes:
+            raise ValueError(f"the {self} has a step of {self.step} bytes, but a row needs {row_bytes}")
+        if self.data.size < end:
+            raise ValueError(f"the {self} is cut short: it has {self.data.size} bytes of data and needs {end}")
+        high_byte = int(depth == 2 and not self.big_endian)
+        return np.ndarray(
+            (rows, columns, channels), np.uint8, self.data.data, start + high_byte, (step, channels * depth, depth)
+        )
+
+    def pixels(self, channels: int, depth: int = 1) -> np.ndarray:
+        return self.plane(self.height, self.width, channels, self.step, depth=depth)
+
+
+def decode_image(data: Any, width: int, height: int, step: int, encoding: str, big_endian: bool = False) -> Frame:
+    """Wrap the fields of a sensor_msgs/Image. The frame refers to `data`, any buffer of bytes, and copies nothing.
+
+    Every check is made here, so a frame that is returned converts without error.
+    """
+    check_image_size(width, height)
+    raw = _Raw(np.frombuffer(data, np.uint8), int(width), int(height), int(step), encoding, bool(big_endian))
+    name = encoding.strip().lower()
+    name = _ALIASES.get(name, name)
+    if name in _PACKED:
+        depth, channels, code = _PACKED[name]
+        return _packed(raw.pixels(channels, depth), code)
+    if name in _BAYER:
+        depth, code = _BAYER[name]
+        return _bayer(raw.pixels(1, depth)[..., 0], code)
+    if name in _YUV422:
+        return _yuv422(raw, *_YUV422[name])
+    if name in _YUV420:
+        return _yuv420(raw, _YUV420[name])
+    if name == "nv24":
+        return _nv24(raw)
+    if _DEPTH.fullmatch(name):
+        raise ValueError(f"encoding {encoding!r} is a depth image; use the camera's colour or mono topic")
+    return _through_cv_bridge(raw)
+
+
+def decode_compressed(data: Any, format: str = "") -> Frame:
+    """Decode the fields of a sensor_msgs/CompressedImage. Its size is checked before it is decoded."""
+    # image_transport writes "<the camera's encoding>; <codec> compressed <the channel order given to the codec>".
+    original, _, transport = (piece.strip() for piece in format.lower().partition(";"))
+    if "compresseddepth" in format.lower() or _DEPTH.fullmatch(original):
+        raise ValueError(f"format {format!r} is a depth image; use the camera's colour or mono topic")
+    try:
+        pixels = decode_picture(io.BytesIO(data))
+    except ValueError as error:
+        raise ValueError(f"cannot decode the compressed image (format {format!r}): {error}") from None
+    if pixels.ndim == 2:
+        return _bayer(pixels, _BAYER[original][1]) if original in _BAYER else Frame.of(pixels)
+    order = "rgb" if "compressed rgb" in transport else "bgr"
+    return _packed(pixels, _PACKED[order + ("a8" if pixels.shape[2] == 4 else "8")][2])
+
+
+def _packed(pixels: np.ndarray, code: int | None) -> Frame:
+    height, width, channels = pixels.shape
+    if code is None and pixels.flags.c_contiguous:
+        return Frame.of(pixels)
+
+    def convert(x0: int, y0: int, x1: int, y1: int) -> np.ndarray:
+        region = pixels[y0:y1, x0:x1]
+        if region.strides[2] != 1:
+            region = np.ascontiguousarray(region)
+        return region if code is None else cv2.cvtColor(region, code)
+
+    return Frame(width, height, pixels[..., min(1, channels - 1)], convert)
+
+
+def _bayer(mosaic: np.ndarray, code: int) -> Frame:
+    height, width = mosaic.shape
+    if min(width, height) < 3:
+        raise ValueError(f"a {width}x{height} Bayer image is too small to have colours")
+
+    def convert(x0: int, y0: int, x1: int, y1: int) -> np.ndarray:
+        # A margin of one whole pattern gives the region's edge its true neighbours, and keeps the pattern's phase.
+        left, top = max(x0 - 2, 0), max(y0 - 2, 0)
+        bgr = cv2.cvtColor(mosaic[top : y1 + 2, left : x1 + 2], code)
+        return bgr[y0 - top : y1 - top, x0 - left : x1 - left]
+
+    first_green = int(code in (cv2.COLOR_BayerBG2BGR, cv2.COLOR_BayerRG2BGR))
+    return Frame(width, height, mosaic[::2, first_green::2], convert)
+
+
+def _even(size: int) -> int:
+    return size + size % 2
+
+
+def _yuv422(raw: _Raw, luma_byte: int, code: int) -> Frame:
+    pixels = raw.plane(raw.height, _even(raw.width), 2, raw.step)
+
+    def convert(x0: int, y0: int, x1: int, y1: int) -> np.ndarray:
+        return cv2.cvtColor(pixels[y0:y1, x0 : _even(x1)], code)[:, : x1 - x0]
+
+    return Frame(raw.width, raw.height, pixels[:, : raw.width, luma_byte], convert)
+
+
+def _luma_step(raw: _Raw, bytes_a_pixel: float) -> int:
+    """Some drivers count both planes in `step`, to keep the rule that the data is height x step bytes long."""
+    counts_both = raw.step == raw.width * bytes_a_pixel and raw.data.size == raw.height * raw.step
+    return raw.width if counts_both else raw.step
+
+
+def _yuv420(raw: _Raw, code: int) -> Frame:
+    step = _luma_step(raw, 1.5)
+    chroma = raw.plane(_even(raw.height) // 2, _even(raw.width), 1, step, start=raw.height * step)[..., 0]
+    luma = raw.plane(raw.height, raw.width, 1, step)[..., 0]
+
+    def convert(x0: int, y0: int, x1: int, y1: int) -> np.ndarray:
+        rows, columns = _even(y1 - y0), _even(x1 - x0)
+        planes = np.zeros((rows * 3 // 2, columns), np.uint8)
+        planes[: y1 - y0, : x1 - x0] = luma[y0:y1, x0:x1]
+        planes[rows:] = chroma[y0 // 2 : (y0 + rows) // 2, x0 : x0 + columns]
+        return cv2.cvtColor(planes, code)[: y1 - y0, : x1 - x0]
+
+    return Frame(raw.width, raw.height, luma, convert)
+
+
+def _nv24(raw: _Raw) -> Frame:
+    step = _luma_step(raw, 3)
+    luma = raw.plane(raw.height, raw.width, 1, step)[..., 0]
+    chroma = raw.plane(raw.height, raw.width, 2, 2 * step, start=raw.height * step)
+
+    def convert(x0: int, y0: int, x1: int, y1: int) -> np.ndarray:
+        yuv = cv2.merge([np.maximum(luma[y0:y1, x0:x1], 16), chroma[y0:y1, x0:x1]])
+        return cv2.transform(yuv, _YUV_TO_BGR)
+
+    return Frame(raw.width, raw.height, luma, convert)
+
+
+def _through_cv_bridge(raw: _Raw) -> Frame:
+    unknown = f"unknown encoding {raw.encoding!r}"
+    bridge, trouble = _cv_bridge()
+    if bridge is None:
+        raise ValueError(f"{unknown}, and cv_bridge, which might convert it, {trouble}")
+    raw.pixels(1)
+    message = SimpleNamespace(
+        data=raw.data, width=raw.width, height=raw.height, step=raw.step,
+        encoding=raw.encoding, is_bigendian=raw.big_endian,
+    )  # fmt: skip
+    try:
+        return Frame.of(bridge.imgmsg_to_cv2(message, "bgr8"))
+    except Exception as error:
+        raise ValueError(f"{unknown}, which cv_bridge cannot convert either: {_one_line(error)}") from None
+
+
+@functools.cache
+def _cv_bridge() -> tuple[Any, str]:
+    """A CvBridge, or None and the reason. Tried once, and only when an encoding needs it."""
+    printed = io.StringIO()
+    try:
+        with contextlib.redirect_stderr(printed):
+            import cv_bridge
+
+            bridge = cv_bridge.CvBridge()
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and error.name == "cv_bridge":
+            return None, "is not installed"
+        return None, f"fails to load: {_one_line(error)}"
+    # Built for NumPy 1 and loaded under NumPy 2, it may only print this, and then crash the process when used.
+    if "_ARRAY_API" in printed.getvalue():
+        return None, f"was built for another NumPy than {np.__version__}"
+    return bridge, ""
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split()) or type(error).__name__

@@ -1,0 +1,69 @@
+"""Picture files and buffers (JPEG, PNG and the like) as arrays.
+
+Pillow decodes them because it tells a picture's size before allocating it, raises on a truncated one, and prints
+nothing. OpenCV does none of the three.
+"""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from PIL import Image, ImageOps
+
+from colorpf_ros.limits import MAX_PIXELS, check_image_size
+
+SUFFIXES = frozenset({".jpg", ".jpeg", ".png", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".webp"})
+_FORMATS = ("JPEG", "PNG", "BMP", "PPM", "TIFF", "WEBP")
+_EXIF_ORIENTATION = 0x0112
+
+# The package's own limit is lower, and is checked on every picture.
+warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
+
+
+def read_picture(path: str | Path) -> np.ndarray:
+    """Read a picture file, upright, as grey (h, w), BGR or, if it has transparency, BGRA."""
+    try:
+        with open(Path(path).expanduser(), "rb") as file:
+            return decode_picture(file, upright=True)
+    except OSError as error:
+        raise ValueError(f"cannot read the picture {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise ValueError(f"cannot read the picture {path}: {error}") from None
+
+
+def decode_picture(file: BinaryIO, upright: bool = False, max_side: int | None = None) -> np.ndarray:
+    """Decode to uint8 grey, BGR or BGRA. `upright` applies the rotation that a photo's EXIF data asks for."""
+    try:
+        image: Image.Image = Image.open(file, formats=_FORMATS)
+    except Image.DecompressionBombError:
+        raise ValueError(f"the image is far past the limit of {MAX_PIXELS} pixels") from None
+    except Exception:  # a damaged header can raise nearly anything
+        raise ValueError("the data is corrupt, or is not a JPEG, PNG, BMP, PNM, TIFF or WebP image") from None
+    check_image_size(*image.size)
+    if max_side is not None and max(image.size) > max_side:
+        raise ValueError(f"the image is {image.width}x{image.height}, past the limit of {max_side} pixels a side")
+    if image.mode == "F":
+        raise ValueError("the image holds floating-point values such as depth, not colours")
+    try:
+        image.load()
+        if upright and image.getexif().get(_EXIF_ORIENTATION, 1) != 1:
+            image = ImageOps.exif_transpose(image) or image
+        return _pixels(image)
+    except Exception:
+        raise ValueError(f"the {image.format} data is corrupt or cut short") from None
+
+
+def _pixels(image: Image.Image) -> np.ndarray:
+    if image.mode.startswith("I"):  # 16-bit grey
+        return (np.asarray(image) >> 8).astype(np.uint8)
+    if image.mode in ("RGBA", "LA", "PA") or "transparency" in image.info:
+        mode, order, channels = "RGBA", "BGRA", 4
+    elif image.mode in ("L", "1"):
+        return np.array(image.convert("L"))
+    else:
+        mode, order, channels = "RGB", "BGR", 3
+    packed = (image if image.mode == mode else image.convert(mode)).tobytes("raw", order)
+    return np.frombuffer(bytearray(packed), np.uint8).reshape(image.height, image.width, channels)

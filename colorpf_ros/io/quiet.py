@@ -1,0 +1,25 @@
+"""Keeps OpenCV and FFmpeg from printing about a bad file, which the caller reports in one line instead."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterator
+
+# Read when the first video is opened. Set it to 32 to see FFmpeg's messages.
+os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
+
+
+@contextlib.contextmanager
+def quiet_opencv() -> Iterator[None]:
+    """Discard what native code writes to standard error. This affects every thread, so keep it to opening a file."""
+    sys.stderr.flush()
+    saved = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)

@@ -1,0 +1,160 @@
+"""Saved targets: a ZIP archive of a JSON index and one PNG for each view that the tracker has learnt."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import stat
+import uuid
+import zipfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import cv2
+
+from colorpf_ros.io.pictures import decode_picture, read_picture
+from colorpf_ros.limits import MAX_TARGETS
+from colorpf_ros.views import View
+
+if TYPE_CHECKING:
+    from colorpf_ros.tracker import Tracker
+
+__all__ = ["load_targets", "read_picture", "save_targets"]
+
+FORMAT = "colorpf-targets"
+VERSION = 1
+_INDEX = "targets.json"
+# Part of the format: they bound what a file can make the reader allocate.
+_MAX_VIEWS, _MAX_VIEW_SIDE, _MAX_MEMBER_BYTES = 8, 512, 2 << 20
+
+
+def save_targets(tracker: Tracker, path: str | Path) -> None:
+    """Write every target. The file is replaced in one step, so a crash or a full disk leaves the old one whole."""
+    if not tracker.names:
+        raise ValueError(f"there are no targets to save in {path}")
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        targets = []
+        for number, name in enumerate(tracker.names):
+            views = []
+            for order, view in enumerate(tracker.views(name)):
+                member = f"{number}-{order}.png"  # never the target's name, which may be any text
+                archive.writestr(zipfile.ZipInfo(member), cv2.imencode(".png", view.pixels)[1].tobytes())
+                views.append({"picture": member, "box": [float(value) for value in view.box]})
+            targets.append({"name": name, "views": views})
+        index = {"format": FORMAT, "version": VERSION, "targets": targets}
+        archive.writestr(zipfile.ZipInfo(_INDEX), json.dumps(index, indent=1))
+    try:
+        _replace(Path(os.path.realpath(os.path.expanduser(path))), buffer.getvalue())
+    except OSError as error:
+        raise ValueError(f"cannot save the targets in {path}: {error.strerror}") from None
+
+
+def load_targets(tracker: Tracker, path: str | Path, name: str | None = None) -> list[str]:
+    """Add saved targets, which are `lost` until found, and return their names. On an error none is added.
+
+    With `name`, add only the target of that name, or the file's only target under that name.
+    """
+    added: list[str] = []
+    try:
+        for target, views in _read(Path(path).expanduser(), name).items():
+            tracker.add_views(views, target)
+            added.append(target)
+    except ValueError as error:
+        for target in added:
+            tracker.remove(target)
+        raise ValueError(f"cannot load targets from {path}: {error}") from None
+    return added
+
+
+def _replace(path: Path, data: bytes) -> None:
+    if path.exists() and not path.is_file():
+        raise OSError(0, "it is not a regular file")
+    temporary = path.with_name(f".colorpf-{uuid.uuid4().hex}.tmp")
+    try:
+        with temporary.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            temporary.chmod(stat.S_IMODE(path.stat().st_mode))
+        os.replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _read(path: Path, name: str | None) -> dict[str, list[View]]:
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise ValueError(error.strerror) from None
+    with file:
+        try:
+            archive = zipfile.ZipFile(file)
+        except Exception:  # a damaged directory raises much besides BadZipFile
+            raise ValueError("it is not a saved-target file, or it is cut short") from None
+        targets = _index(archive)
+        if name is not None:
+            if name not in targets and len(targets) > 1:
+                raise ValueError(f"it has no target {name!r}, only {', '.join(map(repr, targets))}")
+            targets = {name: targets.get(name) or next(iter(targets.values()))}
+        return {target: [_view(archive, view) for view in views] for target, views in targets.items()}
+
+
+def _member(archive: zipfile.ZipFile, member: str) -> bytes:
+    if member not in archive.namelist():
+        raise ValueError(f"it is not a whole saved-target file: {member!r} is missing")
+    info = archive.getinfo(member)
+    if info.file_size > _MAX_MEMBER_BYTES:
+        raise ValueError(f"{member!r} in it is past the limit of {_MAX_MEMBER_BYTES} bytes")
+    if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # the others unpack without bound
+        raise ValueError(f"{member!r} in it is neither stored nor deflated")
+    try:
+        with archive.open(info) as file:
+            return file.read(_MAX_MEMBER_BYTES + 1)
+    except Exception:
+        raise ValueError(f"{member!r} in it is damaged") from None
+
+
+def _index(archive: zipfile.ZipFile) -> dict[str, list[Any]]:
+    text = _member(archive, _INDEX)
+    try:
+        index = json.loads(text)
+    except (ValueError, RecursionError):
+        raise ValueError(f"its {_INDEX} is not valid JSON") from None
+    if _field(index, "format", str) != FORMAT:
+        raise ValueError("it is not a saved-target file")
+    version = _field(index, "version", int)
+    if version != VERSION:
+        raise ValueError(f"it is of version {version}, and this release reads version {VERSION}; upgrade colorpf_ros")
+    listed = _field(index, "targets", list)
+    if not 1 <= len(listed) <= MAX_TARGETS:
+        raise ValueError(f"it lists {len(listed)} targets, and may have 1 to {MAX_TARGETS}")
+    targets = {}
+    for target in listed:
+        name, views = _field(target, "name", str), _field(target, "views", list)
+        if name in targets:
+            raise ValueError(f"it lists the target {name!r} twice")
+        if not 1 <= len(views) <= _MAX_VIEWS:
+            raise ValueError(f"the target {name!r} has {len(views)} views, and may have 1 to {_MAX_VIEWS}")
+        targets[name] = views
+    return targets
+
+
+def _field(record: Any, key: str, kind: type) -> Any:
+    if not isinstance(record, dict) or type(record.get(key)) is not kind:
+        raise ValueError(f"its {_INDEX} has no valid {key!r}")
+    return record[key]
+
+
+def _view(archive: zipfile.ZipFile, record: Any) -> View:
+    box = _field(record, "box", list)
+    if len(box) != 4 or not all(type(value) in (int, float) and abs(value) < 1e6 for value in box):
+        raise ValueError(f"its {_INDEX} has a box that is not four finite numbers")
+    member = _field(record, "picture", str)
+    pixels = decode_picture(io.BytesIO(_member(archive, member)), max_side=_MAX_VIEW_SIDE)
+    if pixels.shape[2:] != (4,):
+        raise ValueError(f"{member!r} in it is not a picture with alpha")
+    x, y, w, h = map(float, box)
+    return View(pixels, (x, y, w, h))
