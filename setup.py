@@ -1,0 +1,42 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+PACKAGE = "colorpf_ros"
+
+setup(
+    name=PACKAGE,
+    version="0.1.0",
+    description="A fast colour particle filter that follows targets in camera images, with a ROS 2 node",
+    license="Apache-2.0",
+    maintainer="Colorpfros maintainers",
+    maintainer_email="maintainers@users.noreply.colorpfros.example",
+    packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}/launch", glob("launch/*.py")),
+        (f"share/{PACKAGE}/config", glob("config/*.*")),
+        (f"share/{PACKAGE}/config/presets", glob("config/presets/*.yaml")),
+    ],
+    python_requires=">=3.10",
+    # For pip. Under colcon, package.xml says what is needed.
+    install_requires=[
+        "matplotlib>=3.5",
+        "numba>=0.55.1",
+        "numpy>=1.21.5",
+        "opencv-contrib-python-headless>=4.5.4",
+        "pillow>=9.0",
+        "PyYAML>=5.4",
+        "tqdm>=4.57",
+    ],
+    extras_require={"rosbags": ["rosbags>=0.11"], "test": ["pytest", "hypothesis"]},
+    entry_points={
+        "console_scripts": [
+            "colorpf = colorpf_ros.cli.main:main",
+            "colorpf_node = colorpf_ros.ros.node_main:main",
+            "colorpf_player = colorpf_ros.ros.player:main",
+        ]
+    },
+    zip_safe=False,  # numba caches beside the source files
+)
