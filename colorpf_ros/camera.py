@@ -1,0 +1,75 @@
+"""The camera's own motion between frames, as the shift that best aligns two thumbnails."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from colorpf_ros import lanes
+from colorpf_ros.compiled import helper, kernel
+from colorpf_ros.frame import Frame
+
+_REACH = 8  # in thumbnail pixels: a tenth of the picture's width
+_COLUMNS, _ROWS = 64 + 2 * _REACH, 44 + 2 * _REACH
+_CONVINCING = 0.7  # the best shift's cost must be under this share of the mean cost, or the scene has changed
+
+
+class CameraMotion:
+    def __init__(self) -> None:
+        self._previous: np.ndarray | None = None
+
+    def measure(self, frame: Frame) -> tuple[float, float]:
+        """How far the scene has moved since the last call, in pixels."""
+        current = np.empty((_ROWS, _COLUMNS), np.float32)
+        thumbnail(frame.brightness, current)
+        previous, self._previous = self._previous, current
+        if previous is None:
+            return 0.0, 0.0
+        x, y = _align(previous, current)
+        return x * frame.width / _COLUMNS, y * frame.height / _ROWS
+
+
+@kernel
+def thumbnail(brightness: np.ndarray, small: np.ndarray) -> None:
+    height, width = brightness.shape
+    columns = np.empty(2 * _COLUMNS, np.uint64)
+    for x in range(2 * _COLUMNS):
+        columns[x] = (2 * x + 1) * width // (4 * _COLUMNS)
+    for y in range(_ROWS):
+        row = brightness[(2 * y + 1) * height // (2 * _ROWS)]
+        for x in range(_COLUMNS):
+            small[y, x] = np.int32(row[columns[2 * x]]) + np.int32(row[columns[2 * x + 1]])
+
+
+@helper
+def _between(before: float, at: float, after: float) -> float:
+    """Where a V through three costs has its tip."""
+    return 0.5 * (before - after) / max(max(before, after) - at, 1e-6)
+
+
+@kernel
+def _align(previous: np.ndarray, current: np.ndarray) -> tuple[float, float]:
+    side = 2 * _REACH + 1
+    costs = np.empty((side, side), np.float32)
+    old, new = previous.reshape(-1), current.reshape(-1)
+    best_x = best_y = _REACH
+    best, mean = np.inf, 0.0
+    for dy in range(side):
+        for dx in range(side):
+            shifted, centred = new[dy * _COLUMNS + dx :], old[_REACH * _COLUMNS + _REACH :]
+            cost = lanes.splat(0)
+            for y in range(0, _ROWS - 2 * _REACH, 2):
+                row = lanes.splat(0)
+                for v in range(y * _COLUMNS // 16, y * _COLUMNS // 16 + 4):
+                    gap = lanes.load(shifted, v) - lanes.load(centred, v)
+                    row += lanes.minimum(lanes.maximum(gap, gap * -1), 60)
+                cost += row
+            costs[dy, dx] = lanes.total(cost)
+            mean += costs[dy, dx] / side**2
+            if costs[dy, dx] < best:
+                best, best_x, best_y = costs[dy, dx], dx, dy
+    if best >= _CONVINCING * mean or min(best_x, best_y) == 0 or max(best_x, best_y) == side - 1:
+        return 0.0, 0.0
+    x = best_x - _REACH + _between(costs[best_y, best_x - 1], best, costs[best_y, best_x + 1])
+    y = best_y - _REACH + _between(costs[best_y - 1, best_x], best, costs[best_y + 1, best_x])
+    # A still camera must give exactly no motion, or remembered places would creep.
+    return (x if abs(x) > 0.15 else 0.0), (y if abs(y) > 0.15 else 0.0)

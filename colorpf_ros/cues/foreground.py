@@ -1,0 +1,37 @@
+"""How well a box fits the moving pixels. Cues that see only those cannot tell a box with a scrap of the target in it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from colorpf_ros import boxes as geometry
+from colorpf_ros.cues.base import Cue
+from colorpf_ros.cues.look import Grid, Look
+from colorpf_ros.cues.maps import add_contrast, integrate
+from colorpf_ros.settings import Settings
+
+_SIDE = 64
+_RING = 0.25
+_RING_WEIGHT = 1.0
+
+
+class ForegroundCue(Cue):
+    trust = 0.0  # anything that moves would pass
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._integral = np.zeros((_SIDE + 1, _SIDE + 1), np.float32)
+        self._grid: Grid | None = None
+
+    def observe(self, look: Look, boxes: np.ndarray) -> None:
+        self._grid = None
+        if look.moving is not None:
+            self._grid = Grid.over(geometry.grown(look.box, *look.span), _SIDE, _SIDE)
+            integrate(look.moving.over(self._grid, _SIDE, _SIDE).astype(np.float32), self._integral)
+
+    def score(self, boxes: np.ndarray, weight: float, log_likelihood: np.ndarray) -> None:
+        if self._grid is not None:
+            add_contrast(self._integral, *self._grid, boxes, _RING, _RING_WEIGHT, weight, log_likelihood)
+
+    def learn(self, look: Look, rate: float) -> None:
+        """The background belongs to the scene, so there is nothing to learn of one target."""

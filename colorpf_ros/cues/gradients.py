@@ -1,0 +1,45 @@
+"""Histograms of gradient direction, with the directions as lanes, so that no pixel needs an arctangent."""
+
+import numpy as np
+
+from colorpf_ros import lanes
+from colorpf_ros.compiled import helper
+
+LEAK = 0.5
+
+
+def direction_table(count: int) -> np.ndarray:
+    """Cosines, sines and the cut-off of `count` directions, then one row that selects each lane left over."""
+    angles = np.arange(count) * 2 * np.pi / count
+    cutoff = np.cos(2 * np.pi / count * 1.2)
+    rows = np.array([np.cos(angles), np.sin(angles), np.full(count, cutoff)]) / (1 - cutoff)
+    return lanes.constant(np.vstack([np.pad(rows, ((0, 0), (0, lanes.WIDTH - count))), np.eye(lanes.WIDTH)[count:]]))
+
+
+@helper
+def fill_brightness(planes: np.ndarray, brightness: np.ndarray) -> None:
+    """Brightness with a repeated border of one sample."""
+    _, rows, columns = planes.shape
+    for y in range(rows + 2):
+        row = min(max(y - 1, 0), rows - 1)
+        for x in range(columns):
+            blue, green, red = planes[0, row, x], planes[1, row, x], planes[2, row, x]
+            brightness[y, x + 1] = np.float32(0.2) * blue + np.float32(0.5) * green + np.float32(0.3) * red
+        brightness[y, 0], brightness[y, columns + 1] = brightness[y, 1], brightness[y, columns]
+
+
+@helper
+def fill_gradients(brightness: np.ndarray, y: int, line: np.ndarray) -> None:
+    """Rows 0 to 2 of `line` become the x gradient, the y gradient and their magnitude along one row."""
+    for x in range(line.shape[1]):
+        dx = brightness[y + 1, x + 2] - brightness[y + 1, x]
+        dy = brightness[y + 2, x + 1] - brightness[y, x + 1]
+        line[0, x], line[1, x], line[2, x] = dx, dy, np.sqrt(dx * dx + dy * dy)
+
+
+@helper
+def directions(table: np.ndarray, line: np.ndarray, x: int, leak: float) -> object:
+    """One gradient's votes. `leak` of each goes to the opposite direction, as edges flip with the background."""
+    along = lanes.load(table, 0) * line[0, x] + lanes.load(table, 1) * line[1, x]
+    cutoff = lanes.load(table, 2) * line[2, x]
+    return lanes.maximum(lanes.maximum(along - cutoff, (along + cutoff) * -leak), 0)

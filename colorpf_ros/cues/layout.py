@@ -1,0 +1,77 @@
+"""Colour layout: a small histogram of hue and brightness for each cell of a grid over the box."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from colorpf_ros import lanes
+from colorpf_ros.compiled import kernel
+from colorpf_ros.cues.base import Cue, Model
+from colorpf_ros.cues.look import WINDOW, Look
+from colorpf_ros.cues.maps import add_pattern
+from colorpf_ros.settings import Settings
+
+_CELLS = 3
+_SIDE = WINDOW // 2
+_GREY = 0.04  # chroma at which a pixel counts half for its hue
+_HUES = np.arange(8) * np.pi / 4
+# Lanes 0-7 are hues and lanes 8-15 are levels of brightness.
+_TABLES = lanes.constant([
+    [*np.cos(_HUES), *[0] * 8],
+    [*np.sin(_HUES), *[0] * 8],
+    [*[99] * 8, *range(8)],
+])
+
+
+class LayoutCue(Cue):
+    """Tells the target from things of the same colours in another order. Brightness is relative to the window's."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._model: Model | None = None
+        self._pattern = lanes.zeros(_CELLS, _CELLS)
+        self._integral = lanes.zeros(_SIDE + 1, _SIDE + 1)
+
+    def observe(self, look: Look, boxes: np.ndarray) -> None:
+        planes, grid = look.window()
+        self._grid = grid.coarser(2)
+        _integrate_colours(planes, _TABLES, _GREY, self._integral)
+
+    def score(self, boxes: np.ndarray, weight: float, log_likelihood: np.ndarray) -> None:
+        model = self._pattern if self._model is None else self._model.value
+        add_pattern(self._integral, *self._grid, boxes, 1e-3, model, weight, log_likelihood, self._pattern)
+
+    def learn(self, look: Look, rate: float) -> None:
+        self.match(look.box)
+        self._model = self._model or Model(self._pattern)
+        self._model.blend(self._pattern, rate, self.settings.memory)
+
+
+@kernel
+def _integrate_colours(planes: np.ndarray, tables: np.ndarray, grey: float, integral: np.ndarray) -> None:
+    side = len(integral) - 1
+    cosines, sines, levels = lanes.load(tables, 0), lanes.load(tables, 1), lanes.load(tables, 2)
+    mean = np.float32(0)
+    for y in range(0, 2 * side, 4):
+        for x in range(2 * side):
+            mean += planes[1, y, x]
+    mean = mean / np.float32(side * side) + np.float32(0.02)
+    line = np.empty((4, side), np.float32)
+    for y in range(side):
+        for x in range(side):
+            blue = (planes[0, 2 * y, 2 * x] + planes[0, 2 * y + 1, 2 * x + 1]) * np.float32(0.5)
+            green = (planes[1, 2 * y, 2 * x] + planes[1, 2 * y + 1, 2 * x + 1]) * np.float32(0.5)
+            red = (planes[2, 2 * y, 2 * x] + planes[2, 2 * y + 1, 2 * x + 1]) * np.float32(0.5)
+            u, v = red - (green + blue) * np.float32(0.5), (green - blue) * np.float32(0.866)
+            chroma = np.sqrt(u * u + v * v)
+            gain = np.float32(3.4) / (chroma + np.float32(grey))
+            brightness = (blue + green + red) * np.float32(1 / 3)
+            line[0, x], line[1, x], line[2, x] = u * gain, v * gain, chroma * gain * np.float32(0.707)
+            line[3, x] = np.float32(9) * brightness / (brightness + mean) - np.float32(0.5)
+        running = lanes.splat(0)
+        for x in range(side):
+            gap = levels - line[3, x]
+            running += lanes.maximum(cosines * line[0, x] + sines * line[1, x] - line[2, x], 0)
+            running += lanes.maximum(lanes.minimum(gap + 1, lanes.splat(1) - gap), 0)
+            at = y * (side + 1) + x + 1
+            lanes.store(integral, at + side + 1, lanes.load(integral, at) + running)

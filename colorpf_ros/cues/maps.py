@@ -1,0 +1,129 @@
+"""Look-ups in maps and integral images, at positions between their samples. All clamp to the map."""
+
+import numpy as np
+
+from colorpf_ros import lanes
+from colorpf_ros.compiled import helper, kernel, short_kernel
+
+
+@helper
+def _cell(position: float, last: int) -> tuple[int, float]:
+    """The sample before a position in 0..last, and the way from it to the next."""
+    position = min(max(position, 0.0), last - 1e-6)
+    index = int(position)
+    return index, position - index
+
+
+@helper
+def _spline(a: float, b: float, c: float, d: float, t: float) -> float:
+    return b + 0.5 * t * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
+
+
+@helper
+def _along(values: np.ndarray, row: int, column: int, t: float) -> float:
+    return _spline(values[row, column], values[row, column + 1], values[row, column + 2], values[row, column + 3], t)
+
+
+@helper
+def cubic(values: np.ndarray, x: float, y: float) -> float:
+    """Catmull-Rom interpolation, whose peaks can fall between samples. The outermost samples only give slopes."""
+    column, t = _cell(x - 1, values.shape[1] - 3)
+    row, u = _cell(y - 1, values.shape[0] - 3)
+    return _spline(
+        _along(values, row, column, t), _along(values, row + 1, column, t),
+        _along(values, row + 2, column, t), _along(values, row + 3, column, t), u,
+    )
+
+
+@helper
+def _sum_to(integral: np.ndarray, x: float, y: float) -> float:
+    column, t = _cell(x, integral.shape[1] - 1)
+    row, u = _cell(y, integral.shape[0] - 1)
+    above = integral[row, column] + t * (integral[row, column + 1] - integral[row, column])
+    below = integral[row + 1, column] + t * (integral[row + 1, column + 1] - integral[row + 1, column])
+    return above + u * (below - above)
+
+
+@helper
+def box_sum(integral: np.ndarray, x0: float, y0: float, x1: float, y1: float) -> float:
+    return _sum_to(integral, x1, y1) - _sum_to(integral, x0, y1) - _sum_to(integral, x1, y0) + _sum_to(integral, x0, y0)
+
+
+@helper
+def lanes_to(integral: np.ndarray, x: float, y: float) -> object:
+    """`_sum_to` for an integral image of shape (rows + 1, columns + 1, 16)."""
+    stride = integral.shape[1]
+    column, t = _cell(x, stride - 1)
+    row, u = _cell(y, integral.shape[0] - 1)
+    at = row * stride + column
+    a, b = lanes.load(integral, at), lanes.load(integral, at + 1)
+    c, d = lanes.load(integral, at + stride), lanes.load(integral, at + stride + 1)
+    above, below = a + (b - a) * t, c + (d - c) * t
+    return above + (below - above) * u
+
+
+@short_kernel
+def integrate(values: np.ndarray, integral: np.ndarray) -> None:
+    """Fill an integral image that is one larger each way, and whose first row and column are already 0."""
+    for y in range(values.shape[0]):
+        running = np.float32(0)
+        for x in range(values.shape[1]):
+            running += values[y, x]
+            integral[y + 1, x + 1] = integral[y, x + 1] + running
+
+
+@kernel
+def add_contrast(
+    integral: np.ndarray, left: float, top: float, step_x: float, step_y: float,
+    boxes: np.ndarray, ring: float, ring_weight: float, weight: float, scores: np.ndarray,
+) -> None:
+    """Add the map's mean in each box, less its mean in a ring `ring` target sizes wide round the box."""
+    for i in range(len(boxes)):
+        x, y = (boxes[i, 0] - left) / step_x, (boxes[i, 1] - top) / step_y
+        w, h = boxes[i, 2] / step_x, boxes[i, 3] / step_y
+        margin = ring * np.sqrt(boxes[i, 2] * boxes[i, 3])
+        dx, dy = margin / step_x, margin / step_y
+        inside = box_sum(integral, x, y, x + w, y + h)
+        outside = box_sum(integral, x - dx, y - dy, x + w + dx, y + h + dy) - inside
+        scores[i] += weight * (inside / (w * h) - ring_weight * outside / ((w + 2 * dx) * (h + 2 * dy) - w * h))
+
+
+@kernel
+def add_pattern(
+    integral: np.ndarray, left: float, top: float, step_x: float, step_y: float,
+    boxes: np.ndarray, floor: float, model: np.ndarray, weight: float, scores: np.ndarray, pattern: np.ndarray,
+) -> None:
+    """Cut each box into the model's (n, n, 16) cells, and add the correlation of their root histograms with it.
+
+    A cell whose mean is below `floor` counts for less, so that noise is not blown up. `pattern` is left holding the
+    last box's cells, centred and of unit length.
+    """
+    side = len(model)
+    corners = np.empty(((side + 1) ** 2, 16), np.float32)
+    squares = lanes.splat(1e-12)
+    for cell in range(side * side):
+        squares += lanes.load(model, cell) * lanes.load(model, cell)
+    model_length = np.sqrt(lanes.total(squares))
+    for i in range(len(boxes)):
+        x, y = (boxes[i, 0] - left) / step_x, (boxes[i, 1] - top) / step_y
+        w, h = boxes[i, 2] / step_x / side, boxes[i, 3] / step_y / side
+        for row in range(side + 1):
+            for column in range(side + 1):
+                lanes.store(corners, row * (side + 1) + column, lanes_to(integral, x + column * w, y + row * h))
+        sums = squares = products = lanes.splat(0)
+        for row in range(side):
+            for column in range(side):
+                at = row * (side + 1) + column
+                counts = lanes.load(corners, at + side + 2) - lanes.load(corners, at + side + 1)
+                counts = lanes.maximum(counts - lanes.load(corners, at + 1) + lanes.load(corners, at), 0)
+                roots = lanes.sqrt(counts * (np.float32(1) / (lanes.total(counts) + np.float32(floor * w * h))))
+                lanes.store(pattern, row * side + column, roots)
+                sums += roots
+                squares += roots * roots
+                products += roots * lanes.load(model, row * side + column)
+        mean = lanes.total(sums) / pattern.size
+        length = np.sqrt(max(lanes.total(squares) - mean * mean * pattern.size, 1e-4))
+        scores[i] += weight * lanes.total(products) / (length * model_length)
+        if i == len(boxes) - 1:
+            for cell in range(side * side):
+                lanes.store(pattern, cell, (lanes.load(pattern, cell) - mean) / length)

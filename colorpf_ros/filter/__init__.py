@@ -1,0 +1,1 @@
+"""Particles, motion, resampling and the part graph. Nothing here knows of pixels."""

@@ -1,0 +1,89 @@
+"""Resamplers. Each takes weights that sum to 1 and gives the index of every new particle's parent."""
+
+import numpy as np
+
+from colorpf_ros.compiled import helper, kernel, short_kernel
+from colorpf_ros.filter.noise import uniform
+from colorpf_ros.workers import SERIAL, Workers
+
+_SECONDS_A_SLOT = 5e-9
+_PARALLEL_FROM = 4096
+
+
+def parents(method: str, weights: np.ndarray, count: int, key: int, workers: Workers = SERIAL) -> np.ndarray:
+    """`count` indices into `weights`."""
+    chosen = np.empty(count, np.intp)
+    if method == "residual":
+        _residual(weights, chosen)
+        return chosen
+    cumulative = np.empty_like(weights)
+    _accumulate(weights, cumulative)
+    if method == "multinomial":
+        workers.split(lambda a, b: _multinomial(cumulative, key, a, b, chosen), count, count * 10 * _SECONDS_A_SLOT)
+    elif count < _PARALLEL_FROM:
+        _systematic_short(cumulative, key, 0, count, chosen)
+    else:
+        workers.split(lambda a, b: _systematic(cumulative, key, a, b, chosen), count, count * _SECONDS_A_SLOT)
+    return chosen
+
+
+@short_kernel
+def _accumulate(weights: np.ndarray, cumulative: np.ndarray) -> None:
+    running = 0.0
+    for i in range(len(weights)):
+        running += weights[i]
+        cumulative[i] = running
+
+
+@helper
+def _first_above(cumulative: np.ndarray, level: float) -> int:
+    low, high = 0, len(cumulative) - 1
+    while low < high:
+        middle = (low + high) >> 1
+        if cumulative[middle] > level:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@helper
+def _systematic_slots(cumulative: np.ndarray, key: int, start: int, stop: int, chosen: np.ndarray) -> None:
+    """Each slice of the slots finds its own first parent, so slices are independent."""
+    offset, spacing = uniform(key, 0), 1.0 / len(chosen)
+    parent, last = _first_above(cumulative, (start + offset) * spacing), len(cumulative) - 1
+    for slot in range(start, stop):
+        level = (slot + offset) * spacing
+        while parent < last and cumulative[parent] <= level:
+            parent += 1
+        chosen[slot] = parent
+
+
+@kernel
+def _systematic(cumulative: np.ndarray, key: int, start: int, stop: int, chosen: np.ndarray) -> None:
+    _systematic_slots(cumulative, key, start, stop, chosen)
+
+
+@short_kernel
+def _systematic_short(cumulative: np.ndarray, key: int, start: int, stop: int, chosen: np.ndarray) -> None:
+    _systematic_slots(cumulative, key, start, stop, chosen)
+
+
+@kernel
+def _multinomial(cumulative: np.ndarray, key: int, start: int, stop: int, chosen: np.ndarray) -> None:
+    for slot in range(start, stop):
+        chosen[slot] = _first_above(cumulative, uniform(key, slot))
+
+
+@short_kernel
+def _residual(weights: np.ndarray, chosen: np.ndarray) -> None:
+    """Whole copies first. The remainder goes to the heaviest particle, as in Medeiros et al."""
+    slot = heaviest = 0
+    for i in range(len(weights)):
+        if weights[i] > weights[heaviest]:
+            heaviest = i
+        for _ in range(min(int(weights[i] * len(chosen) + 1e-9), len(chosen) - slot)):
+            chosen[slot] = i
+            slot += 1
+    for rest in range(slot, len(chosen)):
+        chosen[rest] = heaviest

@@ -1,0 +1,163 @@
+"""Sixteen floats as one value inside a kernel.
+
+The hot loops run over 16 channels or bins. LLVM vectorises such short loops unreliably, and old numba not at
+all, so they are written on LLVM's generic vector type, which becomes NEON on ARM and SSE or AVX on x86.
+`load` and `store` index a C-contiguous array in units of 16 elements, and obey NUMBA_BOUNDSCHECK.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+WIDTH = 16
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_INDEX = ir.IntType(32)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def zeros(*shape: int) -> np.ndarray:
+    """A float32 array of shape (*shape, 16) whose vectors do not straddle cache lines."""
+    count = int(np.prod(shape)) * WIDTH
+    spare = np.zeros(count + WIDTH, np.float32)
+    skip = -spare.ctypes.data % (4 * WIDTH) // 4
+    return spare[skip : skip + count].reshape(*shape, WIDTH)
+
+
+def constant(values: Any) -> np.ndarray:
+    """Rows of up to 16 numbers, padded with zeros."""
+    rows = np.atleast_2d(values)
+    array = zeros(*rows.shape[:-1])
+    array[..., : rows.shape[-1]] = rows
+    return array
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(_INDEX, WIDTH), order)
+    return builder.shuffle_vector(vector, ir.Constant(_VECTOR, ir.Undefined), mask)
+
+
+def _as_vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    if numba_type == _LANES:
+        return value
+    scalar = context.cast(builder, value, numba_type, types.float32)
+    return _shuffle(builder, builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), scalar, _INDEX(0)), [0] * WIDTH)
+
+
+def _operands(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    return [_as_vector(context, builder, *pair) for pair in zip(args, signature.args, strict=True)]
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    index = context.cast(builder, args[1], signature.args[1], types.intp)
+    if context.enable_boundscheck:
+        cgutils.do_boundscheck(context, builder, index, builder.sdiv(array.nitems, index.type(WIDTH)), 0)
+    vector = ir.VectorType(context.get_data_type(signature.args[0].dtype), WIDTH)
+    return builder.gep(builder.bitcast(array.data, vector.as_pointer()), [index])
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """Vector `index` of a float32 or int32 array."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = builder.load(_address(context, builder, signature, args), align=4)
+        return vector if array.dtype == types.float32 else builder.sitofp(vector, _VECTOR)
+
+    return (_LANES(array, index), generate) if array.layout == "C" and array.dtype.bitwidth == 32 else None
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = _as_vector(context, builder, args[2], value)
+        builder.store(vector, _address(context, builder, signature, args), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, index, value), generate) if array.layout == "C" and array.dtype == types.float32 else None
+
+
+def _lanewise(build: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda context, builder, signature, args: build(builder, *_operands(context, builder, signature, args))
+
+
+@intrinsic
+def splat(typing: Any, value: Any) -> Any:
+    """One number in every lane."""
+    return _LANES(value), _lanewise(lambda builder, vector: vector)
+
+
+@intrinsic
+def maximum(typing: Any, a: Any, b: Any) -> Any:
+    return _LANES(a, b), _lanewise(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
+
+
+@intrinsic
+def minimum(typing: Any, a: Any, b: Any) -> Any:
+    return _LANES(a, b), _lanewise(lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))
+
+
+@intrinsic
+def sqrt(typing: Any, value: Any) -> Any:
+    def build(builder: Any, vector: Any) -> Any:
+        name = f"llvm.sqrt.v{WIDTH}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), name), [vector])
+
+    return _LANES(value), _lanewise(build)
+
+
+@intrinsic
+def total(typing: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def build(builder: Any, vector: Any) -> Any:
+        for half in (8, 4, 2, 1):
+            vector = builder.fadd(vector, _shuffle(builder, vector, [lane % half + half for lane in range(WIDTH)]))
+        return builder.extract_element(vector, _INDEX(0))
+
+    return types.float32(value), _lanewise(build)
+
+
+def _define(operation: Any, instruction: str) -> None:
+    """Let an arithmetic operator take a vector on the left, and a vector or a number on the right."""
+
+    class Typing(AbstractTemplate):
+        def generic(self, args: Any, keywords: Any) -> Any:
+            if len(args) == 2 and args[0] == _LANES and isinstance(args[1], (_LanesType, types.Number)):
+                return _LANES(*args)
+            return None
+
+    infer_global(operation)(Typing)
+    generate = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
+    for right in (_LanesType, types.Number):
+        lower_builtin(operation, _LanesType, right)(generate)
+
+
+for _operation, _instruction in (
+    (operator.add, "fadd"),
+    (operator.iadd, "fadd"),
+    (operator.sub, "fsub"),
+    (operator.mul, "fmul"),
+    (operator.truediv, "fdiv"),
+):
+    _define(_operation, _instruction)

@@ -1,0 +1,53 @@
+"""The presets. Each is only a set of settings on top of the defaults in settings.py."""
+
+from typing import Any
+
+# The papers run a plain bootstrap filter on one histogram, and neither search nor wait for confidence.
+_BOOTSTRAP: dict[str, Any] = {
+    "rounds": 1,
+    "estimate": "mean",
+    "motion.model": "random_walk",
+    "motion.noise": 0.1,
+    "motion.size_noise": 0.0,
+    "motion.aspect_noise": 0.0,
+    "motion.jumps": 0.0,
+    "motion.camera": False,
+    "histogram.weight": 1.0,
+    "contrast.weight": 0.0,
+    "layout.weight": 0.0,
+    "template.weight": 0.0,
+    "shape.weight": 0.0,
+    "recovery.enabled": False,
+}
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "rgb": {**_BOOTSTRAP, "particles": 300},
+    "hue": {
+        **_BOOTSTRAP,
+        "particles": 240,
+        "histogram.space": "hue",
+        "motion.model": "second_order",
+        "resampling.method": "residual",
+    },
+    "parts": {
+        **_BOOTSTRAP,
+        "particles": 210,
+        "histogram.space": "hsv",
+        "motion.model": "second_order",
+        "motion.size_noise": 0.01,
+        "parts.layout": "strips",
+        "resampling.method": "multinomial",
+        "resampling.threshold": 0.5,
+    },
+    "gabor": {
+        **_BOOTSTRAP,
+        "particles": 100,
+        "histogram.space": "hs_value",
+        "histogram.learning_rate": 0.2,
+        "motion.size_noise": 0.01,
+        "gabor.weight": 10.0,
+        "foreground.enabled": True,
+        "resampling.method": "multinomial",
+    },
+}

@@ -1,0 +1,46 @@
+"""What the tracker reports."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+Box = tuple[float, float, float, float]
+
+
+class Status(str, Enum):
+    """`tracking`: seen in this frame. `occluded`: coasting on its motion. `lost`: being searched for."""
+
+    TRACKING = "tracking"
+    OCCLUDED = "occluded"
+    LOST = "lost"
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+@dataclass(frozen=True)
+class Part:
+    """One part of a target in multi-part mode. A hidden part is placed by its neighbours."""
+
+    name: str
+    box: Box
+    visible: bool
+    confidence: float
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One target in one frame. Boxes are (x, y, w, h) in pixels from the top-left corner."""
+
+    name: str
+    box: Box  # the best guess whatever the status; all zero until a target has been seen once
+    confidence: float  # 0 to 1
+    status: Status
+    covariance: np.ndarray  # (2, 2), of the centre, in pixels squared
+    velocity: tuple[float, float]  # pixels a second
+    particles: np.ndarray  # (n, 4) boxes
+    weights: np.ndarray  # (n,), summing to 1
+    effective_sample_size: float
+    parts: tuple[Part, ...] = ()
+    edges: tuple[tuple[int, int], ...] = ()  # pairs of indices into parts

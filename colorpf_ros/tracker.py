@@ -1,0 +1,213 @@
+"""The tracker: several named targets, advanced together one frame at a time."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import threading
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from colorpf_ros import boxes
+from colorpf_ros.background import Background
+from colorpf_ros.camera import CameraMotion
+from colorpf_ros.clock import Clock
+from colorpf_ros.frame import Frame
+from colorpf_ros.limits import MAX_TARGETS
+from colorpf_ros.moment import STAGES, Moment, Stopwatch
+from colorpf_ros.settings import Settings
+from colorpf_ros.target import Target
+from colorpf_ros.track import Box, Status, Track
+from colorpf_ros.views import MAX_VIEWS, View
+from colorpf_ros.workers import SERIAL, Workers
+
+Image = np.ndarray | Frame
+_SIMILAR_SIZE = 1.7  # targets that differ by more cannot be mistaken for each other
+_WORTH_SHARING = 200e-6  # a quicker step is mostly Python, which threads cannot share
+
+
+class Tracker:
+    """Follows targets through frames, which are uint8 BGR or grey arrays. Safe to call from several threads.
+
+    `timings` holds the seconds that the last update spent in each stage, summed over targets.
+    """
+
+    def __init__(self, settings: Settings | None = None) -> None:
+        self._settings = _checked_settings(Settings() if settings is None else settings)
+        self._workers = Workers(self._settings.threads)
+        self._lock = threading.RLock()
+        self.reset()
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The targets, in the order they were added."""
+        return tuple(self._targets)
+
+    @property
+    def threads(self) -> int:
+        """The most threads that an update uses."""
+        return self._workers.threads
+
+    def add(self, frame: Image, box: Any, name: str | None = None, stamp: float | None = None) -> Track:
+        """Start following what is in `box`, which is (x, y, w, h) and is clipped to the frame."""
+        with self._lock:
+            return self.correct(frame, box, self._new_name(name), stamp)
+
+    def correct(
+        self, frame: Image, box: Any, name: str, stamp: float | None = None,
+        since: Iterable[tuple[Image, float | None]] = (),
+    ) -> Track:
+        """Put a new or known target on a box in an earlier frame, then catch up over the (frame, stamp) since."""
+        with self._lock:
+            frame = Frame.of(frame)
+            box = boxes.checked(box, frame.width, frame.height)
+            later = [(Frame.of(image), time) for image, time in since]
+            clock, camera = Clock(self._clock.period), CameraMotion()
+            clock.advance(stamp)
+            steps = [clock.advance(time) for _, time in later]
+            target = self._targets.get(name) or Target(self._new_name(name), self._settings, ())
+            track = target.place(Moment(frame), box)
+            self._shift(camera, frame)
+            for (image, _), step in zip(later, steps, strict=True):
+                target.follow_resolution(image)
+                track = target.step(Moment(image, step, clock.period, self._shift(camera, image), None, self._workers))
+            if not self._targets:
+                self._clock, self._camera, self._background = clock, camera, None
+                self._moving(later[-1][0] if later else frame)
+            target.companions = {
+                other.name for other in self._targets.values()
+                if other.status is Status.TRACKING and other.box and boxes.overlap(other.box, track.box) > 0.3
+            }
+            self._targets[name] = target
+            return track
+
+    def add_picture(self, picture: np.ndarray, name: str | None = None) -> Track:
+        """Search for what a cropped picture shows, at any place and size. An alpha channel is a mask."""
+        return self.add_views([View.of_picture(picture)], name)
+
+    def add_views(self, views: Sequence[View], name: str | None = None) -> Track:
+        """Search for a target that `views` gave earlier."""
+        if not 1 <= len(views) <= MAX_VIEWS or not all(isinstance(view, View) for view in views):
+            raise ValueError(f"views must be 1 to {MAX_VIEWS} View objects")
+        with self._lock:
+            target = Target(self._new_name(name), self._settings, [view.checked() for view in views])
+            self._targets[target.name] = target
+            return target.report(Moment(Frame.of(views[0].pixels[:, :, 0])))
+
+    def views(self, name: str) -> list[View]:
+        """What has been learnt of a target: its first view, then recent ones."""
+        with self._lock:
+            return self._target(name).views
+
+    def remove(self, name: str) -> None:
+        with self._lock:
+            del self._targets[self._target(name).name]
+
+    def reset(self) -> None:
+        """Forget every target."""
+        with self._lock:
+            self._targets: dict[str, Target] = {}
+            self._clock, self._camera = Clock(), CameraMotion()
+            self._background: Background | None = None
+            self.timings = dict.fromkeys(STAGES, 0.0)
+
+    def configure(self, settings: Settings) -> None:
+        """Use other settings from the next frame on, keeping the targets."""
+        with self._lock:
+            old, self._settings = self._settings, _checked_settings(settings)
+            if settings.threads != old.threads:
+                self._workers.close()
+                self._workers = Workers(settings.threads)
+            if settings.motion.camera != old.motion.camera:
+                self._camera = CameraMotion()
+            for target in self._targets.values():
+                target.configure(settings)
+
+    def update(self, frame: Image, stamp: float | None = None) -> list[Track]:
+        """Advance every target to this frame. `stamp`, in seconds, lets motion allow for skipped frames."""
+        with self._lock:
+            watch = Stopwatch()
+            frame = Frame.of(frame)
+            steps = self._clock.advance(stamp)
+            targets = list(self._targets.values())
+            if not targets:
+                self.timings = watch.seconds
+                return []
+            shift = self._shift(self._camera, frame)
+            for target in targets:
+                target.follow_resolution(frame)
+            watch.lap("predict")
+            moment = Moment(frame, steps, self._clock.period, shift, self._moving(frame), self._workers)
+            watch.lap("likelihood")
+            tracks = [targets[0].step(moment)] if len(targets) == 1 else self._step_together(targets, moment)
+            for target in targets:
+                for stage, seconds in target.stopwatch.seconds.items():
+                    watch.seconds[stage] += seconds
+            self.timings = watch.seconds
+            return tracks
+
+    def close(self) -> None:
+        """End the worker threads. They start again if needed."""
+        with self._lock:
+            self._workers.close()
+
+    def _step_together(self, targets: list[Target], moment: Moment) -> list[Track]:
+        """Each target knows only where the others are expected, so the order of the steps does not matter."""
+        expected = {t: box for t in targets if t.status is Status.TRACKING and (box := t.expected(moment))}
+        rivals = [[box for other, box in expected.items() if _are_rivals(target, other, box)] for target in targets]
+        side_by_side = sum(self.timings.values()) > _WORTH_SHARING * len(targets)
+        if side_by_side:
+            moment = dataclasses.replace(moment, workers=SERIAL)
+        tracks: dict[int, Track] = {}
+
+        def step(index: int) -> None:
+            tracks[index] = targets[index].step(moment, rivals[index])
+
+        (self._workers if side_by_side else SERIAL).run(step, len(targets))
+        return [tracks[index] for index in range(len(targets))]
+
+    def _shift(self, camera: CameraMotion, frame: Frame) -> tuple[float, float]:
+        return camera.measure(frame) if self._settings.motion.camera else (0.0, 0.0)
+
+    def _moving(self, frame: Frame) -> Any:
+        foreground = self._settings.foreground
+        if not foreground.enabled:
+            self._background = None
+            return None
+        self._background = self._background or Background()
+        return self._background.subtract(frame, foreground.learning_rate, self._workers)
+
+    def _target(self, name: str) -> Target:
+        if name not in self._targets:
+            raise ValueError(f"name {name!r} is not a target; there are: {', '.join(self._targets) or 'none'}")
+        return self._targets[name]
+
+    def _new_name(self, name: str | None) -> str:
+        if len(self._targets) >= MAX_TARGETS:
+            raise ValueError(f"too many targets: the limit is {MAX_TARGETS}")
+        if name is None:
+            numbered = (f"target{number if number > 1 else ''}" for number in itertools.count(1))
+            return next(each for each in numbered if each not in self._targets)
+        if not isinstance(name, str) or not name:
+            raise ValueError(f"name must be a string that is not empty, not {name!r}")
+        if name in self._targets:
+            raise ValueError(f"name {name!r} is already a target")
+        return name
+
+
+def _checked_settings(settings: Any) -> Settings:
+    if not isinstance(settings, Settings):
+        raise ValueError(f"settings must be a Settings, such as Settings.preset('default'), not {settings!r}")
+    return settings
+
+
+def _are_rivals(target: Target, other: Target, box: Box) -> bool:
+    if other is target or other.name in target.companions or target.name in other.companions:
+        return False
+    return target.box is None or 1 / _SIMILAR_SIZE < boxes.size(target.box) / boxes.size(box) < _SIMILAR_SIZE
