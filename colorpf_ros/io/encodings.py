@@ -132,6 +132,8 @@ def decode_compressed(data: Any, format: str = "") -> Frame:
 
 def _packed(pixels: np.ndarray, code: int | None) -> Frame:
     height, width, channels = pixels.shape
+    if (width, height) == (1, 1):  # which OpenCV 4.5 cannot convert
+        raise ValueError("a 1x1 image is too small to track in")
     if code is None and pixels.flags.c_contiguous:
         return Frame.of(pixels)
 

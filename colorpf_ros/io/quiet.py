@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import os
+import re
 import sys
 from collections.abc import Iterator
+from pathlib import Path
+
+import cv2
 
 # Read when the first video is opened. Set it to 32 to see FFmpeg's messages.
 os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
@@ -23,3 +28,12 @@ def quiet_opencv() -> Iterator[None]:
     finally:
         os.dup2(saved, 2)
         os.close(saved)
+        if cv2.__version__.startswith("4.5."):
+            _set_ffmpeg_log_level()
+
+
+def _set_ffmpeg_log_level() -> None:
+    """Humble's OpenCV ignores the variable, and resets the level whenever it opens a file."""
+    with contextlib.suppress(OSError, ValueError):
+        for library in set(re.findall(r"/.*/libavutil[^/\n]*$", Path("/proc/self/maps").read_text(), re.MULTILINE)):
+            ctypes.CDLL(library).av_log_set_level(int(os.environ.get("OPENCV_FFMPEG_LOGLEVEL", "-8")))

@@ -15,7 +15,7 @@ import cv2
 
 from colorpf_ros.io.pictures import decode_picture, read_picture
 from colorpf_ros.limits import MAX_TARGETS
-from colorpf_ros.views import View
+from colorpf_ros.views import MAX_VIEW_SIDE, MAX_VIEWS, View
 
 if TYPE_CHECKING:
     from colorpf_ros.tracker import Tracker
@@ -25,8 +25,7 @@ __all__ = ["load_targets", "read_picture", "save_targets"]
 FORMAT = "colorpf-targets"
 VERSION = 1
 _INDEX = "targets.json"
-# Part of the format: they bound what a file can make the reader allocate.
-_MAX_VIEWS, _MAX_VIEW_SIDE, _MAX_MEMBER_BYTES = 8, 512, 2 << 20
+_MAX_MEMBER_BYTES = 2 << 20  # holds the largest view, uncompressed
 
 
 def save_targets(tracker: Tracker, path: str | Path) -> None:
@@ -41,7 +40,7 @@ def save_targets(tracker: Tracker, path: str | Path) -> None:
             for order, view in enumerate(tracker.views(name)):
                 member = f"{number}-{order}.png"  # never the target's name, which may be any text
                 archive.writestr(zipfile.ZipInfo(member), cv2.imencode(".png", view.pixels)[1].tobytes())
-                views.append({"picture": member, "box": [float(value) for value in view.box]})
+                views.append({"picture": member, "box": list(map(float, view.box)), "scale": float(view.scale)})
             targets.append({"name": name, "views": views})
         index = {"format": FORMAT, "version": VERSION, "targets": targets}
         archive.writestr(zipfile.ZipInfo(_INDEX), json.dumps(index, indent=1))
@@ -136,8 +135,8 @@ def _index(archive: zipfile.ZipFile) -> dict[str, list[Any]]:
         name, views = _field(target, "name", str), _field(target, "views", list)
         if name in targets:
             raise ValueError(f"it lists the target {name!r} twice")
-        if not 1 <= len(views) <= _MAX_VIEWS:
-            raise ValueError(f"the target {name!r} has {len(views)} views, and may have 1 to {_MAX_VIEWS}")
+        if not 1 <= len(views) <= MAX_VIEWS:
+            raise ValueError(f"the target {name!r} has {len(views)} views, and may have 1 to {MAX_VIEWS}")
         targets[name] = views
     return targets
 
@@ -148,13 +147,19 @@ def _field(record: Any, key: str, kind: type) -> Any:
     return record[key]
 
 
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) < 1e6
+
+
 def _view(archive: zipfile.ZipFile, record: Any) -> View:
     box = _field(record, "box", list)
-    if len(box) != 4 or not all(type(value) in (int, float) and abs(value) < 1e6 for value in box):
+    if len(box) != 4 or not all(map(_is_number, box)):
         raise ValueError(f"its {_INDEX} has a box that is not four finite numbers")
+    if not _is_number(record.get("scale")):
+        raise ValueError(f"its {_INDEX} has no valid 'scale'")
     member = _field(record, "picture", str)
-    pixels = decode_picture(io.BytesIO(_member(archive, member)), max_side=_MAX_VIEW_SIDE)
+    pixels = decode_picture(io.BytesIO(_member(archive, member)), max_side=MAX_VIEW_SIDE)
     if pixels.shape[2:] != (4,):
         raise ValueError(f"{member!r} in it is not a picture with alpha")
     x, y, w, h = map(float, box)
-    return View(pixels, (x, y, w, h))
+    return View(pixels, (x, y, w, h), float(record["scale"]))
