@@ -16,6 +16,7 @@ from colorpf_ros.track import Box
 _ABSENT: Box = (math.nan, math.nan, math.nan, math.nan)
 _LARGEST_FILE = 64 << 20
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+_COMMENT = re.compile(r"(?:^|\s)#(?!N/A|[A-Z/0]+[!?])")  # not a spreadsheet's #N/A or #DIV/0!
 _NO_VALUE = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
 # The names that a header may give the four columns, and whether the last two are the far corner.
 _HEADERS = (
@@ -47,21 +48,21 @@ def read_boxes(path: str | Path) -> np.ndarray:
     """The (frames, 4) boxes of a file. A polygon gives its bounding box, and an absent target a row of NaN."""
     boxes: list[Box] = []
     header: list[str] = []
-    columns = 0
+    decimal_commas = False
     for number, line in enumerate(re.split(r"\r*\n|\r", _read_text(Path(path))), start=1):
-        fields = _split(line.partition(" #")[0] if "#n/a" not in line.lower() else line)
-        comment = line.lstrip().startswith("#") and not line.lower().startswith("#n/a")
-        if not any(fields) or (comment and boxes):
-            continue
-        if not boxes and (comment or _is_heading(fields)):
-            if len(fields) >= 4 and (not comment or _named_columns(_names(fields))):
-                header = _names(fields)
-            continue
-        try:
-            boxes.append(_parse_row(fields, header, columns))
-        except ValueError as error:
-            raise ValueError(f"{path}, line {number}: {error}") from None
-        columns = columns or (len(_trimmed(fields)) if boxes[-1] is not _ABSENT else 0)
+        row, comment = (*_COMMENT.split(line, maxsplit=1), "")[:2]
+        fields = _split(row)
+        if not any(fields):
+            if not boxes and _named_columns(_names(_split(comment))):  # as numpy.savetxt writes a header
+                header = _names(_split(comment))
+        elif not boxes and _is_heading(fields):
+            header = _names(fields) if len(fields) >= 4 else header
+        else:
+            decimal_commas = decimal_commas or any("," in field for field in fields)
+            try:
+                boxes.append(_parse_row(_with_points(fields) if decimal_commas else fields, header))
+            except ValueError as error:
+                raise ValueError(f"{path}, line {number}: {error}") from None
     if not boxes:
         raise ValueError(f"{path} holds no boxes: expected a line of x,y,w,h for each frame")
     return np.array(boxes, dtype=np.float64)
@@ -84,20 +85,23 @@ def _read_text(path: Path) -> str:
 
 
 def _split(line: str) -> list[str]:
-    line = unicodedata.normalize("NFKC", line).replace("\u2212", "-").strip(" \r\n").strip("[]()")
+    line = unicodedata.normalize("NFKC", line).replace("\u2212", "-").strip(" \r\n")
+    if line[:1] + line[-1:] in ("()", "[]"):
+        line = line[1:-1]
     for separator in (";", "|", "\t"):
-        # Between these, a comma can only be a decimal mark.
         fields = [field.strip(" \t\"'") for field in line.split(separator)]
         if len(fields) >= 4 and not any(field.endswith(",") for field in fields):
-            fields = fields if separator != "\t" else _without_padding(fields)
-            return [field.replace(",", ".") for field in fields]
-    fields = line.split(",") if "," in line else line.split()
-    return [field.strip(" \t\"'") for field in fields]
+            filled = [field for field in fields if field]
+            padded = separator == "\t" and len(filled) in (4, 8) and all(map(_is_value, filled))
+            return filled if padded else fields
+    return [field.strip(" \t\"'") for field in (line.split(",") if "," in line else line.split())]
 
 
-def _without_padding(fields: list[str]) -> list[str]:
-    filled = [field for field in fields if field]
-    return filled if len(filled) in (4, 8) and not fields[0][:1].isalpha() and all(map(_is_value, filled)) else fields
+def _with_points(fields: list[str]) -> list[str]:
+    for field in fields:
+        if "." in field:
+            raise ValueError(f"{field!r} has a point, but this file has decimal commas; write no thousands separators")
+    return [field.replace(",", ".") for field in fields]
 
 
 def _trimmed(fields: list[str]) -> list[str]:
@@ -106,7 +110,7 @@ def _trimmed(fields: list[str]) -> list[str]:
 
 
 def _is_value(field: str) -> bool:
-    return field.lower() in _NO_VALUE or _NUMBER.fullmatch(field) is not None
+    return field.lower() in _NO_VALUE or _NUMBER.fullmatch(field.replace(",", ".")) is not None
 
 
 def _is_heading(fields: list[str]) -> bool:
@@ -117,7 +121,7 @@ def _is_heading(fields: list[str]) -> bool:
 
 
 def _names(fields: list[str]) -> list[str]:
-    return [re.sub(r"\(.*|\[.*|[^a-z0-9]", "", field.lower()) for field in fields if field != "#"]
+    return [re.sub(r"\(.*|\[.*|[^a-z0-9]", "", field.lower()) for field in fields]
 
 
 def _named_columns(header: list[str]) -> tuple[list[int], bool] | None:
@@ -128,7 +132,7 @@ def _named_columns(header: list[str]) -> tuple[list[int], bool] | None:
     return None
 
 
-def _parse_row(fields: list[str], header: list[str], columns: int) -> Box:
+def _parse_row(fields: list[str], header: list[str]) -> Box:
     if _CENTRE_NAMES.intersection(header):
         raise ValueError("the header says these boxes are given by their centres; give x,y,w,h from the top left")
     corners = False
@@ -145,7 +149,7 @@ def _parse_row(fields: list[str], header: list[str], columns: int) -> Box:
     if len(values) not in (4, 8):
         raise ValueError(f"expected 4 numbers (x,y,w,h) or 8 (a polygon's corners), found {len(values)}")
     if len(values) == 8:
-        if columns == 4 and not _is_convex(values):
+        if "." not in "".join(fields) and not _is_convex(values):
             raise ValueError("these 8 numbers are not a polygon's corners; if the commas are decimal marks, use points")
         values, corners = [min(values[::2]), min(values[1::2]), max(values[::2]), max(values[1::2])], True
     x, y, w, h = values

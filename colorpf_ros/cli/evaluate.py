@@ -1,0 +1,168 @@
+"""`colorpf evaluate`: scores presets, parameter files and OpenCV's trackers on annotated tracks."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import cv2
+from tqdm import tqdm
+
+from colorpf_ros import Settings
+from colorpf_ros.cli import plots
+from colorpf_ros.cli.compile import prepare
+from colorpf_ros.cli.options import add_node_and_set_arguments, build_settings, check_outputs, note
+from colorpf_ros.io.annotated import find_tracks
+from colorpf_ros.io.evaluation import Contender, Run, peers, run_track, seeded, summarise
+from colorpf_ros.io.params import load_params
+from colorpf_ros.io.peers import PEER_NAMES
+from colorpf_ros.presets import PRESETS
+
+_MOST_SEEDS = 100
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folders", nargs="+", metavar="FOLDER", help="a track (footage and groundtruth_rect.txt) or a folder of tracks"
+    )
+    ours = parser.add_argument_group("trackers", "Each preset and each file is a row of the table. --set changes all.")
+    ours.add_argument(
+        "--preset",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help=f"{', '.join(PRESETS)} or all; repeat it or use commas",
+    )
+    ours.add_argument("--params", action="append", default=[], metavar="FILE.yaml", help="a parameter file; repeat it")
+    add_node_and_set_arguments(ours)
+    ours.add_argument("--seeds", default="3", metavar="N", help="how many seeds, or a list such as 0,4,7 (default: 3)")
+    ours.add_argument("--peers", action="store_true", help="add every OpenCV tracker that is installed")
+    ours.add_argument("--peer", action="append", default=[], metavar="NAME", help=f"add one of {', '.join(PEER_NAMES)}")
+    ours.add_argument("--only-peers", action="store_true", help="score the peers alone")
+    treatments = parser.add_argument_group("treatments", "These show whether settings only fit this footage.")
+    treatments.add_argument("--mirror", action="store_true", help="swap left and right")
+    treatments.add_argument("--reverse", action="store_true", help="play each track backwards")
+    outputs = parser.add_argument_group("outputs")
+    outputs.add_argument("--per-track", action="store_true", help="also print each track's AUC")
+    outputs.add_argument("--json", metavar="FILE", help="save the scores of every track and seed")
+    outputs.add_argument("--plots", default="colorpf-plots", metavar="FOLDER", help="(default: %(default)s)")
+    outputs.add_argument("--no-plots", action="store_true", help="save no plots")
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = _chosen_settings(args)
+    contenders = _contenders(args, settings)
+    tracks = find_tracks(args.folders)
+    inputs = [*args.params, *(path for track in tracks for path in (track.footage, track.truth_file))]
+    plot_files = [] if args.no_plots else plots.plan(Path(args.plots).expanduser(), len(tracks))
+    check_outputs([args.json, *plot_files], inputs)
+    for each in settings.values():
+        prepare(each)
+
+    runs: list[Run] = []
+    threads = cv2.getNumThreads()
+    cv2.setNumThreads(1)  # so that a peer's time is that of one core
+    try:
+        with tqdm(total=sum(len(track.truth) for track in tracks), unit="frame", leave=False, disable=None) as bar:
+            for track in tracks:
+                bar.set_description(track.name)
+                runs += run_track(track, contenders, args.mirror, args.reverse, bar.update)
+    finally:  # the tracks that were finished are worth having, whatever stopped the rest
+        cv2.setNumThreads(threads)
+        if runs:
+            if args.json:
+                _save_json(Path(args.json).expanduser(), runs, settings, args, len(tracks))
+            _print_tables(runs, args, len(tracks))
+    if plot_files:
+        plots.save(plot_files, runs)
+        note(f"Saved {', '.join(map(str, plot_files))}")
+    return 0
+
+
+def _chosen_settings(args: argparse.Namespace) -> dict[str, Settings]:
+    if args.only_peers:
+        if args.preset or args.params or args.set:
+            raise ValueError("--only-peers leaves nothing for --preset, --params or --set to act on")
+        return {}
+    names = [name for given in _listed(args.preset) for name in (PRESETS if given == "all" else [given])]
+    chosen = {name: build_settings(name, None, args.set) for name in names or ([] if args.params else ["default"])}
+    file_names = [Path(path).name for path in args.params]
+    for path, name in zip(args.params, file_names):
+        label = (
+            name if file_names.count(name) == 1 and name not in (*PRESETS, *PEER_NAMES) else str(Path(path).absolute())
+        )
+        chosen[label] = build_settings(None, load_params(path, args.node), args.set)
+    return chosen
+
+
+def _contenders(args: argparse.Namespace, settings: dict[str, Settings]) -> list[Contender]:
+    numbers = _listed([args.seeds])
+    if not numbers or not all(number.isdecimal() for number in numbers):
+        raise ValueError(f"--seeds takes a count or a list such as 0,4,7, not {args.seeds!r}")
+    is_list = "," in args.seeds
+    if not 1 <= (len(numbers) if is_list else int(numbers[0])) <= _MOST_SEEDS:
+        raise ValueError(f"--seeds must give 1 to {_MOST_SEEDS} seeds, not {args.seeds}")
+    contenders = []
+    for label, each in settings.items():
+        seeds = sorted(set(map(int, numbers))) if is_list else range(each.seed, each.seed + int(numbers[0]))
+        contenders += seeded(label, each, seeds)
+    others = peers(_listed(args.peer))
+    if args.peers or (args.only_peers and not others):
+        others = peers()
+        if missing := [name for name in PEER_NAMES if name not in {peer.label for peer in others}]:
+            note(f"Not in this OpenCV: {', '.join(missing)}. They come with opencv-contrib-python-headless.")
+    if not contenders and not others:
+        raise ValueError("no OpenCV tracker is installed")
+    return contenders + others
+
+
+def _listed(values: Sequence[str]) -> list[str]:
+    return [item.strip() for value in values for item in value.split(",") if item.strip()]
+
+
+def _print_tables(runs: list[Run], args: argparse.Namespace, wanted: int) -> None:
+    summaries = summarise(runs)
+    tracks = list(dict.fromkeys(run.track for run in runs))
+    if args.per_track:
+        rows = [
+            [track, *(f"{each.auc:.3f}" for each in summarise(run for run in runs if run.track == track).values())]
+            for track in tracks
+        ]
+        print(_table(["Success AUC", *summaries], rows), end="\n\n")
+    title = f"{len(tracks)} of {wanted} tracks" if len(tracks) < wanted else f"{wanted} track{'s' * (wanted > 1)}"
+    title += ", mirrored" * args.mirror + ", reversed" * args.reverse
+    rows = [
+        [label, f"{s.auc:.3f}", "-" if s.spread is None else f"{s.spread:.3f}", f"{s.precision:.3f}", f"{s.ms:.2f}"]
+        for label, s in summaries.items()
+    ]
+    print(_table([title, "Success AUC", "Seed spread", "Precision 20 px", "ms a frame"], rows), flush=True)
+
+
+def _table(header: list[str], rows: list[list[str]]) -> str:
+    first, *widths = (max(map(len, column)) for column in zip(header, *rows))
+    return "\n".join(
+        "  ".join([row[0].ljust(first), *(cell.rjust(width) for cell, width in zip(row[1:], widths))])
+        for row in (header, *rows)
+    )
+
+
+def _save_json(
+    path: Path, runs: list[Run], settings: dict[str, Settings], args: argparse.Namespace, wanted: int
+) -> None:
+    results = {
+        "mirror": args.mirror,
+        "reverse": args.reverse,
+        "complete": len({run.track for run in runs}) == wanted,
+        "opencv": cv2.__version__,
+        "summary": {label: dataclasses.asdict(summary) for label, summary in summarise(runs).items()},
+        "runs": [
+            {"tracker": run.label, "seed": run.seed, "track": run.track, "frames": len(run.truth)}
+            | {"auc": run.auc, "precision": run.precision, "ms": run.ms}
+            for run in runs
+        ],
+        "settings": {label: each.flat() for label, each in settings.items()},
+    }
+    path.write_text(json.dumps(results, indent=1) + "\n", encoding="utf-8")

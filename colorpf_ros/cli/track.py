@@ -1,0 +1,124 @@
+"""`colorpf track`: follows targets through footage, and writes a CSV and an annotated video."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+
+import numpy as np
+from tqdm import tqdm
+
+from colorpf_ros import Status, Track, Tracker
+from colorpf_ros.cli import interrupts
+from colorpf_ros.cli.compile import prepare
+from colorpf_ros.cli.options import add_settings_arguments, build_settings, check_outputs, note, read_params
+from colorpf_ros.cli.targets import Target, add_target_arguments, given_targets, start_targets
+from colorpf_ros.io.drawing import draw_tracks
+from colorpf_ros.io.outputs import TrackCsv, VideoOut
+from colorpf_ros.io.prefetch import Prefetch
+from colorpf_ros.io.sources import Source, open_source
+from colorpf_ros.io.targets import save_targets
+
+
+@dataclass
+class Tally:
+    """What a run has done so far."""
+
+    frames: int = 0
+    seconds: float = 0.0  # in Tracker.update
+    statuses: dict[str, Counter[Status]] = field(default_factory=lambda: defaultdict(Counter))
+    interrupted: bool = False
+
+    def heading(self) -> str:
+        return (
+            f"{'Interrupted after' if self.interrupted else 'Tracked'} {self.frames} frames, "
+            f"at {1000 * self.seconds / max(self.frames - 1, 1):.2f} ms a frame in the tracker."
+        )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", metavar="SOURCE", help="a video, a folder of images, a camera (0) or a ROS 2 bag")
+    parser.add_argument("--topic", help="the bag's image topic, if it has several")
+    add_target_arguments(parser)
+    add_settings_arguments(parser)
+    outputs = add_output_arguments(parser)
+    outputs.add_argument("--save-targets", metavar="FILE", help="save what was learnt, for --model or the node")
+
+
+def add_output_arguments(parser: argparse.ArgumentParser, video: str | None = None) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("outputs")
+    group.add_argument("--output", metavar="FILE.csv", help="save a row for each target and frame")
+    default = f" (default: {video})" if video else ""
+    group.add_argument("--video", default=video, metavar="FILE.mp4", help=f"save an annotated video{default}")
+    group.add_argument("--no-particles", action="store_true", help="leave the particles out of the video")
+    return group
+
+
+def run(args: argparse.Namespace) -> int:
+    params = read_params(args)
+    settings = build_settings(args.preset, params, args.set)
+    targets = given_targets(args, params)
+    outputs = [path for path in (args.output, args.video, args.save_targets) if path is not None]
+    check_outputs(outputs, [args.source, args.params, *(f for _, spec in targets for f in (spec.image, spec.model))])
+    with open_source(args.source, args.topic) as source, closing(Tracker(settings)) as tracker:
+        tally = Tally()
+        try:
+            follow(tracker, targets, source, args, tally)
+        finally:  # what was learnt outlives a camera that fails
+            if args.save_targets and tally.frames:
+                with interrupts.held():
+                    save_targets(tracker, args.save_targets)
+    if tally.frames:
+        note(tally.heading())
+        for name, counts in tally.statuses.items():
+            note(f"  {name}: " + ", ".join(f"{counts[status]} {status}" for status in Status))
+        note(f"Saved {', '.join(outputs)}" if outputs else "Nothing was saved: add --output or --video.")
+    # Ctrl-C is the only way to end a camera's run, so there it is no failure.
+    return interrupts.INTERRUPTED if tally.interrupted and not source.live else 0
+
+
+def follow(
+    tracker: Tracker,
+    targets: list[Target],
+    source: Source,
+    args: argparse.Namespace,
+    tally: Tally,
+    watch: Callable[[int, np.ndarray, list[Track]], None] | None = None,
+) -> None:
+    """Tracks until the source ends or Ctrl-C, and writes the outputs of `add_output_arguments` as it goes."""
+    with ExitStack() as stack:
+        video = stack.enter_context(VideoOut(args.video, source.fps)) if args.video else None
+        prepare(tracker.settings)
+        frames = stack.enter_context(Prefetch(source, newest=source.live))
+        first = next(frames, None)
+        if first is None:
+            raise ValueError("the source has no frames")
+        tracks = start_targets(tracker, targets, *first)
+        # Only now, so that a bad box leaves an earlier run's CSV as it was.
+        csv = stack.enter_context(TrackCsv(args.output)) if args.output else None
+        progress: Iterable[tuple[np.ndarray, float]] = stack.enter_context(
+            tqdm(itertools.chain([first], frames), total=source.length, unit="frame", leave=False, disable=None)
+        )
+        try:
+            for index, (picture, seconds) in enumerate(progress):
+                with interrupts.held():
+                    if index:
+                        began = time.perf_counter()
+                        tracks = tracker.update(picture, seconds)
+                        tally.seconds += time.perf_counter() - began
+                    if csv:
+                        csv.write(index, seconds, tracks)
+                    if video:
+                        video.write(draw_tracks(picture, tracks, particles=not args.no_particles))
+                    if watch:
+                        watch(index, picture, tracks)
+                    tally.frames += 1
+                    for track in tracks:
+                        tally.statuses[track.name][track.status] += 1
+        except KeyboardInterrupt:
+            tally.interrupted = True
