@@ -13,9 +13,10 @@ from typing import Any
 
 import yaml
 
-NODE_KEYS = frozenset(
-    {"image_transport", "reliability", "autostart", "publish_tf", "targets_file", "history", "use_sim_time"}
-)
+NODE_KEYS = frozenset({
+    "image_transport", "reliability", "rectified", "autostart", "publish_tf", "targets_file", "history",
+    "history_megabytes", "use_sim_time",
+})  # fmt: skip
 MAX_FILE_BYTES = 1 << 20
 _RCLPY_KEYS = ("qos_overrides.", "start_type_description_service")  # in the output of `ros2 param dump`
 _SECTION = "ros__parameters"
@@ -86,6 +87,9 @@ def _parse(text: str) -> yaml.Node | None:
         problem = ", ".join(filter(None, (error.context, error.problem)))
         if "'\\t'" in problem:
             problem = "YAML does not allow a tab here; use spaces"
+        elif spaced := re.search(r"^[^#\n]*\xa0", text, re.MULTILINE):
+            line = text.count("\n", 0, spaced.end()) + 1
+            problem += f" (line {line} has a no-break space where YAML needs a plain one)"
         raise ValueError(f"line {error.problem_mark.line + 1 if error.problem_mark else 1}: {problem}") from None
     except yaml.YAMLError as error:
         raise ValueError(f"not YAML text: {str(error).splitlines()[0]}") from None

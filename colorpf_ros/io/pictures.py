@@ -18,6 +18,7 @@ from colorpf_ros.limits import MAX_PIXELS, check_image_size
 SUFFIXES = frozenset({".jpg", ".jpeg", ".png", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".webp"})
 _FORMATS = ("JPEG", "PNG", "BMP", "PPM", "TIFF", "WEBP")
 _EXIF_ORIENTATION = 0x0112
+_BAND_ROWS = 64
 
 # The package's own limit is lower, and is checked on every picture.
 warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
@@ -65,5 +66,12 @@ def _pixels(image: Image.Image) -> np.ndarray:
         return np.array(image.convert("L"))
     else:
         mode, order, channels = "RGB", "BGR", 3
-    packed = (image if image.mode == mode else image.convert(mode)).tobytes("raw", order)
-    return np.frombuffer(bytearray(packed), np.uint8).reshape(image.height, image.width, channels)
+    if image.mode != mode:
+        image = image.convert(mode)
+    pixels = np.empty((image.height, image.width, channels), np.uint8)
+    # Copying in bands that stay in the cache is much faster than one `tobytes` of a large picture.
+    for top in range(0, image.height, _BAND_ROWS):
+        band = pixels[top : top + _BAND_ROWS]
+        packed = image.crop((0, top, image.width, top + len(band))).tobytes("raw", order)
+        band[:] = np.frombuffer(packed, np.uint8).reshape(band.shape)
+    return pixels

@@ -113,6 +113,7 @@ def test_what_ros2_param_dump_adds_is_not_taken_for_a_setting(load):
         (CLEAN.replace("tin.png", "thé.png").encode("cp1252"), "line 13: .*UTF-8"),
         (CLEAN.encode("utf-16-le"), "save it as UTF-8"),
         (CLEAN.replace("tin.png", "\u201ctin.png\u201d"), "line 13: .*curly quotes"),
+        (CLEAN.replace("particles: ", "particles:\xa0"), "line 4 has a no-break space"),
         (CLEAN + "---\n" + CLEAN, "single document"),
         (block("seed: 1", "seed: 2"), "line 4: seed is given twice"),
         (block("seed:"), "seed has no value"),

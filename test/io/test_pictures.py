@@ -99,6 +99,11 @@ def test_a_picture_file_keeps_its_channels(tmp_path, pixels):
     assert np.array_equal(read_picture(tmp_path / "tasse à thé.png"), pixels)
 
 
+def test_a_tall_picture_keeps_every_row():
+    pixels = np.random.default_rng(0).integers(0, 256, (131, 5, 3), dtype=np.uint8)
+    assert np.array_equal(decode_compressed(compress(pixels, ".png")).bgr(), pixels)
+
+
 def test_palette_transparency_becomes_alpha(tmp_path):
     image = Image.new("P", (2, 1))
     image.putpalette([0, 0, 0, 255, 0, 0])

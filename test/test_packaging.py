@@ -1,0 +1,76 @@
+import ast
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from colorpf_ros import limits
+
+ROOT = Path(__file__).parents[1]
+# Module: its rosdep key and its name on PyPI.
+LIBRARIES = {
+    "cv2": ("python3-opencv", "opencv-contrib-python-headless"),
+    "llvmlite": ("python3-numba", "numba"),
+    "matplotlib": ("python3-matplotlib", "matplotlib"),
+    "numba": ("python3-numba", "numba"),
+    "numpy": ("python3-numpy", "numpy"),
+    "PIL": ("python3-pil", "pillow"),
+    "tqdm": ("python3-tqdm", "tqdm"),
+    "yaml": ("python3-yaml", "PyYAML"),
+}
+OPTIONAL = {"cv_bridge", "rosbags"}
+
+
+def imported_modules():
+    modules = set()
+    for file in [*ROOT.glob("colorpf_ros/**/*.py"), *ROOT.glob("launch/*.py")]:
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import):
+                modules.update(alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                modules.add(node.module)
+    return {module.split(".")[0] for module in modules} - {"colorpf_ros", *sys.stdlib_module_names, *OPTIONAL}
+
+
+@pytest.fixture(scope="module")
+def manifest():
+    return ElementTree.parse(ROOT / "package.xml").getroot()
+
+
+@pytest.fixture(scope="module")
+def setup_arguments():
+    call = ast.parse((ROOT / "setup.py").read_bytes()).body[-1].value
+    wanted = ("version", "license", "install_requires")
+    return {each.arg: ast.literal_eval(each.value) for each in call.keywords if each.arg in wanted}
+
+
+def test_rosdep_and_pip_are_told_of_everything_that_is_imported(manifest, setup_arguments):
+    modules = imported_modules()
+    assert {"numba", "rclpy"} <= modules
+    for_rosdep = {LIBRARIES[module][0] if module in LIBRARIES else module for module in modules}
+    assert for_rosdep <= {each.text for each in manifest.iter("exec_depend")}
+    for_pip = {LIBRARIES[module][1] for module in modules if module in LIBRARIES}
+    assert for_pip == {requirement.split(">")[0] for requirement in setup_arguments["install_requires"]}
+
+
+@pytest.mark.parametrize("field", ["version", "license"])
+def test_the_two_manifests_agree(manifest, setup_arguments, field):
+    assert manifest.findtext(field) == setup_arguments[field]
+
+
+def test_the_stated_limits_are_the_real_ones():
+    table = (ROOT / "docs/files.md").read_text(encoding="utf-8").split("## Limits")[1]
+    stated = [int(number.replace(",", "")) for number in re.findall(r"\b\d[\d,]*\b", table)]
+    real = [limits.MAX_SIDE, limits.MAX_PIXELS, limits.MAX_PARTICLES, limits.MAX_TARGETS, limits.MAX_PARTS]
+    assert stated[: len(real)] == real
+
+
+def test_a_missing_python_is_named(tmp_path):
+    command = ["sh", ROOT / "requirements/make-venv", tmp_path / "venv", os.devnull, "3.99"]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert run.returncode == 1 and "needs Python 3.99" in run.stderr
+    assert not (tmp_path / "venv").exists()
