@@ -197,14 +197,19 @@ def _value(node: yaml.Node, key: str) -> Any:
         return [_value(item, key) for item in node.value]
     text = _text(node, key)
     # As in ROS, a value is a boolean, a number or text, never a date or a number in base 60.
-    if node.tag.endswith(":bool"):
-        return text.lower() in ("true", "yes", "on")
-    if getattr(node, "style", None) is None and "_" not in text:
-        for kind in (int, float):
-            try:
-                return kind(text)
-            except ValueError:
-                continue
+    if getattr(node, "style", None) is not None or "_" in text:
+        return text
+    if node.tag.endswith(":bool") or text in ("y", "Y", "n", "N"):
+        return text.lower() in ("true", "yes", "on", "y")
+    if re.fullmatch(r"[-+]?0+[1-7][0-7]+", text):
+        raise _at(node, f"ROS 2 reads {text} in {key} as the octal number {int(text, 8)}; drop the leading zero")
+    if re.fullmatch(r"[-+]?0[xX][0-9a-fA-F]+", text):
+        return int(text, 16)
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
     return text
 
 
@@ -218,7 +223,7 @@ def _target_field(key: str, what: str, node: yaml.Node) -> Any:
             raise _at(node, f"{key} must be a width in metres, not {width:g}")
         return width or None
     if isinstance(node, yaml.SequenceNode):
-        pieces = [_text(item, key) for item in node.value]
+        pieces = [str(item) for item in _value(node, key)]
     else:
         pieces = _text(node, key).replace(",", " ").split()
     if len(pieces) not in (0, 4):

@@ -1,0 +1,31 @@
+"""Logging for faults that repeat with every frame."""
+
+import re
+from typing import Any
+
+_MOST_CAUSES = 200
+
+
+class LogOnce:
+    """Logs each cause once. Lines that differ only in their figures are one cause."""
+
+    def __init__(self, logger: Any) -> None:
+        self._logger = logger
+        self._seen: dict[str, None] = {}
+
+    def warning(self, text: str) -> None:
+        if self._is_new(text):
+            self._logger.warning(text)
+
+    def error(self, text: str) -> None:
+        if self._is_new(text):
+            self._logger.error(text)
+
+    def _is_new(self, text: str) -> bool:
+        cause = re.sub(r"(?<![A-Za-z\d])-?\d[\d.x]*", "", text)
+        if cause in self._seen:
+            return False
+        if len(self._seen) >= _MOST_CAUSES:
+            self._seen.clear()
+        self._seen[cause] = None
+        return True

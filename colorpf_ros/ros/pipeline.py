@@ -1,0 +1,113 @@
+"""What a configured node holds, and the path of one frame through it."""
+
+import threading
+from collections.abc import Collection
+from time import perf_counter
+from typing import Any
+
+from colorpf_ros.ros.calibration import Calibration
+from colorpf_ros.ros.config import Config
+from colorpf_ros.ros.diagnostics import Diagnostics
+from colorpf_ros.ros.history import History
+from colorpf_ros.ros.image_input import ImageInput
+from colorpf_ros.ros.outputs import Outputs
+from colorpf_ros.ros.silence import explain_silence
+from colorpf_ros.ros.targets import Targets
+from colorpf_ros.ros.wire import read_shot
+
+
+class Pipeline:
+    """Frames come on their own thread and all else on the executor's. Hold `lock` to touch `targets`."""
+
+    def __init__(self, node: Any, config: Config) -> None:
+        self.lock = threading.Lock()
+        self._node = node
+        self._clock = node.get_clock()
+        self._options = config.options
+        self._history = History(config.options.history, config.options.history_megabytes)
+        self.targets = Targets(config.settings, self._history, node.log_once)
+        self.targets.set_from(config.targets, config.flat())
+        self._outputs = Outputs(node)
+        self._outputs.configure(config)
+        self._diagnostics = Diagnostics(node)
+        self._calibration = Calibration(node, config.options.rectified)
+        self._images: ImageInput | None = None
+
+    def start(self) -> None:
+        self._diagnostics.restart()
+        self._images = ImageInput(self._node, self._options, self._on_image)
+
+    def stop(self) -> None:
+        if self._images:
+            self._images.close()
+            self._images = None
+            self._history.clear()
+            self._outputs.clear_markers()
+
+    def close(self) -> None:
+        self.stop()
+        self._calibration.inlet.close()
+        self._outputs.close()
+        self._diagnostics.close()
+        self.targets.tracker.close()
+
+    def configure(self, config: Config, keys: Collection[str]) -> None:
+        """Take effect between two frames, or raise ValueError and change nothing."""
+        before, options = self._options, config.options
+        with self.lock:
+            self.targets.set_from(config.targets, keys)
+            if config.settings != self.targets.tracker.settings:
+                self.targets.tracker.configure(config.settings)
+            self._outputs.configure(config)
+            self._calibration.rectify(options.rectified)
+            self._history.seconds, self._history.megabytes = options.history, options.history_megabytes
+            self._options = options
+        changed_input = (before.image_transport, before.reliability) != (options.image_transport, options.reliability)
+        if self._images and changed_input:
+            self.stop()
+            self.start()
+
+    def tick(self) -> None:
+        """Once a second while active: follow the publishers, and report."""
+        if not (images := self._images):
+            return
+        if images.follow_publishers():
+            kind = "reliable" if images.inlet.reliable else "best-effort"
+            self._node.get_logger().info(f"the images are published {kind}, and are now subscribed to as such")
+        with self.lock:
+            if self._calibration.inlet.is_mismatched():
+                self._calibration.inlet.reopen()
+            info_arrives = self._calibration.refresh()
+            facts = {"threads": self.targets.tracker.threads, "preset": self._options.preset}
+            self._diagnostics.report(
+                self.targets.tracks, facts, lambda: explain_silence(self._node, images.inlet, info_arrives)
+            )
+
+    def _on_image(self, payload: bytes, compressed: bool, dropped: int) -> None:
+        with self.lock:
+            try:
+                self._diagnostics.record(self._process(payload, compressed), dropped)
+            except Exception as error:  # whatever one frame does, the next gets its turn
+                cause = str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
+                self._diagnostics.reject(cause, dropped)
+                self._node.log_once.error(f"dropped a frame: {cause}")
+
+    def _process(self, payload: bytes, compressed: bool) -> dict[str, float]:
+        started = perf_counter()
+        shot = read_shot(payload, compressed)
+        frame = shot.decode()
+        decoded = perf_counter()
+        tracks = self.targets.step(shot, frame)
+        tracked, converting = perf_counter(), frame.convert_seconds
+        self._outputs.publish(shot, frame, tracks, self.targets.first, self._calibration)
+        finished = perf_counter()
+        timings = {
+            "convert": decoded - started + converting,
+            **self.targets.tracker.timings,
+            "track": tracked - decoded,
+            "publish": finished - tracked,
+            "total": finished - started,
+        }
+        if shot.sec or shot.nanosec:
+            timings["latency"] = self._clock.now().nanoseconds * 1e-9 - shot.stamp
+        return timings

@@ -1,0 +1,88 @@
+"""What the executables share: one-line errors, a quiet end on Ctrl-C or SIGTERM, and cheap frame buffers."""
+
+import contextlib
+import ctypes
+import re
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from colorpf_ros.ros.dds import use_large_frame_profile
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def run_quietly(program: str, body: Callable[[], int]) -> int:
+    """The exit code of `body`: 0 when a signal interrupts it, and 2, with one line, for bad input."""
+    interrupted = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal interrupted
+        if not interrupted:  # Ctrl-C under `ros2 launch` arrives twice
+            interrupted = True
+            raise KeyboardInterrupt
+
+    def unraisable(failure: Any) -> None:
+        nonlocal interrupted
+        if failure.exc_type is KeyboardInterrupt:  # swallowed by one of the compiler's callbacks: ask again
+            interrupted = False
+            signal.setitimer(signal.ITIMER_REAL, 0.01)
+        elif not interrupted:
+            sys.__unraisablehook__(failure)
+
+    sys.unraisablehook = unraisable
+    for number in (*_SIGNALS, signal.SIGALRM):
+        signal.signal(number, interrupt)
+    try:
+        return body()
+    except BaseException as error:
+        if interrupted:  # numba and C extensions turn an interrupt into errors of their own
+            return 0
+        if isinstance(error, ModuleNotFoundError) and error.name == "rclpy":
+            error = ValueError("ROS 2 was not found: source its setup file first")
+        if not isinstance(error, (ValueError, OSError)):
+            raise
+        print(f"{program}: {error}", file=sys.stderr)
+        return 2
+    finally:
+        interrupted = True
+        for number in (*_SIGNALS, signal.SIGALRM):
+            signal.signal(number, signal.SIG_IGN)
+
+
+@contextlib.contextmanager
+def ros_context(arguments: list[str], tidy: Callable[[list[str]], list[str]] | None = None) -> Iterator[None]:
+    """rclpy, started without its signal handlers. If it refuses the arguments, `tidy` may offer better ones."""
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    def start(arguments: list[str]) -> None:
+        try:
+            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            cause = re.sub(r",? at \S+:\d+", "", " ".join(str(error).split()))
+            raise ValueError(f"ROS refused the arguments: {cause}") from None
+
+    use_large_frame_profile()
+    _reuse_frame_buffers()
+    try:
+        start(arguments)
+    except ValueError:
+        if tidy is None or (tidied := tidy(arguments)) == arguments:
+            raise
+        rclpy.utilities.g_default_context = None  # Humble cannot start a context twice
+        start(tidied)
+    try:
+        yield
+    finally:
+        rclpy.try_shutdown()
+
+
+def _reuse_frame_buffers() -> None:
+    """glibc gives each freed frame back to the kernel, and faulting the next one in costs more than tracking it."""
+    with contextlib.suppress(AttributeError, OSError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 32 << 20)

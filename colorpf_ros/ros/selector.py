@@ -1,0 +1,97 @@
+"""The ROS side of `colorpf select --topic`: shows a live topic and sends the chosen box to the node."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from typing import Any
+
+import numpy as np
+import rclpy
+from rclpy.duration import Duration
+from rclpy.exceptions import NameValidationException
+from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import CompressedImage, Image, RegionOfInterest
+
+from colorpf_ros.ros.inlet import Inlet
+from colorpf_ros.ros.wire import read_shot
+from colorpf_ros.track import Box
+
+_POLL_SECONDS = 0.02
+_MATCH_SECONDS = 1.0
+_SETTLE_SECONDS = 0.2  # the node learns of the match a little after the publisher does
+
+
+class LiveSelection:
+    """`topic` carries Image or CompressedImage. `node` is the tracker's full name."""
+
+    def __init__(self, topic: str, node: str = "/colorpf", patience: float = 5.0) -> None:
+        self._topic, self._tracker, self._patience = topic, node.rstrip("/"), patience
+        self._images: Inlet | None = None
+        self._matched_at = 0.0
+
+    def __enter__(self) -> LiveSelection:
+        with contextlib.ExitStack() as stack:
+            context = rclpy.Context()
+            rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+            stack.callback(context.try_shutdown)
+            self._node = rclpy.create_node("colorpf_select", context=context, start_parameter_services=False)
+            stack.callback(self._node.destroy_node)
+            try:
+                self._topic = self._node.resolve_topic_name(self._topic)
+                self._regions = self._node.create_publisher(RegionOfInterest, f"{self._tracker}/select_roi", 1)
+            except (RuntimeError, NameValidationException):
+                raise ValueError(f"{self._topic!r} or {self._tracker!r} is not a valid ROS name") from None
+            self._close = stack.pop_all().close
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._close()
+
+    def latest(self, timeout: float) -> np.ndarray | None:
+        """The newest picture not yet returned. Raises ValueError if all that came in a wait was unreadable."""
+        deadline, fault = time.monotonic() + timeout, None
+        while True:
+            if (images := self._matched_inlet()) and (taken := images.take()):
+                try:
+                    return read_shot(taken[0], images.kind is CompressedImage).decode().bgr()
+                except ValueError as error:
+                    fault = error
+            if time.monotonic() >= deadline:
+                break
+            time.sleep(_POLL_SECONDS)
+        if fault and timeout > 0:
+            raise ValueError(f"cannot show {self._topic}: {fault}")
+        return None
+
+    def send(self, box: Box) -> None:
+        """Set the node's first target, or raise ValueError if no node listens."""
+        deadline = time.monotonic() + self._patience
+        while not self._regions.get_subscription_count():
+            if time.monotonic() >= deadline:
+                raise ValueError(f"no active node {self._tracker} is listening; check `ros2 node list`")
+            time.sleep(_POLL_SECONDS)
+        time.sleep(_SETTLE_SECONDS)
+        x, y, w, h = box
+        left, top = max(round(x), 0), max(round(y), 0)
+        width, height = max(round(x + w) - left, 0), max(round(y + h) - top, 0)
+        self._regions.publish(RegionOfInterest(x_offset=left, y_offset=top, width=width, height=height))
+        self._regions.wait_for_all_acked(Duration(seconds=2))
+
+    def _matched_inlet(self) -> Inlet | None:
+        if self._images is None:
+            publishers = self._node.get_publishers_info_by_topic(self._topic)
+            if publishers:
+                self._images = Inlet(self._node, _image_type(self._topic, publishers[0].topic_type), self._topic, 1)
+        elif time.monotonic() - self._matched_at > _MATCH_SECONDS:
+            self._matched_at = time.monotonic()
+            if self._images.is_mismatched():
+                self._images.reopen()
+        return self._images
+
+
+def _image_type(topic: str, name: str) -> Any:
+    kinds = {"sensor_msgs/msg/Image": Image, "sensor_msgs/msg/CompressedImage": CompressedImage}
+    if name not in kinds:
+        raise ValueError(f"{topic} carries {name}, not images")
+    return kinds[name]

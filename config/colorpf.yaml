@@ -1,0 +1,34 @@
+# Parameters for colorpf_node. `colorpf track --params` reads the same file. docs/reference.md lists them all.
+# Keep the key /** so that the file applies under any node name and namespace.
+/**:
+  ros__parameters:
+    preset: default           # default, rgb, hue, parts or gabor
+
+    image_transport: raw      # raw reads `image`; compressed reads `image/compressed`
+    reliability: auto         # auto follows the camera; or reliable, best_effort
+    rectified: false          # true for an image_rect topic, so that poses are not undistorted twice
+    autostart: true           # false under a lifecycle manager
+    publish_tf: false         # true gives each target with a width a TF frame
+
+    # How late a detection on ~/select may be. Large frames reach the memory bound first.
+    history: 1.0              # seconds
+    history_megabytes: 32.0
+
+    # Where ~/save_targets writes. Unset, it is ~/.ros/colorpf.targets.
+    # targets_file: ~/cup.targets
+
+    # Any setting may be given here, and then stays on top of whichever preset is chosen.
+    # particles: 300          # more is steadier and dearer
+    # threads: 2              # 0 is all cores
+    # motion:
+    #   noise: 0.2            # raise it for erratic targets
+
+    # Targets to start with. Each needs a box, an image or a model. The first is the one on ~/box and ~/pose.
+    # targets:
+    #   cup:
+    #     box: [200, 150, 80, 120]   # x, y, w, h in the first frame
+    #     width: 0.08                # metres; with CameraInfo, this gives a pose
+    #   ball:
+    #     image: ~/ball.png          # a cropped picture to find it by; alpha is a mask
+    #   person:
+    #     model: ~/person.targets    # a file from ~/save_targets

@@ -1,0 +1,43 @@
+"""A tracker for each camera, in that camera's namespace: ros2 launch colorpf_ros cameras.launch.py cameras:=left,right
+
+The trackers share nothing, so to spread them over hosts, run this on each host with the cameras plugged into it.
+The other arguments of tracker.launch.py, such as params_file and preset, apply to all.
+"""
+
+from pathlib import Path
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, OpaqueFunction
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
+
+
+def trackers(context):
+    entries = LaunchConfiguration("cameras").perform(context).replace(",", " ").split()
+    cameras = [entry.partition("=")[::2] for entry in entries]
+    if not cameras or len({name.strip("/") for name, _ in cameras}) < len(cameras):
+        raise RuntimeError("cameras must list one or more namespaces, each once, such as cameras:=left,right")
+    default_image = LaunchConfiguration("image").perform(context)
+    return [
+        GroupAction(
+            [
+                IncludeLaunchDescription(
+                    PythonLaunchDescriptionSource(str(Path(__file__).with_name("tracker.launch.py"))),
+                    launch_arguments={"namespace": name, "image": image or default_image}.items(),
+                )
+            ]
+        )
+        for name, image in cameras
+    ]
+
+
+def generate_launch_description():
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument(
+                "cameras", default_value="left,right", description="Namespaces, each NAME or NAME=/its/image/topic"
+            ),
+            DeclareLaunchArgument("image", default_value="image_raw", description="The image topic in each namespace"),
+            OpaqueFunction(function=trackers),
+        ]
+    )

@@ -1,0 +1,67 @@
+"""The tracker on one camera: ros2 launch colorpf_ros tracker.launch.py image:=/camera/image_raw box:=200,150,80,120"""
+
+import posixpath
+from pathlib import Path
+
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+CONFIG = Path(get_package_share_directory("colorpf_ros")) / "config"
+ARGUMENTS = {
+    "image": ("image", "The camera's image topic, without /compressed"),
+    "camera_info": ("", "Its CameraInfo topic; by default camera_info beside the image topic"),
+    "image_transport": ("", "raw or compressed; by default as in the parameter file"),
+    "params_file": (str(CONFIG / "colorpf.yaml"), "The parameter file"),
+    "preset": ("", "default, rgb, hue, parts or gabor; by default as in the parameter file"),
+    "box": ("", "x,y,w,h of a target in the first frame"),
+    "namespace": ("", "The namespace of the node"),
+    "use_sim_time": ("", "true to follow /clock, as when a bag is played"),
+    "rviz": ("false", "true to open rviz2"),
+    "frame_id": ("camera", "The frame_id of the images, which rviz2 takes as its fixed frame"),
+}
+
+
+def is_true(text):
+    return text.lower() in ("true", "1", "yes", "on")
+
+
+def nodes(context):
+    given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
+    params_file = Path(given["params_file"]).expanduser()
+    if not params_file.is_file():  # launch_ros would only warn, and run on the defaults
+        raise RuntimeError(f"params_file: no such file: {params_file}")
+    texts = {"preset": given["preset"], "image_transport": given["image_transport"], "targets.target.box": given["box"]}
+    overrides = {key: ParameterValue(text, value_type=str) for key, text in texts.items() if text}
+    clock = {"use_sim_time": is_true(given["use_sim_time"])} if given["use_sim_time"] else {}
+    camera_info = given["camera_info"] or posixpath.join(posixpath.dirname(given["image"]), "camera_info")
+    tracker = Node(
+        package="colorpf_ros",
+        executable="colorpf_node",
+        name="colorpf",
+        namespace=given["namespace"],
+        parameters=[str(params_file), *filter(None, [overrides | clock])],
+        remappings=[("image", given["image"]), ("camera_info", camera_info)],
+        output="screen",
+    )
+    if not is_true(given["rviz"]):
+        return [tracker]
+    viewer = Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=given["namespace"],
+        arguments=["-d", str(CONFIG / "colorpf.rviz"), "-f", given["frame_id"]],
+        parameters=[clock] if clock else None,
+    )
+    return [tracker, viewer]
+
+
+def generate_launch_description():
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=nodes)])
