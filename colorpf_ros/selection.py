@@ -60,7 +60,7 @@ def _thumbnail(bgr: np.ndarray) -> np.ndarray:
 
 def _colour_shares(lab: np.ndarray, x: int, y: int) -> np.ndarray:
     """(height, width, colours): how much each pixel belongs to each colour of a palette drawn from round the click."""
-    colours = lab.astype(np.float32) * np.float32([0.5, 1, 1])  # shading should matter less than hue
+    colours = lab.astype(np.float32) * np.array([0.5, 1, 1], np.float32)  # shading should matter less than hue
     step = np.arange(1500)
     radii, angles = max(lab.shape) * (step / len(step)) ** 1.5 / 2, step * 2.4  # a spiral, densest at the click
     rows = np.clip(y + radii * np.sin(angles), 0, lab.shape[0] - 1).astype(int)

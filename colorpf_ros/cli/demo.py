@@ -22,7 +22,7 @@ from colorpf_ros.io.scene import DemoScene
 from colorpf_ros.io.scoring import precision, success_auc
 from colorpf_ros.io.sources import Source
 
-_PICTURE_FRAME = 40
+_PICTURE_FRAME = 31
 _MOST_FRAMES = 100_000
 
 

@@ -14,11 +14,14 @@ INTERRUPTED = 130  # what shells report for Ctrl-C
 
 _holding = False
 _pending = False
+_raised = False
 
 
 @contextmanager
 def handled() -> Iterator[None]:
     """Within this, both signals raise KeyboardInterrupt."""
+    global _raised
+    _raised = False
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -34,6 +37,11 @@ def handled() -> Iterator[None]:
     sys.unraisablehook = on_unraisable
     try:
         yield
+    except Exception as error:
+        # numba and C extensions can turn the interrupt into an error of their own; a failed save must still be told.
+        if _raised and not isinstance(error, (ValueError, OSError)):
+            raise KeyboardInterrupt from None
+        raise
     finally:
         sys.unraisablehook = previous_hook
         for number, handler in previous.items():
@@ -54,7 +62,8 @@ def held() -> Iterator[None]:
 
 
 def _on_signal(*_: object) -> None:
-    global _pending
+    global _pending, _raised
     if _pending or not _holding:
+        _raised = True
         raise KeyboardInterrupt
     _pending = True

@@ -54,22 +54,24 @@ def start_targets(tracker: Tracker, targets: list[Target], frame: np.ndarray, st
     """Adds every target, and returns their tracks on the first frame: those to be searched for, then the boxes."""
     given = {name for name, _ in targets}
     for name, spec in targets:
-        if spec.model and spec.box is None:
+        if spec.model:
             load_targets(tracker, spec.model, name)
     default_names = (f"target{number if number > 1 else ''}" for number in itertools.count(1))
     free_names = (name for name in default_names if name not in given and name not in tracker.names)
     named = [(next(free_names) if name is None and not spec.model else name, spec) for name, spec in targets]
     for name, spec in named:
-        if spec.image and not spec.model and spec.box is None:
+        if spec.image and not spec.model:
             picture = read_picture(spec.image)
             with _blaming(str(spec.image)):
                 tracker.add_picture(picture, name)
-    tracks = tracker.update(frame, stamp) if tracker.names else []
+    tracks = {track.name: track for track in (tracker.update(frame, stamp) if tracker.names else [])}
     for name, spec in named:
-        if spec.box is not None:
+        if name is not None and spec.box is not None:
+            # As in the node, a box says where a saved or pictured target is now.
+            place = tracker.correct if name in tracks and (spec.model or spec.image) else tracker.add
             with _blaming(f"target {name!r}"):
-                tracks.append(tracker.add(frame, spec.box, name, stamp))
-    return tracks
+                tracks[name] = place(frame, spec.box, name, stamp)
+    return list(tracks.values())
 
 
 def _named_file(text: str) -> tuple[str | None, str]:

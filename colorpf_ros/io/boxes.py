@@ -12,7 +12,6 @@ import numpy as np
 
 from colorpf_ros.track import Box
 
-
 _ABSENT: Box = (math.nan, math.nan, math.nan, math.nan)
 _LARGEST_FILE = 64 << 20
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -116,8 +115,9 @@ def _is_value(field: str) -> bool:
 def _is_heading(fields: list[str]) -> bool:
     """Whether a line is words. A mistyped first box is not: skipping it would shift every frame."""
     filled = [field for field in fields if field]
-    values = sum(map(_is_value, filled))
-    return 2 * values < len(filled) and not _NUMBER.match(filled[0]) and any(map(str.isalpha, "".join(filled)))
+    if _is_value(filled[0]) or _NUMBER.match(filled[0]) or not any(map(str.isalpha, "".join(filled))):
+        return False
+    return len(filled) < 4 or 2 * sum(map(_is_value, filled)) < len(filled)
 
 
 def _names(fields: list[str]) -> list[str]:
@@ -136,7 +136,7 @@ def _parse_row(fields: list[str], header: list[str]) -> Box:
     if _CENTRE_NAMES.intersection(header):
         raise ValueError("the header says these boxes are given by their centres; give x,y,w,h from the top left")
     corners = False
-    if named := _named_columns(header):
+    if len(fields) > 1 and (named := _named_columns(header)):
         indices, corners = named
         if len(_trimmed(fields)) > len(header) or len(fields) <= max(indices):
             raise ValueError(f"found {len(fields)} values under a header of {len(header)}")

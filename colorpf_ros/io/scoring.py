@@ -1,7 +1,7 @@
 """How well boxes match the truth, by the one-pass rule of the OTB benchmark.
 
-Every function takes two (n, 4) arrays of x, y, w, h with a row a frame. A NaN row in `truth` marks an absent target, and
-that frame is not scored. A NaN row in `boxes` is a miss.
+Every function takes two (n, 4) arrays of x, y, w, h with a row a frame. A NaN row in `truth` marks an absent target,
+and that frame is not scored. A NaN row in `boxes` is a miss.
 """
 
 from __future__ import annotations
