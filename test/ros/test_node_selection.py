@@ -1,0 +1,150 @@
+import math
+
+import cv2
+import pytest
+from ros_rig import BOX, moved, near, picture
+
+from colorpf_ros.ros.selector import LiveSelection
+
+# isort: split
+from geometry_msgs.msg import Point
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import Image, RegionOfInterest
+
+OTHER = [200.0, 150.0, 50.0, 50.0]
+
+
+@pytest.fixture
+def vision():
+    return pytest.importorskip("vision_msgs.msg", reason="vision_msgs is not installed")
+
+
+def region(x, y, w, h):
+    return RegionOfInterest(x_offset=int(x), y_offset=int(y), width=int(w), height=int(h))
+
+
+def detected(vision, header, boxes):
+    message = vision.Detection2DArray(header=header)
+    for name, (x, y, w, h) in boxes.items():
+        detection = vision.Detection2D(id=name)
+        box = detection.bbox
+        box.center.position.x, box.center.position.y, box.size_x, box.size_y = x + w / 2, y + h / 2, w, h
+        message.detections.append(detection)
+    return message
+
+
+def names(rig):
+    return list(rig.node._pipeline.targets.tracker.names)
+
+
+def test_a_region_sets_the_first_target_even_before_any_frame_and_then_moves_it(rig):
+    rig.start(box=None)
+    regions = rig.publisher(RegionOfInterest, "colorpf/select_roi")
+    regions.publish(region(*BOX))
+    rig.logged("selected 'target' at (60, 80, 40, 60)")
+    assert near(rig.show(picture(BOX, OTHER)), BOX)
+    regions.publish(region(*OTHER))
+    rig.logged("at (200, 150")
+    assert near(rig.show(picture(BOX, OTHER)), OTHER)
+
+
+def test_bad_regions_and_clicks_are_refused_and_the_target_stays(rig):
+    rig.start()
+    rig.show(picture(BOX))
+    regions = rig.publisher(RegionOfInterest, "colorpf/select_roi")
+    clicks = rig.publisher(Point, "colorpf/image_mouse_left")
+    for box in ((0, 0, 0, 0), (10, 10, 1, 1), (2**32 - 1, 0, 2**32 - 1, 50)):
+        regions.publish(region(*box))
+    for x in (-5.0, math.nan, 1e300):
+        clicks.publish(Point(x=x, y=10.0))
+    rig.until(lambda: rig.log.count("refused the region") == rig.log.count("refused the click") == 3)
+    assert "outside the 320x240 image" in rig.log
+    assert near(rig.show(picture(BOX)), BOX)
+
+
+def test_a_first_box_off_the_image_is_named_and_the_node_carries_on(rig):
+    rig.start(box=[900, 900, 40, 40])
+    assert rig.show(picture(BOX)) is None
+    assert "cannot start the target 'target'" in rig.log
+
+
+def test_a_click_grows_a_box_round_the_thing(rig):
+    rig.start(box=None)
+    rig.show(picture(BOX))
+    rig.publisher(Point, "colorpf/image_mouse_left").publish(Point(x=90.0, y=116.0))
+    rig.logged("selected 'target'")
+    assert near(rig.show(picture(BOX)), BOX)
+
+
+def test_a_late_detection_starts_on_its_own_frame_and_catches_up(rig, vision):
+    rig.start(box=None)
+    rig.show(picture(BOX))
+    then = rig.header
+    for step in range(1, 21):
+        rig.show(picture(moved(BOX, 5 * step)))
+    rig.publisher(vision.Detection2DArray, "colorpf/select").publish(detected(vision, then, {"cup": BOX}))
+    rig.until(lambda: names(rig) == ["cup"])
+    assert near(rig.show(picture(moved(BOX, 105))), moved(BOX, 105))
+
+
+def test_a_detection_corrects_a_known_id_and_a_bad_one_harms_no_other(rig, vision):
+    rig.start()
+    rig.show(picture(BOX, OTHER))
+    boxes = {"nan": [math.nan] * 4, "reversed": [50.0, 50.0, -9.0, -9.0], "target": OTHER, "second": BOX}
+    rig.publisher(vision.Detection2DArray, "colorpf/select").publish(detected(vision, rig.header, boxes))
+    rig.until(lambda: names(rig) == ["target", "second"])
+    assert near(rig.show(picture(BOX, OTHER)), OTHER)
+    assert rig.log.count("refused the detection") == 2
+
+
+def test_a_detection_older_than_the_history_is_warned_of(rig, vision):
+    rig.start({"history": 0.1}, box=None)
+    rig.show(picture(BOX))
+    then = rig.header
+    for _ in range(12):
+        rig.show(picture(BOX))
+    rig.publisher(vision.Detection2DArray, "colorpf/select").publish(detected(vision, then, {"": BOX}))
+    rig.logged("older than the oldest frame kept")
+    assert near(rig.show(picture(BOX)), BOX)
+
+
+def test_a_target_is_found_from_a_picture(rig, tmp_path):
+    cv2.imwrite(str(tmp_path / "thing.png"), picture(BOX)[80:140, 60:100])
+    rig.start({"targets.thing.image": str(tmp_path / "thing.png")}, box=None)
+    assert rig.show(picture()) is None
+    rig.until(lambda: near(rig.show(picture(moved(BOX, 150))), moved(BOX, 150)))
+    rig.set({"targets_file": str(tmp_path / "thing.png")})
+    assert "would overwrite" in rig.trigger("save_targets").message
+
+
+def test_saved_targets_come_back_in_another_node(rig, tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    rig.start()
+    assert not rig.trigger("save_targets").success
+    rig.show(picture(BOX))
+    answer = rig.trigger("save_targets")
+    (saved,) = tmp_path.glob("*.targets")
+    assert answer.success and str(saved) in answer.message
+    rig.stop()
+    rig.start({"targets.cup.model": str(saved)}, box=None)
+    rig.until(lambda: near(rig.show(picture(moved(BOX, 150))), moved(BOX, 150)))
+
+
+def test_the_live_selector_shows_a_best_effort_topic_and_sets_the_target(rig):
+    rig.camera = rig.client.create_publisher(Image, "image", qos_profile_sensor_data)
+    rig.start(box=None)
+    with LiveSelection(f"{rig.namespace}/image", node=f"{rig.namespace}/colorpf", patience=60) as live:
+        (shown,) = rig.until(lambda: [s for s in [live.latest(0)] if s is not None], lambda: rig.show(picture(BOX)))
+        assert (shown == picture(BOX)).all()
+        live.send(BOX)
+    rig.logged("selected 'target'")
+    assert near(rig.show(picture(BOX)), BOX)
+
+
+def test_the_live_selector_names_a_missing_node_and_a_bad_topic(rig):
+    with LiveSelection("/nowhere", node="/nobody", patience=0.1) as live:
+        assert live.latest(0.05) is None
+        with pytest.raises(ValueError, match="no active node /nobody"):
+            live.send(BOX)
+    with pytest.raises(ValueError, match="not a valid ROS name"), LiveSelection("not a topic"):
+        pass

@@ -1,0 +1,124 @@
+"""The executables, as processes of their own."""
+
+import os
+import re
+import signal
+import sys
+
+import cv2
+import pytest
+from ros_rig import BOX, PATIENCE, box_of, moved, near, picture
+
+from colorpf_ros.io.sources import open_source
+from colorpf_ros.ros.child import NODE, PLAYER, Child
+
+# isort: split
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+
+DEMO = (sys.executable, "-m", "colorpf_ros.ros.demo")
+
+
+def inside(rig, *arguments):
+    return ["--ros-args", "-r", f"__ns:={rig.namespace}", *map(str, arguments)]
+
+
+def score(child):
+    assert child.wait(5 * PATIENCE) == 0, child.lines
+    return float(re.search(r"AUC ([\d.]+)", "\n".join(child.lines))[1])
+
+
+@pytest.fixture
+def clip(tmp_path):
+    folder = tmp_path / "clip"
+    folder.mkdir()
+    for index in range(12):
+        cv2.imwrite(str(folder / f"{index}.png"), picture(moved(BOX, 3 * index)))
+    return folder
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_the_node_and_the_player_quietly(rig, number):
+    with Child([*NODE, *inside(rig)]) as node, Child([*PLAYER, "demo", "--loop", *inside(rig)]) as player:
+        rig.until(lambda: rig.boxes)
+        for child in (node, player):
+            child.process.send_signal(number)  # under `ros2 launch`, Ctrl-C comes twice
+            assert child.stop(number) == 0
+            assert all(re.match(r"\[(INFO|WARN)\]", line) for line in child.lines), child.lines
+
+
+def test_a_cold_start_says_that_it_compiles_before_subscribing_and_can_be_interrupted(rig, tmp_path):
+    with Child([*NODE, *inside(rig)], environment={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}) as node:
+        rig.until(lambda: node.said("compiling") and any(tmp_path.rglob("*.nbi")))
+        assert not rig.client.count_subscribers(f"{rig.namespace}/image")
+        assert node.stop() == 0
+    assert not node.said("Traceback") and not node.said("ready")
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ([*NODE, "--ros-args", "-p", "particles:=0"], "particles must be"),
+        ([*NODE, "--ros-args", "-p", "targets.cup.image:=/no/such.png"], "/no/such.png"),
+        ([*NODE, "--ros-args", "--params-file", "/no/such.yaml"], "cannot read the parameter file /no/such.yaml"),
+        ([*PLAYER, "/no/such.mp4"], "no such file"),
+        ([*PLAYER, "demo", "--rate", "0"], "--rate"),
+        ([*DEMO, "--box", "1,2,3,4"], "needs a source"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line(ros, command, cause):
+    child = Child(command)
+    assert child.wait(PATIENCE) == 2
+    assert cause in child.lines[-1]
+    assert all(line.startswith("[") for line in child.lines[:-1]), child.lines
+
+
+def test_a_file_saved_on_windows_with_a_mixed_list_works_in_any_namespace(rig, tmp_path):
+    text = "/**:\n  ros__parameters:\n    seed: 7\n    targets:\n      007:\n        box: [60, 80.0, 40, 60]\n"
+    (tmp_path / "mine.yaml").write_bytes(text.replace("\n", "\r\n").encode("utf-8-sig"))
+    rig.camera = rig.client.create_publisher(Image, "image", 5)
+    with Child([*NODE, *inside(rig, "--params-file", tmp_path / "mine.yaml")]) as node:
+        assert near(rig.show(picture(BOX)), BOX)
+    assert node.said("seed=7") and node.said("targets.007.box=[60.0")
+
+
+def test_a_file_for_another_node_is_not_ignored_in_silence(rig, tmp_path):
+    (tmp_path / "other.yaml").write_text("tracker:\n  ros__parameters:\n    seed: 7\n")
+    with Child([*NODE, *inside(rig, "--params-file", tmp_path / "other.yaml")]) as node:
+        rig.until(lambda: node.said("ready"))
+    assert node.said(f"has parameters for /tracker but not for {rig.namespace}/colorpf")
+
+
+def test_1080p_frames_reach_the_node_from_a_best_effort_player(rig, tmp_path):
+    cv2.imwrite(str(tmp_path / "0.bmp"), cv2.resize(picture(BOX), (1920, 1080)))
+    unset = {key: value for key, value in os.environ.items() if not key.endswith("PROFILES_FILE")}
+    rig.start(box=[360, 360, 240, 270], camera=False)
+    with Child([*PLAYER, str(tmp_path), "--loop", "--best-effort", *inside(rig)], environment=unset):
+        rig.until(lambda: len(rig.boxes) >= 20)
+    assert near(box_of(rig.boxes[-1]), [360, 360, 240, 270])
+
+
+def test_the_player_sends_each_frame_once_with_its_camera_info(rig, clip):
+    infos, frames = rig.listen(CameraInfo, "camera_info"), rig.listen(CompressedImage, "image/compressed")
+    with Child([*PLAYER, str(clip), "--compressed", "--fov", "90", "--frame-id", "eye", *inside(rig)]) as player:
+        rig.until(lambda: len(frames) == 12 and infos and infos[-1].header == frames[-1].header)
+        assert player.wait(PATIENCE) == 0
+    assert (infos[-1].header.frame_id, infos[-1].width, infos[-1].k[0]) == ("eye", 320, pytest.approx(160))
+    assert bytes(frames[0].data[:2]) == b"\xff\xd8"
+
+
+def test_the_demo_scores_the_drawn_scene_and_saves_a_video(ros, tmp_path):
+    assert score(Child([*DEMO, "--rate", "60", "--video", str(tmp_path / "out.mp4")])) > 0.5
+    with open_source(tmp_path / "out.mp4") as video:
+        assert sum(1 for _ in video) > 60
+
+
+def test_the_demo_takes_the_users_footage_and_truth(ros, clip, tmp_path):
+    (tmp_path / "truth.txt").write_text("".join("{},{},{},{}\n".format(*moved(BOX, 3 * i)) for i in range(12)))
+    arguments = [f"--source={clip}", "--box=60,80,40,60", f"--truth={tmp_path}/truth.txt", f"--video={tmp_path}/o.avi"]
+    assert score(Child([*DEMO, *arguments])) > 0.6
+
+
+def test_vot_ball_over_dds_at_30_hz(ros, sequences, tmp_path):
+    track = sequences / "vot_ball"
+    arguments = [f"--source={track}", f"--truth={track}/groundtruth_rect.txt", f"--video={tmp_path}/out.mp4"]
+    assert score(Child([*DEMO, "--rate=30", *arguments])) >= 0.55

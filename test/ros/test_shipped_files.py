@@ -1,0 +1,73 @@
+"""The reference page and the files in config/, checked against the code."""
+
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+import yaml
+
+from colorpf_ros.io.params import NODE_KEYS, load_params
+from colorpf_ros.ros import dds, reference
+from colorpf_ros.ros.config import OPTIONS, Config, is_known
+
+ROOT = Path(__file__).parents[2]
+PAGE = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+
+
+def test_the_reference_tables_are_current():
+    assert reference.refreshed(PAGE) == PAGE, "run: python -m colorpf_ros.ros.reference docs/reference.md"
+
+
+def test_the_reference_lists_the_nodes_topics_and_services(rig):
+    from colorpf_ros.ros import messages, outputs
+
+    rig.start({"publish_tf": outputs.TFMessage is not None})
+    rig.set({"image_transport": "compressed"})
+    ends = [*rig.node.subscriptions]
+    rig.set({"image_transport": "raw"})
+    found = {("in", end.topic, end.msg_type) for end in [*ends, *rig.node.subscriptions]}
+    found |= {("out", end.topic, end.msg_type) for end in rig.node.publishers if end.topic != "/parameter_events"}
+    found |= {("service", end.srv_name, end.srv_type) for end in rig.node.services if end.srv_name.startswith("~")}
+    named = {
+        (way, name.removeprefix(rig.namespace + "/"), f"{kind.__module__.split('.')[0]}/{kind.__name__}")
+        for way, name, kind in found
+    }
+    absent = ("vision_msgs",) * (messages.vision is None) + ("tf2_msgs",) * (outputs.TFMessage is None)
+    rows = re.findall(r"^\| (in|out|service) \| `(\S+)` \| `(\S+)` \|", PAGE, re.MULTILINE)
+    assert named == {row for row in rows if not row[2].startswith(absent)}
+
+
+def test_the_command_line_knows_every_key_that_only_the_node_uses():
+    assert {*OPTIONS, "use_sim_time"} - {"preset"} == NODE_KEYS
+
+
+def test_the_parameter_file_holds_the_defaults_and_its_examples_are_valid(tmp_path):
+    shipped = load_params(ROOT / "config/colorpf.yaml")
+    assert Config().changed({"preset": shipped.preset, **shipped.other, **shipped.settings}) == Config()
+    text = re.sub(r"(?m)^    # (?= *\w+:)", "    ", (ROOT / "config/colorpf.yaml").read_text())
+    (tmp_path / "all.yaml").write_text(text)
+    examples = load_params(tmp_path / "all.yaml")
+    assert examples.targets and examples.settings and all(map(is_known, examples.settings))
+    assert set(examples.other) == set(OPTIONS) - {"preset"}
+
+
+def test_rviz_shows_the_nodes_topics_in_the_players_frame():
+    from colorpf_ros.ros.player import _parse
+
+    manager = yaml.safe_load((ROOT / "config/colorpf.rviz").read_text())["Visualization Manager"]
+    assert manager["Global Options"]["Fixed Frame"] == _parse(["demo"]).frame_id
+    topics = {display["Topic"]["Value"].replace("colorpf/", "~/") for display in manager["Displays"]}
+    assert topics == {"~/image", "~/markers"} and all(f"| out | `{topic}`" in PAGE for topic in topics)
+
+
+@pytest.mark.parametrize(("reach", "transports"), [("LOCALHOST", ["SHM"]), ("SUBNET", ["SHM", "UDPv4"])])
+def test_the_profile_reaches_the_network_only_if_discovery_does(monkeypatch, reach, transports):
+    monkeypatch.setattr(dds.os, "environ", {"ROS_AUTOMATIC_DISCOVERY_RANGE": reach})
+    assert [kind.text for kind in ElementTree.parse(dds.profile_path()).iterfind(".//{*}type")] == transports
+
+
+def test_the_users_own_profile_is_left_alone(monkeypatch):
+    monkeypatch.setattr(dds.os, "environ", {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"})
+    dds.use_large_frame_profile()
+    assert dds.os.environ == {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"}
