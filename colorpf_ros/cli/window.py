@@ -16,6 +16,7 @@ from colorpf_ros.selection import grow_box
 from colorpf_ros.track import Box
 
 _TICK_SECONDS = 0.03
+_SENT_MILLISECONDS = 700
 _CLICK_PIXELS = 4  # a shorter drag is a click
 _SCREEN_SHARE = 0.85
 _SMALLEST_VIEW = 640  # narrower pictures are enlarged
@@ -138,6 +139,7 @@ class BoxWindow:
             self._status["text"] = f"That box is too thin. {_HINT}"
         elif self._send:
             self._send(box)
+            self._root.after(_SENT_MILLISECONDS, self._outline, None)  # the target will not stay in it
             self._status["text"] = f"Sent {text}. Drag again to replace it. Esc closes."
         else:
             self._status["text"] = f"{text}   Enter accepts. Drag again to replace it. Esc cancels."

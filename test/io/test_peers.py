@@ -8,7 +8,7 @@ from colorpf_ros.io import peers
 from colorpf_ros.io.scene import DemoScene
 from colorpf_ros.io.scoring import overlaps
 
-SCENE = DemoScene(frames=25)
+SCENE = DemoScene()
 
 
 @pytest.fixture(params=peers.PEER_NAMES)
@@ -18,11 +18,11 @@ def peer(request):
     return peers.installed_peers()[request.param]()
 
 
-def test_a_peer_follows_the_robot(peer):
-    peer.start(SCENE.frame(0), SCENE.boxes(0)["robot"])
-    boxes = [peer.step(SCENE.frame(index)) for index in range(2, 25, 2)]
-    assert overlaps([SCENE.boxes(0)["robot"]], [SCENE.boxes(24)["robot"]]) < 0.3
-    assert overlaps([boxes[-1]], [SCENE.boxes(24)["robot"]]) > 0.4
+def test_a_peer_follows_a_pan(peer):
+    picture = SCENE.frame(0)
+    peer.start(picture, (60.2, 130.4, 64, 64))
+    boxes = [peer.step(np.roll(picture, (step, 2 * step), axis=(0, 1))) for step in range(1, 13)]
+    assert overlaps([boxes[-1]], [(84, 142, 64, 64)]) > 0.6  # standing still scores 0.34
 
 
 @pytest.mark.parametrize("box", [(5, 5, 2, 2), (5, 5, 5, 5), (-20, -20, 50, 50), (900, 900, 20, 20), (0, 0, 80, 60)])
