@@ -12,7 +12,7 @@
 
     # How late a detection on ~/select may be. Large frames reach the memory bound first.
     history: 1.0              # seconds
-    history_megabytes: 32.0
+    history_megabytes: 45.0
 
     # Where ~/save_targets writes. Unset, it is ~/.ros/colorpf.targets.
     # targets_file: ~/cup.targets

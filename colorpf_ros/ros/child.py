@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import signal
 import subprocess
 import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
+
+from colorpf_ros.ros.dds import profile_path
 
 NODE = (sys.executable, "-m", "colorpf_ros.ros.node_main")
 PLAYER = (sys.executable, "-m", "colorpf_ros.ros.player")
@@ -24,7 +27,7 @@ class Child:
         self.lines: list[str] = []
         self.process = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
-            errors="replace", env=environment,
+            errors="replace", env=environment or _inherited(),
         )  # fmt: skip
         self._reader = threading.Thread(target=self._read, args=(echo,), daemon=True)
         self._reader.start()
@@ -62,6 +65,12 @@ class Child:
                 self.lines.append(line.rstrip())
                 if echo:
                     echo(self.lines[-1])
+
+
+def _inherited() -> dict[str, str]:
+    """The environment, less the profile that this process chose for itself. The child chooses its own."""
+    own = str(profile_path())
+    return {key: value for key, value in os.environ.items() if not (key.endswith("PROFILES_FILE") and value == own)}
 
 
 def parameter_arguments(parameters: Mapping[str, object]) -> list[str]:

@@ -31,7 +31,7 @@ class Options:
     publish_tf: bool = setting(False, "Publish each target that has a pose as a TF frame.")
     targets_file: str = setting("", "Where `~/save_targets` writes. Empty: `<node name>.targets` in ROS_HOME.")
     history: float = setting(1.0, "Seconds of frames kept for late detections on `~/select`.", 0, 10)
-    history_megabytes: float = setting(32.0, "The most memory that those frames may take.", 0, 4096)
+    history_megabytes: float = setting(45.0, "The most memory that those frames may take.", 0, 4096)
 
 
 OPTIONS: dict[str, Spec] = {spec.name: spec for spec in specs_of(Options)}

@@ -1,6 +1,7 @@
 """Environment variables that set DDS up: the profile for large frames, and a domain that stays on this machine."""
 
 import os
+import re
 import secrets
 import shutil
 import sys
@@ -8,6 +9,7 @@ from pathlib import Path
 
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # Fast DDS 3, then 2
 _OWN_SETUP_VARIABLES = (*_PROFILE_VARIABLES, "FASTDDS_BUILTIN_TRANSPORTS", "ROS_DISCOVERY_SERVER")
+_SMALL_SEGMENT = 8 << 20  # holds one 1080p picture
 _SHARED_MEMORY_NEEDED = 128 << 20  # a container has 64 MiB unless told otherwise
 
 
@@ -23,14 +25,21 @@ def profile_path() -> Path | None:
     return next((folder / name for folder in folders if (folder / name).is_file()), None)
 
 
-def use_large_frame_profile() -> None:
-    """Point Fast DDS at the shipped profile, unless the user has set DDS up or shared memory is short."""
+def use_large_frame_profile(small_copy: Path | None = None) -> None:
+    """Point Fast DDS at the shipped profile, unless the user has set DDS up or shared memory is short.
+
+    A segment is resident whether used or not, so a process that seldom sends pictures names a place for a copy of the
+    profile with a small one.
+    """
     if any(name in os.environ for name in _OWN_SETUP_VARIABLES):
         return
     if any(Path(f"DEFAULT_{name}_PROFILES.xml").exists() for name in ("FASTRTPS", "FASTDDS")):
         return
     path = profile_path()
     if path and os.path.isdir("/dev/shm") and shutil.disk_usage("/dev/shm").free >= _SHARED_MEMORY_NEEDED:
+        if small_copy:
+            small_copy.write_text(re.sub(r"(?<=<segment_size>)\d+", str(_SMALL_SEGMENT), path.read_text()))
+            path = small_copy
         os.environ.update(dict.fromkeys(_PROFILE_VARIABLES, str(path)))
 
 

@@ -1,11 +1,13 @@
 """The colorpf_node executable."""
 
+import contextlib
 import sys
 import tempfile
 import threading
 from pathlib import Path
 from typing import Any
 
+from colorpf_ros.ros.dds import use_large_frame_profile
 from colorpf_ros.ros.process import ros_context, run_quietly
 
 
@@ -21,11 +23,11 @@ def _run() -> int:
     from colorpf_ros.ros.node import TrackerNode
 
     cv2.setNumThreads(1)  # its pool spins after each call; the tracker has threads of its own
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        ros_context(sys.argv, lambda arguments: param_files.tidied(arguments, Path(folder))),
-    ):
-        node = TrackerNode()
+    with contextlib.ExitStack() as stack:
+        with tempfile.TemporaryDirectory() as folder:
+            use_large_frame_profile(small_copy=Path(folder, "fastdds.xml"))
+            stack.enter_context(ros_context(sys.argv, lambda arguments: param_files.tidied(arguments, Path(folder))))
+            node = TrackerNode()
         executor = SingleThreadedExecutor()
         stopping = threading.Event()
         # Python runs signal handlers on the main thread only, so that thread must not block inside rclpy.

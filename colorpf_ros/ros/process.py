@@ -1,7 +1,6 @@
-"""What the executables share: one-line errors, a quiet end on Ctrl-C or SIGTERM, and cheap frame buffers."""
+"""What the executables share: starting ROS, one-line errors, and a quiet end on Ctrl-C or SIGTERM."""
 
 import contextlib
-import ctypes
 import re
 import signal
 import sys
@@ -9,9 +8,9 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from colorpf_ros.ros.dds import use_large_frame_profile
+from colorpf_ros.ros.memory import reuse_frame_buffers
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def run_quietly(program: str, body: Callable[[], int]) -> int:
@@ -66,7 +65,7 @@ def ros_context(arguments: list[str], tidy: Callable[[list[str]], list[str]] | N
             raise ValueError(f"ROS refused the arguments: {cause}") from None
 
     use_large_frame_profile()
-    _reuse_frame_buffers()
+    reuse_frame_buffers()
     try:
         start(arguments)
     except ValueError:
@@ -78,11 +77,3 @@ def ros_context(arguments: list[str], tidy: Callable[[list[str]], list[str]] | N
         yield
     finally:
         rclpy.try_shutdown()
-
-
-def _reuse_frame_buffers() -> None:
-    """glibc gives each freed frame back to the kernel, and faulting the next one in costs more than tracking it."""
-    with contextlib.suppress(AttributeError, OSError):
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 32 << 20)

@@ -90,9 +90,8 @@ def test_a_file_for_another_node_is_not_ignored_in_silence(rig, tmp_path):
 
 def test_1080p_frames_reach_the_node_from_a_best_effort_player(rig, tmp_path):
     cv2.imwrite(str(tmp_path / "0.bmp"), cv2.resize(picture(BOX), (1920, 1080)))
-    unset = {key: value for key, value in os.environ.items() if not key.endswith("PROFILES_FILE")}
     rig.start(box=[360, 360, 240, 270], camera=False)
-    with Child([*PLAYER, str(tmp_path), "--loop", "--best-effort", *inside(rig)], environment=unset):
+    with Child([*PLAYER, str(tmp_path), "--loop", "--best-effort", *inside(rig)]):
         rig.until(lambda: len(rig.boxes) >= 20)
     assert near(box_of(rig.boxes[-1]), [360, 360, 240, 270])
 

@@ -1,0 +1,32 @@
+"""Two adjustments to how the process holds memory. Both are for Linux with glibc, and do nothing elsewhere."""
+
+import contextlib
+import ctypes
+import mmap
+import re
+from pathlib import Path
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+# A read-only mapping of the compiler with no page of its own: every byte can be read from the file again.
+_CLEAN_COMPILER_PAGES = re.compile(
+    r"^(\w+)-(\w+) r-.p .*libllvmlite\.so\n(?:[A-Z].*\n)*?Anonymous: +0 kB", re.MULTILINE
+)
+
+
+def reuse_frame_buffers() -> None:
+    """glibc gives each freed frame back to the kernel, and faulting the next one in costs more than tracking it."""
+    with contextlib.suppress(AttributeError, OSError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 32 << 20)
+        mallopt(_M_ARENA_MAX, 1)  # else each thread keeps spare frames of its own
+
+
+def release_compiler() -> None:
+    """Let go of LLVM's code, about 60 MB that is idle once the kernels are loaded. It is paged in again if needed."""
+    with contextlib.suppress(AttributeError, OSError):
+        libc = ctypes.CDLL(None)
+        for start, end in _CLEAN_COMPILER_PAGES.findall(Path("/proc/self/smaps").read_text(errors="replace")):
+            length = int(end, 16) - int(start, 16)
+            libc.madvise(ctypes.c_void_p(int(start, 16)), ctypes.c_size_t(length), mmap.MADV_DONTNEED)
+        libc.malloc_trim(0)
