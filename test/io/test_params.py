@@ -90,8 +90,16 @@ def test_target_names_and_paths_stay_text(load, name):
 
 
 def test_values_are_typed_as_ros_types_them(load):
-    params = load(block("a: True", "b: off", "c: '1'", "d: 1e-3", "e: [x, y]", "f: 1:30"))
-    assert params.settings == {"a": True, "b": False, "c": "1", "d": 0.001, "e": ["x", "y"], "f": "1:30"}
+    params = load(block("a: True", "b: n", "c: '1'", "d: 1e-3", "e: [x, z]", "f: 1:30", "g: [0x10, 07, 09]"))
+    assert params.settings == {
+        "a": True,
+        "b": False,
+        "c": "1",
+        "d": 0.001,
+        "e": ["x", "z"],
+        "f": "1:30",
+        "g": [16, 7, 9],
+    }
 
 
 def test_what_ros2_param_dump_adds_is_not_taken_for_a_setting(load):
@@ -116,6 +124,7 @@ def test_what_ros2_param_dump_adds_is_not_taken_for_a_setting(load):
         (CLEAN.replace("particles: ", "particles:\xa0"), "line 4 has a no-break space"),
         (CLEAN + "---\n" + CLEAN, "single document"),
         (block("seed: 1", "seed: 2"), "line 4: seed is given twice"),
+        (block("targets.cup.box: [010, 20, 30, 40]"), "octal number 8"),
         (block("seed:"), "seed has no value"),
         (block("a: &a [1]", "b: *a"), "aliases"),
         (block("a: " + "[" * 100), "nested too deeply"),
