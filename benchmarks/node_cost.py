@@ -144,8 +144,8 @@ def overload(client):
     met = latency <= 2 * work and worst <= 2 * slow_work
     said = all("cannot keep up" in message for message, _ in reports)
     print(f"Overloaded at 200 Hz, with {work:.1f} ms of work a frame")
-    print(f"  latency, median and 95th        {latency / work:6.2f} and {worst / slow_work:.2f} frames' work (at most 2)  "
-          f"{verdict(met)}")  # fmt: skip
+    ratios = f"{latency / work:6.2f} and {worst / slow_work:.2f}"
+    print(f"  latency, median and 95th        {ratios} frames' work (at most 2)  {verdict(met)}")
     print(f"  diagnostics: {reports[-1][0]}  {verdict(said)}")
     return met and said
 

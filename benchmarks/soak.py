@@ -17,6 +17,7 @@ import cv2
 import numpy as np
 from dds_client import Client, megabytes, start_node, verdict
 from geometry_msgs.msg import Point
+from rclpy.logging import LoggingSeverity
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import CompressedImage, Image, RegionOfInterest
 from std_srvs.srv import Trigger
@@ -28,6 +29,7 @@ from colorpf_ros.ros import messages
 from colorpf_ros.ros.dds import stay_on_loopback
 from colorpf_ros.ros.process import ros_context, run_quietly
 from colorpf_ros.settings import SPECS, Settings
+from colorpf_ros.warmup import warm_up
 
 SIZES = ((320, 240), (160, 120), (426, 240), (640, 480))
 FAULT_EVERY = 100  # frames
@@ -140,9 +142,9 @@ class Soak:
         self.client.call(Trigger, "reset", Trigger.Request())
         self.reselection()
 
-    def camera_restart(self):
+    def camera_restart(self, compressed=None):
         """It may come back with another reliability or transport."""
-        self.compressed = self.random.random() < 0.2
+        self.compressed = self.random.random() < 0.2 if compressed is None else compressed
         kind, topic = (CompressedImage, "image/compressed") if self.compressed else (Image, "image")
         self.client.node.destroy_publisher(self.client.camera)
         self.client.camera = self.client.node.create_publisher(
@@ -151,17 +153,25 @@ class Soak:
         self.client.set("image_transport", "compressed" if self.compressed else "raw")
 
     def warm_up(self):
-        """Every preset at every size, then a full history, so that what is allocated once has been."""
+        """Every preset at every size, so that what is allocated once has been."""
         for scene, preset in itertools.product(self.scenes, reversed(PRESETS)):
             self.scene = scene
             self.client.set("preset", preset)
             self.reselection()
             self.viewer()
             self.covered_lens()
-        self.step = 0  # with stamps standing still, the history fills to its bound
-        for _ in range(FAULT_EVERY):
-            self.frame()
+        self.scene = self.scenes[0]
+
+    def settled_megabytes(self, node):
+        """The node's memory in a fixed state, because its bounded history grows and shrinks with the picture."""
         self.scene, self.step = self.scenes[0], 33_333_333
+        self.camera_restart(compressed=False)
+        self.client.set("preset", "default")
+        self.frame()
+        end = time.monotonic() + 2.1  # it hands free memory back once a second
+        while time.monotonic() < end:
+            self.frame()
+        return megabytes(node)
 
 
 def run(soak, node, frames):
@@ -176,20 +186,20 @@ def run(soak, node, frames):
             counts[fault.__name__] += 1
             while client.answers < end:
                 soak.frame()
-            if done >= frames / 10:  # the first tenth is warm-up too
-                sizes.append(megabytes(node))
-            if done * 10 // frames != (client.answers - first) * 10 // frames:
-                print(
-                    f"{client.answers - first:7d} frames  {time.monotonic() - started:4.0f} s  {megabytes(node):.1f} MB"
-                )
+            if done * 10 // frames != (client.answers - first) * 10 // frames:  # the first tenth is warm-up too
+                counted = client.answers
+                sizes.append(soak.settled_megabytes(node))
+                first += client.answers - counted
+                print(f"{client.answers - first:7d} frames  {time.monotonic() - started:4.0f} s  {sizes[-1]:.1f} MB")
     except TimeoutError:
         state = "gave no answer" if node.running else "died"
         print(f"FAILED: the node {state} after {fault.__name__}. Its last lines:", *node.lines[-10:], sep="\n")
         return False
-    growth = max(sizes[-len(sizes) // 10 :]) - sizes[0]
+    growth = max(sizes) - sizes[0]
     surprises = [line for line in node.lines if "Error" in line or "Traceback" in line]
     print("Answered after every fault:", ", ".join(f"{count} {name}" for name, count in counts.items()))
     print(f"Memory grew {growth:.1f} MB after warm-up (under {MOST_GROWTH:g})  {verdict(growth < MOST_GROWTH)}")
+    print(f"Peak memory: {megabytes(node, 'VmHWM'):.0f} MB")
     print(f"Unexpected errors in the node's log: {len(surprises)}  {verdict(not surprises)}", *surprises[:10], sep="\n")
     return growth < MOST_GROWTH and not surprises
 
@@ -199,7 +209,9 @@ def main():
     parser.add_argument("--frames", type=int, default=100_000, help="1000 or more (default: 100000)")
     frames = max(parser.parse_args().frames, 1000)
     stay_on_loopback()
+    warm_up()  # a node that has had to compile is larger
     with ros_context([]), contextlib.closing(Client()) as client, start_node({}) as node:
+        client.node.get_logger().set_level(LoggingSeverity.ERROR)  # it would warn of each mismatched restart
         passed = run(Soak(client), node, frames)
         return int(node.stop() != 0 or not passed)
 

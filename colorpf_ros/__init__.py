@@ -1,7 +1,19 @@
 """A fast colour particle filter that follows targets in camera images."""
 
-from colorpf_ros.settings import Settings
-from colorpf_ros.track import Part, Status, Track
-from colorpf_ros.tracker import Tracker
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from colorpf_ros.settings import Settings
+    from colorpf_ros.track import Part, Status, Track
+    from colorpf_ros.tracker import Tracker
 
 __all__ = ["Part", "Settings", "Status", "Track", "Tracker"]
+_HOMES = {"Part": "track", "Settings": "settings", "Status": "track", "Track": "track", "Tracker": "tracker"}
+
+
+def __getattr__(name: str) -> Any:
+    # Numba takes seconds to import on a board, and programs must be able to catch Ctrl-C before that.
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from colorpf_ros import boxes
 from colorpf_ros.cues import CUES, Cue
 from colorpf_ros.cues.look import Look, window_span
 from colorpf_ros.moment import Moment
@@ -13,7 +14,9 @@ from colorpf_ros.track import Box
 _FIRST_VIEW_FLATTERY = 0.8  # a model matches the view it was learnt from better than it will any other
 _SETTLING = 0.03  # how fast the usual match follows the present one
 _SOME_MOTION = 0.15  # share of a box that must be foreground for the mask to be believed
-_FLOOR = 0.1
+_TYPICAL = 0.45
+_SCEPTICISM = 0.3
+_OFF_CENTRE = 0.3
 
 
 def active_cues(settings: Settings) -> list[str]:
@@ -41,54 +44,61 @@ class Appearance:
             self._rates.append(group.learning_rate)
         self._trust = sum(cue.trust for cue in self._cues.values())
 
-    def observe(self, moment: Moment, box: Box, boxes: np.ndarray, sizing: bool) -> None:
+    def observe(self, moment: Moment, box: Box, candidates: np.ndarray, sizing: bool) -> None:
         """Let either the cues that locate or those that size read the frame round `box`."""
         look = self._look(moment, box)
+        if not sizing:
+            self._observed = box
         for cue in self._cues.values():
             if cue.sizes_only == sizing:
-                cue.observe(look, boxes)
+                cue.observe(look, candidates)
 
-    def log_likelihood(self, boxes: np.ndarray, sizing: bool) -> np.ndarray:
-        scores = np.zeros(len(boxes))
+    def log_likelihood(self, candidates: np.ndarray, sizing: bool) -> np.ndarray:
+        scores = np.zeros(len(candidates))
         for cue, weight in self._weighted:
             if sizing or not cue.sizes_only:
-                cue.score(boxes, weight, scores)
+                cue.score(candidates, weight, scores)
         return scores
 
     def peaks(self) -> list[tuple[float, float]]:
         return [peak for cue in self._cues.values() for peak in cue.peaks()]
 
     def confidence(self, moment: Moment, box: Box) -> float:
-        """Look straight at a box. 1 is as good a match as usual; `adapt` then learns this view."""
-        self._inspect(moment, box)
+        """How well a box near the last observation matches: 1 is as well as usual."""
+        if boxes.distance(box, self._observed) > _OFF_CENTRE * boxes.size(box):
+            self._inspect(moment, box)
         self._match = self._matched(box)
-        return max(self._match, 0.0) / max(self._usual, _FLOOR)
+        return max(self._match, 0.0) / (self._usual + _SCEPTICISM * (_TYPICAL - self._usual))
 
-    def adapt(self, pace: float, settle: bool = True) -> None:
-        """Learn the view that `confidence` last saw, at `pace` times each cue's rate."""
-        if settle:
-            self._lessons += 1
-            self._usual += (self._match - self._usual) * max(_SETTLING * pace, 1 / (self._lessons + 2))
-        for cue, rate in zip(self._cues.values(), self._rates, strict=True):
-            if rate * pace > 0:
-                cue.learn(self._inspected, min(rate * pace, 1.0))
+    def settle(self, pace: float) -> None:
+        """Let the usual match follow the last one."""
+        self._lessons += 1
+        self._usual += (self._match - self._usual) * max(_SETTLING * pace, 1 / (self._lessons + 2))
+
+    def adapt(self, moment: Moment, box: Box, pace: float) -> None:
+        """Learn this view at `pace` times each cue's rate."""
+        if any(self._rates):
+            look = self._inspect(moment, box)
+            for cue, rate in zip(self._cues.values(), self._rates, strict=True):
+                if rate:
+                    cue.learn(look, 1 - (1 - rate) ** pace)
 
     def teach(self, moment: Moment, box: Box, share: float) -> None:
         """Learn a view that is known to be the target, as `share` of the model."""
-        look, boxes = self._look(moment, box), np.array([box])
+        look = self._look(moment, box)
         for cue in self._cues.values():
-            cue.observe(look, boxes)
+            cue.observe(look, np.array([box]))
             cue.learn(look, share)
         self._usual += (self._matched(box) * _FIRST_VIEW_FLATTERY - self._usual) * share
 
-    def _inspect(self, moment: Moment, box: Box) -> None:
-        self._inspected, boxes = self._look(moment, box), np.array([box])
+    def _inspect(self, moment: Moment, box: Box) -> Look:
+        look, only = self._look(moment, box), np.array([box])
         for cue in self._cues.values():
-            cue.observe(self._inspected, boxes)
+            cue.observe(look, only)
+        return look
 
     def _matched(self, box: Box) -> float:
-        self.matches = [cue.match(box) for cue in self._cues.values()]
-        return sum(cue.trust * m for cue, m in zip(self._cues.values(), self.matches) if cue.trust) / self._trust
+        return sum(cue.trust * cue.match(box) for cue in self._cues.values() if cue.trust) / self._trust
 
     def _look(self, moment: Moment, box: Box) -> Look:
         moving = moment.moving

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from colorpf_ros import lanes
@@ -11,25 +14,44 @@ from colorpf_ros.frame import Frame
 _REACH = 8  # in thumbnail pixels: a tenth of the picture's width
 _COLUMNS, _ROWS = 64 + 2 * _REACH, 44 + 2 * _REACH
 _CONVINCING = 0.7  # the best shift's cost must be under this share of the mean cost, or the scene has changed
+_SMOOTHING = 0.3
+
+
+class Shift(NamedTuple):
+    """How far the scene moved in pixels, and the sudden part of that."""
+
+    whole: tuple[float, float]
+    jolt: tuple[float, float]
+
+
+STILL = Shift((0.0, 0.0), (0.0, 0.0))
 
 
 class CameraMotion:
+    """A steady pan shows in a target's own velocity, or not at all if the camera is following it. So the filter is
+    given only the jolt: how far this frame's shift departs from the recent ones.
+    """
+
     def __init__(self) -> None:
         self._previous: np.ndarray | None = None
+        self._pan: tuple[float, float] | None = None
 
-    def measure(self, frame: Frame) -> tuple[float, float]:
-        """How far the scene has moved since the last call, in pixels."""
+    def measure(self, frame: Frame, steps: float) -> Shift:
         current = np.empty((_ROWS, _COLUMNS), np.float32)
-        thumbnail(frame.brightness, current)
+        _thumbnail(frame.brightness, current)
         previous, self._previous = self._previous, current
-        if previous is None:
-            return 0.0, 0.0
-        x, y = _align(previous, current)
-        return x * frame.width / _COLUMNS, y * frame.height / _ROWS
+        x, y = (math.nan, math.nan) if previous is None else _align(previous, current)
+        if math.isnan(x):
+            return STILL
+        x, y = x * frame.width / _COLUMNS, y * frame.height / _ROWS
+        pan_x, pan_y = self._pan or (x / steps, y / steps)
+        jolt_x, jolt_y = x - pan_x * steps, y - pan_y * steps
+        self._pan = pan_x + _SMOOTHING * jolt_x / steps, pan_y + _SMOOTHING * jolt_y / steps
+        return Shift((x, y), (jolt_x, jolt_y))
 
 
 @kernel
-def thumbnail(brightness: np.ndarray, small: np.ndarray) -> None:
+def _thumbnail(brightness: np.ndarray, small: np.ndarray) -> None:
     height, width = brightness.shape
     columns = np.empty(2 * _COLUMNS, np.uint64)
     for x in range(2 * _COLUMNS):
@@ -68,7 +90,7 @@ def _align(previous: np.ndarray, current: np.ndarray) -> tuple[float, float]:
             if costs[dy, dx] < best:
                 best, best_x, best_y = costs[dy, dx], dx, dy
     if best >= _CONVINCING * mean or min(best_x, best_y) == 0 or max(best_x, best_y) == side - 1:
-        return 0.0, 0.0
+        return np.nan, np.nan
     x = best_x - _REACH + _between(costs[best_y, best_x - 1], best, costs[best_y, best_x + 1])
     y = best_y - _REACH + _between(costs[best_y - 1, best_x], best, costs[best_y + 1, best_x])
     # A still camera must give exactly no motion, or remembered places would creep.

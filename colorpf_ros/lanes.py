@@ -97,6 +97,20 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.none(array, index, value), generate) if array.layout == "C" and array.dtype == types.float32 else None
 
 
+@intrinsic
+def load_word(typing: Any, array: Any, index: Any) -> Any:
+    """Four bytes of a uint8 row as one little-endian number: a whole pixel in one read."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        row = context.make_array(array)(context, builder, args[0])
+        at = context.cast(builder, args[1], index, types.intp)
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, at, builder.sub(row.nitems, at.type(3)), 0)
+        return builder.load(builder.bitcast(builder.gep(row.data, [at]), _INDEX.as_pointer()), align=1)
+
+    return (types.int32(array, index), generate) if array.layout == "C" and array.dtype == types.uint8 else None
+
+
 def _lanewise(build: Callable[..., Any]) -> Callable[..., Any]:
     return lambda context, builder, signature, args: build(builder, *_operands(context, builder, signature, args))
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from time import perf_counter
 
+from colorpf_ros.camera import STILL, Shift
 from colorpf_ros.cues.look import Mask
 from colorpf_ros.frame import Frame
 from colorpf_ros.workers import SERIAL, Workers
@@ -17,7 +18,7 @@ class Moment:
     frame: Frame
     steps: float = 1.0  # frames since the last one
     period: float = 1 / 30  # seconds a frame
-    shift: tuple[float, float] = (0.0, 0.0)  # of the whole scene, by the camera's motion
+    shift: Shift = STILL
     moving: Mask | None = None
     workers: Workers = SERIAL
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -24,6 +25,8 @@ _MOST_LOOK_ALIKES = 8
 _FORGET_AFTER = 40  # surveys that do not see a look-alike again
 _MARGIN = 0.15  # by which a candidate must beat the look-alike whose ground it is on
 _FAR_COST = 0.1
+_TWIN = 0.85
+_FADE = 0.97
 _LEAD = 0.8
 
 
@@ -59,23 +62,24 @@ class Search:
             swarm, confidence = probe(moment, place)
             if confidence >= threshold and boxes.overlap(swarm.box, target) == 0:
                 others = [each for each in self._look_alikes if boxes.overlap(each.box, swarm.box) < 0.3]
+                confidence = max([confidence, *(_FADE * e.confidence for e in self._look_alikes if e not in others)])
                 self._look_alikes = [LookAlike(swarm.box, confidence), *others][:_MOST_LOOK_ALIKES]
 
     def find(
-        self, moment: Moment, expected: Box | None, shape: Box, taken: Sequence[Box], probe: Probe, settings: Settings
+        self, moment: Moment, expected: Box | None, shape: Box, taken: Sequence[Box], probe: Probe,
+        least: float, count: int,
     ) -> tuple[Swarm, float] | None:
         """The target, if one of this frame's places holds it. `expected` is None for one never yet seen."""
-        recovery = settings.recovery
         lead, lead_confidence, self._lead = self._lead, self._lead_confidence, None
         sizes = _all_sizes(moment.frame, shape) if expected is None else [(shape[2] * s, shape[3] * s) for s in _NEAR_SIZES]
         places = [] if lead is None else [lead]
-        places += self._places(moment.frame, sizes, [*taken, *places], recovery.places - len(places), 0.3)
+        places += self._places(moment.frame, sizes, [*taken, *places], count - len(places), 0.3)
         best: tuple[float, Swarm, float] | None = None
         for place in places:
             swarm, confidence = probe(moment, place)
             if any(boxes.overlap(swarm.box, box) > 0.3 for box in taken):
                 continue
-            needed = self.needed(swarm.box, expected, recovery.regain)
+            needed = self.needed(swarm.box, expected, least)
             # A place is taken on the second frame that it convinces, and followed for as long as it improves.
             if place is lead and confidence >= needed:
                 return swarm, confidence
@@ -92,8 +96,11 @@ class Search:
             return least
         away = boxes.distance(box, expected)
         least += _FAR_COST * away / (away + 2 * boxes.size(expected))
-        nearer = [each.confidence + _MARGIN for each in self._look_alikes if boxes.distance(box, each.box) < away]
-        return max([least, *nearer])
+        for each in self._look_alikes:
+            if boxes.distance(box, each.box) < away:
+                twin = each.confidence >= _TWIN or boxes.overlap(box, each.box) > 0.5
+                least = max(least, math.inf if twin else each.confidence + _MARGIN)
+        return least
 
     def _places(
         self, frame: Frame, sizes: Sequence[tuple[float, float]], avoid: list[Box], count: int, tolerance: float
@@ -111,8 +118,9 @@ class Search:
 
 
 def _all_sizes(frame: Frame, shape: Box) -> list[tuple[float, float]]:
-    """From the largest box of this shape that fits the frame, down to the smallest worth tracking."""
-    scale = min(frame.width / shape[2], frame.height / shape[3])
+    """From the largest box of this shape that fits the frame to the smallest worth tracking, by way of its own size."""
+    fitting = min(frame.width / shape[2], frame.height / shape[3])
+    scale = _SIZE_STEP ** math.floor(math.log(fitting, _SIZE_STEP))
     sizes = [(shape[2] * scale, shape[3] * scale)]
     while (scale := scale / _SIZE_STEP) * boxes.size(shape) >= _SMALLEST_SIZE:
         sizes.append((shape[2] * scale, shape[3] * scale))

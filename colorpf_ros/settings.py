@@ -35,9 +35,9 @@ class Motion:
         "random_walk", "second_order", "steady",
     )
     noise: float = setting(0.15, "Spread of a frame's move, in target sizes. Raise it for erratic targets.", 0.001, 2)
-    momentum: float = setting(0.6, "Share of the velocity kept each frame; 1 is constant velocity.", 0, 1)
-    size_noise: float = setting(0.03, "Spread of a frame's change in size. 0 fixes the size.", 0, 0.3)
-    aspect_noise: float = setting(0.015, "Spread of a frame's change in aspect ratio. 0 fixes it.", 0, 0.3)
+    momentum: float = setting(0.5, "Share of the velocity kept each frame; 1 is constant velocity.", 0, 1)
+    size_noise: float = setting(0.02, "Spread of a frame's change in size. 0 fixes the size.", 0, 0.3)
+    aspect_noise: float = setting(0.01, "Spread of a frame's change in aspect ratio. 0 fixes it.", 0, 0.3)
     jumps: float = setting(0.2, "Share of the particles that move four times as far, for sudden moves.", 0, 1)
     camera: bool = setting(True, "Measure the camera's own motion and move the particles with it.")
 
@@ -81,20 +81,20 @@ class Gabor:
 
 @dataclass(frozen=True)
 class Contrast:
-    weight: float = _weight(15.0, "colours that set the target apart from its surround")
-    learning_rate: float = _learning_rate(0.04)
+    weight: float = _weight(25.0, "colours that set the target apart from its surround")
+    learning_rate: float = _learning_rate(0.05)
 
 
 @dataclass(frozen=True)
 class Layout:
     weight: float = _weight(15.0, "where each colour lies in the box")
-    learning_rate: float = _learning_rate(0.02)
+    learning_rate: float = _learning_rate(0.03)
 
 
 @dataclass(frozen=True)
 class Template:
     weight: float = _weight(40.0, "the gradient template, which gives the precise position")
-    learning_rate: float = _learning_rate(0.02)
+    learning_rate: float = _learning_rate(0.025)
 
 
 @dataclass(frozen=True)
@@ -124,8 +124,8 @@ class Recovery:
     enabled: bool = setting(
         True, "Stop learning and coast when unsure, and search the frame when lost. Off, only the status changes."
     )
-    keep: float = setting(0.4, "Confidence needed to stay `tracking`. Raise it if the box sticks to clutter.", 0, 1)
-    regain: float = setting(0.6, "Confidence needed to take a lost target back. Raise it if others are taken.", 0, 1)
+    keep: float = setting(0.5, "Confidence needed to stay `tracking`. Raise it if the box sticks to clutter.", 0, 1)
+    regain: float = setting(0.7, "Confidence needed to take a lost target back. Raise it if others are taken.", 0, 1)
     patience: int = setting(10, "Frames spent `occluded` before a target is `lost`.", 0, 10000)
     places: int = setting(2, "Places checked each frame for a missing target. More is sooner and dearer.", 1, 32)
 
@@ -134,12 +134,12 @@ class Recovery:
 class Settings:
     """Everything that tunes a Tracker. Immutable: start from `preset`, and vary with `changed`."""
 
-    particles: int = setting(150, "Particles a target, shared among its parts. More is steadier.", 1, MAX_PARTICLES)
+    particles: int = setting(100, "Particles a target, shared among its parts. More is steadier.", 1, MAX_PARTICLES)
     threads: int = setting(0, "Most threads to use; 0 is all cores. Light loads stay on one.", 0, 256)
     seed: int = setting(0, "The same seed and frames give the same tracks at any thread count.", 0, 2**31 - 1)
     rounds: int = setting(3, "Annealing rounds a frame. 1 is the plain bootstrap filter.", 1, 8)
     estimate: str = setting("mode", "mean: of all particles. mode: of those round the heaviest.", "mean", "mode")
-    memory: float = setting(0.15, "Share of each model that stays as the target was first seen.", 0, 1)
+    memory: float = setting(0.25, "Share of each model that stays as the target was first seen.", 0, 1)
     motion: Motion = Motion()
     resampling: Resampling = Resampling()
     contrast: Contrast = Contrast()

@@ -20,7 +20,7 @@ from colorpf_ros.settings import Settings
 from colorpf_ros.track import Box
 
 _COOLING = 0.35  # each round's noise, as a share of the last one's
-_PULL = 1.0
+_PULL = 0.4
 _SMALLEST_SIDE = 4.0
 _SIZE_RANGE = 10.0
 _HIDDEN_SAY = 0.05

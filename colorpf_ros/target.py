@@ -21,12 +21,17 @@ _NOWHERE = (0.0, 0.0, 0.0, 0.0)
 _SMOOTHING = 0.4  # share of the velocity that one frame's move replaces
 _CRUISE = 0.15
 _COAST_DECAY = 0.9
-_SURE = 0.6  # confidence at which learning runs at full pace
+_SURE = 0.75  # confidence at which learning runs at full pace
 _SURVEY_EVERY = 12  # frames
 _PROBE_RESIZE = 2.0
 _BOX_ERROR = 0.03  # of a good estimate, in target sizes
 _DOUBT = 0.3
 _LOCAL = 0.5
+_DOUBTFUL = 0.7
+_FOLLOW = 0.7
+_BETTER = 0.25
+_CERTAIN = 0.9
+_LEARN_EVERY = 3
 
 
 class Target:
@@ -42,11 +47,12 @@ class Target:
         self._knowledge: Knowledge | None = None
         self._swarm: Swarm | None = None
         self.box: Box | None = None
+        self._sure_box: Box | None = None  # the last one that was beyond doubt, whose size the search goes by
         self._picture = (1, 1)
         self._confidence = 0.0
-        self._velocity = self._cruise = (0.0, 0.0)  # over the scene, in pixels a frame: lately, and for longer
+        self._velocity = self._cruise = (0.0, 0.0)  # in pixels a frame, without jolts: lately, and for longer
         self._missing = 0.0  # frames since it was last `tracking`
-        self._frames_seen = 0
+        self._frames_seen = self._frames_followed = 0
 
     @property
     def views(self) -> list[View]:
@@ -86,6 +92,7 @@ class Target:
         if self.box is not None and (across, down) != (1, 1):
             x, y, w, h = boxes.scaled(self.box, across, down)
             self.box, self._swarm = (x, y, max(w, 1.0), max(h, 1.0)), None
+            self._sure_box = self.box
             self._velocity = self._cruise = (0.0, 0.0)
             self._known(frame).search.remap(lambda box: boxes.scaled(box, across, down))
 
@@ -94,11 +101,11 @@ class Target:
         self.stopwatch = watch = Stopwatch()
         knowledge = self._known(moment.frame)
         recovers = self.settings.recovery.enabled
-        if moment.shift != (0.0, 0.0):
-            knowledge.search.remap(lambda box: (box[0] + moment.shift[0], box[1] + moment.shift[1], box[2], box[3]))
+        across, down = moment.shift.whole
+        knowledge.search.remap(lambda box: (box[0] + across, box[1] + down, box[2], box[3]))
         if self.box is not None:
             self._follow(moment, knowledge, rivals if recovers else ())
-        if self.box is None or (recovers and self.status is not Status.TRACKING):
+        if self.box is None or (recovers and (self._missing or self._confidence < _DOUBTFUL)):
             self._search(moment, knowledge, rivals)
         elif self.status is Status.TRACKING:
             self._survey(moment, knowledge)
@@ -135,27 +142,40 @@ class Target:
             if not crossing and not (self._missing and recovery.enabled):
                 self._update_velocity(moment, swarm.box)
             self.box = swarm.box
-            self._adapt(swarm, crossing)
+            if self._confidence >= _CERTAIN:
+                self._sure_box = swarm.box
+            if not crossing:
+                self._adapt(moment, swarm)
         else:
             decay = 1.0 if crossing else _COAST_DECAY**moment.steps
             self._velocity = self._cruise = self._cruise[0] * decay, self._cruise[1] * decay
             self.box, self._swarm = expected, None
+            if self._confidence >= _FOLLOW * recovery.keep and not crossing:
+                self.box = boxes.around(*boxes.centre(swarm.box), *expected[2:])
         self._missing = 0.0 if seen else self._missing + moment.steps
         self.status = Status.TRACKING if seen else Status.OCCLUDED if self._missing <= recovery.patience else Status.LOST
         watch.lap("adapt")
 
-    def _adapt(self, swarm: Swarm, crossing: bool) -> None:
+    def _adapt(self, moment: Moment, swarm: Swarm) -> None:
         recovery = self.settings.recovery
-        for appearance, confidence in zip(swarm.appearances, swarm.confidences, strict=True):
+        self._frames_followed += 1
+        for appearance, box, confidence in zip(swarm.appearances, swarm.part_boxes, swarm.confidences, strict=True):
             sureness = min((confidence - recovery.keep) / max(_SURE - recovery.keep, 0.05), 1.0)
+            if sureness > 0:
+                appearance.settle(sureness)
             if not recovery.enabled:
-                appearance.adapt(1.0, settle=sureness > 0)
-            elif sureness > 0 and not crossing:
-                appearance.adapt(sureness)
+                appearance.adapt(moment, box, 1.0)
+            elif sureness > 0 and self._frames_followed % _LEARN_EVERY == 0:
+                appearance.adapt(moment, box, sureness * _LEARN_EVERY)
 
     def _search(self, moment: Moment, knowledge: Knowledge, rivals: Sequence[Box]) -> None:
-        shape = self.box or knowledge.views[-1].box
-        found = knowledge.search.find(moment, self.box, shape, rivals, self._probe, self.settings)
+        view = knowledge.views[-1]
+        shape = self._sure_box or boxes.scaled(view.box, view.scale, view.scale)
+        recovery = self.settings.recovery
+        least, taken = recovery.regain, list(rivals)
+        if self.box is not None and not self._missing:
+            least, taken = max(least, self._confidence + _BETTER), [*rivals, self.box]
+        found = knowledge.search.find(moment, self.box, shape, taken, self._probe, least, recovery.places)
         if found is not None:
             if self.box is None:
                 knowledge.teach(moment.frame, found[0].box, 0.5)
@@ -180,6 +200,7 @@ class Target:
 
     def _resume(self, swarm: Swarm, confidence: float) -> None:
         self._swarm, self.box, self._confidence = swarm, swarm.box, confidence
+        self._sure_box = swarm.box
         self._velocity = self._cruise = (0.0, 0.0)
         self.status, self._missing = Status.TRACKING, 0.0
 
@@ -197,12 +218,12 @@ class Target:
     def _drift(self, moment: Moment) -> tuple[float, float]:
         motion = self.settings.motion
         carry = moment.steps * (motion.model == "steady") * (1.0 if self._missing else motion.momentum)
-        return moment.shift[0] + carry * self._velocity[0], moment.shift[1] + carry * self._velocity[1]
+        return moment.shift.jolt[0] + carry * self._velocity[0], moment.shift.jolt[1] + carry * self._velocity[1]
 
     def _update_velocity(self, moment: Moment, box: Box) -> None:
         assert self.box is not None
         (x, y), (old_x, old_y) = boxes.centre(box), boxes.centre(self.box)
-        vx, vy = (x - old_x - moment.shift[0]) / moment.steps, (y - old_y - moment.shift[1]) / moment.steps
+        vx, vy = (x - old_x - moment.shift.jolt[0]) / moment.steps, (y - old_y - moment.shift.jolt[1]) / moment.steps
         self._velocity = tuple(v + _SMOOTHING * (new - v) for v, new in zip(self._velocity, (vx, vy)))
         self._cruise = tuple(v + _CRUISE * (new - v) for v, new in zip(self._cruise, (vx, vy)))
 
@@ -229,7 +250,7 @@ class Target:
                 Part(name, box, each >= self.settings.parts.visible, min(each, 1.0))
                 for name, box, each in zip(swarm.graph.names, swarm.part_boxes, swarm.confidences, strict=True)
             )
-        velocity = tuple((v + s / moment.steps) / moment.period for v, s in zip(self._velocity, moment.shift))
+        velocity = tuple((v + s / moment.steps) / moment.period for v, s in zip(self._velocity, moment.shift.jolt))
         return Track(
             self.name, self.box, confidence, self.status, covariance if anywhere is None else covariance + anywhere,
             velocity, particles, weights, sum(each.effective_size for each in sets), parts, swarm.graph.edges,

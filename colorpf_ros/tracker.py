@@ -12,7 +12,7 @@ import numpy as np
 
 from colorpf_ros import boxes
 from colorpf_ros.background import Background
-from colorpf_ros.camera import CameraMotion
+from colorpf_ros.camera import STILL, CameraMotion, Shift
 from colorpf_ros.clock import Clock
 from colorpf_ros.frame import Frame
 from colorpf_ros.limits import MAX_TARGETS
@@ -73,10 +73,10 @@ class Tracker:
             steps = [clock.advance(time) for _, time in later]
             target = self._targets.get(name) or Target(self._new_name(name), self._settings, ())
             track = target.place(Moment(frame), box)
-            self._shift(camera, frame)
+            self._shift(camera, frame, 1.0)
             for (image, _), step in zip(later, steps, strict=True):
                 target.follow_resolution(image)
-                track = target.step(Moment(image, step, clock.period, self._shift(camera, image), None, self._workers))
+                track = target.step(Moment(image, step, clock.period, self._shift(camera, image, step), None, self._workers))
             if not self._targets:
                 self._clock, self._camera, self._background = clock, camera, None
                 self._moving(later[-1][0] if later else frame)
@@ -139,7 +139,7 @@ class Tracker:
             if not targets:
                 self.timings = watch.seconds
                 return []
-            shift = self._shift(self._camera, frame)
+            shift = self._shift(self._camera, frame, steps)
             for target in targets:
                 target.follow_resolution(frame)
             watch.lap("predict")
@@ -172,8 +172,8 @@ class Tracker:
         (self._workers if side_by_side else SERIAL).run(step, len(targets))
         return [tracks[index] for index in range(len(targets))]
 
-    def _shift(self, camera: CameraMotion, frame: Frame) -> tuple[float, float]:
-        return camera.measure(frame) if self._settings.motion.camera else (0.0, 0.0)
+    def _shift(self, camera: CameraMotion, frame: Frame, steps: float) -> Shift:
+        return camera.measure(frame, steps) if self._settings.motion.camera else STILL
 
     def _moving(self, frame: Frame) -> Any:
         foreground = self._settings.foreground

@@ -12,8 +12,8 @@ from colorpf_ros.settings import Settings
 
 BINS = 16**3
 _RING = 0.25
-_RING_WEIGHT = 0.7
-_CORE = 0.85  # boxes hold some background at their edges, so only this much of each side is learnt as target
+_RING_WEIGHT = 0.85
+_CORE = 0.9  # boxes hold some background at their edges, so only this much of each side is learnt as target
 _UNSEEN = 0.3  # the probability given to a colour that neither has shown
 _PRIOR = 1e-4
 

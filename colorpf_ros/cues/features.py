@@ -11,12 +11,12 @@ from colorpf_ros.cues.look import WINDOW
 CELL = WINDOW // SIDE
 _TABLE = direction_table(12)
 _IS_GRADIENT = lanes.constant([1] * 12)
-_GAINS = lanes.constant([0] * 12 + [0.5, 1.5, 1.5, 0.5])
+_GAINS = lanes.constant([0] * 12 + [0.8, 6, 6, 1.1])
 _TAPER = np.hanning(SIDE + 2)[1:-1].astype(np.float32)
 _NO_MAP = np.zeros((WINDOW, WINDOW), np.float32)
-_LEAK = 0.5
-_FLOOR = 0.01
-_CLIP = 0.4
+_LEAK = 0.9
+_FLOOR = 0.02
+_CLIP = 0.3
 _CENTRING = 1.0
 
 

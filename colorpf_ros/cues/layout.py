@@ -5,13 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from colorpf_ros import lanes
-from colorpf_ros.compiled import kernel
+from colorpf_ros.compiled import kernel, short_kernel
 from colorpf_ros.cues.base import Cue, Model
 from colorpf_ros.cues.look import WINDOW, Look
-from colorpf_ros.cues.maps import add_pattern
+from colorpf_ros.cues.maps import damped, dot, patterns
 from colorpf_ros.settings import Settings
+from colorpf_ros.track import Box
 
 _CELLS = 3
+_SIZE_SAY = 0.5
+_CHANCE = 0.6  # the correlation that an unrelated place gives
 _SIDE = WINDOW // 2
 _GREY = 0.04  # chroma at which a pixel counts half for its hue
 _HUES = np.arange(8) * np.pi / 4
@@ -26,25 +29,43 @@ _TABLES = lanes.constant([
 class LayoutCue(Cue):
     """Tells the target from things of the same colours in another order. Brightness is relative to the window's."""
 
+    trust = 0.13
+
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._model: Model | None = None
-        self._pattern = lanes.zeros(_CELLS, _CELLS)
         self._integral = lanes.zeros(_SIDE + 1, _SIDE + 1)
 
     def observe(self, look: Look, boxes: np.ndarray) -> None:
         planes, grid = look.window()
-        self._grid = grid.coarser(2)
+        self._grid, self._box = grid.coarser(2), look.box
         _integrate_colours(planes, _TABLES, _GREY, self._integral)
 
     def score(self, boxes: np.ndarray, weight: float, log_likelihood: np.ndarray) -> None:
-        model = self._pattern if self._model is None else self._model.value
-        add_pattern(self._integral, *self._grid, boxes, 1e-3, model, weight, log_likelihood, self._pattern)
+        assert self._model is not None
+        steady = np.empty_like(boxes)
+        damped(boxes, self._box[2], self._box[3], _SIZE_SAY, steady)
+        _add_correlation(self._patterns(steady), self._model.value, weight, log_likelihood)
+
+    def match(self, box: Box) -> float:
+        return (super().match(box) - _CHANCE) / (1 - _CHANCE)
 
     def learn(self, look: Look, rate: float) -> None:
-        self.match(look.box)
-        self._model = self._model or Model(self._pattern)
-        self._model.blend(self._pattern, rate, self.settings.memory)
+        pattern = self._patterns(np.array([look.box]))
+        self._model = self._model or Model(pattern)
+        self._model.blend(pattern, rate, self.settings.memory)
+
+    def _patterns(self, boxes: np.ndarray) -> np.ndarray:
+        found = np.empty((len(boxes), _CELLS, _CELLS, lanes.WIDTH), np.float32)
+        patterns(self._integral, *self._grid, boxes, 1e-3, found)
+        return found
+
+
+@short_kernel
+def _add_correlation(found: np.ndarray, model: np.ndarray, weight: float, scores: np.ndarray) -> None:
+    weight /= np.sqrt(dot(model, 0, model, 0) + 1e-12)
+    for i in range(len(found)):
+        scores[i] += weight * dot(found, i, model, 0)
 
 
 @kernel

@@ -9,11 +9,12 @@ import numpy as np
 from colorpf_ros import boxes
 from colorpf_ros.compiled import helper, kernel
 from colorpf_ros.frame import Frame
+from colorpf_ros.lanes import load_word
 from colorpf_ros.track import Box
 from colorpf_ros.workers import SERIAL, Workers
 
 WINDOW = 96  # samples a side, whatever the target's size: this is what makes the cost independent of resolution
-PADDING = 2.0  # the window exceeds the box by this many target sizes
+PADDING = 1.9  # the window exceeds the box by this many target sizes
 
 
 class Grid(NamedTuple):
@@ -86,45 +87,52 @@ def sample(frame: Frame, region: Box, columns: int, rows: int) -> tuple[np.ndarr
 
 
 @helper
-def _taps(start: float, step: float, index: int, size: int) -> tuple[int, int, int]:
-    """Two pixels, and the second's weight in sixteenths. A wide step spreads them apart, against aliasing."""
+def _taps(start: float, step: float, index: int, size: int) -> tuple[int, int, float]:
+    """Two pixels, and the second's weight. A wide step spreads them apart, against aliasing."""
     middle = start + (index + 0.5) * step
     if step > 2:
-        first, second, weight = middle - step / 4, middle + step / 4, 8
+        first, second, weight = middle - step / 4, middle + step / 4, 0.5
     else:
         first = np.floor(middle - 0.5)
-        second, weight = first + 1, int((middle - 0.5 - first) * 16 + 0.5)
-    return int(min(max(first, 0.0), size - 1.0)), int(min(max(second, 0.0), size - 1.0)), weight
+        second, weight = first + 1, middle - 0.5 - first
+    return int(min(max(first, 0.0), size - 1.0)), int(min(max(second, 0.0), size - 1.0)), np.float32(weight)
 
 
 @helper
-def _packed(row: np.ndarray, x: np.uint64) -> np.uint64:
-    """The three channels 16 bits apart in one integer, so that one multiplication weighs them all."""
-    green, red = row[x + np.uint64(1)], row[x + np.uint64(2)]
-    return np.uint64(row[x]) | np.uint64(green) << np.uint64(16) | np.uint64(red) << np.uint64(32)
+def _blend(words: np.ndarray, x: int, shift: int, across: float, down: float) -> float:
+    a, b = np.float32(np.int32(words[0, x] >> shift & 255)), np.float32(np.int32(words[1, x] >> shift & 255))
+    c, d = np.float32(np.int32(words[2, x] >> shift & 255)), np.float32(np.int32(words[3, x] >> shift & 255))
+    above, below = a + (b - a) * across, c + (d - c) * across
+    return (above + (below - above) * down) * np.float32(1 / 255)
 
 
 @kernel
 def _sample(pixels: np.ndarray, left: float, top: float, step_x: float, step_y: float, planes: np.ndarray) -> None:
     height, width, _ = pixels.shape
     _, rows, columns = planes.shape
-    lines = pixels.reshape(height, width * 3)
-    taps = np.empty((4, columns), np.uint64)
+    flat = pixels.reshape(-1)
+    taps, across = np.empty((2, columns), np.int32), np.empty(columns, np.float32)
+    words = np.empty((4, columns), np.int32)
     for x in range(columns):
-        first, second, weight = _taps(left, step_x, x, width)
-        taps[0, x], taps[1, x], taps[2, x] = 3 * first, 3 * second, weight
-    sixteen, low, unit = np.uint64(16), np.uint64(0xFFFF), np.float32(1 / (255 * 256))
+        first, second, across[x] = _taps(left, step_x, x, width)
+        taps[0, x], taps[1, x] = 3 * first, 3 * second
     for y in range(rows):
-        first, second, weight = _taps(top, step_y, y, height)
-        above, below, down = lines[first], lines[second], np.uint64(weight)
+        first, second, down = _taps(top, step_y, y, height)
+        for half, start in enumerate((3 * width * first, 3 * width * second)):
+            if start + taps[1, columns - 1] + 4 <= len(flat):
+                for x in range(columns):
+                    words[2 * half, x] = load_word(flat, start + taps[0, x])
+                    words[2 * half + 1, x] = load_word(flat, start + taps[1, x])
+            else:  # the picture's last pixel has no fourth byte
+                for tap in range(2 * columns):
+                    at = start + taps[tap & 1, tap >> 1]
+                    words[2 * half + (tap & 1), tap >> 1] = flat[at] + flat[at + 1] * 256 + flat[at + 2] * 65536
         for x in range(columns):
-            a, b, across = taps[0, x], taps[1, x], taps[2, x]
-            near = _packed(above, a) * (sixteen - down) + _packed(below, a) * down
-            far = _packed(above, b) * (sixteen - down) + _packed(below, b) * down
-            taps[3, x] = near * (sixteen - across) + far * across
-        for channel in range(3):
-            for x in range(columns):
-                planes[channel, y, x] = np.float32(np.int32(taps[3, x] >> np.uint64(16 * channel) & low)) * unit
+            planes[0, y, x] = _blend(words, x, 0, across[x], down)
+        for x in range(columns):
+            planes[1, y, x] = _blend(words, x, 8, across[x], down)
+        for x in range(columns):
+            planes[2, y, x] = _blend(words, x, 16, across[x], down)
 
 
 @kernel

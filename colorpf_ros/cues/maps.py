@@ -89,41 +89,54 @@ def add_contrast(
 
 
 @kernel
-def add_pattern(
+def patterns(
     integral: np.ndarray, left: float, top: float, step_x: float, step_y: float,
-    boxes: np.ndarray, floor: float, model: np.ndarray, weight: float, scores: np.ndarray, pattern: np.ndarray,
+    boxes: np.ndarray, floor: float, found: np.ndarray,
 ) -> None:
-    """Cut each box into the model's (n, n, 16) cells, and add the correlation of their root histograms with it.
+    """Cut each box into cells, and fill `found` (boxes, n, n, 16) with their root histograms.
 
-    A cell whose mean is below `floor` counts for less, so that noise is not blown up. `pattern` is left holding the
-    last box's cells, centred and of unit length.
+    Each box's pattern is centred and of unit length. A cell whose mean is below `floor` counts for less, so that
+    noise is not blown up.
     """
-    side = len(model)
+    side = found.shape[1]
+    cells = side * side
     corners = np.empty(((side + 1) ** 2, 16), np.float32)
-    squares = lanes.splat(1e-12)
-    for cell in range(side * side):
-        squares += lanes.load(model, cell) * lanes.load(model, cell)
-    model_length = np.sqrt(lanes.total(squares))
     for i in range(len(boxes)):
         x, y = (boxes[i, 0] - left) / step_x, (boxes[i, 1] - top) / step_y
         w, h = boxes[i, 2] / step_x / side, boxes[i, 3] / step_y / side
         for row in range(side + 1):
             for column in range(side + 1):
                 lanes.store(corners, row * (side + 1) + column, lanes_to(integral, x + column * w, y + row * h))
-        sums = squares = products = lanes.splat(0)
+        sums = squares = lanes.splat(0)
         for row in range(side):
             for column in range(side):
                 at = row * (side + 1) + column
                 counts = lanes.load(corners, at + side + 2) - lanes.load(corners, at + side + 1)
                 counts = lanes.maximum(counts - lanes.load(corners, at + 1) + lanes.load(corners, at), 0)
                 roots = lanes.sqrt(counts * (np.float32(1) / (lanes.total(counts) + np.float32(floor * w * h))))
-                lanes.store(pattern, row * side + column, roots)
+                lanes.store(found, i * cells + row * side + column, roots)
                 sums += roots
                 squares += roots * roots
-                products += roots * lanes.load(model, row * side + column)
-        mean = lanes.total(sums) / pattern.size
-        length = np.sqrt(max(lanes.total(squares) - mean * mean * pattern.size, 1e-4))
-        scores[i] += weight * lanes.total(products) / (length * model_length)
-        if i == len(boxes) - 1:
-            for cell in range(side * side):
-                lanes.store(pattern, cell, (lanes.load(pattern, cell) - mean) / length)
+        mean = lanes.total(sums) / (16 * cells)
+        scale = 1 / np.sqrt(max(lanes.total(squares) - mean * mean * 16 * cells, 1e-4))
+        for at in range(i * cells, (i + 1) * cells):
+            lanes.store(found, at, (lanes.load(found, at) - mean) * scale)
+
+
+@helper
+def dot(a: np.ndarray, i: int, b: np.ndarray, j: int) -> float:
+    """The dot product of pattern i of `a` and pattern j of `b`."""
+    cells = a.shape[1] * a.shape[2]
+    products = lanes.splat(0)
+    for cell in range(cells):
+        products += lanes.load(a, i * cells + cell) * lanes.load(b, j * cells + cell)
+    return lanes.total(products)
+
+
+@short_kernel
+def damped(boxes: np.ndarray, w: float, h: float, share: float, result: np.ndarray) -> None:
+    """The boxes on the same centres, with only `share` of their difference from w x h."""
+    for i in range(len(boxes)):
+        new_w, new_h = w + share * (boxes[i, 2] - w), h + share * (boxes[i, 3] - h)
+        result[i, 0], result[i, 1] = boxes[i, 0] + (boxes[i, 2] - new_w) / 2, boxes[i, 1] + (boxes[i, 3] - new_h) / 2
+        result[i, 2], result[i, 3] = new_w, new_h

@@ -16,8 +16,8 @@ from colorpf_ros.settings import Settings
 from colorpf_ros.track import Box
 
 _PEAK_WIDTH = 0.8  # of the response it is trained to give, in cells
-_SUPPORT = 1.1
-_STIFFNESS = 0.3
+_SUPPORT = 1.2
+_STIFFNESS = 0.05
 _GROWTH = 3.0
 _ITERATIONS = 2
 _PEAKS = 3

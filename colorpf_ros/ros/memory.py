@@ -1,24 +1,27 @@
-"""Two adjustments to how the process holds memory. Both are for Linux with glibc, and do nothing elsewhere."""
+"""Adjustments to how the process holds memory. They are for Linux with glibc, and do nothing elsewhere."""
 
 import contextlib
 import ctypes
+import math
 import mmap
 import re
 from pathlib import Path
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_SPARE_FRAMES = 5
+_TOLERATED_GROWTH = 2e6  # bytes
 # A read-only mapping of the compiler with no page of its own: every byte can be read from the file again.
 _CLEAN_COMPILER_PAGES = re.compile(
     r"^(\w+)-(\w+) r-.p .*libllvmlite\.so\n(?:[A-Z].*\n)*?Anonymous: +0 kB", re.MULTILINE
 )
 
 
-def reuse_frame_buffers() -> None:
+def reuse_frame_buffers(width: int = 1920, height: int = 1080) -> None:
     """glibc gives each freed frame back to the kernel, and faulting the next one in costs more than tracking it."""
     with contextlib.suppress(AttributeError, OSError):
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, max(_SPARE_FRAMES * 3 * width * height, 3 << 20))
         mallopt(_M_ARENA_MAX, 1)  # else each thread keeps spare frames of its own
 
 
@@ -29,4 +32,24 @@ def release_compiler() -> None:
         for start, end in _CLEAN_COMPILER_PAGES.findall(Path("/proc/self/smaps").read_text(errors="replace")):
             length = int(end, 16) - int(start, 16)
             libc.madvise(ctypes.c_void_p(int(start, 16)), ctypes.c_size_t(length), mmap.MADV_DONTNEED)
-        libc.malloc_trim(0)
+
+
+def release_free_memory() -> None:
+    """Give back the holes in the heap, which glibc would keep for good."""
+    with contextlib.suppress(AttributeError, OSError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
+class Trimmer:
+    """Releases free memory when the process has grown. Doing so always would throw the spare frames away too."""
+
+    def __init__(self) -> None:
+        self._least = math.inf
+
+    def check(self, anyway: bool = False) -> None:
+        with contextlib.suppress(OSError):
+            resident = int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
+            self._least = min(self._least, resident)
+            if anyway or resident > self._least + _TOLERATED_GROWTH:
+                release_free_memory()
+                self._least = math.inf  # measured again once the spare frames are back

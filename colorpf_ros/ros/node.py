@@ -16,7 +16,7 @@ from colorpf_ros.io.outputs import refuse_overwrite
 from colorpf_ros.io.targets import save_targets
 from colorpf_ros.ros.config import Config
 from colorpf_ros.ros.log_once import LogOnce
-from colorpf_ros.ros.memory import release_compiler
+from colorpf_ros.ros.memory import release_compiler, release_free_memory
 from colorpf_ros.ros.outputs import check_tf
 from colorpf_ros.ros.parameters import ConfiguredNode, describe
 from colorpf_ros.ros.pipeline import Pipeline
@@ -101,6 +101,7 @@ class TrackerNode(ConfiguredNode):
             log.info("compiling the kernels: this takes a while, and is cached if a folder is writable")
         warmup.warm_up()
         release_compiler()
+        release_free_memory()
         log.info(f"kernels warmed up in {time.monotonic() - started:.1f} s")
         self._pipeline = Pipeline(self, self.config)
 

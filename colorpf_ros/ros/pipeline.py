@@ -5,11 +5,13 @@ from collections.abc import Collection
 from time import perf_counter
 from typing import Any
 
+from colorpf_ros.ros import messages
 from colorpf_ros.ros.calibration import Calibration
 from colorpf_ros.ros.config import Config
 from colorpf_ros.ros.diagnostics import Diagnostics
 from colorpf_ros.ros.history import History
 from colorpf_ros.ros.image_input import ImageInput
+from colorpf_ros.ros.memory import Trimmer, reuse_frame_buffers
 from colorpf_ros.ros.outputs import Outputs
 from colorpf_ros.ros.silence import explain_silence
 from colorpf_ros.ros.targets import Targets
@@ -24,7 +26,7 @@ class Pipeline:
         self._node = node
         self._clock = node.get_clock()
         self._options = config.options
-        self._history = History(config.options.history, config.options.history_megabytes)
+        self._history = History(_history_seconds(config), config.options.history_megabytes)
         self.targets = Targets(config.settings, self._history, node.log_once)
         self.targets.set_from(config.targets, config.flat())
         self._outputs = Outputs(node)
@@ -32,6 +34,8 @@ class Pipeline:
         self._diagnostics = Diagnostics(node)
         self._calibration = Calibration(node, config.options.rectified)
         self._images: ImageInput | None = None
+        self._size = (0, 0)
+        self._trimmer = Trimmer()
 
     def start(self) -> None:
         self._diagnostics.restart()
@@ -60,7 +64,7 @@ class Pipeline:
                 self.targets.tracker.configure(config.settings)
             self._outputs.configure(config)
             self._calibration.rectify(options.rectified)
-            self._history.seconds, self._history.megabytes = options.history, options.history_megabytes
+            self._history.seconds, self._history.megabytes = _history_seconds(config), options.history_megabytes
             self._options = options
         changed_input = (before.image_transport, before.reliability) != (options.image_transport, options.reliability)
         if self._images and changed_input:
@@ -77,6 +81,7 @@ class Pipeline:
         with self.lock:
             if self._calibration.inlet.is_mismatched():
                 self._calibration.inlet.reopen()
+            self._trimmer.check(anyway=self._history.has_shrunk())
             info_arrives = self._calibration.refresh()
             facts = {"threads": self.targets.tracker.threads, "preset": self._options.preset}
             self._diagnostics.report(
@@ -96,6 +101,9 @@ class Pipeline:
         started = perf_counter()
         shot = read_shot(payload, compressed)
         frame = shot.decode()
+        if self._size != (frame.width, frame.height):
+            self._size = frame.width, frame.height
+            reuse_frame_buffers(*self._size)
         decoded = perf_counter()
         tracks = self.targets.step(shot, frame)
         tracked, converting = perf_counter(), frame.convert_seconds
@@ -111,3 +119,7 @@ class Pipeline:
         if shot.sec or shot.nanosec:
             timings["latency"] = self._clock.now().nanoseconds * 1e-9 - shot.stamp
         return timings
+
+
+def _history_seconds(config: Config) -> float:
+    return config.options.history if messages.vision else 0.0  # only ~/select looks back

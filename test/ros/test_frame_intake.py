@@ -29,7 +29,14 @@ def test_the_history_is_bounded_in_time_bytes_and_frames():
     assert kept(filled(range(0, 3000, 300))) == [1800, 2100, 2400, 2700]
     assert kept(filled(range(10), size=400_000)) == [8, 9]
     assert kept(filled(range(10), megabytes=0)) == [9]
-    assert len(filled([0] * 1000)._shots) <= 120
+    assert kept(filled([0] * 1000)) == [0]
+    assert len(kept(filled(range(1000)))) == 300
+
+
+def test_the_history_says_once_that_it_has_shrunk():
+    assert not filled(range(20), megabytes=20, size=6_000_000).has_shrunk()
+    looped = filled([1, 2, 3, 4, 5, 0], megabytes=20, size=1_000_000)
+    assert [looped.has_shrunk(), looped.has_shrunk()] == [True, False]
 
 
 def test_the_history_starts_at_the_nearest_stamp_and_forgets_what_came_before_a_loop():

@@ -1,0 +1,83 @@
+"""Trials on real footage that both accuracy.py and the tests run."""
+
+from __future__ import annotations
+
+import itertools
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from colorpf_ros import Settings, Status, Track, Tracker
+from colorpf_ros.boxes import overlap
+from colorpf_ros.io.annotated import AnnotatedTrack
+from colorpf_ros.io.evaluation import Run, run_track, seeded
+from colorpf_ros.io.sources import open_source
+
+SEEDS = (0, 1, 2)
+SCORES = Path(__file__).with_name("scores.json")
+# Boxes in the two clips are model-labelled.
+LEFT_BOTTLE = (56, 107, 66, 206)
+RED_CAR_FRAME, RED_CAR = 212, (310, 76, 158, 258)
+
+
+class Splice(NamedTuple):
+    """Shares of frames, or of targets for `regained`."""
+
+    doubted_before: float
+    not_tracking_in_cut: float
+    regained: float
+
+
+def score(tracks: Sequence[AnnotatedTrack], variants: Mapping[str, Settings], **treatment: bool) -> list[Run]:
+    contenders = [each for label, settings in variants.items() for each in seeded(label, settings, SEEDS)]
+    return [run for track in tracks for run in run_track(track, contenders, **treatment)]
+
+
+def stored_scores() -> dict[str, dict[str, float]]:
+    return json.loads(SCORES.read_text())
+
+
+def splice(tracks: Sequence[AnnotatedTrack], settings: Settings) -> Splice:
+    """After 25 frames, 30 of another scene; then the track resumes 10 frames on and a quarter of the width aside."""
+    starts = [[(frame, box) for frame, _, box in itertools.islice(track.frames(), 65)] for track in tracks]
+    rows = []
+    for (index, frames), seed in itertools.product(enumerate(starts), SEEDS):
+        height, width = frames[0][0].shape[:2]
+        other = starts[(index + len(starts) // 3 + seed) % len(starts)]
+        tracker = Tracker(settings.changed({"seed": seed}))
+        tracker.add(*frames[0])
+        before = [tracker.update(frame)[0].status for frame, _ in frames[1:25]]
+        cut = [tracker.update(cv2.resize(frame, (width, height)))[0].status for frame, _ in other[:30]]
+        x, _, w, _ = frames[35][1]
+        aside = width // 4 if x + w / 2 < width / 2 else -(width // 4)
+        after = [(tracker.update(np.roll(frame, aside, axis=1))[0], box + (aside, 0, 0, 0)) for frame, box in frames[35:]]
+        rows.append([
+            np.mean([status is not Status.TRACKING for status in before]),
+            np.mean([status is not Status.TRACKING for status in cut]),
+            any(track.status is Status.TRACKING and overlap(track.box, box) > 0.3 for track, box in after),
+        ])
+    return Splice(*np.mean(rows, axis=0).tolist())
+
+
+def left_bottle(clips: Path, settings: Settings) -> list[Track]:
+    frames, tracker = _frames(clips / "bottle-detection.mp4"), Tracker(settings)
+    return [tracker.add(next(frames), LEFT_BOTTLE), *(tracker.update(frame)[0] for frame in frames)]
+
+
+def red_car(clips: Path, settings: Settings, zoom: float = 1.0) -> list[Track]:
+    """Found from a crop of one frame, resized by `zoom`."""
+    x, y, w, h = RED_CAR
+    shown = next(itertools.islice(_frames(clips / "car-detection.mp4"), RED_CAR_FRAME, None))
+    tracker = Tracker(settings)
+    tracker.add_picture(cv2.resize(shown[y : y + h, x : x + w], None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA))
+    return [tracker.update(frame)[0] for frame in _frames(clips / "car-detection.mp4")]
+
+
+def _frames(path: Path) -> Iterator[np.ndarray]:
+    with open_source(str(path)) as source:
+        for frame, _ in source:
+            yield frame

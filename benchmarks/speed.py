@@ -1,0 +1,184 @@
+"""The speed figures of docs/performance.md, each a ratio of medians from this one run.
+
+python benchmarks/speed.py [--sequences FOLDER] [SECTION...]      (needs gcc for the `textbook` section)
+"""
+
+from __future__ import annotations
+
+import argparse
+import ctypes
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from colorpf_ros import Settings, Status, Tracker
+from colorpf_ros.cli.bench.measure import Clip, Timing, time_peer, time_tracker
+from colorpf_ros.io.annotated import find_tracks
+from colorpf_ros.io.peers import installed_peers
+from colorpf_ros.io.scene import DemoScene
+from colorpf_ros.warmup import warm_up
+
+VGA, FULL_HD = Clip(640, 480, 120), Clip(1920, 1080, 120)
+
+
+def one(preset: str = "default", **changes: object) -> Settings:
+    return Settings.preset(preset, **{"threads": 1, **changes})
+
+
+def compare(label: str, slow: Callable[[], Timing], fast: Callable[[], Timing], repeats: int = 5) -> None:
+    """Takes turns, so that a drift in the machine's speed falls on both."""
+    a, b = np.median([[(t.median, t.cpu) for t in (slow(), fast())] for _ in range(repeats)], axis=0)
+    print(f"{label}: {a[0]:.3f} / {b[0]:.3f} ms = {a[0] / b[0]:.2f}x  (CPU {a[1]:.3f} / {b[1]:.3f})", flush=True)
+
+
+def timed(settings: Settings, clip: Clip) -> Callable[[], Timing]:
+    return partial(time_tracker, settings, clip)
+
+
+def milliseconds(call: Callable[..., object], *arguments: object) -> float:
+    began = time.perf_counter()
+    call(*arguments)
+    return 1e3 * (time.perf_counter() - began)
+
+
+def footage(sequences: str) -> None:
+    rows = []
+    for track in find_tracks([sequences]):
+        (first, _, box), *rest = track.frames()
+        tracker, peer = Tracker(one()), installed_peers()["CSRT"]()
+        tracker.add(first, box)
+        peer.start(first, box)
+        theirs = [milliseconds(peer.step, frame) for frame, _, _ in rest]
+        ours = [milliseconds(tracker.update, frame) for frame, _, _ in rest]
+        rows.append([np.median(theirs), np.median(ours), np.mean(theirs), np.mean(ours)])
+    csrt, default, csrt_mean, default_mean = np.median(rows, axis=0)
+    print(f"CSRT / default on the footage: {csrt:.2f} / {default:.3f} ms = {csrt / default:.1f}x")
+    print(f"  by each track's mean frame: {csrt_mean:.2f} / {default_mean:.3f} ms = {csrt_mean / default_mean:.1f}x")
+
+
+def textbook() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        flags = ["-O3", "-march=native", "-ffast-math", "-fopenmp", "-shared", "-fPIC"]
+        source, library = Path(__file__).with_name("textbook_likelihood.c"), f"{folder}/textbook.so"
+        subprocess.run(["gcc", *flags, str(source), "-o", library, "-lm"], check=True)
+        likelihood = ctypes.CDLL(library).bhattacharyya
+    likelihood.argtypes = [ctypes.c_void_p, ctypes.c_int] * 2 + [ctypes.c_void_p] * 2 + [ctypes.c_int]
+
+    def time_c(clip: Clip) -> Timing:
+        """On the very boxes that the tracker scores, found beforehand so that OpenMP's threads stay awake."""
+        tracker, work = Tracker(one("rgb")), []
+        for frame, (box,) in clip.play():
+            boxes = (tracker.update(frame)[0] if tracker.names else tracker.add(frame, box)).particles
+            corners = np.hstack([boxes[:, :2], boxes[:, :2] + boxes[:, 2:]]).round().clip(0, frame.shape[1::-1] * 2)
+            work.append((frame.copy(), corners.astype(np.int32)))
+        reference, out = np.full(512, 512**-0.5, np.float32), np.empty(300, np.float32)
+        rest = 300, reference.ctypes.data, out.ctypes.data, 2
+        times = [milliseconds(likelihood, f.ctypes.data, clip.width, c.ctypes.data, *rest) for f, c in work]
+        time.sleep(0.2)  # until OpenMP stops spinning
+        return Timing(float(np.median(times)), float("nan"))
+
+    for clip in (Clip(320, 240, 120, target=(40, 100)), Clip(640, 480, 120, target=(80, 160))):
+        label = f"C likelihood on 2 threads / rgb update, {clip.width}x{clip.height}"
+        compare(label, partial(time_c, clip), timed(one("rgb", threads=2), clip))
+
+
+def papers() -> None:
+    for preset, peer in (("parts", "KCF"), ("hue", "KCF"), ("gabor", "CSRT")):
+        compare(f"{peer} / {preset}, 640x480", partial(time_peer, peer, VGA), timed(one(preset), VGA), 3)
+
+
+def threads() -> None:
+    crowd, large = replace(FULL_HD, targets=8), replace(FULL_HD, frames=60, target=(240, 400))
+    compare("1 / 2 threads, 8 targets at 1080p", timed(one(), crowd), timed(one(threads=2), crowd))
+    for preset in ("rgb", "gabor"):
+        heavy = partial(one, preset, particles=20_000)
+        compare(f"1 / 2 threads, {preset} with 20,000 particles", timed(heavy(), large), timed(heavy(threads=2), large))
+    light = Clip(320, 240, 600, target=(15, 15))
+    for preset in ("rgb", "default"):
+        compare(f"threads=0 / 1, lightest {preset}", timed(one(preset, threads=0), light), timed(one(preset), light), 9)
+
+
+def scaling() -> None:
+    def demo(width: int, height: int) -> Timing:
+        scene, tracker = DemoScene(width, height), Tracker(one())
+        tracker.add(scene.frame(0), scene.boxes(0)["robot"])
+        times = [milliseconds(tracker.update, scene.frame(index)) for index in range(1, len(scene))]
+        return Timing(float(np.median(times)), float(np.mean(times)))
+
+    def megabytes(settings: Settings, clip: Clip) -> float:
+        frames = [(frame.copy(), boxes) for frame, boxes in replace(clip, frames=30).play()]
+        tracemalloc.start()  # it sees numba's allocations as well as NumPy's
+        tracker = Tracker(settings)
+        for box in frames[0][1]:
+            tracker.add(frames[0][0], box)
+        for frame, _ in frames[1:]:
+            tracker.update(frame)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak / 2**20
+
+    compare("default at 1920x1080 / 640x480", partial(demo, 1920, 1080), partial(demo, 640, 480))
+    small = replace(VGA, target=(60, 100))
+    cases = {
+        "default, 1000 / 100 particles": ((one(particles=1000), small), (one(particles=100), small)),
+        "rgb, 3000 / 300 particles": ((one("rgb", particles=3000), small), (one("rgb"), small)),
+        "default, 10 / 1 targets": ((one(), replace(small, targets=10)), (one(), small)),
+    }
+    for label, (more, fewer) in cases.items():
+        compare(label, timed(*more), timed(*fewer))
+        a, b = megabytes(*more), megabytes(*fewer)
+        print(f"  memory: {a:.2f} / {b:.2f} MB = {a / b:.2f}x")
+
+
+def searching() -> None:
+    for clip in (VGA, FULL_HD, replace(FULL_HD, target=(30, 50))):
+        tracker, tracking, lost = Tracker(one()), [], []
+        for frame, (box,) in replace(clip, frames=300).play():
+            if not tracker.names:
+                tracker.add(frame, box)
+            tracking.append(milliseconds(tracker.update, frame))
+        elsewhere = DemoScene(clip.width, clip.height, seed=1)
+        for index in range(720):
+            frame = elsewhere.frame(index % len(elsewhere))
+            began = time.perf_counter()
+            if tracker.update(frame)[0].status is not Status.TRACKING:
+                lost.append(1e3 * (time.perf_counter() - began))
+        worst, usual = np.percentile(lost, 99), np.median(tracking)
+        print(f"searching (99th percentile of {len(lost)}) / tracking, {box[2]}x{box[3]} in {clip.width}x{clip.height}: "
+              f"{worst:.3f} / {usual:.3f} ms = {worst / usual:.2f}x")
+
+
+def compiling() -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        command, environment = [sys.executable, "-m", "colorpf_ros.cli", "compile"], {**os.environ, "NUMBA_CACHE_DIR": cache}
+        for state in ("cold", "warm"):
+            run = partial(subprocess.run, command, env=environment, check=True, capture_output=True)
+            print(f"colorpf compile, {state}: {milliseconds(run) / 1e3:.1f} s")
+
+
+def main() -> None:
+    sections = {each.__name__: each for each in (papers, threads, scaling, searching, compiling, textbook)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
+    parser.add_argument("--sequences", help="annotated tracks, to time default against CSRT on")
+    args = parser.parse_args()
+    cv2.setNumThreads(1)
+    warm_up()
+    if args.sequences:
+        footage(args.sequences)
+    for name in args.sections or sections:
+        sections[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,80 @@
+"""`colorpf bench`: times the presets on this machine, on a drawn scene, and advises settings."""
+
+from __future__ import annotations
+
+import argparse
+import importlib.util
+import platform
+from pathlib import Path
+
+import cv2
+import numba
+
+from colorpf_ros.cli.bench import advice, measure, sweeps
+from colorpf_ros.cli.options import check_outputs, note
+from colorpf_ros.io.peers import installed_peers
+from colorpf_ros.limits import check_image_size
+from colorpf_ros.moment import STAGES
+from colorpf_ros.presets import PRESETS
+from colorpf_ros.warmup import is_cached, warm_up
+from colorpf_ros.workers import available_cores
+
+_SMALLEST_SIDE = 96
+_MOST_FRAMES = 2000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--size", default="640x480", metavar="WxH", help="your camera's (default: %(default)s)")
+    parser.add_argument("--fps", type=float, default=30.0, help="your camera's, for the advice (default: 30)")
+    parser.add_argument("--frames", type=int, default=60, help="frames for each measurement (default: 60)")
+    parser.add_argument("--plot", default="colorpf-bench.png", metavar="FILE", help="(default: %(default)s)")
+    parser.add_argument("--no-plot", action="store_true", help="skip the plot and the sweeps that it shows")
+
+
+def run(args: argparse.Namespace) -> int:
+    clip = _checked_clip(args)
+    plotting = not args.no_plot and importlib.util.find_spec("matplotlib") is not None
+    if plotting:
+        if Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise ValueError(f"--plot must end in .png, .svg or .pdf, not {args.plot!r}")
+        check_outputs([args.plot], [])
+    elif not args.no_plot:
+        note("No plot: matplotlib is not installed.")
+    if not is_cached():
+        note("Compiling the kernels, which only the first run has to do...")
+    warm_up()
+
+    print(
+        f"{platform.machine()}, {available_cores()} cores, Python {platform.python_version()}, "
+        f"numba {numba.__version__}, OpenCV {cv2.__version__}\n"
+        f"One target at {clip.width}x{clip.height}, one thread. Times are ms a frame. "
+        "MB is the process's peak, and what tracking added.\n"
+    )
+    print(f"{'':8}{'median':>8}{'CPU':>8}{'MB':>6}{'added':>6} " + "".join(f"{stage:>11}" for stage in STAGES))
+    results = {}
+    for name in [*PRESETS, *installed_peers()]:
+        timing, peak, added = measure.in_own_process(name, clip)
+        results[name] = timing
+        stages = "".join(f"{value:11.3f}" for value in timing.stages.values())
+        print(f"{name:8}{timing.median:8.3f}{timing.cpu:8.3f}{peak:6.0f}{added:6.1f} {stages}", flush=True)
+    if plotting:
+        note("\nSweeping particles, threads, target size and targets...")
+        sweeps.figure(clip).savefig(Path(args.plot).expanduser(), dpi=100)
+        print(f"Saved {args.plot}")
+    print("\n" + advice.advise(results, sweeps.thread_gain(clip), args.fps))
+    return 0
+
+
+def _checked_clip(args: argparse.Namespace) -> measure.Clip:
+    try:
+        width, height = map(int, args.size.lower().split("x"))
+    except ValueError:
+        raise ValueError(f"--size takes WxH, such as 640x480, not {args.size!r}") from None
+    if min(width, height) < _SMALLEST_SIDE:
+        raise ValueError(f"--size must be at least {_SMALLEST_SIDE} pixels a side, not {args.size}")
+    check_image_size(width, height)
+    if not 0 < args.fps <= 1000:
+        raise ValueError(f"--fps must be above 0 and at most 1000, not {args.fps}")
+    if not 2 <= args.frames <= _MOST_FRAMES:
+        raise ValueError(f"--frames must be from 2 to {_MOST_FRAMES}, not {args.frames}")
+    return measure.Clip(width, height, args.frames)

@@ -1,0 +1,38 @@
+import cv2
+import pytest
+
+from colorpf_ros.cli.bench.advice import advise
+from colorpf_ros.cli.bench.measure import Timing
+from colorpf_ros.io.params import load_params
+from colorpf_ros.io.peers import installed_peers
+from colorpf_ros.presets import PRESETS
+
+
+def test_prints_a_row_for_each_tracker_then_a_parameter_file_and_saves_the_plot(colorpf, tmp_path):
+    printed = colorpf("bench", "--size", "160x120", "--frames", 2).out
+    rows = {line.split()[0]: line.split()[1:] for line in printed.splitlines() if line.strip()}
+    for name in [*PRESETS, *installed_peers()]:
+        assert len(rows[name]) == (10 if name in PRESETS else 4) and float(rows[name][2]) > 10
+    (tmp_path / "advised.yaml").write_text(printed[printed.index("/**:") :])
+    assert load_params(tmp_path / "advised.yaml").preset in PRESETS
+    assert cv2.imread(str(tmp_path / "colorpf-bench.png")).std() > 0
+
+
+@pytest.mark.parametrize(
+    ("default_ms", "rgb_ms", "gain", "expected"),
+    [
+        (2, 1, 1.8, ["preset: default", "threads: 0", "up to 8 targets"]),
+        (25, 5, 1.0, ["preset: rgb", "threads: 1"]),
+        (90, 50, 1.5, ["preset: rgb", "Slow the camera to 10"]),
+    ],
+)
+def test_advice_follows_the_timings(default_ms, rgb_ms, gain, expected):
+    text = advise({"default": Timing(default_ms, default_ms), "rgb": Timing(rgb_ms, rgb_ms)}, gain, 30)
+    assert [words for words in expected if words not in text] == []
+
+
+@pytest.mark.parametrize(
+    "arguments", [("--size", "big"), ("--size", "8x8"), ("--frames", 0), ("--fps", "nan"), ("--plot", "plot.txt")]
+)
+def test_bad_arguments_are_named(colorpf, arguments):
+    assert arguments[0] in colorpf.refused("bench", *arguments)

@@ -1,0 +1,110 @@
+import cv2
+import numpy as np
+import pytest
+from drawn import texture
+
+from colorpf_ros import Settings
+from colorpf_ros.cues.colour_spaces import SPACES
+from colorpf_ros.cues.histogram import HistogramCue
+from colorpf_ros.cues.look import Look, Mask
+from colorpf_ros.frame import Frame
+from colorpf_ros.workers import SERIAL, Workers
+
+IMAGE = texture(160, 120, 0, grain=12)
+HSV = cv2.cvtColor(IMAGE, cv2.COLOR_BGR2HSV)
+TARGET = (50.0, 30.0, 40.0, 50.0)
+OPENCV = {
+    "rgb": (IMAGE, [0, 1, 2], [8, 8, 8], [0, 256] * 3),
+    "hue": (HSV, [0], [40], [0, 180]),
+    "hsv": (HSV, [0, 1, 2], [16, 4, 4], [0, 180, 0, 256, 0, 256]),
+}
+
+
+def learnt(moving=None, workers=SERIAL, **histogram):
+    cue = HistogramCue(Settings.preset("rgb", histogram=histogram))
+    look = Look(Frame.of(IMAGE), TARGET, (1.0, 1.0), workers, moving)
+    cue.observe(look, np.array([TARGET]))
+    cue.learn(look, 1.0)
+    return cue
+
+
+def random_boxes(count):
+    rng = np.random.default_rng(1)
+    return np.hstack([rng.integers(-70, 190, (count, 2)), rng.integers(1, 90, (count, 2))]).astype(float)
+
+
+def opencv_histogram(space, box, moving=1):
+    image, *arguments = OPENCV[space]
+    mask = np.zeros(IMAGE.shape[:2], np.uint8)
+    x, y, w, h = map(int, box)
+    mask[max(y, 0) : max(y + h, 0), max(x, 0) : max(x + w, 0)] = 1
+    return cv2.calcHist([image], arguments[0], mask * moving, *arguments[1:]).ravel()
+
+
+def opencv_coefficients(space, boxes, moving=1):
+    reference = opencv_histogram(space, TARGET, moving)
+    histograms = [opencv_histogram(space, box, moving) for box in boxes]
+    return [1 - cv2.compareHist(reference, each, cv2.HISTCMP_HELLINGER) ** 2 for each in histograms]
+
+
+@pytest.mark.parametrize("space", OPENCV)
+def test_agrees_with_opencv_inside_across_and_outside_the_picture(space):
+    boxes = random_boxes(400)
+    inside = np.array([opencv_histogram(space, box).sum() / (box[2] * box[3]) for box in boxes])
+    assert min((inside == 0).sum(), (inside == 1).sum(), ((inside > 0) & (inside < 1)).sum()) > 20
+    assert learnt(space=space).coefficients(boxes) == pytest.approx(opencv_coefficients(space, boxes), abs=1e-5)
+
+
+def test_boxes_that_are_all_outside_score_nothing():
+    assert not learnt().coefficients(np.array([[-50.0, 10, 20, 20], [-90.0, 500, 20, 20]])).any()
+
+
+def test_only_foreground_pixels_count():
+    moving = (texture(160, 120, 5)[:, :, 0] > 128).astype(np.uint8)
+    boxes = random_boxes(100)
+    found = learnt(Mask(moving, 1.0)).coefficients(boxes)
+    assert found == pytest.approx(opencv_coefficients("rgb", boxes, moving), abs=1e-5)
+
+
+def test_threads_and_memory_bounds_split_the_work_without_changing_it():
+    boxes, workers = random_boxes(30_000), Workers(3)
+    whole = learnt().coefficients(boxes)
+    assert (learnt(workers=workers).coefficients(boxes) == whole).all()
+    assert (learnt().coefficients(boxes[:50]) == whole[:50]).all()
+    workers.close()
+
+
+@pytest.mark.parametrize(("region", "centre_weighted"), [("ellipse", False), ("ellipse", True), ("box", True)])
+def test_shaped_regions_are_close_to_per_pixel_weights(region, centre_weighted):
+    def histogram(box):
+        x, y, w, h = map(int, box)
+        v, u = (np.indices((h, w)) + 0.5) * 2 / np.array([h, w])[:, None, None] - 1
+        radius = u**2 + v**2 if region == "ellipse" else np.maximum(u**2, v**2)
+        weights = np.clip(1 - radius, 0, None) if centre_weighted else radius <= 1
+        bins = (IMAGE[y : y + h, x : x + w] >> 5) @ np.array([1, 8, 64])
+        return np.bincount(bins.ravel(), weights.ravel(), 512) / weights.sum()
+
+    boxes = np.array([(50 + shift, 30 + shift // 2, 40, 50) for shift in range(0, 30, 3)], float)
+    exact = np.array([np.sqrt(histogram(box) * histogram(TARGET)).sum() for box in boxes])
+    error = np.abs(learnt(region=region, centre_weighted=centre_weighted).coefficients(boxes) - exact).max()
+    assert error < 0.04
+    assert error < np.abs(learnt().coefficients(boxes) - exact).max()
+
+
+def bin_of(space, pixel):
+    tables = SPACES[space].tables
+    return SPACES[space].bin_of_cell[sum(int(table[value]) for table, value in zip(tables, pixel))]
+
+
+def test_bins_are_the_papers():
+    assert bin_of("rgb", (103, 172, 45)) == 1 * 64 + 5 * 8 + 3  # Truong and Kim's example
+    assert [SPACES[name].bins for name in ("rgb", "hue", "hsv", "hs_value")] == [512, 40, 256, 110]
+    assert bin_of("hs_value", (90, 10, 255)) == 109 and bin_of("hs_value", (90, 255, 255)) == 59
+
+
+def test_the_model_moves_towards_what_it_sees_at_the_learning_rate():
+    cue, other = learnt(), (100.0, 60.0, 40.0, 50.0)
+    cue.settings = cue.settings.changed({"memory": 0})
+    cue.learn(Look(Frame.of(IMAGE), other, (1.0, 1.0)), 0.2)
+    old, new = (opencv_histogram("rgb", box) / 2000 for box in (TARGET, other))
+    assert cue.coefficients(np.array([other]))[0] == pytest.approx(np.sqrt((0.8 * old + 0.2 * new) * new).sum(), 1e-4)

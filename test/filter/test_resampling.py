@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from colorpf_ros.filter.resampling import parents
+from colorpf_ros.workers import Workers
+
+weight_sets = (
+    st.lists(st.sampled_from([0.0, 1e-9, 0.1, 1.0, 7.0]), min_size=1, max_size=40)
+    .filter(any)
+    .map(lambda values: np.array(values) / sum(values))
+)
+
+
+@given(weight_sets, st.integers(1, 200), st.integers(0, 2**62))
+def test_systematic_copies_are_within_one_of_their_due(weights, count, key):
+    copies = np.bincount(parents("systematic", weights, count, key), minlength=len(weights))
+    assert np.abs(copies - weights * count).max() < 1 + 1e-6
+
+
+@given(weight_sets, st.integers(1, 200))
+def test_residual_gives_the_remainder_to_the_heaviest(weights, count):
+    expected = np.floor(weights * count + 1e-9)
+    expected[weights.argmax()] += count - expected.sum()
+    assert (np.bincount(parents("residual", weights, count, 0), minlength=len(weights)) == expected).all()
+
+
+def test_multinomial_draws_follow_the_weights():
+    weights = np.array([0.5, 0.0, 0.3, 0.2])
+    assert np.bincount(parents("multinomial", weights, 50_000, 7)) / 50_000 == pytest.approx(weights, abs=0.01)
+
+
+@pytest.mark.parametrize("method", ["systematic", "multinomial"])
+def test_threads_choose_the_same_parents(method):
+    weights = np.random.default_rng(0).dirichlet(np.full(150_000, 0.1))
+    workers = Workers(3)
+    assert (parents(method, weights, 150_000, 5, workers) == parents(method, weights, 150_000, 5)).all()
+    assert workers._pool is not None
+    workers.close()
