@@ -54,7 +54,8 @@ def splice(tracks: Sequence[AnnotatedTrack], settings: Settings) -> Splice:
         cut = [tracker.update(cv2.resize(frame, (width, height)))[0].status for frame, _ in other[:30]]
         x, _, w, _ = frames[35][1]
         aside = width // 4 if x + w / 2 < width / 2 else -(width // 4)
-        after = [(tracker.update(np.roll(frame, aside, axis=1))[0], box + (aside, 0, 0, 0)) for frame, box in frames[35:]]
+        moved = [(np.roll(frame, aside, axis=1), box + (aside, 0, 0, 0)) for frame, box in frames[35:]]
+        after = [(tracker.update(frame)[0], box) for frame, box in moved]
         rows.append([
             np.mean([status is not Status.TRACKING for status in before]),
             np.mean([status is not Status.TRACKING for status in cut]),

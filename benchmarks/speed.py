@@ -154,13 +154,14 @@ def searching() -> None:
             if tracker.update(frame)[0].status is not Status.TRACKING:
                 lost.append(1e3 * (time.perf_counter() - began))
         worst, usual = np.percentile(lost, 99), np.median(tracking)
-        print(f"searching (99th percentile of {len(lost)}) / tracking, {box[2]}x{box[3]} in {clip.width}x{clip.height}: "
+        print(f"searching (p99 of {len(lost)}) / tracking, {box[2]}x{box[3]} in {clip.width}x{clip.height}: "
               f"{worst:.3f} / {usual:.3f} ms = {worst / usual:.2f}x")
 
 
 def compiling() -> None:
     with tempfile.TemporaryDirectory() as cache:
-        command, environment = [sys.executable, "-m", "colorpf_ros.cli", "compile"], {**os.environ, "NUMBA_CACHE_DIR": cache}
+        command = [sys.executable, "-m", "colorpf_ros.cli", "compile"]
+        environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
         for state in ("cold", "warm"):
             run = partial(subprocess.run, command, env=environment, check=True, capture_output=True)
             print(f"colorpf compile, {state}: {milliseconds(run) / 1e3:.1f} s")

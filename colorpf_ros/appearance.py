@@ -14,9 +14,9 @@ from colorpf_ros.track import Box
 _FIRST_VIEW_FLATTERY = 0.8  # a model matches the view it was learnt from better than it will any other
 _SETTLING = 0.03  # how fast the usual match follows the present one
 _SOME_MOTION = 0.15  # share of a box that must be foreground for the mask to be believed
-_TYPICAL = 0.45
-_SCEPTICISM = 0.3
-_OFF_CENTRE = 0.3
+# The usual match is drawn part of the way to a typical one, or a track that slid onto clutter would grow content.
+_TYPICAL, _SCEPTICISM = 0.45, 0.3
+_OFF_CENTRE = 0.3  # in target sizes; farther out, the window's taper would lower the match
 
 
 def active_cues(settings: Settings) -> list[str]:

@@ -18,6 +18,11 @@ _OPTIONS = {
 KERNELS: list[Any] = []
 
 
+def is_cacheable() -> bool:
+    """Whether numba found a folder to keep every kernel in."""
+    return all(each.stats.cache_path for each in KERNELS)
+
+
 def _cached(function: Callable[..., Any], nogil: bool) -> Callable[..., Any]:
     try:
         compiled = numba.njit(cache=True, nogil=nogil, **_OPTIONS)(function)

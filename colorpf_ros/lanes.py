@@ -134,8 +134,8 @@ def minimum(typing: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
     def build(builder: Any, vector: Any) -> Any:
-        name = f"llvm.sqrt.v{WIDTH}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), name), [vector])
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f32"), [vector])
 
     return _LANES(value), _lanewise(build)
 

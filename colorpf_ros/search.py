@@ -24,10 +24,10 @@ _RECENT = 12  # rejected places that are not checked again
 _MOST_LOOK_ALIKES = 8
 _FORGET_AFTER = 40  # surveys that do not see a look-alike again
 _MARGIN = 0.15  # by which a candidate must beat the look-alike whose ground it is on
-_FAR_COST = 0.1
-_TWIN = 0.85
-_FADE = 0.97
-_LEAD = 0.8
+_FAR_COST = 0.1  # the extra confidence asked of a place far from where the target went missing
+_TWIN = 0.85  # a look-alike this good cannot be told from the target at all
+_FADE = 0.97  # of a look-alike's best confidence, at each new sight of it
+_LEAD = 0.8  # share of the needed confidence that earns a place another look
 
 
 @dataclass
@@ -71,7 +71,8 @@ class Search:
     ) -> tuple[Swarm, float] | None:
         """The target, if one of this frame's places holds it. `expected` is None for one never yet seen."""
         lead, lead_confidence, self._lead = self._lead, self._lead_confidence, None
-        sizes = _all_sizes(moment.frame, shape) if expected is None else [(shape[2] * s, shape[3] * s) for s in _NEAR_SIZES]
+        near = [(shape[2] * scale, shape[3] * scale) for scale in _NEAR_SIZES]
+        sizes = _all_sizes(moment.frame, shape) if expected is None else near
         places = [] if lead is None else [lead]
         places += self._places(moment.frame, sizes, [*taken, *places], count - len(places), 0.3)
         best: tuple[float, Swarm, float] | None = None
@@ -108,10 +109,12 @@ class Search:
         places: list[Box] = []
         proposals = self.finder.propose(frame, sizes) if count > 0 else []
         for _, box in proposals:
-            if len(places) < count and all(boxes.overlap(box, other) <= tolerance for other in avoid):
-                if all(boxes.overlap(box, other) < 0.5 for other in self._rejected):
-                    places.append(box)
-                    self._rejected.append(box)
+            if len(places) == count:
+                break
+            free = all(boxes.overlap(box, other) <= tolerance for other in avoid)
+            if free and all(boxes.overlap(box, other) < 0.5 for other in self._rejected):
+                places.append(box)
+                self._rejected.append(box)
         for _ in range(min(count - len(places), len(self._rejected))):
             self._rejected.popleft()
         return places

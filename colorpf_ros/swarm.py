@@ -20,10 +20,9 @@ from colorpf_ros.settings import Settings
 from colorpf_ros.track import Box
 
 _COOLING = 0.35  # each round's noise, as a share of the last one's
-_PULL = 0.4
+_PULL = 0.4  # strength of the prior on the expected place
 _SMALLEST_SIDE = 4.0
-_SIZE_RANGE = 10.0
-_HIDDEN_SAY = 0.05
+_HIDDEN_SAY = 0.05  # of a hidden part in where the target is, against 1 for a visible one
 
 
 class Swarm:

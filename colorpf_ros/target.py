@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from colorpf_ros import boxes
+from colorpf_ros import boxes, report
+from colorpf_ros.course import Course
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.frame import Frame
 from colorpf_ros.knowledge import Knowledge, needs_relearning
@@ -14,24 +13,22 @@ from colorpf_ros.moment import Moment, Stopwatch
 from colorpf_ros.rivals import is_claimed
 from colorpf_ros.settings import Settings
 from colorpf_ros.swarm import Swarm
-from colorpf_ros.track import Box, Part, Status, Track
+from colorpf_ros.track import Box, Status, Track
 from colorpf_ros.views import View
 
-_NOWHERE = (0.0, 0.0, 0.0, 0.0)
-_SMOOTHING = 0.4  # share of the velocity that one frame's move replaces
-_CRUISE = 0.15
-_COAST_DECAY = 0.9
-_SURE = 0.75  # confidence at which learning runs at full pace
-_SURVEY_EVERY = 12  # frames
-_PROBE_RESIZE = 2.0
-_BOX_ERROR = 0.03  # of a good estimate, in target sizes
-_DOUBT = 0.3
-_LOCAL = 0.5
-_DOUBTFUL = 0.7
-_FOLLOW = 0.7
-_BETTER = 0.25
-_CERTAIN = 0.9
-_LEARN_EVERY = 3
+# Levels of confidence.
+_DOUBTFUL = 0.7  # under this, the frame is searched for something better
+_SURE = 0.75  # learning runs at full pace
+_CERTAIN = 0.9  # the box's size is trusted for later searches
+_BETTER = 0.25  # by how much a place elsewhere must beat one that is still being tracked
+_GLIMPSE = 0.7  # share of recovery.keep at which a missing target's box still follows the match
+_NEARBY_REGAIN = 0.5  # how far the bar for a missing target's own place rises from recovery.keep to recovery.regain
+
+_LEARN_EVERY = 3  # frames; learning costs as much as tracking, and neighbouring frames teach the same
+_SURVEY_EVERY = 12
+_FIRST_SURVEYS = 3  # on the first frames, so that twins are known from the start
+_PROBE_RESIZE = 2.0  # the search gives only rough sizes
+_WIDENING, _MOST_WIDENINGS = 0.3, 5.0  # of the motion noise, for each frame missing
 
 
 class Target:
@@ -50,7 +47,7 @@ class Target:
         self._sure_box: Box | None = None  # the last one that was beyond doubt, whose size the search goes by
         self._picture = (1, 1)
         self._confidence = 0.0
-        self._velocity = self._cruise = (0.0, 0.0)  # in pixels a frame, without jolts: lately, and for longer
+        self._course = Course()
         self._missing = 0.0  # frames since it was last `tracking`
         self._frames_seen = self._frames_followed = 0
 
@@ -92,8 +89,7 @@ class Target:
         if self.box is not None and (across, down) != (1, 1):
             x, y, w, h = boxes.scaled(self.box, across, down)
             self.box, self._swarm = (x, y, max(w, 1.0), max(h, 1.0)), None
-            self._sure_box = self.box
-            self._velocity = self._cruise = (0.0, 0.0)
+            self._sure_box, self._course = self.box, Course()
             self._known(frame).search.remap(lambda box: boxes.scaled(box, across, down))
 
     def step(self, moment: Moment, rivals: Sequence[Box] = ()) -> Track:
@@ -117,6 +113,19 @@ class Target:
         watch.lap("resample")
         return track
 
+    def report(self, moment: Moment) -> Track:
+        if self.box is None:
+            return report.unseen(self.name, self._picture)
+        swarm = self._swarm
+        if swarm is None:  # coasting: show where the next frame will be looked at
+            swarm = self._swarm_at(self.box)
+            swarm.predict(Moment(moment.frame), (0.0, 0.0), self._doubt())
+            swarm.confidences = [0.0] * len(swarm.parts)
+        velocity = self._course.velocity(moment)
+        return report.seen(
+            self.name, self.box, self._confidence, self.status, velocity, swarm, self._missing, self._picture
+        )
+
     def _follow(self, moment: Moment, knowledge: Knowledge, rivals: Sequence[Box]) -> None:
         assert self.box is not None
         watch, recovery = self.stopwatch, self.settings.recovery
@@ -133,27 +142,28 @@ class Target:
 
         needed = recovery.keep
         if self._missing:
-            needed += (recovery.regain - recovery.keep) * _LOCAL * min(self._missing / (recovery.patience + 1), 1.0)
+            waited = min(self._missing / (recovery.patience + 1), 1.0)
+            needed += (recovery.regain - recovery.keep) * _NEARBY_REGAIN * waited
             if recovery.enabled:
                 needed = knowledge.search.needed(swarm.box, expected, needed)
         seen = self._confidence >= needed
         crossing = any(boxes.overlap(expected, rival) > 0 for rival in rivals)
         if seen or not recovery.enabled:
             if not crossing and not (self._missing and recovery.enabled):
-                self._update_velocity(moment, swarm.box)
+                self._course.follow(moment, self.box, swarm.box)
             self.box = swarm.box
             if self._confidence >= _CERTAIN:
                 self._sure_box = swarm.box
             if not crossing:
                 self._adapt(moment, swarm)
         else:
-            decay = 1.0 if crossing else _COAST_DECAY**moment.steps
-            self._velocity = self._cruise = self._cruise[0] * decay, self._cruise[1] * decay
+            self._course.coast(moment, slowing=not crossing)
             self.box, self._swarm = expected, None
-            if self._confidence >= _FOLLOW * recovery.keep and not crossing:
+            if self._confidence >= _GLIMPSE * recovery.keep and not crossing:
                 self.box = boxes.around(*boxes.centre(swarm.box), *expected[2:])
         self._missing = 0.0 if seen else self._missing + moment.steps
-        self.status = Status.TRACKING if seen else Status.OCCLUDED if self._missing <= recovery.patience else Status.LOST
+        absent = Status.OCCLUDED if self._missing <= recovery.patience else Status.LOST
+        self.status = Status.TRACKING if seen else absent
         watch.lap("adapt")
 
     def _adapt(self, moment: Moment, swarm: Swarm) -> None:
@@ -187,7 +197,7 @@ class Target:
         turn = self._frames_seen % _SURVEY_EVERY
         if turn == _SURVEY_EVERY // 2 and self._confidence >= _SURE:
             knowledge.remember(moment.frame, self.box)
-        elif self.settings.recovery.enabled and (turn == 0 or self._frames_seen <= 3):
+        elif self.settings.recovery.enabled and (turn == 0 or self._frames_seen <= _FIRST_SURVEYS):
             knowledge.search.survey(moment, self.box, self._probe, self.settings.recovery.keep)
 
     def _probe(self, moment: Moment, box: Box) -> tuple[Swarm, float]:
@@ -200,8 +210,7 @@ class Target:
 
     def _resume(self, swarm: Swarm, confidence: float) -> None:
         self._swarm, self.box, self._confidence = swarm, swarm.box, confidence
-        self._sure_box = swarm.box
-        self._velocity = self._cruise = (0.0, 0.0)
+        self._sure_box, self._course = swarm.box, Course()
         self.status, self._missing = Status.TRACKING, 0.0
 
     def _known(self, frame: Frame) -> Knowledge:
@@ -213,45 +222,8 @@ class Target:
         return Swarm(self.settings, self._knowledge.graph, self._knowledge.appearances, box, self._keys)
 
     def _doubt(self) -> float:
-        return 1 + _DOUBT * min(self._missing, 5.0) if self.settings.recovery.enabled else 1.0
+        return 1 + _WIDENING * min(self._missing, _MOST_WIDENINGS) if self.settings.recovery.enabled else 1.0
 
     def _drift(self, moment: Moment) -> tuple[float, float]:
         motion = self.settings.motion
-        carry = moment.steps * (motion.model == "steady") * (1.0 if self._missing else motion.momentum)
-        return moment.shift.jolt[0] + carry * self._velocity[0], moment.shift.jolt[1] + carry * self._velocity[1]
-
-    def _update_velocity(self, moment: Moment, box: Box) -> None:
-        assert self.box is not None
-        (x, y), (old_x, old_y) = boxes.centre(box), boxes.centre(self.box)
-        vx, vy = (x - old_x - moment.shift.jolt[0]) / moment.steps, (y - old_y - moment.shift.jolt[1]) / moment.steps
-        self._velocity = tuple(v + _SMOOTHING * (new - v) for v, new in zip(self._velocity, (vx, vy)))
-        self._cruise = tuple(v + _CRUISE * (new - v) for v, new in zip(self._cruise, (vx, vy)))
-
-    def report(self, moment: Moment) -> Track:
-        confidence = min(self._confidence, 1.0)
-        width, height = self._picture
-        anywhere = np.diag([width**2 / 12, height**2 / 12]) if self.status is Status.LOST else None
-        if self.box is None:
-            return Track(self.name, _NOWHERE, 0.0, self.status, anywhere, (0.0, 0.0), np.empty((0, 4)), np.empty(0), 0.0)
-        swarm = self._swarm
-        if swarm is None:
-            swarm = self._swarm_at(self.box)
-            swarm.predict(Moment(moment.frame), (0.0, 0.0), self._doubt())
-            swarm.confidences = [0.0] * len(swarm.parts)
-        xx, xy, yy = swarm.covariance
-        floor = boxes.size(self.box) ** 2 * ((_BOX_ERROR / max(confidence, 0.3)) ** 2 + self._missing * self.settings.motion.noise**2)
-        covariance = np.array(((xx + floor, xy), (xy, yy + floor)))
-        sets, parts = swarm.parts, ()
-        particles, weights = sets[0].boxes, sets[0].weights
-        if len(sets) > 1:
-            particles = np.concatenate([each.boxes for each in sets])
-            weights = np.concatenate([each.weights for each in sets]) / len(sets)
-            parts = tuple(
-                Part(name, box, each >= self.settings.parts.visible, min(each, 1.0))
-                for name, box, each in zip(swarm.graph.names, swarm.part_boxes, swarm.confidences, strict=True)
-            )
-        velocity = tuple((v + s / moment.steps) / moment.period for v, s in zip(self._velocity, moment.shift.jolt))
-        return Track(
-            self.name, self.box, confidence, self.status, covariance if anywhere is None else covariance + anywhere,
-            velocity, particles, weights, sum(each.effective_size for each in sets), parts, swarm.graph.edges,
-        )
+        return self._course.drift(moment, (motion.model == "steady") * (1.0 if self._missing else motion.momentum))

@@ -14,6 +14,7 @@ from colorpf_ros import boxes
 from colorpf_ros.background import Background
 from colorpf_ros.camera import STILL, CameraMotion, Shift
 from colorpf_ros.clock import Clock
+from colorpf_ros.cues.look import Mask
 from colorpf_ros.frame import Frame
 from colorpf_ros.limits import MAX_TARGETS
 from colorpf_ros.moment import STAGES, Moment, Stopwatch
@@ -76,7 +77,8 @@ class Tracker:
             self._shift(camera, frame, 1.0)
             for (image, _), step in zip(later, steps, strict=True):
                 target.follow_resolution(image)
-                track = target.step(Moment(image, step, clock.period, self._shift(camera, image, step), None, self._workers))
+                shift = self._shift(camera, image, step)
+                track = target.step(Moment(image, step, clock.period, shift, None, self._workers))
             if not self._targets:
                 self._clock, self._camera, self._background = clock, camera, None
                 self._moving(later[-1][0] if later else frame)
@@ -175,7 +177,7 @@ class Tracker:
     def _shift(self, camera: CameraMotion, frame: Frame, steps: float) -> Shift:
         return camera.measure(frame, steps) if self._settings.motion.camera else STILL
 
-    def _moving(self, frame: Frame) -> Any:
+    def _moving(self, frame: Frame) -> Mask | None:
         foreground = self._settings.foreground
         if not foreground.enabled:
             self._background = None

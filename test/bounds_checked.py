@@ -24,8 +24,8 @@ def values(spec):
 
 @st.composite
 def any_settings(draw):
-    names = draw(st.lists(st.sampled_from([name for name, spec in SPECS.items() if spec.kind is not tuple]), max_size=8))
-    changes = {"parts.boxes": ["a 0 0 0.05 0.05", "b 0 0.5 1 0.5"], **{name: draw(values(SPECS[name])) for name in names}}
+    specs = draw(st.lists(st.sampled_from([spec for spec in SPECS.values() if spec.kind is not tuple]), max_size=8))
+    changes = {"parts.boxes": ["a 0 0 0.05 0.05", "b 0 0.5 1 0.5"], **{spec.name: draw(values(spec)) for spec in specs}}
     chosen = Settings.preset(draw(st.sampled_from(list(PRESETS))))
     with contextlib.suppress(ValueError):  # every cue switched off
         chosen = chosen.changed(changes)
@@ -38,8 +38,8 @@ def frames(draw):
     image = texture(2 * width, height, draw(st.integers(0, 2)), grain=draw(st.sampled_from([1, 9])))
     if draw(st.integers(0, 4)) == 0:
         image[:] = draw(st.sampled_from([0, 255]))
-    views = [image[:, :width].copy(), image[:, ::2], image[::-1, :width], image[:, :width, 0], image[:, :width, :1].copy()]
-    return draw(st.sampled_from(views))
+    left = image[:, :width]
+    return draw(st.sampled_from([left.copy(), image[:, ::2], left[::-1], left[:, :, 0], left[:, :, :1].copy()]))
 
 
 numbers = st.one_of(st.floats(-20, 60), st.floats(0, 800), st.floats())

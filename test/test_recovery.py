@@ -54,8 +54,8 @@ def test_a_picture_finds_its_target_at_any_place_and_size_and_not_before(preset,
     tracker = Tracker(Settings.preset(preset))
     assert tracker.add_picture(doll(64, 120)).box == (0, 0, 0, 0)
     assert all(tracker.update(frame)[0].status == "lost" for frame, _ in still(frames=20))
-    for frame, box in still((200, 70), frames=40, sprite=cv2.resize(doll(64, 120), None, fx=zoom / 2, fy=zoom / 2)):
-        (track,) = tracker.update(frame)
+    ((frame, box),) = still((200, 70), sprite=cv2.resize(doll(64, 120), None, fx=zoom / 2, fy=zoom / 2))
+    track = [tracker.update(frame)[0] for _ in range(40)][-1]
     assert track.status == "tracking" and boxes.overlap(track.box, box) > 0.6
 
 

@@ -47,10 +47,9 @@ class Cue(ABC):
 class Model:
     """A running average that keeps a share of its first value."""
 
-    def __init__(self, first: np.ndarray, allocate: np.ndarray | None = None) -> None:
+    def __init__(self, first: np.ndarray) -> None:
         self.first = first.copy()
-        self.value = np.empty_like(first) if allocate is None else allocate
-        self.value[...] = first
+        self.value = first.copy()
 
     def blend(self, sample: np.ndarray, rate: float, memory: float) -> None:
         _blend(self.value.reshape(-1), sample.reshape(-1), self.first.reshape(-1), rate, memory)

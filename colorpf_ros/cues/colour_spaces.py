@@ -18,7 +18,7 @@ class ColourSpace(NamedTuple):
 def _space(conversion: int | None, tables: list[np.ndarray], bin_of_cell: np.ndarray | None = None) -> ColourSpace:
     stacked = np.array(tables, np.uint16)
     bins = np.arange(int(stacked.max(axis=1).sum()) + 1) if bin_of_cell is None else bin_of_cell
-    return ColourSpace(conversion, stacked, bins, int(bins.max()) + 1)
+    return ColourSpace(conversion, stacked, bins.astype(np.uint16), int(bins.max()) + 1)
 
 
 def _hue(bins: int) -> np.ndarray:

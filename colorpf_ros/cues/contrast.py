@@ -84,4 +84,5 @@ def _count(bins: np.ndarray, half_w: float, half_h: float, core: float, counts: 
 @kernel
 def _probabilities(counts: np.ndarray, unseen: float, prior: float, probabilities: np.ndarray) -> None:
     for k in range(BINS):
-        probabilities[k] = (counts[0, k] + np.float32(unseen * prior)) / (counts[0, k] + counts[1, k] + np.float32(prior))
+        target, surround = counts[0, k], counts[1, k]
+        probabilities[k] = (target + np.float32(unseen * prior)) / (target + surround + np.float32(prior))

@@ -1,4 +1,4 @@
-"""The template's features: for each of 32x32 cells, 12 gradient directions, brightness, two chromas and the colour map."""
+"""The template's features: in 32x32 cells, 12 gradient directions, brightness, two chromas and the colour map."""
 
 import numpy as np
 
@@ -14,16 +14,15 @@ _IS_GRADIENT = lanes.constant([1] * 12)
 _GAINS = lanes.constant([0] * 12 + [0.8, 6, 6, 1.1])
 _TAPER = np.hanning(SIDE + 2)[1:-1].astype(np.float32)
 _NO_MAP = np.zeros((WINDOW, WINDOW), np.float32)
-_LEAK = 0.9
-_FLOOR = 0.02
-_CLIP = 0.3
-_CENTRING = 1.0
+_LEAK = 0.9  # to the opposite direction
+_FLOOR = 0.02  # gradients weaker than this are noise, and are not scaled up
+_CLIP = 0.3  # so that one hard edge cannot outvote the rest
 
 
 def extract(planes: np.ndarray, colour_map: np.ndarray | None, cells: np.ndarray) -> None:
     """Fill (32, 32, 16) `cells`, tapered to 0 at the window's edge."""
     _pool(planes, _NO_MAP if colour_map is None else colour_map, _TABLE, _LEAK, cells)
-    _normalise(cells, _IS_GRADIENT, _GAINS, _TAPER, _FLOOR, _CLIP, _CENTRING)
+    _normalise(cells, _IS_GRADIENT, _GAINS, _TAPER, _FLOOR, _CLIP)
 
 
 @kernel
@@ -66,8 +65,7 @@ def _pool(planes: np.ndarray, colour_map: np.ndarray, table: np.ndarray, leak: f
 
 @kernel
 def _normalise(
-    cells: np.ndarray, is_gradient: np.ndarray, gains: np.ndarray, taper: np.ndarray,
-    floor: float, clip: float, centring: float,
+    cells: np.ndarray, is_gradient: np.ndarray, gains: np.ndarray, taper: np.ndarray, floor: float, clip: float
 ) -> None:
     """Divide gradients by their neighbourhood's energy, which takes out the lighting, and centre every channel."""
     gradient, gain = lanes.load(is_gradient, 0), lanes.load(gains, 0)
@@ -84,15 +82,14 @@ def _normalise(
         for x in range(SIDE):
             near = np.float32(0)
             for dy in range(3):
-                near += (energy[y + dy, x] + energy[y + dy, x + 1] * np.float32(2) + energy[y + dy, x + 2]) * np.float32(
-                    0.125 if dy == 1 else 0.0625
-                )
+                along = energy[y + dy, x] + energy[y + dy, x + 1] * np.float32(2) + energy[y + dy, x + 2]
+                near += along * np.float32(0.125 if dy == 1 else 0.0625)
             scale[0, x] = np.float32(1) / np.sqrt(near + np.float32(floor * floor))
         for x in range(SIDE):
             votes = lanes.minimum(lanes.load(cells, y * SIDE + x) * (gradient * scale[0, x] + gain), ceiling)
             lanes.store(cells, y * SIDE + x, votes)
             mean += votes * (taper[y] * taper[x])
-    mean = mean * (gradient * (centring - 1) + 1) * (4 / (SIDE + 1) ** 2)
+    mean = mean * (4 / (SIDE + 1) ** 2)
     for y in range(SIDE):
         for x in range(SIDE):
             lanes.store(cells, y * SIDE + x, (lanes.load(cells, y * SIDE + x) - mean) * (taper[y] * taper[x]))

@@ -1,4 +1,4 @@
-"""How well a box fits the moving pixels. Cues that see only those cannot tell a box with a scrap of the target in it."""
+"""How well a box fits the moving pixels. To cues that see only those, a scrap of the target looks like all of it."""
 
 from __future__ import annotations
 

@@ -5,8 +5,6 @@ import numpy as np
 from colorpf_ros import lanes
 from colorpf_ros.compiled import helper
 
-LEAK = 0.5
-
 
 def direction_table(count: int) -> np.ndarray:
     """Cosines, sines and the cut-off of `count` directions, then one row that selects each lane left over."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import cv2
 import numpy as np
 
@@ -18,6 +16,7 @@ from colorpf_ros.track import Box
 
 _MOST_OPEN_VECTORS = 2**17  # bounds the memory that one sweep holds for unfinished boxes, at 8 MB
 _FADED = 1e-6  # a bin that adaptation has worn below this gives up its slot
+_ROWS_TO_JUDGE = 32  # confidence is coarse, so a taller box skips rows
 _SECONDS_A_PIXEL = 1e-9
 _SECONDS_A_VECTOR = 5e-9
 
@@ -25,14 +24,14 @@ _SECONDS_A_VECTOR = 5e-9
 def region_rectangles(region: str, centre_weighted: bool) -> np.ndarray:
     """The region as a sum of rectangles, which keeps a box's cost independent of its area.
 
-    An ellipse is five bands of its area. Centre weights are three nested copies: a staircase on 1 - r^2.
+    An ellipse is five bands of its area. Centre weights are four nested copies: a staircase on 1 - r^2.
     """
     shape = [(1.0, -1.0, 1.0)]  # half-width, top and bottom, about the centre
     if region == "ellipse":
         rows = np.array([-1, -0.85, -0.55, 0.55, 0.85, 1])
         areas = np.diff(rows * np.sqrt(1 - rows**2) + np.arcsin(rows))
         shape = list(zip(areas / np.diff(rows) / 2, rows[:-1], rows[1:], strict=True))
-    scales = [1.0, math.sqrt(2 / 3), math.sqrt(1 / 3)] if centre_weighted else [1.0]
+    scales = np.sqrt([7 / 8, 5 / 8, 3 / 8, 1 / 8]) if centre_weighted else [1.0]
     return 0.5 + 0.5 * np.array([(-w * s, top * s, w * s, bottom * s) for s in scales for w, top, bottom in shape])
 
 
@@ -47,20 +46,24 @@ class HistogramCue(Cue):
 
     def observe(self, look: Look, boxes: np.ndarray) -> None:
         self._look = look
+        self._swept: tuple[np.ndarray, int, int] | None = None
 
     def score(self, boxes: np.ndarray, weight: float, log_likelihood: np.ndarray) -> None:
         _add_distance(self.coefficients(boxes), weight / (2 * self.settings.histogram.sigma**2), log_likelihood)
 
     def match(self, box: Box) -> float:
+        # An estimate lies among its particles, whose pixels are already binned.
+        slots, left, top = self._swept or self._slots(np.array([box]), self._slot_of_cell, self._ignored)
+        stride = 1 + int(box[3] / _ROWS_TO_JUDGE)
         # Unrelated scenes still share many colours, and squaring takes most of that out.
-        return float(self.coefficients(np.array([box]))[0]) ** 2
+        return sweep.coefficient(slots, left, top, *box, self._rectangles, stride, self._reference) ** 2
 
     def learn(self, look: Look, rate: float) -> None:
-        bins, box = self._space.bins, np.array([look.box])
-        slots, left, top = self._slots(box, self._space.bin_of_cell.astype(np.uint16), bins)
-        counts = np.zeros(bins + 1, np.float32)
-        sweep.count(slots, left, top, box[0], self._rectangles, counts)
-        histogram = counts[:bins] / max(counts[:bins].sum(), np.float32(1))
+        bins, self._swept = self._space.bins, None
+        slots, left, top = self._slots(np.array([look.box]), self._space.bin_of_cell, bins)
+        counts = np.zeros(bins + 1, np.int32)
+        sweep.count(slots, left, top, *look.box, self._rectangles, counts)
+        histogram = (counts[:bins] / max(counts[:bins].sum(), 1)).astype(np.float32)
         self._model = self._model or Model(histogram)
         if histogram.any():
             self._model.blend(histogram, rate, self.settings.memory)
@@ -77,7 +80,7 @@ class HistogramCue(Cue):
 
     def coefficients(self, boxes: np.ndarray) -> np.ndarray:
         """Each box's Bhattacharyya coefficient, from 0 to 1."""
-        slots, left, top = self._slots(boxes, self._slot_of_cell, self._ignored)
+        slots, left, top = self._swept = self._slots(boxes, self._slot_of_cell, self._ignored)
         coefficients = np.empty(len(boxes))
         workers = self._look.workers
         vectors = len(boxes) * self._reference.shape[1]

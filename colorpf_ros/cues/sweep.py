@@ -43,17 +43,51 @@ def assign_slots(
             slots[y, x] = slot_of_cell[tables[0, row[x, 0]] + tables[1, row[x, 1]] + tables[2, row[x, 2]]]
 
 
-@short_kernel
-def count(slots: np.ndarray, left: int, top: int, box: np.ndarray, rectangles: np.ndarray, counts: np.ndarray) -> None:
-    """Add one box's pixels to `counts`."""
+@helper
+def _count(
+    slots: np.ndarray, left: int, top: int, x: float, y: float, w: float, h: float,
+    rectangles: np.ndarray, stride: int, counts: np.ndarray,
+) -> None:
     height, width = slots.shape
     for r in range(len(rectangles)):
-        x0, x1 = _edge(box[0], box[2], rectangles[r, 0], left, width), _edge(box[0], box[2], rectangles[r, 2], left, width)
-        y0, y1 = _edge(box[1], box[3], rectangles[r, 1], top, height), _edge(box[1], box[3], rectangles[r, 3], top, height)
-        for y in range(y0, y1):
-            row = slots[y, x0:x1]
-            for x in range(len(row)):
-                counts[row[x]] += 1
+        x0, x1 = _edge(x, w, rectangles[r, 0], left, width), _edge(x, w, rectangles[r, 2], left, width)
+        y0, y1 = _edge(y, h, rectangles[r, 1], top, height), _edge(y, h, rectangles[r, 3], top, height)
+        for line in range(y0, y1, stride):
+            for column in range(np.uintp(x0), np.uintp(x1)):
+                counts[slots[line, column]] += 1
+
+
+@short_kernel
+def count(
+    slots: np.ndarray, left: int, top: int, x: float, y: float, w: float, h: float,
+    rectangles: np.ndarray, counts: np.ndarray,
+) -> None:
+    """Add one box's pixels to `counts`."""
+    _count(slots, left, top, x, y, w, h, rectangles, 1, counts)
+
+
+@helper
+def _similarity(histograms: np.ndarray, index: int, reference: np.ndarray) -> float:
+    vectors = reference.shape[1]
+    similarity = pixels = lanes.splat(0)
+    for v in range(vectors):
+        counts = lanes.maximum(lanes.load(histograms, index * vectors + v), 0)
+        similarity += lanes.sqrt(counts) * lanes.load(reference, v)
+        pixels += counts * lanes.load(reference, vectors + v)
+    return lanes.total(similarity) / np.sqrt(max(lanes.total(pixels), np.float32(1)))
+
+
+@short_kernel
+def coefficient(
+    slots: np.ndarray, left: int, top: int, x: float, y: float, w: float, h: float,
+    rectangles: np.ndarray, stride: int, reference: np.ndarray,
+) -> float:
+    """The Bhattacharyya coefficient of one box, from every `stride`th row. `reference` is as for `sweep`."""
+    counts = np.empty(reference.shape[1] * 16, np.int32)
+    for k in range(len(counts)):
+        counts[k] = 0
+    _count(slots, left, top, x, y, w, h, rectangles, stride, counts)
+    return _similarity(counts, 0, reference)
 
 
 @helper
@@ -136,12 +170,7 @@ def sweep(
                 lanes.store(histograms, k * vectors + v, value)
             waiting[k] -= 1
             if waiting[k] == 0:
-                similarity = pixels = lanes.splat(0)
-                for v in range(vectors):
-                    counts = lanes.maximum(lanes.load(histograms, k * vectors + v), 0)
-                    similarity += lanes.sqrt(counts) * lanes.load(reference, v)
-                    pixels += counts * lanes.load(reference, vectors + v)
-                coefficients[chosen[k]] = lanes.total(similarity) / np.sqrt(max(lanes.total(pixels), np.float32(1)))
+                coefficients[chosen[k]] = _similarity(histograms, k, reference)
             event = next_event[event]
         if y < lowest:
             row = slots[y]

@@ -13,15 +13,12 @@ from colorpf_ros.cues.fourier import FREQUENCIES, HALF, SIDE
 from colorpf_ros.cues.look import Look
 from colorpf_ros.cues.maps import cubic
 from colorpf_ros.settings import Settings
-from colorpf_ros.track import Box
 
 _PEAK_WIDTH = 0.8  # of the response it is trained to give, in cells
-_SUPPORT = 1.2
-_STIFFNESS = 0.05
-_GROWTH = 3.0
+_SUPPORT = 1.2  # the filter's reach, in box sides
+_STIFFNESS, _GROWTH = 0.005 * SIDE**2, 3.0  # ADMM's penalty, and its growth at each step
 _ITERATIONS = 2
 _PEAKS = 3
-_WARM = 0.0
 
 
 def _label() -> np.ndarray:
@@ -62,18 +59,17 @@ class TemplateCue(Cue):
 
     def learn(self, look: Look, rate: float) -> None:
         if self._model is None:
-            self._model = Model(self._spectrum, fourier.spectrum_array())
+            self._model = Model(self._spectrum)
             self._label = _label()
             reach = [
                 np.clip(_SUPPORT * HALF / span + 0.5 - np.abs(np.arange(SIDE) - HALF + 0.5), 0, 1) for span in look.span
             ]
             self._support = np.outer(reach[1], reach[0]).astype(np.float32).ravel()
         self._model.blend(self._spectrum, rate, self.settings.memory)
-        stiffness = _STIFFNESS * SIDE**2 / 10
+        self._filter.fill(0)
         for step in range(_ITERATIONS):
-            carry = 1 / _GROWTH if step else 0.0
-            keep = 1.0 if step else _WARM
-            _fit(self._model.value, self._label, stiffness * _GROWTH**step, keep, carry, self._filter, self._dual, self._scratch)
+            stiffness, carry = _STIFFNESS * _GROWTH**step, 1 / _GROWTH if step else 0.0
+            _fit(self._model.value, self._label, stiffness, carry, self._filter, self._dual, self._scratch)
             fourier.inverse(self._scratch, self._cells)
             _confine(self._cells, self._support)
             fourier.forward(self._cells, self._filter)
@@ -90,14 +86,14 @@ class TemplateCue(Cue):
 
 @kernel
 def _fit(
-    sample: np.ndarray, label: np.ndarray, stiffness: float, keep: float, carry: float,
+    sample: np.ndarray, label: np.ndarray, stiffness: float, carry: float,
     confined: np.ndarray, dual: np.ndarray, free: np.ndarray,
 ) -> None:
     """One ADMM step at each frequency: the filter nearest the confined one that gives the label, plus the dual."""
     for re in range(FREQUENCIES):
         im = re + FREQUENCIES
         xr, xi = lanes.load(sample, re), lanes.load(sample, im)
-        hr, hi = lanes.load(confined, re) * keep, lanes.load(confined, im) * keep
+        hr, hi = lanes.load(confined, re), lanes.load(confined, im)
         ur, ui = (lanes.load(dual, re) - hr) * carry, (lanes.load(dual, im) - hi) * carry
         ar, ai = hr - ur, hi - ui
         gain = np.float32(1) / (lanes.total(xr * xr + xi * xi) + np.float32(stiffness))
@@ -122,7 +118,8 @@ def _confine(cells: np.ndarray, support: np.ndarray) -> None:
 def _correlate(sample: np.ndarray, weights: np.ndarray, product: np.ndarray) -> None:
     for re in range(FREQUENCIES):
         im = re + FREQUENCIES
-        xr, xi, hr, hi = lanes.load(sample, re), lanes.load(sample, im), lanes.load(weights, re), lanes.load(weights, im)
+        xr, xi = lanes.load(sample, re), lanes.load(sample, im)
+        hr, hi = lanes.load(weights, re), lanes.load(weights, im)
         lanes.store(product, re, xr * hr + xi * hi)
         lanes.store(product, im, xi * hr - xr * hi)
 

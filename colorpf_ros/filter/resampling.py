@@ -7,7 +7,7 @@ from colorpf_ros.filter.noise import uniform
 from colorpf_ros.workers import SERIAL, Workers
 
 _SECONDS_A_SLOT = 5e-9
-_PARALLEL_FROM = 4096
+PARALLEL_FROM = 4096  # particles
 
 
 def parents(method: str, weights: np.ndarray, count: int, key: int, workers: Workers = SERIAL) -> np.ndarray:
@@ -20,7 +20,7 @@ def parents(method: str, weights: np.ndarray, count: int, key: int, workers: Wor
     _accumulate(weights, cumulative)
     if method == "multinomial":
         workers.split(lambda a, b: _multinomial(cumulative, key, a, b, chosen), count, count * 10 * _SECONDS_A_SLOT)
-    elif count < _PARALLEL_FROM:
+    elif count < PARALLEL_FROM:
         _systematic_short(cumulative, key, 0, count, chosen)
     else:
         workers.split(lambda a, b: _systematic(cumulative, key, a, b, chosen), count, count * _SECONDS_A_SLOT)

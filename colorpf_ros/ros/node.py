@@ -97,9 +97,8 @@ class TrackerNode(ConfiguredNode):
         check_tf(self.config)
         log, started = self.get_logger(), time.monotonic()
         log.info(f"settings in force: {describe(self.config.flat())}")
-        if not warmup.is_cached():
-            log.info("compiling the kernels: this takes a while, and is cached if a folder is writable")
-        warmup.warm_up()
+        notice = "compiling the kernels: this takes a while, and is cached if a folder is writable"
+        warmup.warm_up(on_compile=lambda: log.info(notice))
         release_compiler()
         release_free_memory()
         log.info(f"kernels warmed up in {time.monotonic() - started:.1f} s")

@@ -6,7 +6,6 @@ import pytest
 
 from colorpf_ros.cli import interrupts
 from colorpf_ros.cli.main import COMMANDS, main
-from colorpf_ros.warmup import is_cached
 
 
 @pytest.mark.parametrize(
@@ -41,9 +40,17 @@ def test_the_manual_names_every_option(command, capsys, monkeypatch):
     assert options <= set(re.findall(r"--[a-z-]+", manual))
 
 
-def test_compile_leaves_the_kernels_cached(colorpf):
+def test_compile_leaves_the_kernels_cached(colorpf, start_colorpf):
     assert "Ready" in colorpf("compile").out
-    assert is_cached()
+    out, err = start_colorpf("compile").communicate(timeout=120)
+    assert "Ready" in out and "Compiling" not in err
+
+
+def test_an_empty_cache_is_announced(start_colorpf, tmp_path):
+    compiling = start_colorpf("compile", NUMBA_CACHE_DIR=str(tmp_path))
+    assert "Compiling" in compiling.stderr.readline()
+    compiling.kill()
+    compiling.communicate()
 
 
 @pytest.mark.parametrize("signals", [1, 2])

@@ -11,12 +11,12 @@ import cv2
 import numba
 
 from colorpf_ros.cli.bench import advice, measure, sweeps
+from colorpf_ros.cli.compile import prepare
 from colorpf_ros.cli.options import check_outputs, note
 from colorpf_ros.io.peers import installed_peers
 from colorpf_ros.limits import check_image_size
 from colorpf_ros.moment import STAGES
 from colorpf_ros.presets import PRESETS
-from colorpf_ros.warmup import is_cached, warm_up
 from colorpf_ros.workers import available_cores
 
 _SMALLEST_SIDE = 96
@@ -40,9 +40,7 @@ def run(args: argparse.Namespace) -> int:
         check_outputs([args.plot], [])
     elif not args.no_plot:
         note("No plot: matplotlib is not installed.")
-    if not is_cached():
-        note("Compiling the kernels, which only the first run has to do...")
-    warm_up()
+    prepare()
 
     print(
         f"{platform.machine()}, {available_cores()} cores, Python {platform.python_version()}, "

@@ -14,7 +14,7 @@ def advise(results: Mapping[str, Timing], thread_gain: float, fps: float) -> str
     """The most accurate preset that fits the budget, as a parameter file with its reasons."""
     load = {name: results[name].cpu * fps / 1000 for name in ("default", "rgb")}
     preset = "default" if load["default"] <= max(_BUDGET, load["rgb"]) else "rgb"
-    lines = [f"Advice for {fps:g} frames a second:", f"- default takes {load['default']:.1%} of a core for each target."]
+    lines = [f"Advice for {fps:g} frames a second:", f"- default takes {load['default']:.1%} of a core a target."]
     if preset != "default":
         lines.append(f"- That leaves too little; rgb is less accurate and takes {load['rgb']:.1%}.")
     if load[preset] <= _BUDGET:
@@ -26,4 +26,5 @@ def advise(results: Mapping[str, Timing], thread_gain: float, fps: float) -> str
         f"- With several targets, all cores are {thread_gain:.1f} times as fast as one"
         + ("." if threaded else ", so threads are not worth their CPU.")
     )
-    return "\n".join([*lines, "", "/**:", "  ros__parameters:", f"    preset: {preset}", f"    threads: {int(not threaded)}"])
+    parameters = ["/**:", "  ros__parameters:", f"    preset: {preset}", f"    threads: {int(not threaded)}"]
+    return "\n".join([*lines, "", *parameters])

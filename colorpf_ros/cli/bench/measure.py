@@ -82,7 +82,8 @@ def time_tracker(settings: Settings, clip: Clip) -> Timing:
 
     timing = _time(start, step, clip)
     tracker.close()
-    return Timing(timing.median, timing.cpu, {key: 1e3 * float(np.median([s[key] for s in stages])) for key in stages[0]})
+    medians = {key: 1e3 * float(np.median([each[key] for each in stages])) for key in stages[0]}
+    return Timing(timing.median, timing.cpu, medians)
 
 
 def time_peer(name: str, clip: Clip) -> Timing:
