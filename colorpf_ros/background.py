@@ -9,7 +9,7 @@ from colorpf_ros.cues.look import Mask
 from colorpf_ros.frame import Frame
 from colorpf_ros.workers import Workers
 
-_MOST_PIXELS = 384 * 288
+_MOST_PIXELS = 256 * 192  # larger pictures are shrunk to this
 _BANDS = 4  # each pixel has its own model, so bands of rows can be updated side by side
 _SPECK = 12  # in mask pixels
 _CAMERA_MOVED = 0.5  # share of the picture

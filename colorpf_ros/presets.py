@@ -7,7 +7,7 @@ _BOOTSTRAP: dict[str, Any] = {
     "rounds": 1,
     "estimate": "mean",
     "motion.model": "random_walk",
-    "motion.noise": 0.1,
+    "motion.noise": 0.15,
     "motion.size_noise": 0.0,
     "motion.aspect_noise": 0.0,
     "motion.jumps": 0.0,
@@ -22,7 +22,7 @@ _BOOTSTRAP: dict[str, Any] = {
 
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
-    "rgb": {**_BOOTSTRAP, "particles": 300},
+    "rgb": {**_BOOTSTRAP, "particles": 300, "motion.noise": 0.2},
     "hue": {
         **_BOOTSTRAP,
         "particles": 240,
@@ -35,7 +35,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "particles": 210,
         "histogram.space": "hsv",
         "motion.model": "second_order",
-        "motion.size_noise": 0.01,
+        "motion.size_noise": 0.003,
         "parts.layout": "strips",
         "resampling.method": "multinomial",
         "resampling.threshold": 0.5,
@@ -44,10 +44,11 @@ PRESETS: dict[str, dict[str, Any]] = {
         **_BOOTSTRAP,
         "particles": 100,
         "histogram.space": "hs_value",
-        "histogram.learning_rate": 0.2,
-        "motion.size_noise": 0.01,
+        "histogram.learning_rate": 0.02,
+        "motion.size_noise": 0.003,
         "gabor.weight": 10.0,
         "foreground.enabled": True,
+        "foreground.weight": 10.0,
         "resampling.method": "multinomial",
     },
 }

@@ -70,7 +70,7 @@ class Foreground:
         False, "Subtract the background of a fixed camera, so histogram and gabor see moving pixels only.", relearn=True
     )
     weight: float = _weight(0.0, "how well a box fits the moving pixels, with foreground.enabled")
-    learning_rate: float = setting(0.01, "How fast still things become background.", 0, 1)
+    learning_rate: float = setting(0.005, "How fast still things become background.", 0, 1)
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ class Parts:
 @dataclass(frozen=True)
 class Recovery:
     enabled: bool = setting(
-        True, "Stop learning and coast when unsure, and search the frame when lost. Off, only the status changes."
+        True, "Coast when unsure, and search the frame when lost. Off, the box always follows the particles."
     )
     keep: float = setting(0.5, "Confidence needed to stay `tracking`. Raise it if the box sticks to clutter.", 0, 1)
     regain: float = setting(0.7, "Confidence needed to take a lost target back. Raise it if others are taken.", 0, 1)

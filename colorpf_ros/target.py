@@ -154,7 +154,7 @@ class Target:
             self.box = swarm.box
             if self._confidence >= _CERTAIN:
                 self._sure_box = swarm.box
-            if not crossing:
+            if seen and not crossing:
                 self._adapt(moment, swarm)
         else:
             self._course.coast(moment, slowing=not crossing)
