@@ -25,6 +25,16 @@ def profile_path() -> Path | None:
     return next((folder / name for folder in folders if (folder / name).is_file()), None)
 
 
+def profile_variable() -> str:
+    """The variable that the installed Fast DDS reads. Version 3, whose library is libfastdds, warns of the old one."""
+    prefixes = [*os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep), sys.prefix]
+    for prefix in filter(None, prefixes):
+        for variable, library in zip(_PROFILE_VARIABLES, ("libfastdds", "libfastrtps")):
+            if any(any(Path(prefix).glob(f"{folder}/{library}.so*")) for folder in ("lib", "lib/*-linux-*")):
+                return variable
+    return _PROFILE_VARIABLES[1]  # both versions read it
+
+
 def use_large_frame_profile(small_copy: Path | None = None) -> None:
     """Point Fast DDS at the shipped profile, unless the user has set DDS up or shared memory is short.
 
@@ -40,7 +50,7 @@ def use_large_frame_profile(small_copy: Path | None = None) -> None:
         if small_copy:
             small_copy.write_text(re.sub(r"(?<=<segment_size>)\d+", str(_SMALL_SEGMENT), path.read_text()))
             path = small_copy
-        os.environ.update(dict.fromkeys(_PROFILE_VARIABLES, str(path)))
+        os.environ[profile_variable()] = str(path)
 
 
 def stay_on_loopback() -> None:

@@ -4,14 +4,14 @@ from typing import Any
 
 from rclpy.qos import ReliabilityPolicy
 
-from colorpf_ros.ros.dds import profile_path
+from colorpf_ros.ros.dds import profile_path, profile_variable
 from colorpf_ros.ros.inlet import Inlet
 
 _TRANSPORTS = {"sensor_msgs/msg/Image": "raw", "sensor_msgs/msg/CompressedImage": "compressed"}
 
 
 def large_frame_advice() -> str:
-    return f"start the camera with FASTRTPS_DEFAULT_PROFILES_FILE={profile_path() or 'config/fastdds.xml'}"
+    return f"start the camera with {profile_variable()}={profile_path() or 'config/fastdds.xml'}"
 
 
 def explain_silence(node: Any, images: Inlet, camera_info_arrives: bool) -> str:

@@ -71,3 +71,22 @@ def test_the_users_own_profile_is_left_alone(monkeypatch):
     monkeypatch.setattr(dds.os, "environ", {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"})
     dds.use_large_frame_profile()
     assert dds.os.environ == {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"}
+
+
+@pytest.mark.parametrize(
+    ("library", "variable"),
+    [
+        ("lib/libfastrtps.so.2.6", "FASTRTPS_DEFAULT_PROFILES_FILE"),
+        ("lib/libfastdds.so.3.2", "FASTDDS_DEFAULT_PROFILES_FILE"),
+        ("lib/aarch64-linux-gnu/libfastdds.so", "FASTDDS_DEFAULT_PROFILES_FILE"),
+        ("lib/libddsc.so", "FASTRTPS_DEFAULT_PROFILES_FILE"),
+    ],
+)
+def test_only_the_variable_of_the_installed_fast_dds_is_set(monkeypatch, tmp_path, library, variable):
+    (tmp_path / library).parent.mkdir(parents=True)
+    (tmp_path / library).touch()
+    monkeypatch.setattr(dds.sys, "prefix", str(tmp_path / "python"))
+    monkeypatch.setattr(dds, "_SHARED_MEMORY_NEEDED", 0)
+    monkeypatch.setattr(dds.os, "environ", {"AMENT_PREFIX_PATH": f"{tmp_path}/overlay:{tmp_path}"})
+    dds.use_large_frame_profile()
+    assert set(dds.os.environ) == {"AMENT_PREFIX_PATH", variable}
