@@ -33,7 +33,7 @@ class Selections:
     def _on_region(self, region: Any) -> None:
         def select() -> tuple[float, ...]:
             box = (float(region.x_offset), float(region.y_offset), float(region.width), float(region.height))
-            self._targets.select(self._targets.first, box)
+            self._targets.choose(box)
             return box
 
         self._by_hand("region", select)

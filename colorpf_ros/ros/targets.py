@@ -65,6 +65,12 @@ class Targets:
             self._waiting.pop(name, None)
         self._enlist(name)
 
+    def choose(self, box: Box) -> None:
+        """Make what is in the box the first target. Unlike a correction, this forgets what that target looked like."""
+        self._try_out(self.first, "box", box)
+        self._forget(self.first)
+        self.select(self.first, box)
+
     def click(self, x: float, y: float) -> Box:
         """Set the first target on the thing at that pixel of the newest frame."""
         newest = self._history.newest
@@ -74,7 +80,7 @@ class Targets:
         if not (0 <= x < frame.width and 0 <= y < frame.height):
             raise ValueError(f"({x:g}, {y:g}) lies outside the {frame.width}x{frame.height} image")
         box = grow_box(frame, x, y)
-        self.select(self.first, box)
+        self.choose(box)
         return box
 
     def set_from(self, specs: Mapping[str, TargetSpec], keys: Collection[str]) -> None:

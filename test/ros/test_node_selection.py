@@ -48,6 +48,20 @@ def test_a_region_sets_the_first_target_even_before_any_frame_and_then_moves_it(
     assert near(rig.show(picture(BOX, OTHER)), OTHER)
 
 
+@pytest.mark.parametrize(
+    ("topic", "message"), [("select_roi", region(*OTHER)), ("image_mouse_left", Point(x=235.0, y=180.0))]
+)
+def test_choosing_another_thing_by_hand_forgets_the_first(rig, topic, message):
+    rig.start()
+    rig.show(picture(BOX, OTHER))
+    rig.publisher(type(message), f"colorpf/{topic}").publish(message)
+    rig.logged("selected 'target'")
+    assert near(rig.show(picture(BOX, OTHER)), OTHER)
+    # A lost target is searched for, and a saved one restored, by its views.
+    for view in rig.node._pipeline.targets.tracker.views("target"):
+        assert view.pixels[:, :, 2].max() < 200, "the red thing is remembered"
+
+
 def test_bad_regions_and_clicks_are_refused_and_the_target_stays(rig):
     rig.start()
     rig.show(picture(BOX))
