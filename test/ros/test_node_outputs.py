@@ -105,6 +105,9 @@ def test_markers_projected_with_p_land_on_the_box(rig, info):
     if info:
         rig.client.create_publisher(CameraInfo, "camera_info", LATCHED).publish(info)
     rig.start({"targets.target.width": 0.2})
+    if info:  # a stored message can arrive later than the first frame
+        calibration = rig.node._pipeline._calibration
+        rig.until(lambda: calibration.refresh() or calibration._info)
     published = rig.output(infos, picture(BOX))
     x, y, w, h = rig.show(picture(BOX))
     rig.until(lambda: shown and shown[-1].markers[0].header == rig.header)

@@ -4,11 +4,15 @@ import os
 import re
 import signal
 import sys
+import time
+from pathlib import Path
 
 import cv2
 import pytest
+from numba.core import caching
 from ros_rig import BOX, PATIENCE, box_of, moved, near, picture
 
+from colorpf_ros import compiled, warmup
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.ros.child import NODE, PLAYER, Child
 
@@ -25,6 +29,11 @@ def inside(rig, *arguments):
 def score(child):
     assert child.wait(5 * PATIENCE) == 0, child.lines
     return float(re.search(r"AUC ([\d.]+)", "\n".join(child.lines))[1])
+
+
+def cpu_seconds(child):
+    fields = Path(f"/proc/{child.process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 @pytest.fixture
@@ -52,6 +61,33 @@ def test_a_cold_start_says_that_it_compiles_before_subscribing_and_can_be_interr
         assert not rig.client.count_subscribers(f"{rig.namespace}/image")
         assert node.stop() == 0
     assert not node.said("Traceback") and not node.said("ready")
+
+
+def test_kernels_compile_where_no_cache_folder_is_writable(monkeypatch):
+    def read_only(locator):
+        raise PermissionError("read-only file system")
+
+    def double(value):
+        return 2 * value
+
+    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", read_only)
+    for module in (compiled, warmup):
+        monkeypatch.setattr(module, "KERNELS", [])
+    kernel = compiled.kernel(double)
+    warmup.KERNELS.append(kernel)
+    assert not warmup.is_cached()
+    assert kernel(21) == 42
+
+
+def test_no_thread_spins_once_the_frames_stop(rig):
+    rig.camera = rig.client.create_publisher(Image, "image", 5)
+    settings = ["-p", "targets.cup.box:=[60,80,40,60]", "-p", "threads:=4", "-p", "particles:=20000"]
+    with Child([*NODE, *inside(rig, *settings)]) as node:
+        for _ in range(3):
+            rig.show(picture(BOX))
+        before = cpu_seconds(node)
+        time.sleep(2)
+        assert cpu_seconds(node) - before < 0.2
 
 
 @pytest.mark.parametrize(
