@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from colorpf_ros import boxes
@@ -66,7 +68,7 @@ class Appearance:
     def confidence(self, moment: Moment, box: Box) -> float:
         """How well a box near the last observation matches: 1 is as well as usual."""
         if boxes.distance(box, self._observed) > _OFF_CENTRE * boxes.size(box):
-            self._inspect(moment, box)
+            self._inspect(moment, box, [cue for cue in self._cues.values() if cue.trust])
         self._match = self._matched(box)
         return max(self._match, 0.0) / (self._usual + _SCEPTICISM * (_TYPICAL - self._usual))
 
@@ -78,7 +80,7 @@ class Appearance:
     def adapt(self, moment: Moment, box: Box, pace: float) -> None:
         """Learn this view at `pace` times each cue's rate."""
         if any(self._rates):
-            look = self._inspect(moment, box)
+            look = self._inspect(moment, box, self._cues.values())
             for cue, rate in zip(self._cues.values(), self._rates, strict=True):
                 if rate:
                     cue.learn(look, 1 - (1 - rate) ** pace)
@@ -91,9 +93,9 @@ class Appearance:
             cue.learn(look, share)
         self._usual += (self._matched(box) * _FIRST_VIEW_FLATTERY - self._usual) * share
 
-    def _inspect(self, moment: Moment, box: Box) -> Look:
+    def _inspect(self, moment: Moment, box: Box, cues: Iterable[Cue]) -> Look:
         look, only = self._look(moment, box), np.array([box])
-        for cue in self._cues.values():
+        for cue in cues:
             cue.observe(look, only)
         return look
 

@@ -14,6 +14,8 @@ from colorpf_ros.frame import Frame
 _REACH = 8  # in thumbnail pixels: a tenth of the picture's width
 _COLUMNS, _ROWS = 64 + 2 * _REACH, 44 + 2 * _REACH
 _CONVINCING = 0.7  # the best shift's cost must be under this share of the mean cost, or the scene has changed
+_MOST_GAP = 60  # so that things that move by themselves count for little
+_STILL = 0.15  # in thumbnail pixels
 _SMOOTHING = 0.3
 
 
@@ -72,26 +74,23 @@ def _between(before: float, at: float, after: float) -> float:
 def _align(previous: np.ndarray, current: np.ndarray) -> tuple[float, float]:
     side = 2 * _REACH + 1
     costs = np.empty((side, side), np.float32)
-    old, new = previous.reshape(-1), current.reshape(-1)
     best_x = best_y = _REACH
     best, mean = np.inf, 0.0
     for dy in range(side):
         for dx in range(side):
-            shifted, centred = new[dy * _COLUMNS + dx :], old[_REACH * _COLUMNS + _REACH :]
             cost = lanes.splat(0)
-            for y in range(0, _ROWS - 2 * _REACH, 2):
-                row = lanes.splat(0)
-                for v in range(y * _COLUMNS // 16, y * _COLUMNS // 16 + 4):
-                    gap = lanes.load(shifted, v) - lanes.load(centred, v)
-                    row += lanes.minimum(lanes.maximum(gap, gap * -1), 60)
-                cost += row
+            for y in range(0, _ROWS - 2 * _REACH, 3):
+                for x in range(0, _COLUMNS - 2 * _REACH, lanes.WIDTH):
+                    new = lanes.load_from(current, (y + dy) * _COLUMNS + x + dx)
+                    old = lanes.load_from(previous, (y + _REACH) * _COLUMNS + x + _REACH)
+                    cost += lanes.minimum(lanes.absolute(new - old), _MOST_GAP)
             costs[dy, dx] = lanes.total(cost)
             mean += costs[dy, dx] / side**2
             if costs[dy, dx] < best:
                 best, best_x, best_y = costs[dy, dx], dx, dy
     if best >= _CONVINCING * mean or min(best_x, best_y) == 0 or max(best_x, best_y) == side - 1:
         return np.nan, np.nan
-    x = best_x - _REACH + _between(costs[best_y, best_x - 1], best, costs[best_y, best_x + 1])
-    y = best_y - _REACH + _between(costs[best_y - 1, best_x], best, costs[best_y + 1, best_x])
+    across = best_x - _REACH + _between(costs[best_y, best_x - 1], best, costs[best_y, best_x + 1])
+    down = best_y - _REACH + _between(costs[best_y - 1, best_x], best, costs[best_y + 1, best_x])
     # A still camera must give exactly no motion, or remembered places would creep.
-    return (x if abs(x) > 0.15 else 0.0), (y if abs(y) > 0.15 else 0.0)
+    return (across if abs(across) > _STILL else 0.0), (down if abs(down) > _STILL else 0.0)

@@ -17,6 +17,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 WIDTH = 16
+Lanes = Any  # for annotations: the type exists only inside kernels
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _INDEX = ir.IntType(32)
 
@@ -26,7 +27,7 @@ class _LanesType(types.Type):
         super().__init__(name="Lanes")
 
 
-_LANES = _LanesType()
+LANES = _LanesType()
 
 
 @register_model(_LanesType)
@@ -57,7 +58,7 @@ def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
 
 
 def _as_vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
-    if numba_type == _LANES:
+    if numba_type == LANES:
         return value
     scalar = context.cast(builder, value, numba_type, types.float32)
     return _shuffle(builder, builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), scalar, _INDEX(0)), [0] * WIDTH)
@@ -67,7 +68,8 @@ def _operands(context: Any, builder: Any, signature: Any, args: Any) -> list[Any
     return [_as_vector(context, builder, *pair) for pair in zip(args, signature.args, strict=True)]
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """A pointer to vector args[1] of the array args[0]."""
     array = context.make_array(signature.args[0])(context, builder, args[0])
     index = context.cast(builder, args[1], signature.args[1], types.intp)
     if context.enable_boundscheck:
@@ -76,22 +78,41 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(builder.bitcast(array.data, vector.as_pointer()), [index])
 
 
+def _read(context: Any, builder: Any, signature: Any, args: Any, kind: Any, elements: int) -> Any:
+    """A value that spans several elements of the array args[0], from element args[1] of it on."""
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    at = context.cast(builder, args[1], signature.args[1], types.intp)
+    if context.enable_boundscheck:
+        cgutils.do_boundscheck(context, builder, at, builder.sub(array.nitems, at.type(elements - 1)), 0)
+    return builder.load(builder.bitcast(builder.gep(array.data, [at]), kind.as_pointer()), align=1)
+
+
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     """Vector `index` of a float32 or int32 array."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = builder.load(_address(context, builder, signature, args), align=4)
+        vector = builder.load(address(context, builder, signature, args), align=4)
         return vector if array.dtype == types.float32 else builder.sitofp(vector, _VECTOR)
 
-    return (_LANES(array, index), generate) if array.layout == "C" and array.dtype.bitwidth == 32 else None
+    return (LANES(array, index), generate) if array.layout == "C" and array.dtype.bitwidth == 32 else None
+
+
+@intrinsic
+def load_from(typing: Any, array: Any, element: Any) -> Any:
+    """The 16 floats that start at any element of a float32 array."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _read(context, builder, signature, args, _VECTOR, WIDTH)
+
+    return (LANES(array, element), generate) if array.layout == "C" and array.dtype == types.float32 else None
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = _as_vector(context, builder, args[2], value)
-        builder.store(vector, _address(context, builder, signature, args), align=4)
+        builder.store(vector, address(context, builder, signature, args), align=4)
         return context.get_dummy_value()
 
     return (types.none(array, index, value), generate) if array.layout == "C" and array.dtype == types.float32 else None
@@ -99,14 +120,10 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def load_word(typing: Any, array: Any, index: Any) -> Any:
-    """Four bytes of a uint8 row as one little-endian number: a whole pixel in one read."""
+    """Four bytes of a uint8 array as one little-endian number: a whole pixel in one read."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        row = context.make_array(array)(context, builder, args[0])
-        at = context.cast(builder, args[1], index, types.intp)
-        if context.enable_boundscheck:
-            cgutils.do_boundscheck(context, builder, at, builder.sub(row.nitems, at.type(3)), 0)
-        return builder.load(builder.bitcast(builder.gep(row.data, [at]), _INDEX.as_pointer()), align=1)
+        return _read(context, builder, signature, args, _INDEX, 4)
 
     return (types.int32(array, index), generate) if array.layout == "C" and array.dtype == types.uint8 else None
 
@@ -118,26 +135,35 @@ def _lanewise(build: Callable[..., Any]) -> Callable[..., Any]:
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
     """One number in every lane."""
-    return _LANES(value), _lanewise(lambda builder, vector: vector)
+    return LANES(value), _lanewise(lambda builder, vector: vector)
 
 
 @intrinsic
 def maximum(typing: Any, a: Any, b: Any) -> Any:
-    return _LANES(a, b), _lanewise(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
+    return LANES(a, b), _lanewise(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
 
 
 @intrinsic
 def minimum(typing: Any, a: Any, b: Any) -> Any:
-    return _LANES(a, b), _lanewise(lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))
+    return LANES(a, b), _lanewise(lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))
+
+
+def _builtin(name: str) -> Callable[..., Any]:
+    def build(builder: Any, vector: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32"), [vector])
+
+    return _lanewise(build)
 
 
 @intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
-    def build(builder: Any, vector: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f32"), [vector])
+    return LANES(value), _builtin("sqrt")
 
-    return _LANES(value), _lanewise(build)
+
+@intrinsic
+def absolute(typing: Any, value: Any) -> Any:
+    return LANES(value), _builtin("fabs")
 
 
 @intrinsic
@@ -157,8 +183,8 @@ def _define(operation: Any, instruction: str) -> None:
 
     class Typing(AbstractTemplate):
         def generic(self, args: Any, keywords: Any) -> Any:
-            if len(args) == 2 and args[0] == _LANES and isinstance(args[1], (_LanesType, types.Number)):
-                return _LANES(*args)
+            if len(args) == 2 and args[0] == LANES and isinstance(args[1], (_LanesType, types.Number)):
+                return LANES(*args)
             return None
 
     infer_global(operation)(Typing)

@@ -1,66 +1,85 @@
-"""The template's features: in 32x32 cells, 12 gradient directions, brightness, two chromas and the colour map."""
+"""The template's features: in 32x32 cells, edge orientations, brightness, two chromas and the colour map.
+
+Orientations have no sign, because a target's outline flips with the background behind it.
+"""
 
 import numpy as np
 
 from colorpf_ros import lanes
-from colorpf_ros.compiled import kernel
+from colorpf_ros.compiled import helper, kernel
 from colorpf_ros.cues.fourier import SIDE
-from colorpf_ros.cues.gradients import direction_table, directions, fill_brightness, fill_gradients
+from colorpf_ros.cues.gradients import direction_table, fill_brightness
 from colorpf_ros.cues.look import WINDOW
 
 CELL = WINDOW // SIDE
-_TABLE = direction_table(12)
-_IS_GRADIENT = lanes.constant([1] * 12)
-_GAINS = lanes.constant([0] * 12 + [0.8, 6, 6, 1.1])
+_ORIENTATIONS = 6
+_CHANNELS = _ORIENTATIONS + 4
+_STRIPS = WINDOW // lanes.WIDTH
+_TABLE = direction_table(2 * _ORIENTATIONS)
+_IS_GRADIENT = lanes.constant([1] * _ORIENTATIONS)
+_GAINS = lanes.constant([0] * _ORIENTATIONS + [0.8, 6, 6, 1.1])
 _TAPER = np.hanning(SIDE + 2)[1:-1].astype(np.float32)
 _NO_MAP = np.zeros((WINDOW, WINDOW), np.float32)
-_LEAK = 0.9  # to the opposite direction
-_FLOOR = 0.02  # gradients weaker than this are noise, and are not scaled up
-_CLIP = 0.3  # so that one hard edge cannot outvote the rest
+_FLOOR = 0.015  # gradients weaker than this are noise, and are not scaled up
+_CLIP = 0.42  # so that one hard edge cannot outvote the rest
 
 
 def extract(planes: np.ndarray, colour_map: np.ndarray | None, cells: np.ndarray) -> None:
     """Fill (32, 32, 16) `cells`, tapered to 0 at the window's edge."""
-    _pool(planes, _NO_MAP if colour_map is None else colour_map, _TABLE, _LEAK, cells)
+    _pool(planes, _NO_MAP if colour_map is None else colour_map, _TABLE, cells)
     _normalise(cells, _IS_GRADIENT, _GAINS, _TAPER, _FLOOR, _CLIP)
 
 
+@helper
+def _tent(a: float, b: float, c: float, d: float, e: float) -> float:
+    """A cell's three samples and their neighbours, so that features move smoothly with the target."""
+    return (a + e + (b + d) * np.float32(2) + c * np.float32(3)) * np.float32(1 / 9)
+
+
 @kernel
-def _pool(planes: np.ndarray, colour_map: np.ndarray, table: np.ndarray, leak: float, cells: np.ndarray) -> None:
-    """Share each sample between the two nearest cells each way, so that features move smoothly with the target."""
-    brightness, line = np.empty((WINDOW + 2, WINDOW + 2), np.float32), np.empty((5, WINDOW), np.float32)
-    across = np.empty((SIDE + 2, 16), np.float32)
+def _pool(planes: np.ndarray, colour_map: np.ndarray, table: np.ndarray, cells: np.ndarray) -> None:
+    """Pool down strips of 16 columns, one channel at a time, and then along the rows."""
+    stride = WINDOW + 2
+    brightness = np.empty((stride, stride), np.float32)
     fill_brightness(planes, brightness)
+    strip, votes = np.empty((7 * WINDOW, 16), np.float32), np.empty((WINDOW, 16), np.float32)
+    rows = np.empty((_CHANNELS * SIDE, WINDOW), np.float32)
+    for column in range(_STRIPS):
+        for y in range(WINDOW):
+            middle, at = (y + 1) * stride + 16 * column + 1, y * _STRIPS + column
+            dx = lanes.load_from(brightness, middle + 1) - lanes.load_from(brightness, middle - 1)
+            dy = lanes.load_from(brightness, middle + stride) - lanes.load_from(brightness, middle - stride)
+            grey, plane = lanes.load_from(brightness, middle), WINDOW * _STRIPS
+            lanes.store(strip, y, dx)
+            lanes.store(strip, WINDOW + y, dy)
+            lanes.store(strip, 2 * WINDOW + y, lanes.sqrt(dx * dx + dy * dy) * table[2, 0])
+            lanes.store(strip, 3 * WINDOW + y, grey)
+            lanes.store(strip, 4 * WINDOW + y, lanes.load(planes, 2 * plane + at) - lanes.load(planes, plane + at))
+            lanes.store(strip, 5 * WINDOW + y, lanes.load(planes, at) - grey)
+            lanes.store(strip, 6 * WINDOW + y, lanes.load(colour_map, at))
+        for channel in range(_CHANNELS):
+            source, first = strip, (channel - _ORIENTATIONS + 3) * WINDOW
+            if channel < _ORIENTATIONS:
+                source, first, cos, sin = votes, 0, table[0, channel], table[1, channel]
+                for y in range(WINDOW):
+                    along = lanes.absolute(lanes.load(strip, y) * cos + lanes.load(strip, WINDOW + y) * sin)
+                    lanes.store(votes, y, lanes.maximum(along - lanes.load(strip, 2 * WINDOW + y), 0))
+            for cell in range(SIDE):
+                y = first + CELL * cell
+                above, below = lanes.load(source, y - (cell > 0)), lanes.load(source, y + 2 + (cell < SIDE - 1))
+                pooled = _tent(above, lanes.load(source, y), lanes.load(source, y + 1), lanes.load(source, y + 2), below)
+                lanes.store(rows, (channel * SIDE + cell) * _STRIPS + column, pooled)
     for cell in range(SIDE * SIDE):
         lanes.store(cells, cell, 0)
-    for y in range(WINDOW):
-        fill_gradients(brightness, y, line)
-        for x in range(WINDOW):
-            line[3, x], line[4, x] = planes[2, y, x] - planes[1, y, x], planes[0, y, x] - brightness[y + 1, x + 1]
-        previous = current = lanes.splat(0)
-        for cell in range(SIDE):
-            following = lanes.splat(0)
-            for within in range(CELL):
-                x = cell * CELL + within
-                votes = directions(table, line, x, leak) + lanes.load(table, 3) * brightness[y + 1, x + 1]
-                votes += lanes.load(table, 4) * line[3, x] + lanes.load(table, 5) * line[4, x]
-                votes += lanes.load(table, 6) * colour_map[y, x]
-                offset = (within + 0.5) / CELL - 0.5
-                current += votes * (1 - abs(offset))
-                if offset < 0:
-                    previous += votes * -offset
-                elif offset > 0:
-                    following += votes * offset
-            lanes.store(across, cell, previous)
-            previous, current = current, following
-        lanes.store(across, SIDE, previous + current)
-        lanes.store(across, 1, lanes.load(across, 0) + lanes.load(across, 1))
-        row, offset = y // CELL, (y % CELL + 0.5) / CELL - 0.5
-        beside = min(max(row + (1 if offset > 0 else -1), 0), SIDE - 1)
-        for cell in range(SIDE):
-            votes = lanes.load(across, cell + 1) * (1 / CELL**2)
-            lanes.store(cells, row * SIDE + cell, lanes.load(cells, row * SIDE + cell) + votes * (1 - abs(offset)))
-            lanes.store(cells, beside * SIDE + cell, lanes.load(cells, beside * SIDE + cell) + votes * abs(offset))
+    for y in range(SIDE):
+        for channel in range(_CHANNELS):
+            row = channel * SIDE + y
+            before = rows[row, 0]
+            for cell in range(SIDE):
+                x = CELL * cell
+                last, after = rows[row, x + 2], rows[row, x + 2 + (cell < SIDE - 1)]
+                cells[y, cell, channel] = _tent(before, rows[row, x], rows[row, x + 1], last, after)
+                before = last
 
 
 @kernel

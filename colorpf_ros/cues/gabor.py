@@ -59,7 +59,7 @@ class GaborCue(Cue):
         self._means = lanes.zeros(1)
 
     def observe(self, look: Look, boxes: np.ndarray) -> None:
-        left, top, right, bottom = sweep.extent(boxes, look.frame.width, look.frame.height)
+        left, top, right, bottom, _, _ = sweep.extent(boxes, look.frame.width, look.frame.height)
         size = geometry.size(look.box)
         margin = 0.1 * size if len(boxes) > 1 else 0.0  # room for later rounds and for messages
         w, h = right - left + 2 * margin, bottom - top + 2 * margin
@@ -162,5 +162,5 @@ def _add_distance(
         sums = lanes_to(integral, x1, y1) - lanes_to(integral, x0, y1) - lanes_to(integral, x1, y0)
         sums = lanes.maximum(sums + lanes_to(integral, x0, y0), 0)
         mean = (sums - sums * count) / max(lanes.total(sums * count), np.float32(1))
-        scores[i] -= scale * lanes.total(lanes.maximum(mean - wanted, wanted - mean))
+        scores[i] -= scale * lanes.total(lanes.absolute(mean - wanted))
         lanes.store(means, 0, mean)

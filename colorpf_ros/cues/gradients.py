@@ -7,11 +7,10 @@ from colorpf_ros.compiled import helper
 
 
 def direction_table(count: int) -> np.ndarray:
-    """Cosines, sines and the cut-off of `count` directions, then one row that selects each lane left over."""
+    """Cosines, sines and the cut-off of `count` directions."""
     angles = np.arange(count) * 2 * np.pi / count
     cutoff = np.cos(2 * np.pi / count * 1.2)
-    rows = np.array([np.cos(angles), np.sin(angles), np.full(count, cutoff)]) / (1 - cutoff)
-    return lanes.constant(np.vstack([np.pad(rows, ((0, 0), (0, lanes.WIDTH - count))), np.eye(lanes.WIDTH)[count:]]))
+    return lanes.constant(np.array([np.cos(angles), np.sin(angles), np.full(count, cutoff)]) / (1 - cutoff))
 
 
 @helper
@@ -36,7 +35,7 @@ def fill_gradients(brightness: np.ndarray, y: int, line: np.ndarray) -> None:
 
 
 @helper
-def directions(table: np.ndarray, line: np.ndarray, x: int, leak: float) -> object:
+def directions(table: np.ndarray, line: np.ndarray, x: int, leak: float) -> lanes.Lanes:
     """One gradient's votes. `leak` of each goes to the opposite direction, as edges flip with the background."""
     along = lanes.load(table, 0) * line[0, x] + lanes.load(table, 1) * line[1, x]
     cutoff = lanes.load(table, 2) * line[2, x]

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import itertools
+
 import cv2
 import numpy as np
 
-from colorpf_ros import lanes
+from colorpf_ros import counts, lanes
 from colorpf_ros.compiled import short_kernel
 from colorpf_ros.cues import sweep
 from colorpf_ros.cues.base import Cue, Model
-from colorpf_ros.cues.colour_spaces import SPACES
+from colorpf_ros.cues.colour_spaces import SPACES, assign_cells
 from colorpf_ros.cues.look import Grid, Look
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Box
 
-_MOST_OPEN_VECTORS = 2**17  # bounds the memory that one sweep holds for unfinished boxes, at 8 MB
+_Region = tuple[np.ndarray, int, int, float, float]  # each pixel's cell, the corner, and the largest box's sides
+
+_MOST_OPEN_VECTORS = 2**17  # bounds the memory that one sweep holds for unfinished boxes, at about 8 MB
 _FADED = 1e-6  # a bin that adaptation has worn below this gives up its slot
 _ROWS_TO_JUDGE = 32  # confidence is coarse, so a taller box skips rows
 _SECONDS_A_PIXEL = 1e-9
@@ -46,75 +50,86 @@ class HistogramCue(Cue):
 
     def observe(self, look: Look, boxes: np.ndarray) -> None:
         self._look = look
-        self._swept: tuple[np.ndarray, int, int] | None = None
+        self._swept: _Region | None = None
 
     def score(self, boxes: np.ndarray, weight: float, log_likelihood: np.ndarray) -> None:
         _add_distance(self.coefficients(boxes), weight / (2 * self.settings.histogram.sigma**2), log_likelihood)
 
     def match(self, box: Box) -> float:
         # An estimate lies among its particles, whose pixels are already binned.
-        slots, left, top = self._swept or self._slots(np.array([box]), self._slot_of_cell, self._ignored)
-        stride = 1 + int(box[3] / _ROWS_TO_JUDGE)
+        region = self._swept or self._region(np.array([box]))
+        histogram, stride = np.zeros(self._reference.size // 2, np.int32), 1 + int(box[3] / _ROWS_TO_JUDGE)
+        sweep.count(*region[:3], *box, self._rectangles, stride, self._slot_of_cell, histogram)
         # Unrelated scenes still share many colours, and squaring takes most of that out.
-        return sweep.coefficient(slots, left, top, *box, self._rectangles, stride, self._reference) ** 2
+        return sweep.coefficient(histogram, self._reference) ** 2
 
     def learn(self, look: Look, rate: float) -> None:
-        bins, self._swept = self._space.bins, None
-        slots, left, top = self._slots(np.array([look.box]), self._space.bin_of_cell, bins)
-        counts = np.zeros(bins + 1, np.int32)
-        sweep.count(slots, left, top, *look.box, self._rectangles, counts)
-        histogram = (counts[:bins] / max(counts[:bins].sum(), 1)).astype(np.float32)
+        space, region = self._space, self._region(np.array([look.box]))
+        pixels = np.zeros(space.bins + 1, np.int32)
+        sweep.count(*region[:3], *look.box, self._rectangles, 1, space.bin_of_cell, pixels)
+        histogram = (pixels[:-1] / max(pixels[:-1].sum(), 1)).astype(np.float32)
         self._model = self._model or Model(histogram)
         if histogram.any():
             self._model.blend(histogram, rate, self.settings.memory)
 
+        # The slots are the bins in use, one for all other bins, and one for pixels that do not count.
         used = np.flatnonzero(self._model.value > _FADED)
-        slot_of_bin = np.full(bins, len(used), np.uint16)
-        slot_of_bin[used] = np.arange(len(used))
-        self._slot_of_cell = slot_of_bin[self._space.bin_of_cell]
-        self._ignored = len(used) + 1
-        self._reference = np.zeros((2, self._ignored // lanes.WIDTH + 1, lanes.WIDTH), np.float32)
+        slot_of_bin = np.full(space.bins + 1, len(used), np.uint16)
+        slot_of_bin[used], slot_of_bin[-1] = np.arange(len(used)), len(used) + 1
+        self._slot_of_cell = slot_of_bin[space.bin_of_cell]
+        self._reference = np.zeros((2, (len(used) + 1) // lanes.WIDTH + 1, lanes.WIDTH), np.float32)
         roots, counted = self._reference.reshape(2, -1)
         roots[: len(used)] = np.sqrt(self._model.value[used])
-        counted[: self._ignored] = 1
+        counted[: len(used) + 1] = 1
 
     def coefficients(self, boxes: np.ndarray) -> np.ndarray:
         """Each box's Bhattacharyya coefficient, from 0 to 1."""
-        slots, left, top = self._swept = self._slots(boxes, self._slot_of_cell, self._ignored)
-        coefficients = np.empty(len(boxes))
-        workers = self._look.workers
-        vectors = len(boxes) * self._reference.shape[1]
-        threads = workers.shares(vectors * len(self._rectangles) * _SECONDS_A_VECTOR)
-        shares = threads * (1 + vectors // (threads * _MOST_OPEN_VECTORS))
-
-        def sweep_share(share: int) -> None:
-            sweep.sweep(slots, left, top, boxes, self._rectangles, self._reference, share, shares, coefficients)
-
-        workers.run(sweep_share, shares, threads)
+        cells, left, top, widest, tallest = self._swept = self._region(boxes)
+        rectangles = _countable(self._rectangles, min(widest, cells.shape[1]), tallest)
+        coefficients, workers = np.empty(len(boxes)), self._look.workers
+        vectors = len(boxes) * len(rectangles) * self._reference.shape[1]
+        threads = workers.shares(vectors * _SECONDS_A_VECTOR)
+        shares = min(threads * (1 + vectors // (threads * _MOST_OPEN_VECTORS)), len(boxes))
+        arguments = cells, left, top, boxes, rectangles, self._slot_of_cell, self._reference
+        if shares == 1:
+            sweep.sweep(*arguments, 0, 1, coefficients)
+        else:
+            workers.run(lambda share: sweep.sweep(*arguments, share, shares, coefficients), shares, threads)
         return coefficients
 
-    def _slots(self, boxes: np.ndarray, slot_of_cell: np.ndarray, ignored: int) -> tuple[np.ndarray, int, int]:
-        """The slot of each pixel that the boxes cover, and that region's corner."""
+    def _region(self, boxes: np.ndarray) -> _Region:
         look, space = self._look, self._space
-        left, top, right, bottom = sweep.extent(boxes, look.frame.width, look.frame.height)
-        slots = np.empty((bottom - top, right - left), np.uint16)
-        if not slots.size:
-            return slots, left, top
+        left, top, right, bottom, widest, tallest = sweep.extent(boxes, look.frame.width, look.frame.height)
+        cells = np.empty((bottom - top, right - left), np.uint16)
         pixels = look.frame.pixels(left, top, right, bottom)
 
         def assign(start: int, stop: int) -> None:
             if space.conversion is None:
-                sweep.assign_slots(pixels, left, top, space.tables, slot_of_cell, start, stop, slots)
+                assign_cells(pixels, left, top, space.factors, start, stop, cells)
             elif start < stop:
                 converted = cv2.cvtColor(pixels[top + start : top + stop, left:right], space.conversion)
                 converted.flags.writeable = False
-                sweep.assign_slots(converted, 0, -start, space.tables, slot_of_cell, start, stop, slots)
+                assign_cells(converted, 0, -start, space.factors, start, stop, cells)
             if look.moving is not None:
                 still = look.moving.over(Grid(left, top + start, 1.0, 1.0), right - left, stop - start) == 0
-                np.putmask(slots[start:stop], still, ignored)
+                np.putmask(cells[start:stop], still, len(space.bin_of_cell) - 1)
 
-        look.workers.split(assign, len(slots), slots.size * _SECONDS_A_PIXEL)
-        return slots, left, top
+        if cells.size:
+            look.workers.split(assign, len(cells), cells.size * _SECONDS_A_PIXEL)
+        return cells, left, top, widest, tallest
+
+
+def _countable(rectangles: np.ndarray, w: float, h: float) -> np.ndarray:
+    """The rectangles, cut into bands that the sweep's counters can hold in a box of up to w x h."""
+    rows = counts.LARGEST // (w + 1) - 1  # rounding may add a row and a column
+    if h <= rows:
+        return rectangles
+    bands = [
+        (left, above, right, below)
+        for left, top, right, bottom in rectangles.tolist()
+        for above, below in itertools.pairwise(np.linspace(top, bottom, int((bottom - top) * h / rows) + 2))
+    ]
+    return np.array(bands)
 
 
 @short_kernel

@@ -110,7 +110,6 @@ def _blend(words: np.ndarray, x: int, shift: int, across: float, down: float) ->
 def _sample(pixels: np.ndarray, left: float, top: float, step_x: float, step_y: float, planes: np.ndarray) -> None:
     height, width, _ = pixels.shape
     _, rows, columns = planes.shape
-    flat = pixels.reshape(-1)
     taps, across = np.empty((2, columns), np.int32), np.empty(columns, np.float32)
     words = np.empty((4, columns), np.int32)
     for x in range(columns):
@@ -118,21 +117,21 @@ def _sample(pixels: np.ndarray, left: float, top: float, step_x: float, step_y: 
         taps[0, x], taps[1, x] = 3 * first, 3 * second
     for y in range(rows):
         first, second, down = _taps(top, step_y, y, height)
-        for half, start in enumerate((3 * width * first, 3 * width * second)):
-            if start + taps[1, columns - 1] + 4 <= len(flat):
+        for half in range(2):
+            row = second if half else first
+            start = 3 * width * row
+            if start + taps[1, columns - 1] + 4 <= pixels.size:
                 for x in range(columns):
-                    words[2 * half, x] = load_word(flat, start + taps[0, x])
-                    words[2 * half + 1, x] = load_word(flat, start + taps[1, x])
+                    words[2 * half, x] = load_word(pixels, start + taps[0, x])
+                    words[2 * half + 1, x] = load_word(pixels, start + taps[1, x])
             else:  # the picture's last pixel has no fourth byte
                 for tap in range(2 * columns):
-                    at = start + taps[tap & 1, tap >> 1]
-                    words[2 * half + (tap & 1), tap >> 1] = flat[at] + flat[at + 1] * 256 + flat[at + 2] * 65536
-        for x in range(columns):
-            planes[0, y, x] = _blend(words, x, 0, across[x], down)
-        for x in range(columns):
-            planes[1, y, x] = _blend(words, x, 8, across[x], down)
-        for x in range(columns):
-            planes[2, y, x] = _blend(words, x, 16, across[x], down)
+                    column = taps[tap & 1, tap >> 1] // 3
+                    blue, green, red = pixels[row, column, 0], pixels[row, column, 1], pixels[row, column, 2]
+                    words[2 * half + (tap & 1), tap >> 1] = blue + green * 256 + red * 65536
+        for plane in range(3):
+            for x in range(columns):
+                planes[plane, y, x] = _blend(words, x, 8 * plane, across[x], down)
 
 
 @kernel

@@ -4,6 +4,7 @@ import numpy as np
 
 from colorpf_ros import lanes
 from colorpf_ros.compiled import helper, kernel, short_kernel
+from colorpf_ros.lanes import Lanes
 
 
 @helper
@@ -50,11 +51,16 @@ def box_sum(integral: np.ndarray, x0: float, y0: float, x1: float, y1: float) ->
 
 
 @helper
-def lanes_to(integral: np.ndarray, x: float, y: float) -> object:
+def lanes_to(integral: np.ndarray, x: float, y: float) -> Lanes:
     """`_sum_to` for an integral image of shape (rows + 1, columns + 1, 16)."""
-    stride = integral.shape[1]
-    column, t = _cell(x, stride - 1)
+    column, t = _cell(x, integral.shape[1] - 1)
     row, u = _cell(y, integral.shape[0] - 1)
+    return _lanes_between(integral, row, column, np.float32(t), np.float32(u))
+
+
+@helper
+def _lanes_between(integral: np.ndarray, row: int, column: int, t: float, u: float) -> Lanes:
+    stride = integral.shape[1]
     at = row * stride + column
     a, b = lanes.load(integral, at), lanes.load(integral, at + 1)
     c, d = lanes.load(integral, at + stride), lanes.load(integral, at + stride + 1)
@@ -101,12 +107,17 @@ def patterns(
     side = found.shape[1]
     cells = side * side
     corners = np.empty(((side + 1) ** 2, 16), np.float32)
+    starts, ways = np.empty(side + 1, np.int32), np.empty(side + 1, np.float32)
     for i in range(len(boxes)):
         x, y = (boxes[i, 0] - left) / step_x, (boxes[i, 1] - top) / step_y
         w, h = boxes[i, 2] / step_x / side, boxes[i, 3] / step_y / side
+        for column in range(side + 1):
+            starts[column], ways[column] = _cell(x + column * w, integral.shape[1] - 1)
         for row in range(side + 1):
+            start, way = _cell(y + row * h, integral.shape[0] - 1)
             for column in range(side + 1):
-                lanes.store(corners, row * (side + 1) + column, lanes_to(integral, x + column * w, y + row * h))
+                corner = _lanes_between(integral, start, np.intp(starts[column]), ways[column], np.float32(way))
+                lanes.store(corners, row * (side + 1) + column, corner)
         sums = squares = lanes.splat(0)
         for row in range(side):
             for column in range(side):

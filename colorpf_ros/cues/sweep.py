@@ -7,7 +7,7 @@ takes two look-ups at its top and two at its bottom. Bins are "slots": those the
 
 import numpy as np
 
-from colorpf_ros import lanes
+from colorpf_ros import counts, lanes
 from colorpf_ros.compiled import helper, kernel, short_kernel
 
 
@@ -18,52 +18,33 @@ def _edge(start: float, length: float, fraction: float, origin: int, size: int) 
 
 
 @short_kernel
-def extent(boxes: np.ndarray, width: int, height: int) -> tuple[int, int, int, int]:
-    """The pixels that the boxes cover, as left, top, right and bottom."""
+def extent(boxes: np.ndarray, width: int, height: int) -> tuple[int, int, int, int, float, float]:
+    """The pixels that the boxes cover, as left, top, right and bottom, then the greatest width and height."""
     left = top = np.inf
-    right = bottom = -np.inf
+    right = bottom = widest = tallest = -np.inf
     for i in range(len(boxes)):
         left, top = min(left, boxes[i, 0]), min(top, boxes[i, 1])
         right, bottom = max(right, boxes[i, 0] + boxes[i, 2]), max(bottom, boxes[i, 1] + boxes[i, 3])
+        widest, tallest = max(widest, boxes[i, 2]), max(tallest, boxes[i, 3])
     return (
         _edge(left, 0.0, 0.0, 0, width), _edge(top, 0.0, 0.0, 0, height),
-        _edge(right, 0.0, 0.0, 0, width), _edge(bottom, 0.0, 0.0, 0, height),
+        _edge(right, 0.0, 0.0, 0, width), _edge(bottom, 0.0, 0.0, 0, height), widest, tallest,
     )
 
 
 @kernel
-def assign_slots(
-    pixels: np.ndarray, left: int, top: int, tables: np.ndarray, slot_of_cell: np.ndarray,
-    start: int, stop: int, slots: np.ndarray,
+def count(
+    cells: np.ndarray, left: int, top: int, x: float, y: float, w: float, h: float,
+    rectangles: np.ndarray, stride: int, slot_of_cell: np.ndarray, histogram: np.ndarray,
 ) -> None:
-    """Fill rows `start` to `stop` of `slots`, the region of `pixels` whose corner is (left, top)."""
-    for y in range(start, stop):
-        row = pixels[top + y, left:]
-        for x in range(slots.shape[1]):
-            slots[y, x] = slot_of_cell[tables[0, row[x, 0]] + tables[1, row[x, 1]] + tables[2, row[x, 2]]]
-
-
-@helper
-def _count(
-    slots: np.ndarray, left: int, top: int, x: float, y: float, w: float, h: float,
-    rectangles: np.ndarray, stride: int, counts: np.ndarray,
-) -> None:
-    height, width = slots.shape
+    """Add every `stride`th row of one box to `histogram`. `cells` is the region whose corner is (left, top)."""
+    height, width = cells.shape
     for r in range(len(rectangles)):
         x0, x1 = _edge(x, w, rectangles[r, 0], left, width), _edge(x, w, rectangles[r, 2], left, width)
         y0, y1 = _edge(y, h, rectangles[r, 1], top, height), _edge(y, h, rectangles[r, 3], top, height)
-        for line in range(y0, y1, stride):
-            for column in range(np.uintp(x0), np.uintp(x1)):
-                counts[slots[line, column]] += 1
-
-
-@short_kernel
-def count(
-    slots: np.ndarray, left: int, top: int, x: float, y: float, w: float, h: float,
-    rectangles: np.ndarray, counts: np.ndarray,
-) -> None:
-    """Add one box's pixels to `counts`."""
-    _count(slots, left, top, x, y, w, h, rectangles, 1, counts)
+        for row in range(y0, y1, stride):
+            for column in range(x0, x1):
+                histogram[slot_of_cell[cells[row, np.uintp(column)]]] += 1
 
 
 @helper
@@ -71,23 +52,16 @@ def _similarity(histograms: np.ndarray, index: int, reference: np.ndarray) -> fl
     vectors = reference.shape[1]
     similarity = pixels = lanes.splat(0)
     for v in range(vectors):
-        counts = lanes.maximum(lanes.load(histograms, index * vectors + v), 0)
-        similarity += lanes.sqrt(counts) * lanes.load(reference, v)
-        pixels += counts * lanes.load(reference, vectors + v)
+        histogram = lanes.load(histograms, index * vectors + v)
+        similarity += lanes.sqrt(histogram) * lanes.load(reference, v)
+        pixels += histogram * lanes.load(reference, vectors + v)
     return lanes.total(similarity) / np.sqrt(max(lanes.total(pixels), np.float32(1)))
 
 
 @short_kernel
-def coefficient(
-    slots: np.ndarray, left: int, top: int, x: float, y: float, w: float, h: float,
-    rectangles: np.ndarray, stride: int, reference: np.ndarray,
-) -> float:
-    """The Bhattacharyya coefficient of one box, from every `stride`th row. `reference` is as for `sweep`."""
-    counts = np.empty(reference.shape[1] * 16, np.int32)
-    for k in range(len(counts)):
-        counts[k] = 0
-    _count(slots, left, top, x, y, w, h, rectangles, stride, counts)
-    return _similarity(counts, 0, reference)
+def coefficient(histogram: np.ndarray, reference: np.ndarray) -> float:
+    """The Bhattacharyya coefficient of one int32 histogram. `reference` is as for `sweep`."""
+    return _similarity(histogram, 0, reference)
 
 
 @helper
@@ -110,15 +84,16 @@ def _choose(boxes: np.ndarray, top: int, height: int, share: int, shares: int, c
 
 @kernel
 def sweep(
-    slots: np.ndarray, left: int, top: int, boxes: np.ndarray, rectangles: np.ndarray, reference: np.ndarray,
-    share: int, shares: int, coefficients: np.ndarray,
+    cells: np.ndarray, left: int, top: int, boxes: np.ndarray, rectangles: np.ndarray,
+    slot_of_cell: np.ndarray, reference: np.ndarray, share: int, shares: int, coefficients: np.ndarray,
 ) -> None:
     """Write the Bhattacharyya coefficient of one share of the boxes.
 
-    A box's histogram is the sum over `rectangles`, (r, 4) corners in fractions of the box. `reference` is (2, v, 16):
-    the root of the reference histogram, then 1 for each slot whose pixels count at all.
+    A box's histogram is the sum over `rectangles`, (r, 4) corners in fractions of the box, none of which may hold
+    more than counts.LARGEST pixels. `reference` is (2, v, 16): the root of the reference histogram, then 1 for each
+    slot whose pixels count at all.
     """
-    height, width = slots.shape
+    height, width = cells.shape
     vectors, pieces = reference.shape[1], len(rectangles)
     chosen = np.empty(len(boxes) // shares + 2, np.int32)
     number = _choose(boxes, top, height, share, shares, chosen)
@@ -126,16 +101,16 @@ def sweep(
     # Event 2k opens rectangle k and event 2k + 1 closes it. Each row heads a linked list of its events.
     first_event, run_of = np.empty(height + 1, np.int32), np.empty(width + 1, np.int32)
     next_event, sides = np.empty(2 * number * pieces, np.int32), np.empty(2 * number * pieces, np.int32)
-    waiting = np.empty(number, np.int32)
+    closed = np.empty(number, np.int32)
     for y in range(height + 1):
         first_event[y] = -1
     for x in range(width + 1):
         run_of[x] = 0
     highest, lowest = height, 0
     for k in range(number):
-        i, waiting[k] = chosen[k], 2 * pieces
+        i, closed[k] = chosen[k], 0
         for r in range(pieces):
-            for end in range(2):
+            for end in range(1, -1, -1):  # so that a rectangle with no height still opens first
                 event = 2 * (k * pieces + r) + end
                 x = _edge(boxes[i, 0], boxes[i, 2], rectangles[r, 2 * end], left, width)
                 y = _edge(boxes[i, 1], boxes[i, 3], rectangles[r, 2 * end + 1], top, height)
@@ -145,34 +120,44 @@ def sweep(
     runs = 0
     for x in range(width + 1):
         runs += run_of[x]
-        run_of[x] = runs * vectors
+        run_of[x] = runs * vectors * 16
+    for event in range(len(sides)):
+        sides[event] = run_of[sides[event]] >> 4
 
-    columns = np.empty((runs + 1) * vectors * 16, np.int32)
-    for k in range(len(columns)):
-        columns[k] = 0
-    before = np.empty(((runs + 1) * vectors, 16), np.float32)
-    histograms = np.empty((number * vectors, 16), np.float32)
+    columns, before = np.empty((runs + 1) * vectors * 16, np.uint16), np.empty((runs + 1) * vectors * 16, np.uint16)
+    for at in range((runs + 1) * vectors):
+        counts.store(columns, at, counts.zero())
+    at_opening = np.empty(number * pieces * vectors * 16, np.uint16)
+    histograms = np.empty(((number if pieces > 1 else 1) * vectors, 16), np.float32)
     for y in range(highest, lowest + 1):
-        event = first_event[y]
-        if event >= 0:
-            for v in range(vectors):
-                running = lanes.splat(0)
-                for run in range(runs + 1):
-                    lanes.store(before, run * vectors + v, running)
-                    running += lanes.load(columns, run * vectors + v)
+        event, leftmost, rightmost = first_event[y], len(columns), -1
         while event >= 0:
-            k = event >> 1 if pieces == 1 else (event >> 1) // pieces
-            plus, minus = run_of[sides[event]], run_of[sides[event ^ 1]]
-            for v in range(vectors):
-                value = lanes.load(before, plus + v) - lanes.load(before, minus + v)
-                if waiting[k] < 2 * pieces:
-                    value += lanes.load(histograms, k * vectors + v)
-                lanes.store(histograms, k * vectors + v, value)
-            waiting[k] -= 1
-            if waiting[k] == 0:
-                coefficients[chosen[k]] = _similarity(histograms, k, reference)
+            leftmost, rightmost = min(leftmost, sides[event & ~1]), max(rightmost, sides[event | 1])
             event = next_event[event]
-        if y < lowest:
-            row = slots[y]
-            for x in range(width):
-                columns[np.uintp(run_of[x] * 16 + row[x])] += 1
+        for v in range(vectors):
+            running, at = counts.zero(), leftmost + v
+            while at <= rightmost + v:
+                counts.store(before, at, running)
+                running, at = running + counts.load(columns, at), at + vectors
+        event = first_event[y]
+        while event >= 0:
+            piece, minus, plus = event >> 1, sides[event & ~1], sides[event | 1]
+            if event & 1:
+                k = piece if pieces == 1 else piece // pieces
+                kept = 0 if pieces == 1 else k
+                for v in range(vectors):
+                    between = counts.load(before, plus + v) - counts.load(before, minus + v)
+                    inside = counts.as_lanes(between - counts.load(at_opening, piece * vectors + v))
+                    if closed[k]:
+                        inside += lanes.load(histograms, kept * vectors + v)
+                    lanes.store(histograms, kept * vectors + v, inside)
+                closed[k] += 1
+                if closed[k] == pieces:
+                    coefficients[chosen[k]] = _similarity(histograms, kept, reference)
+            else:
+                for v in range(vectors):
+                    between = counts.load(before, plus + v) - counts.load(before, minus + v)
+                    counts.store(at_opening, piece * vectors + v, between)
+            event = next_event[event]
+        for x in range(width if y < lowest else 0):
+            columns[np.uintp(run_of[x] + slot_of_cell[cells[y, x]])] += 1

@@ -4,7 +4,7 @@ import pytest
 from drawn import texture
 
 from colorpf_ros import Settings
-from colorpf_ros.cues.colour_spaces import SPACES
+from colorpf_ros.cues.colour_spaces import SPACES, assign_cells
 from colorpf_ros.cues.histogram import HistogramCue
 from colorpf_ros.cues.look import Look, Mask
 from colorpf_ros.frame import Frame
@@ -91,15 +91,33 @@ def test_shaped_regions_are_close_to_per_pixel_weights(region, centre_weighted):
     assert error < np.abs(learnt().coefficients(boxes) - exact).max()
 
 
-def bin_of(space, pixel):
-    tables = SPACES[space].tables
-    return SPACES[space].bin_of_cell[sum(int(table[value]) for table, value in zip(tables, pixel))]
+def bins_of(space, pixels):
+    image, cells = np.array([pixels], np.uint8), np.empty((1, len(pixels)), np.uint16)
+    image.flags.writeable = False
+    assign_cells(image, 0, 0, SPACES[space].factors, 0, 1, cells)
+    return SPACES[space].bin_of_cell[cells[0]].tolist()
 
 
 def test_bins_are_the_papers():
-    assert bin_of("rgb", (103, 172, 45)) == 1 * 64 + 5 * 8 + 3  # Truong and Kim's example
+    assert bins_of("rgb", [(103, 172, 45)]) == [3 * 64 + 5 * 8 + 1]  # Truong and Kim's example, as blue, green, red
     assert [SPACES[name].bins for name in ("rgb", "hue", "hsv", "hs_value")] == [512, 40, 256, 110]
-    assert bin_of("hs_value", (90, 10, 255)) == 109 and bin_of("hs_value", (90, 255, 255)) == 59
+    assert bins_of("hs_value", [(90, 10, 255), (90, 255, 255)]) == [109, 59]
+    pixels = [(level % 180, level, 255 - level) for level in range(256)]
+    assert bins_of("hue", pixels) == [h * 40 // 180 for h, _, _ in pixels]
+    assert bins_of("hsv", pixels) == [h * 16 // 180 * 16 + s // 64 * 4 + v // 64 for h, s, v in pixels]
+    coloured = [(h, s, 255) for h, s, _ in pixels if s >= 26]
+    assert bins_of("hs_value", coloured) == [h // 18 * 10 + s * 10 // 256 for h, s, _ in coloured]
+
+
+def test_a_colour_with_more_pixels_than_a_counter_holds_is_still_counted_exactly():
+    image = np.zeros((700, 900, 3), np.uint8)
+    image[:, 600:] = 200
+    whole = (0.0, 0.0, 900.0, 700.0)
+    cue, look = HistogramCue(Settings.preset("rgb")), Look(Frame.of(image), whole, (1.0, 1.0))
+    cue.observe(look, np.array([whole]))
+    cue.learn(look, 1.0)
+    found = cue.coefficients(np.array([whole, (0, -300, 600, 900), (600, 5, 400, 690), (344, 9, 256, 256)]))
+    assert found == pytest.approx(np.sqrt([1, 2 / 3, 1 / 3, 2 / 3]), abs=1e-5)
 
 
 def test_the_model_moves_towards_what_it_sees_at_the_learning_rate():
