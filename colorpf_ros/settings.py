@@ -87,7 +87,7 @@ class Contrast:
 
 @dataclass(frozen=True)
 class Layout:
-    weight: float = _weight(15.0, "where each colour lies in the box")
+    weight: float = _weight(10.0, "where each colour lies in the box")
     learning_rate: float = _learning_rate(0.03)
 
 
@@ -127,14 +127,14 @@ class Recovery:
     keep: float = setting(0.5, "Confidence needed to stay `tracking`. Raise it if the box sticks to clutter.", 0, 1)
     regain: float = setting(0.7, "Confidence needed to take a lost target back. Raise it if others are taken.", 0, 1)
     patience: int = setting(10, "Frames spent `occluded` before a target is `lost`.", 0, 10000)
-    places: int = setting(2, "Places checked each frame for a missing target. More is sooner and dearer.", 1, 32)
+    places: int = setting(1, "Extra places checked a frame for a missing target. More is sooner and dearer.", 1, 32)
 
 
 @dataclass(frozen=True)
 class Settings:
     """Everything that tunes a Tracker. Immutable: start from `preset`, and vary with `changed`."""
 
-    particles: int = setting(100, "Particles a target, shared among its parts. More is steadier.", 1, MAX_PARTICLES)
+    particles: int = setting(80, "Particles a target, shared among its parts. More is steadier.", 1, MAX_PARTICLES)
     threads: int = setting(0, "Most threads to use; 0 is all cores. Light loads stay on one.", 0, 256)
     seed: int = setting(0, "The same seed and frames give the same tracks at any thread count.", 0, 2**31 - 1)
     rounds: int = setting(3, "Annealing rounds a frame. 1 is the plain bootstrap filter.", 1, 8)

@@ -24,7 +24,7 @@ _BETTER = 0.25  # by how much a place elsewhere must beat one that is still bein
 _GLIMPSE = 0.7  # share of recovery.keep at which a missing target's box still follows the match
 _NEARBY_REGAIN = 0.5  # how far the bar for a missing target's own place rises from recovery.keep to recovery.regain
 
-_LEARN_EVERY = 3  # frames; learning costs as much as tracking, and neighbouring frames teach the same
+_LEARN_EVERY = 4  # frames; learning costs as much as tracking, and neighbouring frames teach the same
 _SURVEY_EVERY = 12
 _FIRST_SURVEYS = 3  # on the first frames, so that twins are known from the start
 _PROBE_RESIZE = 2.0  # the search gives only rough sizes
@@ -185,7 +185,8 @@ class Target:
         least, taken = recovery.regain, list(rivals)
         if self.box is not None and not self._missing:
             least, taken = max(least, self._confidence + _BETTER), [*rivals, self.box]
-        found = knowledge.search.find(moment, self.box, shape, taken, self._probe, least, recovery.places)
+        places = recovery.places + (self.box is None)  # one that was never seen has no place of its own to check
+        found = knowledge.search.find(moment, self.box, shape, taken, self._probe, least, places)
         if found is not None:
             if self.box is None:
                 knowledge.teach(moment.frame, found[0].box, 0.5)
