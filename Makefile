@@ -26,8 +26,9 @@ lint: .venv/ready
 
 matrix: $(MATRIX:%=.matrix/%/ready) $(MATRIX:%=matrix-%)
 
+# Scoring the footage takes minutes, so only `make test` does it.
 $(MATRIX:%=matrix-%): matrix-%: .matrix/%/ready
-	.matrix/$*/bin/pytest $(ARGS)
+	COLORPF_SEQUENCES= .matrix/$*/bin/pytest $(ARGS)
 
 .venv/ready: requirements/pinned.txt
 	@sh requirements/make-venv .venv $< 3.12 3.13 3.11 3.10

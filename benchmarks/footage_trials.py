@@ -19,6 +19,8 @@ from colorpf_ros.io.sources import open_source
 
 SEEDS = (0, 1, 2)
 SCORES = Path(__file__).with_name("scores.json")
+OCCLUSION = ("FaceOcc1", "Jogging1", "Jogging2", "Lemming", "Girl", "Coke")
+FIXED_CAMERA = ("Coke", "Crossing", "FaceOcc1", "Lemming", "PETS09_S2L1_id9", "PETS09_S2L1_id15")
 # Boxes in the two clips are model-labelled.
 LEFT_BOTTLE = (56, 107, 66, 206)
 RED_CAR_FRAME, RED_CAR = 212, (310, 76, 158, 258)
@@ -33,8 +35,13 @@ class Splice(NamedTuple):
 
 
 def score(tracks: Sequence[AnnotatedTrack], variants: Mapping[str, Settings], **treatment: bool) -> list[Run]:
-    contenders = [each for label, settings in variants.items() for each in seeded(label, settings, SEEDS)]
+    on_one_thread = {label: settings.changed({"threads": 1}) for label, settings in variants.items()}
+    contenders = [each for label, settings in on_one_thread.items() for each in seeded(label, settings, SEEDS)]
     return [run for track in tracks for run in run_track(track, contenders, **treatment)]
+
+
+def mean_auc(runs: Sequence[Run], label: str, tracks: Sequence[str] | None = None) -> float:
+    return float(np.mean([run.auc for run in runs if run.label == label and (tracks is None or run.track in tracks)]))
 
 
 def stored_scores() -> dict[str, dict[str, float]]:

@@ -4,10 +4,14 @@ That pool spins when idle under OpenMP and aborts when entered from two threads 
 kernels release the GIL instead and workers.py shares them out.
 """
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
+
+from colorpf_ros.turns import TurnTaking
 
 # NaN and infinity keep their meaning, because guards against them must not be optimised away.
 _OPTIONS = {
@@ -16,6 +20,11 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
 }
 KERNELS: list[Any] = []
+# numba checks only a kernel's own file, but the code of these is built into kernels elsewhere.
+_SHARED_SOURCES = (
+    "compiled", "counts", "lanes", "turns", "cues/fourier", "cues/gradients", "cues/look", "cues/maps", "filter/noise",
+)
+_EDITION = zlib.crc32(b"".join((Path(__file__).parent / f"{name}.py").read_bytes() for name in _SHARED_SOURCES))
 
 
 def is_cacheable() -> bool:
@@ -23,23 +32,15 @@ def is_cacheable() -> bool:
     return all(each.stats.cache_path for each in KERNELS)
 
 
-def _cached(function: Callable[..., Any], nogil: bool) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A loop that Python calls, and that other threads can run beside."""
+    function.__qualname__ += f"_{_EDITION:x}"  # which names its cache file
     try:
-        compiled = numba.njit(cache=True, nogil=nogil, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, nogil=True, pipeline_class=TurnTaking, **_OPTIONS)(function)
     except RuntimeError:  # no writable cache folder
-        compiled = numba.njit(nogil=nogil, **_OPTIONS)(function)
+        compiled = numba.njit(nogil=True, pipeline_class=TurnTaking, **_OPTIONS)(function)
     KERNELS.append(compiled)
     return compiled
-
-
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A loop long enough for other threads to run beside it."""
-    return _cached(function, nogil=True)
-
-
-def short_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A loop that is over sooner than the GIL could change hands."""
-    return _cached(function, nogil=False)
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-# The papers run a plain bootstrap filter on one histogram, and neither search nor wait for confidence.
+# The papers run a plain bootstrap filter on one histogram, and never search. docs/methods.md gives the departures.
 _BOOTSTRAP: dict[str, Any] = {
     "rounds": 1,
     "estimate": "mean",
@@ -28,6 +28,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "particles": 240,
         "histogram.space": "hue",
         "motion.model": "second_order",
+        "motion.momentum": 0.2,
         "resampling.method": "residual",
     },
     "parts": {
@@ -35,7 +36,8 @@ PRESETS: dict[str, dict[str, Any]] = {
         "particles": 210,
         "histogram.space": "hsv",
         "motion.model": "second_order",
-        "motion.size_noise": 0.003,
+        "motion.size_noise": 0.001,
+        "motion.jumps": 0.1,
         "parts.layout": "strips",
         "resampling.method": "multinomial",
         "resampling.threshold": 0.5,

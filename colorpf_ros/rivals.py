@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from colorpf_ros.compiled import short_kernel
+from colorpf_ros.compiled import kernel
 from colorpf_ros.track import Box
 
 _CLAIM = 0.4  # a target owns what is centred within this share of its width and height
@@ -27,7 +27,7 @@ def is_claimed(box: Box, own: Box, rivals: Sequence[Box]) -> bool:
     return bool(score[0] < 0)
 
 
-@short_kernel
+@kernel
 def _penalise(
     boxes: np.ndarray, x: float, y: float, w: float, h: float,
     rival_x: float, rival_y: float, rival_w: float, rival_h: float, scores: np.ndarray,

@@ -39,6 +39,9 @@ class Tracker:
         self._settings = _checked_settings(Settings() if settings is None else settings)
         self._workers = Workers(self._settings.threads)
         self._lock = threading.RLock()
+        self._targets: dict[str, Target]
+        self._clock: Clock
+        self._background: Background | None
         self.reset()
 
     @property
@@ -114,9 +117,9 @@ class Tracker:
     def reset(self) -> None:
         """Forget every target."""
         with self._lock:
-            self._targets: dict[str, Target] = {}
+            self._targets = {}
             self._clock, self._camera = Clock(), CameraMotion()
-            self._background: Background | None = None
+            self._background = None
             self.timings = dict.fromkeys(STAGES, 0.0)
 
     def configure(self, settings: Settings) -> None:

@@ -2,24 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numba.core import event
 
-from colorpf_ros.filter.resampling import PARALLEL_FROM
+from colorpf_ros.compiled import is_cacheable
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.settings import Settings
 from colorpf_ros.tracker import Tracker
+from colorpf_ros.workers import available_cores
+
+_PAPERS = [name for name in PRESETS if name != "default"]
 
 
-def warm_up(settings: Settings | None = None, on_compile: Callable[[], object] | None = None) -> None:
-    """Run these settings, or enough to need every kernel. `on_compile` is called once, at the first cache miss."""
-    every = [*map(Settings.preset, PRESETS), Settings.preset("rgb", particles=PARALLEL_FROM)]
-    with event.install_listener("numba:compile", _FirstCompile(on_compile)):
-        for each in every if settings is None else [settings]:
-            _exercise(each.changed({"threads": 1, "particles": min(each.particles, PARALLEL_FROM)}))
+def warm_up(settings: Settings | None = None, on_compile: Callable[[], object] = lambda: None) -> None:
+    """Run these settings, or every preset. `on_compile` is called once, at the first cache miss."""
+    assistance = contextlib.ExitStack()
+
+    def first_miss() -> None:
+        on_compile()
+        if settings is None and is_cacheable() and available_cores() > 1:
+            assistance.enter_context(_compiling_papers())
+
+    with event.install_listener("numba:compile", _FirstCompile(first_miss)), assistance:
+        _exercise(settings or Settings())
+        if settings is None:
+            assistance.close()
+            for paper in _PAPERS:
+                _exercise(Settings.preset(paper))
+
+
+@contextlib.contextmanager
+def _compiling_papers() -> Iterator[None]:
+    """numba compiles on one thread, so a second process fills the cache with the other presets' kernels."""
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    quiet = subprocess.DEVNULL  # whatever it fails at is compiled here afterwards
+    with subprocess.Popen([sys.executable, "-m", __name__], env=environment, stdout=quiet, stderr=quiet) as process:
+        try:
+            yield
+            process.wait()
+        finally:
+            process.kill()
 
 
 def _exercise(settings: Settings) -> None:
@@ -27,7 +56,7 @@ def _exercise(settings: Settings) -> None:
     scene = np.random.default_rng(0).integers(0, 256, (48, 64, 3), np.uint8)
     changed = scene.copy()
     changed[8:32, 8:32] = 0
-    tracker = Tracker(settings)
+    tracker = Tracker(settings.changed({"threads": 1, "particles": min(settings.particles, 64)}))
     tracker.add(scene, (8, 8, 20, 20))
     tracker.add(scene, (30, 8, 20, 20))
     tracker.add_picture(scene[24:, 40:])
@@ -36,8 +65,8 @@ def _exercise(settings: Settings) -> None:
 
 
 class _FirstCompile(event.Listener):
-    def __init__(self, callback: Callable[[], object] | None) -> None:
-        self._callback = callback
+    def __init__(self, callback: Callable[[], object]) -> None:
+        self._callback: Callable[[], object] | None = callback
 
     def on_start(self, compiling: Any) -> None:
         # Loading a kernel may compile small parts of numba itself, which are not ours to report.
@@ -47,3 +76,8 @@ class _FirstCompile(event.Listener):
 
     def on_end(self, compiling: Any) -> None:
         pass
+
+
+if __name__ == "__main__":
+    for paper in _PAPERS:
+        _exercise(Settings.preset(paper))

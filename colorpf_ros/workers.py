@@ -6,6 +6,8 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
+from colorpf_ros.turns import give_up_turn
+
 # Waking a thread costs tens of microseconds, so a share of the work must be well above that.
 _WORTH_A_THREAD = 150e-6
 
@@ -33,6 +35,7 @@ class Workers:
         def drain() -> None:
             for index in jobs:
                 job(index)
+            give_up_turn()
 
         if helpers < 1:
             drain()

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from colorpf_ros.compiled import short_kernel
+from colorpf_ros.compiled import kernel
 from colorpf_ros.cues.look import Look
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Box
@@ -55,7 +55,7 @@ class Model:
         _blend(self.value.reshape(-1), sample.reshape(-1), self.first.reshape(-1), rate, memory)
 
 
-@short_kernel
+@kernel
 def _blend(value: np.ndarray, sample: np.ndarray, first: np.ndarray, rate: float, memory: float) -> None:
     keep, new, old = np.float32(1 - rate), np.float32(rate * (1 - memory)), np.float32(rate * memory)
     for i in range(len(value)):

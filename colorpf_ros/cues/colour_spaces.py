@@ -46,7 +46,7 @@ SPACES = {
 
 
 @helper
-def _step(level: int, slope: int) -> int:
+def _step(level: int, slope: int) -> np.uint16:
     return np.uint16(np.uint16(level * slope + _NUDGE) >> _POINT)
 
 

@@ -10,6 +10,7 @@ from colorpf_ros.compiled import helper, kernel
 from colorpf_ros.cues.fourier import SIDE
 from colorpf_ros.cues.gradients import direction_table, fill_brightness
 from colorpf_ros.cues.look import WINDOW
+from colorpf_ros.lanes import Lanes
 
 CELL = WINDOW // SIDE
 _ORIENTATIONS = 6
@@ -31,7 +32,7 @@ def extract(planes: np.ndarray, colour_map: np.ndarray | None, cells: np.ndarray
 
 
 @helper
-def _tent(a: float, b: float, c: float, d: float, e: float) -> float:
+def _tent(a: Lanes, b: Lanes, c: Lanes, d: Lanes, e: Lanes) -> Lanes:
     """A cell's three samples and their neighbours, so that features move smoothly with the target."""
     return (a + e + (b + d) * np.float32(2) + c * np.float32(3)) * np.float32(1 / 9)
 
@@ -67,8 +68,8 @@ def _pool(planes: np.ndarray, colour_map: np.ndarray, table: np.ndarray, cells: 
             for cell in range(SIDE):
                 y = first + CELL * cell
                 above, below = lanes.load(source, y - (cell > 0)), lanes.load(source, y + 2 + (cell < SIDE - 1))
-                pooled = _tent(above, lanes.load(source, y), lanes.load(source, y + 1), lanes.load(source, y + 2), below)
-                lanes.store(rows, (channel * SIDE + cell) * _STRIPS + column, pooled)
+                a, b, c = lanes.load(source, y), lanes.load(source, y + 1), lanes.load(source, y + 2)
+                lanes.store(rows, (channel * SIDE + cell) * _STRIPS + column, _tent(above, a, b, c, below))
     for cell in range(SIDE * SIDE):
         lanes.store(cells, cell, 0)
     for y in range(SIDE):

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from colorpf_ros import counts, lanes
-from colorpf_ros.compiled import short_kernel
+from colorpf_ros.compiled import kernel
 from colorpf_ros.cues import sweep
 from colorpf_ros.cues.base import Cue, Model
 from colorpf_ros.cues.colour_spaces import SPACES, assign_cells
@@ -132,7 +132,7 @@ def _countable(rectangles: np.ndarray, w: float, h: float) -> np.ndarray:
     return np.array(bands)
 
 
-@short_kernel
+@kernel
 def _add_distance(coefficients: np.ndarray, weight: float, scores: np.ndarray) -> None:
     for i in range(len(scores)):
         scores[i] -= weight * (1 - coefficients[i])

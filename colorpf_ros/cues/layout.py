@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from colorpf_ros import lanes
-from colorpf_ros.compiled import kernel, short_kernel
+from colorpf_ros.compiled import kernel
 from colorpf_ros.cues.base import Cue, Model
 from colorpf_ros.cues.look import WINDOW, Look
 from colorpf_ros.cues.maps import damped, dot, patterns
@@ -61,7 +61,7 @@ class LayoutCue(Cue):
         return found
 
 
-@short_kernel
+@kernel
 def _add_correlation(found: np.ndarray, model: np.ndarray, weight: float, scores: np.ndarray) -> None:
     weight /= np.sqrt(dot(model, 0, model, 0) + 1e-12)
     for i in range(len(found)):

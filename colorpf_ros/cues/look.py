@@ -87,7 +87,7 @@ def sample(frame: Frame, region: Box, columns: int, rows: int) -> tuple[np.ndarr
 
 
 @helper
-def _taps(start: float, step: float, index: int, size: int) -> tuple[int, int, float]:
+def _taps(start: float, step: float, index: int, size: int) -> tuple[int, int, np.float32]:
     """Two pixels, and the second's weight. A wide step spreads them apart, against aliasing."""
     middle = start + (index + 0.5) * step
     if step > 2:
@@ -99,7 +99,7 @@ def _taps(start: float, step: float, index: int, size: int) -> tuple[int, int, f
 
 
 @helper
-def _blend(words: np.ndarray, x: int, shift: int, across: float, down: float) -> float:
+def _blend(words: np.ndarray, x: int, shift: int, across: float, down: np.float32) -> np.floating:
     a, b = np.float32(np.int32(words[0, x] >> shift & 255)), np.float32(np.int32(words[1, x] >> shift & 255))
     c, d = np.float32(np.int32(words[2, x] >> shift & 255)), np.float32(np.int32(words[3, x] >> shift & 255))
     above, below = a + (b - a) * across, c + (d - c) * across

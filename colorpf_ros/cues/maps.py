@@ -3,7 +3,7 @@
 import numpy as np
 
 from colorpf_ros import lanes
-from colorpf_ros.compiled import helper, kernel, short_kernel
+from colorpf_ros.compiled import helper, kernel
 from colorpf_ros.lanes import Lanes
 
 
@@ -68,7 +68,7 @@ def _lanes_between(integral: np.ndarray, row: int, column: int, t: float, u: flo
     return above + (below - above) * u
 
 
-@short_kernel
+@kernel
 def integrate(values: np.ndarray, integral: np.ndarray) -> None:
     """Fill an integral image that is one larger each way, and whose first row and column are already 0."""
     for y in range(values.shape[0]):
@@ -144,7 +144,7 @@ def dot(a: np.ndarray, i: int, b: np.ndarray, j: int) -> float:
     return lanes.total(products)
 
 
-@short_kernel
+@kernel
 def damped(boxes: np.ndarray, w: float, h: float, share: float, result: np.ndarray) -> None:
     """The boxes on the same centres, with only `share` of their difference from w x h."""
     for i in range(len(boxes)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from colorpf_ros import boxes as geometry
 from colorpf_ros import lanes
-from colorpf_ros.compiled import kernel, short_kernel
+from colorpf_ros.compiled import kernel
 from colorpf_ros.cues.base import Cue, Model
 from colorpf_ros.cues.gradients import direction_table, directions, fill_brightness, fill_gradients
 from colorpf_ros.cues.look import Look, sample
@@ -74,7 +74,7 @@ def _integrate_directions(planes: np.ndarray, table: np.ndarray, leak: float, in
             lanes.store(integral, at + side + 1, lanes.load(integral, at) + running)
 
 
-@short_kernel
+@kernel
 def _add_fit(
     found: np.ndarray, model: np.ndarray, w: float, h: float, step: float,
     boxes: np.ndarray, weight: float, scores: np.ndarray,

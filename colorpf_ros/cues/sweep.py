@@ -8,7 +8,7 @@ takes two look-ups at its top and two at its bottom. Bins are "slots": those the
 import numpy as np
 
 from colorpf_ros import counts, lanes
-from colorpf_ros.compiled import helper, kernel, short_kernel
+from colorpf_ros.compiled import helper, kernel
 
 
 @helper
@@ -17,7 +17,7 @@ def _edge(start: float, length: float, fraction: float, origin: int, size: int) 
     return int(min(max(start + length * fraction + 0.5 - origin, 0.0), float(size)))
 
 
-@short_kernel
+@kernel
 def extent(boxes: np.ndarray, width: int, height: int) -> tuple[int, int, int, int, float, float]:
     """The pixels that the boxes cover, as left, top, right and bottom, then the greatest width and height."""
     left = top = np.inf
@@ -58,7 +58,7 @@ def _similarity(histograms: np.ndarray, index: int, reference: np.ndarray) -> fl
     return lanes.total(similarity) / np.sqrt(max(lanes.total(pixels), np.float32(1)))
 
 
-@short_kernel
+@kernel
 def coefficient(histogram: np.ndarray, reference: np.ndarray) -> float:
     """The Bhattacharyya coefficient of one int32 histogram. `reference` is as for `sweep`."""
     return _similarity(histogram, 0, reference)

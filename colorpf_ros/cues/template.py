@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from colorpf_ros import lanes
-from colorpf_ros.compiled import kernel, short_kernel
+from colorpf_ros.compiled import kernel
 from colorpf_ros.cues import fourier
 from colorpf_ros.cues.base import Cue, Model
 from colorpf_ros.cues.features import CELL, extract
@@ -106,7 +106,7 @@ def _fit(
         lanes.store(dual, im, gi)
 
 
-@short_kernel
+@kernel
 def _confine(cells: np.ndarray, support: np.ndarray) -> None:
     # The label peaks half a window from the origin, and so the filter's support lies half a window round.
     for y in range(SIDE):
@@ -114,7 +114,7 @@ def _confine(cells: np.ndarray, support: np.ndarray) -> None:
             lanes.store(cells, y * SIDE + x, lanes.load(cells, y * SIDE + x) * support[(y ^ HALF) * SIDE + (x ^ HALF)])
 
 
-@short_kernel
+@kernel
 def _correlate(sample: np.ndarray, weights: np.ndarray, product: np.ndarray) -> None:
     for re in range(FREQUENCIES):
         im = re + FREQUENCIES
@@ -124,14 +124,14 @@ def _correlate(sample: np.ndarray, weights: np.ndarray, product: np.ndarray) -> 
         lanes.store(product, im, xi * hr - xr * hi)
 
 
-@short_kernel
+@kernel
 def _sum_channels(cells: np.ndarray, response: np.ndarray) -> None:
     for y in range(SIDE):
         for x in range(SIDE):
             response[y, x] = lanes.total(lanes.load(cells, y * SIDE + x))
 
 
-@short_kernel
+@kernel
 def _add_response(
     response: np.ndarray, left: float, top: float, step_x: float, step_y: float,
     boxes: np.ndarray, weight: float, scores: np.ndarray,
@@ -142,7 +142,7 @@ def _add_response(
         scores[i] += weight * cubic(response, x, y)
 
 
-@short_kernel
+@kernel
 def _highest(response: np.ndarray, cells: np.ndarray) -> None:
     """The highest cells that are not beside a higher one already chosen."""
     for rank in range(len(cells)):

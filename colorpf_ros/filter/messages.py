@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from colorpf_ros.compiled import short_kernel
+from colorpf_ros.compiled import kernel
 from colorpf_ros.filter.layout import Graph
 from colorpf_ros.filter.particles import Particles
 
@@ -51,7 +51,7 @@ def exchange(
     return pooled
 
 
-@short_kernel
+@kernel
 def _carry(boxes: np.ndarray, left: float, top: float, width: float, height: float, result: np.ndarray) -> None:
     for i in range(len(boxes)):
         result[i, 0], result[i, 1] = boxes[i, 0] + left * boxes[i, 2], boxes[i, 1] + top * boxes[i, 3]

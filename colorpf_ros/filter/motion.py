@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from colorpf_ros.compiled import helper, short_kernel
+from colorpf_ros.compiled import helper, kernel
 from colorpf_ros.filter.noise import NORMALS, field, random_bits
 
 _JUMP_REACH = 4.0
@@ -49,7 +49,7 @@ def _growth(exponent: float) -> float:
     return 1.0 + exponent if exponent > 0 else 1.0 / (1.0 - exponent)
 
 
-@short_kernel
+@kernel
 def _move(
     boxes: np.ndarray, velocities: np.ndarray,
     shift_x: float, shift_y: float, noise: float, jumps: float, size_noise: float, aspect_noise: float,
@@ -74,7 +74,7 @@ def _move(
         new_velocities[i, 0], new_velocities[i, 1] = dx / steps, dy / steps
 
 
-@short_kernel
+@kernel
 def add_pull(boxes: np.ndarray, x: float, y: float, reach: float, strength: float, log_weights: np.ndarray) -> None:
     """Add a heavy-tailed log prior for centres near (x, y): a bowl `reach` wide whose sides then rise linearly."""
     for i in range(len(boxes)):

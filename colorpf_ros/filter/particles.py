@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from colorpf_ros.compiled import short_kernel
+from colorpf_ros.compiled import kernel
 from colorpf_ros.filter.motion import Bounds, Move, moved
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.resampling import parents
@@ -41,10 +41,10 @@ class Particles:
 
     def place(self, box: Box) -> None:
         """Put every particle on one box, at rest."""
-        self.boxes = np.empty((self.count, 4))
+        self.boxes: np.ndarray = np.empty((self.count, 4))
         self.boxes[:] = box
-        self.velocities = np.zeros((self.count, 2))
-        self.weights = self._even
+        self.velocities: np.ndarray = np.zeros((self.count, 2))
+        self.weights: np.ndarray = self._even
         self.effective_size = float(self.count)
 
     def predict(self, move: Move, bounds: Bounds) -> None:
@@ -81,7 +81,7 @@ class Particles:
         self.boxes, self.velocities, self.weights = boxes, velocities, self._even
 
 
-@short_kernel
+@kernel
 def _reweigh(prior: np.ndarray, log_likelihood: np.ndarray, power: float, weights: np.ndarray) -> float:
     best = -np.inf
     for i in range(len(prior)):
@@ -99,7 +99,7 @@ def _reweigh(prior: np.ndarray, log_likelihood: np.ndarray, power: float, weight
     return 1 / squares
 
 
-@short_kernel
+@kernel
 def _moments(boxes: np.ndarray, weights: np.ndarray, reach: float) -> tuple[float, ...]:
     best = 0
     for i in range(len(weights) if reach < np.inf else 0):
@@ -123,7 +123,7 @@ def _moments(boxes: np.ndarray, weights: np.ndarray, reach: float) -> tuple[floa
     )
 
 
-@short_kernel
+@kernel
 def _gather(
     boxes: np.ndarray, velocities: np.ndarray, chosen: np.ndarray, new_boxes: np.ndarray, new_velocities: np.ndarray
 ) -> None:

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from colorpf_ros.compiled import helper, kernel, short_kernel
+from colorpf_ros.compiled import helper, kernel
 from colorpf_ros.filter.noise import uniform
 from colorpf_ros.workers import SERIAL, Workers
 
 _SECONDS_A_SLOT = 5e-9
-PARALLEL_FROM = 4096  # particles
 
 
 def parents(method: str, weights: np.ndarray, count: int, key: int, workers: Workers = SERIAL) -> np.ndarray:
@@ -20,14 +19,12 @@ def parents(method: str, weights: np.ndarray, count: int, key: int, workers: Wor
     _accumulate(weights, cumulative)
     if method == "multinomial":
         workers.split(lambda a, b: _multinomial(cumulative, key, a, b, chosen), count, count * 10 * _SECONDS_A_SLOT)
-    elif count < PARALLEL_FROM:
-        _systematic_short(cumulative, key, 0, count, chosen)
     else:
         workers.split(lambda a, b: _systematic(cumulative, key, a, b, chosen), count, count * _SECONDS_A_SLOT)
     return chosen
 
 
-@short_kernel
+@kernel
 def _accumulate(weights: np.ndarray, cumulative: np.ndarray) -> None:
     running = 0.0
     for i in range(len(weights)):
@@ -47,8 +44,8 @@ def _first_above(cumulative: np.ndarray, level: float) -> int:
     return low
 
 
-@helper
-def _systematic_slots(cumulative: np.ndarray, key: int, start: int, stop: int, chosen: np.ndarray) -> None:
+@kernel
+def _systematic(cumulative: np.ndarray, key: int, start: int, stop: int, chosen: np.ndarray) -> None:
     """Each slice of the slots finds its own first parent, so slices are independent."""
     offset, spacing = uniform(key, 0), 1.0 / len(chosen)
     parent, last = _first_above(cumulative, (start + offset) * spacing), len(cumulative) - 1
@@ -60,22 +57,12 @@ def _systematic_slots(cumulative: np.ndarray, key: int, start: int, stop: int, c
 
 
 @kernel
-def _systematic(cumulative: np.ndarray, key: int, start: int, stop: int, chosen: np.ndarray) -> None:
-    _systematic_slots(cumulative, key, start, stop, chosen)
-
-
-@short_kernel
-def _systematic_short(cumulative: np.ndarray, key: int, start: int, stop: int, chosen: np.ndarray) -> None:
-    _systematic_slots(cumulative, key, start, stop, chosen)
-
-
-@kernel
 def _multinomial(cumulative: np.ndarray, key: int, start: int, stop: int, chosen: np.ndarray) -> None:
     for slot in range(start, stop):
         chosen[slot] = _first_above(cumulative, uniform(key, slot))
 
 
-@short_kernel
+@kernel
 def _residual(weights: np.ndarray, chosen: np.ndarray) -> None:
     """Whole copies first. The remainder goes to the heaviest particle, as in Medeiros et al."""
     slot = heaviest = 0

@@ -49,7 +49,7 @@ def test_compile_leaves_the_kernels_cached(colorpf, start_colorpf):
 def test_an_empty_cache_is_announced(start_colorpf, tmp_path):
     compiling = start_colorpf("compile", NUMBA_CACHE_DIR=str(tmp_path))
     assert "Compiling" in compiling.stderr.readline()
-    compiling.kill()
+    compiling.terminate()
     compiling.communicate()
 
 

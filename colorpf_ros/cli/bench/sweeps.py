@@ -30,7 +30,7 @@ def figure(clip: Clip) -> Figure:
     crowd = replace(clip, targets=_MANY_TARGETS)
     cores = sorted({min(count, available_cores()) for count in (1, 2, 3, 4, 8)})
     heights = [clip.height // share for share in (12, 6, 3, 2)]
-    panels = {
+    panels: dict[str, dict[int, tuple[dict[str, int], Clip]]] = {
         "Particles": {count: ({"particles": count}, clip) for count in (30, 100, 300, 1000, 3000)},
         f"Threads, with {_MANY_TARGETS} targets": {count: ({"threads": count}, crowd) for count in cores},
         "Target height in pixels": {h: ({}, replace(clip, target=(min(h, clip.width) // 2, h))) for h in heights},

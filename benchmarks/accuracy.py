@@ -1,0 +1,90 @@
+"""The scores of docs/accuracy.md and docs/methods.md, each over seeds 0 to 2.
+
+python benchmarks/accuracy.py SEQUENCES [SECTION...] [--store]
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+from collections.abc import Sequence
+
+from footage_trials import FIXED_CAMERA, OCCLUSION, SCORES, mean_auc, score, splice
+
+from colorpf_ros import Settings
+from colorpf_ros.io.annotated import AnnotatedTrack, find_tracks
+from colorpf_ros.io.evaluation import Run, Summary, summarise
+from colorpf_ros.presets import PRESETS
+
+Tracks = Sequence[AnnotatedTrack]
+PAPER_SIGMA = 0.2**0.5
+
+
+def show(runs: list[Run], suffix: str = "") -> dict[str, Summary]:
+    summaries = summarise(runs)
+    for label, each in summaries.items():
+        print(f"{label + suffix:48} AUC {each.auc:.3f} +- {each.spread:.3f}  precision {each.precision:.3f}", flush=True)
+    return summaries
+
+
+def among(tracks: Tracks, names: Sequence[str]) -> Tracks:
+    return [track for track in tracks if track.name in names]
+
+
+def varied(preset: str, *changes: dict[str, object]) -> dict[str, Settings]:
+    return {f"{preset} {each}": Settings.preset(preset, **each) for each in changes}
+
+
+def presets(tracks: Tracks) -> dict[str, Summary]:
+    runs = score(tracks, {name: Settings.preset(name) for name in PRESETS})
+    groups = {"fixed camera": FIXED_CAMERA, "occlusion": OCCLUSION, **{each.name: (each.name,) for each in tracks}}
+    print(f"{'':18}" + "".join(f"{name:>8}" for name in PRESETS))
+    for label, names in groups.items():
+        print(f"{label:18}" + "".join(f"{mean_auc(runs, preset, names):8.3f}" for preset in PRESETS))
+    return show(runs)
+
+
+def treatments(tracks: Tracks) -> None:
+    show(score(tracks, {"default": Settings()}, mirror=True), ", mirrored")
+    show(score(tracks, {"default": Settings()}, reverse=True), ", backwards")
+
+
+def losing(tracks: Tracks) -> None:
+    print(splice(tracks, Settings()))
+
+
+def cues(tracks: Tracks) -> None:
+    without = [{f"{cue}.weight": 0} for cue in ("contrast", "layout", "template", "shape")]
+    show(score(tracks, varied("default", *without, {"motion.camera": False}, {"recovery.enabled": False})))
+
+
+def parts(tracks: Tracks) -> None:
+    cases = [{"particles": count, "parts.layout": each} for count in (30, 90, 210) for each in ("strips", "none")]
+    show(score(among(tracks, OCCLUSION), varied("parts", *cases)), ", occlusion")
+
+
+def papers(tracks: Tracks) -> None:
+    """The papers' own values, where a preset departs from them."""
+    changes = {"histogram.sigma": PAPER_SIGMA}, {"motion.momentum": 1}, {"motion.jumps": 0}, {"motion.size_noise": 0.01}
+    show(score(tracks, varied("parts", *changes)))
+    changes = {"histogram.learning_rate": 0.2}, {"foreground.weight": 0}
+    show(score(among(tracks, FIXED_CAMERA), varied("gabor", *changes)), ", fixed camera")
+
+
+def main() -> None:
+    sections = {each.__name__: each for each in (presets, treatments, losing, cues, parts, papers)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sequences")
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
+    parser.add_argument("--store", action="store_true", help=f"write the presets' scores to {SCORES.name}")
+    args = parser.parse_args()
+    tracks = find_tracks([args.sequences])
+    for name in args.sections or sections:
+        summaries = sections[name](tracks)
+        if args.store and name == "presets":
+            scores = {key: {"auc": round(s.auc, 3), "spread": round(s.spread, 3)} for key, s in summaries.items()}
+            SCORES.write_text(json.dumps(scores, indent=2) + "\n")
+
+
+if __name__ == "__main__":
+    main()

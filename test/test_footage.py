@@ -1,0 +1,70 @@
+"""Accuracy on real footage. These skip unless COLORPF_SEQUENCES is set."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+from colorpf_ros import Settings, boxes
+from colorpf_ros.io.annotated import find_tracks
+from colorpf_ros.presets import PRESETS
+
+sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
+import footage_trials as trials
+
+# Three seeds estimate their own spread poorly. Another processor's rounding acts as another seed.
+LEAST_SPREAD = 0.01
+
+
+@pytest.fixture(scope="module")
+def runs(sequences):
+    return trials.score(find_tracks([sequences]), {name: Settings.preset(name) for name in PRESETS})
+
+
+@pytest.fixture
+def clips(sequences):
+    folder = sequences.parent / "clips"
+    if not folder.is_dir():
+        pytest.skip("there is no clips folder beside COLORPF_SEQUENCES")
+    return folder
+
+
+def test_every_preset_has_a_stored_score():
+    assert list(trials.stored_scores()) == list(PRESETS)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_score_does_not_fall_by_more_than_seed_noise(runs, preset):
+    stored = trials.stored_scores()[preset]
+    assert trials.mean_auc(runs, preset) >= stored["auc"] - 2.5 * max(stored["spread"], LEAST_SPREAD)
+
+
+def test_gabor_beats_rgb_under_a_fixed_camera(runs):
+    gabor, rgb = (trials.mean_auc(runs, preset, trials.FIXED_CAMERA) for preset in ("gabor", "rgb"))
+    assert gabor >= rgb + 0.05
+
+
+def test_a_cut_to_another_scene_is_reported_and_the_target_regained(sequences):
+    result = trials.splice(find_tracks([sequences]), Settings())
+    assert result.doubted_before <= 0.1
+    assert result.not_tracking_in_cut >= 0.9
+    assert result.regained >= 0.8
+
+
+@pytest.mark.parametrize("seed", trials.SEEDS)
+def test_a_bottle_is_gone_while_it_is_away_and_never_swapped_for_a_twin(clips, seed):
+    tracks = trials.left_bottle(clips, Settings(seed=seed))
+    for away in (tracks[230:320], tracks[550:800]):
+        assert all(track.status != "tracking" for track in away)
+    for standing in (tracks[:100], tracks[420:480], tracks[900:]):
+        assert all(track.status == "tracking" for track in standing)
+        assert min(boxes.overlap(track.box, trials.LEFT_BOTTLE) for track in standing) > 0.3
+    assert max(boxes.centre(track.box)[0] for track in tracks if track.status == "tracking") < 250
+
+
+@pytest.mark.parametrize(("seed", "zoom"), [(0, 1.0), (1, 0.5), (2, 1.4)])
+def test_a_car_is_found_from_its_picture_and_not_before_it_enters(clips, seed, zoom):
+    tracks = trials.red_car(clips, Settings(seed=seed), zoom)
+    assert all(track.status == "lost" for track in tracks[:180])
+    track = tracks[trials.RED_CAR_FRAME]
+    assert track.status == "tracking" and boxes.overlap(track.box, trials.RED_CAR) > 0.5
