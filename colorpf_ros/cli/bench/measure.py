@@ -98,7 +98,7 @@ def in_own_process(name: str, clip: Clip) -> tuple[Timing, float, float]:
     command = [sys.executable, "-c", program, name, json.dumps(asdict(clip))]
     result = subprocess.run(command, capture_output=True, text=True)
     if result.returncode:
-        raise OSError(f"measuring {name} failed: {(result.stderr.splitlines() or ["it was killed"])[-1]}")
+        raise OSError(f"measuring {name} failed: {(result.stderr.splitlines() or ['it was killed'])[-1]}")
     timing, peak, added = json.loads(result.stdout.splitlines()[-1])
     return Timing(**timing), peak, added
 
