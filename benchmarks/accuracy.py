@@ -23,7 +23,7 @@ PAPER_SIGMA = 0.2**0.5
 def show(runs: list[Run], suffix: str = "") -> dict[str, Summary]:
     summaries = summarise(runs)
     for label, each in summaries.items():
-        print(f"{label + suffix:48} AUC {each.auc:.3f} +- {each.spread:.3f}  precision {each.precision:.3f}", flush=True)
+        print(f"{label + suffix:48} AUC {each.auc:.3f} +- {each.spread:.3f} precision {each.precision:.3f}", flush=True)
     return summaries
 
 
