@@ -29,4 +29,4 @@ class Clock:
         self._gaps.append(gap)
         self.period = sorted(self._gaps)[(len(self._gaps) - 1) // 2]
         # Rounding keeps jitter in the stamps out of the tracks.
-        return min(max(round(2 * gap / self.period) / 2, _FEWEST_STEPS), _MOST_STEPS)
+        return round(2 * min(max(gap / self.period, _FEWEST_STEPS), _MOST_STEPS)) / 2

@@ -171,11 +171,12 @@ class Target:
         self._frames_followed += 1
         for appearance, box, confidence in zip(swarm.appearances, swarm.part_boxes, swarm.confidences, strict=True):
             sureness = min((confidence - recovery.keep) / max(_SURE - recovery.keep, 0.05), 1.0)
-            if sureness > 0:
-                appearance.settle(sureness)
+            if sureness <= 0:
+                continue
+            appearance.settle(sureness)
             if not recovery.enabled:
                 appearance.adapt(moment, box, 1.0)
-            elif sureness > 0 and self._frames_followed % _LEARN_EVERY == 0:
+            elif self._frames_followed % _LEARN_EVERY == 0:
                 appearance.adapt(moment, box, sureness * _LEARN_EVERY)
 
     def _search(self, moment: Moment, knowledge: Knowledge, rivals: Sequence[Box]) -> None:

@@ -98,10 +98,10 @@ def test_identical_targets_keep_their_names_when_they_cross(seed):
     assert min(crossing(doll(), doll(), seed)) > 0.6
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_gabor_keeps_two_textures_of_one_colour_apart_where_rgb_cannot(seed):
+def test_gabor_keeps_two_textures_of_one_colour_apart_where_rgb_leaves_it_to_chance():
     pair = stripes(36, 60, upright=True), stripes(36, 60, upright=False)
-    assert min(crossing(*pair, seed, "gabor", together=False)) > 0.5 > min(crossing(*pair, seed, "rgb", together=False))
+    gabor, rgb = ([min(crossing(*pair, seed, name, together=False)) for seed in range(5)] for name in ("gabor", "rgb"))
+    assert min(gabor) > 0.5 > min(rgb)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -105,7 +105,7 @@ def test_stamps_give_velocity_and_carry_the_target_over_skipped_frames():
 
 def test_odd_stamps_count_as_one_frame_and_gaps_are_clamped():
     clock = Clock()
-    stamps = [0, 0.1, 0.2, 0.3, 0.6, 0.6, 0.0, None, float("nan"), 5.0, 1e9, float("inf")]
+    stamps = [0, 0.1, 0.2, 0.3, 0.6, 0.6, 0.0, None, float("nan"), 5.0, 1e308, float("inf")]
     assert [clock.advance(stamp) for stamp in stamps] == [1, 1, 1, 1, 3, 1, 1, 1, 1, 1, 5, 1]
 
 

@@ -12,7 +12,7 @@ import pytest
 from numba.core import caching
 from ros_rig import BOX, PATIENCE, box_of, moved, near, picture
 
-from colorpf_ros import compiled, warmup
+from colorpf_ros import compiled
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.ros.child import NODE, PLAYER, Child
 
@@ -71,11 +71,9 @@ def test_kernels_compile_where_no_cache_folder_is_writable(monkeypatch):
         return 2 * value
 
     monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", read_only)
-    for module in (compiled, warmup):
-        monkeypatch.setattr(module, "KERNELS", [])
+    monkeypatch.setattr(compiled, "KERNELS", [])
     kernel = compiled.kernel(double)
-    warmup.KERNELS.append(kernel)
-    assert not warmup.is_cached()
+    assert not compiled.is_cacheable()
     assert kernel(21) == 42
 
 
