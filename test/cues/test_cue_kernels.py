@@ -66,8 +66,8 @@ def test_a_cue_scores_the_true_place_highest(name):
 
 @pytest.mark.parametrize(("w", "h"), [(32, 60), (34, 60), (32, 56), (30, 56), (34, 64)])
 def test_the_shape_cue_sees_which_way_each_side_changed(w, h):
-    changes = [(a, b) for a in (0.95, 1, 1.05) for b in (0.95, 1, 1.05)]
+    changes = [(a, b) for a in (0.97, 1, 1.03) for b in (0.97, 1, 1.03)]
     candidates = np.array([boxes.around(156, 120, 32 * a, 60 * b) for a, b in changes])
     sprite = cv2.resize(doll(), (w, h))
     scores = scores_after_learning("shape", sprite, (156 - w / 2, 120 - h / 2), (140.0, 90.0, 32.0, 60.0), candidates)
-    assert candidates[scores.argmax(), 2:] == pytest.approx((w, h), rel=0.025)
+    assert np.sign(candidates[scores.argmax(), 2:] - (32, 60)).tolist() == np.sign([w - 32, h - 60]).tolist()

@@ -138,10 +138,12 @@ def test_markers_are_few_and_capped_and_stale_ones_are_deleted(rig):
 def test_markers_show_parts_their_edges_and_which_are_hidden(rig):
     shown = rig.listen(MarkerArray, "colorpf/markers")
     rig.start({"preset": "parts", "parts.count": 3})
-    drawn = by_role(rig.output(shown, picture(BOX)))
+    whole = picture(BOX)
+    whole[120:140, 60:100] = (40, 200, 40)  # unlike the other parts, so that the layout cannot slide off the cover
+    drawn = by_role(rig.output(shown, whole))
     assert (len(drawn[markers.Role.PARTS].points), len(drawn[markers.Role.EDGES].points)) == (24, 4)
     assert markers.Role.HIDDEN_PARTS not in drawn
-    covered = picture(BOX)
+    covered = whole.copy()
     covered[116:] = (200, 90, 0)
     rig.until(lambda: markers.Role.HIDDEN_PARTS in by_role(rig.output(shown, covered)))
 
