@@ -13,7 +13,8 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -26,9 +27,13 @@ from colorpf_ros.cli.bench.measure import Clip, Timing, time_peer, time_tracker
 from colorpf_ros.io.annotated import find_tracks
 from colorpf_ros.io.peers import installed_peers
 from colorpf_ros.io.scene import DemoScene
+from colorpf_ros.track import Box
 from colorpf_ros.warmup import warm_up
+from colorpf_ros.workers import Workers
 
 VGA, FULL_HD = Clip(640, 480, 120), Clip(1920, 1080, 120)
+ONE_AND_TWO, BYTES = (Workers(1), Workers(2)), bytes(2**20)
+Frames = Iterator[tuple[np.ndarray, list[Box]]]
 
 
 def one(preset: str = "default", **changes: object) -> Settings:
@@ -97,23 +102,47 @@ def papers() -> None:
         compare(f"{peer} / {preset}, 640x480", partial(time_peer, peer, VGA), timed(one(preset), VGA), 3)
 
 
+def in_turns(label: str, *contenders: tuple[Settings, Frames], ceiling: bool = False) -> None:
+    """Times two trackers frame by frame, as a shared machine's speed changes within a second."""
+    trackers, rows = [Tracker(settings) for settings, _ in contenders], []
+    for index, shots in enumerate(zip(*(frames for _, frames in contenders), strict=True)):
+        times = np.zeros((3, 2))
+        for side in (index % 2, 1 - index % 2):
+            tracker, (frame, boxes) = trackers[side], shots[side]
+            for box in () if tracker.names else boxes:
+                tracker.add(frame, box)
+            began = time.process_time()
+            times[side] = milliseconds(tracker.update, frame), 1e3 * (time.process_time() - began)
+        if ceiling:
+            times[2] = [milliseconds(workers.run, plain_loop, 8) for workers in ONE_AND_TWO]
+        rows.append(times)
+    (a, a_cpu), (b, b_cpu), (alone, shared) = np.median(rows, axis=0)
+    note = f"; a plain loop gains {alone / shared:.2f}x" if ceiling else ""
+    print(f"{label}: {a:.3f} / {b:.3f} ms = {a / b:.2f}x  (CPU {a_cpu:.3f} / {b_cpu:.3f}){note}", flush=True)
+
+
+def plain_loop(_: int) -> None:
+    """Work that shares nothing and needs no GIL: what the machine's second core is worth at this moment."""
+    zlib.crc32(BYTES)
+
+
 def threads() -> None:
-    crowd, large = replace(FULL_HD, targets=8), replace(FULL_HD, frames=60, target=(240, 400))
-    compare("1 / 2 threads, 8 targets at 1080p", timed(one(), crowd), timed(one(threads=2), crowd))
-    for preset in ("rgb", "gabor"):
-        heavy = partial(one, preset, particles=20_000)
-        compare(f"1 / 2 threads, {preset} with 20,000 particles", timed(heavy(), large), timed(heavy(threads=2), large))
-    light = Clip(320, 240, 600, target=(15, 15))
+    crowd, large = replace(FULL_HD, frames=400, targets=8), replace(FULL_HD, frames=200, target=(240, 400))
+    for preset, clip, changes in [
+        ("default", crowd, {}), ("rgb", crowd, {}),
+        ("rgb", large, {"particles": 20_000}), ("gabor", large, {"particles": 20_000}),
+    ]:
+        pair = [(one(preset, threads=count, **changes), clip.play()) for count in (1, 2)]
+        in_turns(f"1 / 2 threads, {preset}, {changes or '8 targets'} at 1080p", *pair, ceiling=True)
+    light = Clip(320, 240, 3000, target=(15, 15))
     for preset in ("rgb", "default"):
-        compare(f"threads=0 / 1, lightest {preset}", timed(one(preset, threads=0), light), timed(one(preset), light), 9)
+        in_turns(f"threads=0 / 1, lightest {preset}", *[(one(preset, threads=n), light.play()) for n in (0, 1)])
 
 
 def scaling() -> None:
-    def demo(width: int, height: int) -> Timing:
-        scene, tracker = DemoScene(width, height), Tracker(one())
-        tracker.add(scene.frame(0), scene.boxes(0)["robot"])
-        times = [milliseconds(tracker.update, scene.frame(index)) for index in range(1, len(scene))]
-        return Timing(float(np.median(times)), float(np.mean(times)))
+    def demo(width: int, height: int) -> Frames:
+        scene = DemoScene(width, height)
+        return ((scene.frame(index), [scene.boxes(index)["robot"]]) for index in range(len(scene)))
 
     def megabytes(settings: Settings, clip: Clip) -> float:
         frames = [(frame.copy(), boxes) for frame, boxes in replace(clip, frames=30).play()]
@@ -127,32 +156,36 @@ def scaling() -> None:
         tracemalloc.stop()
         return peak / 2**20
 
-    compare("default at 1920x1080 / 640x480", partial(demo, 1920, 1080), partial(demo, 640, 480))
-    small = replace(VGA, target=(60, 100))
+    in_turns("default at 1920x1080 / 640x480", (one(), demo(1920, 1080)), (one(), demo(640, 480)))
+    small = replace(VGA, frames=400, target=(60, 100))
     cases = {
         "default, 1000 / 100 particles": ((one(particles=1000), small), (one(particles=100), small)),
         "rgb, 3000 / 300 particles": ((one("rgb", particles=3000), small), (one("rgb"), small)),
         "default, 10 / 1 targets": ((one(), replace(small, targets=10)), (one(), small)),
     }
     for label, (more, fewer) in cases.items():
-        compare(label, timed(*more), timed(*fewer))
+        in_turns(label, *[(settings, clip.play()) for settings, clip in (more, fewer)])
         a, b = megabytes(*more), megabytes(*fewer)
         print(f"  memory: {a:.2f} / {b:.2f} MB = {a / b:.2f}x")
 
 
 def searching() -> None:
+    """A seed repeats the same work, so the median of three runs takes the machine's hiccups out of each frame."""
     for clip in (VGA, FULL_HD, replace(FULL_HD, target=(30, 50))):
-        tracker, tracking, lost = Tracker(one()), [], []
-        for frame, (box,) in replace(clip, frames=300).play():
-            if not tracker.names:
+        searchers, follower = [Tracker(one()) for _ in range(3)], Tracker(one())
+        elsewhere, tracking, lost = DemoScene(clip.width, clip.height, seed=1), [], []
+        for index, (frame, (box,)) in enumerate(replace(clip, frames=780).play()):
+            for tracker in (follower, *searchers) if index == 0 else ():
                 tracker.add(frame, box)
-            tracking.append(milliseconds(tracker.update, frame))
-        elsewhere = DemoScene(clip.width, clip.height, seed=1)
-        for index in range(720):
-            frame = elsewhere.frame(index % len(elsewhere))
-            began = time.perf_counter()
-            if tracker.update(frame)[0].status is not Status.TRACKING:
-                lost.append(1e3 * (time.perf_counter() - began))
+            tracking.append(milliseconds(follower.update, frame))
+            shown = frame if index < 60 else elsewhere.frame(index % len(elsewhere))
+            times = []
+            for tracker in searchers:
+                began = time.perf_counter()
+                (track,) = tracker.update(shown)
+                times.append(1e3 * (time.perf_counter() - began))
+            if track.status is not Status.TRACKING:
+                lost.append(np.median(times))
         worst, usual = np.percentile(lost, 99), np.median(tracking)
         print(f"searching (p99 of {len(lost)}) / tracking, {box[2]}x{box[3]} in {clip.width}x{clip.height}: "
               f"{worst:.3f} / {usual:.3f} ms = {worst / usual:.2f}x")

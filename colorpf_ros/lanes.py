@@ -128,6 +128,21 @@ def load_word(typing: Any, array: Any, index: Any) -> Any:
     return (types.int32(array, index), generate) if array.layout == "C" and array.dtype == types.uint8 else None
 
 
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line that holds a byte of a uint8 array. It is only a hint, and so needs no bounds check."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        at = builder.gep(data, [context.cast(builder, args[1], signature.args[1], types.intp)])
+        kind = ir.FunctionType(ir.VoidType(), [at.type, _INDEX, _INDEX, _INDEX])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0i8")
+        builder.call(hint, [at, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, into every cache, as data
+        return context.get_dummy_value()
+
+    return (types.none(array, index), generate) if array.dtype == types.uint8 else None
+
+
 def _lanewise(build: Callable[..., Any]) -> Callable[..., Any]:
     return lambda context, builder, signature, args: build(builder, *_operands(context, builder, signature, args))
 

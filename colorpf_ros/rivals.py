@@ -11,6 +11,14 @@ from colorpf_ros.track import Box
 
 _CLAIM = 0.4  # a target owns what is centred within this share of its width and height
 _PENALTY = 1e3
+_REACH = 1.0  # the gap between boxes, in target sizes, past which the cues cannot see a rival
+
+
+def within_reach(box: Box, rivals: Sequence[Box]) -> list[Box]:
+    """The rivals that one frame's particles could stray onto."""
+    x, y, w, h = box
+    reach = _REACH * (w * h) ** 0.5
+    return [r for r in rivals if -r[2] - reach < r[0] - x < w + reach and -r[3] - reach < r[1] - y < h + reach]
 
 
 def penalise_claimed(boxes: np.ndarray, own: Box, rivals: Sequence[Box], scores: np.ndarray) -> None:

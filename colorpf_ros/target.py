@@ -10,7 +10,7 @@ from colorpf_ros.filter.noise import Keys
 from colorpf_ros.frame import Frame
 from colorpf_ros.knowledge import Knowledge, needs_relearning
 from colorpf_ros.moment import Moment, Stopwatch
-from colorpf_ros.rivals import is_claimed
+from colorpf_ros.rivals import is_claimed, within_reach
 from colorpf_ros.settings import Settings
 from colorpf_ros.swarm import Swarm
 from colorpf_ros.track import Box, Status, Track
@@ -133,6 +133,7 @@ class Target:
         drift = self._drift(moment)
         swarm.predict(moment, drift, self._doubt())
         expected = swarm.box
+        rivals = rivals and within_reach(expected, rivals)
         watch.lap("predict")
         swarm.weigh(moment, rivals)
         watch.lap("likelihood")

@@ -6,6 +6,7 @@ import dataclasses
 import itertools
 import threading
 from collections.abc import Iterable, Sequence
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from colorpf_ros.cues.look import Mask
 from colorpf_ros.frame import Frame
 from colorpf_ros.limits import MAX_TARGETS
 from colorpf_ros.moment import STAGES, Moment, Stopwatch
+from colorpf_ros.payoff import Payoff
 from colorpf_ros.settings import Settings
 from colorpf_ros.target import Target
 from colorpf_ros.track import Box, Status, Track
@@ -38,6 +40,7 @@ class Tracker:
     def __init__(self, settings: Settings | None = None) -> None:
         self._settings = _checked_settings(Settings() if settings is None else settings)
         self._workers = Workers(self._settings.threads)
+        self._payoff = Payoff()
         self._lock = threading.RLock()
         self._targets: dict[str, Target]
         self._clock: Clock
@@ -165,8 +168,10 @@ class Tracker:
     def _step_together(self, targets: list[Target], moment: Moment) -> list[Track]:
         """Each target knows only where the others are expected, so the order of the steps does not matter."""
         expected = {t: box for t in targets if t.status is Status.TRACKING and (box := t.expected(moment))}
-        rivals = [[box for other, box in expected.items() if _are_rivals(target, other, box)] for target in targets]
-        side_by_side = sum(self.timings.values()) > _WORTH_SHARING * len(targets)
+        sized = [(other, box, boxes.size(box)) for other, box in expected.items()]
+        rivals = [_rivals(target, sized) for target in targets]
+        could_share = self.threads > 1 and sum(self.timings.values()) > _WORTH_SHARING * len(targets)
+        side_by_side = could_share and self._payoff.should_share()
         if side_by_side:
             moment = dataclasses.replace(moment, workers=SERIAL)
         tracks: dict[int, Track] = {}
@@ -174,7 +179,10 @@ class Tracker:
         def step(index: int) -> None:
             tracks[index] = targets[index].step(moment, rivals[index])
 
+        began = perf_counter()
         (self._workers if side_by_side else SERIAL).run(step, len(targets))
+        if could_share:
+            self._payoff.record(perf_counter() - began)
         return [tracks[index] for index in range(len(targets))]
 
     def _shift(self, camera: CameraMotion, frame: Frame, steps: float) -> Shift:
@@ -212,7 +220,11 @@ def _checked_settings(settings: Any) -> Settings:
     return settings
 
 
-def _are_rivals(target: Target, other: Target, box: Box) -> bool:
-    if other is target or other.name in target.companions or target.name in other.companions:
-        return False
-    return target.box is None or 1 / _SIMILAR_SIZE < boxes.size(target.box) / boxes.size(box) < _SIMILAR_SIZE
+def _rivals(target: Target, others: Sequence[tuple[Target, Box, float]]) -> list[Box]:
+    """The boxes of those others, given with their sizes, that the target could be mistaken for."""
+    own = target.box and boxes.size(target.box)
+    return [
+        box for other, box, size in others
+        if (own is None or 1 / _SIMILAR_SIZE < own / size < _SIMILAR_SIZE)
+        and not (other is target or other.name in target.companions or target.name in other.companions)
+    ]

@@ -13,6 +13,7 @@ from colorpf_ros.settings import Settings
 _SIDE = 64
 _RING = 0.25
 _RING_WEIGHT = 1.0
+_SECONDS_A_BOX = 20e-9
 
 
 class ForegroundCue(Cue):
@@ -24,14 +25,20 @@ class ForegroundCue(Cue):
         self._grid: Grid | None = None
 
     def observe(self, look: Look, boxes: np.ndarray) -> None:
-        self._grid = None
+        self._grid, self._workers = None, look.workers
         if look.moving is not None:
             self._grid = Grid.over(geometry.grown(look.box, *look.span), _SIDE, _SIDE)
             integrate(look.moving.over(self._grid, _SIDE, _SIDE).astype(np.float32), self._integral)
 
     def score(self, boxes: np.ndarray, weight: float, log_likelihood: np.ndarray) -> None:
-        if self._grid is not None:
-            add_contrast(self._integral, *self._grid, boxes, _RING, _RING_WEIGHT, weight, log_likelihood)
+        if (grid := self._grid) is None:
+            return
+
+        def add(start: int, stop: int) -> None:
+            scores = log_likelihood[start:stop]
+            add_contrast(self._integral, *grid, boxes[start:stop], _RING, _RING_WEIGHT, weight, scores)
+
+        self._workers.split(add, len(boxes), len(boxes) * _SECONDS_A_BOX)
 
     def learn(self, look: Look, rate: float) -> None:
         """The background belongs to the scene, so there is nothing to learn of one target."""

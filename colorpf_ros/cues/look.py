@@ -9,12 +9,13 @@ import numpy as np
 from colorpf_ros import boxes
 from colorpf_ros.compiled import helper, kernel
 from colorpf_ros.frame import Frame
-from colorpf_ros.lanes import load_word
+from colorpf_ros.lanes import load_word, prefetch
 from colorpf_ros.track import Box
 from colorpf_ros.workers import SERIAL, Workers
 
 WINDOW = 96  # samples a side, whatever the target's size: this is what makes the cost independent of resolution
 PADDING = 1.9  # the window exceeds the box by this many target sizes
+_CACHE_LINE, _ROWS_AHEAD = 64, 2
 
 
 class Grid(NamedTuple):
@@ -115,7 +116,13 @@ def _sample(pixels: np.ndarray, left: float, top: float, step_x: float, step_y: 
     for x in range(columns):
         first, second, across[x] = _taps(left, step_x, x, width)
         taps[0, x], taps[1, x] = 3 * first, 3 * second
+    stride = max(_CACHE_LINE, int(min(1.5 * step_x, 3.0 * width)))
     for y in range(rows):
+        # The rows lie far apart in a large picture, where the processor cannot guess the next.
+        first, second, _ = _taps(top, step_y, y + _ROWS_AHEAD, height)
+        for at in range(taps[0, 0], taps[1, columns - 1] + 1, stride):
+            prefetch(pixels, 3 * width * first + at)
+            prefetch(pixels, 3 * width * second + at)
         first, second, down = _taps(top, step_y, y, height)
         for half in range(2):
             row = second if half else first

@@ -18,7 +18,7 @@ def parents(method: str, weights: np.ndarray, count: int, key: int, workers: Wor
     cumulative = np.empty_like(weights)
     _accumulate(weights, cumulative)
     if method == "multinomial":
-        workers.split(lambda a, b: _multinomial(cumulative, key, a, b, chosen), count, count * 10 * _SECONDS_A_SLOT)
+        workers.split(lambda a, b: _multinomial(cumulative, key, a, b, chosen), count, count * 5 * _SECONDS_A_SLOT)
     else:
         workers.split(lambda a, b: _systematic(cumulative, key, a, b, chosen), count, count * _SECONDS_A_SLOT)
     return chosen
@@ -58,8 +58,16 @@ def _systematic(cumulative: np.ndarray, key: int, start: int, stop: int, chosen:
 
 @kernel
 def _multinomial(cumulative: np.ndarray, key: int, start: int, stop: int, chosen: np.ndarray) -> None:
-    for slot in range(start, stop):
-        chosen[slot] = _first_above(cumulative, uniform(key, slot))
+    """Binary searches in lockstep, so that no look-up waits for the one before."""
+    levels, found = np.empty(stop - start), chosen[start:stop]
+    for i in range(len(levels)):
+        levels[i], found[i] = uniform(key, start + i), 0
+    span = len(cumulative)
+    while span > 1:
+        half = span >> 1
+        for i in range(len(levels)):
+            found[i] += half * (cumulative[np.uintp(found[i] + half - 1)] <= levels[i])
+        span -= half
 
 
 @kernel
