@@ -87,7 +87,7 @@ class Contrast:
 
 @dataclass(frozen=True)
 class Layout:
-    weight: float = _weight(10.0, "where each colour lies in the box")
+    weight: float = _weight(4.0, "where each colour lies in the box")
     learning_rate: float = _learning_rate(0.03)
 
 
@@ -127,7 +127,7 @@ class Recovery:
     keep: float = setting(0.5, "Confidence needed to stay `tracking`. Raise it if the box sticks to clutter.", 0, 1)
     regain: float = setting(0.7, "Confidence needed to take a lost target back. Raise it if others are taken.", 0, 1)
     patience: int = setting(10, "Frames spent `occluded` before a target is `lost`.", 0, 10000)
-    places: int = setting(1, "Extra places checked a frame for a missing target. More is sooner and dearer.", 1, 32)
+    places: int = setting(2, "Extra places checked a frame for a missing target. More is sooner and dearer.", 1, 32)
 
 
 @dataclass(frozen=True)

@@ -185,9 +185,9 @@ class Target:
         shape = self._sure_box or boxes.scaled(view.box, view.scale, view.scale)
         recovery = self.settings.recovery
         least, taken = recovery.regain, list(rivals)
-        if self.box is not None and not self._missing:
-            least, taken = max(least, self._confidence + _BETTER), [*rivals, self.box]
         places = recovery.places + (self.box is None)  # one that was never seen has no place of its own to check
+        if self.box is not None and not self._missing:
+            least, taken, places = max(least, self._confidence + _BETTER), [*rivals, self.box], 1
         found = knowledge.search.find(moment, self.box, shape, taken, self._probe, least, places)
         if found is not None:
             if self.box is None:

@@ -8,12 +8,11 @@ from colorpf_ros import lanes
 from colorpf_ros.compiled import kernel
 from colorpf_ros.cues.base import Cue, Model
 from colorpf_ros.cues.look import WINDOW, Look
-from colorpf_ros.cues.maps import damped, dot, patterns
+from colorpf_ros.cues.maps import dot, patterns
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Box
 
 _CELLS = 3
-_SIZE_SAY = 0.5
 _CHANCE = 0.6  # the correlation that an unrelated place gives
 _SIDE = WINDOW // 2
 _GREY = 0.04  # chroma at which a pixel counts half for its hue
@@ -43,8 +42,8 @@ class LayoutCue(Cue):
 
     def score(self, boxes: np.ndarray, weight: float, log_likelihood: np.ndarray) -> None:
         assert self._model is not None
-        steady = np.empty_like(boxes)
-        damped(boxes, self._box[2], self._box[3], _SIZE_SAY, steady)
+        steady = np.empty_like(boxes)  # histograms would shrink the box into the target, so they judge place only
+        _resize(boxes, self._box[2], self._box[3], steady)
         _add_correlation(self._patterns(steady), self._model.value, weight, log_likelihood)
 
     def match(self, box: Box) -> float:
@@ -59,6 +58,13 @@ class LayoutCue(Cue):
         found = np.empty((len(boxes), _CELLS, _CELLS, lanes.WIDTH), np.float32)
         patterns(self._integral, *self._grid, boxes, 1e-3, found)
         return found
+
+
+@kernel
+def _resize(boxes: np.ndarray, w: float, h: float, result: np.ndarray) -> None:
+    for i in range(len(boxes)):
+        result[i, 0], result[i, 1] = boxes[i, 0] + (boxes[i, 2] - w) / 2, boxes[i, 1] + (boxes[i, 3] - h) / 2
+        result[i, 2], result[i, 3] = w, h
 
 
 @kernel

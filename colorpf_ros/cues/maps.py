@@ -142,12 +142,3 @@ def dot(a: np.ndarray, i: int, b: np.ndarray, j: int) -> float:
     for cell in range(cells):
         products += lanes.load(a, i * cells + cell) * lanes.load(b, j * cells + cell)
     return lanes.total(products)
-
-
-@kernel
-def damped(boxes: np.ndarray, w: float, h: float, share: float, result: np.ndarray) -> None:
-    """The boxes on the same centres, with only `share` of their difference from w x h."""
-    for i in range(len(boxes)):
-        new_w, new_h = w + share * (boxes[i, 2] - w), h + share * (boxes[i, 3] - h)
-        result[i, 0], result[i, 1] = boxes[i, 0] + (boxes[i, 2] - new_w) / 2, boxes[i, 1] + (boxes[i, 3] - new_h) / 2
-        result[i, 2], result[i, 3] = new_w, new_h
