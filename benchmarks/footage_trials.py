@@ -48,11 +48,11 @@ def stored_scores() -> dict[str, dict[str, float]]:
     return json.loads(SCORES.read_text())
 
 
-def splice(tracks: Sequence[AnnotatedTrack], settings: Settings) -> Splice:
+def splice(tracks: Sequence[AnnotatedTrack], settings: Settings, seeds: Sequence[int] = SEEDS) -> Splice:
     """After 25 frames, 30 of another scene; then the track resumes 10 frames on and a quarter of the width aside."""
     starts = [[(frame, box) for frame, _, box in itertools.islice(track.frames(), 65)] for track in tracks]
     rows = []
-    for (index, frames), seed in itertools.product(enumerate(starts), SEEDS):
+    for (index, frames), seed in itertools.product(enumerate(starts), seeds):
         height, width = frames[0][0].shape[:2]
         other = starts[(index + len(starts) // 3 + seed) % len(starts)]
         tracker = Tracker(settings.changed({"seed": seed}))

@@ -19,6 +19,7 @@ ARITHMETIC = {
     "x86_64": r"\bv?(?:add|sub|mul|div|sqrt|min|max|fn?m(?:add|sub)\d+)p[sd]\b|\bv?p(?:add|sub|mull)[wd]\b",
     "aarch64": r"\bf?(?:add|sub|mul|mla|mls|div|sqrt|min|max)\s+v\d+\.(?:8h|4s|2d)",
 }
+TIED = r"@llvm\.(x86|aarch64)\.(?!atomic)"  # the back end itself turns numba's reference counts into such atomics
 
 
 def main() -> int:
@@ -35,7 +36,7 @@ def main() -> int:
     counts = {name: len(re.findall(ARITHMETIC[platform.machine()], _text(kernels[name].inspect_asm()))) for name in HOT}
     for name, count in counts.items():
         print(f"{name:32}{count:6} vector operations")
-    tied = [name for name, each in kernels.items() if re.search(r"@llvm\.(x86|aarch64)\.", _text(each.inspect_llvm()))]
+    tied = [name for name, each in kernels.items() if re.search(TIED, _text(each.inspect_llvm()))]
     print(f"Tied to one processor: {', '.join(tied) or 'none'} of {len(kernels)} kernels")
     return int(bool(tied) or not all(counts.values()))
 

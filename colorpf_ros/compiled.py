@@ -22,7 +22,8 @@ _OPTIONS = {
 KERNELS: list[Any] = []
 # numba checks only a kernel's own file, but the code of these is built into kernels elsewhere.
 _SHARED_SOURCES = (
-    "compiled", "counts", "lanes", "turns", "cues/fourier", "cues/gradients", "cues/look", "cues/maps", "filter/noise",
+    "compiled", "counts", "lanes", "loops", "turns",
+    "cues/fourier", "cues/gradients", "cues/look", "cues/maps", "filter/noise",
 )
 _EDITION = zlib.crc32(b"".join((Path(__file__).parent / f"{name}.py").read_bytes() for name in _SHARED_SOURCES))
 

@@ -15,6 +15,7 @@ from colorpf_ros.cues.contrast import ContrastCue, project
 from colorpf_ros.cues.look import Look, sample, window_span
 from colorpf_ros.cues.maps import integrate
 from colorpf_ros.frame import Frame
+from colorpf_ros.loops import upto
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Box
 
@@ -93,11 +94,11 @@ def _best_places(
     rows, columns = high - _SIDE, wide - _SIDE
     scores, sums = np.empty((rows, columns), np.float32), np.empty((3, columns), np.float32)
     for y in range(rows):
-        for x in range(columns):
+        for x in upto(columns):
             sums[0, x] = sums[1, x] = sums[2, x] = 0
         for line in range(3 * _SIDE):
             row, wanted = planes[line // _SIDE, y + line % _SIDE], thumbnail[line]
-            for x in range(columns):
+            for x in upto(columns):
                 product = plain = square = np.float32(0)
                 for dx in range(_SIDE):
                     value = row[np.uintp(x + dx)]
@@ -105,7 +106,7 @@ def _best_places(
                 sums[0, x] += product
                 sums[1, x] += plain
                 sums[2, x] += square
-        for x in range(columns):
+        for x in upto(columns):
             spread = np.sqrt(max(sums[2, x] - sums[1, x] ** 2 / (3 * _SIDE**2), 0.0) + 0.05)
             x1, y1 = x + _SIDE, y + _SIDE
             whole = colours[y1, x1] - colours[y, x1] - colours[y1, x] + colours[y, x]
@@ -115,7 +116,7 @@ def _best_places(
     for rank in range(len(peaks)):
         best, best_x, best_y = 0.0, 0, 0
         for y in range(rows):
-            for x in range(columns):
+            for x in upto(columns):
                 if scores[y, x] > best:
                     best, best_x, best_y = scores[y, x], x, y
         if best <= 0:

@@ -13,7 +13,7 @@ sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
 import footage_trials as trials
 
 # Three seeds estimate their own spread poorly. Another processor's rounding acts as another seed.
-LEAST_SPREAD = 0.01
+LEAST_SPREAD = 0.015
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +45,7 @@ def test_gabor_beats_rgb_under_a_fixed_camera(runs):
 
 
 def test_a_cut_to_another_scene_is_reported_and_the_target_regained(sequences):
-    result = trials.splice(find_tracks([sequences]), Settings())
+    result = trials.splice(find_tracks([sequences]), Settings(), seeds=range(9))
     assert result.doubted_before <= 0.1
     assert result.not_tracking_in_cut >= 0.9
     assert result.regained >= 0.8

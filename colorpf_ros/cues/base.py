@@ -8,6 +8,7 @@ import numpy as np
 
 from colorpf_ros.compiled import kernel
 from colorpf_ros.cues.look import Look
+from colorpf_ros.loops import upto
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Box
 
@@ -58,6 +59,6 @@ class Model:
 @kernel
 def _blend(value: np.ndarray, sample: np.ndarray, first: np.ndarray, rate: float, memory: float) -> None:
     keep, new, old = np.float32(1 - rate), np.float32(rate * (1 - memory)), np.float32(rate * memory)
-    for i in range(len(value)):
+    for i in upto(len(value)):
         blended = keep * value[i] + new * sample[i] + old * first[i]
         value[i] = blended if abs(blended) > np.float32(1e-12) else np.float32(0)  # denormals are slow

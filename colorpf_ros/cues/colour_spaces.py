@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from colorpf_ros.compiled import helper, kernel
+from colorpf_ros.loops import upto
 
 _BGR_LEVELS, _HSV_LEVELS = (256, 256, 256), (180, 256, 256)
 # Fixed point that fits 16 bits, which vectorise best. The nudge makes it exact for the steps used here.
@@ -59,6 +60,6 @@ def assign_cells(
     flat = pixels.reshape(-1)  # so that the compiler knows a pixel's stride
     for y in range(start, stop):
         row = flat[3 * ((top + y) * pixels.shape[1] + left) :]
-        for x in range(cells.shape[1]):
+        for x in upto(cells.shape[1]):
             first, second, third = _step(row[3 * x], a), _step(row[3 * x + 1], b), _step(row[3 * x + 2], c)
             cells[y, x] = first * a_cells + second * b_cells + third

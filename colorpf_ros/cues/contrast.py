@@ -8,6 +8,7 @@ from colorpf_ros.compiled import kernel
 from colorpf_ros.cues.base import Cue, Model
 from colorpf_ros.cues.look import WINDOW, Look
 from colorpf_ros.cues.maps import add_contrast, integrate
+from colorpf_ros.loops import upto
 from colorpf_ros.settings import Settings
 
 BINS = 16**3
@@ -54,17 +55,17 @@ def project(planes: np.ndarray, probabilities: np.ndarray, bins: np.ndarray, col
     """Each sample's bin, and the probability that its colour is the target's."""
     levels = np.float32(15.99)
     for y in range(planes.shape[1]):
-        for x in range(planes.shape[2]):
+        for x in upto(planes.shape[2]):
             blue, green, red = planes[0, y, x], planes[1, y, x], planes[2, y, x]
             bins[y, x] = np.int32(blue * levels) << 8 | np.int32(green * levels) << 4 | np.int32(red * levels)
-        for x in range(planes.shape[2]):
+        for x in upto(planes.shape[2]):
             colour_map[y, x] = probabilities[bins[y, x]]
 
 
 @kernel
 def _count(bins: np.ndarray, half_w: float, half_h: float, core: float, counts: np.ndarray) -> None:
     """Histograms of the target's core and of its surround, each summing to 1."""
-    for k in range(BINS):
+    for k in upto(BINS):
         counts[0, k] = counts[1, k] = 0
     middle = len(bins) // 2
     outer_w, outer_h = min(int(half_w + 1), middle - 1), min(int(half_h + 1), middle - 1)
@@ -83,6 +84,6 @@ def _count(bins: np.ndarray, half_w: float, half_h: float, core: float, counts: 
 
 @kernel
 def _probabilities(counts: np.ndarray, unseen: float, prior: float, probabilities: np.ndarray) -> None:
-    for k in range(BINS):
+    for k in upto(BINS):
         target, surround = counts[0, k], counts[1, k]
         probabilities[k] = (target + np.float32(unseen * prior)) / (target + surround + np.float32(prior))

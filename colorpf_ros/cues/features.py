@@ -11,6 +11,7 @@ from colorpf_ros.cues.fourier import SIDE
 from colorpf_ros.cues.gradients import direction_table, fill_brightness
 from colorpf_ros.cues.look import WINDOW
 from colorpf_ros.lanes import Lanes
+from colorpf_ros.loops import upto
 
 CELL = WINDOW // SIDE
 _ORIENTATIONS = 6
@@ -92,24 +93,24 @@ def _normalise(
     energy, scale = np.empty((SIDE + 2, SIDE + 2), np.float32), np.empty((1, SIDE), np.float32)
     for y in range(SIDE + 2):
         row = min(max(y - 1, 0), SIDE - 1)
-        for x in range(SIDE):
+        for x in upto(SIDE):
             votes = lanes.load(cells, row * SIDE + x)
             energy[y, x + 1] = lanes.total(votes * votes * gradient)
         energy[y, 0], energy[y, SIDE + 1] = energy[y, 1], energy[y, SIDE]
     mean = lanes.splat(0)
     ceiling = gradient * clip + (lanes.splat(1) - gradient) * 1e6
     for y in range(SIDE):
-        for x in range(SIDE):
+        for x in upto(SIDE):
             near = np.float32(0)
             for dy in range(3):
                 along = energy[y + dy, x] + energy[y + dy, x + 1] * np.float32(2) + energy[y + dy, x + 2]
                 near += along * np.float32(0.125 if dy == 1 else 0.0625)
             scale[0, x] = np.float32(1) / np.sqrt(near + np.float32(floor * floor))
-        for x in range(SIDE):
+        for x in upto(SIDE):
             votes = lanes.minimum(lanes.load(cells, y * SIDE + x) * (gradient * scale[0, x] + gain), ceiling)
             lanes.store(cells, y * SIDE + x, votes)
             mean += votes * (taper[y] * taper[x])
     mean = mean * (4 / (SIDE + 1) ** 2)
     for y in range(SIDE):
-        for x in range(SIDE):
+        for x in upto(SIDE):
             lanes.store(cells, y * SIDE + x, (lanes.load(cells, y * SIDE + x) - mean) * (taper[y] * taper[x]))

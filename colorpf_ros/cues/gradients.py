@@ -4,6 +4,7 @@ import numpy as np
 
 from colorpf_ros import lanes
 from colorpf_ros.compiled import helper
+from colorpf_ros.loops import upto
 
 
 def direction_table(count: int) -> np.ndarray:
@@ -19,7 +20,7 @@ def fill_brightness(planes: np.ndarray, brightness: np.ndarray) -> None:
     _, rows, columns = planes.shape
     for y in range(rows + 2):
         row = min(max(y - 1, 0), rows - 1)
-        for x in range(columns):
+        for x in upto(columns):
             blue, green, red = planes[0, row, x], planes[1, row, x], planes[2, row, x]
             brightness[y, x + 1] = np.float32(0.2) * blue + np.float32(0.5) * green + np.float32(0.3) * red
         brightness[y, 0], brightness[y, columns + 1] = brightness[y, 1], brightness[y, columns]
@@ -28,7 +29,7 @@ def fill_brightness(planes: np.ndarray, brightness: np.ndarray) -> None:
 @helper
 def fill_gradients(brightness: np.ndarray, y: int, line: np.ndarray) -> None:
     """Rows 0 to 2 of `line` become the x gradient, the y gradient and their magnitude along one row."""
-    for x in range(line.shape[1]):
+    for x in upto(line.shape[1]):
         dx = brightness[y + 1, x + 2] - brightness[y + 1, x]
         dy = brightness[y + 2, x + 1] - brightness[y, x + 1]
         line[0, x], line[1, x], line[2, x] = dx, dy, np.sqrt(dx * dx + dy * dy)

@@ -9,6 +9,7 @@ from colorpf_ros.compiled import kernel
 from colorpf_ros.cues.base import Cue, Model
 from colorpf_ros.cues.look import WINDOW, Look
 from colorpf_ros.cues.maps import dot, patterns
+from colorpf_ros.loops import upto
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Box
 
@@ -80,12 +81,12 @@ def _integrate_colours(planes: np.ndarray, tables: np.ndarray, grey: float, inte
     cosines, sines, levels = lanes.load(tables, 0), lanes.load(tables, 1), lanes.load(tables, 2)
     mean = np.float32(0)
     for y in range(0, 2 * side, 4):
-        for x in range(2 * side):
+        for x in upto(2 * side):
             mean += planes[1, y, x]
     mean = mean / np.float32(side * side) + np.float32(0.02)
     line = np.empty((4, side), np.float32)
     for y in range(side):
-        for x in range(side):
+        for x in upto(side):
             blue = (planes[0, 2 * y, 2 * x] + planes[0, 2 * y + 1, 2 * x + 1]) * np.float32(0.5)
             green = (planes[1, 2 * y, 2 * x] + planes[1, 2 * y + 1, 2 * x + 1]) * np.float32(0.5)
             red = (planes[2, 2 * y, 2 * x] + planes[2, 2 * y + 1, 2 * x + 1]) * np.float32(0.5)
@@ -96,7 +97,7 @@ def _integrate_colours(planes: np.ndarray, tables: np.ndarray, grey: float, inte
             line[0, x], line[1, x], line[2, x] = u * gain, v * gain, chroma * gain * np.float32(0.707)
             line[3, x] = np.float32(9) * brightness / (brightness + mean) - np.float32(0.5)
         running = lanes.splat(0)
-        for x in range(side):
+        for x in upto(side):
             gap = levels - line[3, x]
             running += lanes.maximum(cosines * line[0, x] + sines * line[1, x] - line[2, x], 0)
             running += lanes.maximum(lanes.minimum(gap + 1, lanes.splat(1) - gap), 0)

@@ -10,6 +10,7 @@ from colorpf_ros import boxes
 from colorpf_ros.compiled import helper, kernel
 from colorpf_ros.frame import Frame
 from colorpf_ros.lanes import load_word, prefetch
+from colorpf_ros.loops import upto
 from colorpf_ros.track import Box
 from colorpf_ros.workers import SERIAL, Workers
 
@@ -113,7 +114,7 @@ def _sample(pixels: np.ndarray, left: float, top: float, step_x: float, step_y: 
     _, rows, columns = planes.shape
     taps, across = np.empty((2, columns), np.int32), np.empty(columns, np.float32)
     words = np.empty((4, columns), np.int32)
-    for x in range(columns):
+    for x in upto(columns):
         first, second, across[x] = _taps(left, step_x, x, width)
         taps[0, x], taps[1, x] = 3 * first, 3 * second
     stride = max(_CACHE_LINE, int(min(1.5 * step_x, 3.0 * width)))
@@ -128,7 +129,7 @@ def _sample(pixels: np.ndarray, left: float, top: float, step_x: float, step_y: 
             row = second if half else first
             start = 3 * width * row
             if start + taps[1, columns - 1] + 4 <= pixels.size:
-                for x in range(columns):
+                for x in upto(columns):
                     words[2 * half, x] = load_word(pixels, start + taps[0, x])
                     words[2 * half + 1, x] = load_word(pixels, start + taps[1, x])
             else:  # the picture's last pixel has no fourth byte
@@ -137,7 +138,7 @@ def _sample(pixels: np.ndarray, left: float, top: float, step_x: float, step_y: 
                     blue, green, red = pixels[row, column, 0], pixels[row, column, 1], pixels[row, column, 2]
                     words[2 * half + (tap & 1), tap >> 1] = blue + green * 256 + red * 65536
         for plane in range(3):
-            for x in range(columns):
+            for x in upto(columns):
                 planes[plane, y, x] = _blend(words, x, 8 * plane, across[x], down)
 
 
@@ -145,9 +146,9 @@ def _sample(pixels: np.ndarray, left: float, top: float, step_x: float, step_y: 
 def _nearest(source: np.ndarray, left: float, top: float, step_x: float, step_y: float, values: np.ndarray) -> None:
     height, width = source.shape
     columns = np.empty(values.shape[1], np.uint64)
-    for x in range(len(columns)):
+    for x in upto(len(columns)):
         columns[x] = int(min(max(left + (x + 0.5) * step_x, 0.0), width - 1.0))
     for y in range(values.shape[0]):
         row = source[int(min(max(top + (y + 0.5) * step_y, 0.0), height - 1.0))]
-        for x in range(len(columns)):
+        for x in upto(len(columns)):
             values[y, x] = row[columns[x]]

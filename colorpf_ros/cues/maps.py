@@ -5,6 +5,7 @@ import numpy as np
 from colorpf_ros import lanes
 from colorpf_ros.compiled import helper, kernel
 from colorpf_ros.lanes import Lanes
+from colorpf_ros.loops import upto
 
 
 @helper
@@ -73,7 +74,7 @@ def integrate(values: np.ndarray, integral: np.ndarray) -> None:
     """Fill an integral image that is one larger each way, and whose first row and column are already 0."""
     for y in range(values.shape[0]):
         running = np.float32(0)
-        for x in range(values.shape[1]):
+        for x in upto(values.shape[1]):
             running += values[y, x]
             integral[y + 1, x + 1] = integral[y, x + 1] + running
 
