@@ -5,7 +5,7 @@ from __future__ import annotations
 import statistics
 from collections import deque
 
-_TRIAL_EVERY = 13  # frames; out of step with the targets' own cycles of learning and surveying
+_FIRST_TRIALS_EVERY, _TRIAL_EVERY = 3, 13  # frames; out of step with the targets' cycle of learning
 _TRIALS_KEPT = 7
 _WORTHWHILE = 1.1  # a smaller gain is not worth another core
 
@@ -33,4 +33,5 @@ class Payoff:
         self._frames += 1
 
     def _is_trial(self) -> bool:
-        return self._frames % _TRIAL_EVERY == _TRIAL_EVERY - 1
+        every = _FIRST_TRIALS_EVERY if self._frames < _FIRST_TRIALS_EVERY * _TRIALS_KEPT else _TRIAL_EVERY
+        return self._frames % every == every - 1

@@ -25,6 +25,7 @@ def thread_gain(clip: Clip) -> float:
 
 def figure(clip: Clip) -> Figure:
     from matplotlib.figure import Figure  # optional, and slow to import
+    from matplotlib.ticker import LogLocator, NullFormatter
 
     clip = replace(clip, frames=min(clip.frames, _MOST_FRAMES))
     crowd = replace(clip, targets=_MANY_TARGETS)
@@ -48,7 +49,9 @@ def figure(clip: Clip) -> Figure:
         axes.set(xscale="log", yscale="log", xlabel=label, ylabel="ms a frame", xticks=list(cases))
         axes.set_xticks([], minor=True)
         axes.set_xticklabels(map(str, cases))
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
         axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())
         axes.grid(alpha=0.3, which="both")
-    result.axes[0].legend()
+    result.axes[-1].legend(loc="upper left")
     return result
