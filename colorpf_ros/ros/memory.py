@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import math
 import mmap
 import re
@@ -27,6 +28,8 @@ def reuse_frame_buffers(width: int = 1920, height: int = 1080) -> None:
 
 def release_compiler() -> None:
     """Let go of LLVM's code, about 60 MB that is idle once the kernels are loaded. It is paged in again if needed."""
+    gc.collect()
+    gc.freeze()  # numba's many objects live for good, and would make each later collection stall a frame
     with contextlib.suppress(AttributeError, OSError):
         libc = ctypes.CDLL(None)
         for start, end in _CLEAN_COMPILER_PAGES.findall(Path("/proc/self/smaps").read_text(errors="replace")):
@@ -35,7 +38,8 @@ def release_compiler() -> None:
 
 
 def release_free_memory() -> None:
-    """Give back the holes in the heap, which glibc would keep for good."""
+    """Free unreachable cycles, and give back the holes in the heap, which glibc would keep for good."""
+    gc.collect()
     with contextlib.suppress(AttributeError, OSError):
         ctypes.CDLL(None).malloc_trim(0)
 
@@ -46,10 +50,14 @@ class Trimmer:
     def __init__(self) -> None:
         self._least = math.inf
 
-    def check(self, anyway: bool = False) -> None:
+    def expect_holes(self) -> None:
+        """Release at the next check: the load has changed, and what a heavier one left behind is not growth."""
+        self._least = -math.inf
+
+    def check(self) -> None:
         with contextlib.suppress(OSError):
             resident = int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
             self._least = min(self._least, resident)
-            if anyway or resident > self._least + _TOLERATED_GROWTH:
+            if resident > self._least + _TOLERATED_GROWTH:
                 release_free_memory()
                 self._least = math.inf  # measured again once the spare frames are back

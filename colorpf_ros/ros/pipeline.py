@@ -62,6 +62,7 @@ class Pipeline:
             self.targets.set_from(config.targets, keys)
             if config.settings != self.targets.tracker.settings:
                 self.targets.tracker.configure(config.settings)
+                self._trimmer.expect_holes()
             self._outputs.configure(config)
             self._calibration.rectify(options.rectified)
             self._history.seconds, self._history.megabytes = _history_seconds(config), options.history_megabytes
@@ -81,7 +82,9 @@ class Pipeline:
         with self.lock:
             if self._calibration.inlet.is_mismatched():
                 self._calibration.inlet.reopen()
-            self._trimmer.check(anyway=self._history.has_shrunk())
+            if self._history.has_shrunk():
+                self._trimmer.expect_holes()
+            self._trimmer.check()
             info_arrives = self._calibration.refresh()
             facts = {"threads": self.targets.tracker.threads, "preset": self._options.preset}
             self._diagnostics.report(
@@ -104,6 +107,7 @@ class Pipeline:
         if self._size != (frame.width, frame.height):
             self._size = frame.width, frame.height
             reuse_frame_buffers(*self._size)
+            self._trimmer.expect_holes()
         decoded = perf_counter()
         tracks = self.targets.step(shot, frame)
         tracked, converting = perf_counter(), frame.convert_seconds

@@ -55,6 +55,7 @@ def test_detections_hold_every_target_that_is_not_lost(rig):
     detections = rig.listen(vision.Detection2DArray, "colorpf/detections")
     rig.client.create_publisher(CameraInfo, "camera_info", LATCHED).publish(camera_info())
     rig.start({"targets.007.box": OTHER, "targets.007.width": 0.5})
+    rig.until(lambda: rig.output(detections, picture(BOX, OTHER)).detections[1].results[0].pose.pose.position.z)
     first, second = rig.output(detections, picture(BOX, OTHER)).detections
     assert (first.id, second.id, second.header.frame_id) == ("target", "007", "optical")
     assert (second.bbox.center.position.x, second.bbox.size_y) == pytest.approx((225, 50), abs=5)
