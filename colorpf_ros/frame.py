@@ -43,8 +43,6 @@ class Frame:
         if image.dtype != np.uint8 or not (image.ndim == 2 or (image.ndim == 3 and image.shape[2] in (1, 3))):
             raise ValueError(f"frame must be a uint8 BGR or grey array, not {image.dtype} of shape {image.shape}")
         height, width = image.shape[:2]
-        if image.flags.c_contiguous:  # a side of 1 may still have any stride, which OpenCV 4.5 refuses
-            image = image.reshape(-1).reshape(image.shape)
         if image.ndim == 2 or image.shape[2] == 1:
             grey = image if image.ndim == 2 else image[:, :, 0]
             return cls(width, height, grey, lambda x0, y0, x1, y1: cv2.cvtColor(grey[y0:y1, x0:x1], cv2.COLOR_GRAY2BGR))

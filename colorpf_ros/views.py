@@ -76,7 +76,10 @@ class View:
         """The view with the scene, shrunk to fit, behind it wherever its own surround is unknown."""
         colours, alpha = self.pixels[:, :, :3], self.pixels[:, :, 3:]
         if alpha.min() < 255:
-            behind = cv2.resize(scene.bgr(), colours.shape[1::-1], interpolation=cv2.INTER_LINEAR)
+            whole = scene.bgr()
+            if min(scene.width, scene.height) == 1:  # OpenCV 4.5 cannot enlarge a single pixel
+                whole = whole.repeat(2, axis=0).repeat(2, axis=1)
+            behind = cv2.resize(whole, colours.shape[1::-1], interpolation=cv2.INTER_LINEAR)
             colours = (behind + (colours - behind.astype(np.float32)) * (alpha / 255) + 0.5).astype(np.uint8)
         return Frame.of(np.ascontiguousarray(colours))
 
