@@ -1,6 +1,7 @@
 # make demo [SOURCE=clip.mp4 BOX=x,y,w,h]   the player and the node, as two processes over DDS
 # make test [ARGS='-k bayer']               ruff, mypy and pytest
 # make matrix                               pytest with Humble's, Jazzy's and the newest libraries (or matrix-humble, ...)
+# make arm                                  the kernels and a scored track on an emulated Raspberry Pi 4, against x86
 
 MATRIX := humble jazzy newest
 PYTHON_humble := 3.10
@@ -11,7 +12,7 @@ PYTHON_newest := 3.13
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export SOURCE BOX
 
-.PHONY: demo test lint matrix $(MATRIX:%=matrix-%) clean
+.PHONY: demo test lint matrix $(MATRIX:%=matrix-%) arm clean
 .NOTPARALLEL:
 
 demo: .venv/ready
@@ -30,8 +31,15 @@ matrix: $(MATRIX:%=.matrix/%/ready) $(MATRIX:%=matrix-%)
 $(MATRIX:%=matrix-%): matrix-%: .matrix/%/ready
 	COLORPF_SEQUENCES= .matrix/$*/bin/pytest $(ARGS)
 
+arm: .venv/ready .matrix/arm/ready
+	sh test/arm/run .venv/bin/python .matrix/arm/python $(ARGS)
+
 .venv/ready: requirements/pinned.txt
 	@sh requirements/make-venv .venv $< 3.12 3.13 3.11 3.10
+	@touch $@
+
+.matrix/arm/ready: requirements/make-arm-root requirements/pi4-cpuinfo requirements/pinned.txt | .venv/ready
+	@sh requirements/make-arm-root $(@D) requirements/pinned.txt .venv/bin/python
 	@touch $@
 
 .matrix/%/ready: requirements/%.txt requirements/jazzy-ros.txt
