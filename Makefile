@@ -1,9 +1,9 @@
 # make demo [SOURCE=clip.mp4 BOX=x,y,w,h]   the player and the node, as two processes over DDS
 # make test [ARGS='-k bayer']               ruff, mypy and pytest
-# make matrix                               pytest with Humble's, Jazzy's and the newest libraries (or matrix-humble, ...)
+# make matrix                               pytest with Humble's, Jazzy's, Debian's and the newest libraries (or matrix-humble)
 # make arm                                  the kernels and a scored track on an emulated Raspberry Pi 4, against x86
 
-MATRIX := humble jazzy newest
+MATRIX := humble jazzy debian newest
 PYTHON_humble := 3.10
 PYTHON_jazzy := 3.12
 PYTHON_newest := 3.13
@@ -29,7 +29,7 @@ matrix: $(MATRIX:%=.matrix/%/ready) $(MATRIX:%=matrix-%)
 
 # Scoring the footage takes minutes, so only `make test` does it.
 $(MATRIX:%=matrix-%): matrix-%: .matrix/%/ready
-	COLORPF_SEQUENCES= .matrix/$*/bin/pytest $(ARGS)
+	.matrix/$*/bin/python -m pytest --ignore test/test_footage.py $(ARGS)
 
 arm: .venv/ready .matrix/arm/ready
 	sh test/arm/run .venv/bin/python .matrix/arm/python $(ARGS)
@@ -42,8 +42,16 @@ arm: .venv/ready .matrix/arm/ready
 	@sh requirements/make-arm-root $(@D) requirements/pinned.txt .venv/bin/python
 	@touch $@
 
-.matrix/%/ready: requirements/%.txt requirements/jazzy-ros.txt
+.matrix/debian/ready: requirements/debian.txt requirements/jazzy-ros.txt requirements/colcon.txt
+	@dpkg -s $$(cat requirements/debian-apt.txt) >/dev/null 2>&1 || { \
+		echo 'matrix-debian needs Debian 12 and: apt install' $$(cat requirements/debian-apt.txt) >&2; exit 1; }
+	@PYTHON=/usr/bin/python3 VENV_OPTIONS=--system-site-packages sh requirements/make-venv $(@D) $< 3.11
+	@touch $@
+
+# As from apt, OpenCV is left with no package metadata.
+.matrix/%/ready: requirements/%.txt requirements/jazzy-ros.txt requirements/colcon.txt
 	@sh requirements/make-venv $(@D) $< $(PYTHON_$*)
+	@rm -r $(@D)/lib/python*/site-packages/opencv_*.dist-info
 	@touch $@
 
 clean:

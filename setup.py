@@ -1,8 +1,21 @@
+import sys
 from glob import glob
 
 from setuptools import find_packages, setup
 
 PACKAGE = "colorpf_ros"
+FOR_PIP = [
+    "matplotlib>=3.5",
+    "numba>=0.55.1",
+    "numpy>=1.21.5",
+    "opencv-contrib-python-headless>=4.5.4",
+    "pillow>=9.0",
+    "PyYAML>=5.4",
+    "tqdm>=4.57",
+]
+# colcon runs this file directly, and there package.xml says what is needed. pkg_resources would enforce the list above
+# in every executable that colcon makes, and it cannot see apt's OpenCV.
+BUILT_BY_PIP = "setuptools.build_meta" in sys.modules
 
 setup(
     name=PACKAGE,
@@ -20,16 +33,7 @@ setup(
         (f"share/{PACKAGE}/config/presets", glob("config/presets/*.yaml")),
     ],
     python_requires=">=3.10",
-    # For pip. Under colcon, package.xml says what is needed.
-    install_requires=[
-        "matplotlib>=3.5",
-        "numba>=0.55.1",
-        "numpy>=1.21.5",
-        "opencv-contrib-python-headless>=4.5.4",
-        "pillow>=9.0",
-        "PyYAML>=5.4",
-        "tqdm>=4.57",
-    ],
+    install_requires=FOR_PIP if BUILT_BY_PIP else [],
     extras_require={"rosbags": ["rosbags>=0.11"], "test": ["pytest", "hypothesis"]},
     entry_points={
         "console_scripts": [

@@ -12,7 +12,7 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
-from colorpf_ros.ros.child import NODE, Child, parameter_arguments
+from colorpf_ros.ros.tools.child import NODE, Child, parameter_arguments
 
 
 def cpu_seconds(child):

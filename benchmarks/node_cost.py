@@ -18,9 +18,9 @@ from sensor_msgs.msg import CameraInfo, Image
 from colorpf_ros import Settings, Tracker
 from colorpf_ros.io.scene import DemoScene
 from colorpf_ros.ros import messages
-from colorpf_ros.ros.child import Child
 from colorpf_ros.ros.dds import stay_on_loopback
 from colorpf_ros.ros.process import ros_context, run_quietly
+from colorpf_ros.ros.tools.child import Child
 from colorpf_ros.warmup import warm_up
 
 EMPTY_SUBSCRIBER = """

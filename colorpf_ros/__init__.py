@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from colorpf_ros import libraries
+
 if TYPE_CHECKING:
     from colorpf_ros.settings import Settings
     from colorpf_ros.track import Part, Status, Track
@@ -16,4 +18,5 @@ def __getattr__(name: str) -> Any:
     # Numba takes seconds to import on a board, and programs must be able to catch Ctrl-C before that.
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    with libraries.checked():  # else Python would report a library's AttributeError as this name being absent
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from colorpf_ros import lanes
-from colorpf_ros.compiled import helper, kernel
+from colorpf_ros.compute import lanes
+from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.frame import Frame
 
 _REACH = 8  # in thumbnail pixels: a tenth of the picture's width

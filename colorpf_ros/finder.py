@@ -9,13 +9,13 @@ import cv2
 import numpy as np
 
 from colorpf_ros import boxes
-from colorpf_ros.compiled import kernel
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.loops import upto
 from colorpf_ros.cues.base import Model
 from colorpf_ros.cues.contrast import ContrastCue, project
 from colorpf_ros.cues.look import Look, sample, window_span
 from colorpf_ros.cues.maps import integrate
 from colorpf_ros.frame import Frame
-from colorpf_ros.loops import upto
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Box
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from colorpf_ros.compiled import kernel
+from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.track import Box
 
 _CLAIM = 0.4  # a target owns what is centred within this share of its width and height

@@ -7,12 +7,10 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
-from numba.core import event
 
-from colorpf_ros.compiled import is_cacheable
+from colorpf_ros.compute.compiled import is_cacheable, on_first_compile
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.settings import Settings
 from colorpf_ros.tracker import Tracker
@@ -30,7 +28,7 @@ def warm_up(settings: Settings | None = None, on_compile: Callable[[], object] =
         if settings is None and is_cacheable() and available_cores() > 1:
             assistance.enter_context(_compiling_papers())
 
-    with event.install_listener("numba:compile", _FirstCompile(first_miss)), assistance:
+    with on_first_compile(first_miss), assistance:
         _exercise(settings or Settings())
         if settings is None:
             assistance.close()
@@ -62,20 +60,6 @@ def _exercise(settings: Settings) -> None:
     tracker.add_picture(scene[24:, 40:])
     for frame in (scene, changed, np.zeros(scene.shape[:2], np.uint8)):
         tracker.update(frame)
-
-
-class _FirstCompile(event.Listener):
-    def __init__(self, callback: Callable[[], object]) -> None:
-        self._callback: Callable[[], object] | None = callback
-
-    def on_start(self, compiling: Any) -> None:
-        # Loading a kernel may compile small parts of numba itself, which are not ours to report.
-        if self._callback and compiling.data["dispatcher"].py_func.__module__.startswith("colorpf_ros"):
-            self._callback()
-            self._callback = None
-
-    def on_end(self, compiling: Any) -> None:
-        pass
 
 
 if __name__ == "__main__":

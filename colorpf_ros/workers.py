@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-from colorpf_ros.turns import give_up_turn
+from colorpf_ros.compute.turns import give_up_turn
 
 # Waking a thread costs tens of microseconds, so a share of the work must be well above that.
 _WORTH_A_THREAD = 150e-6

@@ -8,7 +8,8 @@ from drawn import texture
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from colorpf_ros import Settings, Tracker, lanes
+from colorpf_ros import Settings, Tracker
+from colorpf_ros.compute import lanes
 from colorpf_ros.cues import fourier, sweep
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.settings import SPECS

@@ -22,7 +22,7 @@ LIBRARIES = {
     "tqdm": ("python3-tqdm", "tqdm"),
     "yaml": ("python3-yaml", "PyYAML"),
 }
-OPTIONAL = {"cv_bridge", "rosbags"}
+OPTIONAL = {"rosbags"}
 
 
 def imported_modules():
@@ -43,9 +43,10 @@ def manifest():
 
 @pytest.fixture(scope="module")
 def setup_arguments():
-    call = ast.parse((ROOT / "setup.py").read_bytes()).body[-1].value
-    wanted = ("version", "license", "install_requires")
-    return {each.arg: ast.literal_eval(each.value) for each in call.keywords if each.arg in wanted}
+    body = ast.parse((ROOT / "setup.py").read_bytes()).body
+    given = {each.arg: each.value for each in body[-1].value.keywords}
+    given |= {each.targets[0].id: each.value for each in body if isinstance(each, ast.Assign)}
+    return {name: ast.literal_eval(given[name]) for name in ("version", "license", "FOR_PIP")}
 
 
 def test_rosdep_and_pip_are_told_of_everything_that_is_imported(manifest, setup_arguments):
@@ -54,7 +55,7 @@ def test_rosdep_and_pip_are_told_of_everything_that_is_imported(manifest, setup_
     for_rosdep = {LIBRARIES[module][0] if module in LIBRARIES else module for module in modules}
     assert for_rosdep <= {each.text for each in manifest.iter("exec_depend")}
     for_pip = {LIBRARIES[module][1] for module in modules if module in LIBRARIES}
-    assert for_pip == {requirement.split(">")[0] for requirement in setup_arguments["install_requires"]}
+    assert for_pip == {requirement.split(">")[0] for requirement in setup_arguments["FOR_PIP"]}
 
 
 @pytest.mark.parametrize("field", ["version", "license"])

@@ -7,7 +7,7 @@ import time
 
 from colorpf_ros import Settings
 from colorpf_ros.cli.options import note
-from colorpf_ros.compiled import is_cacheable
+from colorpf_ros.compute.compiled import is_cacheable
 from colorpf_ros.warmup import warm_up
 
 

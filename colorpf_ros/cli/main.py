@@ -10,6 +10,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from colorpf_ros import libraries
 from colorpf_ros.cli import interrupts
 
 BAD_INPUT = 2
@@ -47,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `colorpf track ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    except (ValueError, OSError) as error:
+    except (ValueError, OSError, libraries.LibraryError) as error:
         print(f"colorpf{' ' + command if command else ''}: {_one_line(error)}", file=sys.stderr)
         return BAD_INPUT
 
@@ -62,9 +63,10 @@ def _run(command: str | None, arguments: list[str]) -> int:
     if command is None:
         parser.parse_args(arguments)
         parser.error(f"choose a command: {', '.join(COMMANDS)}")
-    module = importlib.import_module(f"colorpf_ros.cli.{command}")
-    module.add_arguments(parsers[command])
-    return module.run(parsers[command].parse_args(arguments[1:]))
+    with libraries.checked():
+        module = importlib.import_module(f"colorpf_ros.cli.{command}")
+        module.add_arguments(parsers[command])
+        return module.run(parsers[command].parse_args(arguments[1:]))
 
 
 def _attach_negative_boxes(arguments: Sequence[str]) -> list[str]:

@@ -57,11 +57,9 @@ def _select_in_source(args: argparse.Namespace) -> bool:
 
 
 def _select_live(args: argparse.Namespace) -> bool:
-    try:
-        from colorpf_ros.ros.dds import use_large_frame_profile
-        from colorpf_ros.ros.selector import LiveSelection
-    except ImportError as error:
-        raise ValueError(f"a live topic needs ROS 2; source its setup.bash ({error})") from None
+    from colorpf_ros.ros.dds import use_large_frame_profile
+    from colorpf_ros.ros.tools.selector import LiveSelection
+
     use_large_frame_profile()
     sent: list[Box] = []
     with _open_window(args.topic) as window, LiveSelection(args.topic, node=args.node) as live:

@@ -6,9 +6,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from colorpf_ros.compiled import kernel
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.loops import upto
 from colorpf_ros.cues.look import Look
-from colorpf_ros.loops import upto
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Box
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from colorpf_ros.compiled import helper, kernel
-from colorpf_ros.loops import upto
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.loops import upto
 
 _BGR_LEVELS, _HSV_LEVELS = (256, 256, 256), (180, 256, 256)
 # Fixed point that fits 16 bits, which vectorise best. The nudge makes it exact for the steps used here.

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from colorpf_ros.compiled import kernel
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.loops import upto
 from colorpf_ros.cues.base import Cue, Model
 from colorpf_ros.cues.look import WINDOW, Look
 from colorpf_ros.cues.maps import add_contrast, integrate
-from colorpf_ros.loops import upto
 from colorpf_ros.settings import Settings
 
 BINS = 16**3

@@ -5,13 +5,13 @@ Orientations have no sign, because a target's outline flips with the background 
 
 import numpy as np
 
-from colorpf_ros import lanes
-from colorpf_ros.compiled import helper, kernel
+from colorpf_ros.compute import lanes
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.lanes import Lanes
+from colorpf_ros.compute.loops import upto
 from colorpf_ros.cues.fourier import SIDE
 from colorpf_ros.cues.gradients import direction_table, fill_brightness
 from colorpf_ros.cues.look import WINDOW
-from colorpf_ros.lanes import Lanes
-from colorpf_ros.loops import upto
 
 CELL = WINDOW // SIDE
 _ORIENTATIONS = 6

@@ -7,8 +7,8 @@ mirror images, and the y frequencies in bit-reversed order, which products of sp
 
 import numpy as np
 
-from colorpf_ros import lanes
-from colorpf_ros.compiled import helper, kernel
+from colorpf_ros.compute import lanes
+from colorpf_ros.compute.compiled import helper, kernel
 
 SIDE = 32
 HALF = SIDE // 2

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from colorpf_ros import boxes as geometry
-from colorpf_ros import lanes
-from colorpf_ros.compiled import kernel
+from colorpf_ros.compute import lanes
+from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.cues import sweep
 from colorpf_ros.cues.base import Cue, Model
 from colorpf_ros.cues.gradients import fill_brightness

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from colorpf_ros import lanes
-from colorpf_ros.compiled import helper
-from colorpf_ros.loops import upto
+from colorpf_ros.compute import lanes
+from colorpf_ros.compute.compiled import helper
+from colorpf_ros.compute.loops import upto
 
 
 def direction_table(count: int) -> np.ndarray:

@@ -7,8 +7,8 @@ import itertools
 import cv2
 import numpy as np
 
-from colorpf_ros import counts, lanes
-from colorpf_ros.compiled import kernel
+from colorpf_ros.compute import counts, lanes
+from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.cues import sweep
 from colorpf_ros.cues.base import Cue, Model
 from colorpf_ros.cues.colour_spaces import SPACES, assign_cells

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from colorpf_ros import lanes
-from colorpf_ros.compiled import kernel
+from colorpf_ros.compute import lanes
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.loops import upto
 from colorpf_ros.cues.base import Cue, Model
 from colorpf_ros.cues.look import WINDOW, Look
 from colorpf_ros.cues.maps import dot, patterns
-from colorpf_ros.loops import upto
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Box
 

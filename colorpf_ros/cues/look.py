@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from colorpf_ros import boxes
-from colorpf_ros.compiled import helper, kernel
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.lanes import load_word, prefetch
+from colorpf_ros.compute.loops import upto
 from colorpf_ros.frame import Frame
-from colorpf_ros.lanes import load_word, prefetch
-from colorpf_ros.loops import upto
 from colorpf_ros.track import Box
 from colorpf_ros.workers import SERIAL, Workers
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from colorpf_ros import lanes
-from colorpf_ros.compiled import helper, kernel
-from colorpf_ros.lanes import Lanes
-from colorpf_ros.loops import upto
+from colorpf_ros.compute import lanes
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.lanes import Lanes
+from colorpf_ros.compute.loops import upto
 
 
 @helper

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from colorpf_ros import boxes as geometry
-from colorpf_ros import lanes
-from colorpf_ros.compiled import kernel
+from colorpf_ros.compute import lanes
+from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.cues.base import Cue, Model
 from colorpf_ros.cues.gradients import direction_table, directions, fill_brightness, fill_gradients
 from colorpf_ros.cues.look import Look, sample

@@ -7,8 +7,8 @@ takes two look-ups at its top and two at its bottom. Bins are "slots": those the
 
 import numpy as np
 
-from colorpf_ros import counts, lanes
-from colorpf_ros.compiled import helper, kernel
+from colorpf_ros.compute import counts, lanes
+from colorpf_ros.compute.compiled import helper, kernel
 
 
 @helper

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from colorpf_ros import lanes
-from colorpf_ros.compiled import kernel
+from colorpf_ros.compute import lanes
+from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.cues import fourier
 from colorpf_ros.cues.base import Cue, Model
 from colorpf_ros.cues.features import CELL, extract

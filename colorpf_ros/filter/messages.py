@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from colorpf_ros.compiled import kernel
+from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.filter.layout import Graph
 from colorpf_ros.filter.particles import Particles
 

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from colorpf_ros.compiled import helper
+from colorpf_ros.compute.compiled import helper
 
 _BITS = 12
 # Quantiles of the unit normal. One 64-bit hash indexes them five times.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from colorpf_ros.compiled import kernel
+from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.filter.motion import Bounds, Move, moved
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.resampling import parents

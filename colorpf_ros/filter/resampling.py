@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from colorpf_ros.compiled import helper, kernel
+from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.filter.noise import uniform
 from colorpf_ros.workers import SERIAL, Workers
 

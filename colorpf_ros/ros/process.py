@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from colorpf_ros import libraries
 from colorpf_ros.ros.dds import use_large_frame_profile
 from colorpf_ros.ros.memory import reuse_frame_buffers
 
@@ -35,13 +36,12 @@ def run_quietly(program: str, body: Callable[[], int]) -> int:
     for number in (*_SIGNALS, signal.SIGALRM):
         signal.signal(number, interrupt)
     try:
-        return body()
+        with libraries.checked():
+            return body()
     except BaseException as error:
         if interrupted:  # numba and C extensions turn an interrupt into errors of their own
             return 0
-        if isinstance(error, ModuleNotFoundError) and error.name == "rclpy":
-            error = ValueError("ROS 2 was not found: source its setup file first")
-        if not isinstance(error, (ValueError, OSError)):
+        if not isinstance(error, (ValueError, OSError, libraries.LibraryError)):
             raise
         print(f"{program}: {error}", file=sys.stderr)
         return 2

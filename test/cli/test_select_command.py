@@ -132,7 +132,7 @@ def test_a_silent_topic_or_no_ros_gets_one_line(start_colorpf, display):
     process = start_colorpf("select", "--topic", "/nothing", "--timeout", "0.2", DISPLAY=display)
     (line,) = [line for line in process.communicate(timeout=120)[1].splitlines() if "[rmw_" not in line]
     assert process.returncode == 2
-    assert ("no image came on /nothing" if importlib.util.find_spec("rclpy") else "needs ROS 2") in line
+    assert ("no image came on /nothing" if importlib.util.find_spec("rclpy") else "ROS 2 was not found") in line
 
 
 def test_no_display_is_said_clearly(colorpf, clip, monkeypatch):

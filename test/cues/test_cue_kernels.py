@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 from drawn import backdrop, doll, paste, texture
 
-from colorpf_ros import Settings, boxes, lanes
+from colorpf_ros import Settings, boxes
+from colorpf_ros.compute import lanes
 from colorpf_ros.cues import CUES, fourier, gabor
 from colorpf_ros.cues.look import Look, sample, window_span
 from colorpf_ros.frame import Frame

@@ -250,3 +250,18 @@ def test_cv_bridge_converts_what_has_no_direct_path(install_cv_bridge):
         "  return message.data.reshape(message.height, message.width, 3)[..., [1, 0, 2]]"
     )
     assert decode_image(bytes([1, 2, 3]), 1, 1, 3, "gbr8").bgr().tolist() == [[[2, 1, 3]]]
+
+
+@pytest.mark.parametrize("encoding", ["rgb8", "bgra8", "mono8", "yuv422", "bayer_rggb8", "bayer_grbg8", "bayer_gbrg8"])
+def test_the_real_cv_bridge_sees_the_same_colours(encoding):
+    pytest.importorskip("cv_bridge", reason="cv_bridge is not installed")
+    data, width, height, step, *_ = fields = encode(noise(16, 12), encoding)
+    raw = encodings._Raw(np.frombuffer(data, np.uint8), width, height, step, encoding, False)
+    assert np.array_equal(encodings._through_cv_bridge(raw).bgr(), decode_image(*fields).bgr())
+
+
+@pytest.mark.parametrize("encoding", ["8SC3", "rgb565"])
+def test_the_real_cv_bridge_gives_its_reason(encoding):
+    pytest.importorskip("cv_bridge", reason="cv_bridge is not installed")
+    with pytest.raises(ValueError, match=f"cv_bridge cannot convert either: .*{encoding}"):
+        decode_image(bytes(192), 8, 8, 24, encoding)

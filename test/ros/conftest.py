@@ -1,5 +1,8 @@
 import os
+import subprocess
+import sys
 import uuid
+from pathlib import Path
 
 import pytest
 
@@ -26,3 +29,16 @@ def rig(ros, capfd):
     made = Rig(f"/t{uuid.uuid4().hex[:8]}", capfd)
     yield made
     made.close()
+
+
+@pytest.fixture(scope="session")
+def workspace(tmp_path_factory):
+    """The package as `colcon build` installs it: its folder of executables, and the environment once it is sourced."""
+    pytest.importorskip("colcon_ros", reason="colcon is not installed")
+    folder = tmp_path_factory.mktemp("workspace")
+    build = [sys.executable, "-m", "colcon", "build", "--base-paths", Path(__file__).parents[2]]
+    built = subprocess.run(build, cwd=folder, capture_output=True, text=True)
+    assert built.returncode == 0, built.stdout + built.stderr
+    sourced = subprocess.check_output(["sh", "-c", ". install/setup.sh && env -0"], cwd=folder, text=True)
+    environment = dict(entry.split("=", 1) for entry in sourced.split("\0") if entry)
+    return folder / "install/colorpf_ros/lib/colorpf_ros", environment

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from ros_rig import BOX, PATIENCE, box_of, near, picture
 
-from colorpf_ros.ros.child import Child
+from colorpf_ros.ros.tools.child import Child
 
 # isort: split
 from geometry_msgs.msg import PolygonStamped

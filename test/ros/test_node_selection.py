@@ -4,7 +4,7 @@ import cv2
 import pytest
 from ros_rig import BOX, moved, near, picture
 
-from colorpf_ros.ros.selector import LiveSelection
+from colorpf_ros.ros.tools.selector import LiveSelection
 
 # isort: split
 from geometry_msgs.msg import Point

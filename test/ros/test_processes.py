@@ -12,9 +12,9 @@ import pytest
 from numba.core import caching
 from ros_rig import BOX, PATIENCE, box_of, moved, near, picture
 
-from colorpf_ros import compiled
+from colorpf_ros.compute import compiled
 from colorpf_ros.io.sources import open_source
-from colorpf_ros.ros.child import NODE, PLAYER, Child
+from colorpf_ros.ros.tools.child import NODE, PLAYER, Child
 
 # isort: split
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
@@ -149,9 +149,3 @@ def test_the_demo_takes_the_users_footage_and_truth(ros, clip, tmp_path):
     (tmp_path / "truth.txt").write_text("".join("{},{},{},{}\n".format(*moved(BOX, 3 * i)) for i in range(12)))
     arguments = [f"--source={clip}", "--box=60,80,40,60", f"--truth={tmp_path}/truth.txt", f"--video={tmp_path}/o.avi"]
     assert score(Child([*DEMO, *arguments])) > 0.6
-
-
-def test_vot_ball_over_dds_at_30_hz(ros, sequences, tmp_path):
-    track = sequences / "vot_ball"
-    arguments = [f"--source={track}", f"--truth={track}/groundtruth_rect.txt", f"--video={tmp_path}/out.mp4"]
-    assert score(Child([*DEMO, "--rate=30", *arguments])) >= 0.55

@@ -53,7 +53,7 @@ def test_the_parameter_file_holds_the_defaults_and_its_examples_are_valid(tmp_pa
 
 
 def test_rviz_shows_the_nodes_topics_in_the_players_frame():
-    from colorpf_ros.ros.player import _parse
+    from colorpf_ros.ros.tools.player import _parse
 
     manager = yaml.safe_load((ROOT / "config/colorpf.rviz").read_text())["Visualization Manager"]
     assert manager["Global Options"]["Fixed Frame"] == _parse(["demo"]).frame_id

@@ -8,8 +8,8 @@ import platform
 from pathlib import Path
 
 import cv2
-import numba
 
+from colorpf_ros import libraries
 from colorpf_ros.cli.bench import advice, measure, sweeps
 from colorpf_ros.cli.compile import prepare
 from colorpf_ros.cli.options import check_outputs, note
@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
 
     print(
         f"{platform.machine()}, {available_cores()} cores, Python {platform.python_version()}, "
-        f"numba {numba.__version__}, OpenCV {cv2.__version__}\n"
+        f"numba {libraries.load('numba').__version__}, OpenCV {cv2.__version__}\n"
         f"One target at {clip.width}x{clip.height}, one thread. Times are ms a frame. "
         "MB is the process's peak, and what tracking added.\n"
     )

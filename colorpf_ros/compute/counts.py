@@ -11,7 +11,7 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from colorpf_ros.lanes import LANES, WIDTH, address
+from colorpf_ros.compute.lanes import LANES, WIDTH, address
 
 LARGEST = 2**16 - 1
 _VECTOR = ir.VectorType(ir.IntType(16), WIDTH)

@@ -6,12 +6,14 @@ kernels release the GIL instead and workers.py shares them out.
 
 import zlib
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 
-from colorpf_ros.turns import TurnTaking
+from colorpf_ros.compute.turns import TurnTaking
 
 # NaN and infinity keep their meaning, because guards against them must not be optimised away.
 _OPTIONS = {
@@ -22,10 +24,11 @@ _OPTIONS = {
 KERNELS: list[Any] = []
 # numba checks only a kernel's own file, but the code of these is built into kernels elsewhere.
 _SHARED_SOURCES = (
-    "compiled", "counts", "lanes", "loops", "turns",
+    "compute/compiled", "compute/counts", "compute/lanes", "compute/loops", "compute/turns",
     "cues/fourier", "cues/gradients", "cues/look", "cues/maps", "filter/noise",
 )
-_EDITION = zlib.crc32(b"".join((Path(__file__).parent / f"{name}.py").read_bytes() for name in _SHARED_SOURCES))
+_PACKAGE = Path(__file__).parents[1]
+_EDITION = zlib.crc32(b"".join((_PACKAGE / f"{name}.py").read_bytes() for name in _SHARED_SOURCES))
 
 
 def is_cacheable() -> bool:
@@ -47,3 +50,22 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """A function that only kernels call."""
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+def on_first_compile(callback: Callable[[], object]) -> AbstractContextManager[None]:
+    """Within this, `callback` is called once, when a kernel is first missing from the cache."""
+    return event.install_listener("numba:compile", _FirstCompile(callback))
+
+
+class _FirstCompile(event.Listener):
+    def __init__(self, callback: Callable[[], object]) -> None:
+        self._callback: Callable[[], object] | None = callback
+
+    def on_start(self, compiling: Any) -> None:
+        # Loading a kernel may compile small parts of numba itself, which are not ours to report.
+        if self._callback and compiling.data["dispatcher"].py_func.__module__.startswith("colorpf_ros"):
+            self._callback()
+            self._callback = None
+
+    def on_end(self, compiling: Any) -> None:
+        pass

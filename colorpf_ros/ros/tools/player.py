@@ -1,0 +1,158 @@
+"""Publishes a video, an image folder, a camera, a bag or the demo scene as a camera."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import math
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NoReturn
+
+import cv2
+import numpy as np
+
+from colorpf_ros.io.outputs import refuse_overwrite
+from colorpf_ros.io.scene import DemoScene
+from colorpf_ros.io.sources import Source, open_source
+from colorpf_ros.ros.camera import Camera
+from colorpf_ros.ros.process import ros_context
+
+_SETTLE_SECONDS = 0.3  # a subscriber learns of the match a little after the publisher does
+_LONGEST_PAUSE = 2.0  # a gap in a recording is not sat through
+
+
+class OneLineParser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(message)
+
+
+class _Scene(Source):
+    def __iter__(self) -> Iterator[tuple[np.ndarray, float]]:
+        scene = DemoScene()
+        return ((scene.frame(index), index / scene.fps) for index in range(len(scene)))
+
+
+def _parse(arguments: list[str]) -> argparse.Namespace:
+    parser = OneLineParser(prog="colorpf_player", description="Publish a source on `image` and `camera_info`.")
+    parser.add_argument("source", help="a video, an image folder, a camera (0, /dev/video0), a bag, or `demo`")
+    parser.add_argument("--topic", help="the image topic to read in a bag")
+    parser.add_argument("--rate", type=float, metavar="HZ", help="frames a second (default: as recorded)")
+    parser.add_argument("--loop", action="store_true", help="start again at the end")
+    parser.add_argument("--compressed", action="store_true", help="publish JPEG on image/compressed")
+    parser.add_argument("--best-effort", action="store_true", help="publish best-effort, as many drivers do")
+    parser.add_argument("--frame-id", default="camera", help="the frame of the headers (default: camera)")
+    parser.add_argument("--fov", type=float, metavar="DEGREES", help="horizontal field of view (default: uncalibrated)")
+    parser.add_argument("--no-wait", action="store_true", help="start at once, not when the first subscriber comes")
+    parser.add_argument("--stamps", metavar="FILE", help="write each frame's stamp, in nanoseconds, one a line")
+    options = parser.parse_args(arguments)
+    if options.rate is not None and not 0.001 <= options.rate < math.inf:
+        raise ValueError(f"--rate must be 0.001 or more, not {options.rate:g}")
+    if options.fov is not None and not 0 < options.fov < 180:
+        raise ValueError(f"--fov must be between 0 and 180 degrees, not {options.fov:g}")
+    return options
+
+
+def run() -> int:
+    import rclpy
+    from rclpy.utilities import remove_ros_args
+
+    own_arguments = sys.argv[1 : sys.argv.index("--ros-args")] if "--ros-args" in sys.argv else sys.argv[1:]
+    if {"-h", "--help"}.intersection(own_arguments):
+        _parse(own_arguments)
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(ros_context(sys.argv))
+        options = _parse(remove_ros_args(sys.argv)[1:])
+        drawn = options.source == "demo" and not Path("demo").is_file()
+        source = stack.enter_context(_Scene() if drawn else open_source(options.source, options.topic))
+        stamps = None
+        if options.stamps:
+            refuse_overwrite(options.stamps, [options.source])
+            stamps = stack.enter_context(open(options.stamps, "w", buffering=1))
+        node = rclpy.create_node("colorpf_player", start_parameter_services=False)
+        stack.callback(node.destroy_node)
+        camera = _Publishers(node, options)
+        if not (options.no_wait or source.live):
+            camera.wait_for_subscriber()
+        count = 0
+        for picture in _paced(source, options.rate, options.loop):
+            stamp = camera.publish(picture)
+            count += 1
+            if stamps:
+                print(stamp, file=stamps)
+        camera.flush()
+        node.get_logger().info(f"played {count} frames")
+    return 0
+
+
+def _paced(source: Source, rate: float | None, loop: bool) -> Iterator[np.ndarray]:
+    """Each picture when it is due. A late one moves the schedule, so that no burst follows it."""
+    due = -math.inf
+    while True:
+        previous = None
+        for picture, recorded in source:
+            step = 1 / source.fps if previous is None else min(max(recorded - previous, 0), _LONGEST_PAUSE)
+            previous = recorded
+            due += 1 / rate if rate else step
+            wait = due - time.monotonic()
+            if wait <= 0:
+                due = time.monotonic()
+            elif not source.live:
+                time.sleep(wait)
+            elif rate:
+                due -= 1 / rate  # a camera sets its own pace: skip frames instead of letting them grow old
+                continue
+            yield picture
+        if not loop or previous is None:
+            return
+
+
+class _Publishers:
+    def __init__(self, node: Any, options: argparse.Namespace) -> None:
+        from rclpy.qos import QoSProfile, ReliabilityPolicy
+        from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+
+        self._node, self._options = node, options
+        reliability = ReliabilityPolicy.BEST_EFFORT if options.best_effort else ReliabilityPolicy.RELIABLE
+        qos = QoSProfile(depth=5, reliability=reliability)
+        topic = node.resolve_topic_name("image") + ("/compressed" if options.compressed else "")
+        self._images = node.create_publisher(CompressedImage if options.compressed else Image, topic, qos)
+        self._info = node.create_publisher(CameraInfo, "camera_info", qos)
+
+    def wait_for_subscriber(self) -> None:
+        """A first box is for the first frame, so that frame must not go unheard."""
+        self._node.get_logger().info(f"waiting for a subscriber on {self._images.topic_name}")
+        while not self._images.get_subscription_count():
+            time.sleep(0.05)
+        time.sleep(_SETTLE_SECONDS)
+        self._node.get_logger().info(f"playing {self._options.source}")
+
+    def publish(self, picture: np.ndarray) -> int:
+        """Returns the stamp, in nanoseconds."""
+        from sensor_msgs.msg import CameraInfo, CompressedImage
+        from std_msgs.msg import Header
+
+        from colorpf_ros.ros import messages
+
+        now = time.time_ns()
+        header = Header(frame_id=self._options.frame_id)
+        header.stamp.sec, header.stamp.nanosec = divmod(now, 10**9)
+        height, width = picture.shape[:2]
+        if self._options.fov:
+            self._info.publish(messages.camera_info_message(header, Camera.assumed(width, height, self._options.fov)))
+        else:  # an all-zero K is how ROS says "uncalibrated"
+            self._info.publish(CameraInfo(header=header, width=width, height=height))
+        if self._options.compressed:
+            message = CompressedImage(header=header, format="bgr8; jpeg compressed bgr8")
+            message.data = messages.byte_array(cv2.imencode(".jpg", picture)[1])
+        else:
+            message = messages.image_message(header, picture)
+        self._images.publish(message)
+        return now
+
+    def flush(self) -> None:
+        from rclpy.duration import Duration
+
+        self._images.wait_for_all_acked(Duration(seconds=1))
