@@ -1,6 +1,6 @@
 """Counts the vector instructions in each kernel's generated code, and looks for anything tied to one processor.
 
-python benchmarks/vectors.py      Exits 1 if a hot loop is scalar, or a kernel calls an intrinsic of one processor.
+python benchmarks/vectors.py      Exits 1 if a hot loop is scalar, or a kernel is written for one processor.
 """
 
 import os
@@ -8,6 +8,10 @@ import platform
 import re
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+from unittest import mock
 
 HOT = (
     "look._sample", "features._pool", "features._normalise", "fourier.forward", "fourier.inverse", "maps.patterns",
@@ -19,30 +23,57 @@ ARITHMETIC = {
     "x86_64": r"\bv?(?:add|sub|mul|div|sqrt|min|max|fn?m(?:add|sub)\d+)p[sd]\b|\bv?p(?:add|sub|mull)[wd]\b",
     "aarch64": r"\bf?(?:add|sub|mul|mla|mls|div|sqrt|min|max)\s+v\d+\.(?:8h|4s|2d)",
 }
-TIED = r"@llvm\.(x86|aarch64)\.(?!atomic)"  # the back end itself turns numba's reference counts into such atomics
+TIED = r'@"?llvm\.(?:x86|aarch64|arm)\.|\bcall\b.* asm [a-z ]*"'  # one processor's intrinsic, or inline assembly
 
 
 def main() -> int:
     with tempfile.TemporaryDirectory() as cache:
-        os.environ["NUMBA_CACHE_DIR"] = cache  # numba cannot show the code of a kernel that it loaded from its cache
-        from colorpf_ros import Settings
-        from colorpf_ros.compiled import KERNELS
-        from colorpf_ros.presets import PRESETS
-        from colorpf_ros.warmup import warm_up
+        os.environ["NUMBA_CACHE_DIR"] = cache
+        return int(not check())
 
+
+def check() -> bool:
+    """Compiles every preset and prints the findings. numba's cache must be empty, as it cannot show cached code."""
+    from colorpf_ros import Settings
+    from colorpf_ros.compute.compiled import KERNELS
+    from colorpf_ros.presets import PRESETS
+    from colorpf_ros.warmup import warm_up
+
+    with tied_functions() as tied:
         for preset in PRESETS:
             warm_up(Settings.preset(preset))
     kernels = {f"{each.py_func.__module__.rpartition('.')[2]}.{each.py_func.__name__}": each for each in KERNELS}
-    counts = {name: len(re.findall(ARITHMETIC[platform.machine()], _text(kernels[name].inspect_asm()))) for name in HOT}
+    counts = {name: vector_operations(kernels[name]) for name in HOT}
     for name, count in counts.items():
         print(f"{name:32}{count:6} vector operations")
-    tied = [name for name, each in kernels.items() if re.search(TIED, _text(each.inspect_llvm()))]
-    print(f"Tied to one processor: {', '.join(tied) or 'none'} of {len(kernels)} kernels")
-    return int(bool(tied) or not all(counts.values()))
+    compiled = sum(bool(each.signatures) for each in KERNELS)
+    print(f"Tied to one processor, in {compiled} kernels and what they call: {', '.join(sorted(tied)) or 'none'}")
+    return not tied and all(counts.values())
 
 
-def _text(by_signature: dict[object, str]) -> str:
-    return "\n".join(by_signature.values())
+def vector_operations(kernel: Any) -> int:
+    return len(re.findall(ARITHMETIC[platform.machine()], "\n".join(kernel.inspect_asm().values())))
+
+
+@contextmanager
+def tied_functions() -> Iterator[set[str]]:
+    """Collects the names of the functions compiled inside that ask for one processor's instructions.
+
+    It reads the code as numba hands it to LLVM. `inspect_llvm` comes too late: by then the back end has put its own
+    intrinsics in place of portable code, such as atomics and interleaved loads on ARM.
+    """
+    from numba.core.codegen import CPUCodeLibrary
+
+    tied: set[str] = set()
+    add_ir_module = CPUCodeLibrary.add_ir_module
+
+    def read_and_add(library: Any, module: Any) -> None:
+        if re.search(TIED, str(module)):
+            tied.add(library.name)
+        add_ir_module(library, module)
+
+    with mock.patch.object(CPUCodeLibrary, "add_ir_module", read_and_add):
+        yield tied
 
 
 if __name__ == "__main__":
