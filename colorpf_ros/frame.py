@@ -27,6 +27,7 @@ class Frame:
         self.height = height
         self.brightness = _read_only(brightness)
         self.convert_seconds = 0.0
+        self.caveat = ""  # what its user should be told of how it was decoded
         self._convert = convert
         self._pixels: np.ndarray | None = None
         self._canvas: np.ndarray | None = None

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import dataclasses
 import difflib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
@@ -189,6 +189,13 @@ class Settings:
     def flat(self) -> dict[str, Any]:
         """Every value under its dotted name."""
         return {name: attrgetter(name)(self) for name in SPECS}
+
+
+def held_back(preset: str, settings: Settings, given: Collection[str]) -> str:
+    """Names those of the given settings that make up a preset and differ from this one's, if there are any."""
+    theirs, ours = Settings.preset(preset).flat(), settings.flat()
+    keys = [key for key in given if any(key in each for each in PRESETS.values()) and ours[key] != theirs[key]]
+    return f"these settings stay on top of the preset {preset}: {', '.join(keys)}" if keys else ""
 
 
 def _dotted(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

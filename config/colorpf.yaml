@@ -9,6 +9,7 @@
     rectified: false          # true for an image_rect topic, so that poses are not undistorted twice
     autostart: true           # false under a lifecycle manager
     publish_tf: false         # true gives each target with a width a TF frame
+    view_rate: 0.0            # the most pictures and markers a second; 0 is every frame
 
     # How late a detection on ~/select may be. Large frames reach the memory bound first.
     history: 1.0              # seconds

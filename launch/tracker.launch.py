@@ -5,10 +5,13 @@ from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction, Shutdown
+from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+
+from colorpf_ros.presets import PRESETS
 
 CONFIG = Path(get_package_share_directory("colorpf_ros")) / "config"
 ARGUMENTS = {
@@ -22,6 +25,7 @@ ARGUMENTS = {
     "use_sim_time": ("", "true to follow /clock, as when a bag is played"),
     "rviz": ("false", "true to open rviz2"),
     "frame_id": ("camera", "The frame_id of the images, which rviz2 takes as its fixed frame"),
+    "required": ("true", "false to keep the rest of a launch running when the tracker ends"),
 }
 
 
@@ -29,11 +33,22 @@ def is_true(text):
     return text.lower() in ("true", "1", "yes", "on")
 
 
+def end_launch(event, context):
+    if context.is_shutdown:
+        return None
+    if event.returncode:  # raised, so that `ros2 launch` fails too
+        raise RuntimeError(f"the tracker ended with exit code {event.returncode}; its last lines are above")
+    return Shutdown(reason="the tracker ended")
+
+
 def nodes(context):
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
     params_file = Path(given["params_file"]).expanduser()
     if not params_file.is_file():  # launch_ros would only warn, and run on the defaults
         raise RuntimeError(f"params_file: no such file: {params_file}")
+    for name, choices in (("preset", PRESETS), ("image_transport", ("raw", "compressed"))):
+        if given[name] and given[name] not in choices:
+            raise RuntimeError(f"{name} must be one of {', '.join(choices)}, not {given[name]!r}")
     texts = {"preset": given["preset"], "image_transport": given["image_transport"], "targets.target.box": given["box"]}
     overrides = {key: ParameterValue(text, value_type=str) for key, text in texts.items() if text}
     clock = {"use_sim_time": is_true(given["use_sim_time"])} if given["use_sim_time"] else {}
@@ -46,17 +61,15 @@ def nodes(context):
         parameters=[str(params_file), *filter(None, [overrides | clock])],
         remappings=[("image", given["image"]), ("camera_info", camera_info)],
         output="screen",
+        on_exit=end_launch if is_true(given["required"]) else None,
     )
     if not is_true(given["rviz"]):
         return [tracker]
-    viewer = Node(
-        package="rviz2",
-        executable="rviz2",
-        namespace=given["namespace"],
-        arguments=["-d", str(CONFIG / "colorpf.rviz"), "-f", given["frame_id"]],
-        parameters=[clock] if clock else None,
+    viewer = IncludeLaunchDescription(
+        PythonLaunchDescriptionSource(str(Path(__file__).with_name("viewer.launch.py"))),
+        launch_arguments={"view_transport": "raw"}.items(),
     )
-    return [tracker, viewer]
+    return [viewer, tracker]  # in this order, so that nothing has started if rviz2 is missing
 
 
 def generate_launch_description():

@@ -12,6 +12,7 @@ from colorpf_ros import Settings
 from colorpf_ros.io.outputs import refuse_overwrite
 from colorpf_ros.io.params import Params, load_params
 from colorpf_ros.presets import PRESETS
+from colorpf_ros.settings import held_back
 
 
 def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +49,12 @@ def build_settings(preset: str | None, params: Params | None, assignments: Seque
         changes[key] = value
     if preset is None:
         preset = params.preset if params and params.preset else "default"
-    return Settings.preset(preset).changed(changes)
+    settings = Settings.preset(preset).changed(changes)
+    for warning in params.warnings if params else ():
+        note(warning)
+    if params and preset != (params.preset or "default") and (held := held_back(preset, settings, params.settings)):
+        note(f"{held}; remove them from the file for the preset's own")
+    return settings
 
 
 def check_outputs(outputs: Iterable[str | Path | None], inputs: Iterable[str | Path | None]) -> None:

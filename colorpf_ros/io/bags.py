@@ -28,6 +28,7 @@ class BagSource(Source):
         except ImportError:
             raise ValueError(f"reading the bag {path} needs the rosbags library: pip install rosbags") from None
         self._path = path
+        self._warned = False
         self._types = get_typestore(Stores.ROS2_HUMBLE)  # the image messages are the same in every release
         if path.is_dir() and not (path / "metadata.yaml").exists():
             raise ValueError(f"the bag {path} has no metadata.yaml: name one file in it, or run ros2 bag reindex")
@@ -105,6 +106,9 @@ class BagSource(Source):
             frame = decode_image(image.data, image.width, image.height, image.step, image.encoding, image.is_bigendian)
         else:
             frame = decode_compressed(image.data, image.format)
+        if frame.caveat and not self._warned:
+            self._warned = True
+            _log.warning("%s", frame.caveat)
         return np.array(frame.bgr()), image.header.stamp.sec * 10**9 + image.header.stamp.nanosec
 
     def _damaged(self, error: Exception) -> ValueError:

@@ -2,76 +2,116 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 import cv2
 import numpy as np
 
-from colorpf_ros.track import Status, Track
+from colorpf_ros.track import Box, Status, Track
 
 Colour = tuple[int, int, int]
 Point = tuple[int, int]
 
+# Blue, green, red. None is near the red of a hidden part.
 _TARGET_COLOURS: tuple[Colour, ...] = (
     (90, 235, 90), (255, 215, 60), (235, 120, 255), (60, 225, 255), (255, 170, 150), (190, 255, 190),
 )  # fmt: skip
+HIDDEN_PART: Colour = (40, 40, 255)
+WHITE: Colour = (255, 255, 255)
 _LOST: Colour = (190, 190, 190)
-_HIDDEN_PART: Colour = (60, 60, 255)
-_EDGE: Colour = (255, 255, 255)
 _INK: Colour = (20, 20, 20)
-_WEIGHT_COLOURS = cv2.applyColorMap(np.arange(256, dtype=np.uint8)[:, None], cv2.COLORMAP_PLASMA)[:, 0]
-_MOST_PARTICLES = 500
+_FEWEST_PARTICLES, _MOST_PARTICLES = 30, 300
+_MOST_COVER = 0.2  # of a box, by its particles, so that the target still shows
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
 
 
-def draw_tracks(bgr: np.ndarray, tracks: Sequence[Track], particles: bool = True) -> np.ndarray:
+class Palette:
+    """Gives each target a colour, which it keeps while others come and go."""
+
+    def __init__(self) -> None:
+        self._colours: dict[str, Colour] = {}
+
+    def of(self, names: Sequence[str]) -> Mapping[str, Colour]:
+        colours = {name: self._colours[name] for name in names if name in self._colours}
+        for name in names:
+            if name not in colours:
+                colours[name] = min(_TARGET_COLOURS, key=list(colours.values()).count)
+        self._colours = colours
+        return colours
+
+
+def heaviness(weights: np.ndarray) -> np.ndarray:
+    """From 0 for the lightest particles, and for all when they weigh the same, to 1 for the heaviest."""
+    excess = weights - weights.min()
+    return np.sqrt(excess / max(float(excess.max()), 1e-12))
+
+
+def whitened(colour: Colour, shares: np.ndarray) -> np.ndarray:
+    """(n, 3) shades from the colour to nearly white."""
+    return colour + (WHITE - np.array(colour)) * shares[:, None] * 0.9
+
+
+def inset(box: Box, margin: float) -> Box:
+    """Where a part is drawn, so that its line lies clear of its neighbours' and of the whole box's."""
+    x, y, w, h = box
+    margin = min(margin, w / 4, h / 4)
+    return x + margin, y + margin, w - 2 * margin, h - 2 * margin
+
+
+def draw_tracks(
+    bgr: np.ndarray, tracks: Sequence[Track], particles: bool = True, colours: Mapping[str, Colour] | None = None
+) -> np.ndarray:
     """An annotated BGR copy of a BGR or grey picture.
 
     A box is solid while `tracking` and dashed while `occluded`. A `lost` target has no box, only a label in the corner.
-    Particles run from blue (light) to yellow (heavy). Hidden parts are red and dashed.
+    Hidden parts are red and crossed out.
     """
     canvas = cv2.cvtColor(bgr, cv2.COLOR_GRAY2BGR) if bgr.ndim == 2 else bgr.copy()
+    colours = colours or Palette().of([track.name for track in tracks])
     scale = max(min(canvas.shape[:2]) / 480, 0.7)
     thin, thick = max(round(scale), 1), max(round(2 * scale), 1)
     if particles:
         for track in tracks:
-            _draw_particles(canvas, track, thick)
+            _draw_particles(canvas, track, colours[track.name], thick)
     lost_labels_end = 0
-    for index, track in enumerate(tracks):
+    for track in tracks:
         if track.status == Status.LOST:
             lost_labels_end = _draw_label(canvas, f"{track.name} lost", (0, lost_labels_end), _LOST, scale, below=True)
             continue
-        colour = _TARGET_COLOURS[index % len(_TARGET_COLOURS)]
-        seen = track.status == Status.TRACKING
-        _draw_parts(canvas, track, colour, thin)
+        colour, seen = colours[track.name], track.status == Status.TRACKING
         _draw_box(canvas, track.box, colour, thick, dashed=not seen)
+        _draw_parts(canvas, track, colour, thin, thick)
         text = f"{track.name} {track.confidence:.2f}" if seen else f"{track.name} {track.status}"
         _draw_label(canvas, text, _point(canvas, track.box[0] - thin, track.box[1]), colour, scale)
     return canvas
 
 
-def _draw_particles(canvas: np.ndarray, track: Track, size: int) -> None:
+def _draw_particles(canvas: np.ndarray, track: Track, colour: Colour, size: int) -> None:
     if not len(track.particles):
         return
-    stride = -(-len(track.particles) // _MOST_PARTICLES)
+    room = _MOST_COVER * track.box[2] * track.box[3] / (size + 2) ** 2
+    stride = math.ceil(len(track.particles) / min(max(room, _FEWEST_PARTICLES), _MOST_PARTICLES))
     boxes, weights = track.particles[::stride], track.weights[::stride]
     order = np.argsort(weights)  # the heaviest go on top
-    shades = np.sqrt(weights[order] / max(float(weights.max()), 1e-30))
-    colours = _WEIGHT_COLOURS[(255 * shades).astype(np.uint8)]
     xs, ys = (boxes[order, :2] + (boxes[order, 2:] - size) / 2).round().astype(np.int64).T
-    inside = (xs >= 0) & (ys >= 0) & (xs <= canvas.shape[1] - size) & (ys <= canvas.shape[0] - size)
-    down, across = np.divmod(np.arange(size * size), size)
-    canvas[ys[inside, None] + down, xs[inside, None] + across] = colours[inside, None]
+    inside = (xs >= 1) & (ys >= 1) & (xs < canvas.shape[1] - size) & (ys < canvas.shape[0] - size)
+    shades = whitened(colour, heaviness(weights[order]))[inside, None]
+    for rim, ink in ((1, _INK), (0, shades)):  # a dark rim shows a dot on a target of its own colour
+        down, across = np.indices((size + 2 * rim,) * 2).reshape(2, -1) - rim
+        canvas[ys[inside, None] + down, xs[inside, None] + across] = ink
 
 
-def _draw_parts(canvas: np.ndarray, track: Track, colour: Colour, thickness: int) -> None:
+def _draw_parts(canvas: np.ndarray, track: Track, colour: Colour, thin: int, thick: int) -> None:
     centres = [_point(canvas, x + w / 2, y + h / 2) for x, y, w, h in (part.box for part in track.parts)]
     for first, second in track.edges:
-        cv2.line(canvas, centres[first], centres[second], _EDGE, thickness, cv2.LINE_AA)
-    for part, centre in zip(track.parts, centres, strict=True):
-        shade = colour if part.visible else _HIDDEN_PART
-        _draw_box(canvas, part.box, shade, thickness, dashed=not part.visible)
-        cv2.circle(canvas, centre, 3 * thickness, shade, cv2.FILLED, cv2.LINE_AA)
+        cv2.line(canvas, centres[first], centres[second], WHITE, thin, cv2.LINE_AA)
+    for part in track.parts:
+        x, y, w, h = box = inset(part.box, 2 * thick)
+        shade = colour if part.visible else HIDDEN_PART
+        _draw_box(canvas, box, shade, thin if part.visible else thick, dashed=False)
+        for left, right in () if part.visible else ((y, y + h - 1), (y + h - 1, y)):
+            cv2.line(canvas, _point(canvas, x, left), _point(canvas, x + w - 1, right), shade, thin, cv2.LINE_AA)
 
 
 def _draw_box(canvas: np.ndarray, box: Sequence[float], colour: Colour, thickness: int, dashed: bool) -> None:

@@ -125,7 +125,16 @@ def decode_compressed(data: Any, format: str = "") -> Frame:
     except ValueError as error:
         raise ValueError(f"cannot decode the compressed image (format {format!r}): {error}") from None
     if pixels.ndim == 2:
-        return _bayer(pixels, _BAYER[original][1]) if original in _BAYER else Frame.of(pixels)
+        turned_grey = "compressed mono" in transport  # with no order named, the codec was given the mosaic as it is
+        if original in _BAYER and not turned_grey:
+            return _bayer(pixels, _BAYER[original][1])
+        frame = Frame.of(pixels)
+        if turned_grey and original.startswith(("bayer", "yuv", "uyvy", "yuyv", "nv")):
+            frame.caveat = (
+                f"image_transport has turned these {original} images grey, which is harder to track in; to keep the "
+                "colour, use the raw topic, or have the camera or image_proc publish rgb8 or bgr8"
+            )
+        return frame
     order = "rgb" if "compressed rgb" in transport else "bgr"
     return _packed(pixels, _PACKED[order + ("a8" if pixels.shape[2] == 4 else "8")][2])
 

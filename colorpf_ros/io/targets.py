@@ -67,6 +67,17 @@ def load_targets(tracker: Tracker, path: str | Path, name: str | None = None) ->
     return added
 
 
+def is_saved_targets(path: Path) -> bool:
+    """Whether the file is one that `save_targets` wrote, in any version."""
+    if not path.is_file():  # opening a pipe would wait for ever
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return bool(json.loads(_member(archive, _INDEX))["format"] == FORMAT)
+    except Exception:  # whatever else it is
+        return False
+
+
 def _replace(path: Path, data: bytes) -> None:
     if path.exists() and not path.is_file():
         raise OSError(0, "it is not a regular file")

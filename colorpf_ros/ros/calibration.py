@@ -6,6 +6,7 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo
 
 from colorpf_ros.frame import Frame
+from colorpf_ros.ros import topics
 from colorpf_ros.ros.camera import Camera
 from colorpf_ros.ros.inlet import Inlet
 from colorpf_ros.ros.wire import read_shot
@@ -13,11 +14,21 @@ from colorpf_ros.ros.wire import read_shot
 
 class Calibration:
     def __init__(self, node: Any, rectified: bool) -> None:
-        self.inlet = Inlet(node, CameraInfo, "camera_info", 1, latched=True)
+        self._node = node
+        self.inlet = Inlet(node, CameraInfo, self._topic(), 1, latched=True)
         self._rectified = rectified
         self._info: Any = None
         self._body = b""
         self._camera: Camera | None = None
+
+    @property
+    def topic(self) -> str:
+        return str(self._node.resolve_topic_name(self.inlet.topic))
+
+    def follow_publishers(self) -> None:
+        before, self.inlet.topic = self.inlet.topic, self._topic()
+        if self.inlet.is_mismatched() or self.inlet.topic != before:
+            self.inlet.reopen()
 
     def rectify(self, rectified: bool) -> None:
         self._rectified, self._camera = rectified, None
@@ -36,3 +47,9 @@ class Calibration:
         if self._camera is None or (self._camera.width, self._camera.height) != (frame.width, frame.height):
             self._camera = Camera.of(self._info, frame.width, frame.height, self._rectified)
         return self._camera
+
+    def _topic(self) -> str:
+        """The one beside the images, unless `camera_info` itself is published."""
+        own = self._node.resolve_topic_name("camera_info")
+        beside = topics.camera_info(self._node)
+        return "camera_info" if beside == own or self._node.count_publishers(own) else beside

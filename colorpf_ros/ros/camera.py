@@ -50,7 +50,7 @@ class Camera:
         across = width / (info.roi.width or info.width or width)
         down = height / (info.roi.height or info.height or height)
         if not math.isclose(across * max(info.binning_x, 1), down * max(info.binning_y, 1), rel_tol=0.02):
-            problem = f"the CameraInfo is for {info.width}x{info.height} but the image is {width}x{height}"
+            problem = f"the image is {width}x{height} but the CameraInfo is for {info.width}x{info.height}"
             return cls.assumed(width, height, problem=problem)
         left, top = (0.5 - info.roi.x_offset) * across - 0.5, (0.5 - info.roi.y_offset) * down - 0.5
         fit = np.array([[across, 0, left], [0, down, top], [0, 0, 1]])

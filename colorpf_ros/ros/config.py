@@ -29,6 +29,7 @@ class Options:
     rectified: bool = setting(False, "The images are already rectified: poses use P and ignore the distortion.")
     autostart: bool = setting(True, "Configure and activate at start. Turn it off under a lifecycle manager.")
     publish_tf: bool = setting(False, "Publish each target that has a pose as a TF frame.")
+    view_rate: float = setting(0.0, "Most pictures and markers a second, to spare a link. 0 is all.", 0, 1000)
     targets_file: str = setting("", "Where `~/save_targets` writes. Empty: `<node name>.targets` in ROS_HOME.")
     history: float = setting(1.0, "Seconds of frames kept for late detections on `~/select`.", 0, 10)
     history_megabytes: float = setting(45.0, "The most memory that those frames may take.", 0, 4096)
@@ -68,7 +69,17 @@ class Config:
         if len(targets) > MAX_TARGETS:
             raise ValueError(f"there may be {MAX_TARGETS} targets at most")
         overrides = {key: value for key, value in overrides.items() if value is not None}
-        return Config(options, Settings.preset(options.preset, **overrides), overrides, targets)
+        settings = Settings.preset(options.preset, **overrides)
+        if all(key in overrides or spec.kind is tuple for key, spec in SPECS.items()):
+            # A whole `ros2 param dump` has come back. Were all of it the user's, no other preset could take effect.
+            overrides = _differences(settings.flat(), Settings.preset(options.preset).flat())
+        return Config(options, settings, overrides, targets)
+
+    def unusual(self) -> dict[str, Any]:
+        """The preset, and every parameter that differs from it or from its default."""
+        usual = Config(settings=Settings.preset(self.options.preset)).flat()
+        values = _differences(self.flat(), usual)
+        return {"preset": self.options.preset, **{key: value for key, value in values.items() if key in usual or value}}
 
     def flat(self) -> dict[str, Any]:
         """Every parameter's value. A target's unset fields are empty or 0."""
@@ -77,6 +88,10 @@ class Config:
             fields = (spec.box or (), spec.image or "", spec.model or "", spec.width or 0.0)
             values.update({f"targets.{name}.{what}": value for what, value in zip(TARGET_FIELDS, fields)})
         return values
+
+
+def _differences(values: Mapping[str, Any], others: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value != others.get(key)}
 
 
 def target_key(key: str) -> tuple[str, str] | None:
@@ -114,7 +129,7 @@ def _text(key: str, value: Any) -> str:
 
 
 def _width(key: str, value: Any) -> float | None:
-    if value is not None and (type(value) not in (int, float) or not 0 <= value < math.inf):
+    if value not in (None, "") and (type(value) not in (int, float) or not 0 <= value < math.inf):
         raise ValueError(f"{key} must be a width in metres, not {value!r}")
     return float(value) if value else None
 

@@ -1,6 +1,6 @@
 """Timings, rates and drops, reported once a second."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 from time import monotonic
 from typing import Any
@@ -8,81 +8,63 @@ from typing import Any
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from colorpf_ros.ros.silence import large_frame_advice
+from colorpf_ros.ros.health import Flow, Health
 from colorpf_ros.track import Status, Track
 
-SILENT_SECONDS = 3.0
 _MOST_SAMPLES = 1000
-_BUSY_SHARE = 0.8  # of the time between frames
-_TOLERATED_LOSS = 0.1
 
 
 class Diagnostics:
-    """The frame thread calls `record` and `reject`, which only count. `report` does the sums."""
+    """The frame thread calls `record`, `reject` and `drop`, which only count. `report` does the sums."""
 
     def __init__(self, node: Any) -> None:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._totals = {"tracked": 0, "dropped": 0, "rejected": 0}
+        self._totals = Counter(tracked=0, dropped=0, rejected=0)
         self._samples: deque[Mapping[str, float]] = deque(maxlen=_MOST_SAMPLES)
         self._timings: Sequence[Mapping[str, float]] = ()
-        self._rejection = self._silence = ""
+        self.health = Health(node.get_logger())
         self.restart()
 
     def restart(self) -> None:
-        self._reported = dict(self._totals)
-        self._reported_at = self._heard_at = monotonic()
+        self._flow, self._reported_at = Flow(), monotonic()
         self._samples.clear()
+        self.health.restart()
 
-    def record(self, timings: Mapping[str, float], dropped: int) -> None:
+    def record(self, timings: Mapping[str, float]) -> None:
         """`timings` are in seconds, and hold the whole frame's as `total`."""
         self._samples.append(timings)
-        self._totals["tracked"] += 1
-        self._totals["dropped"] += dropped
+        self._flow.tracked += 1
+        self._flow.work += timings["total"]
 
-    def reject(self, cause: str, dropped: int) -> None:
-        self._rejection = cause
-        self._totals["rejected"] += 1
-        self._totals["dropped"] += dropped
+    def reject(self, cause: str) -> None:
+        self._flow.rejection = cause
+        self._flow.rejected += 1
+
+    def drop(self, frames: int, while_busy: bool) -> None:
+        if while_busy:
+            self._flow.passed_over += frames
+        else:
+            self._flow.lost += frames
 
     def report(self, tracks: Sequence[Track], facts: Mapping[str, Any], explain_silence: Callable[[], str]) -> None:
-        now = monotonic()
-        elapsed = max(now - self._reported_at, 1e-3)
-        recent = {key: total - self._reported[key] for key, total in self._totals.items()}
-        self._reported, self._reported_at = dict(self._totals), now
-        if any(recent.values()):
-            self._heard_at = now
+        flow, now = self._flow, monotonic()
+        flow.seconds = max(now - self._reported_at, 1e-3)
+        self._flow, self._reported_at = Flow(), now
+        self._totals.update(tracked=flow.tracked, dropped=flow.passed_over + flow.lost, rejected=flow.rejected)
         if self._samples:
             self._timings = list(self._samples)
             self._samples.clear()
-        silence = f"no images: {explain_silence()}" if now - self._heard_at >= SILENT_SECONDS - 0.1 else ""
-        if silence and silence != self._silence:
-            self._node.get_logger().warning(silence)
-        self._silence = silence
-        warning = silence or self._trouble(recent, elapsed)
+        warning = self.health.judge(flow, explain_silence)
         if self._publisher.get_subscription_count():
-            rates = {"input rate Hz": sum(recent.values()) / elapsed, "output rate Hz": recent["tracked"] / elapsed}
+            rates = {"input rate Hz": flow.published / flow.seconds, "output rate Hz": flow.tracked / flow.seconds}
             totals = {f"frames {key}": total for key, total in self._totals.items()}
             sample_size = {"effective sample size": tracks[0].effective_sample_size} if tracks else {}
             values = {**rates, **totals, **facts, **sample_size, **self._percentiles()}
-            self._publish(warning, "running" if any(recent.values()) else "waiting for images", values, tracks)
+            self._publish(warning, "running" if flow.published else "waiting for images", values, tracks)
 
     def close(self) -> None:
         self._node.destroy_publisher(self._publisher)
-
-    def _trouble(self, recent: Mapping[str, int], elapsed: float) -> str:
-        arrived = sum(recent.values())
-        if recent["rejected"]:
-            return f"rejecting frames: {self._rejection}"
-        if recent["dropped"] <= _TOLERATED_LOSS * arrived or not self._timings:
-            return ""
-        work = sum(timings["total"] for timings in self._timings) / len(self._timings)
-        if work > _BUSY_SHARE * elapsed / arrived:
-            return (
-                f"cannot keep up: a frame takes {work * 1e3:.1f} ms and one comes every "
-                f"{elapsed / arrived * 1e3:.1f} ms; working on the newest and dropping the rest"
-            )
-        return f"frames are dropped before they reach the tracker; if they are large, {large_frame_advice()}"
 
     def _percentiles(self) -> dict[str, float]:
         values = {}

@@ -16,9 +16,9 @@ class DropCounter:
         previous, gap = self._sequence, sent - self._sent
         self._sequence, self._sent = sequence, sent
         period, self._period = self._period, gap if queued else 0
-        if not 0 < gap < _LONGEST_GAP:
-            return 0
         if sequence and previous:
             return max(sequence - previous - 1, 0)
+        if not 0 < gap < _LONGEST_GAP:
+            return 0
         # A queue that was full last time shows the camera's period. A burst shows one far too short.
         return max(round(gap / period) - 1, 0) if not queued and period > 1e6 else 0

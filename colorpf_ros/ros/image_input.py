@@ -12,6 +12,7 @@ from rclpy.guard_condition import GuardCondition
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from sensor_msgs.msg import CompressedImage, Image
 
+from colorpf_ros.ros import topics
 from colorpf_ros.ros.config import Options
 from colorpf_ros.ros.drops import DropCounter
 from colorpf_ros.ros.inlet import Inlet
@@ -21,14 +22,17 @@ _DEPTH = 2
 
 
 class ImageInput:
-    """Calls `on_image(payload, compressed, skipped)`, where `skipped` frames were published but not worked on."""
+    """Calls `on_image(payload, compressed, skipped, while_busy)`.
 
-    def __init__(self, node: Any, options: Options, on_image: Callable[[bytes, bool, int], None]) -> None:
+    `skipped` frames were published but not worked on. `while_busy` says that this one came during the last call.
+    """
+
+    def __init__(self, node: Any, options: Options, on_image: Callable[[bytes, bool, int, bool], None]) -> None:
         self._compressed = options.image_transport == "compressed"
         self._context = node.context
         self._on_image = on_image
         self._interrupt = GuardCondition(None, None, context=node.context)
-        kind, topic = (CompressedImage, _compressed_topic(node)) if self._compressed else (Image, "image")
+        kind, topic = (CompressedImage, topics.compressed(node, "image")) if self._compressed else (Image, "image")
         self.inlet = Inlet(node, kind, topic, _DEPTH, reliability=options.reliability)
         self._start()
 
@@ -61,13 +65,15 @@ class ImageInput:
         with subscription, interrupt, self._context.handle:
             wait_set = rclpy_implementation.WaitSet(1, 1, 0, 0, 0, 0, self._context.handle)
             while self._running and self._context.ok():
+                if self._work_on_newest(drops, while_busy=True):
+                    continue
                 wait_set.clear_entities()
                 wait_set.add_subscription(subscription)
                 wait_set.add_guard_condition(interrupt)
                 wait_set.wait(-1)
-                self._work_on_newest(drops)
+                self._work_on_newest(drops, while_busy=False)
 
-    def _work_on_newest(self, drops: DropCounter) -> None:
+    def _work_on_newest(self, drops: DropCounter, while_busy: bool) -> bool:
         newest, skipped = None, -1
         for _ in range(_DEPTH):
             if not (taken := self.inlet.take()):
@@ -76,11 +82,5 @@ class ImageInput:
             sequence = info.get("publication_sequence_number") if len(self.inlet.publishers) < 2 else None
             skipped += 1 + drops.missed_before(sequence, info["source_timestamp"], queued=skipped >= 0)
         if newest is not None and self._running:
-            self._on_image(newest, self._compressed, skipped)
-
-
-def _compressed_topic(node: Any) -> str:
-    """As in image_transport, remapping `image` moves `image/compressed` with it."""
-    if node.resolve_topic_name("image/compressed") != node.resolve_topic_name("image/compressed", only_expand=True):
-        return "image/compressed"
-    return str(node.resolve_topic_name("image")).removesuffix("/compressed") + "/compressed"
+            self._on_image(newest, self._compressed, skipped, while_busy)
+        return newest is not None

@@ -6,6 +6,11 @@ from typing import Any
 _MOST_CAUSES = 200
 
 
+def cause_of(error: Exception) -> str:
+    """A ValueError is bad input, and speaks for itself. Anything else is a surprise, and needs its type."""
+    return str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
+
+
 class LogOnce:
     """Logs each cause once. Lines that differ only in their figures are one cause."""
 

@@ -1,8 +1,9 @@
 """The lifecycle node: its transitions, its services and its live parameters."""
 
 import os
+import threading
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,15 @@ from rclpy.lifecycle import TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
 from colorpf_ros import warmup
-from colorpf_ros.io.outputs import refuse_overwrite
-from colorpf_ros.io.targets import save_targets
+from colorpf_ros.io.targets import is_saved_targets, save_targets
 from colorpf_ros.ros.config import Config
-from colorpf_ros.ros.log_once import LogOnce
+from colorpf_ros.ros.log_once import LogOnce, cause_of
 from colorpf_ros.ros.memory import release_compiler, release_free_memory
 from colorpf_ros.ros.outputs import check_tf
 from colorpf_ros.ros.parameters import ConfiguredNode, describe
 from colorpf_ros.ros.pipeline import Pipeline
 from colorpf_ros.ros.selections import Selections
+from colorpf_ros.ros.viewing import companion_of
 
 
 class TrackerNode(ConfiguredNode):
@@ -29,21 +30,37 @@ class TrackerNode(ConfiguredNode):
     def __init__(self, **arguments: Any) -> None:
         super().__init__("colorpf", **arguments)
         self.log_once = LogOnce(self.get_logger())
+        self.companion = companion_of(self)  # now, so that subscribers have found it by the first frame
         self._pipeline: Pipeline | None = None
         self._selections: Selections | None = None
         self._timer: Any = None
+        self._loading, self._loaded = threading.Lock(), False
+        self._outcome = ""  # of the last transition
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/save_targets", self._on_save)
         self._refuse_impossible_transitions()
 
+    def load_kernels(self) -> None:
+        """Compile the kernels, or load them from the cache. Any thread may call this; configuring waits for it."""
+        with self._loading:
+            if self._loaded:
+                return
+            log, started = self.get_logger(), time.monotonic()
+            notice = "compiling the kernels: this takes a while, and is cached if a folder is writable"
+            warmup.warm_up(on_compile=lambda: log.info(notice))
+            release_compiler()
+            release_free_memory()
+            log.info(f"kernels warmed up in {time.monotonic() - started:.1f} s")
+            self._loaded = True
+
     def autostart(self) -> None:
-        """Become active unless the parameter says otherwise. Raises ValueError for a bad parameter."""
-        if self.config.options.autostart:
-            self._prepare()  # outside the transition, which would swallow the cause
-            self.trigger_configure()
-            self.trigger_activate()
-        else:
+        """Become active unless the parameter says otherwise, or raise ValueError with the cause."""
+        if not self.config.options.autostart:
             self.get_logger().info("autostart is off: waiting to be configured and activated")
+        elif not self._outcome:  # else someone took charge while the kernels were loading
+            for trigger in (self.trigger_configure, self.trigger_activate):
+                if trigger() != TransitionCallbackReturn.SUCCESS:
+                    raise ValueError(self._outcome)
 
     def apply(self, config: Config, keys: Collection[str]) -> None:
         check_tf(config)
@@ -52,23 +69,54 @@ class TrackerNode(ConfiguredNode):
         self.config = config
 
     def on_configure(self, state: Any) -> Any:
-        try:
-            self._prepare()
-        except ValueError as error:
-            self.get_logger().error(f"cannot configure: {error}")
-            return TransitionCallbackReturn.FAILURE
-        return TransitionCallbackReturn.SUCCESS
+        return self._transition("configure", self._configure, undo=self._clean_up)
 
     def on_activate(self, state: Any) -> Any:
-        assert self._pipeline is not None
-        self._selections = Selections(self, self._pipeline)
-        self._pipeline.start()
-        # On the steady clock, so that a paused simulation is still reported.
-        self._timer = self.create_timer(1.0, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
-        self.get_logger().info(f"ready: tracking on {self.resolve_topic_name('image')}")
-        return TransitionCallbackReturn.SUCCESS
+        return self._transition("activate", self._activate, undo=self._deactivate)
 
     def on_deactivate(self, state: Any) -> Any:
+        return self._transition("deactivate", self._deactivate)
+
+    def on_cleanup(self, state: Any) -> Any:
+        return self._transition("cleanup", self._clean_up)
+
+    def on_shutdown(self, state: Any) -> Any:
+        return self._transition("shutdown", self._clean_up)
+
+    def destroy_node(self) -> None:
+        self._clean_up()
+        self.companion.destroy_node()
+        self.companion.context.try_shutdown()
+        super().destroy_node()
+
+    def _transition(self, name: str, work: Callable[[], None], undo: Callable[[], None] = lambda: None) -> Any:
+        """Log the outcome, because rclpy swallows what a transition raises."""
+        try:
+            work()
+        except Exception as error:
+            self._outcome = f"cannot {name}: {cause_of(error)}"
+            self.get_logger().error(self._outcome)
+            undo()
+            return TransitionCallbackReturn.FAILURE
+        self._outcome = f"lifecycle: {name} succeeded"
+        self.get_logger().info(self._outcome)
+        return TransitionCallbackReturn.SUCCESS
+
+    def _configure(self) -> None:
+        check_tf(self.config)
+        self.get_logger().info(f"settings in force: {describe(self.config.unusual())}")
+        self.load_kernels()
+        self._pipeline = Pipeline(self, self.config)
+
+    def _activate(self) -> None:
+        assert self._pipeline is not None
+        self._selections = Selections(self, self._pipeline)
+        topic = self._pipeline.start()
+        # On the steady clock, so that a paused simulation is still reported.
+        self._timer = self.create_timer(1.0, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.get_logger().info(f"ready: tracking on {topic}")
+
+    def _deactivate(self) -> None:
         if self._timer:
             self.destroy_timer(self._timer)
         if self._selections:
@@ -76,33 +124,12 @@ class TrackerNode(ConfiguredNode):
         if self._pipeline:
             self._pipeline.stop()
         self._timer = self._selections = None
-        return TransitionCallbackReturn.SUCCESS
 
-    def on_cleanup(self, state: Any) -> Any:
-        self.on_deactivate(state)
+    def _clean_up(self) -> None:
+        self._deactivate()
         if self._pipeline:
             self._pipeline.close()
         self._pipeline = None
-        return TransitionCallbackReturn.SUCCESS
-
-    on_shutdown = on_error = on_cleanup
-
-    def destroy_node(self) -> None:
-        self.on_cleanup(None)
-        super().destroy_node()
-
-    def _prepare(self) -> None:
-        if self._pipeline:
-            return
-        check_tf(self.config)
-        log, started = self.get_logger(), time.monotonic()
-        log.info(f"settings in force: {describe(self.config.flat())}")
-        notice = "compiling the kernels: this takes a while, and is cached if a folder is writable"
-        warmup.warm_up(on_compile=lambda: log.info(notice))
-        release_compiler()
-        release_free_memory()
-        log.info(f"kernels warmed up in {time.monotonic() - started:.1f} s")
-        self._pipeline = Pipeline(self, self.config)
 
     def _tick(self) -> None:
         if self._pipeline and self._selections:
@@ -122,7 +149,8 @@ class TrackerNode(ConfiguredNode):
             if not self._pipeline:
                 raise ValueError("the node is not configured")
             path = self._targets_file()
-            refuse_overwrite(path, [spec.image for spec in self.config.targets.values() if spec.image])
+            if path.exists() and not is_saved_targets(path):  # any peer on the network can choose the path
+                raise ValueError(f"saving would overwrite {path}, which is not a saved-targets file")
             with self._pipeline.lock:
                 save_targets(self._pipeline.targets.tracker, path)
             response.success, response.message = True, f"saved the targets in {path}"

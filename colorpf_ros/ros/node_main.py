@@ -4,10 +4,12 @@ import contextlib
 import sys
 import tempfile
 import threading
+from collections.abc import Callable
+from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
-from colorpf_ros.ros.dds import use_large_frame_profile
+from colorpf_ros.ros.dds import ignored_confinement, use_large_frame_profile
 from colorpf_ros.ros.process import ros_context, run_quietly
 
 
@@ -19,25 +21,27 @@ def _run() -> int:
     import cv2
     from rclpy.executors import SingleThreadedExecutor
 
-    from colorpf_ros.ros import param_files
     from colorpf_ros.ros.node import TrackerNode
+    from colorpf_ros.ros.param_files import ParamFiles
 
     cv2.setNumThreads(1)  # its pool spins after each call; the tracker has threads of its own
     with contextlib.ExitStack() as stack:
         with tempfile.TemporaryDirectory() as folder:
             use_large_frame_profile(small_copy=Path(folder, "fastdds.xml"))
-            stack.enter_context(ros_context(sys.argv, lambda arguments: param_files.tidied(arguments, Path(folder))))
+            files = ParamFiles(sys.argv, Path(folder))
+            stack.enter_context(ros_context(files.arguments, files.errors))
             node = TrackerNode()
         executor = SingleThreadedExecutor()
         stopping = threading.Event()
         # Python runs signal handlers on the main thread only, so that thread must not block inside rclpy.
         spinner = threading.Thread(target=_spin, args=(executor, node, stopping), name="executor", daemon=True)
         try:
-            for warning in param_files.ignored_files(sys.argv):
+            for warning in filter(None, [*files.errors, *files.warnings, ignored_confinement()]):
                 node.get_logger().warning(warning)
-            node.autostart()
             executor.add_node(node)
             spinner.start()
+            node.load_kernels()  # here, so that services answer meanwhile and Ctrl-C can interrupt it
+            _on_executor(executor, node.autostart)
             stopping.wait()
         finally:
             stopping.set()
@@ -47,6 +51,21 @@ def _run() -> int:
             node.destroy_node()
             executor.shutdown()
     return 0
+
+
+def _on_executor(executor: Any, job: Callable[[], None]) -> None:
+    """Run a job between the executor's callbacks, and raise what it raises."""
+    outcome: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            job()
+            outcome.set_result(None)
+        except Exception as error:
+            outcome.set_exception(error)
+
+    executor.create_task(run)
+    outcome.result()
 
 
 def _spin(executor: Any, node: Any, stopping: threading.Event) -> None:

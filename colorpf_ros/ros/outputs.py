@@ -5,17 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 from geometry_msgs.msg import PolygonStamped, PoseWithCovarianceStamped
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo
 from std_msgs.msg import Header
-from visualization_msgs.msg import MarkerArray
 
 from colorpf_ros.frame import Frame
-from colorpf_ros.io.drawing import draw_tracks
 from colorpf_ros.ros import messages
 from colorpf_ros.ros.calibration import Calibration
 from colorpf_ros.ros.config import Config
-from colorpf_ros.ros.markers import Markers
 from colorpf_ros.ros.pose import Place, locate
+from colorpf_ros.ros.viewing import Viewing
 from colorpf_ros.ros.wire import Shot
 from colorpf_ros.track import Status, Track
 
@@ -38,8 +36,6 @@ class Outputs:
         self._publishers: list[Any] = []
         self._box = self._advertise(PolygonStamped, "~/box")
         self._pose = self._advertise(PoseWithCovarianceStamped, "~/pose")
-        self._markers = self._advertise(MarkerArray, "~/markers")
-        self._image = self._advertise(Image, "~/image", depth=2)
         self._camera_info = self._advertise(CameraInfo, "~/camera_info")
         self._detections = self._tf = None
         if messages.vision:
@@ -49,10 +45,11 @@ class Outputs:
             node.log_once.warning("vision_msgs is not installed, so there is no ~/detections and no ~/select")
         self._header = Header()
         self._box_message = messages.BoxMessage()
-        self._shown = Markers()
+        self.viewing = Viewing(node)
 
     def configure(self, config: Config) -> None:
         self._widths = {name: spec.width for name, spec in config.targets.items() if spec.width}
+        self.viewing.limit(config.options.view_rate)
         self._sends_tf = config.options.publish_tf
         if self._sends_tf and self._tf is None:
             self._tf = self._advertise(TFMessage, "/tf", depth=100)
@@ -64,7 +61,7 @@ class Outputs:
         if _watched(self._box):
             leader = present[0] if present and present[0].name == first else None
             self._box.publish(self._box_message.filled(header, leader))
-        detections, pose, markers = _watched(self._detections), _watched(self._pose), _watched(self._markers)
+        detections, pose, markers = _watched(self._detections), _watched(self._pose), self.viewing.wants_markers
         tf = self._sends_tf and _watched(self._tf)
         places = self._places(present, frame, calibration) if detections or pose or markers or tf else {}
         if detections and self._detections:
@@ -73,18 +70,12 @@ class Outputs:
             self._pose.publish(messages.pose_message(header, places[first]))
         if tf and self._tf and places:
             self._publish_tf(places)
-        if markers:
-            self._markers.publish(self._shown.of(header, present, places, calibration.camera(frame)))
         if _watched(self._camera_info):
             self._camera_info.publish(messages.camera_info_message(header, calibration.camera(frame)))
-        if _watched(self._image):
-            self._image.publish(messages.image_message(header, draw_tracks(frame.bgr(), tracks)))
-
-    def clear_markers(self) -> None:
-        if (message := self._shown.cleared(self._header)).markers:
-            self._markers.publish(message)
+        self.viewing.show(shot, frame, tracks, places, calibration.camera(frame) if markers else None)
 
     def close(self) -> None:
+        self.viewing.close()
         for publisher in self._publishers:
             self._node.destroy_publisher(publisher)
 
@@ -94,7 +85,7 @@ class Outputs:
             return {}
         camera = calibration.camera(frame)
         if camera.problem:
-            self._node.log_once.warning(f"there is no pose while {camera.problem}")
+            self._node.log_once.warning(f"there is no pose while {camera.problem} on {calibration.topic}")
             return {}
         places = {track.name: locate(track, self._widths[track.name], camera) for track in sized}
         return {name: place for name, place in places.items() if place}

@@ -9,7 +9,7 @@ from rclpy.lifecycle import LifecycleNode
 from rclpy.parameter import Parameter
 
 from colorpf_ros.ros.config import OPTIONS, TARGET_FIELDS, Config, is_known, target_key, unknown
-from colorpf_ros.settings import SPECS
+from colorpf_ros.settings import SPECS, Settings, held_back
 
 _SPECS = {**OPTIONS, **SPECS}
 _TYPES = {
@@ -38,6 +38,8 @@ class ConfiguredNode(LifecycleNode):
             LifecycleNode.destroy_node(self)
             raise
         self._show(self.config.flat())
+        if not _runs_its_presets_cues(self.config):  # as when preset:= is given on top of a dump
+            self.warn_if_held_back()
 
     def apply(self, config: Config, keys: Collection[str]) -> None:
         """Put a new Config into effect, or raise ValueError and change nothing. `keys` are those that were set."""
@@ -61,7 +63,14 @@ class ConfiguredNode(LifecycleNode):
         if changes := {key: value for key, value in config.flat().items() if before.get(key) != value}:
             self._show(changes)
             self.get_logger().info(f"set {describe(changes)}")
-        return SetParametersResult(successful=True)
+        return SetParametersResult(successful=True, reason=self.warn_if_held_back() if "preset" in changes else "")
+
+    def warn_if_held_back(self) -> str:
+        config = self.config
+        if held := held_back(config.options.preset, config.settings, config.overrides):
+            held += "; `ros2 param delete` hands one back to the preset"
+            self.get_logger().warning(held)
+        return held
 
     def _show(self, values: dict[str, Any]) -> None:
         parameters = []
@@ -75,6 +84,11 @@ class ConfiguredNode(LifecycleNode):
 
 def describe(values: dict[str, Any]) -> str:
     return ", ".join(f"{key}={list(value) if isinstance(value, tuple) else value}" for key, value in values.items())
+
+
+def _runs_its_presets_cues(config: Config) -> bool:
+    ours, theirs = config.settings.flat(), Settings.preset(config.options.preset).flat()
+    return all(ours[key] for key in SPECS if key.endswith(".weight") and theirs[key])
 
 
 def _plain(parameter: Any) -> Any:

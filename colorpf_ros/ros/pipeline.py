@@ -11,6 +11,7 @@ from colorpf_ros.ros.config import Config
 from colorpf_ros.ros.diagnostics import Diagnostics
 from colorpf_ros.ros.history import History
 from colorpf_ros.ros.image_input import ImageInput
+from colorpf_ros.ros.log_once import cause_of
 from colorpf_ros.ros.memory import Trimmer, reuse_frame_buffers
 from colorpf_ros.ros.outputs import Outputs
 from colorpf_ros.ros.silence import explain_silence
@@ -35,18 +36,21 @@ class Pipeline:
         self._calibration = Calibration(node, config.options.rectified)
         self._images: ImageInput | None = None
         self._size = (0, 0)
+        self._seconds_of_info = 0
         self._trimmer = Trimmer()
 
-    def start(self) -> None:
+    def start(self) -> str:
+        """Subscribe to the images, and return their topic."""
         self._diagnostics.restart()
         self._images = ImageInput(self._node, self._options, self._on_image)
+        return str(self._node.resolve_topic_name(self._images.inlet.topic))
 
     def stop(self) -> None:
         if self._images:
             self._images.close()
             self._images = None
             self._history.clear()
-            self._outputs.clear_markers()
+            self._outputs.viewing.clear_markers()
 
     def close(self) -> None:
         self.stop()
@@ -76,28 +80,32 @@ class Pipeline:
         """Once a second while active: follow the publishers, and report."""
         if not (images := self._images):
             return
-        if images.follow_publishers():
+        cameras = {bytes(each.endpoint_gid) for each in images.inlet.publishers}
+        if resubscribed := images.follow_publishers():
             kind = "reliable" if images.inlet.reliable else "best-effort"
             self._node.get_logger().info(f"the images are published {kind}, and are now subscribed to as such")
         with self.lock:
-            if self._calibration.inlet.is_mismatched():
-                self._calibration.inlet.reopen()
+            if resubscribed or any(bytes(each.endpoint_gid) not in cameras for each in images.inlet.publishers):
+                self._diagnostics.health.allow_time()
+            self._calibration.follow_publishers()
             if self._history.has_shrunk():
                 self._trimmer.expect_holes()
             self._trimmer.check()
-            info_arrives = self._calibration.refresh()
+            self._seconds_of_info = self._seconds_of_info + 1 if self._calibration.refresh() else 0
+            info_arrives = self._seconds_of_info > 1  # a single one may be stored, or just ahead of its image
             facts = {"threads": self.targets.tracker.threads, "preset": self._options.preset}
             self._diagnostics.report(
                 self.targets.tracks, facts, lambda: explain_silence(self._node, images.inlet, info_arrives)
             )
 
-    def _on_image(self, payload: bytes, compressed: bool, dropped: int) -> None:
+    def _on_image(self, payload: bytes, compressed: bool, dropped: int, while_busy: bool) -> None:
         with self.lock:
+            self._diagnostics.drop(dropped, while_busy)
             try:
-                self._diagnostics.record(self._process(payload, compressed), dropped)
+                self._diagnostics.record(self._process(payload, compressed))
             except Exception as error:  # whatever one frame does, the next gets its turn
-                cause = str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
-                self._diagnostics.reject(cause, dropped)
+                cause = cause_of(error)
+                self._diagnostics.reject(cause)
                 self._node.log_once.error(f"dropped a frame: {cause}")
 
     def _process(self, payload: bytes, compressed: bool) -> dict[str, float]:
@@ -108,6 +116,8 @@ class Pipeline:
             self._size = frame.width, frame.height
             reuse_frame_buffers(*self._size)
             self._trimmer.expect_holes()
+        if frame.caveat:
+            self._node.log_once.warning(frame.caveat)
         decoded = perf_counter()
         tracks = self.targets.step(shot, frame)
         tracked, converting = perf_counter(), frame.convert_seconds

@@ -4,7 +4,7 @@ import contextlib
 import re
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from colorpf_ros import libraries
@@ -52,27 +52,18 @@ def run_quietly(program: str, body: Callable[[], int]) -> int:
 
 
 @contextlib.contextmanager
-def ros_context(arguments: list[str], tidy: Callable[[list[str]], list[str]] | None = None) -> Iterator[None]:
-    """rclpy, started without its signal handlers. If it refuses the arguments, `tidy` may offer better ones."""
+def ros_context(arguments: list[str], known_errors: Sequence[str] = ()) -> Iterator[None]:
+    """rclpy, started without its signal handlers. If it refuses the arguments, a known error is the likely cause."""
     import rclpy
     from rclpy.signals import SignalHandlerOptions
-
-    def start(arguments: list[str]) -> None:
-        try:
-            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
-        except RuntimeError as error:
-            cause = re.sub(r",? at \S+:\d+", "", " ".join(str(error).split()))
-            raise ValueError(f"ROS refused the arguments: {cause}") from None
 
     use_large_frame_profile()
     reuse_frame_buffers()
     try:
-        start(arguments)
-    except ValueError:
-        if tidy is None or (tidied := tidy(arguments)) == arguments:
-            raise
-        rclpy.utilities.g_default_context = None  # Humble cannot start a context twice
-        start(tidied)
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        cause = re.sub(r",? at \S+:\d+", "", " ".join(str(error).split()))
+        raise ValueError(known_errors[0] if known_errors else f"ROS refused the arguments: {cause}") from None
     try:
         yield
     finally:

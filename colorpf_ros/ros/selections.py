@@ -17,6 +17,7 @@ class Selections:
         self._inlets = [
             Inlet(node, RegionOfInterest, "~/select_roi", 5, self._on_region),
             Inlet(node, Point, "~/image_mouse_left", 5, self._on_click),
+            Inlet(node, Point, "~/image/compressed_mouse_left", 5, self._on_click),
         ]
         if messages.vision:
             self._inlets.append(Inlet(node, messages.vision.Detection2DArray, "~/select", 5, self._on_detections))

@@ -4,14 +4,11 @@ from typing import Any
 
 from rclpy.qos import ReliabilityPolicy
 
-from colorpf_ros.ros.dds import profile_path, profile_variable
+from colorpf_ros.ros import topics
+from colorpf_ros.ros.dds import large_frame_advice
 from colorpf_ros.ros.inlet import Inlet
 
 _TRANSPORTS = {"sensor_msgs/msg/Image": "raw", "sensor_msgs/msg/CompressedImage": "compressed"}
-
-
-def large_frame_advice() -> str:
-    return f"start the camera with {profile_variable()}={profile_path() or 'config/fastdds.xml'}"
 
 
 def explain_silence(node: Any, images: Inlet, camera_info_arrives: bool) -> str:
@@ -27,11 +24,14 @@ def explain_silence(node: Any, images: Inlet, camera_info_arrives: bool) -> str:
         return f"{topic} is published best-effort but reliability is reliable; set reliability to auto"
     if camera_info_arrives:
         return f"camera_info arrives but {topic} does not, so large frames are being dropped; {large_frame_advice()}"
-    return f"{topic} has a publisher that has stopped, or whose large frames are dropped; if so, {large_frame_advice()}"
+    return (
+        f"{topic} has a publisher that has stopped or not yet begun, or whose large frames are dropped; "
+        f"if those, {large_frame_advice()}"
+    )
 
 
 def _other_topics(node: Any, topic: str, wanted: str) -> str:
-    own = (topic, node.resolve_topic_name("~/image"))
+    own = (topic, node.resolve_topic_name("~/image"), topics.compressed(node, "~/image"))
     found = [
         name if wanted in kinds else f"{name} (image_transport {_TRANSPORTS[kinds[0]]})"
         for name, kinds in node.get_topic_names_and_types()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import NamedTuple
 
 from colorpf_ros import boxes
@@ -167,6 +168,8 @@ class Targets:
 
 
 def _load(tracker: Tracker, name: str, what: str, path: str) -> None:
+    if (file := Path(path).expanduser()).exists() and not file.is_file():  # a pipe would stop the node for good
+        raise ValueError(f"{path} is not a regular file")
     if what == "model":
         load_targets(tracker, path, name)
     else:

@@ -1,11 +1,14 @@
-"""Reads Image and CompressedImage in their serialised (CDR) form, so that the pixels are never copied again."""
+"""Reads and writes Image and CompressedImage in their serialised (CDR) form, which saves copying the pixels."""
 
 import struct
 from typing import NamedTuple
 
+import numpy as np
+
 from colorpf_ros.frame import Frame
 from colorpf_ros.io.encodings import decode_compressed, decode_image
 
+JPEG_FORMAT = "bgr8; jpeg compressed bgr8"  # as image_transport writes it
 _ENCAPSULATION = 4  # bytes; the lowest bit of the second says little-endian
 
 
@@ -49,6 +52,28 @@ def read_shot(payload: bytes, compressed: bool = False) -> Shot:
     except (struct.error, IndexError):
         raise ValueError("the image message is cut short") from None
     return Shot(sec, nanosec, frame_id, payload, body, compressed)
+
+
+def image_payload(shot: Shot, bgr: np.ndarray) -> bytes:
+    """An Image of a contiguous BGR picture, under the shot's header."""
+    height, width = bgr.shape[:2]
+    fields = struct.pack("<III5sB2xII", height, width, 5, b"bgr8", False, 3 * width, bgr.size)
+    return b"".join((_header(shot), fields, bgr.data))
+
+
+def jpeg_payload(shot: Shot, jpeg: np.ndarray) -> bytes:
+    """A CompressedImage under the shot's header."""
+    return b"".join((_header(shot), _string(JPEG_FORMAT), struct.pack("<I", jpeg.size), jpeg.data))
+
+
+def _header(shot: Shot) -> bytes:
+    return struct.pack("<xB2xiI", 1, shot.sec, shot.nanosec) + _string(shot.frame_id)
+
+
+def _string(text: str) -> bytes:
+    """Padded for a number to follow."""
+    characters = text.encode() + b"\0"
+    return struct.pack(f"<I{_aligned(len(characters))}s", len(characters), characters)
 
 
 def _order(payload: bytes) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from colorpf_ros import Part, Status, Track
-from colorpf_ros.io.drawing import draw_tracks
+from colorpf_ros.io.drawing import Palette, draw_tracks
 
 BLANK = np.zeros((480, 640, 3), np.uint8)
 TRACK = Track(
@@ -52,7 +52,7 @@ def test_heavier_particles_are_brighter_and_all_can_be_left_out():
 def test_parts_are_joined_and_hidden_ones_are_red():
     parts = (Part("top", (210, 210, 80, 40), True, 1), Part("bottom", (210, 270, 80, 40), False, 0))
     picture = drawn(parts=parts, edges=((0, 1),))
-    assert picture[230, 250].argmax() == 1 and picture[290, 250].argmax() == 2
+    assert picture[214, 230].argmax() == 1 and picture[274, 230].argmax() == 2 == picture[282, 232].argmax()
     assert picture[260, 250].min() > 150
 
 
@@ -61,3 +61,11 @@ def test_parts_are_joined_and_hidden_ones_are_red():
 def test_a_target_off_the_picture_still_gets_its_label(box, size):
     picture = drawn(BLANK[: size[0], : size[1]], box=box, particles=np.array([box, box]), status=Status.OCCLUDED)
     assert picture.any()
+
+
+def test_a_target_keeps_its_colour_while_others_come_and_go():
+    palette = Palette()
+    first = palette.of(["a", "b", "c"])
+    later = palette.of(["d", "c", "b"])
+    assert (later["b"], later["c"]) == (first["b"], first["c"])
+    assert len(set(later.values())) == 3

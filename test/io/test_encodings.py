@@ -265,3 +265,13 @@ def test_the_real_cv_bridge_gives_its_reason(encoding):
     pytest.importorskip("cv_bridge", reason="cv_bridge is not installed")
     with pytest.raises(ValueError, match=f"cv_bridge cannot convert either: .*{encoding}"):
         decode_image(bytes(192), 8, 8, 24, encoding)
+
+
+@pytest.mark.parametrize(
+    ("original", "warned"), [("bayer_rggb8", True), ("bayer_gbrg16", True), ("yuv422_yuy2", True), ("mono8", False)]
+)
+def test_what_image_transport_turned_grey_stays_grey(original, warned):
+    grey = noise(16, 12)[..., 0]
+    frame = encodings.decode_compressed(cv2.imencode(".png", grey)[1].tobytes(), f"{original}; jpeg compressed mono8")
+    assert np.array_equal(frame.bgr(), np.dstack([grey] * 3))
+    assert ("keep the colour" in frame.caveat) == warned

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from colorpf_ros.ros.drops import DropCounter
 from colorpf_ros.ros.history import History
-from colorpf_ros.ros.wire import Shot, read_shot
+from colorpf_ros.ros.wire import Shot, image_payload, jpeg_payload, read_shot
 
 MS = 10**6
 BIG_ENDIAN = struct.pack(">4xiII2s2xIII6sBxII2s", 7, 5, 2, b"c", 1, 2, 6, b"mono8", 0, 2, 2, b"\x10\x20")
@@ -56,8 +56,9 @@ def test_drops_are_judged_from_times_without_them():
 
 
 @given(frame_id=st.text(st.characters(min_codepoint=1, max_codepoint=0x2FF), max_size=9), width=st.integers(1, 5))
-def test_what_rclpy_serialises_is_read_back(frame_id, width):
+def test_what_rclpy_serialises_is_read_and_what_is_written_here_it_reads(frame_id, width):
     serialization = pytest.importorskip("rclpy.serialization", reason="ROS 2 is not installed")
+    from sensor_msgs.msg import CompressedImage, Image
     from std_msgs.msg import Header
 
     from colorpf_ros.ros.messages import image_message
@@ -68,6 +69,9 @@ def test_what_rclpy_serialises_is_read_back(frame_id, width):
     shot = read_shot(serialization.serialize_message(image_message(header, bgr)))
     assert shot[:3] == (-3, 999_999_999, frame_id)
     assert (shot.decode().bgr() == bgr).all()
+    assert serialization.deserialize_message(image_payload(shot, bgr), Image) == image_message(header, bgr)
+    jpeg = serialization.deserialize_message(jpeg_payload(shot, bgr.reshape(-1, 1)), CompressedImage)
+    assert (jpeg.header, jpeg.format, bytes(jpeg.data)) == (header, "bgr8; jpeg compressed bgr8", bgr.tobytes())
 
 
 def test_a_big_endian_sender_is_read():

@@ -1,11 +1,11 @@
-"""The launch files under the real `ros2 launch`, on a package laid out as colcon installs it."""
+"""The launch files under the real `ros2 launch`, on the package as colcon installs it."""
 
 import os
-import shutil
-import sys
+import signal
 from pathlib import Path
 
 import pytest
+import yaml
 from ros_rig import BOX, PATIENCE, box_of, near, picture
 
 from colorpf_ros.ros.tools.child import Child
@@ -16,24 +16,32 @@ from sensor_msgs.msg import Image
 
 pytest.importorskip("launch_ros", reason="launch_ros is not installed")
 pytest.importorskip("ros2launch", reason="the ros2 launch command is not installed")
-ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture
-def launch(tmp_path):
-    for folder in ("launch", "config"):
-        shutil.copytree(ROOT / folder, tmp_path / "share/colorpf_ros" / folder)
-    for name in ("share/ament_index/resource_index/packages", "lib/colorpf_ros"):
-        (tmp_path / name).mkdir(parents=True)
-    (tmp_path / "share/ament_index/resource_index/packages/colorpf_ros").touch()
-    for name, module in (("colorpf_node", "node_main"), ("colorpf_player", "player")):
-        script = tmp_path / "lib/colorpf_ros" / name
-        script.write_text(f'#!/bin/sh\nexec "{sys.executable}" -m colorpf_ros.ros.{module} "$@"\n')
-        script.chmod(0o755)
-    environment = dict(os.environ)
-    for variable, first in (("AMENT_PREFIX_PATH", tmp_path), ("PYTHONPATH", ROOT)):
-        environment[variable] = os.pathsep.join(filter(None, [str(first), environment.get(variable)]))
-    return lambda *words: Child(["ros2", "launch", "--noninteractive", "colorpf_ros", *words], None, environment)
+def launch(workspace, tmp_path):
+    """Starts a launch file. Packages in `having` are stood in for by a program that writes down its arguments."""
+
+    def start(*words, having=()):
+        index = tmp_path / "share/ament_index/resource_index/packages"
+        for package in having:
+            for folder in (index, tmp_path / "lib" / package):
+                folder.mkdir(parents=True, exist_ok=True)
+            (index / package).touch()
+            program = tmp_path / "lib" / package / package
+            program.write_text(f'#!/bin/sh\ncp "$2" {tmp_path}/shown.rviz\necho "$@" > {tmp_path}/arguments\n')
+            program.chmod(0o755)
+        environment = dict(workspace[1])
+        environment["AMENT_PREFIX_PATH"] = f"{tmp_path}:{environment['AMENT_PREFIX_PATH']}"
+        return Child(["ros2", "launch", "--noninteractive", "colorpf_ros", *words], None, environment)
+
+    return start
+
+
+def is_installed(package):
+    from ament_index_python.packages import get_packages_with_prefixes
+
+    return package in get_packages_with_prefixes()
 
 
 def test_tracker_launch_passes_its_arguments_on(rig, launch):
@@ -46,10 +54,61 @@ def test_tracker_launch_passes_its_arguments_on(rig, launch):
     assert run.said("finished cleanly") and not run.said("unknown parameter")
 
 
-def test_tracker_launch_refuses_a_missing_parameter_file(ros, launch):
-    run = launch("tracker.launch.py", "params_file:=/no/such.yaml")
-    assert run.wait(PATIENCE) != 0
-    assert run.said("no such file: /no/such.yaml")
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("tracker.launch.py params_file:=/no/such.yaml", "no such file: /no/such.yaml"),
+        ("demo.launch.py preset:=prats", "preset must be one of"),
+        ("demo.launch.py rviz:=true", "rviz2 is not installed"),
+        ("tracker.launch.py rviz:=true", "rviz2 is not installed"),
+        ("viewer.launch.py view_transport:=theora", "must be raw or compressed"),
+    ],
+)
+def test_a_bad_argument_is_refused_before_anything_starts(ros, launch, words, cause):
+    if "rviz2" in cause and is_installed("rviz2"):
+        pytest.skip("rviz2 is installed")
+    run = launch(*words.split())
+    assert run.wait(PATIENCE) == 1
+    assert run.said(cause) and not run.said("process started")
+
+
+def test_a_launch_fails_and_ends_when_its_tracker_dies(ros, launch):
+    run = launch("demo.launch.py", "box:=1,2,3")
+    assert run.wait(PATIENCE) == 1
+    assert run.said("four numbers") and run.said("the tracker ended with exit code 2")
+
+
+def test_a_tracker_that_is_not_required_leaves_the_others_running(rig, launch):
+    with launch("cameras.launch.py", f"cameras:={rig.namespace}/a,{rig.namespace}", "required:=false") as run:
+        rig.until(lambda: sum("ready" in line for line in run.lines) == 2)
+        os.kill(int(next(line for line in run.lines if "pid [" in line).split("[")[-1][:-1]), signal.SIGKILL)
+        rig.until(lambda: run.said("process has died"))
+        assert rig.state() == "active" and run.running
+
+
+def test_launch_arguments_win_over_a_section_with_the_nodes_name(rig, launch, tmp_path):
+    sections = {"/**": {"seed": 1}, f"{rig.namespace}/colorpf": {"preset": "rgb", "seed": 2}}
+    (tmp_path / "p.yaml").write_text(yaml.dump({k: {"ros__parameters": v} for k, v in sections.items()}))
+    with launch("tracker.launch.py", f"namespace:={rig.namespace}", f"params_file:={tmp_path}/p.yaml", "preset:=hue"):
+        assert (rig.get("preset"), rig.get("seed")) == ("hue", 2)
+
+
+def test_the_viewer_is_given_full_names_and_the_trackers_calibration(ros, launch, tmp_path):
+    arguments = ["viewer.launch.py", "namespace:=robot/left", "image:=cam/image_raw"]
+    assert launch(*arguments, having=["rviz2", "compressed_image_transport"]).wait(PATIENCE) == 0
+    picture, overlay = yaml.safe_load((tmp_path / "shown.rviz").read_text())["Visualization Manager"]["Displays"]
+    assert [display["Topic"]["Value"] for display in (picture, *overlay["Displays"])] == [
+        "/robot/left/colorpf/image/compressed", "/robot/left/colorpf/markers", "/robot/left/cam/image_raw/compressed",
+    ]  # fmt: skip
+    given = (tmp_path / "arguments").read_text().split()
+    assert "/robot/left/cam/camera_info:=/robot/left/colorpf/camera_info" in given
+    assert not Path(given[1]).exists()
+
+
+def test_rviz_beside_the_tracker_shows_the_raw_picture(rig, launch, tmp_path):
+    with launch("tracker.launch.py", f"namespace:={rig.namespace}", "rviz:=true", having=["rviz2"]) as run:
+        rig.until(lambda: run.said("ready"))
+    assert f"Value: {rig.namespace}/colorpf/image\n" in (tmp_path / "shown.rviz").read_text()
 
 
 def test_demo_launch_tracks_the_drawn_scene(rig, launch):

@@ -8,7 +8,7 @@ import pytest
 from ros_rig import BOX, camera_info, image, moved, near, picture, pixels, values_of
 
 from colorpf_ros.frame import Frame
-from colorpf_ros.ros import diagnostics
+from colorpf_ros.ros import health
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -18,7 +18,7 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(diagnostics, "SILENT_SECONDS", 0.5)
+    monkeypatch.setattr(health, "SILENT_SECONDS", 0.5)
 
 
 def compressed(data, kind="jpeg"):
@@ -110,6 +110,24 @@ def test_jpeg_and_png_follow_the_remapped_image_topic(rig):
     assert near(rig.show(compressed(jpeg)), BOX)
     rig.logged("cannot decode", lambda: rig.send(compressed(jpeg[:40])))
     assert near(rig.show(compressed(cv2.imencode(".png", picture(moved(BOX, 4)))[1], "png")), moved(BOX, 4))
+
+
+def test_bayer_that_image_transport_turned_grey_is_warned_of_once(rig):
+    rig.camera = rig.client.create_publisher(CompressedImage, "image/compressed", 5)
+    rig.start({"image_transport": "compressed"})
+    grey = cv2.imencode(".jpg", cv2.cvtColor(picture(BOX), cv2.COLOR_BGR2GRAY))[1]
+    assert all(near(rig.show(compressed(grey, "bayer_rggb8; jpeg compressed mono8")), BOX) for _ in range(3))
+    assert rig.log.count("to keep the colour") == 1
+
+
+def test_a_camera_that_starts_late_is_not_blamed_and_its_images_are_announced(rig):
+    rig.start(camera=False)
+    rig.logged("nothing publishes")
+    rig.camera = rig.client.create_publisher(Image, "image", 5)
+    rig.publisher(CameraInfo, "camera_info").publish(camera_info())
+    rig.status(lambda status: status.message == "waiting for images")
+    rig.logged("images are arriving", lambda: rig.show(picture(BOX)))
+    assert "large frames" not in rig.log
 
 
 def test_odd_stamps_and_a_new_resolution_keep_the_target(rig):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from ros_rig import BOX, HEIGHT, WIDTH, camera_info, moved, near, picture, pixels, values_of
 
-from colorpf_ros.ros import markers, messages, outputs
+from colorpf_ros.ros import markers, messages, outputs, viewing
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -76,9 +76,9 @@ def test_without_vision_msgs_it_warns_once_and_publishes_the_rest(rig, monkeypat
 
 def test_pictures_and_markers_are_built_only_while_subscribed(rig, monkeypatch):
     built = []
-    for owner, name in ((outputs, "draw_tracks"), (markers.Markers, "of")):
+    for owner, name in ((viewing, "draw_tracks"), (markers.Markers, "of")):
         real = getattr(owner, name)
-        monkeypatch.setattr(owner, name, lambda *arguments, real=real: built.append(real) or real(*arguments))
+        monkeypatch.setattr(owner, name, lambda *a, real=real, **k: built.append(real) or real(*a, **k))
     rig.start()
     rig.show(picture(BOX))
     rig.show(picture(BOX))
@@ -109,6 +109,7 @@ def test_markers_projected_with_p_land_on_the_box(rig, info):
     if info:  # a stored message can arrive later than the first frame
         calibration = rig.node._pipeline._calibration
         rig.until(lambda: calibration.refresh() or calibration._info)
+    rig.output(shown, picture(BOX))
     published = rig.output(infos, picture(BOX))
     x, y, w, h = rig.show(picture(BOX))
     rig.until(lambda: shown and shown[-1].markers[0].header == rig.header)

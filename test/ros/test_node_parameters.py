@@ -3,6 +3,7 @@ from ros_rig import BOX, moved, near, picture
 
 from colorpf_ros import Settings
 from colorpf_ros.presets import PRESETS
+from colorpf_ros.ros.pipeline import Pipeline
 from colorpf_ros.settings import SPECS
 
 # isort: split
@@ -139,3 +140,40 @@ def test_a_missing_model_fails_to_configure_with_the_cause(rig):
     assert not rig.transition("configure")
     assert rig.state() == "unconfigured"
     assert "cannot configure: targets.cup.model" in rig.log
+
+
+def test_the_settings_in_force_are_the_preset_and_what_differs_from_it(rig):
+    rig.start({"preset": "rgb", "seed": 42, "particles": 300, "view_rate": 5}, box=None)
+    assert "settings in force: preset=rgb, view_rate=5.0, seed=42\n" in rig.log
+
+
+def test_a_preset_takes_effect_after_a_dump_is_loaded(rig):
+    rig.start({"seed": 7})
+    dump = [Parameter(key, value=rig.get(key)) for key in sorted([*SPECS, "preset"])]
+    request = SetParameters.Request(parameters=[each.to_parameter_msg() for each in dump])
+    assert all(result.successful for result in rig.call(SetParameters, "set_parameters", request).results)
+    assert rig.set({"preset": "rgb"}).reason == ""
+    assert in_force(rig) == Settings.preset("rgb", seed=7)
+
+
+def test_settings_that_hold_a_preset_back_are_named(rig):
+    rig.start({"particles": 222, "seed": 7})
+    result = rig.set({"preset": "rgb"})
+    assert result.successful and "on top of the preset rgb: particles;" in result.reason
+    assert result.reason in rig.log
+
+
+def test_a_preset_given_on_top_of_a_dump_is_warned_of(rig):
+    dump = {key: value for key, value in Settings().flat().items() if value != ()}
+    rig.start({**dump, "preset": "rgb"})
+    assert "on top of the preset rgb" in rig.log and "histogram.weight" in rig.log
+
+
+def test_a_failure_to_activate_is_logged_and_raised_and_each_transition_is_logged(rig, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(ValueError, match="cannot activate: ZeroDivisionError"):
+        patch.setattr(Pipeline, "start", lambda self: 1 / 0)
+        rig.start()
+    assert rig.state() == "inactive" and "cannot activate: ZeroDivisionError" in rig.log
+    for label in ("activate", "deactivate", "cleanup", "configure", "shutdown"):
+        assert rig.transition(label)
+        assert f"lifecycle: {label} succeeded" in rig.log

@@ -1,4 +1,6 @@
 import math
+import os
+import zipfile
 
 import cv2
 import pytest
@@ -49,7 +51,12 @@ def test_a_region_sets_the_first_target_even_before_any_frame_and_then_moves_it(
 
 
 @pytest.mark.parametrize(
-    ("topic", "message"), [("select_roi", region(*OTHER)), ("image_mouse_left", Point(x=235.0, y=180.0))]
+    ("topic", "message"),
+    [
+        ("select_roi", region(*OTHER)),
+        ("image_mouse_left", Point(x=235.0, y=180.0)),
+        ("image/compressed_mouse_left", Point(x=235.0, y=180.0)),
+    ],
 )
 def test_choosing_another_thing_by_hand_forgets_the_first(rig, topic, message):
     rig.start()
@@ -142,6 +149,26 @@ def test_saved_targets_come_back_in_another_node(rig, tmp_path, monkeypatch):
     rig.stop()
     rig.start({"targets.cup.model": str(saved)}, box=None)
     rig.until(lambda: near(rig.show(picture(moved(BOX, 150))), moved(BOX, 150)))
+
+
+def test_saving_replaces_only_a_saved_targets_file(rig, tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    (tmp_path / "empty").touch()
+    (tmp_path / "link.targets").symlink_to(tmp_path / "notes.txt")
+    with zipfile.ZipFile(tmp_path / "other.zip", "w") as archive:
+        archive.writestr("targets.json", "[]")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    os.mkfifo(tmp_path / "pipe")
+    rig.start()
+    rig.show(picture(BOX))
+    for path in [*before, tmp_path / "pipe", tmp_path]:
+        rig.set({"targets_file": str(path)})
+        answer = rig.trigger("save_targets")
+        assert not answer.success and f"{path}, which is not a saved-targets file" in answer.message
+    assert {path: path.read_bytes() for path in before} == before
+    assert "not a regular file" in rig.set({"targets.cup.image": str(tmp_path / "pipe")}).reason
+    rig.set({"targets_file": str(tmp_path / "new.targets")})
+    assert rig.trigger("save_targets").success and rig.trigger("save_targets").success
 
 
 def test_the_live_selector_shows_a_best_effort_topic_and_sets_the_target(rig):

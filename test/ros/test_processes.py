@@ -13,10 +13,12 @@ from numba.core import caching
 from ros_rig import BOX, PATIENCE, box_of, moved, near, picture
 
 from colorpf_ros.compute import compiled
+from colorpf_ros.io.params import load_params
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.ros.tools.child import NODE, PLAYER, Child
 
 # isort: split
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 DEMO = (sys.executable, "-m", "colorpf_ros.ros.demo")
@@ -55,9 +57,10 @@ def test_a_signal_ends_the_node_and_the_player_quietly(rig, number):
             assert all(re.match(r"\[(INFO|WARN)\]", line) for line in child.lines), child.lines
 
 
-def test_a_cold_start_says_that_it_compiles_before_subscribing_and_can_be_interrupted(rig, tmp_path):
+def test_a_cold_start_says_that_it_compiles_answers_meanwhile_and_can_be_interrupted(rig, tmp_path):
     with Child([*NODE, *inside(rig)], environment={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}) as node:
         rig.until(lambda: node.said("compiling") and any(tmp_path.rglob("*.nbi")))
+        assert (rig.state(), rig.get("preset")) == ("unconfigured", "default")
         assert not rig.client.count_subscribers(f"{rig.namespace}/image")
         assert node.stop() == 0
     assert not node.said("Traceback") and not node.said("ready")
@@ -120,6 +123,41 @@ def test_a_file_for_another_node_is_not_ignored_in_silence(rig, tmp_path):
     with Child([*NODE, *inside(rig, "--params-file", tmp_path / "other.yaml")]) as node:
         rig.until(lambda: node.said("ready"))
     assert node.said(f"has parameters for /tracker but not for {rig.namespace}/colorpf")
+
+
+@pytest.mark.parametrize("named_first", [True, False])
+def test_the_node_and_the_command_line_read_a_file_alike_and_arguments_win(rig, tmp_path, named_first):
+    named = f"{rig.namespace}/colorpf:\n  ros__parameters: {{seed: 1, rounds: 1, parts.edges: []}}\n"
+    wild = "/**:\n  ros__parameters: {seed: 2, memory: 1, targets.cup: {width: 0.0, box: []}}\n"
+    file = tmp_path / "both.yaml"
+    file.write_text(named + wild if named_first else wild + named)
+    read = load_params(file, f"{rig.namespace}/colorpf")
+    with Child([*NODE, *inside(rig, "--params-file", file, "-p", "rounds:=2")]) as node:
+        assert (rig.get("seed"), rig.get("memory"), rig.get("rounds")) == (1, 1.0, 2)
+        rig.until(lambda: node.said("ready"))
+    assert (read.settings["seed"], read.settings["memory"]) == (1, 1)
+    assert node.said("put /** first") == bool(read.warnings) == named_first
+
+
+def test_a_file_that_ros_reads_but_the_command_line_refuses_still_starts_the_node(rig, tmp_path):
+    lines = ["seed: 1", "seed: 010", "targets.cup.widht: 0.1"]
+    (tmp_path / "odd.yaml").write_text("/**:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line in lines))
+    (tmp_path / "empty.yaml").touch()
+    files = ["--params-file", tmp_path / "odd.yaml", "--params-file", tmp_path / "empty.yaml"]
+    with Child([*NODE, *inside(rig, *files)]) as node:
+        assert rig.get("seed") == 8
+        rig.until(lambda: node.said("ready"))
+    assert all(map(node.said, ["given twice", "octal", "did you mean width", "holds no parameters"]))
+
+
+def test_the_calibration_follows_a_remapped_image_topic_from_the_player_to_the_node(rig):
+    poses = rig.listen(PoseWithCovarianceStamped, "colorpf/pose")
+    rig.start({"targets.target.width": 0.2}, remap=["image:=cam/image_raw"], camera=False)
+    with Child([*PLAYER, "demo", "--loop", *inside(rig, "-r", "image:=cam/image_raw")]):
+        rig.logged(f"on {rig.namespace}/cam/camera_info")
+    with Child([*PLAYER, "demo", "--loop", "--fov=60", *inside(rig, "-r", "image:=cam/image_raw")]):
+        rig.until(lambda: poses, lambda: rig.set({"targets.target.box": BOX}), every=0.5)
+    assert poses[0].pose.pose.position.z > 0
 
 
 def test_1080p_frames_reach_the_node_from_a_best_effort_player(rig, tmp_path):

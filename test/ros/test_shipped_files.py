@@ -15,6 +15,10 @@ ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
 
 
+def relative(name, namespace):
+    return name.replace(f"{namespace}/colorpf/", "~/").removeprefix(f"{namespace}/")
+
+
 def test_the_reference_tables_are_current():
     assert reference.refreshed(PAGE) == PAGE, "run: python -m colorpf_ros.ros.reference docs/reference.md"
 
@@ -27,10 +31,11 @@ def test_the_reference_lists_the_nodes_topics_and_services(rig):
     ends = [*rig.node.subscriptions]
     rig.set({"image_transport": "raw"})
     found = {("in", end.topic, end.msg_type) for end in [*ends, *rig.node.subscriptions]}
-    found |= {("out", end.topic, end.msg_type) for end in rig.node.publishers if end.topic != "/parameter_events"}
+    outlets = [*rig.node.publishers, *rig.node.companion.publishers]
+    found |= {("out", end.topic, end.msg_type) for end in outlets if end.topic != "/parameter_events"}
     found |= {("service", end.srv_name, end.srv_type) for end in rig.node.services if end.srv_name.startswith("~")}
     named = {
-        (way, name.removeprefix(rig.namespace + "/"), f"{kind.__module__.split('.')[0]}/{kind.__name__}")
+        (way, relative(name, rig.namespace), f"{kind.__module__.split('.')[0]}/{kind.__name__}")
         for way, name, kind in found
     }
     absent = ("vision_msgs",) * (messages.vision is None) + ("tf2_msgs",) * (outputs.TFMessage is None)
@@ -57,14 +62,48 @@ def test_rviz_shows_the_nodes_topics_in_the_players_frame():
 
     manager = yaml.safe_load((ROOT / "config/colorpf.rviz").read_text())["Visualization Manager"]
     assert manager["Global Options"]["Fixed Frame"] == _parse(["demo"]).frame_id
-    topics = {display["Topic"]["Value"].replace("colorpf/", "~/") for display in manager["Displays"]}
-    assert topics == {"~/image", "~/markers"} and all(f"| out | `{topic}`" in PAGE for topic in topics)
+    picture, overlay = manager["Displays"]
+    markers, camera = (display["Topic"]["Value"] for display in overlay["Displays"])
+    assert picture["Enabled"] and not overlay["Enabled"]
+    assert (picture["Topic"]["Value"], markers) == ("colorpf/image", "colorpf/markers")
+    assert camera == "image", "markers on the annotated picture would show everything twice"
 
 
-@pytest.mark.parametrize(("reach", "transports"), [("LOCALHOST", ["SHM"]), ("SUBNET", ["SHM", "UDPv4"])])
-def test_the_profile_reaches_the_network_only_if_discovery_does(monkeypatch, reach, transports):
-    monkeypatch.setattr(dds.os, "environ", {"ROS_AUTOMATIC_DISCOVERY_RANGE": reach})
-    assert [kind.text for kind in ElementTree.parse(dds.profile_path()).iterfind(".//{*}type")] == transports
+RELEASES = {
+    "humble": {"rcl_get_localhost_only"},
+    "jazzy": {"rcl_get_localhost_only", "rcl_get_automatic_discovery_range"},
+    "kilted": {"rcl_get_automatic_discovery_range"},
+}
+OLD, NEW = {"ROS_LOCALHOST_ONLY": "1"}, {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+
+
+@pytest.mark.parametrize(
+    ("release", "environment", "confined"),
+    [
+        ("humble", OLD, True),
+        ("humble", NEW, False),
+        ("jazzy", OLD, True),
+        ("jazzy", NEW, True),
+        ("jazzy", {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_LOCALHOST_ONLY": "0"}, False),
+        ("kilted", OLD, False),
+        ("kilted", NEW, True),
+    ],
+)
+def test_the_profile_reaches_the_network_only_if_discovery_does(monkeypatch, release, environment, confined):
+    monkeypatch.setattr(dds.rcl, "has", RELEASES[release].__contains__)
+    monkeypatch.setattr(dds.os, "environ", environment)
+    transports = [kind.text for kind in ElementTree.parse(dds.profile_path()).iterfind(".//{*}type")]
+    assert transports == (["SHM"] if confined else ["SHM", "UDPv4"])
+    assert bool(dds.ignored_confinement()) == (environment in (OLD, NEW) and not confined)
+
+
+def test_the_installed_release_is_told_by_what_its_rcl_reads(ros):
+    import rclpy
+
+    share = next(filter(Path.exists, (each / "share/rclpy/package.xml" for each in Path(rclpy.__file__).parents)))
+    major = int(ElementTree.parse(share).findtext("version").split(".")[0])
+    release = "humble" if major < 4 else "jazzy" if major < 8 else "kilted"
+    assert set(filter(dds.rcl.has, RELEASES["jazzy"])) == RELEASES[release]
 
 
 def test_the_users_own_profile_is_left_alone(monkeypatch):

@@ -17,8 +17,10 @@ import numpy as np
 from colorpf_ros.io.outputs import refuse_overwrite
 from colorpf_ros.io.scene import DemoScene
 from colorpf_ros.io.sources import Source, open_source
+from colorpf_ros.ros import topics
 from colorpf_ros.ros.camera import Camera
 from colorpf_ros.ros.process import ros_context
+from colorpf_ros.ros.wire import JPEG_FORMAT
 
 _SETTLE_SECONDS = 0.3  # a subscriber learns of the match a little after the publisher does
 _LONGEST_PAUSE = 2.0  # a gap in a recording is not sat through
@@ -36,7 +38,7 @@ class _Scene(Source):
 
 
 def _parse(arguments: list[str]) -> argparse.Namespace:
-    parser = OneLineParser(prog="colorpf_player", description="Publish a source on `image` and `camera_info`.")
+    parser = OneLineParser(prog="colorpf_player", description="Publish a source on `image`, with `camera_info`.")
     parser.add_argument("source", help="a video, an image folder, a camera (0, /dev/video0), a bag, or `demo`")
     parser.add_argument("--topic", help="the image topic to read in a bag")
     parser.add_argument("--rate", type=float, metavar="HZ", help="frames a second (default: as recorded)")
@@ -117,9 +119,9 @@ class _Publishers:
         self._node, self._options = node, options
         reliability = ReliabilityPolicy.BEST_EFFORT if options.best_effort else ReliabilityPolicy.RELIABLE
         qos = QoSProfile(depth=5, reliability=reliability)
-        topic = node.resolve_topic_name("image") + ("/compressed" if options.compressed else "")
+        topic = topics.compressed(node, "image") if options.compressed else "image"
         self._images = node.create_publisher(CompressedImage if options.compressed else Image, topic, qos)
-        self._info = node.create_publisher(CameraInfo, "camera_info", qos)
+        self._info = node.create_publisher(CameraInfo, topics.camera_info(node), qos)
 
     def wait_for_subscriber(self) -> None:
         """A first box is for the first frame, so that frame must not go unheard."""
@@ -145,7 +147,7 @@ class _Publishers:
         else:  # an all-zero K is how ROS says "uncalibrated"
             self._info.publish(CameraInfo(header=header, width=width, height=height))
         if self._options.compressed:
-            message = CompressedImage(header=header, format="bgr8; jpeg compressed bgr8")
+            message = CompressedImage(header=header, format=JPEG_FORMAT)
             message.data = messages.byte_array(cv2.imencode(".jpg", picture)[1])
         else:
             message = messages.image_message(header, picture)

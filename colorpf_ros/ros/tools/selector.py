@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import posixpath
 import time
 from typing import Any
 
@@ -19,6 +20,7 @@ from colorpf_ros.track import Box
 
 _POLL_SECONDS = 0.02
 _MATCH_SECONDS = 1.0
+_DISCOVERY_SECONDS = 4.0  # Fast DDS repeats a lost announcement after 3
 _SETTLE_SECONDS = 0.2  # the node learns of the match a little after the publisher does
 
 
@@ -29,6 +31,7 @@ class LiveSelection:
         self._topic, self._tracker, self._patience = topic, node.rstrip("/"), patience
         self._images: Inlet | None = None
         self._matched_at = 0.0
+        self._found_at: float | None = None
 
     def __enter__(self) -> LiveSelection:
         with contextlib.ExitStack() as stack:
@@ -40,6 +43,7 @@ class LiveSelection:
             try:
                 self._topic = self._node.resolve_topic_name(self._topic)
                 self._regions = self._node.create_publisher(RegionOfInterest, f"{self._tracker}/select_roi", 1)
+                self._tracker = posixpath.dirname(self._regions.topic_name)
             except (RuntimeError, NameValidationException):
                 raise ValueError(f"{self._topic!r} or {self._tracker!r} is not a valid ROS name") from None
             self._close = stack.pop_all().close
@@ -79,19 +83,42 @@ class LiveSelection:
         self._regions.wait_for_all_acked(Duration(seconds=2))
 
     def _matched_inlet(self) -> Inlet | None:
-        if self._images is None:
-            publishers = self._node.get_publishers_info_by_topic(self._topic)
-            if publishers:
-                self._images = Inlet(self._node, _image_type(self._topic, publishers[0].topic_type), self._topic, 1)
-        elif time.monotonic() - self._matched_at > _MATCH_SECONDS:
-            self._matched_at = time.monotonic()
-            if self._images.is_mismatched():
-                self._images.reopen()
+        if self._images and time.monotonic() - self._matched_at < _MATCH_SECONDS:
+            return self._images
+        self._matched_at = time.monotonic()
+        topic = self._topic_to_show()
+        if topic and not (self._images and self._images.topic == topic):
+            if self._images:
+                self._images.close()
+            self._images = Inlet(self._node, self._image_type(topic), topic, 1)
+        elif self._images and self._images.is_mismatched():
+            self._images.reopen()
         return self._images
 
+    def _topic_to_show(self) -> str | None:
+        """Raw frames from another host would fill the link and stall the camera, so JPEG of them is preferred."""
+        publishers = self._node.get_publishers_info_by_topic(self._topic)
+        if not publishers:
+            return None
+        if self._image_type(self._topic) is CompressedImage or self._is_local(publishers[0]):
+            return self._topic
+        readers = self._node.get_subscriptions_info_by_topic(self._topic)
+        tracked = self._tracker in (posixpath.join(each.node_namespace, each.node_name) for each in readers)
+        for topic in [f"{self._topic}/compressed", *[f"{self._tracker}/image/compressed"] * tracked]:
+            if self._node.count_publishers(topic):
+                return topic
+        self._found_at = self._found_at or time.monotonic()
+        return self._topic if time.monotonic() - self._found_at > _DISCOVERY_SECONDS else None
 
-def _image_type(topic: str, name: str) -> Any:
-    kinds = {"sensor_msgs/msg/Image": Image, "sensor_msgs/msg/CompressedImage": CompressedImage}
-    if name not in kinds:
-        raise ValueError(f"{topic} carries {name}, not images")
-    return kinds[name]
+    def _is_local(self, publisher: Any) -> bool:
+        """Fast DDS starts an endpoint's id with its host's. Under other middleware, all may count as remote."""
+        own = self._node.get_publishers_info_by_topic(self._regions.topic_name)
+        own = [each for each in own if each.node_name == self._node.get_name()]
+        return any(each.endpoint_gid[:4] == publisher.endpoint_gid[:4] for each in own)
+
+    def _image_type(self, topic: str) -> Any:
+        name = next((each.topic_type for each in self._node.get_publishers_info_by_topic(topic)), "nothing")
+        kinds = {"sensor_msgs/msg/Image": Image, "sensor_msgs/msg/CompressedImage": CompressedImage}
+        if name not in kinds:
+            raise ValueError(f"{topic} carries {name}, not images")
+        return kinds[name]
