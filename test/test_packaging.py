@@ -1,6 +1,7 @@
 import ast
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -56,6 +57,21 @@ def test_rosdep_and_pip_are_told_of_everything_that_is_imported(manifest, setup_
     assert for_rosdep <= {each.text for each in manifest.iter("exec_depend")}
     for_pip = {LIBRARIES[module][1] for module in modules if module in LIBRARIES}
     assert for_pip == {requirement.split(">")[0] for requirement in setup_arguments["FOR_PIP"]}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "required"),
+    [
+        (["-c", "from setuptools import build_meta; build_meta.get_requires_for_build_wheel()"], True),
+        (["setup.py", "egg_info"], False),
+    ],
+    ids=["pip", "colcon"],
+)
+def test_only_pip_is_given_the_requirements(tmp_path, arguments, required):
+    pytest.importorskip("setuptools", reason="setuptools is not installed")
+    shutil.copy(ROOT / "setup.py", tmp_path)
+    subprocess.run([sys.executable, *arguments], cwd=tmp_path, check=True, capture_output=True)
+    assert ("opencv" in (tmp_path / "colorpf_ros.egg-info/requires.txt").read_text()) == required
 
 
 @pytest.mark.parametrize("field", ["version", "license"])
