@@ -120,7 +120,8 @@ def memory_and_start(client):
     footage, started = Footage(1920, 1080, frames=8), time.monotonic()
     with start_node({"targets.target.box": footage.box}) as node:
         ready = time.monotonic() - started
-        client.spin(30, client.camera.get_subscription_count)
+        client.reports.clear()
+        client.spin(30, lambda: client.reports and client.camera.get_subscription_count())
         answers = client.answers
         play(client, footage, 2 * BLOCK)
         peak, shared = megabytes(node, "VmHWM"), megabytes(node, "RssShmem")

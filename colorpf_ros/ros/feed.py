@@ -29,12 +29,13 @@ class Feed(Generic[Item]):
             self._newest = item
             self._changed.notify()
 
-    def close(self) -> None:
-        """Send what is waiting, and end."""
+    def close(self, timeout: float | None = None) -> bool:
+        """Send what is waiting, and end. False if that outlasts the timeout."""
         with self._changed:
             self._open = False
             self._changed.notify()
-        self._thread.join()
+        self._thread.join(timeout)
+        return not self._thread.is_alive()
 
     def _run(self) -> None:
         sent = -float("inf")

@@ -83,6 +83,10 @@ class TrackerNode(ConfiguredNode):
     def on_shutdown(self, state: Any) -> Any:
         return self._transition("shutdown", self._clean_up)
 
+    def finish_sending(self, timeout: float) -> bool:
+        """Before the process ends. False if a slow link holds a picture up, which `destroy_node` would wait for."""
+        return not self._pipeline or self._pipeline.outputs.viewing.finish(timeout)
+
     def destroy_node(self) -> None:
         self._clean_up()
         self.companion.destroy_node()

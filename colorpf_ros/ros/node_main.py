@@ -1,6 +1,7 @@
 """The colorpf_node executable."""
 
 import contextlib
+import os
 import sys
 import tempfile
 import threading
@@ -48,6 +49,8 @@ def _run() -> int:
             executor.create_task(lambda: None)  # gives spin_once something to return from
             if spinner.is_alive():
                 spinner.join()
+            if not node.finish_sending(timeout=1.0):
+                os._exit(0)
             node.destroy_node()
             executor.shutdown()
     return 0

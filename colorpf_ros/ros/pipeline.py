@@ -30,8 +30,8 @@ class Pipeline:
         self._history = History(_history_seconds(config), config.options.history_megabytes)
         self.targets = Targets(config.settings, self._history, node.log_once)
         self.targets.set_from(config.targets, config.flat())
-        self._outputs = Outputs(node)
-        self._outputs.configure(config)
+        self.outputs = Outputs(node)
+        self.outputs.configure(config)
         self._diagnostics = Diagnostics(node)
         self._calibration = Calibration(node, config.options.rectified)
         self._images: ImageInput | None = None
@@ -50,12 +50,12 @@ class Pipeline:
             self._images.close()
             self._images = None
             self._history.clear()
-            self._outputs.viewing.clear_markers()
+            self.outputs.viewing.clear_markers()
 
     def close(self) -> None:
         self.stop()
         self._calibration.inlet.close()
-        self._outputs.close()
+        self.outputs.close()
         self._diagnostics.close()
         self.targets.tracker.close()
 
@@ -67,7 +67,7 @@ class Pipeline:
             if config.settings != self.targets.tracker.settings:
                 self.targets.tracker.configure(config.settings)
                 self._trimmer.expect_holes()
-            self._outputs.configure(config)
+            self.outputs.configure(config)
             self._calibration.rectify(options.rectified)
             self._history.seconds, self._history.megabytes = _history_seconds(config), options.history_megabytes
             self._options = options
@@ -121,7 +121,7 @@ class Pipeline:
         decoded = perf_counter()
         tracks = self.targets.step(shot, frame)
         tracked, converting = perf_counter(), frame.convert_seconds
-        self._outputs.publish(shot, frame, tracks, self.targets.first, self._calibration)
+        self.outputs.publish(shot, frame, tracks, self.targets.first, self._calibration)
         finished = perf_counter()
         timings = {
             "convert": decoded - started + converting,

@@ -96,6 +96,11 @@ class Viewing:
     def clear_markers(self) -> None:
         self._markers.offer(self._shown.cleared)
 
+    def finish(self, timeout: float) -> bool:
+        """Send nothing further. False if a send is still held up after the timeout."""
+        self.clear_markers()
+        return all(feed.close(timeout) for feed in (self._markers, *self._pictures))
+
     def close(self) -> None:
         for feed in (self._markers, *self._pictures):
             feed.close()
