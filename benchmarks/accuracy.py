@@ -12,8 +12,8 @@ from collections.abc import Sequence
 from footage_trials import FIXED_CAMERA, OCCLUSION, SCORES, mean_auc, score, splice
 
 from colorpf_ros import Settings
-from colorpf_ros.io.annotated import AnnotatedTrack, find_tracks
-from colorpf_ros.io.evaluation import Run, Summary, summarise
+from colorpf_ros.evaluation.annotated import AnnotatedTrack, find_tracks
+from colorpf_ros.evaluation.runs import Run, Summary, summarise
 from colorpf_ros.presets import PRESETS
 
 Tracks = Sequence[AnnotatedTrack]

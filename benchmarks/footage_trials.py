@@ -12,9 +12,9 @@ import cv2
 import numpy as np
 
 from colorpf_ros import Settings, Status, Track, Tracker
-from colorpf_ros.boxes import overlap
-from colorpf_ros.io.annotated import AnnotatedTrack
-from colorpf_ros.io.evaluation import Run, run_track, seeded
+from colorpf_ros.base.boxes import overlap
+from colorpf_ros.evaluation.annotated import AnnotatedTrack
+from colorpf_ros.evaluation.runs import Run, run_track, seeded
 from colorpf_ros.io.sources import open_source
 
 SEEDS = (0, 1, 2)

@@ -16,12 +16,12 @@ from dds_client import Client, cpu_seconds, megabytes, start_node, verdict
 from sensor_msgs.msg import CameraInfo, Image
 
 from colorpf_ros import Settings, Tracker
-from colorpf_ros.io.scene import DemoScene
-from colorpf_ros.ros import messages
-from colorpf_ros.ros.dds import stay_on_loopback
-from colorpf_ros.ros.process import ros_context, run_quietly
+from colorpf_ros.demo.scene import DemoScene
+from colorpf_ros.demo.warmup import warm_up
+from colorpf_ros.ros.conversions import messages
+from colorpf_ros.ros.runtime.dds import stay_on_loopback
+from colorpf_ros.ros.runtime.process import ros_context, run_quietly
 from colorpf_ros.ros.tools.child import Child
-from colorpf_ros.warmup import warm_up
 
 EMPTY_SUBSCRIBER = """
 import contextlib, rclpy, sensor_msgs.msg

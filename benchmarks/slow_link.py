@@ -25,11 +25,11 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from visualization_msgs.msg import MarkerArray
 
-from colorpf_ros.ros.dds import stay_on_loopback
-from colorpf_ros.ros.process import ros_context, run_quietly
+from colorpf_ros.demo.warmup import warm_up
+from colorpf_ros.ros.runtime.dds import stay_on_loopback
+from colorpf_ros.ros.runtime.process import ros_context, run_quietly
 from colorpf_ros.ros.tools.child import Child
 from colorpf_ros.ros.tools.selector import LiveSelection
-from colorpf_ros.warmup import warm_up
 
 RAW, JPEG = "/colorpf/image", "/colorpf/image/compressed"
 SMALL = {

@@ -23,13 +23,13 @@ from sensor_msgs.msg import CompressedImage, Image, RegionOfInterest
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from colorpf_ros.io.scene import DemoScene
+from colorpf_ros.demo.scene import DemoScene
+from colorpf_ros.demo.warmup import warm_up
 from colorpf_ros.presets import PRESETS
-from colorpf_ros.ros import messages
-from colorpf_ros.ros.dds import stay_on_loopback
-from colorpf_ros.ros.process import ros_context, run_quietly
+from colorpf_ros.ros.conversions import messages
+from colorpf_ros.ros.runtime.dds import stay_on_loopback
+from colorpf_ros.ros.runtime.process import ros_context, run_quietly
 from colorpf_ros.settings import SPECS, Settings
-from colorpf_ros.warmup import warm_up
 
 SIZES = ((320, 240), (160, 120), (426, 240), (640, 480))
 FAULT_EVERY = 100  # frames

@@ -23,13 +23,13 @@ import cv2
 import numpy as np
 
 from colorpf_ros import Settings, Status, Tracker
+from colorpf_ros.base.boxes import Box
 from colorpf_ros.cli.bench.measure import Clip, Timing, time_peer, time_tracker
-from colorpf_ros.io.annotated import find_tracks
-from colorpf_ros.io.peers import installed_peers
-from colorpf_ros.io.scene import DemoScene
-from colorpf_ros.track import Box
-from colorpf_ros.warmup import warm_up
-from colorpf_ros.workers import Workers
+from colorpf_ros.compute.workers import Workers
+from colorpf_ros.demo.scene import DemoScene
+from colorpf_ros.demo.warmup import warm_up
+from colorpf_ros.evaluation.annotated import find_tracks
+from colorpf_ros.evaluation.peers import installed_peers
 
 VGA, FULL_HD = Clip(640, 480, 120), Clip(1920, 1080, 120)
 ONE_AND_TWO, BYTES = (Workers(1), Workers(2)), bytes(2**20)
@@ -105,10 +105,10 @@ def papers() -> None:
 def in_turns(label: str, *contenders: tuple[Settings, Frames], ceiling: bool = False) -> None:
     """Times two trackers frame by frame, as a shared machine's speed changes within a second."""
     trackers, rows = [Tracker(settings) for settings, _ in contenders], []
-    for index, shots in enumerate(zip(*(frames for _, frames in contenders), strict=True)):
+    for index, images in enumerate(zip(*(frames for _, frames in contenders), strict=True)):
         times = np.zeros((3, 2))
         for side in (index % 2, 1 - index % 2):
-            tracker, (frame, boxes) = trackers[side], shots[side]
+            tracker, (frame, boxes) = trackers[side], images[side]
             for box in () if tracker.names else boxes:
                 tracker.add(frame, box)
             began = time.process_time()

@@ -14,10 +14,10 @@ from typing import Any
 from unittest import mock
 
 HOT = (
-    "look._sample", "features._pool", "features._normalise", "fourier.forward", "fourier.inverse", "maps.patterns",
-    "contrast.project", "layout._integrate_colours", "shape._integrate_directions", "shape._add_fit",
-    "template._correlate", "template._fit", "camera._align", "finder._best_places", "colour_spaces.assign_cells",
-    "sweep.sweep", "gabor.filter_rows", "gabor._add_distance",
+    "search_region._sample", "template_channels._pool", "template_channels._normalise", "fourier.forward",
+    "fourier.inverse", "maps.patterns", "contrast.project", "colour_layout._integrate_colours",
+    "shape._integrate_directions", "shape._add_fit", "template._correlate", "template._fit", "ego_motion._align",
+    "proposals._best_places", "colour_spaces.assign_cells", "sweep.sweep", "gabor.filter_rows", "gabor._add_distance",
 )
 ARITHMETIC = {
     "x86_64": r"\bv?(?:add|sub|mul|div|sqrt|min|max|fn?m(?:add|sub)\d+)p[sd]\b|\bv?p(?:add|sub|mull)[wd]\b",
@@ -36,8 +36,8 @@ def check() -> bool:
     """Compiles every preset and prints the findings. numba's cache must be empty, as it cannot show cached code."""
     from colorpf_ros import Settings
     from colorpf_ros.compute.compiled import KERNELS
+    from colorpf_ros.demo.warmup import warm_up
     from colorpf_ros.presets import PRESETS
-    from colorpf_ros.warmup import warm_up
 
     with tied_functions() as tied:
         for preset in PRESETS:

@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from colorpf_ros import libraries
+from colorpf_ros.base import libraries
 
 if TYPE_CHECKING:
     from colorpf_ros.settings import Settings

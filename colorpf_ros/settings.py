@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
-from colorpf_ros.filter.layout import custom_graph
-from colorpf_ros.limits import MAX_PARTICLES, MAX_PARTS
+from colorpf_ros.base.limits import MAX_PARTICLES, MAX_PARTS
+from colorpf_ros.base.specs import Spec as Spec
+from colorpf_ros.base.specs import setting, specs_of
+from colorpf_ros.filter.part_graph import custom_graph
 from colorpf_ros.presets import PRESETS
-from colorpf_ros.specs import Spec as Spec
-from colorpf_ros.specs import setting, specs_of
 
 
 def _weight(default: float, cue: str) -> Any:

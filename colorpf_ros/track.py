@@ -5,7 +5,7 @@ from enum import Enum
 
 import numpy as np
 
-Box = tuple[float, float, float, float]
+from colorpf_ros.base.boxes import Box as Box
 
 
 class Status(str, Enum):

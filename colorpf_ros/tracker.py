@@ -1,7 +1,5 @@
 """The tracker: several named targets, advanced together one frame at a time."""
 
-from __future__ import annotations
-
 import dataclasses
 import itertools
 import threading
@@ -11,20 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from colorpf_ros import boxes
-from colorpf_ros.background import Background
-from colorpf_ros.camera import STILL, CameraMotion, Shift
-from colorpf_ros.clock import Clock
-from colorpf_ros.cues.look import Mask
-from colorpf_ros.frame import Frame
-from colorpf_ros.limits import MAX_TARGETS
-from colorpf_ros.moment import STAGES, Moment, Stopwatch
-from colorpf_ros.payoff import Payoff
+from colorpf_ros.base import boxes
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.limits import MAX_TARGETS
+from colorpf_ros.compute.sharing_trials import SharingTrials
+from colorpf_ros.compute.workers import SERIAL, Workers
+from colorpf_ros.features.search_region import Mask
+from colorpf_ros.scene.background import Background
+from colorpf_ros.scene.clock import Clock
+from colorpf_ros.scene.context import STAGES, FrameContext, Stopwatch
+from colorpf_ros.scene.ego_motion import STILL, EgoMotion, Shift
 from colorpf_ros.settings import Settings
-from colorpf_ros.target import Target
-from colorpf_ros.track import Box, Status, Track
-from colorpf_ros.views import MAX_VIEWS, View
-from colorpf_ros.workers import SERIAL, Workers
+from colorpf_ros.track import Status, Track
+from colorpf_ros.tracking.keyframes import MAX_KEYFRAMES, Keyframe
+from colorpf_ros.tracking.target import Target
 
 Image = np.ndarray | Frame
 _SIMILAR_SIZE = 1.7  # targets that differ by more cannot be mistaken for each other
@@ -40,7 +39,7 @@ class Tracker:
     def __init__(self, settings: Settings | None = None) -> None:
         self._settings = _checked_settings(Settings() if settings is None else settings)
         self._workers = Workers(self._settings.threads)
-        self._payoff = Payoff()
+        self._trials = SharingTrials()
         self._lock = threading.RLock()
         self._targets: dict[str, Target]
         self._clock: Clock
@@ -75,43 +74,43 @@ class Tracker:
             frame = Frame.of(frame)
             box = boxes.checked(box, frame.width, frame.height)
             later = [(Frame.of(image), time) for image, time in since]
-            clock, camera = Clock(self._clock.period), CameraMotion()
+            clock, ego_motion = Clock(self._clock.period), EgoMotion()
             clock.advance(stamp)
             steps = [clock.advance(time) for _, time in later]
             target = self._targets.get(name) or Target(self._new_name(name), self._settings, ())
-            track = target.place(Moment(frame), box)
-            self._shift(camera, frame, 1.0)
+            track = target.place(FrameContext(frame), box)
+            self._shift(ego_motion, frame, 1.0)
             for (image, _), step in zip(later, steps, strict=True):
                 target.follow_resolution(image)
-                shift = self._shift(camera, image, step)
-                track = target.step(Moment(image, step, clock.period, shift, None, self._workers))
+                shift = self._shift(ego_motion, image, step)
+                track = target.step(FrameContext(image, step, clock.period, shift, None, self._workers))
             if not self._targets:
-                self._clock, self._camera, self._background = clock, camera, None
+                self._clock, self._ego_motion, self._background = clock, ego_motion, None
                 self._moving(later[-1][0] if later else frame)
             target.companions = {
                 other.name for other in self._targets.values()
-                if other.status is Status.TRACKING and other.box and boxes.overlap(other.box, track.box) > 0.3
+                if other.state.status is Status.TRACKING and other.box and boxes.overlap(other.box, track.box) > 0.3
             }
             self._targets[name] = target
             return track
 
     def add_picture(self, picture: np.ndarray, name: str | None = None) -> Track:
         """Search for what a cropped picture shows, at any place and size. An alpha channel is a mask."""
-        return self.add_views([View.of_picture(picture)], name)
+        return self.add_views([Keyframe.of_picture(picture)], name)
 
-    def add_views(self, views: Sequence[View], name: str | None = None) -> Track:
+    def add_views(self, views: Sequence[Keyframe], name: str | None = None) -> Track:
         """Search for a target that `views` gave earlier."""
-        if not 1 <= len(views) <= MAX_VIEWS or not all(isinstance(view, View) for view in views):
-            raise ValueError(f"views must be 1 to {MAX_VIEWS} View objects")
+        if not 1 <= len(views) <= MAX_KEYFRAMES or not all(isinstance(view, Keyframe) for view in views):
+            raise ValueError(f"views must be 1 to {MAX_KEYFRAMES} of what Tracker.views gives")
         with self._lock:
             target = Target(self._new_name(name), self._settings, [view.checked() for view in views])
             self._targets[target.name] = target
-            return target.report(Moment(Frame.of(views[0].pixels[:, :, 0])))
+            return target.report(FrameContext(Frame.of(views[0].pixels[:, :, 0])))
 
-    def views(self, name: str) -> list[View]:
+    def views(self, name: str) -> list[Keyframe]:
         """What has been learnt of a target: its first view, then recent ones."""
         with self._lock:
-            return self._target(name).views
+            return self._target(name).keyframes
 
     def remove(self, name: str) -> None:
         with self._lock:
@@ -121,7 +120,7 @@ class Tracker:
         """Forget every target."""
         with self._lock:
             self._targets = {}
-            self._clock, self._camera = Clock(), CameraMotion()
+            self._clock, self._ego_motion = Clock(), EgoMotion()
             self._background = None
             self.timings = dict.fromkeys(STAGES, 0.0)
 
@@ -133,7 +132,7 @@ class Tracker:
                 self._workers.close()
                 self._workers = Workers(settings.threads)
             if settings.motion.camera != old.motion.camera:
-                self._camera = CameraMotion()
+                self._ego_motion = EgoMotion()
             for target in self._targets.values():
                 target.configure(settings)
 
@@ -147,13 +146,13 @@ class Tracker:
             if not targets:
                 self.timings = watch.seconds
                 return []
-            shift = self._shift(self._camera, frame, steps)
+            shift = self._shift(self._ego_motion, frame, steps)
             for target in targets:
                 target.follow_resolution(frame)
             watch.lap("predict")
-            moment = Moment(frame, steps, self._clock.period, shift, self._moving(frame), self._workers)
+            context = FrameContext(frame, steps, self._clock.period, shift, self._moving(frame), self._workers)
             watch.lap("likelihood")
-            tracks = [targets[0].step(moment)] if len(targets) == 1 else self._step_together(targets, moment)
+            tracks = [targets[0].step(context)] if len(targets) == 1 else self._step_together(targets, context)
             for target in targets:
                 for stage, seconds in target.stopwatch.seconds.items():
                     watch.seconds[stage] += seconds
@@ -165,28 +164,28 @@ class Tracker:
         with self._lock:
             self._workers.close()
 
-    def _step_together(self, targets: list[Target], moment: Moment) -> list[Track]:
+    def _step_together(self, targets: list[Target], context: FrameContext) -> list[Track]:
         """Each target knows only where the others are expected, so the order of the steps does not matter."""
-        expected = {t: box for t in targets if t.status is Status.TRACKING and (box := t.expected(moment))}
-        sized = [(other, box, boxes.size(box)) for other, box in expected.items()]
+        seen = [target for target in targets if target.state.status is Status.TRACKING]
+        sized = [(other, box, boxes.size(box)) for other in seen if (box := other.expected(context))]
         rivals = [_rivals(target, sized) for target in targets]
         could_share = self.threads > 1 and sum(self.timings.values()) > _WORTH_SHARING * len(targets)
-        side_by_side = could_share and self._payoff.should_share()
+        side_by_side = could_share and self._trials.should_share()
         if side_by_side:
-            moment = dataclasses.replace(moment, workers=SERIAL)
+            context = dataclasses.replace(context, workers=SERIAL)
         tracks: dict[int, Track] = {}
 
         def step(index: int) -> None:
-            tracks[index] = targets[index].step(moment, rivals[index])
+            tracks[index] = targets[index].step(context, rivals[index])
 
         began = perf_counter()
         (self._workers if side_by_side else SERIAL).run(step, len(targets))
         if could_share:
-            self._payoff.record(perf_counter() - began)
+            self._trials.record(perf_counter() - began)
         return [tracks[index] for index in range(len(targets))]
 
-    def _shift(self, camera: CameraMotion, frame: Frame, steps: float) -> Shift:
-        return camera.measure(frame, steps) if self._settings.motion.camera else STILL
+    def _shift(self, ego_motion: EgoMotion, frame: Frame, steps: float) -> Shift:
+        return ego_motion.measure(frame, steps) if self._settings.motion.camera else STILL
 
     def _moving(self, frame: Frame) -> Mask | None:
         foreground = self._settings.foreground

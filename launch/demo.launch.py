@@ -12,7 +12,7 @@ from launch_ros.actions import Node
 def nodes(context):
     source, box, loop = (LaunchConfiguration(name).perform(context) for name in ("source", "box", "loop"))
     if source == "demo" and not box:
-        from colorpf_ros.io.scene import DemoScene
+        from colorpf_ros.demo.scene import DemoScene
 
         box = ",".join(f"{value:.1f}" for value in next(iter(DemoScene().boxes(0).values())))
     tracker = IncludeLaunchDescription(

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from colorpf_ros import Settings, Tracker
 from colorpf_ros.compute import lanes
-from colorpf_ros.cues import fourier, sweep
+from colorpf_ros.features import fourier, sweep
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.settings import SPECS
 

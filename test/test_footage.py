@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from colorpf_ros import Settings, boxes
-from colorpf_ros.io.annotated import find_tracks
+from colorpf_ros import Settings
+from colorpf_ros.base import boxes
+from colorpf_ros.evaluation.annotated import find_tracks
 from colorpf_ros.presets import PRESETS
 
 sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from colorpf_ros import limits
+from colorpf_ros.base import limits
 
 ROOT = Path(__file__).parents[1]
 # Module: its rosdep key and its name on PyPI.

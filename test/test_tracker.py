@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 from drawn import backdrop, doll, follow, paste, walk
 
-from colorpf_ros import Settings, Tracker, boxes
-from colorpf_ros.clock import Clock
-from colorpf_ros.frame import Frame
-from colorpf_ros.io.scene import DemoScene
-from colorpf_ros.limits import MAX_TARGETS
+from colorpf_ros import Settings, Tracker
+from colorpf_ros.base import boxes
+from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.limits import MAX_TARGETS
+from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.presets import PRESETS
+from colorpf_ros.scene.clock import Clock
 
 FRAME, BOX = next(walk())
 

@@ -1,14 +1,12 @@
 """`colorpf compile`: fills numba's cache at install time."""
 
-from __future__ import annotations
-
 import argparse
 import time
 
 from colorpf_ros import Settings
-from colorpf_ros.cli.options import note
+from colorpf_ros.cli.common.options import note
 from colorpf_ros.compute.compiled import is_cacheable
-from colorpf_ros.warmup import warm_up
+from colorpf_ros.demo.warmup import warm_up
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,7 +1,5 @@
 """`colorpf demo`: tracks the drawn scene, and says how well the boxes match its truth."""
 
-from __future__ import annotations
-
 import argparse
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,14 +10,14 @@ import cv2
 import numpy as np
 
 from colorpf_ros import Status, Track, Tracker
-from colorpf_ros.cli import interrupts
-from colorpf_ros.cli.options import add_settings_arguments, build_settings, check_outputs, read_params
-from colorpf_ros.cli.targets import Target
+from colorpf_ros.cli.common import interrupts
+from colorpf_ros.cli.common.options import add_settings_arguments, build_settings, check_outputs, read_params
+from colorpf_ros.cli.common.target_options import Target
 from colorpf_ros.cli.track import Tally, add_output_arguments, follow
+from colorpf_ros.demo.scene import DemoScene
+from colorpf_ros.evaluation.scoring import precision, success_auc
 from colorpf_ros.io.drawing import draw_tracks
 from colorpf_ros.io.params import TargetSpec
-from colorpf_ros.io.scene import DemoScene
-from colorpf_ros.io.scoring import precision, success_auc
 from colorpf_ros.io.sources import Source
 
 _PICTURE_FRAME = 31

@@ -1,7 +1,5 @@
 """`colorpf evaluate`: scores presets, parameter files and OpenCV's trackers on annotated tracks."""
 
-from __future__ import annotations
-
 import argparse
 import dataclasses
 import json
@@ -12,13 +10,13 @@ import cv2
 from tqdm import tqdm
 
 from colorpf_ros import Settings
-from colorpf_ros.cli import plots
+from colorpf_ros.cli.common import plots
+from colorpf_ros.cli.common.options import add_node_and_set_arguments, build_settings, check_outputs, note
 from colorpf_ros.cli.compile import prepare
-from colorpf_ros.cli.options import add_node_and_set_arguments, build_settings, check_outputs, note
-from colorpf_ros.io.annotated import find_tracks
-from colorpf_ros.io.evaluation import Contender, Run, peers, run_track, seeded, summarise
+from colorpf_ros.evaluation.annotated import find_tracks
+from colorpf_ros.evaluation.peers import PEER_NAMES
+from colorpf_ros.evaluation.runs import Contender, Run, peers, run_track, seeded, summarise
 from colorpf_ros.io.params import load_params
-from colorpf_ros.io.peers import PEER_NAMES
 from colorpf_ros.presets import PRESETS
 
 _MOST_SEEDS = 100

@@ -1,7 +1,5 @@
 """Picks the subcommand, and turns every expected failure into one line and an exit status."""
 
-from __future__ import annotations
-
 import argparse
 import importlib
 import os
@@ -10,8 +8,8 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from colorpf_ros import libraries
-from colorpf_ros.cli import interrupts
+from colorpf_ros.base import libraries
+from colorpf_ros.cli.common import interrupts
 
 BAD_INPUT = 2
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from colorpf_ros.cli.options import note
-from colorpf_ros.io.prefetch import Prefetch
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.cli.common.options import note
 from colorpf_ros.io.sources import open_source
-from colorpf_ros.track import Box
+from colorpf_ros.io.sources.prefetch import Prefetch
 
 if TYPE_CHECKING:
-    from colorpf_ros.cli.window import BoxWindow
+    from colorpf_ros.cli.common.box_window import BoxWindow
 
 CANCELLED = 1
 
@@ -57,7 +57,7 @@ def _select_in_source(args: argparse.Namespace) -> bool:
 
 
 def _select_live(args: argparse.Namespace) -> bool:
-    from colorpf_ros.ros.dds import use_large_frame_profile
+    from colorpf_ros.ros.runtime.dds import use_large_frame_profile
     from colorpf_ros.ros.tools.selector import LiveSelection
 
     use_large_frame_profile()
@@ -81,7 +81,7 @@ def _select_live(args: argparse.Namespace) -> bool:
 
 def _open_window(title: str) -> BoxWindow:
     try:
-        from colorpf_ros.cli.window import BoxWindow
+        from colorpf_ros.cli.common.box_window import BoxWindow
     except ImportError as error:
         raise ValueError(f"the window needs tkinter; on Ubuntu or Debian, install python3-tk ({error})") from None
     return BoxWindow(f"colorpf select: {title}")

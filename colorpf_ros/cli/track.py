@@ -1,7 +1,5 @@
 """`colorpf track`: follows targets through footage, and writes a CSV and an annotated video."""
 
-from __future__ import annotations
-
 import argparse
 import itertools
 import time
@@ -14,14 +12,14 @@ import numpy as np
 from tqdm import tqdm
 
 from colorpf_ros import Status, Track, Tracker
-from colorpf_ros.cli import interrupts
+from colorpf_ros.cli.common import interrupts
+from colorpf_ros.cli.common.options import add_settings_arguments, build_settings, check_outputs, note, read_params
+from colorpf_ros.cli.common.target_options import Target, add_target_arguments, given_targets, start_targets
 from colorpf_ros.cli.compile import prepare
-from colorpf_ros.cli.options import add_settings_arguments, build_settings, check_outputs, note, read_params
-from colorpf_ros.cli.targets import Target, add_target_arguments, given_targets, start_targets
 from colorpf_ros.io.drawing import draw_tracks
 from colorpf_ros.io.outputs import TrackCsv, VideoOut
-from colorpf_ros.io.prefetch import Prefetch
 from colorpf_ros.io.sources import Source, open_source
+from colorpf_ros.io.sources.prefetch import Prefetch
 from colorpf_ros.io.targets import save_targets
 
 

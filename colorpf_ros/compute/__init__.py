@@ -1,5 +1,5 @@
-"""How kernels are compiled: numba's options and vector types. Only this folder imports numba."""
+"""How kernels are compiled and run: numba's options, vector types and threads. Only this folder imports numba."""
 
-from colorpf_ros import libraries
+from colorpf_ros.base import libraries
 
 libraries.load("numba")

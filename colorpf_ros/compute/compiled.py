@@ -23,12 +23,9 @@ _OPTIONS = {
 }
 KERNELS: list[Any] = []
 # numba checks only a kernel's own file, but the code of these is built into kernels elsewhere.
-_SHARED_SOURCES = (
-    "compute/compiled", "compute/counts", "compute/lanes", "compute/loops", "compute/turns",
-    "cues/fourier", "cues/gradients", "cues/look", "cues/maps", "filter/noise",
-)
-_PACKAGE = Path(__file__).parents[1]
-_EDITION = zlib.crc32(b"".join((_PACKAGE / f"{name}.py").read_bytes() for name in _SHARED_SOURCES))
+_SHARED_SOURCES = ("compute/*.py", "features/*.py", "filter/noise.py")
+_SHARED_FILES = sorted(file for pattern in _SHARED_SOURCES for file in Path(__file__).parents[1].glob(pattern))
+_EDITION = zlib.crc32(b"".join(file.read_bytes() for file in _SHARED_FILES))
 
 
 def is_cacheable() -> bool:

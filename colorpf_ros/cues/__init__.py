@@ -1,13 +1,13 @@
-"""The cues. Each learns a target and gives a log-likelihood for an array of boxes."""
+"""The cues, one to a module. Each learns a target and gives a log-likelihood for an array of boxes."""
 
-from colorpf_ros.cues.base import Cue
+from colorpf_ros.cues.colour_layout import ColourLayoutCue
 from colorpf_ros.cues.contrast import ContrastCue
 from colorpf_ros.cues.foreground import ForegroundCue
 from colorpf_ros.cues.gabor import GaborCue
 from colorpf_ros.cues.histogram import HistogramCue
-from colorpf_ros.cues.layout import LayoutCue
 from colorpf_ros.cues.shape import ShapeCue
 from colorpf_ros.cues.template import TemplateCue
+from colorpf_ros.features.cue import Cue
 
 # Keyed by settings group. Contrast comes before template, which uses its colour map.
 CUES: dict[str, type[Cue]] = {
@@ -15,7 +15,7 @@ CUES: dict[str, type[Cue]] = {
     "gabor": GaborCue,
     "foreground": ForegroundCue,
     "contrast": ContrastCue,
-    "layout": LayoutCue,
+    "layout": ColourLayoutCue,
     "template": TemplateCue,
     "shape": ShapeCue,
 }

@@ -1,14 +1,12 @@
 """Colour contrast: how surely each colour belongs to the target and not to its surround."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.loops import upto
-from colorpf_ros.cues.base import Cue, Model
-from colorpf_ros.cues.look import WINDOW, Look
-from colorpf_ros.cues.maps import add_contrast, integrate
+from colorpf_ros.features.cue import Cue, RunningAverage
+from colorpf_ros.features.maps import add_contrast, integrate
+from colorpf_ros.features.search_region import WINDOW, SearchRegion
 from colorpf_ros.settings import Settings
 
 BINS = 16**3
@@ -25,29 +23,29 @@ class ContrastCue(Cue):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.probabilities = np.full(BINS, _UNSEEN, np.float32)
-        self._model: Model | None = None
+        self._model: RunningAverage | None = None
         self._bins = np.empty((WINDOW, WINDOW), np.uint16)
         self._map = np.empty((WINDOW, WINDOW), np.float32)
         self._integral = np.zeros((WINDOW + 1, WINDOW + 1), np.float32)
         self._counts = np.empty((2, BINS), np.float32)
 
-    def observe(self, look: Look, boxes: np.ndarray) -> None:
-        planes, self._grid = look.window()
+    def observe(self, region: SearchRegion, boxes: np.ndarray) -> None:
+        planes, self._grid = region.window()
         project(planes, self.probabilities, self._bins, self._map)
         integrate(self._map, self._integral)
-        look.colour_map = self._map
+        region.colour_map = self._map
 
     def score(self, boxes: np.ndarray, weight: float, log_likelihood: np.ndarray) -> None:
         add_contrast(self._integral, *self._grid, boxes, _RING, _RING_WEIGHT, weight, log_likelihood)
 
-    def learn(self, look: Look, rate: float) -> None:
-        _count(self._bins, WINDOW / look.span[0] / 2, WINDOW / look.span[1] / 2, _CORE, self._counts)
+    def learn(self, region: SearchRegion, rate: float) -> None:
+        _count(self._bins, WINDOW / region.span[0] / 2, WINDOW / region.span[1] / 2, _CORE, self._counts)
         first = self._model is None
-        self._model = self._model or Model(self._counts)
+        self._model = self._model or RunningAverage(self._counts)
         self._model.blend(self._counts, rate, self.settings.memory)
         _probabilities(self._model.value, _UNSEEN, _PRIOR, self.probabilities)
         if first:
-            self.observe(look, np.empty((0, 4)))
+            self.observe(region, np.empty((0, 4)))
 
 
 @kernel

@@ -1,21 +1,19 @@
 """Texture: the mean magnitudes of 12 Gabor filters over a box's moving pixels (Lahraichi et al.)."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from colorpf_ros import boxes as geometry
+from colorpf_ros.base import boxes as geometry
+from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import kernel
-from colorpf_ros.cues import sweep
-from colorpf_ros.cues.base import Cue, Model
-from colorpf_ros.cues.gradients import fill_brightness
-from colorpf_ros.cues.look import Grid, Look, sample
-from colorpf_ros.cues.maps import lanes_to
+from colorpf_ros.features import sweep
+from colorpf_ros.features.cue import Cue, RunningAverage
+from colorpf_ros.features.gradients import fill_brightness
+from colorpf_ros.features.maps import lanes_to
+from colorpf_ros.features.search_region import Grid, SearchRegion, sample
 from colorpf_ros.settings import Settings
-from colorpf_ros.track import Box
 
 WAVELENGTHS = (3.0, 5.5, 10.0)  # in samples
 ORIENTATIONS = (0.0, math.pi / 4, math.pi / 2, 3 * math.pi / 4)
@@ -55,24 +53,25 @@ class GaborCue(Cue):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._model: Model | None = None
+        self._model: RunningAverage | None = None
         self._means = lanes.zeros(1)
 
-    def observe(self, look: Look, boxes: np.ndarray) -> None:
-        left, top, right, bottom, _, _ = sweep.extent(boxes, look.frame.width, look.frame.height)
-        size = geometry.size(look.box)
+    def observe(self, region: SearchRegion, boxes: np.ndarray) -> None:
+        left, top, right, bottom, _, _ = sweep.extent(boxes, region.frame.width, region.frame.height)
+        size = geometry.size(region.box)
         margin = 0.1 * size if len(boxes) > 1 else 0.0  # room for later rounds and for messages
         w, h = right - left + 2 * margin, bottom - top + 2 * margin
         step = max(1.0, size / _SAMPLES_A_SIZE, max(w, h) / _MOST_SAMPLES_A_SIDE)
         columns, rows = int(w / step / _STRIDE) + 1, int(h / step / _STRIDE) + 1
         x, y = round(left - margin), round(top - margin)
         self._grid = grid = Grid(float(x), float(y), step * _STRIDE, step * _STRIDE)
-        self._workers = look.workers
-        moving = np.ones((rows, columns), np.uint8) if look.moving is None else look.moving.over(grid, columns, rows)
+        self._workers = region.workers
+        mask = region.moving
+        moving = np.ones((rows, columns), np.uint8) if mask is None else mask.over(grid, columns, rows)
         wide, high = columns * _STRIDE + 2 * RADIUS, rows * _STRIDE + 2 * RADIUS
-        planes, _ = sample(look.frame, (x - RADIUS * step, y - RADIUS * step, wide * step, high * step), wide, high)
+        planes, _ = sample(region.frame, (x - RADIUS * step, y - RADIUS * step, wide * step, high * step), wide, high)
         self._integral = integral = np.empty((rows + 1, columns + 1, lanes.WIDTH), np.float32)
-        look.workers.split(
+        region.workers.split(
             lambda start, stop: filter_rows(planes, TAPS, moving, _COUNT_LANE, start, stop, integral),
             rows, planes[0].size * _SECONDS_A_SAMPLE,
         )
@@ -90,9 +89,9 @@ class GaborCue(Cue):
     def match(self, box: Box) -> float:
         return max(1 + super().match(box), 0.0)
 
-    def learn(self, look: Look, rate: float) -> None:
-        self._add(np.array([look.box]), self._means, 0.0, np.zeros(1), self._means)
-        self._model = self._model or Model(self._means)
+    def learn(self, region: SearchRegion, rate: float) -> None:
+        self._add(np.array([region.box]), self._means, 0.0, np.zeros(1), self._means)
+        self._model = self._model or RunningAverage(self._means)
         self._model.blend(self._means, rate, self.settings.memory)
 
     def _add(self, boxes: np.ndarray, model: np.ndarray, weight: float, scores: np.ndarray, means: np.ndarray) -> None:

@@ -1,22 +1,20 @@
 """The papers' cue: the Bhattacharyya coefficient between a box's colour histogram and the target's."""
 
-from __future__ import annotations
-
 import itertools
 
 import cv2
 import numpy as np
 
+from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute import counts, lanes
 from colorpf_ros.compute.compiled import kernel
-from colorpf_ros.cues import sweep
-from colorpf_ros.cues.base import Cue, Model
-from colorpf_ros.cues.colour_spaces import SPACES, assign_cells
-from colorpf_ros.cues.look import Grid, Look
+from colorpf_ros.features import sweep
+from colorpf_ros.features.colour_spaces import SPACES, assign_cells
+from colorpf_ros.features.cue import Cue, RunningAverage
+from colorpf_ros.features.search_region import Grid, SearchRegion
 from colorpf_ros.settings import Settings
-from colorpf_ros.track import Box
 
-_Region = tuple[np.ndarray, int, int, float, float]  # each pixel's cell, the corner, and the largest box's sides
+_Swept = tuple[np.ndarray, int, int, float, float]  # each pixel's cell, the corner, and the largest box's sides
 
 _MOST_OPEN_VECTORS = 2**17  # bounds the memory that one sweep holds for unfinished boxes, at about 8 MB
 _FADED = 1e-6  # a bin that adaptation has worn below this gives up its slot
@@ -46,29 +44,29 @@ class HistogramCue(Cue):
         super().__init__(settings)
         self._space = SPACES[settings.histogram.space]
         self._rectangles = region_rectangles(settings.histogram.region, settings.histogram.centre_weighted)
-        self._model: Model | None = None
+        self._model: RunningAverage | None = None
 
-    def observe(self, look: Look, boxes: np.ndarray) -> None:
-        self._look = look
-        self._swept: _Region | None = None
+    def observe(self, region: SearchRegion, boxes: np.ndarray) -> None:
+        self._region = region
+        self._swept: _Swept | None = None
 
     def score(self, boxes: np.ndarray, weight: float, log_likelihood: np.ndarray) -> None:
         _add_distance(self.coefficients(boxes), weight / (2 * self.settings.histogram.sigma**2), log_likelihood)
 
     def match(self, box: Box) -> float:
         # An estimate lies among its particles, whose pixels are already binned.
-        region = self._swept or self._region(np.array([box]))
+        swept = self._swept or self._pixels_under(np.array([box]))
         histogram, stride = np.zeros(self._reference.size // 2, np.int32), 1 + int(box[3] / _ROWS_TO_JUDGE)
-        sweep.count(*region[:3], *box, self._rectangles, stride, self._slot_of_cell, histogram)
+        sweep.count(*swept[:3], *box, self._rectangles, stride, self._slot_of_cell, histogram)
         # Unrelated scenes still share many colours, and squaring takes most of that out.
         return sweep.coefficient(histogram, self._reference) ** 2
 
-    def learn(self, look: Look, rate: float) -> None:
-        space, region = self._space, self._region(np.array([look.box]))
+    def learn(self, region: SearchRegion, rate: float) -> None:
+        space, swept = self._space, self._pixels_under(np.array([region.box]))
         pixels = np.zeros(space.bins + 1, np.int32)
-        sweep.count(*region[:3], *look.box, self._rectangles, 1, space.bin_of_cell, pixels)
+        sweep.count(*swept[:3], *region.box, self._rectangles, 1, space.bin_of_cell, pixels)
         histogram = (pixels[:-1] / max(pixels[:-1].sum(), 1)).astype(np.float32)
-        self._model = self._model or Model(histogram)
+        self._model = self._model or RunningAverage(histogram)
         if histogram.any():
             self._model.blend(histogram, rate, self.settings.memory)
 
@@ -84,9 +82,9 @@ class HistogramCue(Cue):
 
     def coefficients(self, boxes: np.ndarray) -> np.ndarray:
         """Each box's Bhattacharyya coefficient, from 0 to 1."""
-        cells, left, top, widest, tallest = self._swept = self._region(boxes)
+        cells, left, top, widest, tallest = self._swept = self._pixels_under(boxes)
         rectangles = _countable(self._rectangles, min(widest, cells.shape[1]), tallest)
-        coefficients, workers = np.empty(len(boxes)), self._look.workers
+        coefficients, workers = np.empty(len(boxes)), self._region.workers
         vectors = len(boxes) * len(rectangles) * self._reference.shape[1]
         threads = workers.shares(vectors * _SECONDS_A_VECTOR)
         shares = min(threads * (1 + vectors // (threads * _MOST_OPEN_VECTORS)), len(boxes))
@@ -97,11 +95,11 @@ class HistogramCue(Cue):
             workers.run(lambda share: sweep.sweep(*arguments, share, shares, coefficients), shares, threads)
         return coefficients
 
-    def _region(self, boxes: np.ndarray) -> _Region:
-        look, space = self._look, self._space
-        left, top, right, bottom, widest, tallest = sweep.extent(boxes, look.frame.width, look.frame.height)
+    def _pixels_under(self, boxes: np.ndarray) -> _Swept:
+        region, space = self._region, self._space
+        left, top, right, bottom, widest, tallest = sweep.extent(boxes, region.frame.width, region.frame.height)
         cells = np.empty((bottom - top, right - left), np.uint16)
-        pixels = look.frame.pixels(left, top, right, bottom)
+        pixels = region.frame.pixels(left, top, right, bottom)
 
         def assign(start: int, stop: int) -> None:
             if space.conversion is None:
@@ -110,12 +108,12 @@ class HistogramCue(Cue):
                 converted = cv2.cvtColor(pixels[top + start : top + stop, left:right], space.conversion)
                 converted.flags.writeable = False
                 assign_cells(converted, 0, -start, space.factors, start, stop, cells)
-            if look.moving is not None:
-                still = look.moving.over(Grid(left, top + start, 1.0, 1.0), right - left, stop - start) == 0
+            if region.moving is not None:
+                still = region.moving.over(Grid(left, top + start, 1.0, 1.0), right - left, stop - start) == 0
                 np.putmask(cells[start:stop], still, len(space.bin_of_cell) - 1)
 
         if cells.size:
-            look.workers.split(assign, len(cells), cells.size * _SECONDS_A_PIXEL)
+            region.workers.split(assign, len(cells), cells.size * _SECONDS_A_PIXEL)
         return cells, left, top, widest, tallest
 
 

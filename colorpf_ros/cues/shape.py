@@ -1,16 +1,14 @@
 """Size and aspect ratio, from how the target's edges fit a grid stretched over the box."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from colorpf_ros import boxes as geometry
+from colorpf_ros.base import boxes as geometry
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import kernel
-from colorpf_ros.cues.base import Cue, Model
-from colorpf_ros.cues.gradients import direction_table, directions, fill_brightness, fill_gradients
-from colorpf_ros.cues.look import Look, sample
-from colorpf_ros.cues.maps import cubic, dot, patterns
+from colorpf_ros.features.cue import Cue, RunningAverage
+from colorpf_ros.features.gradients import direction_table, directions, fill_brightness, fill_gradients
+from colorpf_ros.features.maps import cubic, dot, patterns
+from colorpf_ros.features.search_region import SearchRegion, sample
 from colorpf_ros.settings import Settings
 
 _SIDE = 48
@@ -40,23 +38,23 @@ class ShapeCue(Cue):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._model: Model | None = None
+        self._model: RunningAverage | None = None
         self._trials = _trial_boxes()
         self._patterns = lanes.zeros(len(self._trials), _CELLS, _CELLS)
         self._integral = lanes.zeros(_SIDE + 1, _SIDE + 1)
 
-    def observe(self, look: Look, boxes: np.ndarray) -> None:
-        planes, _ = sample(look.frame, geometry.grown(look.box, _REGION, _REGION), _SIDE, _SIDE)
+    def observe(self, region: SearchRegion, boxes: np.ndarray) -> None:
+        planes, _ = sample(region.frame, geometry.grown(region.box, _REGION, _REGION), _SIDE, _SIDE)
         _integrate_directions(planes, _TABLE, _LEAK, self._integral)
         patterns(self._integral, 0.0, 0.0, 1.0, 1.0, self._trials, _FLOOR, self._patterns)
-        self._box = look.box
+        self._box = region.box
 
     def score(self, boxes: np.ndarray, weight: float, log_likelihood: np.ndarray) -> None:
         assert self._model is not None
         _add_fit(self._patterns, self._model.value, self._box[2], self._box[3], _STEP, boxes, weight, log_likelihood)
 
-    def learn(self, look: Look, rate: float) -> None:
-        self._model = self._model or Model(self._patterns)
+    def learn(self, region: SearchRegion, rate: float) -> None:
+        self._model = self._model or RunningAverage(self._patterns)
         self._model.blend(self._patterns, rate, self.settings.memory)
 
 

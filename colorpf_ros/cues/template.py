@@ -1,17 +1,15 @@
 """The gradient template: a correlation filter confined to the box and trained against the real surround."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import kernel
-from colorpf_ros.cues import fourier
-from colorpf_ros.cues.base import Cue, Model
-from colorpf_ros.cues.features import CELL, extract
-from colorpf_ros.cues.fourier import FREQUENCIES, HALF, SIDE
-from colorpf_ros.cues.look import Look
-from colorpf_ros.cues.maps import cubic
+from colorpf_ros.features import fourier
+from colorpf_ros.features.cue import Cue, RunningAverage
+from colorpf_ros.features.fourier import FREQUENCIES, HALF, SIDE
+from colorpf_ros.features.maps import cubic
+from colorpf_ros.features.search_region import SearchRegion
+from colorpf_ros.features.template_channels import CELL, extract
 from colorpf_ros.settings import Settings
 
 _PEAK_WIDTH = 0.8  # of the response it is trained to give, in cells
@@ -35,16 +33,16 @@ class TemplateCue(Cue):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._model: Model | None = None
+        self._model: RunningAverage | None = None
         self._cells = lanes.zeros(SIDE, SIDE)
         self._spectrum, self._filter, self._scratch, self._dual = (fourier.spectrum_array() for _ in range(4))
         self._response = np.zeros((SIDE, SIDE), np.float32)
         self._responded = False
 
-    def observe(self, look: Look, boxes: np.ndarray) -> None:
-        planes, grid = look.window()
+    def observe(self, region: SearchRegion, boxes: np.ndarray) -> None:
+        planes, grid = region.window()
         self._grid = grid.coarser(CELL)
-        extract(planes, look.colour_map, self._cells)
+        extract(planes, region.colour_map, self._cells)
         fourier.forward(self._cells, self._spectrum)
         self._responded = False
 
@@ -57,12 +55,13 @@ class TemplateCue(Cue):
         _highest(self._respond(), cells)
         return [(left + cell % SIDE * step_x, top + cell // SIDE * step_y) for cell in cells.tolist()]
 
-    def learn(self, look: Look, rate: float) -> None:
+    def learn(self, region: SearchRegion, rate: float) -> None:
         if self._model is None:
-            self._model = Model(self._spectrum)
+            self._model = RunningAverage(self._spectrum)
             self._label = _label()
             reach = [
-                np.clip(_SUPPORT * HALF / span + 0.5 - np.abs(np.arange(SIDE) - HALF + 0.5), 0, 1) for span in look.span
+                np.clip(_SUPPORT * HALF / span + 0.5 - np.abs(np.arange(SIDE) - HALF + 0.5), 0, 1)
+                for span in region.span
             ]
             self._support = np.outer(reach[1], reach[0]).astype(np.float32).ravel()
         self._model.blend(self._spectrum, rate, self.settings.memory)

@@ -1,17 +1,15 @@
 """Message particles between the parts of a target (Zhang and Kang)."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from colorpf_ros.compute.compiled import kernel
-from colorpf_ros.filter.layout import Graph
+from colorpf_ros.filter.part_graph import PartGraph
 from colorpf_ros.filter.particles import Particles
 
 
-def carried(graph: Graph, sender: int, receiver: int, boxes: np.ndarray) -> np.ndarray:
+def carried(graph: PartGraph, sender: int, receiver: int, boxes: np.ndarray) -> np.ndarray:
     """Where the sender's boxes put the receiver. Offsets are fractions of the box, so they follow scale."""
     result = np.empty_like(boxes)
     _carry(boxes, *graph.part_box(receiver, graph.whole_box(sender, (0.0, 0.0, 1.0, 1.0))), result)
@@ -19,7 +17,7 @@ def carried(graph: Graph, sender: int, receiver: int, boxes: np.ndarray) -> np.n
 
 
 def exchange(
-    graph: Graph,
+    graph: PartGraph,
     parts: Sequence[Particles],
     visibility: Sequence[float],
     log_likelihood: Callable[[int, np.ndarray], np.ndarray],

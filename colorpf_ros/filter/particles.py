@@ -1,18 +1,16 @@
 """A weighted set of boxes, and the steps of a particle filter on it."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.workers import SERIAL, Workers
 from colorpf_ros.filter.motion import Bounds, Move, moved
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.resampling import parents
-from colorpf_ros.track import Box
-from colorpf_ros.workers import SERIAL, Workers
 
 _MODE_REACH = 0.3  # in target sizes
 _NEGLIGIBLE = -30.0  # in log weight below the best

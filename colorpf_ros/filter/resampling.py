@@ -3,8 +3,8 @@
 import numpy as np
 
 from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.workers import SERIAL, Workers
 from colorpf_ros.filter.noise import uniform
-from colorpf_ros.workers import SERIAL, Workers
 
 _SECONDS_A_SLOT = 5e-9
 

@@ -1,14 +1,13 @@
 """Draws tracks on a picture: boxes, names, status, particles, parts and their edges."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 
 import cv2
 import numpy as np
 
-from colorpf_ros.track import Box, Status, Track
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.track import Status, Track
 
 Colour = tuple[int, int, int]
 Point = tuple[int, int]

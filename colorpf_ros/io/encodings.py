@@ -1,7 +1,5 @@
 """The pixel encodings of sensor_msgs/Image and CompressedImage, as frames that are converted only where looked at."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import io
@@ -13,9 +11,9 @@ from typing import Any
 import cv2
 import numpy as np
 
-from colorpf_ros.frame import Frame
+from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.limits import check_image_size
 from colorpf_ros.io.pictures import decode_picture
-from colorpf_ros.limits import check_image_size
 
 # Bytes a sample, samples a pixel, and the conversion to BGR.
 _PACKED: dict[str, tuple[int, int, int | None]] = {

@@ -12,7 +12,8 @@ import cv2
 import numpy as np
 
 from colorpf_ros.io.quiet import quiet_opencv
-from colorpf_ros.io.sources import DEFAULT_FPS, source_files
+from colorpf_ros.io.sources import source_files
+from colorpf_ros.io.sources.source import DEFAULT_FPS
 
 if TYPE_CHECKING:
     from colorpf_ros.track import Track

@@ -1,7 +1,5 @@
 """ROS 2 parameter files, read without ROS, so that the command line takes the very file that the node takes."""
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import dataclass, field

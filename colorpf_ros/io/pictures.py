@@ -4,8 +4,6 @@ Pillow decodes them because it tells a picture's size before allocating it, rais
 nothing. OpenCV does none of the three.
 """
 
-from __future__ import annotations
-
 import warnings
 from pathlib import Path
 from typing import BinaryIO
@@ -13,7 +11,7 @@ from typing import BinaryIO
 import numpy as np
 from PIL import Image, ImageOps
 
-from colorpf_ros.limits import MAX_PIXELS, check_image_size
+from colorpf_ros.base.limits import MAX_PIXELS, check_image_size
 
 SUFFIXES = frozenset({".jpg", ".jpeg", ".png", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".webp"})
 _FORMATS = ("JPEG", "PNG", "BMP", "PPM", "TIFF", "WEBP")

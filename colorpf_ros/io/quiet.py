@@ -1,7 +1,5 @@
 """Keeps OpenCV and FFmpeg from printing about a bad file, which the caller reports in one line instead."""
 
-from __future__ import annotations
-
 import contextlib
 import ctypes
 import os

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import cv2
 
+from colorpf_ros.base.limits import MAX_TARGETS
 from colorpf_ros.io.pictures import decode_picture, read_picture
-from colorpf_ros.limits import MAX_TARGETS
-from colorpf_ros.views import MAX_VIEW_SIDE, MAX_VIEWS, View
+from colorpf_ros.tracking.keyframes import MAX_KEYFRAME_SIDE, MAX_KEYFRAMES, Keyframe
 
 if TYPE_CHECKING:
     from colorpf_ros.tracker import Tracker
@@ -94,7 +94,7 @@ def _replace(path: Path, data: bytes) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def _read(path: Path, name: str | None) -> dict[str, list[View]]:
+def _read(path: Path, name: str | None) -> dict[str, list[Keyframe]]:
     try:
         file = path.open("rb")
     except OSError as error:
@@ -146,8 +146,8 @@ def _index(archive: zipfile.ZipFile) -> dict[str, list[Any]]:
         name, views = _field(target, "name", str), _field(target, "views", list)
         if name in targets:
             raise ValueError(f"it lists the target {name!r} twice")
-        if not 1 <= len(views) <= MAX_VIEWS:
-            raise ValueError(f"the target {name!r} has {len(views)} views, and may have 1 to {MAX_VIEWS}")
+        if not 1 <= len(views) <= MAX_KEYFRAMES:
+            raise ValueError(f"the target {name!r} has {len(views)} views, and may have 1 to {MAX_KEYFRAMES}")
         targets[name] = views
     return targets
 
@@ -162,15 +162,15 @@ def _is_number(value: Any) -> bool:
     return type(value) in (int, float) and abs(value) < 1e6
 
 
-def _view(archive: zipfile.ZipFile, record: Any) -> View:
+def _view(archive: zipfile.ZipFile, record: Any) -> Keyframe:
     box = _field(record, "box", list)
     if len(box) != 4 or not all(map(_is_number, box)):
         raise ValueError(f"its {_INDEX} has a box that is not four finite numbers")
     if not _is_number(record.get("scale")):
         raise ValueError(f"its {_INDEX} has no valid 'scale'")
     member = _field(record, "picture", str)
-    pixels = decode_picture(io.BytesIO(_member(archive, member)), max_side=MAX_VIEW_SIDE)
+    pixels = decode_picture(io.BytesIO(_member(archive, member)), max_side=MAX_KEYFRAME_SIDE)
     if pixels.shape[2:] != (4,):
         raise ValueError(f"{member!r} in it is not a picture with alpha")
     x, y, w, h = map(float, box)
-    return View(pixels, (x, y, w, h), float(record["scale"]))
+    return Keyframe(pixels, (x, y, w, h), float(record["scale"]))

@@ -1,7 +1,5 @@
 """Finds, in a ROS 2 parameter file, the entries that are for one node. They keep their lines and their spelling."""
 
-from __future__ import annotations
-
 import codecs
 import re
 from collections.abc import Iterator

@@ -1,1 +1,1 @@
-"""Everything that needs ROS 2: the node, the player and the demo."""
+"""Everything that needs ROS 2: the node, its pipeline and the executables, with their parts in the folders."""

@@ -12,16 +12,16 @@ from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
-from colorpf_ros import warmup
+from colorpf_ros.demo import warmup
 from colorpf_ros.io.targets import is_saved_targets, save_targets
-from colorpf_ros.ros.config import Config
-from colorpf_ros.ros.log_once import LogOnce, cause_of
-from colorpf_ros.ros.memory import release_compiler, release_free_memory
-from colorpf_ros.ros.outputs import check_tf
-from colorpf_ros.ros.parameters import ConfiguredNode, describe
+from colorpf_ros.ros.inputs.selections import Selections
+from colorpf_ros.ros.outputs.publishers import check_tf
+from colorpf_ros.ros.outputs.viewing import companion_of
+from colorpf_ros.ros.parameters.config import Config
+from colorpf_ros.ros.parameters.configured_node import ConfiguredNode, describe
 from colorpf_ros.ros.pipeline import Pipeline
-from colorpf_ros.ros.selections import Selections
-from colorpf_ros.ros.viewing import companion_of
+from colorpf_ros.ros.runtime.log_once import LogOnce, cause_of
+from colorpf_ros.ros.runtime.memory import release_compiler, release_free_memory
 
 
 class TrackerNode(ConfiguredNode):
@@ -114,7 +114,7 @@ class TrackerNode(ConfiguredNode):
 
     def _activate(self) -> None:
         assert self._pipeline is not None
-        self._selections = Selections(self, self._pipeline)
+        self._selections = Selections(self, self._pipeline.targets, self._pipeline.lock)
         topic = self._pipeline.start()
         # On the steady clock, so that a paused simulation is still reported.
         self._timer = self.create_timer(1.0, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))

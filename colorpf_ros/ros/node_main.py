@@ -10,8 +10,8 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
-from colorpf_ros.ros.dds import ignored_confinement, use_large_frame_profile
-from colorpf_ros.ros.process import ros_context, run_quietly
+from colorpf_ros.ros.runtime.dds import ignored_confinement, use_large_frame_profile
+from colorpf_ros.ros.runtime.process import ros_context, run_quietly
 
 
 def main() -> int:
@@ -23,7 +23,7 @@ def _run() -> int:
     from rclpy.executors import SingleThreadedExecutor
 
     from colorpf_ros.ros.node import TrackerNode
-    from colorpf_ros.ros.param_files import ParamFiles
+    from colorpf_ros.ros.parameters.files import ParamFiles
 
     cv2.setNumThreads(1)  # its pool spins after each call; the tracker has threads of its own
     with contextlib.ExitStack() as stack:

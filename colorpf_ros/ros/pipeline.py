@@ -5,18 +5,18 @@ from collections.abc import Collection
 from time import perf_counter
 from typing import Any
 
-from colorpf_ros.ros import messages
-from colorpf_ros.ros.calibration import Calibration
-from colorpf_ros.ros.config import Config
-from colorpf_ros.ros.diagnostics import Diagnostics
-from colorpf_ros.ros.history import History
-from colorpf_ros.ros.image_input import ImageInput
-from colorpf_ros.ros.log_once import cause_of
-from colorpf_ros.ros.memory import Trimmer, reuse_frame_buffers
-from colorpf_ros.ros.outputs import Outputs
-from colorpf_ros.ros.silence import explain_silence
-from colorpf_ros.ros.targets import Targets
-from colorpf_ros.ros.wire import read_shot
+from colorpf_ros.ros.conversions import messages
+from colorpf_ros.ros.conversions.wire import read_image
+from colorpf_ros.ros.inputs.calibration import Calibration
+from colorpf_ros.ros.inputs.history import History
+from colorpf_ros.ros.inputs.images import ImageInput
+from colorpf_ros.ros.inputs.silence import explain_silence
+from colorpf_ros.ros.inputs.target_manager import TargetManager
+from colorpf_ros.ros.outputs.diagnostics import Diagnostics
+from colorpf_ros.ros.outputs.publishers import Publishers
+from colorpf_ros.ros.parameters.config import Config
+from colorpf_ros.ros.runtime.log_once import cause_of
+from colorpf_ros.ros.runtime.memory import Trimmer, reuse_frame_buffers
 
 
 class Pipeline:
@@ -28,9 +28,9 @@ class Pipeline:
         self._clock = node.get_clock()
         self._options = config.options
         self._history = History(_history_seconds(config), config.options.history_megabytes)
-        self.targets = Targets(config.settings, self._history, node.log_once)
+        self.targets = TargetManager(config.settings, self._history, node.log_once)
         self.targets.set_from(config.targets, config.flat())
-        self.outputs = Outputs(node)
+        self.outputs = Publishers(node)
         self.outputs.configure(config)
         self._diagnostics = Diagnostics(node)
         self._calibration = Calibration(node, config.options.rectified)
@@ -43,7 +43,7 @@ class Pipeline:
         """Subscribe to the images, and return their topic."""
         self._diagnostics.restart()
         self._images = ImageInput(self._node, self._options, self._on_image)
-        return str(self._node.resolve_topic_name(self._images.inlet.topic))
+        return str(self._node.resolve_topic_name(self._images.subscriber.topic))
 
     def stop(self) -> None:
         if self._images:
@@ -54,7 +54,7 @@ class Pipeline:
 
     def close(self) -> None:
         self.stop()
-        self._calibration.inlet.close()
+        self._calibration.subscriber.close()
         self.outputs.close()
         self._diagnostics.close()
         self.targets.tracker.close()
@@ -80,12 +80,12 @@ class Pipeline:
         """Once a second while active: follow the publishers, and report."""
         if not (images := self._images):
             return
-        cameras = {bytes(each.endpoint_gid) for each in images.inlet.publishers}
+        cameras = {bytes(each.endpoint_gid) for each in images.subscriber.publishers}
         if resubscribed := images.follow_publishers():
-            kind = "reliable" if images.inlet.reliable else "best-effort"
+            kind = "reliable" if images.subscriber.reliable else "best-effort"
             self._node.get_logger().info(f"the images are published {kind}, and are now subscribed to as such")
         with self.lock:
-            if resubscribed or any(bytes(each.endpoint_gid) not in cameras for each in images.inlet.publishers):
+            if resubscribed or any(bytes(each.endpoint_gid) not in cameras for each in images.subscriber.publishers):
                 self._diagnostics.health.allow_time()
             self._calibration.follow_publishers()
             if self._history.has_shrunk():
@@ -95,7 +95,7 @@ class Pipeline:
             info_arrives = self._seconds_of_info > 1  # a single one may be stored, or just ahead of its image
             facts = {"threads": self.targets.tracker.threads, "preset": self._options.preset}
             self._diagnostics.report(
-                self.targets.tracks, facts, lambda: explain_silence(self._node, images.inlet, info_arrives)
+                self.targets.tracks, facts, lambda: explain_silence(self._node, images.subscriber, info_arrives)
             )
 
     def _on_image(self, payload: bytes, compressed: bool, dropped: int, while_busy: bool) -> None:
@@ -110,8 +110,8 @@ class Pipeline:
 
     def _process(self, payload: bytes, compressed: bool) -> dict[str, float]:
         started = perf_counter()
-        shot = read_shot(payload, compressed)
-        frame = shot.decode()
+        image = read_image(payload, compressed)
+        frame = image.decode()
         if self._size != (frame.width, frame.height):
             self._size = frame.width, frame.height
             reuse_frame_buffers(*self._size)
@@ -119,9 +119,9 @@ class Pipeline:
         if frame.caveat:
             self._node.log_once.warning(frame.caveat)
         decoded = perf_counter()
-        tracks = self.targets.step(shot, frame)
+        tracks = self.targets.step(image, frame)
         tracked, converting = perf_counter(), frame.convert_seconds
-        self.outputs.publish(shot, frame, tracks, self.targets.first, self._calibration)
+        self.outputs.publish(image, frame, tracks, self.targets.first, self._calibration)
         finished = perf_counter()
         timings = {
             "convert": decoded - started + converting,
@@ -130,8 +130,8 @@ class Pipeline:
             "publish": finished - tracked,
             "total": finished - started,
         }
-        if shot.sec or shot.nanosec:
-            timings["latency"] = self._clock.now().nanoseconds * 1e-9 - shot.stamp
+        if image.sec or image.nanosec:
+            timings["latency"] = self._clock.now().nanoseconds * 1e-9 - image.stamp
         return timings
 
 

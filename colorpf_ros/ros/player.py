@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-from colorpf_ros.ros.process import run_quietly
+from colorpf_ros.ros.runtime.process import run_quietly
 
 
 def main() -> int:

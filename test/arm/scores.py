@@ -13,9 +13,9 @@ from contextlib import closing
 from pathlib import Path
 
 from colorpf_ros import Settings, Tracker
-from colorpf_ros.io.annotated import find_tracks
-from colorpf_ros.io.scene import DemoScene
-from colorpf_ros.io.scoring import success_auc
+from colorpf_ros.demo.scene import DemoScene
+from colorpf_ros.evaluation.annotated import find_tracks
+from colorpf_ros.evaluation.scoring import success_auc
 from colorpf_ros.presets import PRESETS
 
 FRAMES = 100

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from llvmlite import binding, ir
 
-from colorpf_ros import libraries
+from colorpf_ros.base import libraries
 
 sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
 import vectors

@@ -10,8 +10,8 @@ import pytest
 
 import colorpf_ros
 from colorpf_ros.cli.main import main
-from colorpf_ros.io.scene import DemoScene
-from colorpf_ros.warmup import warm_up
+from colorpf_ros.demo.scene import DemoScene
+from colorpf_ros.demo.warmup import warm_up
 
 
 @pytest.fixture(scope="session")

@@ -1,8 +1,8 @@
 import cv2
 import pytest
 
-from colorpf_ros.io.scene import DemoScene
-from colorpf_ros.io.scoring import success_auc
+from colorpf_ros.demo.scene import DemoScene
+from colorpf_ros.evaluation.scoring import success_auc
 
 
 def test_the_demo_follows_every_toy_and_prints_its_true_score(colorpf, read_rows):

@@ -5,11 +5,12 @@ import cv2
 import numpy as np
 import pytest
 
-from colorpf_ros.cli import evaluate, plots
-from colorpf_ros.io.boxes import read_boxes
-from colorpf_ros.io.evaluation import Run
-from colorpf_ros.io.peers import installed_peers
-from colorpf_ros.io.scoring import success_auc
+from colorpf_ros.cli import evaluate
+from colorpf_ros.cli.common import plots
+from colorpf_ros.evaluation.peers import installed_peers
+from colorpf_ros.evaluation.runs import Run
+from colorpf_ros.evaluation.scoring import success_auc
+from colorpf_ros.io.box_files import read_boxes
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from colorpf_ros.cli import interrupts
+from colorpf_ros.cli.common import interrupts
 from colorpf_ros.cli.main import COMMANDS, main
 
 

@@ -13,9 +13,9 @@ import cv2
 import numpy as np
 import pytest
 
-from colorpf_ros.io.boxes import parse_box
-from colorpf_ros.io.scene import DemoScene
-from colorpf_ros.io.scoring import overlaps
+from colorpf_ros.demo.scene import DemoScene
+from colorpf_ros.evaluation.scoring import overlaps
+from colorpf_ros.io.box_files import parse_box
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from colorpf_ros import Settings, Tracker
-from colorpf_ros.io.scoring import overlaps
+from colorpf_ros.evaluation.scoring import overlaps
 from colorpf_ros.io.sources import open_source
 
 

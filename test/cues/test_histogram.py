@@ -4,11 +4,11 @@ import pytest
 from drawn import texture
 
 from colorpf_ros import Settings
-from colorpf_ros.cues.colour_spaces import SPACES, assign_cells
+from colorpf_ros.base.frame import Frame
+from colorpf_ros.compute.workers import SERIAL, Workers
 from colorpf_ros.cues.histogram import HistogramCue
-from colorpf_ros.cues.look import Look, Mask
-from colorpf_ros.frame import Frame
-from colorpf_ros.workers import SERIAL, Workers
+from colorpf_ros.features.colour_spaces import SPACES, assign_cells
+from colorpf_ros.features.search_region import Mask, SearchRegion
 
 IMAGE = texture(160, 120, 0, grain=12)
 HSV = cv2.cvtColor(IMAGE, cv2.COLOR_BGR2HSV)
@@ -22,9 +22,9 @@ OPENCV = {
 
 def learnt(moving=None, workers=SERIAL, **histogram):
     cue = HistogramCue(Settings.preset("rgb", histogram=histogram))
-    look = Look(Frame.of(IMAGE), TARGET, (1.0, 1.0), workers, moving)
-    cue.observe(look, np.array([TARGET]))
-    cue.learn(look, 1.0)
+    region = SearchRegion(Frame.of(IMAGE), TARGET, (1.0, 1.0), workers, moving)
+    cue.observe(region, np.array([TARGET]))
+    cue.learn(region, 1.0)
     return cue
 
 
@@ -113,9 +113,9 @@ def test_a_colour_with_more_pixels_than_a_counter_holds_is_still_counted_exactly
     image = np.zeros((700, 900, 3), np.uint8)
     image[:, 600:] = 200
     whole = (0.0, 0.0, 900.0, 700.0)
-    cue, look = HistogramCue(Settings.preset("rgb")), Look(Frame.of(image), whole, (1.0, 1.0))
-    cue.observe(look, np.array([whole]))
-    cue.learn(look, 1.0)
+    cue, region = HistogramCue(Settings.preset("rgb")), SearchRegion(Frame.of(image), whole, (1.0, 1.0))
+    cue.observe(region, np.array([whole]))
+    cue.learn(region, 1.0)
     found = cue.coefficients(np.array([whole, (0, -300, 600, 900), (600, 5, 400, 690), (344, 9, 256, 256)]))
     assert found == pytest.approx(np.sqrt([1, 2 / 3, 1 / 3, 2 / 3]), abs=1e-5)
 
@@ -123,6 +123,6 @@ def test_a_colour_with_more_pixels_than_a_counter_holds_is_still_counted_exactly
 def test_the_model_moves_towards_what_it_sees_at_the_learning_rate():
     cue, other = learnt(), (100.0, 60.0, 40.0, 50.0)
     cue.settings = cue.settings.changed({"memory": 0})
-    cue.learn(Look(Frame.of(IMAGE), other, (1.0, 1.0)), 0.2)
+    cue.learn(SearchRegion(Frame.of(IMAGE), other, (1.0, 1.0)), 0.2)
     old, new = (opencv_histogram("rgb", box) / 2000 for box in (TARGET, other))
     assert cue.coefficients(np.array([other]))[0] == pytest.approx(np.sqrt((0.8 * old + 0.2 * new) * new).sum(), 1e-4)

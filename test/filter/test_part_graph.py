@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from colorpf_ros.filter.layout import custom_graph, grid_graph
 from colorpf_ros.filter.messages import carried, exchange
 from colorpf_ros.filter.noise import Keys
+from colorpf_ros.filter.part_graph import custom_graph, grid_graph
 from colorpf_ros.filter.particles import Particles
 
 BODY = ["head 0.25 0 0.5 0.2", "torso: 0, 0.2, 1, 0.4", "legs 0 0.6 1 0.4"]

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from colorpf_ros.compute.workers import Workers
 from colorpf_ros.filter.resampling import parents
-from colorpf_ros.workers import Workers
 
 weight_sets = (
     st.lists(st.sampled_from([0.0, 1e-9, 0.1, 1.0, 7.0]), min_size=1, max_size=40)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from colorpf_ros.io.boxes import parse_box, read_boxes
+from colorpf_ros.io.box_files import parse_box, read_boxes
 
 BOXES = [[10, 20, 30.5, 40], [-3, 21, 31, 41]]
 

@@ -13,8 +13,8 @@ os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 @pytest.fixture(scope="session")
 def ros():
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
-    from colorpf_ros.ros.process import ros_context
-    from colorpf_ros.warmup import warm_up
+    from colorpf_ros.demo.warmup import warm_up
+    from colorpf_ros.ros.runtime.process import ros_context
 
     warm_up()  # so that no process started by a test has to compile
     with ros_context([]):

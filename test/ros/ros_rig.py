@@ -8,7 +8,7 @@ import time
 import numpy as np
 import pytest
 
-from colorpf_ros.boxes import overlap
+from colorpf_ros.base.boxes import overlap
 
 rclpy = pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 

@@ -1,6 +1,7 @@
 """The reference page and the files in config/, checked against the code."""
 
 import re
+import runpy
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -8,8 +9,8 @@ import pytest
 import yaml
 
 from colorpf_ros.io.params import NODE_KEYS, load_params
-from colorpf_ros.ros import dds, reference
-from colorpf_ros.ros.config import OPTIONS, Config, is_known
+from colorpf_ros.ros.parameters.config import OPTIONS, Config, is_known
+from colorpf_ros.ros.runtime import dds
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
@@ -20,13 +21,15 @@ def relative(name, namespace):
 
 
 def test_the_reference_tables_are_current():
-    assert reference.refreshed(PAGE) == PAGE, "run: python -m colorpf_ros.ros.reference docs/reference.md"
+    refreshed = runpy.run_path(str(ROOT / "scripts/write_reference.py"))["refreshed"]
+    assert refreshed(PAGE) == PAGE, "run: python scripts/write_reference.py"
 
 
 def test_the_reference_lists_the_nodes_topics_and_services(rig):
-    from colorpf_ros.ros import messages, outputs
+    from colorpf_ros.ros.conversions import messages
+    from colorpf_ros.ros.outputs import publishers
 
-    rig.start({"publish_tf": outputs.TFMessage is not None})
+    rig.start({"publish_tf": publishers.TFMessage is not None})
     rig.set({"image_transport": "compressed"})
     ends = [*rig.node.subscriptions]
     rig.set({"image_transport": "raw"})
@@ -38,7 +41,7 @@ def test_the_reference_lists_the_nodes_topics_and_services(rig):
         (way, relative(name, rig.namespace), f"{kind.__module__.split('.')[0]}/{kind.__name__}")
         for way, name, kind in found
     }
-    absent = ("vision_msgs",) * (messages.vision is None) + ("tf2_msgs",) * (outputs.TFMessage is None)
+    absent = ("vision_msgs",) * (messages.vision is None) + ("tf2_msgs",) * (publishers.TFMessage is None)
     rows = re.findall(r"^\| (in|out|service) \| `(\S+)` \| `(\S+)` \|", PAGE, re.MULTILINE)
     assert named == {row for row in rows if not row[2].startswith(absent)}
 

@@ -1,7 +1,5 @@
 """`colorpf bench`: times the presets on this machine, on a drawn scene, and advises settings."""
 
-from __future__ import annotations
-
 import argparse
 import importlib.util
 import platform
@@ -9,15 +7,15 @@ from pathlib import Path
 
 import cv2
 
-from colorpf_ros import libraries
+from colorpf_ros.base import libraries
+from colorpf_ros.base.limits import check_image_size
 from colorpf_ros.cli.bench import advice, measure, sweeps
+from colorpf_ros.cli.common.options import check_outputs, note
 from colorpf_ros.cli.compile import prepare
-from colorpf_ros.cli.options import check_outputs, note
-from colorpf_ros.io.peers import installed_peers
-from colorpf_ros.limits import check_image_size
-from colorpf_ros.moment import STAGES
+from colorpf_ros.compute.workers import available_cores
+from colorpf_ros.evaluation.peers import installed_peers
 from colorpf_ros.presets import PRESETS
-from colorpf_ros.workers import available_cores
+from colorpf_ros.scene.context import STAGES
 
 _SMALLEST_SIDE = 96
 _MOST_FRAMES = 2000

@@ -1,7 +1,5 @@
 """Turns one machine's timings into the settings to start from."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from colorpf_ros.cli.bench.measure import Timing

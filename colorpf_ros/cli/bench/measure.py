@@ -1,7 +1,5 @@
 """Times a tracker on drawn frames of a chosen size, target size and number of targets."""
 
-from __future__ import annotations
-
 import json
 import math
 import resource
@@ -16,11 +14,11 @@ import cv2
 import numpy as np
 
 from colorpf_ros import Settings, Tracker
-from colorpf_ros.io import scene_art
-from colorpf_ros.io.peers import installed_peers
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.demo import art
+from colorpf_ros.demo.warmup import warm_up
+from colorpf_ros.evaluation.peers import installed_peers
 from colorpf_ros.presets import PRESETS
-from colorpf_ros.track import Box
-from colorpf_ros.warmup import warm_up
 
 _SWAY = 0.25  # of a target's width
 _PERIOD = 40
@@ -38,7 +36,7 @@ class Clip:
 
     def play(self) -> Iterator[tuple[np.ndarray, list[Box]]]:
         """Each frame and its boxes. One buffer is redrawn, as a camera driver would."""
-        room = cv2.resize(scene_art.room(0), (self.width, self.height))
+        room = cv2.resize(art.room(0), (self.width, self.height))
         columns = math.ceil(math.sqrt(self.targets * 2)) if self.targets > 1 else 1
         cell_w, cell_h = self.width / columns, self.height / math.ceil(self.targets / columns)
         w, h = self.target or (min(self.width / 8, cell_w / 2), min(self.height / 3, cell_h / 1.5))

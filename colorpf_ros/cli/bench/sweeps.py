@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from colorpf_ros import Settings
 from colorpf_ros.cli.bench.measure import Clip, time_tracker
+from colorpf_ros.compute.workers import available_cores
 from colorpf_ros.presets import PRESETS
-from colorpf_ros.workers import available_cores
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

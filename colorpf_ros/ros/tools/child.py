@@ -9,7 +9,7 @@ import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
 
-from colorpf_ros.ros.dds import profile_path
+from colorpf_ros.ros.runtime.dds import profile_path
 
 NODE = (sys.executable, "-m", "colorpf_ros.ros.node_main")
 PLAYER = (sys.executable, "-m", "colorpf_ros.ros.player")

@@ -13,19 +13,19 @@ from typing import Any
 
 import numpy as np
 
-from colorpf_ros import boxes
-from colorpf_ros.io.boxes import parse_box, read_boxes
+from colorpf_ros.base import boxes
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.demo.scene import DemoScene
+from colorpf_ros.evaluation.scoring import precision, success_auc
+from colorpf_ros.io.box_files import parse_box, read_boxes
 from colorpf_ros.io.outputs import VideoOut, refuse_overwrite
-from colorpf_ros.io.scene import DemoScene
-from colorpf_ros.io.scoring import precision, success_auc
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.presets import PRESETS
-from colorpf_ros.ros.dds import stay_on_loopback
-from colorpf_ros.ros.process import ros_context
+from colorpf_ros.ros.conversions.wire import read_image
+from colorpf_ros.ros.runtime.dds import stay_on_loopback
+from colorpf_ros.ros.runtime.process import ros_context
 from colorpf_ros.ros.tools.child import NODE, PLAYER, Child, parameter_arguments
 from colorpf_ros.ros.tools.player import OneLineParser
-from colorpf_ros.ros.wire import read_shot
-from colorpf_ros.track import Box
 
 _DISCOVERY_SECONDS = 30.0
 _DRAIN_SECONDS = 0.5
@@ -156,7 +156,7 @@ class _Listener:
         self.boxes[stamp.sec * 10**9 + stamp.nanosec] = self._newest
 
     def _on_image(self, payload: bytes) -> None:
-        self._video.write(read_shot(payload).decode().bgr())
+        self._video.write(read_image(payload).decode().bgr())
 
     def _on_diagnostics(self, message: Any) -> None:
         self._heard_diagnostics = True

@@ -1,7 +1,5 @@
 """Publishes a video, an image folder, a camera, a bag or the demo scene as a camera."""
 
-from __future__ import annotations
-
 import argparse
 import contextlib
 import math
@@ -14,13 +12,13 @@ from typing import Any, NoReturn
 import cv2
 import numpy as np
 
+from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.io.outputs import refuse_overwrite
-from colorpf_ros.io.scene import DemoScene
 from colorpf_ros.io.sources import Source, open_source
-from colorpf_ros.ros import topics
-from colorpf_ros.ros.camera import Camera
-from colorpf_ros.ros.process import ros_context
-from colorpf_ros.ros.wire import JPEG_FORMAT
+from colorpf_ros.ros.conversions.camera import Camera
+from colorpf_ros.ros.conversions.wire import JPEG_FORMAT
+from colorpf_ros.ros.runtime import topics
+from colorpf_ros.ros.runtime.process import ros_context
 
 _SETTLE_SECONDS = 0.3  # a subscriber learns of the match a little after the publisher does
 _LONGEST_PAUSE = 2.0  # a gap in a recording is not sat through
@@ -75,7 +73,7 @@ def run() -> int:
             stamps = stack.enter_context(open(options.stamps, "w", buffering=1))
         node = rclpy.create_node("colorpf_player", start_parameter_services=False)
         stack.callback(node.destroy_node)
-        camera = _Publishers(node, options)
+        camera = _CameraTopics(node, options)
         if not (options.no_wait or source.live):
             camera.wait_for_subscriber()
         count = 0
@@ -111,7 +109,7 @@ def _paced(source: Source, rate: float | None, loop: bool) -> Iterator[np.ndarra
             return
 
 
-class _Publishers:
+class _CameraTopics:
     def __init__(self, node: Any, options: argparse.Namespace) -> None:
         from rclpy.qos import QoSProfile, ReliabilityPolicy
         from sensor_msgs.msg import CameraInfo, CompressedImage, Image
@@ -136,7 +134,7 @@ class _Publishers:
         from sensor_msgs.msg import CameraInfo, CompressedImage
         from std_msgs.msg import Header
 
-        from colorpf_ros.ros import messages
+        from colorpf_ros.ros.conversions import messages
 
         now = time.time_ns()
         header = Header(frame_id=self._options.frame_id)

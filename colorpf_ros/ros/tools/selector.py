@@ -14,9 +14,9 @@ from rclpy.exceptions import NameValidationException
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import CompressedImage, Image, RegionOfInterest
 
-from colorpf_ros.ros.inlet import Inlet
-from colorpf_ros.ros.wire import read_shot
-from colorpf_ros.track import Box
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.ros.conversions.wire import read_image
+from colorpf_ros.ros.runtime.subscriber import Subscriber
 
 _POLL_SECONDS = 0.02
 _MATCH_SECONDS = 1.0
@@ -29,7 +29,7 @@ class LiveSelection:
 
     def __init__(self, topic: str, node: str = "/colorpf", patience: float = 5.0) -> None:
         self._topic, self._tracker, self._patience = topic, node.rstrip("/"), patience
-        self._images: Inlet | None = None
+        self._images: Subscriber | None = None
         self._matched_at = 0.0
         self._found_at: float | None = None
 
@@ -56,9 +56,9 @@ class LiveSelection:
         """The newest picture not yet returned. Raises ValueError if all that came in a wait was unreadable."""
         deadline, fault = time.monotonic() + timeout, None
         while True:
-            if (images := self._matched_inlet()) and (taken := images.take()):
+            if (images := self._matched_subscriber()) and (taken := images.take()):
                 try:
-                    return read_shot(taken[0], images.kind is CompressedImage).decode().bgr()
+                    return read_image(taken[0], images.kind is CompressedImage).decode().bgr()
                 except ValueError as error:
                     fault = error
             if time.monotonic() >= deadline:
@@ -82,7 +82,7 @@ class LiveSelection:
         self._regions.publish(RegionOfInterest(x_offset=left, y_offset=top, width=width, height=height))
         self._regions.wait_for_all_acked(Duration(seconds=2))
 
-    def _matched_inlet(self) -> Inlet | None:
+    def _matched_subscriber(self) -> Subscriber | None:
         if self._images and time.monotonic() - self._matched_at < _MATCH_SECONDS:
             return self._images
         self._matched_at = time.monotonic()
@@ -90,7 +90,7 @@ class LiveSelection:
         if topic and not (self._images and self._images.topic == topic):
             if self._images:
                 self._images.close()
-            self._images = Inlet(self._node, self._image_type(topic), topic, 1)
+            self._images = Subscriber(self._node, self._image_type(topic), topic, 1)
         elif self._images and self._images.is_mismatched():
             self._images.reopen()
         return self._images

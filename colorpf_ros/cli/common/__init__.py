@@ -1,0 +1,1 @@
+"""What the subcommands share: options, interrupts, plots and the window."""

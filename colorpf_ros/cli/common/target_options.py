@@ -1,0 +1,87 @@
+"""The targets that `colorpf track` is given, on its command line or in a parameter file."""
+
+import argparse
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from colorpf_ros import Track, Tracker
+from colorpf_ros.io.box_files import parse_box
+from colorpf_ros.io.params import Params, TargetSpec
+from colorpf_ros.io.targets import load_targets, read_picture
+
+Target = tuple[str | None, TargetSpec]  # None: a default name or, for a model, the names it was saved under
+
+
+def add_target_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("targets", "Repeat and mix these. They add to the parameter file's targets.")
+    for option, value, meaning in (
+        ("--box", "X,Y,W,H", "a target's box in the first frame, in pixels from the top left"),
+        ("--image", "PICTURE", "a cropped picture to find a target by; alpha is a mask"),
+        ("--model", "FILE", "restore and look for saved targets: all in the file, or the one named"),
+    ):
+        group.add_argument(option, action="append", default=[], metavar=f"[NAME=]{value}", help=meaning)
+
+
+def given_targets(args: argparse.Namespace, params: Params | None) -> list[Target]:
+    """The file's targets, then the command line's, which replace those of the same name."""
+    targets: list[Target] = []
+    for text in args.box:
+        name, equals, numbers = text.rpartition("=")
+        targets.append((name if equals else None, TargetSpec(box=parse_box(numbers))))
+    targets += [(name, TargetSpec(image=path)) for name, path in map(_named_file, args.image)]
+    targets += [(name, TargetSpec(model=path)) for name, path in map(_named_file, args.model)]
+    names = [name for name, _ in targets if name is not None]
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"two targets are named {name!r}")
+    in_file: list[Target] = [
+        (name, spec)
+        for name, spec in (params.targets if params else {}).items()
+        if name not in names and (spec.box is not None or spec.image or spec.model)
+    ]
+    if not in_file and not targets:
+        raise ValueError("no target: give --box X,Y,W,H (colorpf select finds one), --image, --model or --params")
+    return in_file + targets
+
+
+def start_targets(tracker: Tracker, targets: list[Target], frame: np.ndarray, stamp: float) -> list[Track]:
+    """Adds every target, and returns their tracks on the first frame: those to be searched for, then the boxes."""
+    given = {name for name, _ in targets}
+    for name, spec in targets:
+        if spec.model:
+            load_targets(tracker, spec.model, name)
+    default_names = (f"target{number if number > 1 else ''}" for number in itertools.count(1))
+    free_names = (name for name in default_names if name not in given and name not in tracker.names)
+    named = [(next(free_names) if name is None and not spec.model else name, spec) for name, spec in targets]
+    for name, spec in named:
+        if spec.image and not spec.model:
+            picture = read_picture(spec.image)
+            with _blaming(str(spec.image)):
+                tracker.add_picture(picture, name)
+    tracks = {track.name: track for track in (tracker.update(frame, stamp) if tracker.names else [])}
+    for name, spec in named:
+        if name is not None and spec.box is not None:
+            # As in the node, a box says where a saved or pictured target is now.
+            place = tracker.correct if name in tracks and (spec.model or spec.image) else tracker.add
+            with _blaming(f"target {name!r}"):
+                tracks[name] = place(frame, spec.box, name, stamp)
+    return list(tracks.values())
+
+
+def _named_file(text: str) -> tuple[str | None, str]:
+    name, equals, path = text.partition("=")
+    if not (path if equals else name):
+        raise ValueError(f"{text!r} names no file")
+    return (name, path) if equals and not Path(text).exists() else (None, text)
+
+
+@contextmanager
+def _blaming(subject: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{subject}: {error}") from None

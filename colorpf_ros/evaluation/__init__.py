@@ -1,0 +1,1 @@
+"""Scoring trackers, ours and OpenCV's, on annotated tracks."""

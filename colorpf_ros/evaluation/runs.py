@@ -1,0 +1,191 @@
+"""Runs trackers over annotated tracks and scores them: start from the first true box, and never restart.
+
+contenders = [*seeded("rgb", Settings.preset("rgb")), *peers(["CSRT"])]
+runs = [run for track in find_tracks([folder]) for run in run_track(track, contenders)]
+summarise(runs)["rgb"].auc
+"""
+
+import itertools
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from colorpf_ros import Settings, Tracker
+from colorpf_ros.evaluation import scoring
+from colorpf_ros.evaluation.annotated import AnnotatedFrame, AnnotatedTrack
+from colorpf_ros.evaluation.peers import PEER_NAMES, Peer, installed_peers
+
+# Trackers take turns by the batch, not by the frame, so that each is timed with its own data in the cache.
+_BATCH_BYTES = 48 << 20
+
+
+class Follower(Protocol):
+    """One tracker on one target."""
+
+    def start(self, frame: np.ndarray, box: Sequence[float], stamp: float) -> None: ...
+
+    def step(self, frame: np.ndarray, stamp: float) -> Sequence[float]: ...
+
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A tracker to score. Those with one label are averaged; a peer has no seed."""
+
+    label: str
+    seed: int | None
+    create: Callable[[], Follower]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One contender on one track. `boxes` and `truth` are (frames, 4), from the target's first frame on."""
+
+    label: str
+    seed: int | None
+    track: str
+    boxes: np.ndarray
+    truth: np.ndarray
+    ms: float  # the mean time of a step, without decoding
+
+    @property
+    def auc(self) -> float:
+        return scoring.success_auc(self.boxes, self.truth)
+
+    @property
+    def precision(self) -> float:
+        return scoring.precision(self.boxes, self.truth)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Means over tracks and seeds, but `ms` is a median. `spread` is the seeds' sample standard deviation of AUC."""
+
+    auc: float
+    precision: float
+    ms: float
+    spread: float | None
+
+
+def seeded(label: str, settings: Settings, seeds: Iterable[int] = (0, 1, 2)) -> list[Contender]:
+    """This package's tracker with those settings, once for each seed."""
+    return [Contender(label, seed, partial(_Engine, settings.changed({"seed": seed}))) for seed in seeds]
+
+
+def peers(names: Iterable[str] | None = None) -> list[Contender]:
+    """The OpenCV trackers with those names, or all that are installed."""
+    installed = installed_peers()
+    wanted = list(installed if names is None else dict.fromkeys(name.upper() for name in names))
+    for name in wanted:
+        if name not in PEER_NAMES:
+            raise ValueError(f"unknown peer {name!r}; choose from {', '.join(PEER_NAMES)}")
+        if name not in installed:
+            raise ValueError(f"this OpenCV has no {name} tracker; it comes with opencv-contrib-python-headless")
+    return [Contender(name, None, partial(_OpenCv, installed[name])) for name in wanted]
+
+
+def run_track(
+    track: AnnotatedTrack,
+    contenders: Sequence[Contender],
+    mirror: bool = False,
+    reverse: bool = False,
+    progress: Callable[[int], object] | None = None,
+) -> list[Run]:
+    """A Run for each contender, from one decoding of the track. `progress` is told of each further count of frames."""
+    frames = itertools.dropwhile(lambda frame: np.isnan(frame[2]).any(), track.frames(mirror, reverse))
+    picture, stamp, first_box = next(frames)
+    truth = [first_box]
+    boxes: list[list[Sequence[float]]] = [[tuple(first_box)] for _ in contenders]
+    seconds = [0.0] * len(contenders)
+    with ExitStack() as stack:
+        followers = []
+        for contender in contenders:
+            followers.append(contender.create())
+            stack.callback(followers[-1].close)
+            try:
+                followers[-1].start(picture, tuple(first_box.tolist()), stamp)
+            except ValueError as error:
+                raise ValueError(f"{track.truth_file}: cannot start {contender.label}: {error}") from None
+        for batch in _batches(frames):
+            truth += [box for _, _, box in batch]
+            for index, follower in enumerate(followers):
+                began = time.perf_counter()
+                boxes[index] += [follower.step(picture, stamp) for picture, stamp, _ in batch]
+                seconds[index] += time.perf_counter() - began
+            if progress:
+                progress(len(batch))
+    if progress:
+        progress(len(track.truth) - len(truth) + 1)
+    true_boxes, steps = np.array(truth), max(len(truth) - 1, 1)
+    return [
+        Run(contender.label, contender.seed, track.name, np.array(found, np.float64), true_boxes, 1000 * spent / steps)
+        for contender, found, spent in zip(contenders, boxes, seconds, strict=True)
+    ]
+
+
+def summarise(runs: Iterable[Run]) -> dict[str, Summary]:
+    """A Summary for each label, in order of appearance."""
+    by_label: dict[str, list[Run]] = defaultdict(list)
+    for run in runs:
+        by_label[run.label].append(run)
+    return {label: _summary(own) for label, own in by_label.items()}
+
+
+def _summary(runs: list[Run]) -> Summary:
+    seeds = dict.fromkeys(run.seed for run in runs)
+    by_seed = [np.mean([run.auc for run in runs if run.seed == seed]) for seed in seeds]
+    return Summary(
+        auc=float(np.mean(by_seed)),
+        precision=float(np.mean([run.precision for run in runs])),
+        ms=float(np.median([run.ms for run in runs])),
+        spread=float(np.std(by_seed, ddof=1)) if len(seeds) > 1 else None,
+    )
+
+
+def _batches(frames: Iterable[AnnotatedFrame]) -> Iterator[list[AnnotatedFrame]]:
+    batch: list[AnnotatedFrame] = []
+    size = 0
+    for frame in frames:
+        batch.append(frame)
+        size += frame[0].nbytes
+        if size >= _BATCH_BYTES:
+            yield batch
+            batch.clear()  # in place, or the caller's name for it would keep a second batch alive
+            size = 0
+    if batch:
+        yield batch
+
+
+class _Engine:
+    def __init__(self, settings: Settings) -> None:
+        self._tracker = Tracker(settings)
+
+    def start(self, frame: np.ndarray, box: Sequence[float], stamp: float) -> None:
+        self._tracker.add(frame, box, stamp=stamp)
+
+    def step(self, frame: np.ndarray, stamp: float) -> Sequence[float]:
+        return self._tracker.update(frame, stamp)[0].box
+
+    def close(self) -> None:
+        self._tracker.close()
+
+
+class _OpenCv:
+    def __init__(self, create: Callable[[], Peer]) -> None:
+        self._peer = create()
+
+    def start(self, frame: np.ndarray, box: Sequence[float], stamp: float) -> None:
+        self._peer.start(frame, box)
+
+    def step(self, frame: np.ndarray, stamp: float) -> Sequence[float]:
+        return self._peer.step(frame)
+
+    def close(self) -> None:
+        pass

@@ -1,0 +1,154 @@
+"""The part of a frame round one box. Cues share it, so that pixels are sampled once."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from colorpf_ros.base import boxes
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.frame import Frame
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.lanes import load_word, prefetch
+from colorpf_ros.compute.loops import upto
+from colorpf_ros.compute.workers import SERIAL, Workers
+
+WINDOW = 96  # samples a side, whatever the target's size: this is what makes the cost independent of resolution
+PADDING = 1.9  # the window exceeds the box by this many target sizes
+_CACHE_LINE, _ROWS_AHEAD = 64, 2
+
+
+class Grid(NamedTuple):
+    """Where a map lies in the frame: its top-left corner, and the pixels that one sample spans."""
+
+    left: float
+    top: float
+    step_x: float
+    step_y: float
+
+    @classmethod
+    def over(cls, box: Box, columns: int, rows: int) -> Grid:
+        return cls(box[0], box[1], box[2] / columns, box[3] / rows)
+
+    def coarser(self, factor: int) -> Grid:
+        return Grid(self.left, self.top, self.step_x * factor, self.step_y * factor)
+
+
+class Mask(NamedTuple):
+    """1 where the picture moves and 0 elsewhere, at `scale` mask pixels a frame pixel."""
+
+    pixels: np.ndarray
+    scale: float
+
+    def over(self, grid: Grid, columns: int, rows: int) -> np.ndarray:
+        """The mask at the samples of another grid."""
+        values = np.empty((rows, columns), np.uint8)
+        _nearest(self.pixels, *(value * self.scale for value in grid), values)
+        return values
+
+    def share(self, box: Box) -> float:
+        """How much of a box moves."""
+        return np.count_nonzero(self.over(Grid.over(box, 16, 16), 16, 16)) / 16**2
+
+
+def window_span(box: Box) -> tuple[float, float]:
+    """The window's width and height as multiples of the box's."""
+    padding = PADDING * boxes.size(box)
+    return 1 + padding / box[2], 1 + padding / box[3]
+
+
+class SearchRegion:
+    """`span` stays as it was for the first view, so the target always fills the same part of the window."""
+
+    def __init__(
+        self, frame: Frame, box: Box, span: tuple[float, float], workers: Workers = SERIAL, moving: Mask | None = None
+    ) -> None:
+        self.frame = frame
+        self.box = box
+        self.span = span
+        self.workers = workers
+        self.moving = moving
+        self.colour_map: np.ndarray | None = None  # left by the contrast cue
+        self._window: tuple[np.ndarray, Grid] | None = None
+
+    def window(self) -> tuple[np.ndarray, Grid]:
+        """The box and its surround as (3, WINDOW, WINDOW) planes of blue, green and red, from 0 to 1."""
+        if self._window is None:
+            self._window = sample(self.frame, boxes.grown(self.box, *self.span), WINDOW, WINDOW)
+        return self._window
+
+
+def sample(frame: Frame, region: Box, columns: int, rows: int) -> tuple[np.ndarray, Grid]:
+    """A region resampled to (3, rows, columns). Past the picture's edge, the edge repeats."""
+    x, y, w, h = region
+    grid = Grid.over(region, columns, rows)
+    planes = np.empty((3, rows, columns), np.float32)
+    _sample(frame.pixels(x, y, x + w, y + h), *grid, planes)
+    return planes, grid
+
+
+@helper
+def _taps(start: float, step: float, index: int, size: int) -> tuple[int, int, np.float32]:
+    """Two pixels, and the second's weight. A wide step spreads them apart, against aliasing."""
+    middle = start + (index + 0.5) * step
+    if step > 2:
+        first, second, weight = middle - step / 4, middle + step / 4, 0.5
+    else:
+        first = np.floor(middle - 0.5)
+        second, weight = first + 1, middle - 0.5 - first
+    return int(min(max(first, 0.0), size - 1.0)), int(min(max(second, 0.0), size - 1.0)), np.float32(weight)
+
+
+@helper
+def _blend(words: np.ndarray, x: int, shift: int, across: float, down: np.float32) -> np.floating:
+    a, b = np.float32(np.int32(words[0, x] >> shift & 255)), np.float32(np.int32(words[1, x] >> shift & 255))
+    c, d = np.float32(np.int32(words[2, x] >> shift & 255)), np.float32(np.int32(words[3, x] >> shift & 255))
+    above, below = a + (b - a) * across, c + (d - c) * across
+    return (above + (below - above) * down) * np.float32(1 / 255)
+
+
+@kernel
+def _sample(pixels: np.ndarray, left: float, top: float, step_x: float, step_y: float, planes: np.ndarray) -> None:
+    height, width, _ = pixels.shape
+    _, rows, columns = planes.shape
+    taps, across = np.empty((2, columns), np.int32), np.empty(columns, np.float32)
+    words = np.empty((4, columns), np.int32)
+    for x in upto(columns):
+        first, second, across[x] = _taps(left, step_x, x, width)
+        taps[0, x], taps[1, x] = 3 * first, 3 * second
+    stride = max(_CACHE_LINE, int(min(1.5 * step_x, 3.0 * width)))
+    for y in range(rows):
+        # The rows lie far apart in a large picture, where the processor cannot guess the next.
+        first, second, _ = _taps(top, step_y, y + _ROWS_AHEAD, height)
+        for at in range(taps[0, 0], taps[1, columns - 1] + 1, stride):
+            prefetch(pixels, 3 * width * first + at)
+            prefetch(pixels, 3 * width * second + at)
+        first, second, down = _taps(top, step_y, y, height)
+        for half in range(2):
+            row = second if half else first
+            start = 3 * width * row
+            if start + taps[1, columns - 1] + 4 <= pixels.size:
+                for x in upto(columns):
+                    words[2 * half, x] = load_word(pixels, start + taps[0, x])
+                    words[2 * half + 1, x] = load_word(pixels, start + taps[1, x])
+            else:  # the picture's last pixel has no fourth byte
+                for tap in range(2 * columns):
+                    column = taps[tap & 1, tap >> 1] // 3
+                    blue, green, red = pixels[row, column, 0], pixels[row, column, 1], pixels[row, column, 2]
+                    words[2 * half + (tap & 1), tap >> 1] = blue + green * 256 + red * 65536
+        for plane in range(3):
+            for x in upto(columns):
+                planes[plane, y, x] = _blend(words, x, 8 * plane, across[x], down)
+
+
+@kernel
+def _nearest(source: np.ndarray, left: float, top: float, step_x: float, step_y: float, values: np.ndarray) -> None:
+    height, width = source.shape
+    columns = np.empty(values.shape[1], np.uint64)
+    for x in upto(len(columns)):
+        columns[x] = int(min(max(left + (x + 0.5) * step_x, 0.0), width - 1.0))
+    for y in range(values.shape[0]):
+        row = source[int(min(max(top + (y + 0.5) * step_y, 0.0), height - 1.0))]
+        for x in upto(len(columns)):
+            values[y, x] = row[columns[x]]

@@ -1,0 +1,126 @@
+"""Proposes places in the whole frame that might hold a target, at a bounded cost a frame."""
+
+import math
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from colorpf_ros.base import boxes
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.frame import Frame
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.loops import upto
+from colorpf_ros.cues.contrast import ContrastCue, project
+from colorpf_ros.features.cue import RunningAverage
+from colorpf_ros.features.maps import integrate
+from colorpf_ros.features.search_region import SearchRegion, sample, window_span
+from colorpf_ros.settings import Settings
+
+_INNER = 6  # samples across the box, each way
+_SIDE = _INNER + 2  # the thumbnail takes in the outline too
+_TILE = 96  # places a side
+_BUDGET = _TILE * _TILE  # places a frame
+_OVERHEAD = 1200  # what starting a tile costs, in places
+_PEAKS_A_TILE = 8
+_COLOUR_WEIGHT = 1.0
+
+
+class ProposalGenerator:
+    """Scores places by their likeness to a colour thumbnail and by colour contrast. It works through sizes and
+    tiles in turn, so a small target in a large frame takes more frames and never a longer one.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._colours = ContrastCue(settings)
+        self._thumbnail: RunningAverage | None = None
+        self._turn = 0
+        self._tiles: dict[int, int] = {}
+
+    def learn(self, frame: Frame, box: Box, share: float) -> None:
+        region = SearchRegion(frame, box, window_span(box))
+        self._colours.observe(region, np.array([box]))
+        self._colours.learn(region, share)
+        planes, _ = sample(frame, boxes.grown(box, _SIDE / _INNER, _SIDE / _INNER), 2 * _SIDE, 2 * _SIDE)
+        thumbnail = cv2.resize(planes.reshape(-1, 2 * _SIDE), (_SIDE, 3 * _SIDE), interpolation=cv2.INTER_AREA)
+        thumbnail -= thumbnail.mean()
+        thumbnail /= np.linalg.norm(thumbnail) + np.float32(1e-3)
+        self._thumbnail = self._thumbnail or RunningAverage(thumbnail)
+        self._thumbnail.blend(thumbnail, share, self._colours.settings.memory)
+
+    def propose(self, frame: Frame, sizes: Sequence[tuple[float, float]]) -> list[tuple[float, Box]]:
+        """Places of these (w, h) with their scores, best first."""
+        found: list[tuple[float, Box]] = []
+        budget = _BUDGET
+        for _ in sizes:
+            which = self._turn % len(sizes)
+            step_x, step_y = (max(side / _INNER, 1.0) for side in sizes[which])
+            columns, rows = math.ceil(frame.width / step_x), math.ceil(frame.height / step_y)
+            across, down = math.ceil(columns / _TILE), math.ceil(rows / _TILE)
+            columns, rows = math.ceil(columns / across), math.ceil(rows / down)
+            if budget < _BUDGET and columns * rows + _OVERHEAD > budget:
+                break
+            budget -= columns * rows + _OVERHEAD
+            self._turn += 1
+            tile = self._tiles[which] = (self._tiles.get(which, -1) + 1) % (across * down)
+            left, top = tile % across * columns * step_x, tile // across * rows * step_y
+            for score, x, y in self._scan(frame, left, top, step_x, step_y, columns, rows):
+                found.append((score, boxes.around(left + x * step_x, top + y * step_y, *sizes[which])))
+        return sorted(found, reverse=True)
+
+    def _scan(
+        self, frame: Frame, left: float, top: float, step_x: float, step_y: float, columns: int, rows: int
+    ) -> list[list[float]]:
+        assert self._thumbnail is not None
+        wide, high = columns + _SIDE, rows + _SIDE
+        region = left - _SIDE / 2 * step_x, top - _SIDE / 2 * step_y, wide * step_x, high * step_y
+        planes, _ = sample(frame, region, wide, high)
+        colour_map, integral = np.empty((high, wide), np.float32), np.zeros((high + 1, wide + 1), np.float32)
+        project(planes, self._colours.probabilities, np.empty((high, wide), np.uint16), colour_map)
+        integrate(colour_map, integral)
+        peaks = np.empty((_PEAKS_A_TILE, 3))
+        count = _best_places(planes, self._thumbnail.value, integral, _COLOUR_WEIGHT, peaks)
+        return peaks[:count].tolist()
+
+
+@kernel
+def _best_places(
+    planes: np.ndarray, thumbnail: np.ndarray, colours: np.ndarray, colour_weight: float, peaks: np.ndarray
+) -> int:
+    """Fill rows of score, x and y for the best local peaks, and return how many."""
+    _, high, wide = planes.shape
+    rows, columns = high - _SIDE, wide - _SIDE
+    scores, sums = np.empty((rows, columns), np.float32), np.empty((3, columns), np.float32)
+    for y in range(rows):
+        for x in upto(columns):
+            sums[0, x] = sums[1, x] = sums[2, x] = 0
+        for line in range(3 * _SIDE):
+            row, wanted = planes[line // _SIDE, y + line % _SIDE], thumbnail[line]
+            for x in upto(columns):
+                product = plain = square = np.float32(0)
+                for dx in range(_SIDE):
+                    value = row[np.uintp(x + dx)]
+                    product, plain, square = product + value * wanted[dx], plain + value, square + value * value
+                sums[0, x] += product
+                sums[1, x] += plain
+                sums[2, x] += square
+        for x in upto(columns):
+            spread = np.sqrt(max(sums[2, x] - sums[1, x] ** 2 / (3 * _SIDE**2), 0.0) + 0.05)
+            x1, y1 = x + _SIDE, y + _SIDE
+            whole = colours[y1, x1] - colours[y, x1] - colours[y1, x] + colours[y, x]
+            inside = colours[y1 - 1, x1 - 1] - colours[y + 1, x1 - 1] - colours[y1 - 1, x + 1] + colours[y + 1, x + 1]
+            contrast = inside / _INNER**2 - 0.7 * (whole - inside) / (_SIDE**2 - _INNER**2)
+            scores[y, x] = sums[0, x] / spread + colour_weight * contrast
+    for rank in range(len(peaks)):
+        best, best_x, best_y = 0.0, 0, 0
+        for y in range(rows):
+            for x in upto(columns):
+                if scores[y, x] > best:
+                    best, best_x, best_y = scores[y, x], x, y
+        if best <= 0:
+            return rank
+        peaks[rank, 0], peaks[rank, 1], peaks[rank, 2] = best, best_x, best_y
+        for y in range(max(best_y - _INNER + 1, 0), min(best_y + _INNER, rows)):
+            for x in range(max(best_x - _INNER + 1, 0), min(best_x + _INNER, columns)):
+                scores[y, x] = 0
+    return len(peaks)

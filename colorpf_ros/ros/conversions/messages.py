@@ -1,0 +1,124 @@
+"""Tracks, poses and pictures as ROS messages, and detections as boxes."""
+
+import array
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point32, PolygonStamped, PoseWithCovarianceStamped, TransformStamped
+from sensor_msgs.msg import CameraInfo, Image
+
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.ros.conversions.camera import Camera
+from colorpf_ros.ros.conversions.pose import Place
+from colorpf_ros.track import Track
+
+try:
+    from vision_msgs import msg as vision
+except ImportError:
+    vision = None
+
+_NO_PLACE = Place(np.zeros(3), np.zeros(36))
+
+
+class BoxMessage:
+    """Refills one message, because making rclpy's nested messages anew costs a good part of a frame's work."""
+
+    def __init__(self) -> None:
+        self._message = PolygonStamped()
+        self._corners = [Point32() for _ in range(4)]
+
+    def filled(self, header: Any, track: Track | None) -> Any:
+        self._message.header = header
+        if track:
+            x, y, w, h = map(float, track.box)
+            a, b, c, d = self._corners
+            a.x, a.y, b.x, b.y, c.x, c.y, d.x, d.y = x, y, x + w, y, x + w, y + h, x, y + h
+        self._message.polygon.points = self._corners if track else []
+        return self._message
+
+
+class DetectionsMessage:
+    """Refills one Detection2DArray. A detection with no pose has an all-zero position and covariance."""
+
+    def __init__(self) -> None:
+        self._message = vision.Detection2DArray()
+        self._detections: list[Any] = []
+
+    def filled(self, header: Any, tracks: Sequence[Track], places: Mapping[str, Place]) -> Any:
+        while len(self._detections) < len(tracks):
+            self._detections.append(vision.Detection2D(results=[vision.ObjectHypothesisWithPose()]))
+        for detection, track in zip(self._detections, tracks):
+            x, y, w, h = map(float, track.box)
+            box, result = detection.bbox, detection.results[0]
+            detection.header = header
+            detection.id = result.hypothesis.class_id = track.name
+            box.center.position.x, box.center.position.y, box.size_x, box.size_y = x + w / 2, y + h / 2, w, h
+            result.hypothesis.score = float(track.confidence)
+            if track.name in places or result.pose.pose.position.z:
+                _fill_pose(result.pose, places.get(track.name, _NO_PLACE))
+        self._message.header = header
+        self._message.detections = self._detections[: len(tracks)]
+        return self._message
+
+
+def detected_boxes(message: Any, unnamed: str) -> dict[str, tuple[Box, float]]:
+    """Each detection's box and stamp, under its id, else its class, else `unnamed`. The best of a name wins."""
+    found = {}
+    for detection in sorted(message.detections, key=lambda each: _best_class(each)[0]):
+        centre, w, h = detection.bbox.center.position, detection.bbox.size_x, detection.bbox.size_y
+        stamp = seconds(message.header.stamp) or seconds(detection.header.stamp)
+        found[detection.id or _best_class(detection)[1] or unnamed] = (centre.x - w / 2, centre.y - h / 2, w, h), stamp
+    names = dict.fromkeys(each.id or _best_class(each)[1] or unnamed for each in message.detections)
+    return {name: found[name] for name in names}
+
+
+def seconds(stamp: Any) -> float:
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def pose_message(header: Any, place: Place) -> Any:
+    message = PoseWithCovarianceStamped(header=header)
+    _fill_pose(message.pose, place)
+    return message
+
+
+def transform_message(header: Any, namespace: str, name: str, place: Place) -> Any:
+    """The child frame is `<namespace>/<name>`, so that two cameras may know a target by one name."""
+    child = re.sub(r"\s", "_", f"{namespace.strip('/')}/{name}").lstrip("/")
+    message = TransformStamped(header=header, child_frame_id=child or "target")
+    shift = message.transform.translation
+    shift.x, shift.y, shift.z = place.position.tolist()
+    return message
+
+
+def image_message(header: Any, bgr: np.ndarray) -> Any:
+    height, width = bgr.shape[:2]
+    message = Image(header=header, height=height, width=width, encoding="bgr8", step=3 * width)
+    message.data = byte_array(bgr)
+    return message
+
+
+def byte_array(data: np.ndarray) -> array.array:
+    """rclpy takes an array.array as it is, and checks anything else byte by byte in Python."""
+    result = array.array("B")
+    result.frombytes(np.ascontiguousarray(data).reshape(-1).data)
+    return result
+
+
+def camera_info_message(header: Any, camera: Camera) -> Any:
+    message = CameraInfo(header=header, width=camera.width, height=camera.height, distortion_model=camera.model)
+    message.d = camera.d.tolist()
+    message.k, message.r, message.p = camera.k.ravel(), camera.r.ravel(), camera.p.ravel()
+    return message
+
+
+def _fill_pose(pose: Any, place: Place) -> None:
+    position = pose.pose.position
+    position.x, position.y, position.z = place.position.tolist()
+    pose.covariance = place.covariance
+
+
+def _best_class(detection: Any) -> tuple[float, str]:
+    return max(((each.hypothesis.score, each.hypothesis.class_id) for each in detection.results), default=(0.0, ""))

@@ -1,0 +1,95 @@
+"""Reads and writes Image and CompressedImage in their serialised (CDR) form, which saves copying the pixels."""
+
+import struct
+from typing import NamedTuple
+
+import numpy as np
+
+from colorpf_ros.base.frame import Frame
+from colorpf_ros.io.encodings import decode_compressed, decode_image
+
+JPEG_FORMAT = "bgr8; jpeg compressed bgr8"  # as image_transport writes it
+_ENCAPSULATION = 4  # bytes; the lowest bit of the second says little-endian
+
+
+class ReceivedImage(NamedTuple):
+    """One image message as it arrived."""
+
+    sec: int
+    nanosec: int
+    frame_id: str
+    payload: bytes
+    body: int  # where the fields after the header start
+    compressed: bool
+
+    @property
+    def stamp(self) -> float:
+        return self.sec + self.nanosec * 1e-9
+
+    def decode(self) -> Frame:
+        """The picture, or ValueError with the cause."""
+        payload, order = self.payload, _order(self.payload)
+        try:
+            if self.compressed:
+                kind, at = _text(payload, order, self.body)
+                return decode_compressed(_sequence(payload, order, at)[0], kind)
+            at = _aligned(self.body)
+            height, width = struct.unpack_from(order + "II", payload, at)
+            encoding, at = _text(payload, order, at + 8)
+            big_endian, at = payload[at], _aligned(at + 1)
+            (step,) = struct.unpack_from(order + "I", payload, at)
+            return decode_image(_sequence(payload, order, at + 4)[0], width, height, step, encoding, big_endian != 0)
+        except (struct.error, IndexError):
+            raise ValueError("the image message is cut short") from None
+
+
+def read_image(payload: bytes, compressed: bool = False) -> ReceivedImage:
+    """Read the header of a serialised message that starts with one."""
+    try:
+        order = _order(payload)
+        sec, nanosec = struct.unpack_from(order + "iI", payload, _ENCAPSULATION)
+        frame_id, body = _text(payload, order, _ENCAPSULATION + 8)
+    except (struct.error, IndexError):
+        raise ValueError("the image message is cut short") from None
+    return ReceivedImage(sec, nanosec, frame_id, payload, body, compressed)
+
+
+def image_payload(image: ReceivedImage, bgr: np.ndarray) -> bytes:
+    """An Image of a contiguous BGR picture, under that image's header."""
+    height, width = bgr.shape[:2]
+    fields = struct.pack("<III5sB2xII", height, width, 5, b"bgr8", False, 3 * width, bgr.size)
+    return b"".join((_header(image), fields, bgr.data))
+
+
+def jpeg_payload(image: ReceivedImage, jpeg: np.ndarray) -> bytes:
+    """A CompressedImage under that image's header."""
+    return b"".join((_header(image), _string(JPEG_FORMAT), struct.pack("<I", jpeg.size), jpeg.data))
+
+
+def _header(image: ReceivedImage) -> bytes:
+    return struct.pack("<xB2xiI", 1, image.sec, image.nanosec) + _string(image.frame_id)
+
+
+def _string(text: str) -> bytes:
+    """Padded for a number to follow."""
+    characters = text.encode() + b"\0"
+    return struct.pack(f"<I{_aligned(len(characters))}s", len(characters), characters)
+
+
+def _order(payload: bytes) -> str:
+    return "<" if payload[1] & 1 else ">"
+
+
+def _aligned(at: int) -> int:
+    return (at + 3) & ~3
+
+
+def _sequence(payload: bytes, order: str, at: int) -> tuple[memoryview, int]:
+    start = _aligned(at) + 4
+    (length,) = struct.unpack_from(order + "I", payload, start - 4)
+    return memoryview(payload)[start : start + length], start + length
+
+
+def _text(payload: bytes, order: str, at: int) -> tuple[str, int]:
+    characters, end = _sequence(payload, order, at)
+    return str(characters[:-1], "utf-8", "replace"), end

@@ -1,0 +1,1 @@
+"""What the node takes in: images, the calibration and the choice of targets."""

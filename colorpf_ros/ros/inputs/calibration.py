@@ -1,0 +1,55 @@
+"""The `camera_info` subscription. It is read only when an output needs it, and parsed only when it changes."""
+
+from typing import Any
+
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import CameraInfo
+
+from colorpf_ros.base.frame import Frame
+from colorpf_ros.ros.conversions.camera import Camera
+from colorpf_ros.ros.conversions.wire import read_image
+from colorpf_ros.ros.runtime import topics
+from colorpf_ros.ros.runtime.subscriber import Subscriber
+
+
+class Calibration:
+    def __init__(self, node: Any, rectified: bool) -> None:
+        self._node = node
+        self.subscriber = Subscriber(node, CameraInfo, self._topic(), 1, latched=True)
+        self._rectified = rectified
+        self._info: Any = None
+        self._body = b""
+        self._camera: Camera | None = None
+
+    @property
+    def topic(self) -> str:
+        return str(self._node.resolve_topic_name(self.subscriber.topic))
+
+    def follow_publishers(self) -> None:
+        before, self.subscriber.topic = self.subscriber.topic, self._topic()
+        if self.subscriber.is_mismatched() or self.subscriber.topic != before:
+            self.subscriber.reopen()
+
+    def rectify(self, rectified: bool) -> None:
+        self._rectified, self._camera = rectified, None
+
+    def refresh(self) -> bool:
+        """Read the newest CameraInfo, and say whether one was waiting."""
+        if taken := self.subscriber.take():
+            payload = taken[0]
+            body = payload[read_image(payload).body :]
+            if body != self._body:
+                self._info, self._body, self._camera = deserialize_message(payload, CameraInfo), body, None
+        return taken is not None
+
+    def camera(self, frame: Frame) -> Camera:
+        self.refresh()
+        if self._camera is None or (self._camera.width, self._camera.height) != (frame.width, frame.height):
+            self._camera = Camera.of(self._info, frame.width, frame.height, self._rectified)
+        return self._camera
+
+    def _topic(self) -> str:
+        """The one beside the images, unless `camera_info` itself is published."""
+        own = self._node.resolve_topic_name("camera_info")
+        beside = topics.camera_info(self._node)
+        return "camera_info" if beside == own or self._node.count_publishers(own) else beside

@@ -1,0 +1,61 @@
+"""The topics that choose a target."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from geometry_msgs.msg import Point
+from sensor_msgs.msg import RegionOfInterest
+
+from colorpf_ros.ros.conversions import messages
+from colorpf_ros.ros.inputs.target_manager import TargetManager
+from colorpf_ros.ros.runtime.subscriber import Subscriber
+
+
+class Selections:
+    def __init__(self, node: Any, targets: TargetManager, lock: threading.Lock) -> None:
+        self._node, self._lock, self._targets = node, lock, targets
+        self._subscribers = [
+            Subscriber(node, RegionOfInterest, "~/select_roi", 5, self._on_region),
+            Subscriber(node, Point, "~/image_mouse_left", 5, self._on_click),
+            Subscriber(node, Point, "~/image/compressed_mouse_left", 5, self._on_click),
+        ]
+        if messages.vision:
+            detections = messages.vision.Detection2DArray
+            self._subscribers.append(Subscriber(node, detections, "~/select", 5, self._on_detections))
+
+    def follow_publishers(self) -> None:
+        for subscriber in self._subscribers:
+            if subscriber.is_mismatched():
+                subscriber.reopen()
+
+    def close(self) -> None:
+        for subscriber in self._subscribers:
+            subscriber.close()
+
+    def _on_region(self, region: Any) -> None:
+        def select() -> tuple[float, ...]:
+            box = (float(region.x_offset), float(region.y_offset), float(region.width), float(region.height))
+            self._targets.choose(box)
+            return box
+
+        self._by_hand("region", select)
+
+    def _on_click(self, point: Any) -> None:
+        self._by_hand("click", lambda: self._targets.click(point.x, point.y))
+
+    def _by_hand(self, what: str, select: Callable[[], tuple[float, ...]]) -> None:
+        try:
+            with self._lock:
+                box = ", ".join(f"{value:.0f}" for value in select())
+            self._node.get_logger().info(f"selected {self._targets.first!r} at ({box})")
+        except ValueError as error:
+            self._node.get_logger().warning(f"refused the {what}: {error}")
+
+    def _on_detections(self, message: Any) -> None:
+        for name, (box, stamp) in messages.detected_boxes(message, self._targets.first).items():
+            try:
+                with self._lock:
+                    self._targets.select(name, box, stamp)
+            except ValueError as error:
+                self._node.log_once.warning(f"refused the detection {name!r}: {error}")

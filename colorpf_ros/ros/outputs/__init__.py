@@ -1,0 +1,1 @@
+"""What the node gives out: boxes and poses, pictures and markers, and diagnostics."""

@@ -1,0 +1,108 @@
+"""The node's publishers. Each message is built only while someone subscribes to it."""
+
+from typing import Any
+
+from geometry_msgs.msg import PolygonStamped, PoseWithCovarianceStamped
+from sensor_msgs.msg import CameraInfo
+from std_msgs.msg import Header
+
+from colorpf_ros.base.frame import Frame
+from colorpf_ros.ros.conversions import messages
+from colorpf_ros.ros.conversions.pose import Place, locate
+from colorpf_ros.ros.conversions.wire import ReceivedImage
+from colorpf_ros.ros.inputs.calibration import Calibration
+from colorpf_ros.ros.outputs.viewing import Viewing
+from colorpf_ros.ros.parameters.config import Config
+from colorpf_ros.track import Status, Track
+
+try:
+    from tf2_msgs.msg import TFMessage
+except ImportError:
+    TFMessage = None
+
+_DEPTH = 10
+
+
+def check_tf(config: Config) -> None:
+    if config.options.publish_tf and TFMessage is None:
+        raise ValueError("publish_tf needs the tf2_msgs package, which is not installed")
+
+
+class Publishers:
+    def __init__(self, node: Any) -> None:
+        self._node = node
+        self._publishers: list[Any] = []
+        self._box = self._advertise(PolygonStamped, "~/box")
+        self._pose = self._advertise(PoseWithCovarianceStamped, "~/pose")
+        self._camera_info = self._advertise(CameraInfo, "~/camera_info")
+        self._detections = self._tf = None
+        if messages.vision:
+            self._detections = self._advertise(messages.vision.Detection2DArray, "~/detections")
+            self._detections_message = messages.DetectionsMessage()
+        else:
+            node.log_once.warning("vision_msgs is not installed, so there is no ~/detections and no ~/select")
+        self._header = Header()
+        self._box_message = messages.BoxMessage()
+        self.viewing = Viewing(node)
+
+    def configure(self, config: Config) -> None:
+        self._widths = {name: spec.width for name, spec in config.targets.items() if spec.width}
+        self.viewing.limit(config.options.view_rate)
+        self._sends_tf = config.options.publish_tf
+        if self._sends_tf and self._tf is None:
+            self._tf = self._advertise(TFMessage, "/tf", depth=100)
+
+    def publish(
+        self, image: ReceivedImage, frame: Frame, tracks: list[Track], first: str, calibration: Calibration
+    ) -> None:
+        header = self._header
+        header.stamp.sec, header.stamp.nanosec, header.frame_id = image.sec, image.nanosec, image.frame_id
+        present = [track for track in tracks if track.status != Status.LOST]
+        if _watched(self._box):
+            leader = present[0] if present and present[0].name == first else None
+            self._box.publish(self._box_message.filled(header, leader))
+        detections, pose, markers = _watched(self._detections), _watched(self._pose), self.viewing.wants_markers
+        tf = self._sends_tf and _watched(self._tf)
+        places = self._places(present, frame, calibration) if detections or pose or markers or tf else {}
+        if detections and self._detections:
+            self._detections.publish(self._detections_message.filled(header, present, places))
+        if pose and first in places:
+            self._pose.publish(messages.pose_message(header, places[first]))
+        if tf and self._tf and places:
+            self._publish_tf(places)
+        if _watched(self._camera_info):
+            self._camera_info.publish(messages.camera_info_message(header, calibration.camera(frame)))
+        self.viewing.show(image, frame, tracks, places, calibration.camera(frame) if markers else None)
+
+    def close(self) -> None:
+        self.viewing.close()
+        for publisher in self._publishers:
+            self._node.destroy_publisher(publisher)
+
+    def _places(self, tracks: list[Track], frame: Frame, calibration: Calibration) -> dict[str, Place]:
+        sized = [track for track in tracks if track.name in self._widths]
+        if not sized:
+            return {}
+        camera = calibration.camera(frame)
+        if camera.problem:
+            self._node.log_once.warning(f"there is no pose while {camera.problem} on {calibration.topic}")
+            return {}
+        places = {track.name: locate(track, self._widths[track.name], camera) for track in sized}
+        return {name: place for name, place in places.items() if place}
+
+    def _publish_tf(self, places: dict[str, Place]) -> None:
+        if not self._header.frame_id:
+            self._node.log_once.warning("there is no TF while the images have no frame_id")
+            return
+        namespace = self._node.get_namespace()
+        transforms = [messages.transform_message(self._header, namespace, *item) for item in places.items()]
+        assert self._tf is not None
+        self._tf.publish(TFMessage(transforms=transforms))
+
+    def _advertise(self, kind: Any, topic: str, depth: int = _DEPTH) -> Any:
+        self._publishers.append(self._node.create_publisher(kind, topic, depth))
+        return self._publishers[-1]
+
+
+def _watched(publisher: Any) -> bool:
+    return publisher is not None and publisher.get_subscription_count() > 0

@@ -1,0 +1,126 @@
+"""The topics that people look at: the annotated picture, raw and as JPEG, and the markers.
+
+They are large, and a send waits while a slow link is full. So each has a thread, and together they have a DDS
+participant of their own: a participant's publishers share its sockets, and the boxes would wait in line behind them.
+"""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import cv2
+import numpy as np
+import rclpy
+from rclpy.parameter import Parameter
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import CompressedImage, Image
+from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
+
+from colorpf_ros.base.frame import Frame
+from colorpf_ros.io.drawing import Colour, Palette, draw_tracks
+from colorpf_ros.ros.conversions import wire
+from colorpf_ros.ros.conversions.camera import Camera
+from colorpf_ros.ros.conversions.markers import Markers
+from colorpf_ros.ros.conversions.pose import Place
+from colorpf_ros.ros.runtime import topics
+from colorpf_ros.ros.runtime.background_publisher import BackgroundPublisher
+from colorpf_ros.track import Track
+
+_JPEG_OPTIONS = [cv2.IMWRITE_JPEG_QUALITY, 80]
+
+
+@dataclass
+class _Picture:
+    """One frame's annotated picture, drawn once by whichever thread needs it first."""
+
+    image: wire.ReceivedImage
+    frame: Frame
+    tracks: Sequence[Track]
+    colours: Mapping[str, Colour]
+    _drawn: np.ndarray | None = None
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def raw(self) -> bytes:
+        return wire.image_payload(self.image, self._pixels())
+
+    def jpeg(self) -> bytes:
+        return wire.jpeg_payload(self.image, cv2.imencode(".jpg", self._pixels(), _JPEG_OPTIONS)[1])
+
+    def _pixels(self) -> np.ndarray:
+        with self._lock:
+            if self._drawn is None:
+                self._drawn = draw_tracks(self.frame.bgr(), self.tracks, colours=self.colours)
+            return self._drawn
+
+
+class Viewing:
+    def __init__(self, node: Any) -> None:
+        self._node = node.companion
+
+        def advertise(kind: Any, topic: str, depth: int, serialise: Callable[[Any], bytes]) -> BackgroundPublisher:
+            return BackgroundPublisher(self._node.create_publisher(kind, topic, depth), serialise, node.log_once)
+
+        self._pictures = [
+            advertise(Image, node.resolve_topic_name("~/image"), 2, _Picture.raw),
+            advertise(CompressedImage, topics.compressed(node, "~/image"), 2, _Picture.jpeg),
+        ]
+        markers = node.resolve_topic_name("~/markers")
+        self._markers = advertise(MarkerArray, markers, 10, lambda make: serialize_message(make()))
+        self._shown = Markers()
+        self._palette = Palette()
+
+    @property
+    def wants_markers(self) -> bool:
+        return bool(self._markers.publisher.get_subscription_count())
+
+    def limit(self, rate: float) -> None:
+        """At most this many messages a second on each topic. 0 is no limit."""
+        for sender in (*self._pictures, self._markers):
+            sender.period = 1 / rate if rate else 0.0
+
+    def show(
+        self, image: wire.ReceivedImage, frame: Frame, tracks: Sequence[Track], places: Mapping[str, Place],
+        camera: Camera | None,
+    ) -> None:
+        """Hand a frame to the threads of those topics that are subscribed to. Markers need the camera."""
+        colours = self._palette.of([track.name for track in tracks])
+        if watched := [sender for sender in self._pictures if sender.publisher.get_subscription_count()]:
+            picture = _Picture(image, frame, tracks, colours)
+            for sender in watched:
+                sender.offer(picture)
+        if camera:
+            self._markers.offer(lambda: self._shown.of(_header(image), tracks, places, camera, colours))
+
+    def clear_markers(self) -> None:
+        self._markers.offer(self._shown.cleared)
+
+    def finish(self, timeout: float) -> bool:
+        """Send nothing further. False if a send is still held up after the timeout."""
+        self.clear_markers()
+        return all(sender.close(timeout) for sender in (self._markers, *self._pictures))
+
+    def close(self) -> None:
+        for sender in (self._markers, *self._pictures):
+            sender.close()
+            self._node.destroy_publisher(sender.publisher)
+
+
+def companion_of(node: Any) -> Any:
+    """A hidden node beside this one, in a context of its own, and so with a participant of its own."""
+    name, namespace = node.get_name(), node.get_namespace()
+    enclaves = [each[2] for each in node.get_node_names_and_namespaces_with_enclaves() if each[:2] == (name, namespace)]
+    context = rclpy.Context()
+    arguments = ["--ros-args", "--enclave", enclaves[0]] if enclaves else []
+    context.init(arguments, initialize_logging=False, domain_id=node.context.get_domain_id())
+    return rclpy.create_node(
+        f"_{name}_viewing", namespace=namespace, context=context, enable_rosout=False, start_parameter_services=False,
+        parameter_overrides=[Parameter("start_type_description_service", value=False)],
+    )  # fmt: skip
+
+
+def _header(image: wire.ReceivedImage) -> Any:
+    header = Header(frame_id=image.frame_id)
+    header.stamp.sec, header.stamp.nanosec = image.sec, image.nanosec
+    return header

@@ -1,0 +1,1 @@
+"""The node's parameters: their files, their checks and their live changes."""

@@ -1,0 +1,141 @@
+"""The node's parameters as checked values: the preset, the settings, the node's own options and the targets."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from colorpf_ros.base.limits import MAX_TARGETS, MIN_BOX_SIDE
+from colorpf_ros.base.specs import Spec, setting, specs_of
+from colorpf_ros.io.box_files import parse_box
+from colorpf_ros.io.params import TargetSpec
+from colorpf_ros.presets import PRESETS
+from colorpf_ros.settings import SPECS, Settings
+
+
+@dataclass(frozen=True)
+class Options:
+    """The parameters that only the node has."""
+
+    preset: str = setting("default", "The method. Settings that you gave yourself stay on top of it.", *PRESETS)
+    image_transport: str = setting("raw", "Read `image`, or `image/compressed`.", "raw", "compressed")
+    reliability: str = setting(
+        "auto", "Of the image subscription. auto follows the publisher.", "auto", "reliable", "best_effort"
+    )
+    rectified: bool = setting(False, "The images are already rectified: poses use P and ignore the distortion.")
+    autostart: bool = setting(True, "Configure and activate at start. Turn it off under a lifecycle manager.")
+    publish_tf: bool = setting(False, "Publish each target that has a pose as a TF frame.")
+    view_rate: float = setting(0.0, "Most pictures and markers a second, to spare a link. 0 is all.", 0, 1000)
+    targets_file: str = setting("", "Where `~/save_targets` writes. Empty: `<node name>.targets` in ROS_HOME.")
+    history: float = setting(1.0, "Seconds of frames kept for late detections on `~/select`.", 0, 10)
+    history_megabytes: float = setting(45.0, "The most memory that those frames may take.", 0, 4096)
+
+
+OPTIONS: dict[str, Spec] = {spec.name: spec for spec in specs_of(Options)}
+TARGET_FIELDS = {
+    "box": "Start on this box, [x, y, w, h] or 'x,y,w,h', in the newest frame or else the first.",
+    "image": "Path of a cropped picture to find the target by. Alpha is a mask.",
+    "model": "Path of a file from `~/save_targets` to restore the target from.",
+    "width": "The target's real width in metres, for its pose. 0 is unknown.",
+}
+
+
+@dataclass(frozen=True)
+class Config:
+    options: Options = Options()
+    settings: Settings = field(default_factory=Settings.preset)
+    overrides: Mapping[str, Any] = field(default_factory=dict)  # the settings that the user gave
+    targets: Mapping[str, TargetSpec] = field(default_factory=dict)
+
+    def changed(self, values: Mapping[str, Any]) -> Config:
+        """A copy with these parameters set, or ValueError. None puts a setting back to its preset's value."""
+        options, overrides, targets = self.options, dict(self.overrides), dict(self.targets)
+        for key, value in values.items():
+            if key in OPTIONS:
+                checked: Any = _text(key, value) if key == "targets_file" else OPTIONS[key].checked(value)
+                options = dataclasses.replace(options, **{key: checked})
+            elif key in SPECS:
+                overrides[key] = value
+            elif target := target_key(key):
+                name, what = target
+                spec = targets.get(name, TargetSpec())
+                targets[name] = dataclasses.replace(spec, **{what: _TARGET_CHECKS[what](key, value)})
+            else:
+                raise ValueError(unknown(key))
+        if len(targets) > MAX_TARGETS:
+            raise ValueError(f"there may be {MAX_TARGETS} targets at most")
+        overrides = {key: value for key, value in overrides.items() if value is not None}
+        settings = Settings.preset(options.preset, **overrides)
+        if all(key in overrides or spec.kind is tuple for key, spec in SPECS.items()):
+            # A whole `ros2 param dump` has come back. Were all of it the user's, no other preset could take effect.
+            overrides = _differences(settings.flat(), Settings.preset(options.preset).flat())
+        return Config(options, settings, overrides, targets)
+
+    def unusual(self) -> dict[str, Any]:
+        """The preset, and every parameter that differs from it or from its default."""
+        usual = Config(settings=Settings.preset(self.options.preset)).flat()
+        values = _differences(self.flat(), usual)
+        return {"preset": self.options.preset, **{key: value for key, value in values.items() if key in usual or value}}
+
+    def flat(self) -> dict[str, Any]:
+        """Every parameter's value. A target's unset fields are empty or 0."""
+        values = {**dataclasses.asdict(self.options), **self.settings.flat()}
+        for name, spec in self.targets.items():
+            fields = (spec.box or (), spec.image or "", spec.model or "", spec.width or 0.0)
+            values.update({f"targets.{name}.{what}": value for what, value in zip(TARGET_FIELDS, fields)})
+        return values
+
+
+def _differences(values: Mapping[str, Any], others: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value != others.get(key)}
+
+
+def target_key(key: str) -> tuple[str, str] | None:
+    """The name and the field in `targets.<name>.<field>`."""
+    name, _, what = key.removeprefix("targets.").rpartition(".")
+    return (name, what) if key.startswith("targets.") and name and what in TARGET_FIELDS else None
+
+
+def is_known(key: str) -> bool:
+    return key in OPTIONS or key in SPECS or target_key(key) is not None
+
+
+def unknown(key: str) -> str:
+    name = key.split(".")[1] if key.count(".") == 2 else "<name>"
+    known = [*OPTIONS, *SPECS, "use_sim_time", *(f"targets.{name}.{what}" for what in TARGET_FIELDS)]
+    return f"unknown parameter {key!r}; the nearest is {difflib.get_close_matches(key, known, 1, 0.0)[0]!r}"
+
+
+def _box(key: str, value: Any) -> tuple[float, ...] | None:
+    if value is None or (isinstance(value, (str, list)) and not value):
+        return None
+    try:
+        box = parse_box(",".join(map(str, value)) if isinstance(value, list) else str(value))
+    except ValueError as error:
+        raise ValueError(f"{key}: {error}") from None
+    if min(box[2:]) < MIN_BOX_SIDE:
+        raise ValueError(f"{key} must be at least {MIN_BOX_SIDE:g} pixels wide and high")
+    return box
+
+
+def _text(key: str, value: Any) -> str:
+    if value is not None and not isinstance(value, str):
+        raise ValueError(f"{key} must be a path, not {value!r}")
+    return value or ""
+
+
+def _width(key: str, value: Any) -> float | None:
+    if value not in (None, "") and (type(value) not in (int, float) or not 0 <= value < math.inf):
+        raise ValueError(f"{key} must be a width in metres, not {value!r}")
+    return float(value) if value else None
+
+
+def _path(key: str, value: Any) -> str | None:
+    return _text(key, value) or None
+
+
+_TARGET_CHECKS: dict[str, Any] = {"box": _box, "image": _path, "model": _path, "width": _width}

@@ -1,0 +1,110 @@
+"""A lifecycle node whose ROS parameters are a Config: described, ranged, forgiving of types and set all or nothing."""
+
+import array
+from collections.abc import Collection
+from typing import Any
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
+from rclpy.lifecycle import LifecycleNode
+from rclpy.parameter import Parameter
+
+from colorpf_ros.ros.parameters.config import OPTIONS, TARGET_FIELDS, Config, is_known, target_key, unknown
+from colorpf_ros.settings import SPECS, Settings, held_back
+
+_SPECS = {**OPTIONS, **SPECS}
+_TYPES = {
+    bool: Parameter.Type.BOOL,
+    int: Parameter.Type.INTEGER,
+    float: Parameter.Type.DOUBLE,
+    str: Parameter.Type.STRING,
+    tuple: Parameter.Type.STRING_ARRAY,
+}
+
+
+class ConfiguredNode(LifecycleNode):
+    """rclpy checks a value's type before any callback sees it, so values are converted on their way in instead."""
+
+    def __init__(self, name: str, **arguments: Any) -> None:
+        super().__init__(name, **arguments)
+        given = {}
+        for key, parameter in self._parameter_overrides.items():
+            if is_known(key):
+                given[key] = _plain(parameter)
+            elif not self.has_parameter(key) and not key.startswith(("qos_overrides.", "start_type_description")):
+                self.get_logger().warning(unknown(key))
+        try:
+            self.config = Config().changed(given)
+        except ValueError:
+            LifecycleNode.destroy_node(self)
+            raise
+        self._show(self.config.flat())
+        if not _runs_its_presets_cues(self.config):  # as when preset:= is given on top of a dump
+            self.warn_if_held_back()
+
+    def apply(self, config: Config, keys: Collection[str]) -> None:
+        """Put a new Config into effect, or raise ValueError and change nothing. `keys` are those that were set."""
+        self.config = config
+
+    def set_parameters(self, parameter_list: list[Any]) -> list[Any]:
+        return [self.set_parameters_atomically([parameter]) for parameter in parameter_list]
+
+    def set_parameters_atomically(self, parameter_list: list[Any]) -> Any:
+        rclpy_own = [each for each in parameter_list if self.has_parameter(each.name) and not is_known(each.name)]
+        values = {each.name: _plain(each) for each in parameter_list if each not in rclpy_own}
+        before = self.config.flat()
+        try:
+            config = self.config.changed(values)
+            if rclpy_own and not (result := super().set_parameters_atomically(rclpy_own)).successful:
+                return result
+            self.apply(config, values)
+        except ValueError as error:
+            self.get_logger().warning(f"refused: {error}")
+            return SetParametersResult(successful=False, reason=str(error))
+        if changes := {key: value for key, value in config.flat().items() if before.get(key) != value}:
+            self._show(changes)
+            self.get_logger().info(f"set {describe(changes)}")
+        return SetParametersResult(successful=True, reason=self.warn_if_held_back() if "preset" in changes else "")
+
+    def warn_if_held_back(self) -> str:
+        config = self.config
+        if held := held_back(config.options.preset, config.settings, config.overrides):
+            held += "; `ros2 param delete` hands one back to the preset"
+            self.get_logger().warning(held)
+        return held
+
+    def _show(self, values: dict[str, Any]) -> None:
+        parameters = []
+        for key, value in values.items():
+            kind = Parameter.Type.DOUBLE_ARRAY if target_key(key) and key.endswith(".box") else _TYPES[type(value)]
+            if not self.has_parameter(key):
+                self.declare_parameter(key, kind, _descriptor(key), ignore_override=True)
+            parameters.append(Parameter(key, kind, list(value) if isinstance(value, tuple) else value))
+        super().set_parameters_atomically(parameters)
+
+
+def describe(values: dict[str, Any]) -> str:
+    return ", ".join(f"{key}={list(value) if isinstance(value, tuple) else value}" for key, value in values.items())
+
+
+def _runs_its_presets_cues(config: Config) -> bool:
+    ours, theirs = config.settings.flat(), Settings.preset(config.options.preset).flat()
+    return all(ours[key] for key in SPECS if key.endswith(".weight") and theirs[key])
+
+
+def _plain(parameter: Any) -> Any:
+    value = parameter.value
+    return list(value) if isinstance(value, (array.array, tuple)) else value
+
+
+def _descriptor(key: str) -> Any:
+    if target := target_key(key):
+        return ParameterDescriptor(description=TARGET_FIELDS[target[1]])
+    spec = _SPECS[key]
+    descriptor = ParameterDescriptor(description=spec.description)
+    if spec.choices:
+        descriptor.additional_constraints = spec.accepts()
+    elif spec.minimum is not None and spec.kind is int:
+        descriptor.integer_range = [IntegerRange(from_value=spec.minimum, to_value=spec.maximum, step=1)]
+    elif spec.minimum is not None:
+        descriptor.floating_point_range = [FloatingPointRange(from_value=spec.minimum, to_value=spec.maximum)]
+    return descriptor

@@ -1,0 +1,1 @@
+"""What all targets share in a frame: the clock, the camera's ego-motion and the background."""

@@ -1,0 +1,94 @@
+"""The camera's own motion between frames, as the shift that best aligns two thumbnails."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from colorpf_ros.base.frame import Frame
+from colorpf_ros.compute import lanes
+from colorpf_ros.compute.compiled import helper, kernel
+
+_REACH = 8  # in thumbnail pixels: a tenth of the picture's width
+_COLUMNS, _ROWS = 64 + 2 * _REACH, 44 + 2 * _REACH
+_CONVINCING = 0.7  # the best shift's cost must be under this share of the mean cost, or the scene has changed
+_MOST_GAP = 60  # so that things that move by themselves count for little
+_STILL = 0.15  # in thumbnail pixels
+_SMOOTHING = 0.3
+
+
+class Shift(NamedTuple):
+    """How far the scene moved in pixels, and the sudden part of that."""
+
+    whole: tuple[float, float]
+    jolt: tuple[float, float]
+
+
+STILL = Shift((0.0, 0.0), (0.0, 0.0))
+
+
+class EgoMotion:
+    """A steady pan shows in a target's own velocity, or not at all if the camera is following it. So the filter is
+    given only the jolt: how far this frame's shift departs from the recent ones.
+    """
+
+    def __init__(self) -> None:
+        self._previous: np.ndarray | None = None
+        self._pan: tuple[float, float] | None = None
+
+    def measure(self, frame: Frame, steps: float) -> Shift:
+        current = np.empty((_ROWS, _COLUMNS), np.float32)
+        _thumbnail(frame.brightness, current)
+        previous, self._previous = self._previous, current
+        x, y = (math.nan, math.nan) if previous is None else _align(previous, current)
+        if math.isnan(x):
+            return STILL
+        x, y = x * frame.width / _COLUMNS, y * frame.height / _ROWS
+        pan_x, pan_y = self._pan or (x / steps, y / steps)
+        jolt_x, jolt_y = x - pan_x * steps, y - pan_y * steps
+        self._pan = pan_x + _SMOOTHING * jolt_x / steps, pan_y + _SMOOTHING * jolt_y / steps
+        return Shift((x, y), (jolt_x, jolt_y))
+
+
+@kernel
+def _thumbnail(brightness: np.ndarray, small: np.ndarray) -> None:
+    height, width = brightness.shape
+    columns = np.empty(2 * _COLUMNS, np.uint64)
+    for x in range(2 * _COLUMNS):
+        columns[x] = (2 * x + 1) * width // (4 * _COLUMNS)
+    for y in range(_ROWS):
+        row = brightness[(2 * y + 1) * height // (2 * _ROWS)]
+        for x in range(_COLUMNS):
+            small[y, x] = np.int32(row[columns[2 * x]]) + np.int32(row[columns[2 * x + 1]])
+
+
+@helper
+def _between(before: float, at: float, after: float) -> float:
+    """Where a V through three costs has its tip."""
+    return 0.5 * (before - after) / max(max(before, after) - at, 1e-6)
+
+
+@kernel
+def _align(previous: np.ndarray, current: np.ndarray) -> tuple[float, float]:
+    side = 2 * _REACH + 1
+    costs = np.empty((side, side), np.float32)
+    best_x = best_y = _REACH
+    best, mean = np.inf, 0.0
+    for dy in range(side):
+        for dx in range(side):
+            cost = lanes.splat(0)
+            for y in range(0, _ROWS - 2 * _REACH, 3):
+                for x in range(0, _COLUMNS - 2 * _REACH, lanes.WIDTH):
+                    new = lanes.load_from(current, (y + dy) * _COLUMNS + x + dx)
+                    old = lanes.load_from(previous, (y + _REACH) * _COLUMNS + x + _REACH)
+                    cost += lanes.minimum(lanes.absolute(new - old), _MOST_GAP)
+            costs[dy, dx] = lanes.total(cost)
+            mean += costs[dy, dx] / side**2
+            if costs[dy, dx] < best:
+                best, best_x, best_y = costs[dy, dx], dx, dy
+    if best >= _CONVINCING * mean or min(best_x, best_y) == 0 or max(best_x, best_y) == side - 1:
+        return np.nan, np.nan
+    across = best_x - _REACH + _between(costs[best_y, best_x - 1], best, costs[best_y, best_x + 1])
+    down = best_y - _REACH + _between(costs[best_y - 1, best_x], best, costs[best_y + 1, best_x])
+    # A still camera must give exactly no motion, or remembered places would creep.
+    return (across if abs(across) > _STILL else 0.0), (down if abs(down) > _STILL else 0.0)

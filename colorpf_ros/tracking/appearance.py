@@ -1,0 +1,107 @@
+"""The cues of one part of a target, fused."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from colorpf_ros.base import boxes
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.cues import CUES, Cue
+from colorpf_ros.features.search_region import SearchRegion, window_span
+from colorpf_ros.scene.context import FrameContext
+from colorpf_ros.settings import Settings
+
+_FIRST_VIEW_FLATTERY = 0.8  # a model matches the view it was learnt from better than it will any other
+_SETTLING = 0.03  # how fast the usual match follows the present one
+_SOME_MOTION = 0.15  # share of a box that must be foreground for the mask to be believed
+# The usual match is drawn part of the way to a typical one, or a track that slid onto clutter would grow content.
+_TYPICAL, _SCEPTICISM = 0.45, 0.3
+_OFF_CENTRE = 0.3  # in target sizes; farther out, the window's taper would lower the match
+
+
+def active_cues(settings: Settings) -> list[str]:
+    return [name for name in CUES if getattr(settings, name).weight > 0]
+
+
+class AppearanceModel:
+    """Confidence is the present match as a share of the usual one, so easy and hard targets get one scale."""
+
+    def __init__(self, settings: Settings, box: Box) -> None:
+        self._cues = {name: CUES[name](settings) for name in active_cues(settings)}
+        self._span = window_span(box)
+        self._usual = self._match = 0.0
+        self._lessons = 0
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        """Take new weights and rates for the same cues."""
+        self._weighted: list[tuple[Cue, float]] = []
+        self._rates = []
+        for name, cue in self._cues.items():
+            cue.settings = settings
+            group = getattr(settings, name)
+            self._weighted.append((cue, group.weight))
+            self._rates.append(group.learning_rate)
+        self._trust = sum(cue.trust for cue in self._cues.values())
+
+    def observe(self, context: FrameContext, box: Box, candidates: np.ndarray, sizing: bool) -> None:
+        """Let either the cues that locate or those that size read the frame round `box`."""
+        region = self._region(context, box)
+        if not sizing:
+            self._observed = box
+        for cue in self._cues.values():
+            if cue.sizes_only == sizing:
+                cue.observe(region, candidates)
+
+    def log_likelihood(self, candidates: np.ndarray, sizing: bool) -> np.ndarray:
+        scores = np.zeros(len(candidates))
+        for cue, weight in self._weighted:
+            if sizing or not cue.sizes_only:
+                cue.score(candidates, weight, scores)
+        return scores
+
+    def peaks(self) -> list[tuple[float, float]]:
+        return [peak for cue in self._cues.values() for peak in cue.peaks()]
+
+    def confidence(self, context: FrameContext, box: Box) -> float:
+        """How well a box near the last observation matches: 1 is as well as usual."""
+        if boxes.distance(box, self._observed) > _OFF_CENTRE * boxes.size(box):
+            self._inspect(context, box, [cue for cue in self._cues.values() if cue.trust])
+        self._match = self._matched(box)
+        return max(self._match, 0.0) / (self._usual + _SCEPTICISM * (_TYPICAL - self._usual))
+
+    def settle(self, pace: float) -> None:
+        """Let the usual match follow the last one."""
+        self._lessons += 1
+        self._usual += (self._match - self._usual) * max(_SETTLING * pace, 1 / (self._lessons + 2))
+
+    def adapt(self, context: FrameContext, box: Box, pace: float) -> None:
+        """Learn this view at `pace` times each cue's rate."""
+        if any(self._rates):
+            region = self._inspect(context, box, self._cues.values())
+            for cue, rate in zip(self._cues.values(), self._rates, strict=True):
+                if rate:
+                    cue.learn(region, 1 - (1 - rate) ** pace)
+
+    def teach(self, context: FrameContext, box: Box, share: float) -> None:
+        """Learn a view that is known to be the target, as `share` of the model."""
+        region = self._region(context, box)
+        for cue in self._cues.values():
+            cue.observe(region, np.array([box]))
+            cue.learn(region, share)
+        self._usual += (self._matched(box) * _FIRST_VIEW_FLATTERY - self._usual) * share
+
+    def _inspect(self, context: FrameContext, box: Box, cues: Iterable[Cue]) -> SearchRegion:
+        region, only = self._region(context, box), np.array([box])
+        for cue in cues:
+            cue.observe(region, only)
+        return region
+
+    def _matched(self, box: Box) -> float:
+        return sum(cue.trust * cue.match(box) for cue in self._cues.values() if cue.trust) / self._trust
+
+    def _region(self, context: FrameContext, box: Box) -> SearchRegion:
+        moving = context.moving
+        if moving is not None and moving.share(box) < _SOME_MOTION:
+            moving = None
+        return SearchRegion(context.frame, box, self._span, context.workers, moving)

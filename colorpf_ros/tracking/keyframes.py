@@ -1,0 +1,94 @@
+"""Keyframes: a few pictures of a target in its surround. The Tracker and the saved file call them views.
+
+Every cue can be taught again from these, so one saved target serves any preset and any later release.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import cv2
+import numpy as np
+
+from colorpf_ros.base import boxes
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.limits import check_image_size
+from colorpf_ros.features.search_region import sample, window_span
+
+MAX_KEYFRAMES = 8
+MAX_KEYFRAME_SIDE = 512
+_KEPT_SIDE = 160
+_SMALLEST_PICTURE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Keyframe:
+    """`pixels` are (h, w, 4) BGRA, with alpha 0 where the surround is unknown. `box` is the target in them.
+
+    `scale` is the frame pixels that one of these pixels spanned.
+    """
+
+    pixels: np.ndarray
+    box: Box
+    scale: float = 1.0
+
+    @classmethod
+    def capture(cls, frame: Frame, box: Box) -> Keyframe:
+        region = boxes.grown(box, *window_span(box))
+        scale = max(1.0, max(region[2:]) / _KEPT_SIDE)
+        columns, rows = int(region[2] / scale) + 1, int(region[3] / scale) + 1
+        left, top = round(region[0]), round(region[1])
+        planes, _ = sample(frame, (float(left), float(top), columns * scale, rows * scale), columns, rows)
+        levels = cv2.convertScaleAbs(planes.reshape(-1, columns), alpha=255).reshape(planes.shape)
+        pixels = cv2.merge([*levels, np.full((rows, columns), 255, np.uint8)])
+        return cls(pixels, ((box[0] - left) / scale, (box[1] - top) / scale, box[2] / scale, box[3] / scale), scale)
+
+    @classmethod
+    def of_picture(cls, picture: Any) -> Keyframe:
+        """From a cropped grey, BGR or BGRA picture of the target, or ValueError."""
+        pixels = _as_bgra(picture)
+        x, y, w, h = cv2.boundingRect((pixels[:, :, 3] > 127).astype(np.uint8))
+        if min(w, h) < _SMALLEST_PICTURE:
+            raise ValueError(f"picture must show at least {_SMALLEST_PICTURE} opaque pixels a side, not {w}x{h}")
+        span = window_span((0, 0, w, h))
+        scale = max(1.0, max(w * span[0], h * span[1]) / _KEPT_SIDE)
+        size = max(round(w / scale), 2), max(round(h / scale), 2)
+        small = cv2.resize(pixels[y : y + h, x : x + w], size, interpolation=cv2.INTER_AREA)
+        across, down = round(size[0] * (span[0] - 1) / 2), round(size[1] * (span[1] - 1) / 2)
+        padded = cv2.copyMakeBorder(small, down, down, across, across, cv2.BORDER_CONSTANT, value=(0, 0, 0, 0))
+        return cls(padded, (float(across), float(down), float(size[0]), float(size[1])), scale)
+
+    def checked(self) -> Keyframe:
+        """A view from outside, made safe for the kernels, or ValueError."""
+        pixels = self.pixels
+        if not isinstance(pixels, np.ndarray) or pixels.dtype != np.uint8 or pixels.shape[2:] != (4,):
+            raise ValueError("a view's pixels must be a uint8 BGRA array")
+        if not 0 < min(pixels.shape[:2]) <= max(pixels.shape[:2]) <= MAX_KEYFRAME_SIDE:
+            raise ValueError(f"a view must be 1 to {MAX_KEYFRAME_SIDE} pixels a side, not {pixels.shape[1::-1]}")
+        if not isinstance(self.scale, (int, float)) or not 1e-3 <= self.scale <= 1e4:
+            raise ValueError(f"a view's scale must be a number from 0.001 to 10000, not {self.scale!r}")
+        box = boxes.checked(self.box, pixels.shape[1], pixels.shape[0], smallest=1e-3)
+        return Keyframe(pixels.copy(), box, float(self.scale))
+
+    def as_frame(self, scene: Frame) -> Frame:
+        """The view with the scene, shrunk to fit, behind it wherever its own surround is unknown."""
+        colours, alpha = self.pixels[:, :, :3], self.pixels[:, :, 3:]
+        if alpha.min() < 255:
+            whole = scene.bgr()
+            if min(scene.width, scene.height) == 1:  # OpenCV 4.5 cannot enlarge a single pixel
+                whole = whole.repeat(2, axis=0).repeat(2, axis=1)
+            behind = cv2.resize(whole, colours.shape[1::-1], interpolation=cv2.INTER_LINEAR)
+            colours = (behind + (colours - behind.astype(np.float32)) * (alpha / 255) + 0.5).astype(np.uint8)
+        return Frame.of(np.ascontiguousarray(colours))
+
+
+def _as_bgra(picture: Any) -> np.ndarray:
+    conversions = {(): cv2.COLOR_GRAY2BGRA, (1,): cv2.COLOR_GRAY2BGRA, (3,): cv2.COLOR_BGR2BGRA, (4,): None}
+    valid = isinstance(picture, np.ndarray) and picture.dtype == np.uint8 and picture.ndim >= 2
+    if not valid or picture.shape[2:] not in conversions:
+        raise ValueError("picture must be a uint8 grey, BGR or BGRA array")
+    check_image_size(picture.shape[1], picture.shape[0])
+    conversion = conversions[picture.shape[2:]]
+    return np.ascontiguousarray(picture) if conversion is None else cv2.cvtColor(picture, conversion)

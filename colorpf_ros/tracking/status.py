@@ -1,0 +1,65 @@
+"""The rules that turn a target's confidence into its status. They need no pixels.
+
+            seen                  missing for longer than recovery.patience
+    tracking <--> occluded  -------------------------------------------->  lost
+       ^                                                                    |
+       +---------------------- seen again, or found ------------------------+
+"""
+
+from colorpf_ros.settings import Recovery
+from colorpf_ros.track import Status
+
+SURE = 0.75  # the confidence at which learning runs at full pace
+_DOUBTFUL = 0.7  # under this, the frame is searched for something better
+_BETTER = 0.25  # by how much a place elsewhere must beat one that is still being tracked
+_GLIMPSE = 0.7  # share of recovery.keep at which a missing target's box still follows the match
+_NEARBY_REGAIN = 0.5  # how far the bar for a missing target's own place rises from recovery.keep to recovery.regain
+_WIDENING, _MOST_WIDENINGS = 0.3, 5.0  # of the motion noise, for each frame missing
+
+
+class StatusMachine:
+    """Starts `lost`. `missing` counts the frames since it was last `tracking`."""
+
+    def __init__(self, recovery: Recovery) -> None:
+        self.recovery = recovery
+        self.status = Status.LOST
+        self.confidence = self.missing = 0.0
+
+    def found(self, confidence: float) -> None:
+        self.status, self.confidence, self.missing = Status.TRACKING, confidence, 0.0
+
+    def advance(self, confidence: float, needed: float, frames: float) -> None:
+        """Take one frame's confidence, `frames` after the last."""
+        if confidence >= needed:
+            self.found(confidence)
+        else:
+            self.confidence, self.missing = confidence, self.missing + frames
+            self.status = Status.OCCLUDED if self.missing <= self.recovery.patience else Status.LOST
+
+    @property
+    def needed_here(self) -> float:
+        """The confidence that counts as seen where the target is expected. It rises while the target is missing."""
+        keep, waited = self.recovery.keep, min(self.missing / (self.recovery.patience + 1), 1.0)
+        return keep + (self.recovery.regain - keep) * _NEARBY_REGAIN * waited
+
+    @property
+    def needed_elsewhere(self) -> float:
+        regain = self.recovery.regain
+        return max(regain, self.confidence + _BETTER) if self.status is Status.TRACKING else regain
+
+    @property
+    def wants_search(self) -> bool:
+        return self.recovery.enabled and (self.missing > 0 or self.confidence < _DOUBTFUL)
+
+    @property
+    def is_glimpsed(self) -> bool:
+        return self.confidence >= _GLIMPSE * self.recovery.keep
+
+    @property
+    def doubt(self) -> float:
+        """The factor by which the particles spread wider."""
+        return 1 + _WIDENING * min(self.missing, _MOST_WIDENINGS) if self.recovery.enabled else 1.0
+
+    def sureness(self, confidence: float) -> float:
+        """The pace of learning from a view: 0 or less at recovery.keep, and at most 1."""
+        return min((confidence - self.recovery.keep) / max(SURE - self.recovery.keep, 0.05), 1.0)

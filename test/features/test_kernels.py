@@ -1,0 +1,76 @@
+import cv2
+import numpy as np
+import pytest
+from drawn import backdrop, doll, paste, texture
+
+from colorpf_ros import Settings
+from colorpf_ros.base import boxes
+from colorpf_ros.base.frame import Frame
+from colorpf_ros.compute import lanes
+from colorpf_ros.cues import CUES, gabor
+from colorpf_ros.features import fourier
+from colorpf_ros.features.search_region import SearchRegion, sample, window_span
+
+
+def test_the_fourier_transform_agrees_with_numpy_and_inverts():
+    values = np.random.default_rng(0).normal(size=(32, 32, 16))
+    image, spectrum = lanes.zeros(32, 32), fourier.spectrum_array()
+    image[:] = values
+    fourier.forward(image, spectrum)
+    order = [int(f"{k:05b}"[::-1], 2) for k in range(32)]
+    expected = np.fft.rfft2(values, axes=(0, 1))[order].transpose(1, 0, 2)
+    assert np.abs(spectrum[0] + 1j * spectrum[1] - expected).max() < 1e-3
+    fourier.inverse(spectrum, image)
+    assert np.abs(image - values).max() < 1e-5
+
+
+@pytest.mark.parametrize("region", [(10.3, 5.6, 40.0, 30.0), (-20.0, -9.0, 60.0, 50.0), (60.0, 40.0, 50.0, 45.0)])
+def test_sampling_agrees_with_opencv_up_to_and_past_the_edges(region):
+    image = texture(80, 60, 0)
+    planes, (left, top, step_x, step_y) = sample(Frame.of(image), region, 48, 32)
+    where = np.array([[step_x, 0, left + step_x / 2 - 0.5], [0, step_y, top + step_y / 2 - 0.5]])
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    expected = cv2.warpAffine(image, where, (48, 32), flags=flags, borderMode=cv2.BORDER_REPLICATE)
+    assert np.abs(planes.transpose(1, 2, 0) * 255 - expected).max() < 2
+
+
+def test_gabor_magnitudes_agree_with_full_two_dimensional_filters():
+    grey = texture(60, 60, 0, grain=2)[:, :, 0].astype(np.float32) / 255
+    integral = np.zeros((21, 21, 16), np.float32)
+    gabor.filter_rows(np.array([grey] * 3), gabor.TAPS, np.ones((20, 20), np.uint8), lanes.zeros(1), 0, 20, integral)
+    found = np.diff(integral[1:], axis=1)
+    y, x = np.indices((21, 21)) - gabor.RADIUS
+    for lane, (wavelength, angle) in enumerate((w, a) for w in gabor.WAVELENGTHS for a in gabor.ORIENTATIONS):
+        bell = np.exp(-(x**2 + y**2) / (2 * (wavelength / 2) ** 2))
+        phase = 2 * np.pi * (x * np.cos(angle) + y * np.sin(angle)) / wavelength
+        parts = [cv2.filter2D(grey - 0.5, -1, bell * wave(phase) / bell.sum()) for wave in (np.cos, np.sin)]
+        assert found[:, :, lane].mean() == pytest.approx(np.hypot(*parts)[10:50:2, 10:50:2].mean(), rel=0.1)
+
+
+def scores_after_learning(name, sprite, place, centred_on, candidates):
+    first, second = backdrop(), backdrop()
+    box = tuple(map(float, paste(first, doll(), 140, 90)))
+    paste(second, sprite, *place)
+    cue, region = CUES[name](Settings()), SearchRegion(Frame.of(first), box, window_span(box))
+    cue.observe(region, np.array([box]))
+    cue.learn(region, 1.0)
+    scores = np.zeros(len(candidates))
+    cue.observe(SearchRegion(Frame.of(second), centred_on, region.span), candidates)
+    cue.score(candidates, 1.0, scores)
+    return scores
+
+
+@pytest.mark.parametrize("name", ["histogram", "gabor", "contrast", "layout", "template"])
+def test_a_cue_scores_the_true_place_highest(name):
+    candidates = np.array([(140 + x, 90 + y, 32, 60) for x in range(-20, 21) for y in range(-20, 21)], float)
+    scores = scores_after_learning(name, doll(), (151, 83), (140.0, 90.0, 32.0, 60.0), candidates)
+    assert candidates[scores.argmax(), :2] == pytest.approx((151, 83), abs=2)
+
+
+@pytest.mark.parametrize(("w", "h"), [(32, 60), (34, 60), (32, 56), (30, 56), (34, 64)])
+def test_the_shape_cue_sees_which_way_each_side_changed(w, h):
+    changes = [(a, b) for a in (0.97, 1, 1.03) for b in (0.97, 1, 1.03)]
+    candidates = np.array([boxes.around(156, 120, 32 * a, 60 * b) for a, b in changes])
+    sprite = cv2.resize(doll(), (w, h))
+    scores = scores_after_learning("shape", sprite, (156 - w / 2, 120 - h / 2), (140.0, 90.0, 32.0, 60.0), candidates)
+    assert np.sign(candidates[scores.argmax(), 2:] - (32, 60)).tolist() == np.sign([w - 32, h - 60]).tolist()

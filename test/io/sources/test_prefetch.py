@@ -1,0 +1,48 @@
+import itertools
+import threading
+
+import pytest
+
+from colorpf_ros.io.sources.prefetch import Prefetch
+
+
+def test_everything_comes_in_order_and_then_the_failure():
+    def items():
+        yield from range(50)
+        raise ValueError("damaged")
+
+    taken = []
+    with Prefetch(items()) as ahead, pytest.raises(ValueError, match="damaged"):
+        for item in ahead:
+            taken.append(item)
+    assert taken == list(range(50))
+
+
+def test_it_reads_ahead_unasked_but_not_far_and_stops_on_exit():
+    read, is_ahead, readers = [], threading.Event(), set()
+
+    def endless():
+        for item in itertools.count():
+            readers.add(threading.current_thread())
+            read.append(item)
+            if item == 3:
+                is_ahead.set()
+            yield item
+
+    with Prefetch(endless()) as ahead:
+        assert next(ahead) == 0
+        assert is_ahead.wait(30)
+    assert len(read) <= 5
+    assert not any(reader.is_alive() for reader in readers)
+
+
+def test_a_live_source_drops_what_was_not_taken():
+    over = threading.Event()
+
+    def camera():
+        yield from range(20)
+        over.set()
+
+    with Prefetch(camera(), newest=True) as ahead:
+        assert over.wait(30)
+        assert list(ahead) == [19]
