@@ -6,7 +6,7 @@ import itertools
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -34,7 +34,7 @@ class Splice(NamedTuple):
     regained: float
 
 
-def score(tracks: Sequence[AnnotatedTrack], variants: Mapping[str, Settings], **treatment: bool) -> list[Run]:
+def score(tracks: Sequence[AnnotatedTrack], variants: Mapping[str, Settings], **treatment: Any) -> list[Run]:
     on_one_thread = {label: settings.changed({"threads": 1}) for label, settings in variants.items()}
     contenders = [each for label, settings in on_one_thread.items() for each in seeded(label, settings, SEEDS)]
     return [run for track in tracks for run in run_track(track, contenders, **treatment)]

@@ -14,6 +14,7 @@ from colorpf_ros.cli.common import plots
 from colorpf_ros.cli.common.options import add_node_and_set_arguments, build_settings, check_outputs, note
 from colorpf_ros.cli.compile import prepare
 from colorpf_ros.evaluation.annotated import find_tracks
+from colorpf_ros.evaluation.conditions import CONDITIONS
 from colorpf_ros.evaluation.peers import PEER_NAMES
 from colorpf_ros.evaluation.runs import Contender, Run, peers, run_track, seeded, summarise
 from colorpf_ros.io.params import load_params
@@ -43,6 +44,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     treatments = parser.add_argument_group("treatments", "These show whether settings only fit this footage.")
     treatments.add_argument("--mirror", action="store_true", help="swap left and right")
     treatments.add_argument("--reverse", action="store_true", help="play each track backwards")
+    treatments.add_argument(
+        "--condition", default="clean", choices=CONDITIONS, metavar="NAME", help=f"one of {', '.join(CONDITIONS)}"
+    )
+    treatments.add_argument("--frames", type=int, metavar="N", help="use only the first N frames of each track")
     outputs = parser.add_argument_group("outputs")
     outputs.add_argument("--per-track", action="store_true", help="also print each track's AUC")
     outputs.add_argument("--json", metavar="FILE", help="save the scores of every track and seed")
@@ -51,6 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.frames is not None and args.frames < 2:
+        raise ValueError(f"--frames must be 2 or more, not {args.frames}")
     settings = _chosen_settings(args)
     contenders = _contenders(args, settings)
     tracks = find_tracks(args.folders)
@@ -67,7 +74,7 @@ def run(args: argparse.Namespace) -> int:
         with tqdm(total=sum(len(track.truth) for track in tracks), unit="frame", leave=False, disable=None) as bar:
             for track in tracks:
                 bar.set_description(track.name)
-                runs += run_track(track, contenders, args.mirror, args.reverse, bar.update)
+                runs += run_track(track, contenders, args.mirror, args.reverse, bar.update, args.condition, args.frames)
     finally:  # the tracks that were finished are worth having, whatever stopped the rest
         cv2.setNumThreads(threads)
         if runs:
@@ -132,11 +139,14 @@ def _print_tables(runs: list[Run], args: argparse.Namespace, wanted: int) -> Non
         print(_table(["Success AUC", *summaries], rows), end="\n\n")
     title = f"{len(tracks)} of {wanted} tracks" if len(tracks) < wanted else f"{wanted} track{'s' * (wanted > 1)}"
     title += ", mirrored" * args.mirror + ", reversed" * args.reverse
+    title += f", {args.condition}" * (args.condition != "clean")
     rows = [
         [label, f"{s.auc:.3f}", "-" if s.spread is None else f"{s.spread:.3f}", f"{s.precision:.3f}", f"{s.ms:.2f}"]
+        + [f"{share:.1%}" for share in (s.wrong, s.doubted, s.held)]
         for label, s in summaries.items()
     ]
-    print(_table([title, "Success AUC", "Seed spread", "Precision 20 px", "ms a frame"], rows), flush=True)
+    columns = ["Success AUC", "Seed spread", "Precision 20 px", "ms a frame", "Wrong", "Doubted", "Held"]
+    print(_table([title, *columns], rows), flush=True)
 
 
 def _table(header: list[str], rows: list[list[str]]) -> str:
@@ -153,12 +163,14 @@ def _save_json(
     results = {
         "mirror": args.mirror,
         "reverse": args.reverse,
+        "condition": args.condition,
+        "most_frames": args.frames,
         "complete": len({run.track for run in runs}) == wanted,
         "opencv": cv2.__version__,
         "summary": {label: dataclasses.asdict(summary) for label, summary in summarise(runs).items()},
         "runs": [
             {"tracker": run.label, "seed": run.seed, "track": run.track, "frames": len(run.truth)}
-            | {"auc": run.auc, "precision": run.precision, "ms": run.ms}
+            | {"auc": run.auc, "precision": run.precision, "ms": run.ms, **run.honesty}
             for run in runs
         ],
         "settings": {label: each.flat() for label, each in settings.items()},

@@ -14,16 +14,17 @@ _SMALLEST_SIDE = 5
 
 
 class Peer:
-    """One OpenCV tracker with its default settings. When it fails, it keeps its last box."""
+    """One OpenCV tracker with its default settings. When it fails, it keeps its last box and `found` is False."""
 
     def __init__(self, create: Callable[[], Any]) -> None:
         self._create = create
         self._tracker: Any = None
+        self.found = False
         self._box: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
 
     def start(self, frame: np.ndarray, box: Sequence[float]) -> None:
         self._box = tuple(float(value) for value in box)
-        self._tracker = None
+        self._tracker, self.found = None, False
         x, y, w, h = (round(value) for value in self._box)
         left, top = max(x, 0), max(y, 0)
         w, h = min(x + w, frame.shape[1]) - left, min(y + h, frame.shape[0]) - top
@@ -40,10 +41,10 @@ class Peer:
         if self._tracker is None:
             return self._box
         try:
-            found, box = self._tracker.update(_as_bgr(frame))
+            self.found, box = self._tracker.update(_as_bgr(frame))
         except cv2.error:  # raised, for one, when the box has left the picture
-            found = False
-        if found:
+            self.found = False
+        if self.found:
             self._box = tuple(float(value) for value in box)
         return self._box
 

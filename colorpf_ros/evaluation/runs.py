@@ -16,13 +16,15 @@ from typing import Protocol
 
 import numpy as np
 
-from colorpf_ros import Settings, Tracker
+from colorpf_ros import Settings, Status, Tracker
 from colorpf_ros.evaluation import scoring
 from colorpf_ros.evaluation.annotated import AnnotatedFrame, AnnotatedTrack
+from colorpf_ros.evaluation.conditions import CONDITIONS
 from colorpf_ros.evaluation.peers import PEER_NAMES, Peer, installed_peers
 
 # Trackers take turns by the batch, not by the frame, so that each is timed with its own data in the cache.
 _BATCH_BYTES = 48 << 20
+Answer = tuple[Sequence[float], bool]  # a box, and whether the tracker says that it is on the target
 
 
 class Follower(Protocol):
@@ -30,7 +32,7 @@ class Follower(Protocol):
 
     def start(self, frame: np.ndarray, box: Sequence[float], stamp: float) -> None: ...
 
-    def step(self, frame: np.ndarray, stamp: float) -> Sequence[float]: ...
+    def step(self, frame: np.ndarray, stamp: float) -> Answer: ...
 
     def close(self) -> None: ...
 
@@ -54,6 +56,7 @@ class Run:
     boxes: np.ndarray
     truth: np.ndarray
     ms: float  # the mean time of a step, without decoding
+    tracking: np.ndarray  # (frames,), True where it said so
 
     @property
     def auc(self) -> float:
@@ -62,6 +65,12 @@ class Run:
     @property
     def precision(self) -> float:
         return scoring.precision(self.boxes, self.truth)
+
+    @property
+    def honesty(self) -> dict[str, float]:
+        """The scores of its status: wrong, doubted and held."""
+        scores = scoring.wrong, scoring.doubted, scoring.held
+        return {score.__name__: score(self.boxes, self.truth, self.tracking) for score in scores}
 
 
 @dataclass(frozen=True)
@@ -72,6 +81,9 @@ class Summary:
     precision: float
     ms: float
     spread: float | None
+    wrong: float
+    doubted: float
+    held: float
 
 
 def seeded(label: str, settings: Settings, seeds: Iterable[int] = (0, 1, 2)) -> list[Contender]:
@@ -97,12 +109,15 @@ def run_track(
     mirror: bool = False,
     reverse: bool = False,
     progress: Callable[[int], object] | None = None,
+    condition: str = "clean",
+    most_frames: int | None = None,
 ) -> list[Run]:
     """A Run for each contender, from one decoding of the track. `progress` is told of each further count of frames."""
-    frames = itertools.dropwhile(lambda frame: np.isnan(frame[2]).any(), track.frames(mirror, reverse))
+    begun = itertools.dropwhile(lambda frame: np.isnan(frame[2]).any(), track.frames(mirror, reverse))
+    frames = CONDITIONS[condition](itertools.islice(begun, most_frames))
     picture, stamp, first_box = next(frames)
     truth = [first_box]
-    boxes: list[list[Sequence[float]]] = [[tuple(first_box)] for _ in contenders]
+    answers: list[list[Answer]] = [[(tuple(first_box), True)] for _ in contenders]
     seconds = [0.0] * len(contenders)
     with ExitStack() as stack:
         followers = []
@@ -117,17 +132,18 @@ def run_track(
             truth += [box for _, _, box in batch]
             for index, follower in enumerate(followers):
                 began = time.perf_counter()
-                boxes[index] += [follower.step(picture, stamp) for picture, stamp, _ in batch]
+                answers[index] += [follower.step(picture, stamp) for picture, stamp, _ in batch]
                 seconds[index] += time.perf_counter() - began
             if progress:
                 progress(len(batch))
     if progress:
         progress(len(track.truth) - len(truth) + 1)
-    true_boxes, steps = np.array(truth), max(len(truth) - 1, 1)
-    return [
-        Run(contender.label, contender.seed, track.name, np.array(found, np.float64), true_boxes, 1000 * spent / steps)
-        for contender, found, spent in zip(contenders, boxes, seconds, strict=True)
-    ]
+    true_boxes, runs = np.array(truth), []
+    for contender, own, spent in zip(contenders, answers, seconds, strict=True):
+        boxes, tracking = np.array([box for box, _ in own], np.float64), np.array([says for _, says in own])
+        ms = 1000 * spent / max(len(truth) - 1, 1)
+        runs.append(Run(contender.label, contender.seed, track.name, boxes, true_boxes, ms, tracking))
+    return runs
 
 
 def summarise(runs: Iterable[Run]) -> dict[str, Summary]:
@@ -141,11 +157,13 @@ def summarise(runs: Iterable[Run]) -> dict[str, Summary]:
 def _summary(runs: list[Run]) -> Summary:
     seeds = dict.fromkeys(run.seed for run in runs)
     by_seed = [np.mean([run.auc for run in runs if run.seed == seed]) for seed in seeds]
+    honesty = [run.honesty for run in runs]
     return Summary(
         auc=float(np.mean(by_seed)),
         precision=float(np.mean([run.precision for run in runs])),
         ms=float(np.median([run.ms for run in runs])),
         spread=float(np.std(by_seed, ddof=1)) if len(seeds) > 1 else None,
+        **{name: float(np.mean([each[name] for each in honesty])) for name in honesty[0]},
     )
 
 
@@ -170,8 +188,9 @@ class _Engine:
     def start(self, frame: np.ndarray, box: Sequence[float], stamp: float) -> None:
         self._tracker.add(frame, box, stamp=stamp)
 
-    def step(self, frame: np.ndarray, stamp: float) -> Sequence[float]:
-        return self._tracker.update(frame, stamp)[0].box
+    def step(self, frame: np.ndarray, stamp: float) -> Answer:
+        (track,) = self._tracker.update(frame, stamp)
+        return track.box, track.status is Status.TRACKING
 
     def close(self) -> None:
         self._tracker.close()
@@ -184,8 +203,8 @@ class _OpenCv:
     def start(self, frame: np.ndarray, box: Sequence[float], stamp: float) -> None:
         self._peer.start(frame, box)
 
-    def step(self, frame: np.ndarray, stamp: float) -> Sequence[float]:
-        return self._peer.step(frame)
+    def step(self, frame: np.ndarray, stamp: float) -> Answer:
+        return self._peer.step(frame), bool(self._peer.found)
 
     def close(self) -> None:
         pass

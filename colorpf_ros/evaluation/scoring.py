@@ -1,7 +1,7 @@
 """How well boxes match the truth, by the one-pass rule of the OTB benchmark.
 
 Every function takes two (n, 4) arrays of x, y, w, h with a row a frame. A NaN row in `truth` marks an absent target,
-and that frame is not scored. A NaN row in `boxes` is a miss.
+and only `wrong` and `doubted` count that frame. A NaN row in `boxes` is a miss. `tracking` has a boolean a frame.
 """
 
 import numpy as np
@@ -44,6 +44,21 @@ def success_auc(boxes: ArrayLike, truth: ArrayLike) -> float:
 def precision(boxes: ArrayLike, truth: ArrayLike, pixels: float = PRECISION_PIXELS) -> float:
     """The share of frames whose centre is within `pixels` of the true one."""
     return float((_scored(centre_errors(boxes, truth)) <= pixels).mean())
+
+
+def wrong(boxes: ArrayLike, truth: ArrayLike, tracking: ArrayLike) -> float:
+    """The share of all frames that say `tracking` while the target is absent or the overlap is under 0.1."""
+    return float((np.asarray(tracking) & (np.nan_to_num(overlaps(boxes, truth)) < 0.1)).mean())
+
+
+def doubted(boxes: ArrayLike, truth: ArrayLike, tracking: ArrayLike) -> float:
+    """The share of all frames that do not say `tracking` although the overlap is above 0.5."""
+    return float((~np.asarray(tracking) & (np.nan_to_num(overlaps(boxes, truth)) > 0.5)).mean())
+
+
+def held(boxes: ArrayLike, truth: ArrayLike, tracking: ArrayLike) -> float:
+    """The share of frames with the target in them that say `tracking`, with an overlap above 0.25."""
+    return float((_scored(overlaps(boxes, truth) * np.asarray(tracking)) > 0.25).mean())
 
 
 def _paired(boxes: ArrayLike, truth: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

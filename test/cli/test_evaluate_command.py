@@ -54,6 +54,15 @@ def test_peers_join_the_default_under_both_treatments(scored, clip, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["scores.json"]
 
 
+def test_a_condition_and_a_length_reach_the_run_and_the_status_is_scored(scored, colorpf, clip):
+    result = scored(clip.folder, "--condition=slow_camera", "--frames=20", "--seeds=1", "--peer=MIL", "--no-plots")
+    assert [(run["frames"], run["held"] > 0) for run in result["runs"]] == [(5, True)] * 2
+    assert result["printed"].split()[-1] == f"{result['summary']['MIL']['held']:.1%}"
+    assert result["condition"] in result["printed"]
+    assert "--frames must be" in colorpf.refused("evaluate", clip.folder, "--frames=1")
+    assert "passer_by" in colorpf.refused("evaluate", clip.folder, "--condition=fog")
+
+
 def test_an_interrupted_run_reports_the_tracks_it_finished(scored, clip, tmp_path, monkeypatch):
     shutil.copytree(clip.folder, tmp_path / "second")
     run_track = evaluate.run_track
@@ -96,7 +105,7 @@ def test_the_plots_show_the_runs_numbers(tmp_path):
     pytest.importorskip("matplotlib")
     truth = np.tile([0.0, 0, 10, 10], (4, 1))
     drifting = truth + np.outer([0, 5, 30, 40], [1, 0, 0, 0])
-    runs = [Run("_a$", 0, f"track{number}", drifting, truth, 1) for number in range(25)]
+    runs = [Run("_a$", 0, f"track{number}", drifting, truth, 1, np.ones(len(truth), bool)) for number in range(25)]
     (curve,) = plots.success_figure(runs).axes[0].lines
     assert list(curve.get_ydata()) == [0.5] * 7 + [0.25] * 13 + [0]
     assert list(plots.centre_error_figure(runs[:1]).axes[0].lines[0].get_ydata()) == [0, 5, 30, 40]

@@ -33,7 +33,7 @@ class WhiteFinder:
     def step(self, frame, stamp):
         assert stamp == pytest.approx(self.stamp + 1 / 30)
         self.stamp = stamp
-        return cv2.boundingRect(frame[..., 0])
+        return cv2.boundingRect(frame[..., 0]), True
 
     def close(self):
         pass
@@ -57,6 +57,7 @@ def test_a_run_starts_where_the_target_appears_and_skips_its_absence(tmp_path):
     (run,) = run_track(find_tracks([make_track(tmp_path, absent=(0, 1, 6))])[0], [FINDER], progress=counts.append)
     assert len(run.boxes) == 10 and sum(counts) == 12
     assert (run.auc, run.precision) == (pytest.approx(20 / 21), 1)
+    assert run.honesty == {"wrong": 0.1, "doubted": 0, "held": 1}
 
 
 @pytest.mark.parametrize("reverse", [False, True])
@@ -107,7 +108,7 @@ def test_truth_that_does_not_fit_is_refused_before_any_run(tmp_path, truth, mess
 def test_each_track_and_seed_counts_equally_whatever_its_length():
     def run(seed, frames, hit, ms):
         truth = np.tile([0.0, 0, 10, 10], (frames, 1))
-        return Run("rgb", seed, f"track{frames}", truth + (0 if hit else 100), truth, ms)
+        return Run("rgb", seed, f"track{frames}", truth + (0 if hit else 100), truth, ms, np.ones(frames, bool))
 
     summary = summarise([run(0, 2, True, 1), run(0, 90, False, 2), run(1, 2, True, 3), run(1, 90, True, 50)])["rgb"]
     assert (summary.auc, summary.precision, summary.ms) == (pytest.approx(0.75 * 20 / 21), 0.75, 2.5)

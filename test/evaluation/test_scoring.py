@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from colorpf_ros.evaluation.scoring import centre_errors, overlaps, precision, success_auc
+from colorpf_ros.evaluation.scoring import centre_errors, doubted, held, overlaps, precision, success_auc, wrong
 
 TRUE = [0, 0, 10, 10]
 ABSENT = [np.nan] * 4
@@ -46,3 +46,11 @@ def test_precision_is_between_centres_and_includes_20_pixels():
 def test_what_cannot_be_scored_is_refused(boxes, truth):
     with pytest.raises(ValueError, match="truth"):
         success_auc(boxes, truth)
+
+
+def test_wrong_doubted_and_held_judge_the_status():
+    on, half_off, off, absent = (0, 0, 10, 10), (5, 0, 10, 10), (9, 0, 10, 10), (np.nan,) * 4
+    frames = [(on, on, True), (on, on, False), (half_off, on, True), (half_off, on, False), (off, on, True),
+              (off, on, False), (on, absent, True), (on, absent, False)]  # fmt: skip
+    scores = [score(*zip(*frames)) for score in (wrong, doubted, held)]
+    assert scores == pytest.approx([2 / 8, 1 / 8, 2 / 6])
