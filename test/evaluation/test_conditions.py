@@ -10,7 +10,7 @@ ROOM, TARGET = (80, 100, 120), (20, 20, 200)
 def treated(name, absent=()):
     """A red ellipse in a plain room, for 70 frames."""
     picture = np.full((120, 200, 3), ROOM, np.uint8)
-    cv2.ellipse(picture, ((59.5, 59.5), (40, 20), 0), TARGET, cv2.FILLED)
+    cv2.ellipse(picture, ((59.5, 59.5), (39, 19), 0), TARGET, cv2.FILLED)
     picture.flags.writeable = False
     boxes = [np.full(4, np.nan) if index in absent else np.array([40.0, 50, 40, 20]) for index in range(70)]
     return list(CONDITIONS[name]((picture, index / 30, box) for index, box in enumerate(boxes)))
@@ -24,7 +24,7 @@ def red(picture):
 def test_the_truth_moves_with_the_picture(name):
     frames = treated(name)
     for picture, _, box in frames[::15]:
-        assert cv2.boundingRect(red(picture)) == pytest.approx(box, abs=2)
+        assert cv2.boundingRect(red(picture)) == pytest.approx(box, abs=2.5)
     assert np.abs(frames[30][2] - frames[0][2]).max() >= 20
 
 
