@@ -12,7 +12,7 @@ PYTHON_newest := 3.13
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export SOURCE BOX
 
-.PHONY: demo test lint matrix $(MATRIX:%=matrix-%) arm clean
+.PHONY: demo test lint environments matrix $(MATRIX:%=matrix-%) arm clean
 .NOTPARALLEL:
 
 demo: .venv/ready
@@ -24,6 +24,8 @@ test: lint
 lint: .venv/ready
 	.venv/bin/ruff check .
 	.venv/bin/mypy
+
+environments: .venv/ready $(MATRIX:%=.matrix/%/ready)
 
 matrix: $(MATRIX:%=.matrix/%/ready) $(MATRIX:%=matrix-%)
 
