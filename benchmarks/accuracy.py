@@ -13,6 +13,7 @@ from footage_trials import FIXED_CAMERA, OCCLUSION, SCORES, mean_auc, score, spl
 
 from colorpf_ros import Settings
 from colorpf_ros.evaluation.annotated import AnnotatedTrack, find_tracks
+from colorpf_ros.evaluation.conditions import CONDITIONS
 from colorpf_ros.evaluation.runs import Run, Summary, summarise
 from colorpf_ros.presets import PRESETS
 
@@ -49,6 +50,12 @@ def treatments(tracks: Tracks) -> None:
     show(score(tracks, {"default": Settings()}, reverse=True), ", backwards")
 
 
+def conditions(tracks: Tracks) -> None:
+    for name in CONDITIONS:
+        variants = {"default": Settings(), "without follow_light": Settings(follow_light=False)}
+        show(score(tracks, variants, condition=name, most_frames=100), f", {name}")
+
+
 def losing(tracks: Tracks) -> None:
     print(splice(tracks, Settings()))
 
@@ -72,7 +79,7 @@ def papers(tracks: Tracks) -> None:
 
 
 def main() -> None:
-    sections = {each.__name__: each for each in (presets, treatments, losing, cues, parts, papers)}
+    sections = {each.__name__: each for each in (presets, treatments, conditions, losing, cues, parts, papers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sequences")
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))

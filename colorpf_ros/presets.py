@@ -5,6 +5,7 @@ from typing import Any
 # The papers run a plain bootstrap filter on one histogram, and never search. docs/methods.md gives the departures.
 _BOOTSTRAP: dict[str, Any] = {
     "rounds": 1,
+    "follow_light": False,
     "estimate": "mean",
     "motion.model": "random_walk",
     "motion.noise": 0.15,
@@ -18,6 +19,7 @@ _BOOTSTRAP: dict[str, Any] = {
     "template.weight": 0.0,
     "shape.weight": 0.0,
     "recovery.enabled": False,
+    "recovery.keep": 0.5,
 }
 
 PRESETS: dict[str, dict[str, Any]] = {

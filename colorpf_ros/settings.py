@@ -36,7 +36,7 @@ class Motion:
     )
     noise: float = setting(0.15, "Spread of a frame's move, in target sizes. Raise it for erratic targets.", 0.001, 2)
     momentum: float = setting(0.5, "Share of the velocity kept each frame; 1 is constant velocity.", 0, 1)
-    size_noise: float = setting(0.02, "Spread of a frame's change in size. 0 fixes the size.", 0, 0.3)
+    size_noise: float = setting(0.04, "Spread of a frame's change in size. 0 fixes the size.", 0, 0.3)
     aspect_noise: float = setting(0.01, "Spread of a frame's change in aspect ratio. 0 fixes it.", 0, 0.3)
     jumps: float = setting(0.2, "Share of the particles that move four times as far, for sudden moves.", 0, 1)
     camera: bool = setting(True, "Measure the camera's own motion and move the particles with it.")
@@ -124,7 +124,7 @@ class Recovery:
     enabled: bool = setting(
         True, "Coast when unsure, and search the frame when lost. Off, the box always follows the particles."
     )
-    keep: float = setting(0.5, "Confidence needed to stay `tracking`. Raise it if the box sticks to clutter.", 0, 1)
+    keep: float = setting(0.6, "Confidence needed to stay `tracking`. Raise it if the box sticks to clutter.", 0, 1)
     regain: float = setting(0.7, "Confidence needed to take a lost target back. Raise it if others are taken.", 0, 1)
     patience: int = setting(10, "Frames spent `occluded` before a target is `lost`.", 0, 10000)
     places: int = setting(2, "Extra places checked a frame for a missing target. More is sooner and dearer.", 1, 32)
@@ -151,6 +151,7 @@ class Settings:
     foreground: Foreground = Foreground()
     parts: Parts = Parts()
     recovery: Recovery = Recovery()
+    follow_light: bool = setting(True, "Undo steps in exposure and white balance, and allow for a grey night mode.")
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

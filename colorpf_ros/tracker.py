@@ -1,5 +1,6 @@
 """The tracker: several named targets, advanced together one frame at a time."""
 
+import copy
 import dataclasses
 import itertools
 import threading
@@ -20,6 +21,7 @@ from colorpf_ros.scene.background import Background
 from colorpf_ros.scene.clock import Clock
 from colorpf_ros.scene.context import STAGES, FrameContext, Stopwatch
 from colorpf_ros.scene.ego_motion import STILL, EgoMotion, Shift
+from colorpf_ros.scene.illumination import Illumination
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracking.keyframes import MAX_KEYFRAMES, Keyframe
@@ -78,14 +80,19 @@ class Tracker:
             clock.advance(stamp)
             steps = [clock.advance(time) for _, time in later]
             target = self._targets.get(name) or Target(self._new_name(name), self._settings, ())
-            track = target.place(FrameContext(frame), box)
+            if not self._targets:
+                self._light = Illumination()
+            light = copy.deepcopy(self._light)
+            track = target.place(FrameContext(frame, is_grey=self._relight(light, frame)), box)
             self._shift(ego_motion, frame, 1.0)
             for (image, _), step in zip(later, steps, strict=True):
                 target.follow_resolution(image)
                 shift = self._shift(ego_motion, image, step)
-                track = target.step(FrameContext(image, step, clock.period, shift, None, self._workers))
+                is_grey = self._relight(light, image)
+                track = target.step(FrameContext(image, step, clock.period, shift, None, self._workers, is_grey))
             if not self._targets:
                 self._clock, self._ego_motion, self._background = clock, ego_motion, None
+                self._light = light
                 self._moving(later[-1][0] if later else frame)
             target.companions = {
                 other.name for other in self._targets.values()
@@ -110,7 +117,7 @@ class Tracker:
     def views(self, name: str) -> list[Keyframe]:
         """What has been learnt of a target: its first view, then recent ones."""
         with self._lock:
-            return self._target(name).keyframes
+            return self._target(name).models.keyframes
 
     def remove(self, name: str) -> None:
         with self._lock:
@@ -121,7 +128,7 @@ class Tracker:
         with self._lock:
             self._targets = {}
             self._clock, self._ego_motion = Clock(), EgoMotion()
-            self._background = None
+            self._background, self._light = None, Illumination()
             self.timings = dict.fromkeys(STAGES, 0.0)
 
     def configure(self, settings: Settings) -> None:
@@ -147,10 +154,12 @@ class Tracker:
                 self.timings = watch.seconds
                 return []
             shift = self._shift(self._ego_motion, frame, steps)
+            is_grey = self._relight(self._light, frame)
             for target in targets:
                 target.follow_resolution(frame)
             watch.lap("predict")
-            context = FrameContext(frame, steps, self._clock.period, shift, self._moving(frame), self._workers)
+            moving = self._moving(frame)
+            context = FrameContext(frame, steps, self._clock.period, shift, moving, self._workers, is_grey)
             watch.lap("likelihood")
             tracks = [targets[0].step(context)] if len(targets) == 1 else self._step_together(targets, context)
             for target in targets:
@@ -186,6 +195,14 @@ class Tracker:
 
     def _shift(self, ego_motion: EgoMotion, frame: Frame, steps: float) -> Shift:
         return ego_motion.measure(frame, steps) if self._settings.motion.camera else STILL
+
+    def _relight(self, light: Illumination, frame: Frame) -> bool:
+        """Give the frame the gains that undo changes of light, and say whether it is grey."""
+        if not self._settings.follow_light:
+            return False
+        light.measure(frame)
+        frame.gains = light.gains
+        return light.is_grey
 
     def _moving(self, frame: Frame) -> Mask | None:
         foreground = self._settings.foreground

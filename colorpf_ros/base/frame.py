@@ -12,6 +12,7 @@ import numpy as np
 from colorpf_ros.base.limits import check_image_size
 
 Converter = Callable[[int, int, int, int], np.ndarray]
+UNCHANGED = (1.0, 1.0, 1.0)
 _MARGIN = 16  # converting a little extra saves the next, slightly shifted look a second conversion
 
 
@@ -27,6 +28,8 @@ class Frame:
         self.height = height
         self.brightness = _read_only(brightness)
         self.convert_seconds = 0.0
+        self.is_mono = False  # then `brightness` is the whole picture
+        self.gains = UNCHANGED  # of blue, green and red, for whatever samples the frame
         self.caveat = ""  # what its user should be told of how it was decoded
         self._convert = convert
         self._pixels: np.ndarray | None = None
@@ -46,7 +49,10 @@ class Frame:
         height, width = image.shape[:2]
         if image.ndim == 2 or image.shape[2] == 1:
             grey = image if image.ndim == 2 else image[:, :, 0]
-            return cls(width, height, grey, lambda x0, y0, x1, y1: cv2.cvtColor(grey[y0:y1, x0:x1], cv2.COLOR_GRAY2BGR))
+            code = cv2.COLOR_GRAY2BGR
+            frame = cls(width, height, grey, lambda x0, y0, x1, y1: cv2.cvtColor(grey[y0:y1, x0:x1], code))
+            frame.is_mono = True
+            return frame
         if not image.flags.c_contiguous:
             return cls(width, height, image[:, :, 1], lambda x0, y0, x1, y1: image[y0:y1, x0:x1])
         frame = cls(width, height, image[:, :, 1], None)
@@ -69,6 +75,16 @@ class Frame:
     def bgr(self) -> np.ndarray:
         """The whole picture, read-only."""
         return self.pixels(0, 0, self.width, self.height)
+
+    def rows(self, count: int) -> np.ndarray:
+        """(count, width, 3) rows from all down the picture, converting no others."""
+        ys = [(2 * index + 1) * self.height // (2 * count) & ~1 for index in range(count)]
+        if self.is_mono:
+            return np.dstack([self.brightness[ys]] * 3)
+        if self._convert is None:
+            assert self._pixels is not None
+            return self._pixels.take(ys, axis=0)
+        return np.array([self._convert(0, y, self.width, min(y + 2, self.height))[0] for y in ys])
 
     def release(self) -> None:
         """Drop the converted pixels, so that a frame kept for later holds only its source."""

@@ -56,7 +56,7 @@ def _exercise(settings: Settings) -> None:
     tracker.add(scene, (8, 8, 20, 20))
     tracker.add(scene, (30, 8, 20, 20))
     tracker.add_picture(scene[24:, 40:])
-    for frame in (scene, changed, np.zeros(scene.shape[:2], np.uint8)):
+    for frame in (scene, scene // 2, changed, np.zeros(scene.shape[:2], np.uint8)):
         tracker.update(frame)
 
 

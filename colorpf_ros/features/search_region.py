@@ -8,7 +8,7 @@ import numpy as np
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.frame import UNCHANGED, Frame
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.lanes import load_word, prefetch
 from colorpf_ros.compute.loops import upto
@@ -16,6 +16,7 @@ from colorpf_ros.compute.workers import SERIAL, Workers
 
 WINDOW = 96  # samples a side, whatever the target's size: this is what makes the cost independent of resolution
 PADDING = 1.9  # the window exceeds the box by this many target sizes
+SMALLEST_REACH = 20.0  # pixels; a smaller target is looked for as widely as one of this size, as it can move as fast
 _CACHE_LINE, _ROWS_AHEAD = 64, 2
 
 
@@ -54,7 +55,7 @@ class Mask(NamedTuple):
 
 def window_span(box: Box) -> tuple[float, float]:
     """The window's width and height as multiples of the box's."""
-    padding = PADDING * boxes.size(box)
+    padding = PADDING * max(boxes.size(box), SMALLEST_REACH)
     return 1 + padding / box[2], 1 + padding / box[3]
 
 
@@ -85,6 +86,8 @@ def sample(frame: Frame, region: Box, columns: int, rows: int) -> tuple[np.ndarr
     grid = Grid.over(region, columns, rows)
     planes = np.empty((3, rows, columns), np.float32)
     _sample(frame.pixels(x, y, x + w, y + h), *grid, planes)
+    if frame.gains != UNCHANGED:
+        _relight(planes, *frame.gains)
     return planes, grid
 
 
@@ -140,6 +143,14 @@ def _sample(pixels: np.ndarray, left: float, top: float, step_x: float, step_y: 
         for plane in range(3):
             for x in upto(columns):
                 planes[plane, y, x] = _blend(words, x, 8 * plane, across[x], down)
+
+
+@kernel
+def _relight(planes: np.ndarray, blue: float, green: float, red: float) -> None:
+    for plane, gain in enumerate((blue, green, red)):
+        for y in range(planes.shape[1]):
+            for x in upto(planes.shape[2]):
+                planes[plane, y, x] = min(planes[plane, y, x] * np.float32(gain), np.float32(1))
 
 
 @kernel

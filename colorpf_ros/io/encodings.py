@@ -141,7 +141,7 @@ def _packed(pixels: np.ndarray, code: int | None) -> Frame:
     height, width, channels = pixels.shape
     if (width, height) == (1, 1):  # which OpenCV 4.5 cannot convert
         raise ValueError("a 1x1 image is too small to track in")
-    if code is None and pixels.flags.c_contiguous:
+    if (channels == 1 and pixels.strides[1] == 1) or (code is None and pixels.flags.c_contiguous):
         return Frame.of(pixels)
 
     def convert(x0: int, y0: int, x1: int, y1: int) -> np.ndarray:

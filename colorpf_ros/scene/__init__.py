@@ -1,1 +1,1 @@
-"""What all targets share in a frame: the clock, the camera's ego-motion and the background."""
+"""What all targets share in a frame: the clock, the camera's ego-motion, the light and the background."""

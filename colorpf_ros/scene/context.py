@@ -19,6 +19,7 @@ class FrameContext:
     shift: Shift = STILL
     moving: Mask | None = None
     workers: Workers = SERIAL
+    is_grey: bool = False
 
 
 class Stopwatch:

@@ -7,6 +7,7 @@ import numpy as np
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
+from colorpf_ros.features.search_region import SMALLEST_REACH
 from colorpf_ros.filter.messages import exchange
 from colorpf_ros.filter.motion import Bounds, Move, add_pull
 from colorpf_ros.filter.noise import Keys
@@ -45,9 +46,9 @@ class Hypothesis:
         """Move by `drift` and by noise, which `doubt` widens for position and `resize` for size."""
         motion, frame = self.settings.motion, context.frame
         spread = math.sqrt(context.steps)
-        self._noise = motion.noise * boxes.size(self.box) * spread * doubt
+        annealed = self.settings.rounds > 1  # a single round could not close in on a tiny target again
+        self._noise = motion.noise * max(boxes.size(self.box), SMALLEST_REACH * annealed) * spread * doubt
         self._resizing = motion.size_noise * spread * resize, motion.aspect_noise * spread
-        annealed = self.settings.rounds > 1
         move = Move(
             *drift, self._noise, motion.jumps, *((0.0, 0.0) if annealed else self._resizing),
             motion.momentum if motion.model == "second_order" else 0.0, context.steps,

@@ -72,6 +72,10 @@ class Keyframe:
         box = boxes.checked(self.box, pixels.shape[1], pixels.shape[0], smallest=1e-3)
         return Keyframe(pixels.copy(), box, float(self.scale))
 
+    def in_grey(self) -> Keyframe:
+        grey = cv2.cvtColor(self.pixels, cv2.COLOR_BGRA2GRAY)
+        return Keyframe(np.dstack([grey, grey, grey, self.pixels[:, :, 3]]), self.box, self.scale)
+
     def as_frame(self, scene: Frame) -> Frame:
         """The view with the scene, shrunk to fit, behind it wherever its own surround is unknown."""
         colours, alpha = self.pixels[:, :, :3], self.pixels[:, :, 3:]

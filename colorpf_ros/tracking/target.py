@@ -10,11 +10,12 @@ from colorpf_ros.scene.context import FrameContext, Stopwatch
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracking import report
+from colorpf_ros.tracking.day_night import DayNightModels
 from colorpf_ros.tracking.exclusion import is_claimed, within_reach
 from colorpf_ros.tracking.hypothesis import Hypothesis
 from colorpf_ros.tracking.keyframes import Keyframe
 from colorpf_ros.tracking.status import SURE, StatusMachine
-from colorpf_ros.tracking.target_model import TargetModel, needs_relearning
+from colorpf_ros.tracking.target_model import TargetModel
 from colorpf_ros.tracking.velocity import Velocity
 
 _CERTAIN = 0.9  # the confidence at which the box's size is trusted for later searches
@@ -33,9 +34,8 @@ class Target:
         self.state = StatusMachine(settings.recovery)
         self.companions: set[str] = set()  # targets that were chosen overlapping this one, and so are no rivals
         self.stopwatch = Stopwatch()
-        self._keyframes = list(keyframes)
+        self.models = DayNightModels(settings, keyframes)
         self._keys = Keys(settings.seed, name)
-        self._model: TargetModel | None = None
         self._hypothesis: Hypothesis | None = None
         self._sure_box: Box | None = None  # the last one that was beyond doubt, whose size the search goes by
         self._picture = (1, 1)
@@ -45,7 +45,7 @@ class Target:
     def step(self, context: FrameContext, rivals: Sequence[Box] = ()) -> Track:
         """Advance by one frame. `rivals` are where other targets that it could be mistaken for are expected."""
         self.stopwatch = watch = Stopwatch()
-        model = self._model_for(context.frame)
+        model = self._model_for(context)
         model.search.distractors.remap(lambda box: boxes.moved(box, context.shift.whole))
         if self.box is not None:
             hypothesis = self._predict(context, self.box)
@@ -71,30 +71,23 @@ class Target:
         watch.lap("resample")
         return track
 
-    @property
-    def keyframes(self) -> list[Keyframe]:
-        return list(self._keyframes if self._model is None else self._model.keyframes)
-
     def place(self, context: FrameContext, box: Box) -> Track:
         """Put the target on a box that is known to hold it."""
         frame = context.frame
-        if self._keyframes:
-            self._model_for(frame).teach(frame, box)
+        if self.models.keyframes:
+            self._model_for(context).teach(frame, box)
         else:
-            self._keyframes = [Keyframe.capture(frame, box)]
-            self._model = TargetModel(self.settings, frame, box, self._keyframes)
+            self.models.is_grey = context.is_grey
+            self.models.start(frame, box)
         self._picture = frame.width, frame.height
-        self._resume(self._hypothesis_at(box), 1.0)
+        self._resume(self._hypothesis_at(context, box), 1.0)
         return self.report(context)
 
     def configure(self, settings: Settings) -> None:
         old, self.settings, self.state.recovery = self.settings, settings, settings.recovery
         if settings.seed != old.seed:
             self._keys = Keys(settings.seed, self.name)
-        if needs_relearning(old, settings):
-            self._keyframes, self._model = self.keyframes, None
-        elif self._model is not None:
-            self._model.configure(settings)
+        self.models.configure(settings)
         self._hypothesis = None
 
     def expected(self, context: FrameContext) -> Box | None:
@@ -109,33 +102,33 @@ class Target:
             x, y, w, h = boxes.scaled(self.box, across, down)
             self.box, self._hypothesis = (x, y, max(w, 1.0), max(h, 1.0)), None
             self._sure_box, self._velocity = self.box, Velocity()
-            self._model_for(frame).search.distractors.remap(lambda box: boxes.scaled(box, across, down))
+            self.models.current(frame).search.distractors.remap(lambda box: boxes.scaled(box, across, down))
 
     def report(self, context: FrameContext) -> Track:
         if self.box is None:
             return report.unseen(self.name, self._picture)
         hypothesis = self._hypothesis
         if hypothesis is None:  # coasting: show where the next frame will be looked at
-            hypothesis = self._hypothesis_at(self.box)
+            hypothesis = self._hypothesis_at(context, self.box)
             hypothesis.predict(FrameContext(context.frame), (0.0, 0.0), self.state.doubt)
             hypothesis.confidences = [0.0] * len(hypothesis.parts)
         velocity = self._velocity.per_second(context)
         return report.seen(self.name, self.box, self.state, velocity, hypothesis, self._picture)
 
     def _predict(self, context: FrameContext, box: Box) -> Hypothesis:
-        self._hypothesis = self._hypothesis or self._hypothesis_at(box)
+        self._hypothesis = self._hypothesis or self._hypothesis_at(context, box)
         self._hypothesis.predict(context, self._drift(context), self.state.doubt)
         return self._hypothesis
 
     def _accept_or_coast(
         self, context: FrameContext, hypothesis: Hypothesis, expected: Box, confidence: float, rivals: Sequence[Box]
     ) -> None:
-        assert self.box is not None and self._model is not None
+        assert self.box is not None
         state, recovers = self.state, self.settings.recovery.enabled
         returning = recovers and state.missing > 0
         needed = state.needed_here
         if returning:
-            needed = self._model.search.needed(hypothesis.box, expected, needed)
+            needed = self.models.current(context.frame).search.needed(hypothesis.box, expected, needed)
         state.advance(confidence, needed, context.steps)
         seen = state.status is Status.TRACKING
         crossing = any(boxes.overlap(expected, rival) > 0 for rival in rivals)
@@ -190,7 +183,7 @@ class Target:
 
     def _probe(self, context: FrameContext, box: Box) -> tuple[Hypothesis, float]:
         """Run the filter for one frame from a place where the target might be."""
-        hypothesis = self._hypothesis_at(box)
+        hypothesis = self._hypothesis_at(context, box)
         hypothesis.predict(FrameContext(context.frame), (0.0, 0.0), resize=_PROBE_RESIZE)
         hypothesis.weigh(context)
         hypothesis.estimate()
@@ -201,13 +194,24 @@ class Target:
         self.box = self._sure_box = hypothesis.box
         self.state.found(confidence)
 
-    def _model_for(self, frame: Frame) -> TargetModel:
-        self._model = self._model or TargetModel.from_keyframes(self.settings, self._keyframes, frame)
-        return self._model
+    def _model_for(self, context: FrameContext) -> TargetModel:
+        """The model that suits the frame. On a change between colour and grey, it learns how the target now looks."""
+        if context.is_grey == self.models.is_grey:
+            return self.models.current(context.frame)
+        expected = self.expected(context) if self.state.status is Status.TRACKING else None
+        first_colours = not self.models.knows_colours
+        model, self._hypothesis = self.models.switch(context.frame, afresh=expected is not None), None
+        if expected and context.is_grey:
+            hypothesis, confidence = self._probe(context, expected)
+            if confidence >= self.settings.recovery.keep / 2:  # a covered lens is grey too
+                model.teach(context.frame, hypothesis.box)
+        elif expected and first_colours:
+            model.teach(context.frame, expected, 0.5)
+        return model
 
-    def _hypothesis_at(self, box: Box) -> Hypothesis:
-        assert self._model is not None
-        return Hypothesis(self.settings, self._model.graph, self._model.appearances, box, self._keys)
+    def _hypothesis_at(self, context: FrameContext, box: Box) -> Hypothesis:
+        model = self.models.current(context.frame)
+        return Hypothesis(self.settings, model.graph, model.appearances, box, self._keys)
 
     def _drift(self, context: FrameContext) -> tuple[float, float]:
         motion = self.settings.motion

@@ -122,3 +122,17 @@ def test_visible_parts_place_a_half_that_is_hidden_for_forty_frames(preset, seed
         assert upper.visible and lower.visible != (15 <= index < 55)
         assert boxes.distance(lower.box, (x, y + h / 2, w, h / 2)) < 48 / 4
         assert track.status == "tracking"
+
+
+@pytest.mark.parametrize(("side", "speed"), [(8, 10), (6, 8), (12, 14)])
+def test_a_tiny_fast_ball_is_held_as_it_bounces(side, speed):
+    def scene():
+        for index in range(60):
+            x = 20 + abs((speed * max(index - 3, 0) + 260) % 520 - 260)
+            frame = np.full((240, 320, 3), (120, 80, 40), np.uint8)
+            cv2.circle(frame, (x, 120), side // 2, (10, 120, 250), cv2.FILLED, cv2.LINE_AA)
+            yield frame, (x + 0.5 - side / 2, 120.5 - side / 2, side, side)
+
+    results = follow(scene())
+    held = [track.status == "tracking" and boxes.distance(track.box, truth) < side / 2 for track, truth in results]
+    assert np.mean(held) > 0.9
