@@ -3,6 +3,7 @@
 A change of gain scales every quantile of a channel alike. Things that move, and a camera that moves, do not.
 """
 
+import cv2
 import numpy as np
 
 from colorpf_ros.base.frame import UNCHANGED, Frame
@@ -12,8 +13,9 @@ _ROWS, _SAMPLES_A_ROW = 16, 48  # each sample sums three pixels
 _CLOSER_ROWS = 48  # to confirm that nothing in the picture has colour
 _QUANTILES = 15
 _DARKEST, _BRIGHTEST = 8, 240  # outside these, a level does not follow the gain
-_LEAST_STEP = 0.05  # in log gain; slower changes are left to learning
+_LEAST_STEP = 0.08  # in log gain; slower changes are left to learning
 _AGREEMENT = 0.5  # the middle half of the quantiles' steps must lie within this share of the step
+_SAME_SCENE = 0.8  # the correlation of two thumbnails
 _RELAXING = 0.002  # share of the correction given up each frame, so that errors cannot pile up
 _MOST_CORRECTION = 1.6  # in log gain
 _GREY = 3  # the most by which a grey pixel's channels differ
@@ -26,14 +28,17 @@ class Illumination:
         self.gains, self.is_grey = UNCHANGED, False
         self._levels = np.zeros((3, _QUANTILES))
         self._correction = np.zeros(3)
+        self._rows = np.zeros((1, 1, 3), np.uint8)
 
     def measure(self, frame: Frame) -> None:
         before, was_grey, self._levels = self._levels, self.is_grey, np.empty((3, _QUANTILES))
-        self.is_grey = _summarise(frame.rows(_ROWS), self._levels) <= _GREY
+        rows_before, self._rows = self._rows, frame.rows(_ROWS)
+        self.is_grey = _summarise(self._rows, self._levels) <= _GREY
         if self.is_grey and not frame.is_mono:
             self.is_grey = _summarise(frame.rows(_CLOSER_ROWS), np.empty((3, _QUANTILES))) <= _GREY
         steps = np.zeros(3)
         agreed = _steps(before, self._levels, steps) if was_grey == self.is_grey else 0
+        agreed = agreed if agreed and _is_same_scene(rows_before, self._rows) else 0
         if agreed:
             exposure = np.median(steps)
             balance = steps - exposure
@@ -43,6 +48,13 @@ class Illumination:
             self._correction *= 1 - _RELAXING
             blue, green, red = np.exp(self._correction).tolist()
             self.gains = (green, green, green) if self.is_grey else (blue, green, red)
+
+
+def _is_same_scene(before: np.ndarray, now: np.ndarray) -> bool:
+    """Whether light and dark lie in the same places. After a cut, the quantiles can agree by chance."""
+    old, new = (cv2.resize(rows, (8, 8), interpolation=cv2.INTER_AREA).sum(axis=2) for rows in (before, now))
+    old, new = old - old.mean(), new - new.mean()
+    return bool((old * new).sum() >= _SAME_SCENE * np.linalg.norm(old) * np.linalg.norm(new))
 
 
 @kernel

@@ -203,7 +203,7 @@ class Target:
         model, self._hypothesis = self.models.switch(context.frame, afresh=expected is not None), None
         if expected and context.is_grey:
             hypothesis, confidence = self._probe(context, expected)
-            if confidence >= self.settings.recovery.keep / 2:  # a covered lens is grey too
+            if confidence >= self.settings.recovery.keep:  # a covered lens, or another scene, may be grey too
                 model.teach(context.frame, hypothesis.box)
         elif expected and first_colours:
             model.teach(context.frame, expected, 0.5)

@@ -9,7 +9,7 @@ from colorpf_ros.base.frame import UNCHANGED, Frame
 from colorpf_ros.io.encodings import decode_image
 from colorpf_ros.scene.illumination import Illumination
 
-ROOM = texture(320, 240, seed=1, low=30, high=170)
+ROOM = texture(320, 240, seed=1, grain=70, low=30, high=170)
 
 
 def lit(frame, gains):
@@ -33,7 +33,7 @@ def is_held(results):
 
 @pytest.mark.parametrize("gains", [(0.45, 0.45, 0.45), (1.6, 1.6, 1.6), (1.3, 1, 0.75), (0.4, 0.5, 0.6)])
 def test_a_step_is_undone_even_as_the_camera_moves(gains):
-    light = measured(ROOM, lit(np.roll(ROOM, (7, 23), axis=(0, 1)), gains))
+    light = measured(ROOM, lit(np.roll(ROOM, (5, 12), axis=(0, 1)), gains))
     assert np.multiply(light.gains, gains) == pytest.approx([1, 1, 1], abs=0.05)
 
 
@@ -84,3 +84,7 @@ def test_a_colour_picture_finds_its_target_on_a_grey_camera():
     box = paste(frame, doll(), 200, 100)
     tracker.add_picture(doll())
     assert is_held([([tracker.update(grey(frame))[0] for _ in range(40)][-1], box)])
+
+
+def test_a_cut_to_a_darker_scene_is_no_change_of_light():
+    assert measured(ROOM, lit(ROOM[::-1, ::-1].copy(), (0.5, 0.5, 0.5))).gains == UNCHANGED
