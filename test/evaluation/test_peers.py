@@ -20,9 +20,9 @@ def peer(request):
 
 def test_a_peer_follows_a_pan(peer):
     picture = SCENE.frame(0)
-    peer.start(picture, (60.2, 130.4, 64, 64))
+    peer.start(picture, (40.2, 60.4, 64, 64))
     boxes = [peer.step(np.roll(picture, (step, 2 * step), axis=(0, 1))) for step in range(1, 13)]
-    assert overlaps([boxes[-1]], [(84, 142, 64, 64)]) > 0.6  # standing still scores 0.34
+    assert overlaps([boxes[-1]], [(64, 72, 64, 64)]) > 0.6  # standing still scores 0.34
 
 
 @pytest.mark.parametrize("box", [(5, 5, 2, 2), (5, 5, 5, 5), (-20, -20, 50, 50), (900, 900, 20, 20), (0, 0, 80, 60)])
