@@ -40,6 +40,9 @@ class Motion:
     aspect_noise: float = setting(0.01, "Spread of a frame's change in aspect ratio. 0 fixes it.", 0, 0.3)
     jumps: float = setting(0.2, "Share of the particles that move four times as far, for sudden moves.", 0, 1)
     camera: bool = setting(True, "Measure the camera's own motion and move the particles with it.")
+    rotation: bool = setting(
+        True, "Follow the rotation of the target or the camera. The shape cue measures it.", relearn=True
+    )
 
 
 @dataclass(frozen=True)
@@ -81,13 +84,13 @@ class Gabor:
 
 @dataclass(frozen=True)
 class Contrast:
-    weight: float = _weight(25.0, "colours that set the target apart from its surround")
+    weight: float = _weight(20.0, "colours that set the target apart from its surround")
     learning_rate: float = _learning_rate(0.05)
 
 
 @dataclass(frozen=True)
 class Layout:
-    weight: float = _weight(4.0, "where each colour lies in the box")
+    weight: float = _weight(0.0, "where each colour lies in the box")
     learning_rate: float = _learning_rate(0.03)
 
 
@@ -99,7 +102,7 @@ class Template:
 
 @dataclass(frozen=True)
 class Shape:
-    weight: float = _weight(100.0, "the edge pattern that gives size and aspect ratio")
+    weight: float = _weight(140.0, "the edge pattern that gives size and aspect ratio")
     learning_rate: float = _learning_rate(0.02)
 
 
@@ -125,7 +128,7 @@ class Recovery:
         True, "Coast when unsure, and search the frame when lost. Off, the box always follows the particles."
     )
     keep: float = setting(0.6, "Confidence needed to stay `tracking`. Raise it if the box sticks to clutter.", 0, 1)
-    regain: float = setting(0.7, "Confidence needed to take a lost target back. Raise it if others are taken.", 0, 1)
+    regain: float = setting(0.7, "Certainty needed to take a lost target back. Raise it if others are taken.", 0, 1)
     patience: int = setting(10, "Frames spent `occluded` before a target is `lost`.", 0, 10000)
     places: int = setting(2, "Extra places checked a frame for a missing target. More is sooner and dearer.", 1, 32)
 

@@ -44,3 +44,5 @@ class Track:
     effective_sample_size: float
     parts: tuple[Part, ...] = ()
     edges: tuple[tuple[int, int], ...] = ()  # pairs of indices into parts
+    angle: float = 0.0  # radians from -pi to pi that it has turned since it was chosen, clockwise on the screen
+    size: tuple[float, float] = (0.0, 0.0)  # width and height along its own axes; `box` bounds the ellipse of this size

@@ -1,8 +1,11 @@
-"""Size and aspect ratio, from how the target's edges fit a grid stretched over the box."""
+"""Size, aspect ratio and rotation, from how the target's edges fit a grid stretched over the box."""
 
 import numpy as np
 
 from colorpf_ros.base import boxes as geometry
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.turn import Pose
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.features.cue import Cue, RunningAverage
@@ -16,8 +19,11 @@ _CELLS = 11
 _CONTEXT = 1.1  # the grid takes in the target's outline
 _REGION = 1.5
 _STEP = 0.05  # in log width and log height, between the sizes that are measured
+_MIDDLE = slice(4, 5)  # of the nine sizes
+_TURN = 0.15  # radians between the turned views of a square; a long box's ends move as far with less
+_FLAT = 0.05  # a match that curves less with the angle than this says little about it
 _FLOOR = 0.1
-_LEAK = 0.5
+_LEAK = 0.4
 _TABLE = direction_table(16)
 
 
@@ -31,6 +37,7 @@ class ShapeCue(Cue):
     """Compares the target at nine sizes with its model at nine sizes, and interpolates for each particle.
 
     Larger cells are smoother and so match anything better. Stretching both sides in opposite ways cancels that.
+    It also learns the target turned a little each way, and compares the view with those.
     """
 
     sizes_only = True
@@ -39,14 +46,14 @@ class ShapeCue(Cue):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._model: RunningAverage | None = None
+        self._turns: RunningAverage | None = None
+        self._turn = _TURN
         self._trials = _trial_boxes()
         self._patterns = lanes.zeros(len(self._trials), _CELLS, _CELLS)
         self._integral = lanes.zeros(_SIDE + 1, _SIDE + 1)
 
     def observe(self, region: SearchRegion, boxes: np.ndarray) -> None:
-        planes, _ = sample(region.frame, geometry.grown(region.box, _REGION, _REGION), _SIDE, _SIDE)
-        _integrate_directions(planes, _TABLE, _LEAK, self._integral)
-        patterns(self._integral, 0.0, 0.0, 1.0, 1.0, self._trials, _FLOOR, self._patterns)
+        self._describe(region.frame, region.box, self._trials, self._patterns)
         self._box = region.box
 
     def score(self, boxes: np.ndarray, weight: float, log_likelihood: np.ndarray) -> None:
@@ -56,6 +63,36 @@ class ShapeCue(Cue):
     def learn(self, region: SearchRegion, rate: float) -> None:
         self._model = self._model or RunningAverage(self._patterns)
         self._model.blend(self._patterns, rate, self.settings.memory)
+        if self.settings.motion.rotation:
+            self._learn_turns(region.frame, region.box, rate)
+
+    def turned(self) -> float:
+        if self._turns is None:
+            return 0.0
+        return self._turn * float(_best_turn(self._patterns[_MIDDLE], self._turns.value, _FLAT))
+
+    def _learn_turns(self, frame: Frame, box: Box, rate: float) -> None:
+        if self._turns is None:
+            self._turn = _TURN * (min(box[2:]) / max(box[2:])) ** 0.5
+        views = self._patterns[_MIDDLE].repeat(3, axis=0)
+        for view, angle in (views[:1], self._turn), (views[2:], -self._turn):
+            self._describe(Pose(box, angle).view(frame), box, self._trials[_MIDDLE], view)
+        self._turns = self._turns or RunningAverage(views)
+        self._turns.blend(views, rate, self.settings.memory)
+
+    def _describe(self, frame: Frame, box: Box, trials: np.ndarray, found: np.ndarray) -> None:
+        planes, _ = sample(frame, geometry.grown(box, _REGION, _REGION), _SIDE, _SIDE)
+        _integrate_directions(planes, _TABLE, _LEAK, self._integral)
+        patterns(self._integral, 0.0, 0.0, 1.0, 1.0, trials, _FLOOR, found)
+
+
+@kernel
+def _best_turn(found: np.ndarray, turns: np.ndarray, flat: float) -> float:
+    """The top of the parabola through the matches with the three turned views, from -1 to 1."""
+    before = dot(found, 0, turns, 0) / np.sqrt(dot(turns, 0, turns, 0) + 1e-12)
+    at = dot(found, 0, turns, 1) / np.sqrt(dot(turns, 1, turns, 1) + 1e-12)
+    after = dot(found, 0, turns, 2) / np.sqrt(dot(turns, 2, turns, 2) + 1e-12)
+    return min(max(0.5 * (after - before) / (max(2 * at - before - after, 0.0) + flat), -1.0), 1.0)
 
 
 @kernel

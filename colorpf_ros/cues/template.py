@@ -12,7 +12,7 @@ from colorpf_ros.features.search_region import SearchRegion
 from colorpf_ros.features.template_channels import CELL, extract
 from colorpf_ros.settings import Settings
 
-_PEAK_WIDTH = 0.8  # of the response it is trained to give, in cells
+_PEAK_WIDTH = 1.15  # of the response it is trained to give, in cells
 _SUPPORT = 1.2  # the filter's reach, in box sides
 _STIFFNESS, _GROWTH = 0.005 * SIDE**2, 3.0  # ADMM's penalty, and its growth at each step
 _ITERATIONS = 2
@@ -30,6 +30,8 @@ def _label() -> np.ndarray:
 
 class TemplateCue(Cue):
     """Solved by a few ADMM steps, after Galoogahi et al.'s background-aware filter."""
+
+    identifies = True
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)

@@ -10,6 +10,7 @@ import numpy as np
 
 from colorpf_ros.compute.compiled import is_cacheable, on_first_compile
 from colorpf_ros.compute.workers import available_cores
+from colorpf_ros.filter.motion import turned
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.settings import Settings
 from colorpf_ros.tracker import Tracker
@@ -58,6 +59,7 @@ def _exercise(settings: Settings) -> None:
     tracker.add_picture(scene[24:, 40:])
     for frame in (scene, scene // 2, changed, np.zeros(scene.shape[:2], np.uint8)):
         tracker.update(frame)
+    turned(np.ones((1, 4)), 1.0, 0.0, 0.0)  # whether the scene turns a target is chance
 
 
 if __name__ == "__main__":

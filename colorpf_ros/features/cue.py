@@ -1,5 +1,6 @@
 """What every cue provides."""
 
+import copy
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.loops import upto
+from colorpf_ros.compute.workers import Workers
 from colorpf_ros.features.search_region import SearchRegion
 from colorpf_ros.settings import Settings
 
@@ -15,6 +17,7 @@ class Cue(ABC):
     """One kind of evidence about one part of a target. `settings` may be replaced between frames."""
 
     trust = 1.0  # its say in the confidence, against the other cues'
+    identifies = False  # such a cue is seldom fooled by other things, and so has the last word in an audit
     sizes_only = False  # such a cue observes once the place is known, and ignores where the boxes are
 
     def __init__(self, settings: Settings) -> None:
@@ -32,11 +35,20 @@ class Cue(ABC):
     def learn(self, region: SearchRegion, rate: float) -> None:
         """Blend in the view just observed, where `region.box` is the target. The first call takes it whole."""
 
+    def copy(self) -> "Cue":
+        """One that has learnt the same and goes on by itself. It must observe before it scores."""
+        unlearnt = [value for value in vars(self).values() if isinstance(value, (SearchRegion, Workers))]
+        return copy.deepcopy(self, {id(self.settings): self.settings, **dict.fromkeys(map(id, unlearnt))})
+
     def match(self, box: Box) -> float:
         """How much the box looks like the target: about 0 for anything else, and up to about 1."""
         value = np.zeros(1)
         self.score(np.array([box]), 1.0, value)
         return float(value[0])
+
+    def turned(self) -> float:
+        """By how many radians the target in the last observation seems turned, for a cue that can tell."""
+        return 0.0
 
     def peaks(self) -> list[tuple[float, float]]:
         """Centres worth a visit from some particles, for a cue whose optimum is narrow."""

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import UNCHANGED, Frame
+from colorpf_ros.base.turn import Turn, UprightFrame, source_pixels
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.lanes import load_word, prefetch
 from colorpf_ros.compute.loops import upto
@@ -48,6 +51,10 @@ class Mask(NamedTuple):
         _nearest(self.pixels, *(value * self.scale for value in grid), values)
         return values
 
+    def upright(self, turn: Turn) -> Mask:
+        matrix = cv2.getRotationMatrix2D((turn.x * self.scale, turn.y * self.scale), math.degrees(turn.angle), 1)
+        return Mask(cv2.warpAffine(self.pixels, matrix, self.pixels.shape[::-1], flags=cv2.INTER_NEAREST), self.scale)
+
     def share(self, box: Box) -> float:
         """How much of a box moves."""
         return np.count_nonzero(self.over(Grid.over(box, 16, 16), 16, 16)) / 16**2
@@ -63,13 +70,15 @@ class SearchRegion:
     """`span` stays as it was for the first view, so the target always fills the same part of the window."""
 
     def __init__(
-        self, frame: Frame, box: Box, span: tuple[float, float], workers: Workers = SERIAL, moving: Mask | None = None
+        self, frame: Frame, box: Box, span: tuple[float, float], workers: Workers = SERIAL, moving: Mask | None = None,
+        is_grey: bool = False,
     ) -> None:
         self.frame = frame
         self.box = box
         self.span = span
         self.workers = workers
         self.moving = moving
+        self.is_grey = is_grey  # then so is every frame that these cues see
         self.colour_map: np.ndarray | None = None  # left by the contrast cue
         self._window: tuple[np.ndarray, Grid] | None = None
 
@@ -85,7 +94,12 @@ def sample(frame: Frame, region: Box, columns: int, rows: int) -> tuple[np.ndarr
     x, y, w, h = region
     grid = Grid.over(region, columns, rows)
     planes = np.empty((3, rows, columns), np.float32)
-    _sample(frame.pixels(x, y, x + w, y + h), *grid, planes)
+    if isinstance(frame, UprightFrame):
+        turn = frame.turn
+        axes = math.cos(turn.angle), math.sin(turn.angle)
+        _sample_turned(source_pixels(frame.source, turn, region), *turn.point(x, y), *grid[2:], *axes, planes)
+    else:
+        _sample(frame.pixels(x, y, x + w, y + h), *grid, planes)
     if frame.gains != UNCHANGED:
         _relight(planes, *frame.gains)
     return planes, grid
@@ -143,6 +157,45 @@ def _sample(pixels: np.ndarray, left: float, top: float, step_x: float, step_y: 
         for plane in range(3):
             for x in upto(columns):
                 planes[plane, y, x] = _blend(words, x, 8 * plane, across[x], down)
+
+
+@kernel
+def _sample_turned(
+    pixels: np.ndarray, left: float, top: float, step_x: float, step_y: float, cos: float, sin: float,
+    planes: np.ndarray,
+) -> None:
+    """As `_sample`, on a grid turned about its corner. Each sample has taps of its own."""
+    height, width, _ = pixels.shape
+    _, rows, columns = planes.shape
+    taps, shares = np.empty((4, columns), np.int32), np.empty((2, columns), np.float32)
+    words = np.empty((4, columns), np.int32)
+    wide, high = abs(cos) * step_x + abs(sin) * step_y, abs(sin) * step_x + abs(cos) * step_y
+    gap_x, gap_y = np.int32(min(max(wide / 2, 1.0), width)), np.int32(min(max(high / 2, 1.0), height))
+    along_x, along_y = np.float32(cos * step_x), np.float32(sin * step_x)
+    last_x, last_y, stride = np.int32(width - 1), np.int32(height - 1), np.int32(3 * width)
+    zero, last_word = np.float32(0), np.int32(pixels.size - 4)
+    for y in range(rows):
+        start_x = np.float32(left + along_x / 2 - sin * step_y * (y + 0.5) - gap_x / 2)
+        start_y = np.float32(top + along_y / 2 + cos * step_y * (y + 0.5) - gap_y / 2)
+        for x in upto(columns):
+            at_x = min(max(start_x + np.float32(np.int32(x)) * along_x, zero), np.float32(last_x))
+            at_y = min(max(start_y + np.float32(np.int32(x)) * along_y, zero), np.float32(last_y))
+            x0, y0 = np.int32(at_x), np.int32(at_y)
+            x1, y1 = min(np.int32(x0 + gap_x), last_x), min(np.int32(y0 + gap_y), last_y)
+            shares[0, x] = at_x - np.float32(x0) if gap_x == 1 else np.float32(0.5)
+            shares[1, x] = at_y - np.float32(y0) if gap_y == 1 else np.float32(0.5)
+            taps[0, x], taps[1, x] = y0 * stride + 3 * x0, y0 * stride + 3 * x1
+            taps[2, x], taps[3, x] = y1 * stride + 3 * x0, y1 * stride + 3 * x1
+        for tap in range(4):
+            for x in upto(columns):
+                at = taps[tap, x]
+                if at <= last_word:
+                    words[tap, x] = load_word(pixels, at)
+                else:  # the picture's last pixel has no fourth byte
+                    words[tap, x] = pixels[-1, -1, 0] + pixels[-1, -1, 1] * 256 + pixels[-1, -1, 2] * 65536
+        for plane in range(3):
+            for x in upto(columns):
+                planes[plane, y, x] = _blend(words, x, 8 * plane, shares[0, x], shares[1, x])
 
 
 @kernel

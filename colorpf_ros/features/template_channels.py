@@ -1,4 +1,4 @@
-"""The template's features: in 32x32 cells, edge orientations, brightness, two chromas and the colour map.
+"""The template's features: in 32x32 cells, edge orientations, brightness, two chromas, the colour map and hues.
 
 Orientations have no sign, because a target's outline flips with the background behind it.
 """
@@ -14,15 +14,17 @@ from colorpf_ros.features.gradients import direction_table, fill_brightness
 from colorpf_ros.features.search_region import WINDOW
 
 CELL = WINDOW // SIDE
-_ORIENTATIONS = 6
-_CHANNELS = _ORIENTATIONS + 4
+_ORIENTATIONS = _HUES = 6
+_FIRST_HUE = _ORIENTATIONS + 4
+_CHANNELS = _FIRST_HUE + _HUES
+_HUE_AXES = np.array([f(np.arange(_HUES) * 2 * np.pi / _HUES) for f in (np.cos, np.sin)], np.float32)
 _STRIPS = WINDOW // lanes.WIDTH
 _TABLE = direction_table(2 * _ORIENTATIONS)
 _IS_GRADIENT = lanes.constant([1] * _ORIENTATIONS)
-_GAINS = lanes.constant([0] * _ORIENTATIONS + [0.8, 6, 6, 1.1])
+_GAINS = lanes.constant([0] * _ORIENTATIONS + [0.6, 2, 2, 1] + [1.1] * _HUES)
 _TAPER = np.hanning(SIDE + 2)[1:-1].astype(np.float32)
 _NO_MAP = np.zeros((WINDOW, WINDOW), np.float32)
-_FLOOR = 0.015  # gradients weaker than this are noise, and are not scaled up
+_FLOOR = 0.025  # gradients weaker than this are noise, and are not scaled up
 _CLIP = 0.42  # so that one hard edge cannot outvote the rest
 
 
@@ -44,7 +46,7 @@ def _pool(planes: np.ndarray, colour_map: np.ndarray, table: np.ndarray, cells: 
     stride = WINDOW + 2
     brightness = np.empty((stride, stride), np.float32)
     fill_brightness(planes, brightness)
-    strip, votes = np.empty((7 * WINDOW, 16), np.float32), np.empty((WINDOW, 16), np.float32)
+    strip, votes = np.empty((9 * WINDOW, 16), np.float32), np.empty((WINDOW, 16), np.float32)
     rows = np.empty((_CHANNELS * SIDE, WINDOW), np.float32)
     for column in range(_STRIPS):
         for y in range(WINDOW):
@@ -56,9 +58,13 @@ def _pool(planes: np.ndarray, colour_map: np.ndarray, table: np.ndarray, cells: 
             lanes.store(strip, WINDOW + y, dy)
             lanes.store(strip, 2 * WINDOW + y, lanes.sqrt(dx * dx + dy * dy) * table[2, 0])
             lanes.store(strip, 3 * WINDOW + y, grey)
-            lanes.store(strip, 4 * WINDOW + y, lanes.load(planes, 2 * plane + at) - lanes.load(planes, plane + at))
-            lanes.store(strip, 5 * WINDOW + y, lanes.load(planes, at) - grey)
+            u, v = lanes.load(planes, 2 * plane + at) - lanes.load(planes, plane + at), lanes.load(planes, at) - grey
+            lanes.store(strip, 4 * WINDOW + y, u)
+            lanes.store(strip, 5 * WINDOW + y, v)
             lanes.store(strip, 6 * WINDOW + y, lanes.load(colour_map, at))
+            gain = lanes.splat(1) / (lanes.sqrt(u * u + v * v) + grey * 0.15 + 0.02)  # so that shade keeps a hue
+            lanes.store(strip, 7 * WINDOW + y, u * gain)
+            lanes.store(strip, 8 * WINDOW + y, v * gain)
         for channel in range(_CHANNELS):
             source, first = strip, (channel - _ORIENTATIONS + 3) * WINDOW
             if channel < _ORIENTATIONS:
@@ -66,13 +72,17 @@ def _pool(planes: np.ndarray, colour_map: np.ndarray, table: np.ndarray, cells: 
                 for y in range(WINDOW):
                     along = lanes.absolute(lanes.load(strip, y) * cos + lanes.load(strip, WINDOW + y) * sin)
                     lanes.store(votes, y, lanes.maximum(along - lanes.load(strip, 2 * WINDOW + y), 0))
+            elif channel >= _FIRST_HUE:
+                source, first = votes, 0
+                cos, sin = _HUE_AXES[0, channel - _FIRST_HUE], _HUE_AXES[1, channel - _FIRST_HUE]
+                for y in range(WINDOW):
+                    along = lanes.load(strip, 7 * WINDOW + y) * cos + lanes.load(strip, 8 * WINDOW + y) * sin
+                    lanes.store(votes, y, lanes.maximum(along, 0))
             for cell in range(SIDE):
                 y = first + CELL * cell
                 above, below = lanes.load(source, y - (cell > 0)), lanes.load(source, y + 2 + (cell < SIDE - 1))
                 a, b, c = lanes.load(source, y), lanes.load(source, y + 1), lanes.load(source, y + 2)
                 lanes.store(rows, (channel * SIDE + cell) * _STRIPS + column, _tent(above, a, b, c, below))
-    for cell in range(SIDE * SIDE):
-        lanes.store(cells, cell, 0)
     for y in range(SIDE):
         for channel in range(_CHANNELS):
             row = channel * SIDE + y

@@ -24,6 +24,8 @@ _BUDGET = _TILE * _TILE  # places a frame
 _OVERHEAD = 1200  # what starting a tile costs, in places
 _PEAKS_A_TILE = 8
 _COLOUR_WEIGHT = 1.0
+_BESIDE = 2.5  # in target sizes
+_NEARLY = 0.7
 
 
 class ProposalGenerator:
@@ -48,17 +50,17 @@ class ProposalGenerator:
         self._thumbnail = self._thumbnail or RunningAverage(thumbnail)
         self._thumbnail.blend(thumbnail, share, self._colours.settings.memory)
 
-    def propose(self, frame: Frame, sizes: Sequence[tuple[float, float]]) -> list[tuple[float, Box]]:
+    def propose(self, frame: Frame, sizes: Sequence[tuple[float, float]], effort: float) -> list[tuple[float, Box]]:
         """Places of these (w, h) with their scores, best first."""
         found: list[tuple[float, Box]] = []
-        budget = _BUDGET
+        budget = whole = _BUDGET * effort
         for _ in sizes:
             which = self._turn % len(sizes)
             step_x, step_y = (max(side / _INNER, 1.0) for side in sizes[which])
             columns, rows = math.ceil(frame.width / step_x), math.ceil(frame.height / step_y)
             across, down = math.ceil(columns / _TILE), math.ceil(rows / _TILE)
             columns, rows = math.ceil(columns / across), math.ceil(rows / down)
-            if budget < _BUDGET and columns * rows + _OVERHEAD > budget:
+            if budget < whole and columns * rows + _OVERHEAD > budget:
                 break
             budget -= columns * rows + _OVERHEAD
             self._turn += 1
@@ -68,6 +70,15 @@ class ProposalGenerator:
                 found.append((score, boxes.around(left + x * step_x, top + y * step_y, *sizes[which])))
         return sorted(found, reverse=True)
 
+    def beside(self, frame: Frame, target: Box) -> list[Box]:
+        """Places near the target that score nearly as well as the best there, which is usually the target."""
+        step_x, step_y = (max(side / _INNER, 1.0) for side in target[2:])
+        columns, rows = (min(int(2 * _BESIDE * boxes.size(target) / step), _TILE) + 1 for step in (step_x, step_y))
+        left, top, _, _ = boxes.around(*boxes.centre(target), columns * step_x, rows * step_y)
+        peaks = self._scan(frame, left, top, step_x, step_y, columns, rows)
+        good = [(x, y) for score, x, y in peaks if score > _NEARLY * peaks[0][0]]
+        return [boxes.around(left + x * step_x, top + y * step_y, *target[2:]) for x, y in good]
+
     def _scan(
         self, frame: Frame, left: float, top: float, step_x: float, step_y: float, columns: int, rows: int
     ) -> list[list[float]]:
@@ -75,9 +86,8 @@ class ProposalGenerator:
         wide, high = columns + _SIDE, rows + _SIDE
         region = left - _SIDE / 2 * step_x, top - _SIDE / 2 * step_y, wide * step_x, high * step_y
         planes, _ = sample(frame, region, wide, high)
-        colour_map, integral = np.empty((high, wide), np.float32), np.zeros((high + 1, wide + 1), np.float32)
-        project(planes, self._colours.probabilities, np.empty((high, wide), np.uint16), colour_map)
-        integrate(colour_map, integral)
+        integral = np.zeros((high + 1, wide + 1), np.float32)
+        integrate(project(planes, self._colours.probabilities), integral)
         peaks = np.empty((_PEAKS_A_TILE, 3))
         count = _best_places(planes, self._thumbnail.value, integral, _COLOUR_WEIGHT, peaks)
         return peaks[:count].tolist()

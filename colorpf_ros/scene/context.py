@@ -1,9 +1,10 @@
 """What all targets share about one frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.turn import Pose
 from colorpf_ros.compute.workers import SERIAL, Workers
 from colorpf_ros.features.search_region import Mask
 from colorpf_ros.scene.ego_motion import STILL, Shift
@@ -20,6 +21,12 @@ class FrameContext:
     moving: Mask | None = None
     workers: Workers = SERIAL
     is_grey: bool = False
+
+    def upright(self, pose: Pose) -> "FrameContext":
+        """The same, turned so that the pose's box is upright."""
+        if not pose.angle:
+            return self
+        return replace(self, frame=pose.view(self.frame), moving=self.moving and self.moving.upright(pose.turn))
 
 
 class Stopwatch:

@@ -1,6 +1,8 @@
 """The cues of one part of a target, fused."""
 
+import copy
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +17,19 @@ _FIRST_VIEW_FLATTERY = 0.8  # a model matches the view it was learnt from better
 _SETTLING = 0.03  # how fast the usual match follows the present one
 _SOME_MOTION = 0.15  # share of a box that must be foreground for the mask to be believed
 # The usual match is drawn part of the way to a typical one, or a track that slid onto clutter would grow content.
-_TYPICAL, _SCEPTICISM = 0.45, 0.3
+_TYPICAL, _TYPICAL_IDENTITY, _SCEPTICISM = 0.45, 0.55, 0.4
 _OFF_CENTRE = 0.3  # in target sizes; farther out, the window's taper would lower the match
+
+
+class Likeness(NamedTuple):
+    """A match as a share of the usual one: by all cues, and by those alone that can identify the target."""
+
+    confidence: float
+    identity: float
+
+    @property
+    def least(self) -> float:
+        return min(self)
 
 
 def active_cues(settings: Settings) -> list[str]:
@@ -26,15 +39,18 @@ def active_cues(settings: Settings) -> list[str]:
 class AppearanceModel:
     """Confidence is the present match as a share of the usual one, so easy and hard targets get one scale."""
 
-    def __init__(self, settings: Settings, box: Box) -> None:
+    def __init__(self, settings: Settings, box: Box, is_grey: bool = False) -> None:
+        self._is_grey = is_grey
         self._cues = {name: CUES[name](settings) for name in active_cues(settings)}
         self._span = window_span(box)
-        self._usual = self._match = 0.0
+        self.aspect = box[2] / box[3]
+        self._usual = self._match = Likeness(0.0, 0.0)
         self._lessons = 0
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
         """Take new weights and rates for the same cues."""
+        self._settings = settings
         self._weighted: list[tuple[Cue, float]] = []
         self._rates = []
         for name, cue in self._cues.items():
@@ -42,7 +58,13 @@ class AppearanceModel:
             group = getattr(settings, name)
             self._weighted.append((cue, group.weight))
             self._rates.append(group.learning_rate)
-        self._trust = sum(cue.trust for cue in self._cues.values())
+        self._judges = [cue for cue in self._cues.values() if cue.trust]
+
+    def copy(self) -> "AppearanceModel":
+        twin = copy.copy(self)
+        twin._cues = {name: cue.copy() for name, cue in self._cues.items()}
+        twin.configure(self._settings)
+        return twin
 
     def observe(self, context: FrameContext, box: Box, candidates: np.ndarray, sizing: bool) -> None:
         """Let either the cues that locate or those that size read the frame round `box`."""
@@ -63,17 +85,32 @@ class AppearanceModel:
     def peaks(self) -> list[tuple[float, float]]:
         return [peak for cue in self._cues.values() for peak in cue.peaks()]
 
-    def confidence(self, context: FrameContext, box: Box) -> float:
+    def turned(self) -> float:
+        return sum(cue.turned() for cue in self._cues.values())
+
+    def likeness(self, context: FrameContext, box: Box) -> Likeness:
         """How well a box near the last observation matches: 1 is as well as usual."""
         if boxes.distance(box, self._observed) > _OFF_CENTRE * boxes.size(box):
-            self._inspect(context, box, [cue for cue in self._cues.values() if cue.trust])
+            self._inspect(context, box, self._judges)
         self._match = self._matched(box)
-        return max(self._match, 0.0) / (self._usual + _SCEPTICISM * (_TYPICAL - self._usual))
+        confidence, identity = (
+            max(match, 0.0) / (usual + _SCEPTICISM * (typical - usual))
+            for match, usual, typical in zip(self._match, self._usual, (_TYPICAL, _TYPICAL_IDENTITY), strict=True)
+        )
+        return Likeness(confidence, identity if any(cue.identifies for cue in self._judges) else confidence)
+
+    def glance(self, context: FrameContext, box: Box, reach: float) -> tuple[Box, Likeness]:
+        """The best box of this size within `reach` target sizes, and its likeness. It takes no particles."""
+        self._inspect(context, box, self._judges)
+        places = (boxes.around(x, y, *box[2:]) for x, y in self.peaks())
+        best = next((place for place in places if boxes.distance(place, box) < reach * boxes.size(box)), box)
+        self._observed = best
+        return best, self.likeness(context, best)
 
     def settle(self, pace: float) -> None:
         """Let the usual match follow the last one."""
         self._lessons += 1
-        self._usual += (self._match - self._usual) * max(_SETTLING * pace, 1 / (self._lessons + 2))
+        self._expect(self._match, max(_SETTLING * pace, 1 / (self._lessons + 2)))
 
     def adapt(self, context: FrameContext, box: Box, pace: float) -> None:
         """Learn this view at `pace` times each cue's rate."""
@@ -89,7 +126,10 @@ class AppearanceModel:
         for cue in self._cues.values():
             cue.observe(region, np.array([box]))
             cue.learn(region, share)
-        self._usual += (self._matched(box) * _FIRST_VIEW_FLATTERY - self._usual) * share
+        self._expect([match * _FIRST_VIEW_FLATTERY for match in self._matched(box)], share)
+
+    def _expect(self, matches: Iterable[float], share: float) -> None:
+        self._usual = Likeness(*(old + (new - old) * share for old, new in zip(self._usual, matches, strict=True)))
 
     def _inspect(self, context: FrameContext, box: Box, cues: Iterable[Cue]) -> SearchRegion:
         region, only = self._region(context, box), np.array([box])
@@ -97,11 +137,15 @@ class AppearanceModel:
             cue.observe(region, only)
         return region
 
-    def _matched(self, box: Box) -> float:
-        return sum(cue.trust * cue.match(box) for cue in self._cues.values() if cue.trust) / self._trust
+    def _matched(self, box: Box) -> Likeness:
+        total = trust = identity = 0.0
+        for cue in self._judges:
+            match = cue.match(box)
+            total, trust, identity = total + cue.trust * match, trust + cue.trust, identity + cue.identifies * match
+        return Likeness(total / trust, identity)
 
     def _region(self, context: FrameContext, box: Box) -> SearchRegion:
         moving = context.moving
         if moving is not None and moving.share(box) < _SOME_MOTION:
             moving = None
-        return SearchRegion(context.frame, box, self._span, context.workers, moving)
+        return SearchRegion(context.frame, box, self._span, context.workers, moving, self._is_grey)

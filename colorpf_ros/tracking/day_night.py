@@ -29,12 +29,12 @@ class DayNightModels:
         return False in self._models or bool(self._keyframes)
 
     def start(self, frame: Frame, box: Box) -> None:
-        self._models = {self.is_grey: TargetModel(self._settings, frame, box, [Keyframe.capture(frame, box)])}
+        keyframes = [Keyframe.capture(frame, box)]
+        self._models = {self.is_grey: TargetModel(self._settings, frame, box, keyframes, self.is_grey)}
 
     def current(self, frame: Frame) -> TargetModel:
         if self.is_grey not in self._models:
-            keyframes = [each.in_grey() if self.is_grey else each for each in self.keyframes]
-            self._models[self.is_grey] = TargetModel.from_keyframes(self._settings, keyframes, frame)
+            self._models[self.is_grey] = TargetModel.from_keyframes(self._settings, self.keyframes, frame, self.is_grey)
         return self._models[self.is_grey]
 
     def switch(self, frame: Frame, afresh: bool) -> TargetModel:

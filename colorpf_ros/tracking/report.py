@@ -1,9 +1,12 @@
 """Builds the Track that describes a target after a frame."""
 
+import cmath
+
 import numpy as np
 
 from colorpf_ros.base import boxes
-from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.turn import Pose
+from colorpf_ros.filter.motion import turned
 from colorpf_ros.track import Part, Status, Track
 from colorpf_ros.tracking.hypothesis import Hypothesis
 from colorpf_ros.tracking.status import StatusMachine
@@ -19,11 +22,15 @@ def unseen(name: str, picture: tuple[int, int]) -> Track:
 
 
 def seen(
-    name: str, box: Box, state: StatusMachine, velocity: tuple[float, float], hypothesis: Hypothesis,
+    name: str, pose: Pose, state: StatusMachine, velocity: tuple[float, float], hypothesis: Hypothesis,
     picture: tuple[int, int],
 ) -> Track:
     settings, status, confidence = hypothesis.settings, state.status, min(state.confidence, 1.0)
-    xx, xy, yy = hypothesis.covariance
+    box, hypothesis = pose.bounds, hypothesis.shown
+    turn, (xx, xy, yy) = hypothesis.turn, hypothesis.covariance
+    if turn.angle:
+        half_gap, mean = complex((xx - yy) / 2, xy) * cmath.rect(1, 2 * turn.angle), (xx + yy) / 2
+        xx, xy, yy = mean + half_gap.real, half_gap.imag, mean - half_gap.real
     # Sharp likelihoods bunch the particles far tighter than the box is right.
     floor = (_BOX_ERROR / max(confidence, _LEAST_CONFIDENCE)) ** 2 + state.missing * settings.motion.noise**2
     floor *= boxes.size(box) ** 2
@@ -37,12 +44,17 @@ def seen(
         particles = np.concatenate([each.boxes for each in sets])
         weights = np.concatenate([each.weights for each in sets]) / len(sets)
         effective_size = sum(each.effective_size for each in sets)
+        places = (Pose(turn.box(part), turn.angle).bounds for part in hypothesis.part_boxes)
         parts = tuple(
-            Part(part, place, each >= settings.parts.visible, min(each, 1.0))
-            for part, place, each in zip(hypothesis.graph.names, hypothesis.part_boxes, hypothesis.confidences)
+            Part(part, place, each.confidence >= settings.parts.visible, min(each.confidence, 1.0))
+            for part, place, each in zip(hypothesis.graph.names, places, hypothesis.likenesses, strict=True)
         )
-    edges = hypothesis.graph.edges
-    return Track(name, box, confidence, status, covariance, velocity, particles, weights, effective_size, parts, edges)
+    if turn.angle:
+        particles = turned(particles, *turn[:3])
+    return Track(
+        name, box, confidence, status, covariance, velocity, particles, weights, effective_size, parts,
+        hypothesis.graph.edges, pose.angle, pose.box[2:],
+    )
 
 
 def _anywhere(picture: tuple[int, int]) -> np.ndarray:

@@ -11,7 +11,7 @@ from colorpf_ros.track import Status
 
 SURE = 0.75  # the confidence at which learning runs at full pace
 _DOUBTFUL = 0.7  # under this, the frame is searched for something better
-_BETTER = 0.25  # by how much a place elsewhere must beat one that is still being tracked
+_TENTATIVE = 0.8  # share of recovery.keep down to which an occluded target is still followed and learnt
 _GLIMPSE = 0.7  # share of recovery.keep at which a missing target's box still follows the match
 _NEARBY_REGAIN = 0.5  # how far the bar for a missing target's own place rises from recovery.keep to recovery.regain
 _WIDENING, _MOST_WIDENINGS = 0.3, 5.0  # of the motion noise, for each frame missing
@@ -43,13 +43,14 @@ class StatusMachine:
         return keep + (self.recovery.regain - keep) * _NEARBY_REGAIN * waited
 
     @property
-    def needed_elsewhere(self) -> float:
-        regain = self.recovery.regain
-        return max(regain, self.confidence + _BETTER) if self.status is Status.TRACKING else regain
-
-    @property
     def wants_search(self) -> bool:
         return self.recovery.enabled and (self.missing > 0 or self.confidence < _DOUBTFUL)
+
+    @property
+    def is_followed(self) -> bool:
+        """A true change of looks dips under recovery.keep too. If it was not one, the audit undoes what is learnt."""
+        tentative = self.status is Status.OCCLUDED and self.confidence >= _TENTATIVE * self.recovery.keep
+        return tentative or self.status is Status.TRACKING or not self.recovery.enabled
 
     @property
     def is_glimpsed(self) -> bool:
@@ -61,5 +62,6 @@ class StatusMachine:
         return 1 + _WIDENING * min(self.missing, _MOST_WIDENINGS) if self.recovery.enabled else 1.0
 
     def sureness(self, confidence: float) -> float:
-        """The pace of learning from a view: 0 or less at recovery.keep, and at most 1."""
-        return min((confidence - self.recovery.keep) / max(SURE - self.recovery.keep, 0.05), 1.0)
+        """The pace of learning from a view: 0 or less where following ends, and at most 1."""
+        floor = self.recovery.keep * (_TENTATIVE if self.recovery.enabled else 1.0)
+        return min((confidence - floor) / max(SURE - floor, 0.05), 1.0)

@@ -1,4 +1,4 @@
-"""All that has been learnt of one target: its keyframes, each part's appearance model, and what the search goes by."""
+"""All that has been learnt of one target: its keyframes, its appearance models, and what the search goes by."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.turn import Pose
 from colorpf_ros.filter.part_graph import WHOLE, PartGraph, custom_graph, grid_graph
 from colorpf_ros.recovery.search import Search
 from colorpf_ros.scene.context import FrameContext
@@ -34,34 +35,53 @@ def needs_relearning(old: Settings, new: Settings) -> bool:
 
 
 class TargetModel:
-    def __init__(self, settings: Settings, frame: Frame, box: Box, keyframes: Sequence[Keyframe]) -> None:
+    """`whole` adapts all the time. `trusted` is how it stood at its last good audit, and `first` at the start."""
+
+    def __init__(
+        self, settings: Settings, frame: Frame, box: Box, keyframes: Sequence[Keyframe], is_grey: bool
+    ) -> None:
         """Learn the first view, which is `box` in `frame`."""
         self.keyframes = list(keyframes)
         self.graph = graph_for(settings, box)
-        places = range(len(self.graph.places))
-        self.appearances = [AppearanceModel(settings, self.graph.part_box(index, box)) for index in places]
+        self.whole = self.trusted = AppearanceModel(settings, box, is_grey)
+        places = range(len(self.graph.places) if self.graph.edges else 0)
+        self.parts = [AppearanceModel(settings, self.graph.part_box(index, box), is_grey) for index in places]
         self.search = Search(settings)
-        self.teach(frame, box, 1.0)
+        self.teach(frame, Pose(box), 1.0)
+        self.first = self.trusted
 
     @classmethod
-    def from_keyframes(cls, settings: Settings, keyframes: Sequence[Keyframe], scene: Frame) -> TargetModel:
-        model = cls(settings, keyframes[0].as_frame(scene), keyframes[0].box, keyframes)
+    def from_keyframes(
+        cls, settings: Settings, keyframes: Sequence[Keyframe], scene: Frame, is_grey: bool
+    ) -> TargetModel:
+        keyframes = [each.in_grey() if is_grey else each for each in keyframes]
+        model = cls(settings, keyframes[0].as_frame(scene), keyframes[0].box, keyframes, is_grey)
         for keyframe in keyframes[1:]:
-            model.teach(keyframe.as_frame(scene), keyframe.box)
+            model.teach(keyframe.as_frame(scene), Pose(keyframe.box))
         return model
 
     def configure(self, settings: Settings) -> None:
-        for appearance in self.appearances:
+        for appearance in self.whole, self.trusted, self.first, *self.parts:
             appearance.configure(settings)
 
-    def teach(self, frame: Frame, box: Box, share: float = _VIEW_SHARE) -> None:
-        """Learn a box that is known to be the target."""
-        for index, appearance in enumerate(self.appearances):
-            appearance.teach(FrameContext(frame), self.graph.part_box(index, box), share)
-        self.search.proposals.learn(frame, box, share)
+    def teach(self, frame: Frame, pose: Pose, share: float = _VIEW_SHARE) -> None:
+        """Learn a view that is known to be the target."""
+        view = FrameContext(pose.view(frame))
+        self.whole.teach(view, pose.box, share)
+        for index, appearance in enumerate(self.parts):
+            appearance.teach(view, self.graph.part_box(index, pose.box), share)
+        self._trust(frame, pose, share)
 
-    def remember(self, frame: Frame, box: Box) -> None:
-        """Keep this view beside the first one and a few recent ones."""
-        first, *recent = *self.keyframes, Keyframe.capture(frame, box)
+    def remember(self, frame: Frame, pose: Pose) -> None:
+        """Trust what has been learnt, and keep this view beside the first one and a few recent ones."""
+        first, *recent = *self.keyframes, Keyframe.capture(pose.view(frame), pose.box)
         self.keyframes = [first, *recent[-_RECENT_KEYFRAMES:]]
-        self.search.proposals.learn(frame, box, _VIEW_SHARE)
+        self._trust(frame, pose, _VIEW_SHARE)
+
+    def roll_back(self, to: AppearanceModel) -> None:
+        if to is not self.whole:
+            self.whole = to.copy()
+
+    def _trust(self, frame: Frame, pose: Pose, share: float) -> None:
+        self.trusted = self.whole.copy()
+        self.search.proposals.learn(frame, pose.bounds, share)

@@ -1,0 +1,37 @@
+"""The odds that a place holds the missing target: a logistic model, fitted by scripts/fit_verification.py."""
+
+import math
+from typing import NamedTuple
+
+
+class Evidence(NamedTuple):
+    confidence: float  # the match of all cues, as a share of the usual one
+    identity: float  # the same for the template alone
+    by_first_view: float  # 1 if the match is with the first model, which has had no practice and so scores lower
+    recency: float  # 1 for a target that has only just gone, falling to 0
+    leap: float  # recency times the distance from where it went, which rises from 0 to 1
+    inside: float  # the share of the box that is in the picture
+
+
+BIAS = -7.8
+WEIGHTS = Evidence(confidence=3.9, identity=5.4, by_first_view=0.6, recency=2.6, leap=-6.3, inside=1.5)
+_HALF_RECENT = 30.0  # frames
+_HALF_LEAP = 2.0  # target sizes
+_BEST_MATCH = 1.2
+
+
+def evidence(
+    likeness: tuple[float, float], by_first_view: bool, missing: float, away: float, inside: float
+) -> Evidence:
+    """`missing` is in frames, and `away` in target sizes."""
+    recency = _HALF_RECENT / (_HALF_RECENT + missing)
+    confidence, identity = (min(match, _BEST_MATCH) for match in likeness)
+    return Evidence(confidence, identity, float(by_first_view), recency, recency * away / (away + _HALF_LEAP), inside)
+
+
+def log_odds(found: Evidence) -> float:
+    return BIAS + sum(weight * value for weight, value in zip(WEIGHTS, found, strict=True))
+
+
+def certainty(odds: float) -> float:
+    return 1 / (1 + math.exp(-odds))

@@ -1,0 +1,49 @@
+"""Checks what is being followed against the trusted model, which has not learnt it.
+
+The adapting model comes to match whatever the box is on, so its own confidence cannot show a slow slide onto
+something else. These rules need no pixels.
+"""
+
+from enum import Enum, auto
+
+_EVERY = 6  # frames
+_TRUST_EVERY = 12
+_GOOD, _SUSPECT, _FALSE = 0.76, 0.6, 0.25  # in likeness to the trusted model
+_PROBATION = 0.15  # added to the first two after a target is found again, until it passes once
+_FALSE_ON_PROBATION = 0.4
+_PATIENCE, _PATIENCE_ON_PROBATION = 100, 300  # frames, after which a change that nothing contradicts is taken as true
+
+
+class Verdict(Enum):
+    TRUST = auto()
+    WAIT = auto()
+    ROLL_BACK = auto()
+
+
+class Audit:
+    """`score` is the last likeness to the trusted model."""
+
+    def __init__(self, on_probation: bool = False) -> None:
+        self.score = 1.0
+        self.on_probation = on_probation
+        self._untrusted_for = 0
+
+    def is_due(self) -> bool:
+        """Count one frame in which the target is followed."""
+        self._untrusted_for += 1
+        return self._untrusted_for % _EVERY == 0
+
+    @property
+    def is_suspicious(self) -> bool:
+        return self.score < _SUSPECT + _PROBATION * self.on_probation
+
+    def verdict(self, score: float, is_clear_view: bool) -> Verdict:
+        self.score = score
+        if score < (_FALSE_ON_PROBATION if self.on_probation else _FALSE):
+            return Verdict.ROLL_BACK
+        waited = self._untrusted_for > (_PATIENCE_ON_PROBATION if self.on_probation else _PATIENCE)
+        passed = score >= _GOOD + _PROBATION * self.on_probation
+        if is_clear_view and self._untrusted_for >= _TRUST_EVERY and (passed or waited):
+            self.score, self.on_probation, self._untrusted_for = 1.0, False, 0
+            return Verdict.TRUST
+        return Verdict.WAIT
