@@ -35,15 +35,16 @@ ZOOMS = (1 / 3, 3.0, 1.0, 0.5, 2.0)
 def leaving(frames: Iterable[AnnotatedFrame], zoom: float) -> Iterator[AnnotatedFrame]:
     """The target goes out on the right, and comes back on the left at another size."""
     scale = 0.0
-    for index, (picture, seconds, box) in enumerate(frames):
-        if np.isnan(box).any():
+    for index, (picture, seconds, truth) in enumerate(frames):
+        if np.isnan(truth).any():
             return
+        box = tuple(truth)
         scale = scale or 80 / boxes.size(box)
         now = scale * (zoom if index >= 50 else 1.0)
         x, y = 320 + np.interp(index, [15, 35, 49, 50, 70], [0, 600, 600, -600, -100]), 240
         matrix = np.column_stack([np.eye(2) * now, np.array([x, y]) - now * np.array(boxes.centre(box))])
         view = cv2.warpAffine(picture, matrix, (640, 480), borderMode=cv2.BORDER_REPLICATE)
-        yield view, seconds, np.array(boxes.around(x, y, *box[2:] * now))
+        yield view, seconds, np.array(boxes.around(x, y, *truth[2:] * now))
 
 
 def weighed(frames: Iterator[AnnotatedFrame]) -> list[tuple[float, ...]]:
@@ -54,7 +55,8 @@ def weighed(frames: Iterator[AnnotatedFrame]) -> list[tuple[float, ...]]:
 
     def record(lookout: Lookout, context: Any, pose: Pose, *more: Any) -> float:
         odds = weigh(lookout, context, pose, *more)
-        rows.append((*spy.call_args.args[0], 0.0 if np.isnan(truth).any() else boxes.overlap(pose.bounds, truth)))
+        overlap = 0.0 if np.isnan(truth).any() else boxes.overlap(pose.bounds, tuple(truth))
+        rows.append((*spy.call_args.args[0], overlap))
         spy.reset_mock()
         return odds
 

@@ -36,7 +36,7 @@ class ProposalGenerator:
     def __init__(self, settings: Settings) -> None:
         self._colours = ContrastCue(settings)
         self._thumbnail: RunningAverage | None = None
-        self._turn = 0
+        self.scans = 0
         self._tiles: dict[int, int] = {}
 
     def learn(self, frame: Frame, box: Box, share: float) -> None:
@@ -55,7 +55,7 @@ class ProposalGenerator:
         found: list[tuple[float, Box]] = []
         budget = whole = _BUDGET * effort
         for _ in sizes:
-            which = self._turn % len(sizes)
+            which = self.scans % len(sizes)
             step_x, step_y = (max(side / _INNER, 1.0) for side in sizes[which])
             columns, rows = math.ceil(frame.width / step_x), math.ceil(frame.height / step_y)
             across, down = math.ceil(columns / _TILE), math.ceil(rows / _TILE)
@@ -63,7 +63,7 @@ class ProposalGenerator:
             if budget < whole and columns * rows + _OVERHEAD > budget:
                 break
             budget -= columns * rows + _OVERHEAD
-            self._turn += 1
+            self.scans += 1
             tile = self._tiles[which] = (self._tiles.get(which, -1) + 1) % (across * down)
             left, top = tile % across * columns * step_x, tile // across * rows * step_y
             for score, x, y in self._scan(frame, left, top, step_x, step_y, columns, rows):

@@ -44,6 +44,7 @@ class Search:
         self.proposals = ProposalGenerator(settings)
         self.distractors = Distractors()
         self.lead: Candidate | None = None
+        self._convincing_since = 0
         self._rejected: deque[Box] = deque(maxlen=_RECENT)
 
     def survey(self, frame: Frame, target: Box, glance: Glance, everywhere: bool) -> None:
@@ -57,17 +58,21 @@ class Search:
 
     def find(
         self, frame: Frame, sizes: Sequence[tuple[float, float]], taken: Sequence[Box], probe: Probe,
-        least: float, count: int, sift: Glance | None,
+        least: float, count: int, sift: Glance | None, any_size: bool,
     ) -> Candidate | None:
         """Check the lead and new places, `count` in all. The lead is the target once it is `least` certain.
 
-        With `sift`, more places are proposed, and it picks those to check.
+        With `sift`, more places are proposed, and it picks those to check. With `any_size`, a lead waits until every
+        size has had its turn, as a piece of the target may pass for all of it.
         """
         lead, self.lead = self.lead, None
+        if lead is None or certainty(lead.log_odds) < least:
+            self._convincing_since = self.proposals.scans
+        waits = any_size and self.proposals.scans - self._convincing_since < len(sizes)
         if lead and (followed := probe(lead)):
             odds = followed.log_odds + _REMEMBERED * (lead.log_odds - followed.log_odds)
             self.lead = followed._replace(log_odds=odds)
-            if certainty(odds) >= least:
+            if certainty(odds) >= least and not waits:
                 found, self.lead = self.lead, None
                 return found
         avoid = [*taken, lead.pose.bounds] if lead else taken
@@ -79,7 +84,7 @@ class Search:
             places = [box for box, _ in sorted(glimpses, key=lambda glimpse: -glimpse[1])[:count]]
         candidates = [self.lead, *map(probe, places)]
         hopeful = [each for each in candidates if each and each.log_odds > _HOPELESS]
-        self.lead = max(hopeful, key=lambda each: each.log_odds, default=None)
+        self.lead = max(hopeful, key=lambda each: (each.log_odds, boxes.size(each.pose.box)), default=None)
         return None
 
     def _places(

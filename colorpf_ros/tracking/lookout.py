@@ -84,7 +84,7 @@ class Lookout:
             return max(candidates, key=lambda candidate: candidate.log_odds)
 
         sift = partial(_glance, context, model, 0.0) if status is Status.LOST else None
-        return model.search.find(context.frame, sizes, taken, probe, recovery.regain, places, sift)
+        return model.search.find(context.frame, sizes, taken, probe, recovery.regain, places, sift, expected is None)
 
     def probe(self, context: FrameContext, appearance: AppearanceModel, start: Pose) -> tuple[Pose, Likeness]:
         """Run the filter for one frame from a place where the target might be."""

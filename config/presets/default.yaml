@@ -13,5 +13,5 @@
       weight: 40.0        # raise it for a rigid, patterned target
     recovery:
       keep: 0.6           # confidence needed to stay `tracking`
-      regain: 0.7         # confidence needed to take a lost target back
+      regain: 0.7         # certainty needed to take a lost target back
       patience: 10        # frames `occluded` before `lost`

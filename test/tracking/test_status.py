@@ -34,13 +34,20 @@ def test_what_keeps_a_target_is_not_enough_to_take_it_back():
     assert statuses(tracking(), 0.55, 0.1, 0.55, *[0.1] * 5, 0.55, 0.61) == "totooolllt"
 
 
-def test_another_place_must_beat_a_doubtful_target_and_only_reach_regain_for_a_missing_one():
+def test_a_doubtful_or_missing_target_is_searched_for():
     machine = tracking()
     assert not machine.wants_search
     statuses(machine, 0.6)
-    assert machine.wants_search and machine.needed_elsewhere == pytest.approx(0.85)
+    assert machine.wants_search and machine.status is Status.TRACKING
     statuses(machine, 0.49)
-    assert machine.wants_search and machine.needed_elsewhere == 0.7
+    assert machine.wants_search
+
+
+def test_a_match_just_under_keep_is_followed_but_not_claimed_until_the_patience_ends():
+    machine = tracking()
+    assert statuses(machine, 0.45) == "o" and machine.is_followed
+    assert statuses(machine, 0.3) == "o" and not machine.is_followed
+    assert statuses(machine, 0.45, 0.45) == "ol" and not machine.is_followed
 
 
 def test_doubt_grows_to_a_limit_and_ends_when_it_is_seen():
@@ -58,4 +65,5 @@ def test_without_recovery_it_still_reports_but_never_searches_or_spreads():
 
 
 def test_learning_is_paced_by_the_confidence():
-    assert [tracking().sureness(each) for each in (0.5, 0.625, 2.0)] == [0, 0.5, 1]
+    assert [tracking().sureness(each) for each in (0.4, 0.575, 2.0)] == pytest.approx([0, 0.5, 1])
+    assert [tracking(enabled=False).sureness(each) for each in (0.5, 0.625, 2.0)] == [0, 0.5, 1]

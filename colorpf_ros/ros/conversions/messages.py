@@ -1,6 +1,7 @@
 """Tracks, poses and pictures as ROS messages, and detections as boxes."""
 
 import array
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,7 +10,9 @@ import numpy as np
 from geometry_msgs.msg import Point32, PolygonStamped, PoseWithCovarianceStamped, TransformStamped
 from sensor_msgs.msg import CameraInfo, Image
 
+from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.turn import Pose
 from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.conversions.pose import Place
 from colorpf_ros.track import Track
@@ -50,11 +53,12 @@ class DetectionsMessage:
         while len(self._detections) < len(tracks):
             self._detections.append(vision.Detection2D(results=[vision.ObjectHypothesisWithPose()]))
         for detection, track in zip(self._detections, tracks):
-            x, y, w, h = map(float, track.box)
             box, result = detection.bbox, detection.results[0]
             detection.header = header
             detection.id = result.hypothesis.class_id = track.name
-            box.center.position.x, box.center.position.y, box.size_x, box.size_y = x + w / 2, y + h / 2, w, h
+            box.center.position.x, box.center.position.y = map(float, boxes.centre(track.box))
+            box.size_x, box.size_y = map(float, track.size if track.angle else track.box[2:])
+            box.center.theta = 0.0 - track.angle  # vision_msgs counts anticlockwise
             result.hypothesis.score = float(track.confidence)
             if track.name in places or result.pose.pose.position.z:
                 _fill_pose(result.pose, places.get(track.name, _NO_PLACE))
@@ -67,9 +71,12 @@ def detected_boxes(message: Any, unnamed: str) -> dict[str, tuple[Box, float]]:
     """Each detection's box and stamp, under its id, else its class, else `unnamed`. The best of a name wins."""
     found = {}
     for detection in sorted(message.detections, key=lambda each: _best_class(each)[0]):
-        centre, w, h = detection.bbox.center.position, detection.bbox.size_x, detection.bbox.size_y
+        centre, w, h = detection.bbox.center, detection.bbox.size_x, detection.bbox.size_y
+        box = boxes.around(centre.position.x, centre.position.y, w, h)
+        if math.isfinite(centre.theta) and w > 0 and h > 0:
+            box = Pose(box, -centre.theta).bounds
         stamp = seconds(message.header.stamp) or seconds(detection.header.stamp)
-        found[detection.id or _best_class(detection)[1] or unnamed] = (centre.x - w / 2, centre.y - h / 2, w, h), stamp
+        found[detection.id or _best_class(detection)[1] or unnamed] = box, stamp
     names = dict.fromkeys(each.id or _best_class(each)[1] or unnamed for each in message.detections)
     return {name: found[name] for name in names}
 

@@ -1,9 +1,11 @@
 """A target's place in metres, from its box and its real width."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from colorpf_ros.base import boxes
 from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.track import Track
 
@@ -21,12 +23,13 @@ class Place(NamedTuple):
 
 def locate(track: Track, width: float, camera: Camera) -> Place | None:
     """Takes the target to face the image plane. None where the lens model does not hold."""
-    x, y, w, h = track.box
+    (x, y), w = boxes.centre(track.box), track.size[0] if track.angle else track.box[2]
     # Boxes count from a pixel's corner and calibrations from its centre.
-    u, v, span = (np.array([x + w / 2 - 0.5, y + h / 2 - 0.5, w]) + _STEPS).T
-    sides = np.column_stack([np.concatenate([u - span / 2, u + span / 2]), np.tile(v, 2)])
-    left, right = camera.undistorted(sides).reshape(2, -1, 2)
-    apparent = right[:, 0] - left[:, 0]
+    u, v, span = (np.array([x - 0.5, y - 0.5, w]) + _STEPS).T
+    along = np.array([math.cos(track.angle), math.sin(track.angle)])
+    centres, half = np.column_stack([u, v]), np.outer(span / 2, along)
+    left, right = camera.undistorted(np.concatenate([centres - half, centres + half])).reshape(2, -1, 2)
+    apparent = (right - left) @ along
     if not (apparent > 1e-9).all():
         return None
     positions = np.column_stack([(left + right) / 2, np.ones(len(u))]) * (width / apparent)[:, None]

@@ -1,9 +1,11 @@
+import dataclasses
 from types import SimpleNamespace
 
 import cv2
 import numpy as np
 import pytest
 
+from colorpf_ros.base.turn import Pose
 from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.conversions.pose import locate
 from colorpf_ros.track import Status, Track
@@ -79,3 +81,11 @@ def test_a_camera_that_cannot_measure_says_why_and_still_places_markers(given, s
     camera = Camera.of(given, *size)
     assert problem in camera.problem
     assert np.isfinite(camera.behind(np.array([[10.0, 20.0]]), 1.0)).all()
+
+
+@pytest.mark.parametrize("angle", [0.6, -np.pi / 2, 3.0])
+def test_a_turned_target_is_as_far_as_its_own_width_says(angle):
+    camera, upright = Camera.of(info(), 640, 480), track(seen())
+    pose = Pose(upright.box, angle)
+    turned = dataclasses.replace(upright, box=pose.bounds, angle=angle, size=upright.box[2:])
+    assert locate(turned, WIDTH, camera).position == pytest.approx(PLACE, rel=0.03)
