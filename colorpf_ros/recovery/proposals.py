@@ -9,7 +9,7 @@ import numpy as np
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.loops import upto
 from colorpf_ros.cues.contrast import ContrastCue, project
 from colorpf_ros.features.cue import RunningAverage
@@ -26,6 +26,7 @@ _PEAKS_A_TILE = 8
 _COLOUR_WEIGHT = 1.0
 _BESIDE = 2.5  # in target sizes
 _NEARLY = 0.7
+_RIDGE = 0.7
 
 
 class ProposalGenerator:
@@ -93,6 +94,17 @@ class ProposalGenerator:
         return peaks[:count].tolist()
 
 
+@helper
+def _ridge(line: np.ndarray, peak: int) -> tuple[int, int]:
+    """The range that is nearly as high as the peak, and at least as far each way as boxes overlap."""
+    first = last = peak
+    while first > 0 and line[first - 1] > _RIDGE * line[peak]:
+        first -= 1
+    while last < len(line) - 1 and line[last + 1] > _RIDGE * line[peak]:
+        last += 1
+    return max(min(first, peak - _INNER + 1), 0), min(max(last + 1, peak + _INNER), len(line))
+
+
 @kernel
 def _best_places(
     planes: np.ndarray, thumbnail: np.ndarray, colours: np.ndarray, colour_weight: float, peaks: np.ndarray
@@ -130,7 +142,10 @@ def _best_places(
         if best <= 0:
             return rank
         peaks[rank, 0], peaks[rank, 1], peaks[rank, 2] = best, best_x, best_y
-        for y in range(max(best_y - _INNER + 1, 0), min(best_y + _INNER, rows)):
-            for x in range(max(best_x - _INNER + 1, 0), min(best_x + _INNER, columns)):
+        # A pole or a kerb scores alike all along, and would take every peak.
+        top, bottom = _ridge(scores[:, best_x], best_y)
+        left, right = _ridge(scores[best_y], best_x)
+        for y in range(top, bottom):
+            for x in range(left, right):
                 scores[y, x] = 0
     return len(peaks)

@@ -19,6 +19,7 @@ _FAR_SCALES = (1.0, 0.75, 1.33, 0.55, 1.8, 1.0, 0.42, 2.4, 0.32, 3.1, 0.25)
 _SIZE_STEP = 1.25
 _SMALLEST_SIZE = 16.0
 _RECENT = 12  # rejected places that are not checked again
+_RUNNERS_UP = 16
 _SIFTED = 3  # places glanced at for each one that is probed, when the target is lost
 _EFFORT = 2.2  # times the usual share of the frame that is scanned then
 _HOPELESS = -8.0  # in log odds
@@ -46,6 +47,12 @@ class Search:
         self.lead: Candidate | None = None
         self._convincing_since = 0
         self._rejected: deque[Box] = deque(maxlen=_RECENT)
+        self._runners_up: deque[float] = deque(maxlen=_RUNNERS_UP)
+
+    @property
+    def clutter(self) -> float:
+        """The best confidence of the places that lately lost to the lead."""
+        return max(self._runners_up, default=0.0)
 
     def survey(self, frame: Frame, target: Box, glance: Glance, everywhere: bool) -> None:
         """Check one place away from the target: beside it, or anywhere."""
@@ -85,6 +92,8 @@ class Search:
         candidates = [self.lead, *map(probe, places)]
         hopeful = [each for each in candidates if each and each.log_odds > _HOPELESS]
         self.lead = max(hopeful, key=lambda each: (each.log_odds, boxes.size(each.pose.box)), default=None)
+        others = (each for each in hopeful if self.lead and boxes.overlap(each.pose.box, self.lead.pose.box) < 0.1)
+        self._runners_up.extend(each.confidence for each in others)
         return None
 
     def _places(

@@ -12,6 +12,7 @@ from colorpf_ros.compute.compiled import kernel
 _ROWS, _SAMPLES_A_ROW = 16, 48  # each sample sums three pixels
 _CLOSER_ROWS = 48  # to confirm that nothing in the picture has colour
 _QUANTILES = 15
+_LEAST_LEVELS = 6  # distinct ones: those of a plain surface agree whatever changed it
 _DARKEST, _BRIGHTEST = 8, 240  # outside these, a level does not follow the gain
 _LEAST_STEP = 0.08  # in log gain; slower changes are left to learning
 _AGREEMENT = 0.5  # the middle half of the quantiles' steps must lie within this share of the step
@@ -94,12 +95,13 @@ def _steps(before: np.ndarray, now: np.ndarray, steps: np.ndarray) -> int:
         count = 0
         for rank in range(_QUANTILES):
             old, new = before[channel, rank], now[channel, rank]
-            if min(old, new) >= _DARKEST and max(old, new) <= _BRIGHTEST:
+            is_distinct = rank == 0 or old > before[channel, rank - 1] or new > now[channel, rank - 1]
+            if is_distinct and min(old, new) >= _DARKEST and max(old, new) <= _BRIGHTEST:
                 at = count
                 while at and ratios[at - 1] > new / old:
                     ratios[at], at = ratios[at - 1], at - 1
                 ratios[at], count = new / old, count + 1
-        if count >= 3:
+        if count >= _LEAST_LEVELS:
             steps[channel] = np.log(ratios[count // 2])
             spread = np.log(ratios[3 * count // 4] / ratios[count // 4])
             agreed += abs(steps[channel]) > _LEAST_STEP and spread < _AGREEMENT * abs(steps[channel])

@@ -10,7 +10,7 @@ _EVERY = 6  # frames
 _TRUST_EVERY = 12
 _GOOD, _SUSPECT, _FALSE = 0.76, 0.6, 0.25  # in likeness to the trusted model
 _PROBATION = 0.15  # added to the first two after a target is found again, until it passes once
-_FALSE_ON_PROBATION = 0.4
+_FALSE_ON_PROBATION = 0.55
 _PATIENCE, _PATIENCE_ON_PROBATION = 100, 300  # frames, after which a change that nothing contradicts is taken as true
 
 

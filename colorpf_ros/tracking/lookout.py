@@ -20,6 +20,7 @@ from colorpf_ros.tracking.status import StatusMachine
 from colorpf_ros.tracking.target_model import TargetModel
 
 _PROBE_RESIZE = 2.0  # the search gives only rough sizes
+_LEAD_SCALES = (0.88, 1.14)
 _BETTER = 0.2  # by how much a place elsewhere must beat one that is still being tracked
 _SURVEY_EVERY, _SURVEYS_A_ROUND = 4, 3  # frames; one survey in each round is of the whole frame
 _FIRST_SURVEYS = 3  # on the first frames, so that twins are known from the start
@@ -37,14 +38,15 @@ class Lookout:
         self._frames = self._probes = self._leads = 0
 
     def follow_distractors(self, context: FrameContext, model: TargetModel, expected: Pose) -> list[Box]:
-        return model.search.distractors.follow(expected.box, partial(_glance, context, model, expected.angle))
+        return model.search.distractors.follow(expected.box, partial(_glance, context, model.whole, expected.angle))
 
     def survey(self, context: FrameContext, model: TargetModel, pose: Pose) -> None:
         self._frames += 1
         model.search.lead = None
         if self._frames <= _FIRST_SURVEYS or self._frames % _SURVEY_EVERY == 0:
             everywhere = self._frames <= _FIRST_SURVEYS or self._frames % (_SURVEY_EVERY * _SURVEYS_A_ROUND) == 0
-            model.search.survey(context.frame, pose.box, partial(_glance, context, model, pose.angle), everywhere)
+            glance = partial(_glance, context, model.whole, pose.angle)
+            model.search.survey(context.frame, pose.box, glance, everywhere)
 
     def search(
         self, context: FrameContext, model: TargetModel, expected: Pose | None, rivals: Sequence[Box], to_beat: float
@@ -60,6 +62,12 @@ class Lookout:
         elif status is Status.TRACKING:
             starts, taken, places, least = starts[:1], [*rivals, expected.bounds], 1, to_beat + _BETTER
 
+        can_resize = self.settings.shape.weight > 0
+
+        def weighed(pose: Pose, likeness: Likeness, matched: AppearanceModel) -> Candidate:
+            odds = self.log_odds(context, pose, likeness, expected, model, matched)
+            return Candidate(pose, likeness.confidence, odds, matched)
+
         def probe(place: Box | Candidate) -> Candidate | None:
             if isinstance(place, Candidate):
                 appearance, start = place.model, place.pose
@@ -73,17 +81,18 @@ class Lookout:
                 return None
             if expected and likeness.confidence < model.search.distractors.needed(pose.box, expected.box):
                 return None
-            odds = self.log_odds(context, pose, likeness, expected, appearance is model.first)
-            candidates = [Candidate(pose, likeness.confidence, odds, appearance)]
-            if isinstance(place, Candidate) and len(starts) > 1:  # the lead tries each of the other models in turn
+            candidates = [weighed(pose, likeness, appearance)]
+            if isinstance(place, Candidate):  # the lead also tries each of the other models and sizes in turn
                 self._leads += 1
-                other, _ = starts[self._leads % len(starts)]
-                _, likeness = other.glance(context.upright(pose), pose.box, _GLANCE_REACH / 2)
-                odds = self.log_odds(context, pose, likeness, expected, other is model.first)
-                candidates.append(Candidate(pose, likeness.confidence, odds, other))
+                other, scale = starts[self._leads % len(starts)][0], _LEAD_SCALES[self._leads % len(_LEAD_SCALES)]
+                trials = [(other, 1.0)] * (other is not appearance) + [(appearance, scale)] * can_resize
+                for matched, factor in trials:
+                    box = boxes.grown(pose.box, factor, factor)
+                    box, likeness = matched.glance(context.upright(pose), box, _GLANCE_REACH / 2)
+                    candidates.append(weighed(Pose(pose.turn.box(box), pose.angle), likeness, matched))
             return max(candidates, key=lambda candidate: candidate.log_odds)
 
-        sift = partial(_glance, context, model, 0.0) if status is Status.LOST else None
+        sift = partial(_glance, context, model.whole, 0.0) if status is Status.LOST else None
         return model.search.find(context.frame, sizes, taken, probe, recovery.regain, places, sift, expected is None)
 
     def probe(self, context: FrameContext, appearance: AppearanceModel, start: Pose) -> tuple[Pose, Likeness]:
@@ -96,16 +105,19 @@ class Lookout:
         return hypothesis.pose, hypothesis.likeness
 
     def log_odds(
-        self, context: FrameContext, pose: Pose, likeness: Likeness, expected: Pose | None, by_first_view: bool = False
+        self, context: FrameContext, pose: Pose, likeness: Likeness, expected: Pose | None, model: TargetModel,
+        matched: AppearanceModel,
     ) -> float:
-        missing, away = math.inf, 0.0
-        if expected:
+        missing, away, scale = math.inf, 0.0, 1.0
+        if expected and self.sure:
+            scale = boxes.size(pose.box) / boxes.size(self.sure.box)
             missing, away = self._state.missing, boxes.distance(pose.box, expected.box) / boxes.size(expected.box)
-        inside = pose.share_inside(context.frame)
-        return verification.log_odds(verification.evidence(likeness, by_first_view, missing, away, inside))
+        inside, by_first_view = pose.share_inside(context.frame), matched is model.first
+        evidence = verification.evidence(likeness, by_first_view, missing, away, scale, inside, model.search.clutter)
+        return verification.log_odds(evidence)
 
 
-def _glance(context: FrameContext, model: TargetModel, angle: float, box: Box) -> tuple[Box, float]:
+def _glance(context: FrameContext, appearance: AppearanceModel, angle: float, box: Box) -> tuple[Box, float]:
     pose = Pose(box, angle)
-    best, likeness = model.whole.glance(context.upright(pose), box, _GLANCE_REACH)
+    best, likeness = appearance.glance(context.upright(pose), box, _GLANCE_REACH)
     return pose.turn.box(best), likeness.confidence

@@ -169,7 +169,7 @@ class Target:
         self, context: FrameContext, model: TargetModel, hypothesis: Hypothesis, expected: Pose
     ) -> float:
         if self.state.status is Status.LOST:
-            odds = self._lookout.log_odds(context, hypothesis.pose, hypothesis.likeness, expected)
+            odds = self._lookout.log_odds(context, hypothesis.pose, hypothesis.likeness, expected, model, model.whole)
             if certainty(odds) < self.settings.recovery.regain:
                 return math.inf
         return max(self.state.needed_here, model.search.distractors.needed(hypothesis.pose.box, expected.box))
@@ -204,7 +204,7 @@ class Target:
             model.roll_back(found.model)
             if self.pose is None:
                 model.teach(context.frame, found.pose, 0.5)
-            self._lookout.sure = found.pose
+                self._lookout.sure = found.pose
             self._resume(context, found.pose, found.confidence, Audit(on_probation=self.pose is not None))
 
     def _resume(self, context: FrameContext, pose: Pose, confidence: float, audit: Audit) -> None:
