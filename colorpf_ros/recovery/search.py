@@ -20,6 +20,7 @@ _SIZE_STEP = 1.25
 _SMALLEST_SIZE = 16.0
 _RECENT = 12  # rejected places that are not checked again
 _RUNNERS_UP = 16
+_ON_TAKEN, _ON_LEAD = 0.3, 0.6  # the most overlap for a new place. The lead may be only a piece of the target
 _SIFTED = 3  # places glanced at for each one that is probed, when the target is lost
 _EFFORT = 2.2  # times the usual share of the frame that is scanned then
 _HOPELESS = -8.0  # in log odds
@@ -58,7 +59,7 @@ class Search:
         """Check one place away from the target: beside it, or anywhere."""
         if everywhere:
             self.distractors.age()
-            places = self._places(frame, [target[2:]], [boxes.grown(target, 1.5, 1.5)], 1, 0.0)
+            places = self._places(frame, [target[2:]], [(boxes.grown(target, 1.5, 1.5), 0.0)], 1)
         else:
             places = self.proposals.beside(frame, target)
         self.distractors.consider(places, target, glance)
@@ -82,12 +83,12 @@ class Search:
             if certainty(odds) >= least and not waits:
                 found, self.lead = self.lead, None
                 return found
-        avoid = [*taken, lead.pose.bounds] if lead else taken
+        avoid = [(box, _ON_TAKEN) for box in taken] + ([(lead.pose.bounds, _ON_LEAD)] if lead else [])
         count -= bool(lead)
         if sift is None:
-            places = self._places(frame, sizes, avoid, count, 0.3)
+            places = self._places(frame, sizes, avoid, count)
         else:
-            glimpses = map(sift, self._places(frame, sizes, avoid, count * _SIFTED, 0.3, _EFFORT))
+            glimpses = map(sift, self._places(frame, sizes, avoid, count * _SIFTED, _EFFORT))
             places = [box for box, _ in sorted(glimpses, key=lambda glimpse: -glimpse[1])[:count]]
         candidates = [self.lead, *map(probe, places)]
         hopeful = [each for each in candidates if each and each.log_odds > _HOPELESS]
@@ -97,15 +98,16 @@ class Search:
         return None
 
     def _places(
-        self, frame: Frame, sizes: Sequence[tuple[float, float]], avoid: Sequence[Box], count: int, tolerance: float,
+        self, frame: Frame, sizes: Sequence[tuple[float, float]], avoid: Sequence[tuple[Box, float]], count: int,
         effort: float = 1.0,
     ) -> list[Box]:
+        """New places that overlap none of the boxes to `avoid` by more than the share beside it."""
         places: list[Box] = []
         proposals = self.proposals.propose(frame, sizes, effort) if count > 0 else []
         for _, box in proposals:
             if len(places) == count:
                 break
-            free = all(boxes.overlap(box, other) <= tolerance for other in avoid)
+            free = all(boxes.overlap(box, other) <= most for other, most in avoid)
             if free and all(boxes.overlap(box, other) < 0.5 for other in self._rejected):
                 places.append(box)
                 self._rejected.append(box)

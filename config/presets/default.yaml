@@ -8,7 +8,7 @@
       noise: 0.15         # raise it for erratic targets
       camera: true        # allow for the camera's own jolts
     contrast:
-      weight: 20.0        # raise it for a target of a distinct colour that bends or tumbles
+      weight: 28.0        # raise it for a target of a distinct colour that bends or tumbles
     template:
       weight: 40.0        # raise it for a rigid, patterned target
     recovery:
