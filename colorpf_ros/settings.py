@@ -84,7 +84,7 @@ class Gabor:
 
 @dataclass(frozen=True)
 class Contrast:
-    weight: float = _weight(20.0, "colours that set the target apart from its surround")
+    weight: float = _weight(28.0, "colours that set the target apart from its surround")
     learning_rate: float = _learning_rate(0.05)
 
 
