@@ -21,7 +21,7 @@ from colorpf_ros.scene.background import Background
 from colorpf_ros.scene.clock import Clock
 from colorpf_ros.scene.context import STAGES, FrameContext, Stopwatch
 from colorpf_ros.scene.ego_motion import STILL, EgoMotion, Shift
-from colorpf_ros.scene.illumination import Illumination
+from colorpf_ros.scene.illumination import Illumination, Light
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracking.keyframes import MAX_KEYFRAMES, Keyframe
@@ -83,13 +83,13 @@ class Tracker:
             if not self._targets:
                 self._light = Illumination()
             light = copy.deepcopy(self._light)
-            track = target.place(FrameContext(frame, is_grey=self._relight(light, frame)), box)
+            track = target.place(FrameContext(frame, light=self._relight(light, frame)), box)
             self._shift(ego_motion, frame, 1.0)
             for (image, _), step in zip(later, steps, strict=True):
                 target.follow_resolution(image)
                 shift = self._shift(ego_motion, image, step)
-                is_grey = self._relight(light, image)
-                track = target.step(FrameContext(image, step, clock.period, shift, None, self._workers, is_grey))
+                lit = self._relight(light, image)
+                track = target.step(FrameContext(image, step, clock.period, shift, None, self._workers, lit))
             if not self._targets:
                 self._clock, self._ego_motion, self._background = clock, ego_motion, None
                 self._light = light
@@ -154,12 +154,12 @@ class Tracker:
                 self.timings = watch.seconds
                 return []
             shift = self._shift(self._ego_motion, frame, steps)
-            is_grey = self._relight(self._light, frame)
+            light = self._relight(self._light, frame)
             for target in targets:
                 target.follow_resolution(frame)
             watch.lap("predict")
             moving = self._moving(frame)
-            context = FrameContext(frame, steps, self._clock.period, shift, moving, self._workers, is_grey)
+            context = FrameContext(frame, steps, self._clock.period, shift, moving, self._workers, light)
             watch.lap("likelihood")
             tracks = [targets[0].step(context)] if len(targets) == 1 else self._step_together(targets, context)
             for target in targets:
@@ -196,13 +196,13 @@ class Tracker:
     def _shift(self, ego_motion: EgoMotion, frame: Frame, steps: float) -> Shift:
         return ego_motion.measure(frame, steps) if self._settings.motion.camera else STILL
 
-    def _relight(self, light: Illumination, frame: Frame) -> bool:
-        """Give the frame the gains that undo changes of light, and say whether it is grey."""
+    def _relight(self, light: Illumination, frame: Frame) -> Light:
+        """Give the frame the gains that undo changes of light."""
         if not self._settings.follow_light:
-            return False
-        light.measure(frame)
+            return Light()
+        measured = light.measure(frame)
         frame.gains = light.gains
-        return light.is_grey
+        return measured
 
     def _moving(self, frame: Frame) -> Mask | None:
         foreground = self._settings.foreground

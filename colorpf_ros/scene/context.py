@@ -8,6 +8,7 @@ from colorpf_ros.base.turn import Pose
 from colorpf_ros.compute.workers import SERIAL, Workers
 from colorpf_ros.features.search_region import Mask
 from colorpf_ros.scene.ego_motion import STILL, Shift
+from colorpf_ros.scene.illumination import Light
 
 STAGES = ("predict", "likelihood", "estimate", "adapt", "resample", "search")
 
@@ -20,7 +21,7 @@ class FrameContext:
     shift: Shift = STILL
     moving: Mask | None = None
     workers: Workers = SERIAL
-    is_grey: bool = False
+    light: Light = Light()
 
     def upright(self, pose: Pose) -> "FrameContext":
         """The same, turned so that the pose's box is upright."""

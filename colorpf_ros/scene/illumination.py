@@ -3,6 +3,8 @@
 A change of gain scales every quantile of a channel alike. Things that move, and a camera that moves, do not.
 """
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
@@ -22,6 +24,11 @@ _MOST_CORRECTION = 1.6  # in log gain
 _GREY = 3  # the most by which a grey pixel's channels differ
 
 
+class Light(NamedTuple):
+    is_grey: bool = False
+    is_same_scene: bool = False  # as the last frame's. Measured only on a change between colour and grey
+
+
 class Illumination:
     """`gains` bring blue, green and red back to the light that the targets were learnt in."""
 
@@ -31,7 +38,7 @@ class Illumination:
         self._correction = np.zeros(3)
         self._rows = np.zeros((1, 1, 3), np.uint8)
 
-    def measure(self, frame: Frame) -> None:
+    def measure(self, frame: Frame) -> Light:
         before, was_grey, self._levels = self._levels, self.is_grey, np.empty((3, _QUANTILES))
         rows_before, self._rows = self._rows, frame.rows(_ROWS)
         self.is_grey = _summarise(self._rows, self._levels) <= _GREY
@@ -49,13 +56,14 @@ class Illumination:
             self._correction *= 1 - _RELAXING
             blue, green, red = np.exp(self._correction).tolist()
             self.gains = (green, green, green) if self.is_grey else (blue, green, red)
+        return Light(self.is_grey, was_grey != self.is_grey and _is_same_scene(rows_before, self._rows))
 
 
 def _is_same_scene(before: np.ndarray, now: np.ndarray) -> bool:
     """Whether light and dark lie in the same places. After a cut, the quantiles can agree by chance."""
     old, new = (cv2.resize(rows, (8, 8), interpolation=cv2.INTER_AREA).sum(axis=2) for rows in (before, now))
     old, new = old - old.mean(), new - new.mean()
-    return bool((old * new).sum() >= _SAME_SCENE * np.linalg.norm(old) * np.linalg.norm(new))
+    return bool((old * new).sum() > _SAME_SCENE * np.linalg.norm(old) * np.linalg.norm(new))
 
 
 @kernel

@@ -14,6 +14,7 @@ from colorpf_ros.scene.context import FrameContext
 from colorpf_ros.settings import Settings
 
 _FIRST_VIEW_FLATTERY = 0.8  # a model matches the view it was learnt from better than it will any other
+_CONTRAST_IN_GREY = 0.5  # of its weight, as grey levels set less apart than colours do
 _SETTLING = 0.03  # how fast the usual match follows the present one
 _SOME_MOTION = 0.15  # share of a box that must be foreground for the mask to be believed
 # The usual match is drawn part of the way to a typical one, or a track that slid onto clutter would grow content.
@@ -56,7 +57,8 @@ class AppearanceModel:
         for name, cue in self._cues.items():
             cue.settings = settings
             group = getattr(settings, name)
-            self._weighted.append((cue, group.weight))
+            share = _CONTRAST_IN_GREY if name == "contrast" and self._is_grey else 1.0
+            self._weighted.append((cue, group.weight * share))
             self._rates.append(group.learning_rate)
         self._judges = [cue for cue in self._cues.values() if cue.trust]
 

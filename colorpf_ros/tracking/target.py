@@ -94,7 +94,7 @@ class Target:
                 pose = self.pose.fitted_to(box)
             self._model_for(context).teach(frame, pose)
         else:
-            self.models.is_grey = context.is_grey
+            self.models.is_grey = context.light.is_grey
             self.models.start(frame, box)
         self._picture, self._lookout.sure = (frame.width, frame.height), pose
         self._resume(context, pose, 1.0, Audit())
@@ -214,15 +214,17 @@ class Target:
 
     def _model_for(self, context: FrameContext) -> TargetModel:
         """The model that suits the frame. On a change between colour and grey, it learns how the target now looks."""
-        if context.is_grey == self.models.is_grey:
+        if context.light.is_grey == self.models.is_grey:
             return self.models.current(context.frame)
-        expected = self._drifted(context, self.pose) if self.pose and self.state.status is Status.TRACKING else None
+        is_followed = self.state.is_followed and self.state.status is not Status.LOST
+        expected = self._drifted(context, self.pose) if self.pose and is_followed else None
         first_colours = not self.models.knows_colours
         model, self._hypothesis = self.models.switch(context.frame, afresh=expected is not None), None
-        if expected and context.is_grey:
+        if expected and context.light.is_grey:
             pose, likeness = self._lookout.probe(context, model.whole, expected)
-            if likeness.confidence >= self.settings.recovery.keep:  # a covered lens, or another scene, may be grey too
-                model.teach(context.frame, pose)
+            # A covered lens, or another scene, may be grey too.
+            if context.light.is_same_scene or likeness.confidence >= self.settings.recovery.keep:
+                model.teach(context.frame, pose, 0.5)
         elif expected and first_colours:
             model.teach(context.frame, expected, 0.5)
         return model
