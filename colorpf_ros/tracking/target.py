@@ -231,11 +231,11 @@ class Target:
 
     def _hypothesis_at(self, context: FrameContext, pose: Pose) -> Hypothesis:
         model, settings, keys = self.models.current(context.frame), self.settings, self._lookout.keys
-        if not model.parts:
+        if not model.divisions:
             return Hypothesis(settings, WHOLE, [model.whole], pose, keys)
         if settings.recovery.enabled:
             return WholeAndParts(settings, model, pose, keys)
-        return Hypothesis(settings, model.graph, model.parts, pose, keys)
+        return Hypothesis(settings, *model.divisions[0], pose, keys)
 
     def _drifted(self, context: FrameContext, pose: Pose) -> Pose:
         frame = context.frame

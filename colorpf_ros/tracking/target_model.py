@@ -12,6 +12,7 @@ from colorpf_ros.recovery.search import Search
 from colorpf_ros.scene.context import FrameContext
 from colorpf_ros.settings import SPECS, Settings
 from colorpf_ros.tracking.appearance import AppearanceModel, active_cues
+from colorpf_ros.tracking.cover import LIKELY, PLAIN, Cover
 from colorpf_ros.tracking.keyframes import Keyframe
 
 _RECENT_KEYFRAMES = 4
@@ -28,6 +29,14 @@ def graph_for(settings: Settings, box: Box) -> PartGraph:
     return grid_graph(parts.count, across) if box[3] >= box[2] else grid_graph(across, parts.count)
 
 
+def divisions_of(settings: Settings, box: Box) -> list[PartGraph]:
+    """The parts, if any, and with them a left and a right half, as people pass in front from the side."""
+    graph = graph_for(settings, box)
+    if not graph.edges:
+        return []
+    return [graph, grid_graph(1, 2)] if settings.recovery.enabled else [graph]
+
+
 def needs_relearning(old: Settings, new: Settings) -> bool:
     before, after = old.flat(), new.flat()
     changed = any(spec.relearn and before[name] != after[name] for name, spec in SPECS.items())
@@ -42,10 +51,12 @@ class TargetModel:
     ) -> None:
         """Learn the first view, which is `box` in `frame`."""
         self.keyframes = list(keyframes)
-        self.graph = graph_for(settings, box)
         self.whole = self.trusted = AppearanceModel(settings, box, is_grey)
-        places = range(len(self.graph.places) if self.graph.edges else 0)
-        self.parts = [AppearanceModel(settings, self.graph.part_box(index, box), is_grey) for index in places]
+        self.divisions = [
+            (graph, [AppearanceModel(settings, graph.part_box(i, box), is_grey) for i in range(len(graph.places))])
+            for graph in divisions_of(settings, box)
+        ]
+        self.covers = Cover(PLAIN), Cover(LIKELY)  # of the parts, where a change of pose can look like one, and sides
         self.search = Search(settings)
         self.teach(frame, Pose(box), 1.0)
         self.first = self.trusted
@@ -61,15 +72,19 @@ class TargetModel:
         return model
 
     def configure(self, settings: Settings) -> None:
-        for appearance in self.whole, self.trusted, self.first, *self.parts:
+        pieces = (piece for _, pieces in self.divisions for piece in pieces)
+        for appearance in self.whole, self.trusted, self.first, *pieces:
             appearance.configure(settings)
+
+    def pieces_of(self, box: Box) -> list[tuple[AppearanceModel, Box]]:
+        return [(piece, graph.part_box(i, box)) for graph, pieces in self.divisions for i, piece in enumerate(pieces)]
 
     def teach(self, frame: Frame, pose: Pose, share: float = _VIEW_SHARE) -> None:
         """Learn a view that is known to be the target."""
         view = FrameContext(pose.view(frame))
         self.whole.teach(view, pose.box, share)
-        for index, appearance in enumerate(self.parts):
-            appearance.teach(view, self.graph.part_box(index, pose.box), share)
+        for piece, place in self.pieces_of(pose.box):
+            piece.teach(view, place, share)
         self._trust(frame, pose, share)
 
     def remember(self, frame: Frame, pose: Pose) -> None:
