@@ -4,6 +4,8 @@ import cv2
 import numpy as np
 
 from colorpf_ros import Settings, Tracker
+from colorpf_ros.base import boxes
+from colorpf_ros.base.turn import Pose
 
 
 def texture(width, height, seed, grain=8, low=0, high=256):
@@ -55,3 +57,13 @@ def follow(scene, preset="default", **overrides):
     tracker = Tracker(Settings.preset(preset, **overrides))
     tracker.add(first, box)
     return [(tracker.update(frame)[0], truth) for frame, truth in rest]
+
+
+def posed(x, y, zoom=1.0, angle=0.0, sprite=None):
+    """(frame, bounds) of the doll centred there, resized, and turned clockwise by `angle` radians."""
+    sprite = doll(64, 120) if sprite is None else sprite
+    size = np.array(sprite.shape[1::-1])
+    matrix = cv2.getRotationMatrix2D(tuple((size - 1) / 2), -np.degrees(angle), zoom / 2)
+    matrix[:, 2] += np.array([x, y]) - size / 2
+    frame = cv2.warpAffine(sprite, matrix, (320, 240), backdrop(), borderMode=cv2.BORDER_TRANSPARENT)
+    return frame, Pose(boxes.around(x, y, *size * zoom / 2), angle).bounds

@@ -1,11 +1,13 @@
 """Accuracy on real footage. These skip unless COLORPF_SEQUENCES is set."""
 
+import itertools
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from colorpf_ros import Settings
+from colorpf_ros import Settings, Tracker
 from colorpf_ros.base import boxes
 from colorpf_ros.evaluation.annotated import find_tracks
 from colorpf_ros.presets import PRESETS
@@ -43,6 +45,15 @@ def test_a_score_does_not_fall_by_more_than_seed_noise(runs, preset):
 def test_gabor_beats_rgb_under_a_fixed_camera(runs):
     gabor, rgb = (trials.mean_auc(runs, preset, trials.FIXED_CAMERA) for preset in ("gabor", "rgb"))
     assert gabor >= rgb + 0.05
+
+
+def test_the_parts_preset_hides_the_chin_while_a_magazine_covers_it(sequences):
+    (first, _, box), *rest = itertools.islice(find_tracks([sequences / "FaceOcc1"])[0].frames(), 170)
+    tracker = Tracker(Settings.preset("parts"))
+    tracks = [tracker.add(first, box), *(tracker.update(frame)[0] for frame, _, _ in rest)]
+    brow, _, chin = np.array([[part.visible for part in track.parts] for track in tracks]).T
+    assert chin[35:55].mean() < 0.2 and brow[35:55].all()
+    assert chin[:12].all() and chin[150:165].mean() > 0.8
 
 
 def test_a_cut_to_another_scene_is_reported_and_the_target_regained(sequences):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.frame import Frame
 
 Glance = Callable[[Box], tuple[Box, float]]  # gives the best box near this one, and its confidence
 
@@ -30,8 +31,10 @@ class _Distractor:
     sightings: int = 0
     unseen_for: int = 0
 
-    def follow(self, target: Box, glance: Glance) -> None:
-        self.box, self.unseen_for = boxes.moved(self.box, (self.velocity.real, self.velocity.imag)), self.unseen_for + 1
+    def follow(self, frame: Frame, target: Box, glance: Glance) -> None:
+        # One that leaves the picture is likeliest to come back where it went.
+        self.box = boxes.moved_within(self.box, (self.velocity.real, self.velocity.imag), frame.width, frame.height)
+        self.unseen_for += 1
         box, confidence = glance(self.box)
         is_nearer = boxes.distance(box, self.box) < boxes.distance(box, target)
         if confidence >= _HELD and is_nearer and boxes.overlap(box, target) < _MERGED:
@@ -71,7 +74,7 @@ class Distractors:
             self._known = [_Distractor(box, confidence), *others][:_MOST]
             self._followed.append(self._known[0])
 
-    def follow(self, target: Box, glance: Glance) -> list[Box]:
+    def follow(self, frame: Frame, target: Box, glance: Glance) -> list[Box]:
         """Advance the nearest ones by a frame, and give where they are. The target must keep off those places."""
         reach = _REACH * boxes.size(target)
         near = [
@@ -80,7 +83,7 @@ class Distractors:
         ]
         self._followed = sorted(near, key=lambda each: boxes.distance(each.box, target))[:_MOST_FOLLOWED]
         for each in self._followed:
-            each.follow(target, glance)
+            each.follow(frame, target, glance)
         return [each.box for each in self._followed]
 
     def needed(self, box: Box, expected: Box) -> float:

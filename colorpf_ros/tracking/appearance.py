@@ -61,6 +61,7 @@ class AppearanceModel:
             self._weighted.append((cue, group.weight * share))
             self._rates.append(group.learning_rate)
         self._judges = [cue for cue in self._cues.values() if cue.trust]
+        self.identifies = any(cue.identifies for cue in self._judges)
 
     def copy(self) -> "AppearanceModel":
         twin = copy.copy(self)
@@ -99,7 +100,11 @@ class AppearanceModel:
             max(match, 0.0) / (usual + _SCEPTICISM * (typical - usual))
             for match, usual, typical in zip(self._match, self._usual, (_TYPICAL, _TYPICAL_IDENTITY), strict=True)
         )
-        return Likeness(confidence, identity if any(cue.identifies for cue in self._judges) else confidence)
+        return Likeness(confidence, identity if self.identifies else confidence)
+
+    def share_of_usual(self, box: Box) -> float:
+        """The match of a box near the last observation, with no allowance for what is typical."""
+        return max(self._matched(box).confidence, 0.0) / max(self._usual.confidence, 1e-6)
 
     def glance(self, context: FrameContext, box: Box, reach: float) -> tuple[Box, Likeness]:
         """The best box of this size within `reach` target sizes, and its likeness. It takes no particles."""

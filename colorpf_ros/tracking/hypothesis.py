@@ -23,6 +23,8 @@ from colorpf_ros.tracking.trend import Trend
 _COOLING = 0.35  # each round's noise, as a share of the last one's
 _PULL = 0.4  # strength of the prior on the expected place
 _SMALLEST_SIDE = 4.0
+_SHARPNESS = 3  # a covered part keeps about three quarters of its usual match in colour
+_ANCHORED = 0.9  # share of their usual match that half of the parts need, or the layout may be what is wrong
 _HIDDEN_SAY = 0.05  # of a hidden part in where the target is, against 1 for a visible one
 
 
@@ -41,7 +43,7 @@ class Hypothesis:
         self.appearances = appearances
         self.likeness = Likeness(1.0, 1.0)
         self.likenesses = [self.likeness] * len(appearances)
-        self.visibility = [1.0] * len(appearances)
+        self.showing = self.visibility = [1.0] * len(appearances)
         self.is_partly_hidden = False
         self.covariance = (0.0, 0.0, 0.0)
         self._keys = keys
@@ -131,6 +133,7 @@ class Hypothesis:
         self.likenesses = [appearance.likeness(self.view, box) for appearance, box in pairs]
         ranked = sorted(self.likenesses, reverse=True)[: (len(self.parts) + 1) // 2]
         self.likeness = Likeness(*(sum(values) / len(ranked) for values in zip(*ranked, strict=True)))
+        self.showing = self._showing()
         enough = max(min(ranked[0].confidence, 1.0) * self.settings.parts.visible, 1e-6)
         self.visibility = [max(min(each.confidence / enough, 1.0) ** 4, _HIDDEN_SAY) for each in self.likenesses]
         turned = sum(appearance.turned() for appearance in self.appearances) / len(self.appearances)
@@ -145,6 +148,16 @@ class Hypothesis:
         resampling = self.settings.resampling
         for particles in self.parts:
             particles.resample(resampling.method, resampling.threshold, context.workers)
+
+    def _showing(self) -> list[float]:
+        """A part that goes by colour alone slides off what covers it, so it is judged where the best part puts it."""
+        confidences = [each.confidence for each in self.likenesses]
+        if not self.graph.edges or self.appearances[0].identifies:
+            return confidences
+        best = self.likenesses.index(max(self.likenesses))
+        whole = self.graph.whole_box(best, self.part_boxes[best])
+        shares = [each.share_of_usual(self.graph.part_box(i, whole)) for i, each in enumerate(self.appearances)]
+        return [share**_SHARPNESS for share in shares] if sorted(shares)[len(shares) // 2] >= _ANCHORED else confidences
 
     def _weigh_round(self, rivals: Sequence[Box], last: bool, power: float) -> None:
         def log_likelihood(index: int, candidates: np.ndarray) -> np.ndarray:

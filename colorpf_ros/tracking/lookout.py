@@ -38,7 +38,8 @@ class Lookout:
         self._frames = self._probes = self._leads = 0
 
     def follow_distractors(self, context: FrameContext, model: TargetModel, expected: Pose) -> list[Box]:
-        return model.search.distractors.follow(expected.box, partial(_glance, context, model.whole, expected.angle))
+        glance = partial(_glance, context, model.whole, expected.angle)
+        return model.search.distractors.follow(context.frame, expected.box, glance)
 
     def survey(self, context: FrameContext, model: TargetModel, pose: Pose) -> None:
         self._frames += 1

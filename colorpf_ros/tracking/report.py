@@ -46,8 +46,8 @@ def seen(
         effective_size = sum(each.effective_size for each in sets)
         places = (Pose(turn.box(part), turn.angle).bounds for part in hypothesis.part_boxes)
         parts = tuple(
-            Part(part, place, each.confidence >= settings.parts.visible, min(each.confidence, 1.0))
-            for part, place, each in zip(hypothesis.graph.names, places, hypothesis.likenesses, strict=True)
+            Part(part, place, showing >= settings.parts.visible, min(showing, 1.0))
+            for part, place, showing in zip(hypothesis.graph.names, places, hypothesis.showing, strict=True)
         )
     if turn.angle:
         particles = turned(particles, *turn[:3])

@@ -14,7 +14,6 @@ from colorpf_ros.scene.context import FrameContext, Stopwatch
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracking import report
-from colorpf_ros.tracking.appearance import Likeness
 from colorpf_ros.tracking.audit import Audit, Verdict
 from colorpf_ros.tracking.day_night import DayNightModels
 from colorpf_ros.tracking.exclusion import is_claimed, within_reach
@@ -134,7 +133,7 @@ class Target:
         if hypothesis is None:  # coasting: show where the next frame will be looked at
             hypothesis = self._hypothesis_at(context, pose).shown
             hypothesis.predict(FrameContext(context.frame), (0.0, 0.0), self.state.doubt)
-            hypothesis.likenesses = [Likeness(0.0, 0.0)] * len(hypothesis.parts)
+            hypothesis.showing = [0.0] * len(hypothesis.parts)
         velocity = self._velocity.per_second(context)
         return report.seen(self.name, pose, self.state, velocity, hypothesis, self._picture)
 

@@ -88,3 +88,10 @@ def test_a_colour_picture_finds_its_target_on_a_grey_camera():
 
 def test_a_cut_to_a_darker_scene_is_no_change_of_light():
     assert measured(ROOM, lit(ROOM[::-1, ::-1].copy(), (0.5, 0.5, 0.5))).gains == UNCHANGED
+
+
+def test_a_turn_from_one_plain_wall_and_floor_to_another_is_no_change_of_light():
+    light = Illumination()
+    for wall, floor in ((90, 90, 120), (130, 150, 170)), ((72, 72, 96), (104, 120, 136)):
+        light.measure(Frame.of(np.array([[wall] * 320] * 120 + [[floor] * 320] * 120, np.uint8)))
+    assert light.gains == (1, 1, 1)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from drawn import posed
 from ros_rig import BOX, HEIGHT, WIDTH, camera_info, moved, near, picture, pixels, values_of
 
 from colorpf_ros.ros.conversions import markers, messages
@@ -66,6 +67,19 @@ def test_detections_hold_every_target_that_is_not_lost(rig):
     rig.until(lambda: [each.id for each in rig.output(detections, picture(BOX)).detections] == ["target"])
     rig.trigger("reset")
     assert not rig.output(detections, picture(BOX)).detections
+
+
+def test_a_turned_targets_detection_has_its_angle_and_its_own_size_and_reads_back_as_its_box(rig):
+    vision = pytest.importorskip("vision_msgs.msg", reason="vision_msgs is not installed")
+    detections = rig.listen(vision.Detection2DArray, "colorpf/detections")
+    rig.start(box=[float(side) for side in posed(160, 120, 1.4)[1]])
+    for index in range(21):
+        frame, bounds = posed(160, 120, 1.4, 0.05 * index)
+        message = rig.output(detections, frame)
+    box = message.detections[0].bbox
+    assert box.center.theta == pytest.approx(-1.0, abs=0.2)
+    assert (box.size_x, box.size_y) == pytest.approx((45, 84), rel=0.15)
+    assert messages.detected_boxes(message, "")["target"][0] == pytest.approx(bounds, abs=8)
 
 
 def test_without_vision_msgs_it_warns_once_and_publishes_the_rest(rig, monkeypatch):
