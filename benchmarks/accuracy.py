@@ -61,8 +61,9 @@ def losing(tracks: Tracks) -> None:
 
 
 def cues(tracks: Tracks) -> None:
-    without = [{f"{cue}.weight": 0} for cue in ("contrast", "layout", "template", "shape")]
-    show(score(tracks, varied("default", *without, {"motion.camera": False}, {"recovery.enabled": False})))
+    without = [{f"{cue}.weight": 0} for cue in ("contrast", "template", "shape")]
+    switches = [{name: False} for name in ("motion.camera", "motion.rotation", "recovery.enabled")]
+    show(score(tracks, varied("default", *without, *switches, {"layout.weight": 4})))
 
 
 def parts(tracks: Tracks) -> None:

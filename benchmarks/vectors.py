@@ -14,7 +14,7 @@ from typing import Any
 from unittest import mock
 
 HOT = (
-    "search_region._sample", "template_channels._pool", "template_channels._normalise", "fourier.forward",
+    "sampling._sample", "template_channels._pool", "template_channels._normalise", "fourier.forward",
     "fourier.inverse", "maps.patterns", "contrast._bin", "colour_layout._integrate_colours",
     "shape._integrate_directions", "shape._add_fit", "template._correlate", "template._fit", "ego_motion._align",
     "proposals._best_places", "colour_spaces.assign_cells", "sweep.sweep", "gabor.filter_rows", "gabor._add_distance",

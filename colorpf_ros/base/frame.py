@@ -110,8 +110,8 @@ class Frame:
 
 
 def _span(low: float, high: float, size: int) -> tuple[int, int]:
-    """Whole pixels round [low, high], with one to spare for interpolation, and never empty."""
-    return min(max(int(low) - 1, 0), size - 1), max(min(int(high) + 2, size), 1)
+    """Whole pixels round [low, high], with two to spare for interpolation, and never empty."""
+    return max(min(int(low), size) - 2, 0), min(max(int(high), 0) + 3, size)
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from colorpf_ros.compute.lanes import LANES, WIDTH, address
+from colorpf_ros.compute.lanes import LANES, WIDTH, address, pointer
 
 LARGEST = 2**16 - 1
 _VECTOR = ir.VectorType(ir.IntType(16), WIDTH)
@@ -46,6 +46,26 @@ def load(typing: Any, array: Any, index: Any) -> Any:
         return builder.load(address(context, builder, signature, args), align=2)
 
     return (_COUNTS(array, index), generate) if _holds_counts(array) else None
+
+
+@intrinsic
+def load_from(typing: Any, array: Any, element: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(pointer(context, builder, signature.args[0], args[0], args[1], _VECTOR), align=2)
+
+    return (_COUNTS(array, types.intp), generate) if _holds_counts(array) else None
+
+
+@intrinsic
+def capped_gap(typing: Any, a: Any, b: Any, cap: Any) -> Any:
+    """How far apart two are, up to `cap`. All are under 2**15."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        gap, nothing = builder.sub(args[0], args[1]), ir.Constant(_VECTOR, None)
+        gap = builder.select(builder.icmp_signed("<", gap, nothing), builder.sub(nothing, gap), gap)
+        return builder.select(builder.icmp_signed("<", gap, args[2]), gap, args[2])
+
+    return _COUNTS(_COUNTS, _COUNTS, _COUNTS), generate
 
 
 @intrinsic

@@ -5,6 +5,7 @@ all, so they are written on LLVM's generic vector type, which becomes NEON on AR
 `load` and `store` index a C-contiguous array in units of 16 elements, and obey NUMBA_BOUNDSCHECK.
 """
 
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -78,13 +79,16 @@ def address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(builder.bitcast(array.data, vector.as_pointer()), [index])
 
 
-def _read(context: Any, builder: Any, signature: Any, args: Any, kind: Any, elements: int) -> Any:
-    """A value that spans several elements of the array args[0], from element args[1] of it on."""
-    array = context.make_array(signature.args[0])(context, builder, args[0])
-    at = context.cast(builder, args[1], signature.args[1], types.intp)
+def pointer(context: Any, builder: Any, array_type: Any, array: Any, element: Any, kind: Any) -> Any:
+    """A pointer to a vector of type `kind` that starts at any element of an array."""
+    array = context.make_array(array_type)(context, builder, array)
     if context.enable_boundscheck:
-        cgutils.do_boundscheck(context, builder, at, builder.sub(array.nitems, at.type(elements - 1)), 0)
-    return builder.load(builder.bitcast(builder.gep(array.data, [at]), kind.as_pointer()), align=1)
+        cgutils.do_boundscheck(context, builder, element, builder.sub(array.nitems, element.type(kind.count - 1)), 0)
+    return builder.bitcast(builder.gep(array.data, [element]), kind.as_pointer())
+
+
+def _holds_floats(array: Any) -> bool:
+    return array.layout == "C" and array.dtype == types.float32
 
 
 @intrinsic
@@ -103,9 +107,9 @@ def load_from(typing: Any, array: Any, element: Any) -> Any:
     """The 16 floats that start at any element of a float32 array."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _read(context, builder, signature, args, _VECTOR, WIDTH)
+        return builder.load(pointer(context, builder, signature.args[0], args[0], args[1], _VECTOR), align=4)
 
-    return (LANES(array, element), generate) if array.layout == "C" and array.dtype == types.float32 else None
+    return (LANES(array, types.intp), generate) if _holds_floats(array) else None
 
 
 @intrinsic
@@ -115,17 +119,46 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(vector, address(context, builder, signature, args), align=4)
         return context.get_dummy_value()
 
-    return (types.none(array, index, value), generate) if array.layout == "C" and array.dtype == types.float32 else None
+    return (types.none(array, index, value), generate) if _holds_floats(array) else None
 
 
 @intrinsic
-def load_word(typing: Any, array: Any, index: Any) -> Any:
-    """Four bytes of a uint8 array as one little-endian number: a whole pixel in one read."""
+def store_at(typing: Any, array: Any, element: Any, value: Any) -> Any:
+    """The reverse of `load_from`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _read(context, builder, signature, args, _INDEX, 4)
+        builder.store(args[2], pointer(context, builder, signature.args[0], args[0], args[1], _VECTOR), align=4)
+        return context.get_dummy_value()
 
-    return (types.int32(array, index), generate) if array.layout == "C" and array.dtype == types.uint8 else None
+    return (types.none(array, types.intp, LANES), generate) if _holds_floats(array) else None
+
+
+@intrinsic
+def transpose(typing: Any, source: Any, first: Any, target: Any, to: Any) -> Any:
+    """Of 16 vectors from `first` on, lane k becomes vector `to + k` of `target`."""
+    quad = ir.VectorType(ir.FloatType(), 4)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def place(array: int, vector: Any, lane: int) -> Any:
+            element = builder.add(builder.mul(vector, vector.type(WIDTH)), vector.type(lane))
+            return pointer(context, builder, signature.args[array], args[array], element, quad)
+
+        def mix(a: Any, b: Any, *order: int) -> Any:
+            return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, 4), order))
+
+        number = args[1].type
+        for row, column in itertools.product(range(0, WIDTH, 4), repeat=2):
+            rows = (builder.add(args[1], number(row + k)) for k in range(4))
+            a, b, c, d = (builder.load(place(0, each, column), align=4) for each in rows)
+            for k, pairs in (0, (0, 4, 1, 5)), (2, (2, 6, 3, 7)):
+                upper, lower = mix(a, b, *pairs), mix(c, d, *pairs)
+                for lane, halves in (column + k, (0, 1, 4, 5)), (column + k + 1, (2, 3, 6, 7)):
+                    to = place(2, builder.add(args[3], number(lane)), row)
+                    builder.store(mix(upper, lower, *halves), to, align=4)
+        return context.get_dummy_value()
+
+    kinds = source, types.intp, target, types.intp
+    return (types.none(*kinds), generate) if _holds_floats(source) and _holds_floats(target) else None
 
 
 @intrinsic

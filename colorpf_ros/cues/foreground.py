@@ -5,7 +5,8 @@ import numpy as np
 from colorpf_ros.base import boxes as geometry
 from colorpf_ros.features.cue import Cue
 from colorpf_ros.features.maps import add_contrast, integrate
-from colorpf_ros.features.search_region import Grid, SearchRegion
+from colorpf_ros.features.sampling import Grid
+from colorpf_ros.features.search_region import SearchRegion
 from colorpf_ros.settings import Settings
 
 _SIDE = 64

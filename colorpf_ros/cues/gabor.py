@@ -12,7 +12,8 @@ from colorpf_ros.features import sweep
 from colorpf_ros.features.cue import Cue, RunningAverage
 from colorpf_ros.features.gradients import fill_brightness
 from colorpf_ros.features.maps import lanes_to
-from colorpf_ros.features.search_region import Grid, SearchRegion, sample
+from colorpf_ros.features.sampling import Grid, sample
+from colorpf_ros.features.search_region import SearchRegion
 from colorpf_ros.settings import Settings
 
 WAVELENGTHS = (3.0, 5.5, 10.0)  # in samples

@@ -11,7 +11,8 @@ from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.features import sweep
 from colorpf_ros.features.colour_spaces import SPACES, assign_cells
 from colorpf_ros.features.cue import Cue, RunningAverage
-from colorpf_ros.features.search_region import Grid, SearchRegion
+from colorpf_ros.features.sampling import Grid
+from colorpf_ros.features.search_region import SearchRegion
 from colorpf_ros.settings import Settings
 
 _Swept = tuple[np.ndarray, int, int, float, float]  # each pixel's cell, the corner, and the largest box's sides

@@ -11,7 +11,8 @@ from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.features.cue import Cue, RunningAverage
 from colorpf_ros.features.gradients import direction_table, directions, fill_brightness, fill_gradients
 from colorpf_ros.features.maps import cubic, dot, patterns
-from colorpf_ros.features.search_region import SearchRegion, sample
+from colorpf_ros.features.sampling import sample
+from colorpf_ros.features.search_region import SearchRegion
 from colorpf_ros.settings import Settings
 
 _SIDE = 48
@@ -119,10 +120,16 @@ def _add_fit(
     for cell in range(25):
         fits[cell // 5, cell % 5] = 0
     for j in range(9):
-        length = np.sqrt(dot(model, j, model, j) + 1e-12)
-        for i in range(9):
-            dy, dx = i // 3 - j // 3, i % 3 - j % 3
-            fits[middle + dy, middle + dx] += dot(found, i, model, j) / (length * (3 - abs(dy)) * (3 - abs(dx)))
+        for row in range(3):
+            a = b = c = squares = lanes.splat(0)
+            for cell in range(_CELLS**2):
+                wanted, at = lanes.load(model, j * _CELLS**2 + cell), 3 * row * _CELLS**2 + cell
+                a, b = a + lanes.load(found, at) * wanted, b + lanes.load(found, at + _CELLS**2) * wanted
+                c, squares = c + lanes.load(found, at + 2 * _CELLS**2) * wanted, squares + wanted * wanted
+            length, dy = np.sqrt(lanes.total(squares) + 1e-12), row - j // 3
+            for column, product in enumerate((lanes.total(a), lanes.total(b), lanes.total(c))):
+                dx = column - j % 3
+                fits[middle + dy, middle + dx] += product / (length * (3 - abs(dy)) * (3 - abs(dx)))
     for i in range(len(boxes)):
         # 2 (a - b) / (a + b) is log(a / b) to third order.
         across = 2 * (boxes[i, 2] - w) / (boxes[i, 2] + w) / step

@@ -78,9 +78,7 @@ class TemplateCue(Cue):
 
     def _respond(self) -> np.ndarray:
         if not self._responded:
-            _correlate(self._spectrum, self._filter, self._scratch)
-            fourier.inverse(self._scratch, self._cells)
-            _sum_channels(self._cells, self._response)
+            _correlate(self._spectrum, self._filter, self._response)
             self._responded = True
         return self._response
 
@@ -116,20 +114,15 @@ def _confine(cells: np.ndarray, support: np.ndarray) -> None:
 
 
 @kernel
-def _correlate(sample: np.ndarray, weights: np.ndarray, product: np.ndarray) -> None:
-    for re in range(FREQUENCIES):
-        im = re + FREQUENCIES
-        xr, xi = lanes.load(sample, re), lanes.load(sample, im)
-        hr, hi = lanes.load(weights, re), lanes.load(weights, im)
-        lanes.store(product, re, xr * hr + xi * hi)
-        lanes.store(product, im, xi * hr - xr * hi)
-
-
-@kernel
-def _sum_channels(cells: np.ndarray, response: np.ndarray) -> None:
-    for y in range(SIDE):
-        for x in range(SIDE):
-            response[y, x] = lanes.total(lanes.load(cells, y * SIDE + x))
+def _correlate(sample: np.ndarray, weights: np.ndarray, response: np.ndarray) -> None:
+    product = np.empty((2, HALF + 1, SIDE), np.float32)
+    for k in range(HALF + 1):
+        for j in range(SIDE):
+            re = k * SIDE + j
+            xr, xi = lanes.load(sample, re), lanes.load(sample, re + FREQUENCIES)
+            hr, hi = lanes.load(weights, re), lanes.load(weights, re + FREQUENCIES)
+            product[0, k, j], product[1, k, j] = lanes.total(xr * hr + xi * hi), lanes.total(xi * hr - xr * hi)
+    fourier.inverse_of_one(product, response)
 
 
 @kernel

@@ -8,7 +8,6 @@ import numpy as np
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.workers import Workers
 from colorpf_ros.features.search_region import SearchRegion
 from colorpf_ros.settings import Settings
 
@@ -37,8 +36,13 @@ class Cue(ABC):
 
     def copy(self) -> "Cue":
         """One that has learnt the same and goes on by itself. It must observe before it scores."""
-        unlearnt = [value for value in vars(self).values() if isinstance(value, (SearchRegion, Workers))]
-        return copy.deepcopy(self, {id(self.settings): self.settings, **dict.fromkeys(map(id, unlearnt))})
+        twin = copy.copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, (np.ndarray, RunningAverage)):
+                setattr(twin, name, value.copy())
+            elif isinstance(value, SearchRegion):  # or the copy would keep a frame alive
+                setattr(twin, name, None)
+        return twin
 
     def match(self, box: Box) -> float:
         """How much the box looks like the target: about 0 for anything else, and up to about 1."""
@@ -61,6 +65,11 @@ class RunningAverage:
     def __init__(self, first: np.ndarray) -> None:
         self.first = first.copy()
         self.value = first.copy()
+
+    def copy(self) -> "RunningAverage":
+        twin = copy.copy(self)
+        twin.value = self.value.copy()
+        return twin
 
     def blend(self, sample: np.ndarray, rate: float, memory: float) -> None:
         _blend(self.value.reshape(-1), sample.reshape(-1), self.first.reshape(-1), rate, memory)

@@ -17,6 +17,10 @@ _PAIRED = HALF * SIDE  # rows y and y + 16 travel as the real and imaginary part
 _COS = np.cos(2 * np.pi * np.arange(HALF) / SIDE).astype(np.float32)
 _SIN = np.sin(2 * np.pi * np.arange(HALF) / SIDE).astype(np.float32)
 _REVERSED = np.array([int(f"{k:05b}"[::-1], 2) for k in range(SIDE)])
+# For each frequency in a spectrum's order, the cosine and the sine at all 32 places. Mirror images count twice.
+_ANGLES = 2 * np.pi / SIDE * np.outer(np.arange(SIDE), np.arange(SIDE))
+_DOWN = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)[_REVERSED].astype(np.float32)
+_ACROSS = _DOWN[_REVERSED][: HALF + 1] * np.array([1, *[2] * (HALF - 1), 1], np.float32)[:, None, None] / SIDE**2
 
 
 def spectrum_array() -> np.ndarray:
@@ -92,3 +96,26 @@ def inverse(spectrum: np.ndarray, image: np.ndarray) -> None:
             lanes.store(image, b, pr + qi)
             lanes.store(image, b + _PAIRED, qr - pi)
     _inverse_rows(image, HALF)
+
+
+@helper
+def inverse_of_one(spectrum: np.ndarray, image: np.ndarray) -> None:
+    """From one channel's (2, 17, 32) to its (32, 32). With places as lanes, plain sums beat the fast transform."""
+    columns = np.empty((HALF + 1, 2, SIDE), np.float32)
+    for k in range(HALF + 1):
+        for half in range(2):
+            rc = rs = ic = is_ = lanes.splat(0)
+            for j in range(SIDE):
+                cos, sin = lanes.load(_DOWN, 4 * j + half), lanes.load(_DOWN, 4 * j + 2 + half)
+                real, imaginary = spectrum[0, k, j], spectrum[1, k, j]
+                rc, rs, ic, is_ = rc + cos * real, rs + sin * real, ic + cos * imaginary, is_ + sin * imaginary
+            lanes.store(columns, 4 * k + half, rc - is_)
+            lanes.store(columns, 4 * k + 2 + half, rs + ic)
+    for y in range(SIDE):
+        a = b = c = d = lanes.splat(0)
+        for k in range(HALF + 1):
+            real, imaginary = columns[k, 0, y], columns[k, 1, y]
+            a, b = a + lanes.load(_ACROSS, 4 * k) * real, b + lanes.load(_ACROSS, 4 * k + 1) * real
+            c, d = c + lanes.load(_ACROSS, 4 * k + 2) * imaginary, d + lanes.load(_ACROSS, 4 * k + 3) * imaginary
+        lanes.store(image, 2 * y, a - c)
+        lanes.store(image, 2 * y + 1, b - d)

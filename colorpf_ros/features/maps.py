@@ -72,11 +72,18 @@ def _lanes_between(integral: np.ndarray, row: int, column: int, t: float, u: flo
 @kernel
 def integrate(values: np.ndarray, integral: np.ndarray) -> None:
     """Fill an integral image that is one larger each way, and whose first row and column are already 0."""
-    for y in range(values.shape[0]):
-        running = np.float32(0)
-        for x in upto(values.shape[1]):
-            running += values[y, x]
-            integral[y + 1, x + 1] = integral[y, x + 1] + running
+    rows, columns = values.shape
+    for top in range(0, rows, 4):  # four running sums at once, as each addition waits for the one before
+        y1, y2, y3 = min(top + 1, rows - 1), min(top + 2, rows - 1), min(top + 3, rows - 1)
+        a = b = c = d = np.float32(0)
+        for x in upto(columns):
+            a, b, c, d = a + values[top, x], b + values[y1, x], c + values[y2, x], d + values[y3, x]
+            integral[top + 1, x + 1], integral[y1 + 1, x + 1] = a, b
+            integral[y2 + 1, x + 1], integral[y3 + 1, x + 1] = c, d
+    for y in range(1, rows):
+        above, row = integral[y], integral[y + 1]
+        for x in upto(columns + 1):
+            row[x] += above[x]
 
 
 @kernel

@@ -17,9 +17,12 @@ CELL = WINDOW // SIDE
 _ORIENTATIONS = _HUES = 6
 _FIRST_HUE = _ORIENTATIONS + 4
 _CHANNELS = _FIRST_HUE + _HUES
-_HUE_AXES = np.array([f(np.arange(_HUES) * 2 * np.pi / _HUES) for f in (np.cos, np.sin)], np.float32)
 _STRIPS = WINDOW // lanes.WIDTH
 _TABLE = direction_table(2 * _ORIENTATIONS)
+_HUE_AXES = np.array([f(np.arange(_HUES) * 2 * np.pi / _HUES) for f in (np.cos, np.sin)], np.float32)
+_AXES = np.hstack([_TABLE[:2, :_FIRST_HUE], _HUE_AXES])
+_BAND = 8  # rows of cells that are pooled together, and fit the nearest cache
+_BAND_ROWS = CELL * _BAND + 2
 _IS_GRADIENT = lanes.constant([1] * _ORIENTATIONS)
 _GAINS = lanes.constant([0] * _ORIENTATIONS + [0.6, 2, 2, 1] + [1.1] * _HUES)
 _TAPER = np.hanning(SIDE + 2)[1:-1].astype(np.float32)
@@ -30,68 +33,69 @@ _CLIP = 0.42  # so that one hard edge cannot outvote the rest
 
 def extract(planes: np.ndarray, colour_map: np.ndarray | None, cells: np.ndarray) -> None:
     """Fill (32, 32, 16) `cells`, tapered to 0 at the window's edge."""
-    _pool(planes, _NO_MAP if colour_map is None else colour_map, _TABLE, cells)
+    _pool(planes, _NO_MAP if colour_map is None else colour_map, cells)
     _normalise(cells, _IS_GRADIENT, _GAINS, _TAPER, _FLOOR, _CLIP)
 
 
 @helper
 def _tent(a: Lanes, b: Lanes, c: Lanes, d: Lanes, e: Lanes) -> Lanes:
     """A cell's three samples and their neighbours, so that features move smoothly with the target."""
-    return (a + e + (b + d) * np.float32(2) + c * np.float32(3)) * np.float32(1 / 9)
+    return a + e + (b + d) * 2 + c * 3
+
+
+@helper
+def _vote(strip: np.ndarray, y: int, channel: int, cos: float, sin: float) -> Lanes:
+    if channel < _ORIENTATIONS:
+        along = lanes.absolute(lanes.load(strip, 9 * y) * cos + lanes.load(strip, 9 * y + 1) * sin)
+        return lanes.maximum(along - lanes.load(strip, 9 * y + 2), 0)
+    if channel < _FIRST_HUE:
+        return lanes.load(strip, 9 * y + channel - _ORIENTATIONS + 3)
+    return lanes.maximum(lanes.load(strip, 9 * y + 7) * cos + lanes.load(strip, 9 * y + 8) * sin, 0)
 
 
 @kernel
-def _pool(planes: np.ndarray, colour_map: np.ndarray, table: np.ndarray, cells: np.ndarray) -> None:
-    """Pool down strips of 16 columns, one channel at a time, and then along the rows."""
+def _pool(planes: np.ndarray, colour_map: np.ndarray, cells: np.ndarray) -> None:
+    """Pool down strips of 16 columns, one channel at a time. Then, with the channels as lanes, along the rows."""
     stride = WINDOW + 2
     brightness = np.empty((stride, stride), np.float32)
     fill_brightness(planes, brightness)
-    strip, votes = np.empty((9 * WINDOW, 16), np.float32), np.empty((WINDOW, 16), np.float32)
-    rows = np.empty((_CHANNELS * SIDE, WINDOW), np.float32)
-    for column in range(_STRIPS):
-        for y in range(WINDOW):
-            middle, at = (y + 1) * stride + 16 * column + 1, y * _STRIPS + column
-            dx = lanes.load_from(brightness, middle + 1) - lanes.load_from(brightness, middle - 1)
-            dy = lanes.load_from(brightness, middle + stride) - lanes.load_from(brightness, middle - stride)
-            grey, plane = lanes.load_from(brightness, middle), WINDOW * _STRIPS
-            lanes.store(strip, y, dx)
-            lanes.store(strip, WINDOW + y, dy)
-            lanes.store(strip, 2 * WINDOW + y, lanes.sqrt(dx * dx + dy * dy) * table[2, 0])
-            lanes.store(strip, 3 * WINDOW + y, grey)
-            u, v = lanes.load(planes, 2 * plane + at) - lanes.load(planes, plane + at), lanes.load(planes, at) - grey
-            lanes.store(strip, 4 * WINDOW + y, u)
-            lanes.store(strip, 5 * WINDOW + y, v)
-            lanes.store(strip, 6 * WINDOW + y, lanes.load(colour_map, at))
-            gain = lanes.splat(1) / (lanes.sqrt(u * u + v * v) + grey * 0.15 + 0.02)  # so that shade keeps a hue
-            lanes.store(strip, 7 * WINDOW + y, u * gain)
-            lanes.store(strip, 8 * WINDOW + y, v * gain)
-        for channel in range(_CHANNELS):
-            source, first = strip, (channel - _ORIENTATIONS + 3) * WINDOW
-            if channel < _ORIENTATIONS:
-                source, first, cos, sin = votes, 0, table[0, channel], table[1, channel]
-                for y in range(WINDOW):
-                    along = lanes.absolute(lanes.load(strip, y) * cos + lanes.load(strip, WINDOW + y) * sin)
-                    lanes.store(votes, y, lanes.maximum(along - lanes.load(strip, 2 * WINDOW + y), 0))
-            elif channel >= _FIRST_HUE:
-                source, first = votes, 0
-                cos, sin = _HUE_AXES[0, channel - _FIRST_HUE], _HUE_AXES[1, channel - _FIRST_HUE]
-                for y in range(WINDOW):
-                    along = lanes.load(strip, 7 * WINDOW + y) * cos + lanes.load(strip, 8 * WINDOW + y) * sin
-                    lanes.store(votes, y, lanes.maximum(along, 0))
-            for cell in range(SIDE):
-                y = first + CELL * cell
-                above, below = lanes.load(source, y - (cell > 0)), lanes.load(source, y + 2 + (cell < SIDE - 1))
-                a, b, c = lanes.load(source, y), lanes.load(source, y + 1), lanes.load(source, y + 2)
-                lanes.store(rows, (channel * SIDE + cell) * _STRIPS + column, _tent(above, a, b, c, below))
-    for y in range(SIDE):
-        for channel in range(_CHANNELS):
-            row = channel * SIDE + y
-            before = rows[row, 0]
-            for cell in range(SIDE):
-                x = CELL * cell
-                last, after = rows[row, x + 2], rows[row, x + 2 + (cell < SIDE - 1)]
-                cells[y, cell, channel] = _tent(before, rows[row, x], rows[row, x + 1], last, after)
-                before = last
+    strip, pooled = np.empty((9 * _BAND_ROWS, 16), np.float32), np.empty((_BAND * _CHANNELS, 16), np.float32)
+    lines = np.empty((_BAND * WINDOW, 16), np.float32)
+    for top in range(0, SIDE, _BAND):
+        for column in range(_STRIPS):
+            for row in range(_BAND_ROWS):
+                y = min(max(CELL * top + row - 1, 0), WINDOW - 1)
+                middle, at = (y + 1) * stride + 16 * column + 1, y * _STRIPS + column
+                dx = lanes.load_from(brightness, middle + 1) - lanes.load_from(brightness, middle - 1)
+                dy = lanes.load_from(brightness, middle + stride) - lanes.load_from(brightness, middle - stride)
+                grey, plane = lanes.load_from(brightness, middle), WINDOW * _STRIPS
+                u = lanes.load(planes, 2 * plane + at) - lanes.load(planes, plane + at)
+                v = lanes.load(planes, at) - grey
+                gain = lanes.splat(1) / (lanes.sqrt(u * u + v * v) + grey * 0.15 + 0.02)  # so that shade keeps a hue
+                lanes.store(strip, 9 * row, dx)
+                lanes.store(strip, 9 * row + 1, dy)
+                lanes.store(strip, 9 * row + 2, lanes.sqrt(dx * dx + dy * dy) * _TABLE[2, 0])
+                lanes.store(strip, 9 * row + 3, grey)
+                lanes.store(strip, 9 * row + 4, u)
+                lanes.store(strip, 9 * row + 5, v)
+                lanes.store(strip, 9 * row + 6, lanes.load(colour_map, at))
+                lanes.store(strip, 9 * row + 7, u * gain)
+                lanes.store(strip, 9 * row + 8, v * gain)
+            for channel in range(_CHANNELS):
+                cos, sin = _AXES[0, channel], _AXES[1, channel]
+                above, a = _vote(strip, 0, channel, cos, sin), _vote(strip, 1, channel, cos, sin)
+                for cell in range(_BAND):
+                    b, c = _vote(strip, 3 * cell + 2, channel, cos, sin), _vote(strip, 3 * cell + 3, channel, cos, sin)
+                    below = _vote(strip, 3 * cell + 4, channel, cos, sin)
+                    lanes.store(pooled, cell * _CHANNELS + channel, _tent(above, a, b, c, below))
+                    above, a = c, below
+            for cell in range(_BAND):
+                lanes.transpose(pooled, cell * _CHANNELS, lines, cell * WINDOW + 16 * column)
+        for cell in range(_BAND * SIDE):
+            at, x = CELL * cell, cell % SIDE
+            before, after = lanes.load(lines, at - (x > 0)), lanes.load(lines, at + 2 + (x < SIDE - 1))
+            a, b, c = lanes.load(lines, at), lanes.load(lines, at + 1), lanes.load(lines, at + 2)
+            lanes.store(cells, top * SIDE + cell, _tent(before, a, b, c, after) * (1 / 9**2))
 
 
 @kernel

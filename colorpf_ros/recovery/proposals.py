@@ -9,12 +9,14 @@ import numpy as np
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.loops import upto
 from colorpf_ros.cues.contrast import ContrastCue, project
 from colorpf_ros.features.cue import RunningAverage
 from colorpf_ros.features.maps import integrate
-from colorpf_ros.features.search_region import SearchRegion, sample, window_span
+from colorpf_ros.features.sampling import sample
+from colorpf_ros.features.search_region import SearchRegion, window_span
 from colorpf_ros.settings import Settings
 
 _INNER = 6  # samples across the box, each way
@@ -23,7 +25,6 @@ _TILE = 96  # places a side
 _BUDGET = _TILE * _TILE  # places a frame
 _OVERHEAD = 1200  # what starting a tile costs, in places
 _PEAKS_A_TILE = 8
-_COLOUR_WEIGHT = 1.0
 _BESIDE = 2.5  # in target sizes
 _NEARLY = 0.7
 _RIDGE = 0.7
@@ -84,14 +85,22 @@ class ProposalGenerator:
         self, frame: Frame, left: float, top: float, step_x: float, step_y: float, columns: int, rows: int
     ) -> list[list[float]]:
         assert self._thumbnail is not None
-        wide, high = columns + _SIDE, rows + _SIDE
+        wide, high = max(columns, lanes.WIDTH) + _SIDE, rows + _SIDE
         region = left - _SIDE / 2 * step_x, top - _SIDE / 2 * step_y, wide * step_x, high * step_y
         planes, _ = sample(frame, region, wide, high)
         integral = np.zeros((high + 1, wide + 1), np.float32)
         integrate(project(planes, self._colours.probabilities), integral)
         peaks = np.empty((_PEAKS_A_TILE, 3))
-        count = _best_places(planes, self._thumbnail.value, integral, _COLOUR_WEIGHT, peaks)
+        count = _best_places(planes, self._thumbnail.value, integral, columns, peaks)
         return peaks[:count].tolist()
+
+
+@helper
+def _highest(line: np.ndarray) -> np.float32:
+    highest = np.float32(0)
+    for x in upto(len(line)):
+        highest = max(highest, line[x])
+    return highest
 
 
 @helper
@@ -107,38 +116,55 @@ def _ridge(line: np.ndarray, peak: int) -> tuple[int, int]:
 
 @kernel
 def _best_places(
-    planes: np.ndarray, thumbnail: np.ndarray, colours: np.ndarray, colour_weight: float, peaks: np.ndarray
+    planes: np.ndarray, thumbnail: np.ndarray, colours: np.ndarray, columns: int, peaks: np.ndarray
 ) -> int:
     """Fill rows of score, x and y for the best local peaks, and return how many."""
     _, high, wide = planes.shape
-    rows, columns = high - _SIDE, wide - _SIDE
-    scores, sums = np.empty((rows, columns), np.float32), np.empty((3, columns), np.float32)
+    rows = high - _SIDE
+    scores, sums = np.empty((rows, columns), np.float32), np.empty((2, high, wide), np.float32)
+    products, highest = np.empty(max(columns, lanes.WIDTH), np.float32), np.empty(rows, np.float32)
+    for y in range(high):
+        for x in upto(wide):
+            blue, green, red = planes[0, y, x], planes[1, y, x], planes[2, y, x]
+            sums[0, y, x], sums[1, y, x] = blue + green + red, blue * blue + green * green + red * red
     for y in range(rows):
+        for which in range(2):
+            for x in upto(wide):
+                total = np.float32(0)
+                for dy in range(_SIDE):
+                    total += sums[which, y + dy, x]
+                sums[which, y, x] = total
+        for block in range(0, columns, 2 * lanes.WIDTH):
+            x = min(block, max(columns - lanes.WIDTH, 0))
+            next_x = min(block + lanes.WIDTH, max(columns - lanes.WIDTH, 0))
+            a = b = c = d = lanes.splat(0)
+            for line in range(3 * _SIDE):
+                at = (line // _SIDE * high + y + line % _SIDE) * wide
+                for dx in range(0, _SIDE, 2):
+                    a += lanes.load_from(planes, at + x + dx) * thumbnail[line, dx]
+                    b += lanes.load_from(planes, at + x + dx + 1) * thumbnail[line, dx + 1]
+                    c += lanes.load_from(planes, at + next_x + dx) * thumbnail[line, dx]
+                    d += lanes.load_from(planes, at + next_x + dx + 1) * thumbnail[line, dx + 1]
+            lanes.store_at(products, x, a + b)
+            lanes.store_at(products, next_x, c + d)
         for x in upto(columns):
-            sums[0, x] = sums[1, x] = sums[2, x] = 0
-        for line in range(3 * _SIDE):
-            row, wanted = planes[line // _SIDE, y + line % _SIDE], thumbnail[line]
-            for x in upto(columns):
-                product = plain = square = np.float32(0)
-                for dx in range(_SIDE):
-                    value = row[np.uintp(x + dx)]
-                    product, plain, square = product + value * wanted[dx], plain + value, square + value * value
-                sums[0, x] += product
-                sums[1, x] += plain
-                sums[2, x] += square
-        for x in upto(columns):
-            spread = np.sqrt(max(sums[2, x] - sums[1, x] ** 2 / (3 * _SIDE**2), 0.0) + 0.05)
+            plain = square = np.float32(0)
+            for dx in range(_SIDE):
+                plain, square = plain + sums[0, y, x + dx], square + sums[1, y, x + dx]
+            spread = np.sqrt(max(square - plain * plain / np.float32(3 * _SIDE**2), np.float32(0)) + np.float32(0.05))
             x1, y1 = x + _SIDE, y + _SIDE
             whole = colours[y1, x1] - colours[y, x1] - colours[y1, x] + colours[y, x]
             inside = colours[y1 - 1, x1 - 1] - colours[y + 1, x1 - 1] - colours[y1 - 1, x + 1] + colours[y + 1, x + 1]
-            contrast = inside / _INNER**2 - 0.7 * (whole - inside) / (_SIDE**2 - _INNER**2)
-            scores[y, x] = sums[0, x] / spread + colour_weight * contrast
+            contrast = inside * np.float32(1 / _INNER**2) - (whole - inside) * np.float32(0.7 / (_SIDE**2 - _INNER**2))
+            scores[y, x] = products[x] / spread + contrast
+        highest[y] = _highest(scores[y])
     for rank in range(len(peaks)):
         best, best_x, best_y = 0.0, 0, 0
         for y in range(rows):
-            for x in upto(columns):
-                if scores[y, x] > best:
-                    best, best_x, best_y = scores[y, x], x, y
+            if highest[y] > best:
+                best, best_y = highest[y], y
+        while best_x < columns - 1 and scores[best_y, best_x] != best:
+            best_x += 1
         if best <= 0:
             return rank
         peaks[rank, 0], peaks[rank, 1], peaks[rank, 2] = best, best_x, best_y
@@ -148,4 +174,5 @@ def _best_places(
         for y in range(top, bottom):
             for x in range(left, right):
                 scores[y, x] = 0
+            highest[y] = _highest(scores[y])
     return len(peaks)

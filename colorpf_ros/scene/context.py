@@ -1,6 +1,6 @@
 """What all targets share about one frame."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from time import perf_counter
 
 from colorpf_ros.base.frame import Frame
@@ -27,7 +27,8 @@ class FrameContext:
         """The same, turned so that the pose's box is upright."""
         if not pose.angle:
             return self
-        return replace(self, frame=pose.view(self.frame), moving=self.moving and self.moving.upright(pose.turn))
+        frame, moving = pose.view(self.frame), self.moving and self.moving.upright(pose.turn)
+        return FrameContext(frame, self.steps, self.period, self.shift, moving, self.workers, self.light)
 
 
 class Stopwatch:

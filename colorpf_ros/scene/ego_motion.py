@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from colorpf_ros.base.frame import Frame
-from colorpf_ros.compute import lanes
+from colorpf_ros.compute import counts, lanes
 from colorpf_ros.compute.compiled import helper, kernel
 
 _REACH = 8  # in thumbnail pixels: a tenth of the picture's width
 _COLUMNS, _ROWS = 64 + 2 * _REACH, 44 + 2 * _REACH
 _CONVINCING = 0.7  # the best shift's cost must be under this share of the mean cost, or the scene has changed
-_MOST_GAP = 60  # so that things that move by themselves count for little
+_MOST_GAP = np.full(lanes.WIDTH, 60, np.uint16)  # so that things that move by themselves count for little
 _STILL = 0.15  # in thumbnail pixels
 _SMOOTHING = 0.3
+_CACHE_LINE = 64
 
 
 class Shift(NamedTuple):
@@ -37,7 +38,7 @@ class EgoMotion:
         self._pan: tuple[float, float] | None = None
 
     def measure(self, frame: Frame, steps: float) -> Shift:
-        current = np.empty((_ROWS, _COLUMNS), np.float32)
+        current = np.empty((_ROWS, _COLUMNS), np.uint16)
         _thumbnail(frame.brightness, current)
         previous, self._previous = self._previous, current
         x, y = (math.nan, math.nan) if previous is None else _align(previous, current)
@@ -58,6 +59,9 @@ def _thumbnail(brightness: np.ndarray, small: np.ndarray) -> None:
         columns[x] = (2 * x + 1) * width // (4 * _COLUMNS)
     for y in range(_ROWS):
         row = brightness[(2 * y + 1) * height // (2 * _ROWS)]
+        ahead = brightness[min((2 * y + 5) * height // (2 * _ROWS), height - 1)]
+        for x in range(0, 2 * _COLUMNS, max(_CACHE_LINE * 2 * _COLUMNS // (width * abs(row.strides[0]) + 1), 1)):
+            lanes.prefetch(ahead, np.intp(columns[x]) * row.strides[0])
         for x in range(_COLUMNS):
             small[y, x] = np.int32(row[columns[2 * x]]) + np.int32(row[columns[2 * x + 1]])
 
@@ -76,13 +80,13 @@ def _align(previous: np.ndarray, current: np.ndarray) -> tuple[float, float]:
     best, mean = np.inf, 0.0
     for dy in range(side):
         for dx in range(side):
-            cost = lanes.splat(0)
+            cost, cap = counts.zero(), counts.load(_MOST_GAP, 0)
             for y in range(0, _ROWS - 2 * _REACH, 3):
                 for x in range(0, _COLUMNS - 2 * _REACH, lanes.WIDTH):
-                    new = lanes.load_from(current, (y + dy) * _COLUMNS + x + dx)
-                    old = lanes.load_from(previous, (y + _REACH) * _COLUMNS + x + _REACH)
-                    cost += lanes.minimum(lanes.absolute(new - old), _MOST_GAP)
-            costs[dy, dx] = lanes.total(cost)
+                    new = counts.load_from(current, (y + dy) * _COLUMNS + x + dx)
+                    old = counts.load_from(previous, (y + _REACH) * _COLUMNS + x + _REACH)
+                    cost = cost + counts.capped_gap(new, old, cap)
+            costs[dy, dx] = lanes.total(counts.as_lanes(cost))
             mean += costs[dy, dx] / side**2
             if costs[dy, dx] < best:
                 best, best_x, best_y = costs[dy, dx], dx, dy

@@ -15,7 +15,8 @@ from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import check_image_size
-from colorpf_ros.features.search_region import sample, window_span
+from colorpf_ros.features.sampling import sample
+from colorpf_ros.features.search_region import window_span
 
 MAX_KEYFRAMES = 8
 MAX_KEYFRAME_SIDE = 512

@@ -6,7 +6,7 @@ from drawn import texture
 
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.turn import Pose, Turn
-from colorpf_ros.features.search_region import sample
+from colorpf_ros.features.sampling import sample
 
 
 def test_a_quarter_turn_takes_the_right_to_below_and_swaps_the_sides():

@@ -9,7 +9,8 @@ from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute import lanes
 from colorpf_ros.cues import CUES, gabor
 from colorpf_ros.features import fourier
-from colorpf_ros.features.search_region import SearchRegion, sample, window_span
+from colorpf_ros.features.sampling import sample
+from colorpf_ros.features.search_region import SearchRegion, window_span
 
 
 def test_the_fourier_transform_agrees_with_numpy_and_inverts():
