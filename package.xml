@@ -24,6 +24,7 @@
   <exec_depend>vision_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
+  <exec_depend>gstreamer1.0-plugins-base</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <!-- Ubuntu 24.04 has no numba package, so on Jazzy and Kilted it comes from pip: see docs/install.md. -->
   <exec_depend condition="$ROS_DISTRO != jazzy and $ROS_DISTRO != kilted">python3-numba</exec_depend>

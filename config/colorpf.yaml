@@ -4,6 +4,13 @@
   ros__parameters:
     preset: default           # default, rgb, hue, parts or gabor
 
+    # To open the camera in the node, in place of the `image` topic. These cannot be changed while it runs.
+    # source: /dev/video0     # or an RTSP or HTTP address, a GStreamer pipeline such as libcamerasrc, or a file
+    # source_size: 640x480
+    # source_rate: 30.0
+    # frame_id: camera
+    # calibration_file: ~/.ros/camera_info/camera.yaml   # in place of the `camera_info` topic
+
     image_transport: raw      # raw reads `image`; compressed reads `image/compressed`
     reliability: auto         # auto follows the camera; or reliable, best_effort
     rectified: false          # true for an image_rect topic, so that poses are not undistorted twice

@@ -8,6 +8,8 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
+from colorpf_ros.io.passwords import redacted
+
 
 def nodes(context):
     source, box, loop = (LaunchConfiguration(name).perform(context) for name in ("source", "box", "loop"))
@@ -15,10 +17,14 @@ def nodes(context):
         from colorpf_ros.demo.scene import DemoScene
 
         box = ",".join(f"{value:.1f}" for value in next(iter(DemoScene().boxes(0).values())))
+    # The node opens an address itself: launch would print the player's command line, password and all, if it failed.
+    direct = "://" in source or redacted(source) != source
     tracker = IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(Path(__file__).with_name("tracker.launch.py"))),
-        launch_arguments={"box": box}.items(),
+        launch_arguments={"box": box, "source": source if direct else ""}.items(),
     )
+    if direct:
+        return [tracker]
     player = Node(
         package="colorpf_ros",
         executable="colorpf_player",
@@ -33,7 +39,7 @@ def nodes(context):
 def generate_launch_description():
     return LaunchDescription(
         [
-            DeclareLaunchArgument("source", default_value="demo", description="A video, image folder, camera or bag"),
+            DeclareLaunchArgument("source", default_value="demo", description="Any source that the player takes"),
             DeclareLaunchArgument("box", default_value="", description="x,y,w,h of a target in the first frame"),
             DeclareLaunchArgument("loop", default_value="true", description="false to end with the source"),
             DeclareLaunchArgument("preset", default_value="", description="default, rgb, hue, parts or gabor"),

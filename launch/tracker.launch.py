@@ -18,13 +18,17 @@ ARGUMENTS = {
     "image": ("image", "The camera's image topic, without /compressed"),
     "camera_info": ("", "Its CameraInfo topic; by default camera_info beside the image topic"),
     "image_transport": ("", "raw or compressed; by default as in the parameter file"),
+    "source": ("", "A device, RTSP or HTTP address, GStreamer pipeline or file to read in place of image"),
+    "source_size": ("", "The size of the source's frames, such as 640x480"),
+    "source_rate": ("", "The source's frames a second"),
+    "calibration_file": ("", "A camera_calibration YAML file, in place of camera_info"),
     "params_file": (str(CONFIG / "colorpf.yaml"), "The parameter file"),
     "preset": ("", "default, rgb, hue, parts or gabor; by default as in the parameter file"),
     "box": ("", "x,y,w,h of a target in the first frame"),
     "namespace": ("", "The namespace of the node"),
     "use_sim_time": ("", "true to follow /clock, as when a bag is played"),
     "rviz": ("false", "true to open rviz2"),
-    "frame_id": ("camera", "The frame_id of the images, which rviz2 takes as its fixed frame"),
+    "frame_id": ("", "The frame_id of the images: given to a source's, and rviz2's fixed frame; by default camera"),
     "required": ("true", "false to keep the rest of a launch running when the tracker ends"),
 }
 
@@ -49,7 +53,8 @@ def nodes(context):
     for name, choices in (("preset", PRESETS), ("image_transport", ("raw", "compressed"))):
         if given[name] and given[name] not in choices:
             raise RuntimeError(f"{name} must be one of {', '.join(choices)}, not {given[name]!r}")
-    texts = {"preset": given["preset"], "image_transport": given["image_transport"], "targets.target.box": given["box"]}
+    same_name = ("preset", "image_transport", "source", "source_size", "source_rate", "calibration_file", "frame_id")
+    texts = {**{name: given[name] for name in same_name}, "targets.target.box": given["box"]}
     overrides = {key: ParameterValue(text, value_type=str) for key, text in texts.items() if text}
     clock = {"use_sim_time": is_true(given["use_sim_time"])} if given["use_sim_time"] else {}
     camera_info = given["camera_info"] or posixpath.join(posixpath.dirname(given["image"]), "camera_info")
@@ -67,7 +72,7 @@ def nodes(context):
         return [tracker]
     viewer = IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(Path(__file__).with_name("viewer.launch.py"))),
-        launch_arguments={"view_transport": "raw"}.items(),
+        launch_arguments={"view_transport": "raw", "frame_id": given["frame_id"] or "camera"}.items(),
     )
     return [viewer, tracker]  # in this order, so that nothing has started if rviz2 is missing
 

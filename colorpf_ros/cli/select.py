@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.cli.common.options import note
+from colorpf_ros.cli.common.options import SOURCE_HELP, note
+from colorpf_ros.io.passwords import redacted
 from colorpf_ros.io.sources import open_source
-from colorpf_ros.io.sources.prefetch import Prefetch
 
 if TYPE_CHECKING:
     from colorpf_ros.cli.common.box_window import BoxWindow
@@ -20,9 +20,7 @@ CANCELLED = 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "source", nargs="?", metavar="SOURCE", help="a video, an image or a folder of them, a camera or a ROS 2 bag"
-    )
+    parser.add_argument("source", nargs="?", metavar="SOURCE", help=SOURCE_HELP)
     parser.add_argument("--topic", help="with no SOURCE, the live image topic to show; with a bag, its topic")
     parser.add_argument("--node", default="/colorpf", help="the node that gets a live box (default: %(default)s)")
     parser.add_argument(
@@ -45,12 +43,12 @@ def run(args: argparse.Namespace) -> int:
 def _select_in_source(args: argparse.Namespace) -> bool:
     with ExitStack() as stack:
         source = stack.enter_context(open_source(args.source, args.topic))
-        window = stack.enter_context(_open_window(args.source))
-        frames = stack.enter_context(Prefetch(source, newest=source.live))
+        window = stack.enter_context(_open_window(redacted(args.source)))
+        frames = iter(source)
         first = next(frames, None)
         if first is None:
-            raise ValueError(f"{args.source} has no frames")
-        box = window.ask(first[0], newer=(lambda: next(frames)[0]) if source.live else None)
+            raise ValueError(f"{redacted(args.source)} has no frames")
+        box = window.ask(first[0], newer=(lambda: next(frames, (None,))[0]) if source.live else None)
     if box is not None:
         _print(box)
     return box is not None

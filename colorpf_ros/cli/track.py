@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import os
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
@@ -13,12 +14,20 @@ from tqdm import tqdm
 
 from colorpf_ros import Status, Track, Tracker
 from colorpf_ros.cli.common import interrupts
-from colorpf_ros.cli.common.options import add_settings_arguments, build_settings, check_outputs, note, read_params
+from colorpf_ros.cli.common.options import (
+    SOURCE_HELP,
+    add_settings_arguments,
+    build_settings,
+    check_outputs,
+    note,
+    read_params,
+)
 from colorpf_ros.cli.common.target_options import Target, add_target_arguments, given_targets, start_targets
 from colorpf_ros.cli.compile import prepare
 from colorpf_ros.io.drawing import draw_tracks
 from colorpf_ros.io.outputs import TrackCsv, VideoOut
 from colorpf_ros.io.sources import Source, open_source
+from colorpf_ros.io.sources.addresses import live_kind
 from colorpf_ros.io.sources.prefetch import Prefetch
 from colorpf_ros.io.targets import save_targets
 
@@ -40,7 +49,7 @@ class Tally:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", metavar="SOURCE", help="a video, a folder of images, a camera (0) or a ROS 2 bag")
+    parser.add_argument("source", metavar="SOURCE", help=SOURCE_HELP)
     parser.add_argument("--topic", help="the bag's image topic, if it has several")
     add_target_arguments(parser)
     add_settings_arguments(parser)
@@ -62,7 +71,10 @@ def run(args: argparse.Namespace) -> int:
     settings = build_settings(args.preset, params, args.set)
     targets = given_targets(args, params)
     outputs = [path for path in (args.output, args.video, args.save_targets) if path is not None]
-    check_outputs(outputs, [args.source, args.params, *(f for _, spec in targets for f in (spec.image, spec.model))])
+    files = [args.params, *(file for _, spec in targets for file in (spec.image, spec.model))]
+    check_outputs(outputs, [args.source if os.path.exists(os.path.expanduser(args.source)) else None, *files])
+    if live_kind(args.source):
+        prepare(settings)  # first, or the frame that a box is for would be seconds old
     with open_source(args.source, args.topic) as source, closing(Tracker(settings)) as tracker:
         tally = Tally()
         try:
@@ -76,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
         for name, counts in tally.statuses.items():
             note(f"  {name}: " + ", ".join(f"{counts[status]} {status}" for status in Status))
         note(f"Saved {', '.join(outputs)}" if outputs else "Nothing was saved: add --output or --video.")
-    # Ctrl-C is the only way to end a camera's run, so there it is no failure.
+    # Ctrl-C is the usual way to end a camera's run, so there it is no failure.
     return interrupts.INTERRUPTED if tally.interrupted and not source.live else 0
 
 
@@ -92,7 +104,7 @@ def follow(
     with ExitStack() as stack:
         video = stack.enter_context(VideoOut(args.video, source.fps)) if args.video else None
         prepare(tracker.settings)
-        frames = stack.enter_context(Prefetch(source, newest=source.live))
+        frames = iter(source) if source.live else stack.enter_context(Prefetch(source))
         first = next(frames, None)
         if first is None:
             raise ValueError("the source has no frames")

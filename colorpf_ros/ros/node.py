@@ -25,7 +25,7 @@ from colorpf_ros.ros.runtime.memory import release_compiler, release_free_memory
 
 
 class TrackerNode(ConfiguredNode):
-    """Configuring loads the kernels and the targets, and advertises. Only an active node subscribes to images."""
+    """Configuring loads the kernels and the targets, and advertises. Only an active node reads images."""
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__("colorpf", **arguments)
@@ -115,10 +115,10 @@ class TrackerNode(ConfiguredNode):
     def _activate(self) -> None:
         assert self._pipeline is not None
         self._selections = Selections(self, self._pipeline.targets, self._pipeline.lock)
-        topic = self._pipeline.start()
+        origin = self._pipeline.start()
         # On the steady clock, so that a paused simulation is still reported.
         self._timer = self.create_timer(1.0, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
-        self.get_logger().info(f"ready: tracking on {topic}")
+        self.get_logger().info(f"ready: tracking on {origin}")
 
     def _deactivate(self) -> None:
         if self._timer:

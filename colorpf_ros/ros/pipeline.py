@@ -1,15 +1,16 @@
 """What a configured node holds, and the path of one frame through it."""
 
 import threading
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from time import perf_counter
 from typing import Any
 
 from colorpf_ros.ros.conversions import messages
-from colorpf_ros.ros.conversions.wire import read_image
+from colorpf_ros.ros.conversions.wire import InputImage, read_image
 from colorpf_ros.ros.inputs.calibration import Calibration
 from colorpf_ros.ros.inputs.history import History
 from colorpf_ros.ros.inputs.images import ImageInput
+from colorpf_ros.ros.inputs.own_source import SourceInput
 from colorpf_ros.ros.inputs.silence import explain_silence
 from colorpf_ros.ros.inputs.target_manager import TargetManager
 from colorpf_ros.ros.outputs.diagnostics import Diagnostics
@@ -28,21 +29,28 @@ class Pipeline:
         self._clock = node.get_clock()
         self._options = config.options
         self._history = History(_history_seconds(config), config.options.history_megabytes)
-        self.targets = TargetManager(config.settings, self._history, node.log_once)
-        self.targets.set_from(config.targets, config.flat())
+        self._calibration = Calibration(node, config.options.rectified, config.options.calibration_file)
+        try:
+            self.targets = TargetManager(config.settings, self._history, node.log_once)
+            self.targets.set_from(config.targets, config.flat())
+        except Exception:
+            self._calibration.close()
+            raise
         self.outputs = Publishers(node)
         self.outputs.configure(config)
         self._diagnostics = Diagnostics(node)
-        self._calibration = Calibration(node, config.options.rectified)
-        self._images: ImageInput | None = None
+        self._images: ImageInput | SourceInput | None = None
         self._size = (0, 0)
         self._seconds_of_info = 0
         self._trimmer = Trimmer()
 
     def start(self) -> str:
-        """Subscribe to the images, and return their topic."""
+        """Open the source or subscribe to the images, and return its name or their topic."""
         self._diagnostics.restart()
-        self._images = ImageInput(self._node, self._options, self._on_image)
+        if self._options.source:
+            self._images = SourceInput(self._node, self._options, self._on_capture)
+            return self._images.name
+        self._images = ImageInput(self._node, self._options, self._on_message)
         return str(self._node.resolve_topic_name(self._images.subscriber.topic))
 
     def stop(self) -> None:
@@ -54,7 +62,7 @@ class Pipeline:
 
     def close(self) -> None:
         self.stop()
-        self._calibration.subscriber.close()
+        self._calibration.close()
         self.outputs.close()
         self._diagnostics.close()
         self.targets.tracker.close()
@@ -72,7 +80,7 @@ class Pipeline:
             self._history.seconds, self._history.megabytes = _history_seconds(config), options.history_megabytes
             self._options = options
         changed_input = (before.image_transport, before.reliability) != (options.image_transport, options.reliability)
-        if self._images and changed_input:
+        if isinstance(self._images, ImageInput) and changed_input:
             self.stop()
             self.start()
 
@@ -80,37 +88,50 @@ class Pipeline:
         """Once a second while active: follow the publishers, and report."""
         if not (images := self._images):
             return
-        cameras = {bytes(each.endpoint_gid) for each in images.subscriber.publishers}
-        if resubscribed := images.follow_publishers():
-            kind = "reliable" if images.subscriber.reliable else "best-effort"
-            self._node.get_logger().info(f"the images are published {kind}, and are now subscribed to as such")
+        new_camera = isinstance(images, ImageInput) and self._follow_publishers(images)
         with self.lock:
-            if resubscribed or any(bytes(each.endpoint_gid) not in cameras for each in images.subscriber.publishers):
+            if new_camera:
                 self._diagnostics.health.allow_time()
             self._calibration.follow_publishers()
             if self._history.has_shrunk():
                 self._trimmer.expect_holes()
             self._trimmer.check()
             self._seconds_of_info = self._seconds_of_info + 1 if self._calibration.refresh() else 0
-            info_arrives = self._seconds_of_info > 1  # a single one may be stored, or just ahead of its image
             facts = {"threads": self.targets.tracker.threads, "preset": self._options.preset}
-            self._diagnostics.report(
-                self.targets.tracks, facts, lambda: explain_silence(self._node, images.subscriber, info_arrives)
-            )
+            self._diagnostics.report(self.targets.tracks, facts, lambda: self._explain_silence(images))
 
-    def _on_image(self, payload: bytes, compressed: bool, dropped: int, while_busy: bool) -> None:
+    def _follow_publishers(self, images: ImageInput) -> bool:
+        """Says whether there is a camera that has not had its time to send a first frame."""
+        cameras = {bytes(each.endpoint_gid) for each in images.subscriber.publishers}
+        if resubscribed := images.follow_publishers():
+            kind = "reliable" if images.subscriber.reliable else "best-effort"
+            self._node.get_logger().info(f"the images are published {kind}, and are now subscribed to as such")
+        return resubscribed or any(bytes(each.endpoint_gid) not in cameras for each in images.subscriber.publishers)
+
+    def _explain_silence(self, images: ImageInput | SourceInput) -> str:
+        if isinstance(images, SourceInput):
+            return images.explain_silence()
+        info_arrives = self._seconds_of_info > 1  # a single one may be stored, or just ahead of its image
+        return explain_silence(self._node, images.subscriber, info_arrives)
+
+    def _on_message(self, payload: bytes, compressed: bool, dropped: int, while_busy: bool) -> None:
+        self._on_image(lambda: read_image(payload, compressed), dropped, while_busy)
+
+    def _on_capture(self, image: InputImage, skipped: int) -> None:
+        self._on_image(lambda: image, skipped, while_busy=True)  # none can be lost on the way
+
+    def _on_image(self, read: Callable[[], InputImage], dropped: int, while_busy: bool) -> None:
         with self.lock:
             self._diagnostics.drop(dropped, while_busy)
             try:
-                self._diagnostics.record(self._process(payload, compressed))
+                self._diagnostics.record(self._process(read()))
             except Exception as error:  # whatever one frame does, the next gets its turn
                 cause = cause_of(error)
                 self._diagnostics.reject(cause)
                 self._node.log_once.error(f"dropped a frame: {cause}")
 
-    def _process(self, payload: bytes, compressed: bool) -> dict[str, float]:
+    def _process(self, image: InputImage) -> dict[str, float]:
         started = perf_counter()
-        image = read_image(payload, compressed)
         frame = image.decode()
         if self._size != (frame.width, frame.height):
             self._size = frame.width, frame.height

@@ -6,6 +6,7 @@ import time
 import cv2
 import numpy as np
 import pytest
+from camera_servers import PASSWORD, MjpegCamera
 
 from colorpf_ros import Settings, Tracker
 from colorpf_ros.evaluation.scoring import overlaps
@@ -173,3 +174,11 @@ def test_an_interrupted_run_is_quiet_and_keeps_everything(start_colorpf, compile
     assert f"Interrupted after {len(rows)} frames" in err
     assert 5 <= len(rows) == len(frames_of(tmp_path / "out.mp4")) < 5000
     assert (tmp_path / "ball.colorpf").exists()
+
+
+def test_a_stream_is_tracked_to_its_end_with_the_nodes_own_file(colorpf, clip, read_rows, tmp_path):
+    (tmp_path / "node.yaml").write_text("/**:\n  ros__parameters: {source: /dev/video0, source_size: 640x480}\n")
+    with MjpegCamera(clip.scene.frame, frames=20).start() as camera:
+        printed = colorpf("track", camera.address(), "--box", clip.ball, "--params=node.yaml", "--output=tracks.csv")
+    assert read_rows()[-1]["status"] == "tracking" and len(read_rows()) > 1
+    assert PASSWORD not in printed.err

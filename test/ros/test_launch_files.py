@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from camera_servers import PASSWORD, MjpegCamera
 from ros_rig import BOX, PATIENCE, box_of, near, picture
 
 from colorpf_ros.ros.tools.child import Child
@@ -127,3 +128,13 @@ def test_cameras_launch_gives_each_camera_its_own_tracker(rig, launch):
         rig.camera = rig.client.create_publisher(Image, "elsewhere", 5)
         rig.until(lambda: others, lambda: rig.send(picture(BOX)))
     assert near(box_of(others[0]), BOX)
+
+
+@pytest.mark.parametrize("file", ["tracker.launch.py", "demo.launch.py"])
+def test_a_launch_gives_the_node_an_address_and_does_not_print_its_password(rig, launch, file):
+    with MjpegCamera(lambda index: picture(BOX)).start() as camera:
+        words = [f"source:={camera.address()}", "source_size:=160x120", "source_rate:=10", "frame_id:=eye"]
+        with launch(file, f"namespace:={rig.namespace}", "box:=30,40,20,30", *words) as run:
+            box = rig.until(lambda: rig.boxes)[-1]
+            assert near(box_of(box), [side / 2 for side in BOX]) and box.header.frame_id == "eye"
+    assert run.said("source_rate=10.0") and not run.said(PASSWORD)

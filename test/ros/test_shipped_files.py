@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from colorpf_ros.io.params import NODE_KEYS, load_params
-from colorpf_ros.ros.parameters.config import OPTIONS, Config, is_known
+from colorpf_ros.ros.parameters.config import OPTIONS, SOURCE_OPTIONS, Config, is_known
 from colorpf_ros.ros.runtime import dds
 
 ROOT = Path(__file__).parents[2]
@@ -47,7 +47,7 @@ def test_the_reference_lists_the_nodes_topics_and_services(rig):
 
 
 def test_the_command_line_knows_every_key_that_only_the_node_uses():
-    assert {*OPTIONS, "use_sim_time"} - {"preset"} == NODE_KEYS
+    assert {*OPTIONS, "use_sim_time"} - {"preset"} == NODE_KEYS | set(SOURCE_OPTIONS)
 
 
 def test_the_parameter_file_holds_the_defaults_and_its_examples_are_valid(tmp_path):
@@ -57,7 +57,8 @@ def test_the_parameter_file_holds_the_defaults_and_its_examples_are_valid(tmp_pa
     (tmp_path / "all.yaml").write_text(text)
     examples = load_params(tmp_path / "all.yaml")
     assert examples.targets and examples.settings and all(map(is_known, examples.settings))
-    assert set(examples.other) == set(OPTIONS) - {"preset"}
+    assert {*examples.other, *examples.settings} >= set(OPTIONS) - {"preset"}
+    assert Config().changed({**examples.other, **examples.settings}).options.source_size == "640x480"
 
 
 def test_rviz_shows_the_nodes_topics_in_the_players_frame():

@@ -10,7 +10,10 @@ from colorpf_ros import Settings
 from colorpf_ros.io.outputs import refuse_overwrite
 from colorpf_ros.io.params import Params, load_params
 from colorpf_ros.presets import PRESETS
+from colorpf_ros.ros.parameters.config import SOURCE_OPTIONS
 from colorpf_ros.settings import held_back
+
+SOURCE_HELP = "a video, a folder of images, a ROS 2 bag, a camera (0), an RTSP or HTTP address, or a GStreamer pipeline"
 
 
 def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +40,7 @@ def read_params(args: argparse.Namespace) -> Params | None:
 
 def build_settings(preset: str | None, params: Params | None, assignments: Sequence[str]) -> Settings:
     """The preset (else the file's), changed by the file's settings and then by each KEY=VALUE."""
-    changes = dict(params.settings) if params else {}
+    changes = {key: value for key, value in params.settings.items() if key not in SOURCE_OPTIONS} if params else {}
     for assignment in assignments:
         key, equals, value = (part.strip() for part in assignment.replace(":=", "=", 1).partition("="))
         if not key or not equals:

@@ -1,39 +1,51 @@
-"""Where frames come from: a video, a folder of images, a camera or a ROS 2 bag."""
+"""Where frames come from: a video, a folder of images, a ROS 2 bag, a camera, a stream or a GStreamer pipeline."""
 
+import os
 import re
 from pathlib import Path
+from typing import Any
 
 from colorpf_ros.io import pictures
+from colorpf_ros.io.passwords import redacted
+from colorpf_ros.io.sources.addresses import Size, live_kind
 from colorpf_ros.io.sources.bags import BagSource
-from colorpf_ros.io.sources.captures import CameraSource, ImageSource, VideoSource
+from colorpf_ros.io.sources.captures import ImageSource, VideoSource
+from colorpf_ros.io.sources.feed import Feed
+from colorpf_ros.io.sources.live import LiveFeed, LiveSource
+from colorpf_ros.io.sources.playback import RecordingFeed
 from colorpf_ros.io.sources.source import Source as Source
 
 _VIDEO_SUFFIXES = frozenset({".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg"})
 _BAG_SUFFIXES = frozenset({".mcap", ".db3"})
 
 
-def open_source(source: str | Path, topic: str | None = None) -> Source:
-    """Open a video, an image folder, a camera (`0`, `/dev/video0`) or a bag, whose image `topic` may be named."""
+def open_source(source: str | Path, topic: str | None = None, rate: float = 0.0, reconnect: Any = None) -> Source:
+    """Open any source. `topic` is for a bag, and `rate` and `reconnect` are a live one's, as in `LiveFeed`."""
     text = str(source)
     if not text:
-        raise ValueError("the source is empty: give a video, an image folder, a camera or a bag")
-    path = Path(text).expanduser()
-    if _is_bag(path):
+        raise ValueError("the source is empty: give a video, an image folder, a camera, a stream or a bag")
+    path, kind = Path(os.path.expanduser(text)), live_kind(text)
+    if not (kind or os.path.exists(path)):
+        raise ValueError(f"no such file or folder: {redacted(text)}")
+    if not kind and _is_bag(path):
         return BagSource(path, topic)
-    is_index = re.fullmatch(r"[0-9]{1,3}", text) and not path.exists()
-    is_device = text.startswith(("/dev/video", "/dev/v4l/"))
-    if not (is_index or is_device or path.exists()):
-        raise ValueError(f"no such file or folder: {source}")
     if topic:
-        raise ValueError(f"a topic ({topic}) can be chosen only in a ROS 2 bag, and {source} is not one")
-    if is_index or is_device:
-        return CameraSource(int(text) if is_index else text)
+        raise ValueError(f"a topic ({topic}) can be chosen only in a ROS 2 bag, and {redacted(text)} is not one")
+    if kind:
+        return LiveSource(LiveFeed(text, kind, None, rate, reconnect))
     if path.suffix == ".bag" and path.is_file():
         raise ValueError(f"{source} is a ROS 1 bag; convert it with rosbags-convert")
     files = source_files(path)
     if not files:
         raise ValueError(f"the folder {source} holds no images, no bag and no single video")
     return ImageSource(files) if files[0].suffix.lower() in pictures.SUFFIXES else VideoSource(files[0])
+
+
+def open_feed(source: str, size: Size | None, rate: float, logger: Any) -> Feed:
+    """Any source as a camera, not yet started. A live one reconnects, and tells the logger."""
+    if kind := live_kind(source):
+        return LiveFeed(source, kind, size, rate, reconnect=logger)
+    return RecordingFeed(source, open_source(source), size, rate)
 
 
 def source_files(path: Path) -> list[Path]:

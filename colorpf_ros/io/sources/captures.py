@@ -1,7 +1,6 @@
-"""The sources that OpenCV reads: image files, a video and a camera."""
+"""The recordings that OpenCV reads: image files and a video."""
 
 import logging
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -29,12 +28,19 @@ class ImageSource(Source):
             yield np.ascontiguousarray(pixels[..., :3]), index / self.fps
 
 
-class _Capture(Source):
-    _capture: cv2.VideoCapture
+class VideoSource(Source):
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._rewind()
+        count = self._capture.get(cv2.CAP_PROP_FRAME_COUNT)
+        self.length = int(count) if 0 < count < 2**31 else None
 
-    def _open(self, what: int | str, backend: int) -> bool:
+    def close(self) -> None:
+        self._capture.release()
+
+    def _open(self, what: str) -> bool:
         with quiet_opencv():
-            self._capture = cv2.VideoCapture(what, backend)
+            self._capture = cv2.VideoCapture(what, cv2.CAP_FFMPEG)
         if not self._capture.isOpened():
             return False
         size = (int(self._capture.get(side)) for side in (cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT))
@@ -47,20 +53,9 @@ class _Capture(Source):
         self.fps = fps if 0 < fps < 1000 else DEFAULT_FPS  # with no rate, containers give their time base
         return True
 
-    def close(self) -> None:
-        self._capture.release()
-
-
-class VideoSource(_Capture):
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._rewind()
-        count = self._capture.get(cv2.CAP_PROP_FRAME_COUNT)
-        self.length = int(count) if 0 < count < 2**31 else None
-
     def _rewind(self) -> None:
         # Absolute, or FFmpeg reads a name such as 12:30.mp4 as a protocol. It would also show a text file as a video.
-        if self._path.suffix.lower() == ".txt" or not self._open(str(self._path.absolute()), cv2.CAP_FFMPEG):
+        if self._path.suffix.lower() == ".txt" or not self._open(str(self._path.absolute())):
             raise ValueError(f"cannot read {self._path} as a video: it is damaged, unreadable or of another kind")
         self._started = False
 
@@ -83,21 +78,3 @@ class VideoSource(_Capture):
         # Counts are estimates in some containers, so only a clear shortfall in both frames and time is reported.
         if self.length and max(count, seconds * self.fps) < 0.9 * self.length - 2 and self._capture.isOpened():
             _log.warning("%s ends after %d of its %d frames: it may be damaged", self._path, count, self.length)
-
-
-class CameraSource(_Capture):
-    live = True
-
-    def __init__(self, device: int | str) -> None:
-        self._device = device
-        if not self._open(device, cv2.CAP_ANY if isinstance(device, int) else cv2.CAP_V4L2):
-            raise ValueError(f"cannot open camera {device}: it is absent, in use, or you are not in the video group")
-
-    def __iter__(self) -> Iterator[tuple[np.ndarray, float]]:
-        start = None
-        while (bgr := self._capture.read()[1]) is not None:
-            now = time.monotonic()
-            start = now if start is None else start
-            yield bgr, now - start
-        if self._capture.isOpened():
-            raise ValueError(f"camera {self._device} stopped giving frames")

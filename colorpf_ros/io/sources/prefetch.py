@@ -1,4 +1,4 @@
-"""Reads frames on a second thread, so that decoding overlaps tracking."""
+"""Reads a recording on a second thread, so that decoding overlaps tracking."""
 
 from __future__ import annotations
 
@@ -10,17 +10,14 @@ from typing import Generic, TypeVar
 Item = TypeVar("Item")
 
 _DEPTH = 3
-_STOP_SECONDS = 15.0  # longer than a camera driver waits for a frame
+_STOP_SECONDS = 15.0
 
 
 class Prefetch(Generic[Item]):
-    """A context manager that iterates `items` a few ahead. A failure in them is raised in its place in the order.
+    """A context manager that iterates `items` a few ahead. A failure in them is raised in its place in the order."""
 
-    With `newest`, as for a camera, the reader never waits, and items that were not taken in time are dropped.
-    """
-
-    def __init__(self, items: Iterable[Item], newest: bool = False) -> None:
-        self._ready: deque[Item] = deque(maxlen=1 if newest else None)
+    def __init__(self, items: Iterable[Item]) -> None:
+        self._ready: deque[Item] = deque()
         self._changed = threading.Condition()
         self._over = False
         self._failure: Exception | None = None

@@ -7,6 +7,7 @@ import numpy as np
 
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.io.encodings import decode_compressed, decode_image
+from colorpf_ros.ros.conversions.captured import CapturedImage
 
 JPEG_FORMAT = "bgr8; jpeg compressed bgr8"  # as image_transport writes it
 _ENCAPSULATION = 4  # bytes; the lowest bit of the second says little-endian
@@ -26,6 +27,10 @@ class ReceivedImage(NamedTuple):
     def stamp(self) -> float:
         return self.sec + self.nanosec * 1e-9
 
+    @property
+    def nbytes(self) -> int:
+        return len(self.payload)
+
     def decode(self) -> Frame:
         """The picture, or ValueError with the cause."""
         payload, order = self.payload, _order(self.payload)
@@ -43,6 +48,9 @@ class ReceivedImage(NamedTuple):
             raise ValueError("the image message is cut short") from None
 
 
+InputImage = ReceivedImage | CapturedImage
+
+
 def read_image(payload: bytes, compressed: bool = False) -> ReceivedImage:
     """Read the header of a serialised message that starts with one."""
     try:
@@ -54,19 +62,19 @@ def read_image(payload: bytes, compressed: bool = False) -> ReceivedImage:
     return ReceivedImage(sec, nanosec, frame_id, payload, body, compressed)
 
 
-def image_payload(image: ReceivedImage, bgr: np.ndarray) -> bytes:
+def image_payload(image: InputImage, bgr: np.ndarray) -> bytes:
     """An Image of a contiguous BGR picture, under that image's header."""
     height, width = bgr.shape[:2]
     fields = struct.pack("<III5sB2xII", height, width, 5, b"bgr8", False, 3 * width, bgr.size)
     return b"".join((_header(image), fields, bgr.data))
 
 
-def jpeg_payload(image: ReceivedImage, jpeg: np.ndarray) -> bytes:
+def jpeg_payload(image: InputImage, jpeg: np.ndarray) -> bytes:
     """A CompressedImage under that image's header."""
     return b"".join((_header(image), _string(JPEG_FORMAT), struct.pack("<I", jpeg.size), jpeg.data))
 
 
-def _header(image: ReceivedImage) -> bytes:
+def _header(image: InputImage) -> bytes:
     return struct.pack("<xB2xiI", 1, image.sec, image.nanosec) + _string(image.frame_id)
 
 

@@ -1,4 +1,4 @@
-"""The `camera_info` subscription. It is read only when an output needs it, and parsed only when it changes."""
+"""The calibration: a file's, or that on `camera_info`, which is read only when needed and parsed only if it changes."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo
 
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.io.calibrations import read_calibration
 from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.conversions.wire import read_image
 from colorpf_ros.ros.runtime import topics
@@ -13,19 +14,25 @@ from colorpf_ros.ros.runtime.subscriber import Subscriber
 
 
 class Calibration:
-    def __init__(self, node: Any, rectified: bool) -> None:
-        self._node = node
-        self.subscriber = Subscriber(node, CameraInfo, self._topic(), 1, latched=True)
+    def __init__(self, node: Any, rectified: bool, file: str = "") -> None:
+        self._node, self._file = node, file
+        self._info: Any = CameraInfo(**read_calibration(file)) if file else None
+        self.subscriber = None if file else Subscriber(node, CameraInfo, self._topic(), 1, latched=True)
         self._rectified = rectified
-        self._info: Any = None
         self._body = b""
         self._camera: Camera | None = None
 
     @property
-    def topic(self) -> str:
-        return str(self._node.resolve_topic_name(self.subscriber.topic))
+    def origin(self) -> str:
+        return f"on {self._node.resolve_topic_name(self.subscriber.topic)}" if self.subscriber else f"in {self._file}"
+
+    def close(self) -> None:
+        if self.subscriber:
+            self.subscriber.close()
 
     def follow_publishers(self) -> None:
+        if not self.subscriber:
+            return
         before, self.subscriber.topic = self.subscriber.topic, self._topic()
         if self.subscriber.is_mismatched() or self.subscriber.topic != before:
             self.subscriber.reopen()
@@ -35,7 +42,7 @@ class Calibration:
 
     def refresh(self) -> bool:
         """Read the newest CameraInfo, and say whether one was waiting."""
-        if taken := self.subscriber.take():
+        if taken := self.subscriber.take() if self.subscriber else None:
             payload = taken[0]
             body = payload[read_image(payload).body :]
             if body != self._body:

@@ -11,7 +11,7 @@ from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import MAX_SIDE, MAX_TARGETS
 from colorpf_ros.io.params import TargetSpec
 from colorpf_ros.io.targets import load_targets, read_picture
-from colorpf_ros.ros.conversions.wire import ReceivedImage
+from colorpf_ros.ros.conversions.wire import InputImage
 from colorpf_ros.ros.inputs.history import History
 from colorpf_ros.ros.runtime.log_once import LogOnce
 from colorpf_ros.settings import Settings
@@ -42,7 +42,7 @@ class TargetManager:
     def first(self) -> str:
         return self._order[0] if self._order else "target"
 
-    def step(self, image: ReceivedImage, frame: Frame) -> list[Track]:
+    def step(self, image: InputImage, frame: Frame) -> list[Track]:
         """Track one frame, and start the targets that were waiting for it."""
         tracks = self.tracker.update(frame, image.stamp)
         self._history.add(image, (frame.width, frame.height))
@@ -139,7 +139,7 @@ class TargetManager:
         later = later[:: -math.ceil(max(len(later), 1) / room)][::-1]
         return self.tracker.correct(frame, box, name, start.stamp, [(image.decode(), image.stamp) for image in later])
 
-    def _start_waiting(self, tracks: list[Track], image: ReceivedImage) -> list[Track]:
+    def _start_waiting(self, tracks: list[Track], image: InputImage) -> list[Track]:
         by_name = {track.name: track for track in tracks}
         waiting, self._waiting = self._waiting, {}
         for name, (box, stamp) in waiting.items():

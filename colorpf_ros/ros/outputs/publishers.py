@@ -9,7 +9,7 @@ from std_msgs.msg import Header
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.conversions.pose import Place, locate
-from colorpf_ros.ros.conversions.wire import ReceivedImage
+from colorpf_ros.ros.conversions.wire import InputImage
 from colorpf_ros.ros.inputs.calibration import Calibration
 from colorpf_ros.ros.outputs.viewing import Viewing
 from colorpf_ros.ros.parameters.config import Config
@@ -53,7 +53,7 @@ class Publishers:
             self._tf = self._advertise(TFMessage, "/tf", depth=100)
 
     def publish(
-        self, image: ReceivedImage, frame: Frame, tracks: list[Track], first: str, calibration: Calibration
+        self, image: InputImage, frame: Frame, tracks: list[Track], first: str, calibration: Calibration
     ) -> None:
         header = self._header
         header.stamp.sec, header.stamp.nanosec, header.frame_id = image.sec, image.nanosec, image.frame_id
@@ -85,7 +85,7 @@ class Publishers:
             return {}
         camera = calibration.camera(frame)
         if camera.problem:
-            self._node.log_once.warning(f"there is no pose while {camera.problem} on {calibration.topic}")
+            self._node.log_once.warning(f"there is no pose while {camera.problem} {calibration.origin}")
             return {}
         places = {track.name: locate(track, self._widths[track.name], camera) for track in sized}
         return {name: place for name, place in places.items() if place}

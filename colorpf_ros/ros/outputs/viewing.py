@@ -35,7 +35,7 @@ _JPEG_OPTIONS = [cv2.IMWRITE_JPEG_QUALITY, 80]
 class _Picture:
     """One frame's annotated picture, drawn once by whichever thread needs it first."""
 
-    image: wire.ReceivedImage
+    image: wire.InputImage
     frame: Frame
     tracks: Sequence[Track]
     colours: Mapping[str, Colour]
@@ -81,7 +81,7 @@ class Viewing:
             sender.period = 1 / rate if rate else 0.0
 
     def show(
-        self, image: wire.ReceivedImage, frame: Frame, tracks: Sequence[Track], places: Mapping[str, Place],
+        self, image: wire.InputImage, frame: Frame, tracks: Sequence[Track], places: Mapping[str, Place],
         camera: Camera | None,
     ) -> None:
         """Hand a frame to the threads of those topics that are subscribed to. Markers need the camera."""
@@ -120,7 +120,7 @@ def companion_of(node: Any) -> Any:
     )  # fmt: skip
 
 
-def _header(image: wire.ReceivedImage) -> Any:
+def _header(image: wire.InputImage) -> Any:
     header = Header(frame_id=image.frame_id)
     header.stamp.sec, header.stamp.nanosec = image.sec, image.nanosec
     return header

@@ -5,11 +5,12 @@ from __future__ import annotations
 import dataclasses
 import difflib
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from colorpf_ros.base.limits import MAX_TARGETS, MIN_BOX_SIDE
+from colorpf_ros.base.limits import MAX_TARGETS, MIN_BOX_SIDE, check_image_size
 from colorpf_ros.base.specs import Spec, setting, specs_of
 from colorpf_ros.io.box_files import parse_box
 from colorpf_ros.io.params import TargetSpec
@@ -22,6 +23,13 @@ class Options:
     """The parameters that only the node has."""
 
     preset: str = setting("default", "The method. Settings that you gave yourself stay on top of it.", *PRESETS)
+    source: str = setting(
+        "", "Read-only. A device, RTSP or HTTP address, GStreamer pipeline or file to read in place of `image`."
+    )
+    source_size: str = setting("", "Read-only. The size of the source's frames, such as 640x480. Empty: its own.")
+    source_rate: float = setting(0.0, "Read-only. The source's frames a second. 0 is its own.", 0, 1000)
+    frame_id: str = setting("camera", "Read-only. The frame in the headers of the source's frames.")
+    calibration_file: str = setting("", "Read-only. A camera_calibration YAML file to use in place of `camera_info`.")
     image_transport: str = setting("raw", "Read `image`, or `image/compressed`.", "raw", "compressed")
     reliability: str = setting(
         "auto", "Of the image subscription. auto follows the publisher.", "auto", "reliable", "best_effort"
@@ -36,6 +44,8 @@ class Options:
 
 
 OPTIONS: dict[str, Spec] = {spec.name: spec for spec in specs_of(Options)}
+# Read-only, or any peer on the network could have the node run a pipeline.
+SOURCE_OPTIONS = ("source", "source_size", "source_rate", "frame_id", "calibration_file")
 TARGET_FIELDS = {
     "box": "Start on this box, [x, y, w, h] or 'x,y,w,h', in the newest frame or else the first.",
     "image": "Path of a cropped picture to find the target by. Alpha is a mask.",
@@ -56,7 +66,7 @@ class Config:
         options, overrides, targets = self.options, dict(self.overrides), dict(self.targets)
         for key, value in values.items():
             if key in OPTIONS:
-                checked: Any = _text(key, value) if key == "targets_file" else OPTIONS[key].checked(value)
+                checked = _OPTION_CHECKS[key](key, value) if key in _OPTION_CHECKS else OPTIONS[key].checked(value)
                 options = dataclasses.replace(options, **{key: checked})
             elif key in SPECS:
                 overrides[key] = value
@@ -110,6 +120,32 @@ def unknown(key: str) -> str:
     return f"unknown parameter {key!r}; the nearest is {difflib.get_close_matches(key, known, 1, 0.0)[0]!r}"
 
 
+def parse_size(text: str) -> tuple[int, int] | None:
+    if not text:
+        return None
+    if not (match := re.fullmatch(r"([0-9]+)[xX]([0-9]+)", text)):
+        raise ValueError(f"source_size must be WIDTHxHEIGHT, such as 640x480, not {text!r}")
+    width, height = map(int, match.groups())
+    try:
+        check_image_size(width, height)
+    except ValueError as error:
+        raise ValueError(f"source_size: {error}") from None
+    return width, height
+
+
+def _size(key: str, value: Any) -> str:
+    text = "" if value is None else str(value).strip()
+    parse_size(text)
+    return text
+
+
+def _name(key: str, value: Any) -> str:
+    """A camera's number counts as text. The error does not quote the value, which may hold a password."""
+    if value is not None and type(value) not in (str, int):
+        raise ValueError(f"{key} must be text, not a {type(value).__name__}")
+    return "" if value is None else str(value).strip()
+
+
 def _box(key: str, value: Any) -> tuple[float, ...] | None:
     if value is None or (isinstance(value, (str, list)) and not value):
         return None
@@ -138,4 +174,7 @@ def _path(key: str, value: Any) -> str | None:
     return _text(key, value) or None
 
 
+_OPTION_CHECKS: dict[str, Any] = {
+    "targets_file": _text, "calibration_file": _text, "source": _name, "frame_id": _name, "source_size": _size,
+}  # fmt: skip
 _TARGET_CHECKS: dict[str, Any] = {"box": _box, "image": _path, "model": _path, "width": _width}

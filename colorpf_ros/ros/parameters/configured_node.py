@@ -8,7 +8,16 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.lifecycle import LifecycleNode
 from rclpy.parameter import Parameter
 
-from colorpf_ros.ros.parameters.config import OPTIONS, TARGET_FIELDS, Config, is_known, target_key, unknown
+from colorpf_ros.io.passwords import redacted
+from colorpf_ros.ros.parameters.config import (
+    OPTIONS,
+    SOURCE_OPTIONS,
+    TARGET_FIELDS,
+    Config,
+    is_known,
+    target_key,
+    unknown,
+)
 from colorpf_ros.settings import SPECS, Settings, held_back
 
 _SPECS = {**OPTIONS, **SPECS}
@@ -54,6 +63,8 @@ class ConfiguredNode(LifecycleNode):
         before = self.config.flat()
         try:
             config = self.config.changed(values)
+            if fixed := [key for key in SOURCE_OPTIONS if getattr(config.options, key) != before[key]]:
+                raise ValueError(f"{fixed[0]} is read-only; give it when the node starts")
             if rclpy_own and not (result := super().set_parameters_atomically(rclpy_own)).successful:
                 return result
             self.apply(config, values)
@@ -76,6 +87,9 @@ class ConfiguredNode(LifecycleNode):
         parameters = []
         for key, value in values.items():
             kind = Parameter.Type.DOUBLE_ARRAY if target_key(key) and key.endswith(".box") else _TYPES[type(value)]
+            if key in SOURCE_OPTIONS:  # rclpy lets a read-only parameter have a value only as it is declared
+                self.declare_parameter(key, value, _descriptor(key), ignore_override=True)
+                continue
             if not self.has_parameter(key):
                 self.declare_parameter(key, kind, _descriptor(key), ignore_override=True)
             parameters.append(Parameter(key, kind, list(value) if isinstance(value, tuple) else value))
@@ -83,7 +97,8 @@ class ConfiguredNode(LifecycleNode):
 
 
 def describe(values: dict[str, Any]) -> str:
-    return ", ".join(f"{key}={list(value) if isinstance(value, tuple) else value}" for key, value in values.items())
+    texts = {key: str(list(value) if isinstance(value, tuple) else value) for key, value in values.items()}
+    return ", ".join(f"{key}={redacted(text)}" for key, text in texts.items())
 
 
 def _runs_its_presets_cues(config: Config) -> bool:
@@ -100,7 +115,7 @@ def _descriptor(key: str) -> Any:
     if target := target_key(key):
         return ParameterDescriptor(description=TARGET_FIELDS[target[1]])
     spec = _SPECS[key]
-    descriptor = ParameterDescriptor(description=spec.description)
+    descriptor = ParameterDescriptor(description=spec.description, read_only=key in SOURCE_OPTIONS)
     if spec.choices:
         descriptor.additional_constraints = spec.accepts()
     elif spec.minimum is not None and spec.kind is int:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from colorpf_ros.base import libraries
+from colorpf_ros.io.passwords import redacted
 from colorpf_ros.ros.runtime.dds import use_large_frame_profile
 from colorpf_ros.ros.runtime.memory import reuse_frame_buffers
 
@@ -43,7 +44,7 @@ def run_quietly(program: str, body: Callable[[], int]) -> int:
             return 0
         if not isinstance(error, (ValueError, OSError, libraries.LibraryError)):
             raise
-        print(f"{program}: {error}", file=sys.stderr)
+        print(f"{program}: {redacted(str(error))}", file=sys.stderr)
         return 2
     finally:
         interrupted = True

@@ -1,4 +1,4 @@
-"""Publishes a video, an image folder, a camera, a bag or the demo scene as a camera."""
+"""Publishes a video, an image folder, a bag, a live source or the demo scene as a camera."""
 
 import argparse
 import contextlib
@@ -15,13 +15,13 @@ import numpy as np
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.io.outputs import refuse_overwrite
 from colorpf_ros.io.sources import Source, open_source
+from colorpf_ros.io.sources.playback import paced
 from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.conversions.wire import JPEG_FORMAT
 from colorpf_ros.ros.runtime import topics
 from colorpf_ros.ros.runtime.process import ros_context
 
 _SETTLE_SECONDS = 0.3  # a subscriber learns of the match a little after the publisher does
-_LONGEST_PAUSE = 2.0  # a gap in a recording is not sat through
 
 
 class OneLineParser(argparse.ArgumentParser):
@@ -37,10 +37,10 @@ class _Scene(Source):
 
 def _parse(arguments: list[str]) -> argparse.Namespace:
     parser = OneLineParser(prog="colorpf_player", description="Publish a source on `image`, with `camera_info`.")
-    parser.add_argument("source", help="a video, an image folder, a camera (0, /dev/video0), a bag, or `demo`")
+    parser.add_argument("source", help="a video, image folder, bag, camera (0), address or pipeline, or `demo`")
     parser.add_argument("--topic", help="the image topic to read in a bag")
     parser.add_argument("--rate", type=float, metavar="HZ", help="frames a second (default: as recorded)")
-    parser.add_argument("--loop", action="store_true", help="start again at the end")
+    parser.add_argument("--loop", action="store_true", help="start again at the end; reconnect to a live source")
     parser.add_argument("--compressed", action="store_true", help="publish JPEG on image/compressed")
     parser.add_argument("--best-effort", action="store_true", help="publish best-effort, as many drivers do")
     parser.add_argument("--frame-id", default="camera", help="the frame of the headers (default: camera)")
@@ -65,19 +65,23 @@ def run() -> int:
     with contextlib.ExitStack() as stack:
         stack.enter_context(ros_context(sys.argv))
         options = _parse(remove_ros_args(sys.argv)[1:])
-        drawn = options.source == "demo" and not Path("demo").is_file()
-        source = stack.enter_context(_Scene() if drawn else open_source(options.source, options.topic))
-        stamps = None
-        if options.stamps:
-            refuse_overwrite(options.stamps, [options.source])
-            stamps = stack.enter_context(open(options.stamps, "w", buffering=1))
         node = rclpy.create_node("colorpf_player", start_parameter_services=False)
         stack.callback(node.destroy_node)
+        if options.source == "demo" and not Path("demo").is_file():
+            source: Source = _Scene()
+        else:
+            reconnect = node.get_logger() if options.loop else None
+            source = stack.enter_context(open_source(options.source, options.topic, options.rate or 0.0, reconnect))
+        stamps = None
+        if options.stamps:
+            refuse_overwrite(options.stamps, [] if source.live else [options.source])
+            stamps = stack.enter_context(open(options.stamps, "w", buffering=1))
         camera = _CameraTopics(node, options)
         if not (options.no_wait or source.live):
             camera.wait_for_subscriber()
         count = 0
-        for picture in _paced(source, options.rate, options.loop):
+        pictures = (picture for picture, _ in source) if source.live else paced(source, options.rate, options.loop)
+        for picture in pictures:
             stamp = camera.publish(picture)
             count += 1
             if stamps:
@@ -85,28 +89,6 @@ def run() -> int:
         camera.flush()
         node.get_logger().info(f"played {count} frames")
     return 0
-
-
-def _paced(source: Source, rate: float | None, loop: bool) -> Iterator[np.ndarray]:
-    """Each picture when it is due. A late one moves the schedule, so that no burst follows it."""
-    due = -math.inf
-    while True:
-        previous = None
-        for picture, recorded in source:
-            step = 1 / source.fps if previous is None else min(max(recorded - previous, 0), _LONGEST_PAUSE)
-            previous = recorded
-            due += 1 / rate if rate else step
-            wait = due - time.monotonic()
-            if wait <= 0:
-                due = time.monotonic()
-            elif not source.live:
-                time.sleep(wait)
-            elif rate:
-                due -= 1 / rate  # a camera sets its own pace: skip frames instead of letting them grow old
-                continue
-            yield picture
-        if not loop or previous is None:
-            return
 
 
 class _CameraTopics:

@@ -34,15 +34,3 @@ def test_it_reads_ahead_unasked_but_not_far_and_stops_on_exit():
         assert is_ahead.wait(30)
     assert len(read) <= 5
     assert not any(reader.is_alive() for reader in readers)
-
-
-def test_a_live_source_drops_what_was_not_taken():
-    over = threading.Event()
-
-    def camera():
-        yield from range(20)
-        over.set()
-
-    with Prefetch(camera(), newest=True) as ahead:
-        assert over.wait(30)
-        assert list(ahead) == [19]

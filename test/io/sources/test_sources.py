@@ -123,18 +123,6 @@ def test_bad_sources_give_one_line_each_and_no_noise_from_opencv(tmp_path):
     assert "half.avi ends after" in warning and "of its 200 frames" in warning
 
 
-@pytest.mark.parametrize(("name", "device"), [("0", 0), ("/dev/video2", "/dev/video2")])
-def test_a_camera_is_live_and_says_when_it_stops(tmp_path, monkeypatch, name, device):
-    recording = cv2.VideoCapture(str(write_video(tmp_path / "clip.avi")))
-    monkeypatch.setattr(cv2, "VideoCapture", lambda what, backend: {device: recording}[what])
-    times = []
-    with open_source(name) as source, pytest.raises(ValueError, match="stopped giving frames"):
-        times.extend(seconds for _, seconds in source)
-    assert (source.live, source.length) == (True, None)
-    assert len(times) == 6 and times[0] == 0 and times == sorted(times)
-    assert not recording.isOpened()
-
-
 @pytest.mark.parametrize(("track", "frames"), [("Crossing", 120), ("Skiing", 81)])
 def test_real_tracks_give_every_frame(sequences, track, frames):
     with open_source(sequences / track) as source:
