@@ -25,14 +25,15 @@ import numpy as np
 from colorpf_ros import Settings, Status, Tracker
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.cli.bench.measure import Clip, Timing, time_peer, time_tracker
-from colorpf_ros.compute.workers import Workers
+from colorpf_ros.compute.team import Team
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.demo.warmup import warm_up
 from colorpf_ros.evaluation.annotated import find_tracks
 from colorpf_ros.evaluation.peers import installed_peers
+from colorpf_ros.presets import PRESETS
 
 VGA, FULL_HD = Clip(640, 480, 120), Clip(1920, 1080, 120)
-ONE_AND_TWO, BYTES = (Workers(1), Workers(2)), bytes(2**20)
+ONE_AND_TWO, BYTES = (Team(1), Team(2)), bytes(2**20)
 Frames = Iterator[tuple[np.ndarray, list[Box]]]
 
 
@@ -114,7 +115,8 @@ def in_turns(label: str, *contenders: tuple[Settings, Frames], ceiling: bool = F
             began = time.process_time()
             times[side] = milliseconds(tracker.update, frame), 1e3 * (time.process_time() - began)
         if ceiling:
-            times[2] = [milliseconds(workers.run, plain_loop, 8) for workers in ONE_AND_TWO]
+            times[2] = [milliseconds(team.run, plain_loop, 8) for team in ONE_AND_TWO]
+            ONE_AND_TWO[1].muster()
         rows.append(times)
     (a, a_cpu), (b, b_cpu), (alone, shared) = np.median(rows, axis=0)
     note = f"; a plain loop gains {alone / shared:.2f}x" if ceiling else ""
@@ -129,11 +131,11 @@ def plain_loop(_: int) -> None:
 def threads() -> None:
     crowd, large = replace(FULL_HD, frames=400, targets=8), replace(FULL_HD, frames=200, target=(240, 400))
     for preset, clip, changes in [
-        ("default", crowd, {}), ("rgb", crowd, {}),
-        ("rgb", large, {"particles": 20_000}), ("gabor", large, {"particles": 20_000}),
+        *((preset, crowd, {}) for preset in PRESETS),
+        ("rgb", large, {"particles": 20_000}), ("gabor", large, {}), ("default", large, {"parts.layout": "grid"}),
     ]:
         pair = [(one(preset, threads=count, **changes), clip.play()) for count in (1, 2)]
-        in_turns(f"1 / 2 threads, {preset}, {changes or '8 targets'} at 1080p", *pair, ceiling=True)
+        in_turns(f"1 / 2 threads, {preset}, {clip.targets} targets {changes or ''} at 1080p", *pair, ceiling=True)
     light = Clip(320, 240, 3000, target=(15, 15))
     for preset in ("rgb", "default"):
         in_turns(f"threads=0 / 1, lightest {preset}", *[(one(preset, threads=n), light.play()) for n in (0, 1)])

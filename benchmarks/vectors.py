@@ -14,10 +14,10 @@ from typing import Any
 from unittest import mock
 
 HOT = (
-    "sampling._sample", "template_channels._pool", "template_channels._normalise", "fourier.forward",
-    "fourier.inverse", "maps.patterns", "contrast._bin", "colour_layout._integrate_colours",
-    "shape._integrate_directions", "shape._add_fit", "template._correlate", "template._fit", "ego_motion._align",
-    "proposals._best_places", "colour_spaces.assign_cells", "sweep.sweep", "gabor.filter_rows", "gabor._add_distance",
+    "sampling.sample", "template_channels._pool", "template_channels._normalise", "fourier.forward", "fourier.inverse",
+    "maps.patterns", "colour_counts.bin_colours", "colour_layout._integrate_colours", "shape._describe",
+    "shape._compare", "template._correlate", "template._fit", "ego_motion._align", "proposals._best_places",
+    "colour_spaces.assign_cells", "sweep.sweep", "gabor.filter_rows", "gabor._add_distance",
 )
 ARITHMETIC = {
     "x86_64": r"\bv?(?:add|sub|mul|div|sqrt|min|max|fn?m(?:add|sub)\d+)p[sd]\b|\bv?p(?:add|sub|mull)[wd]\b",
@@ -33,26 +33,31 @@ def main() -> int:
 
 
 def check() -> bool:
-    """Compiles every preset and prints the findings. numba's cache must be empty, as it cannot show cached code."""
-    from colorpf_ros import Settings
+    """Compiles every kernel and prints the findings. numba's cache must be empty, as it cannot show cached code."""
+    import colorpf_ros.demo.warmup  # noqa: F401, as it imports every kernel
     from colorpf_ros.compute.compiled import KERNELS
-    from colorpf_ros.demo.warmup import warm_up
-    from colorpf_ros.presets import PRESETS
 
     with tied_functions() as tied:
-        for preset in PRESETS:
-            warm_up(Settings.preset(preset))
-    kernels = {f"{each.py_func.__module__.rpartition('.')[2]}.{each.py_func.__name__}": each for each in KERNELS}
-    counts = {name: vector_operations(kernels[name]) for name in HOT}
+        for each in KERNELS:
+            each.load()
+    kernels = {".".join(each.name.split(".")[-2:]): each.compiled for each in KERNELS}
+    counts = {name: vector_operations(assembly(kernels[name].inspect_llvm())) for name in HOT}
     for name, count in counts.items():
         print(f"{name:32}{count:6} vector operations")
-    compiled = sum(bool(each.signatures) for each in KERNELS)
-    print(f"Tied to one processor, in {compiled} kernels and what they call: {', '.join(sorted(tied)) or 'none'}")
+    print(f"Tied to one processor, in {len(KERNELS)} kernels and what they call: {', '.join(sorted(tied)) or 'none'}")
     return not tied and all(counts.values())
 
 
-def vector_operations(kernel: Any) -> int:
-    return len(re.findall(ARITHMETIC[platform.machine()], "\n".join(kernel.inspect_asm().values())))
+def assembly(code: str) -> str:
+    from llvmlite import binding
+
+    features = binding.get_host_cpu_features().flatten()
+    machine = binding.Target.from_default_triple().create_target_machine(binding.get_host_cpu_name(), features)
+    return machine.emit_assembly(binding.parse_assembly(code))
+
+
+def vector_operations(code: str) -> int:
+    return len(re.findall(ARITHMETIC[platform.machine()], code))
 
 
 @contextmanager

@@ -65,6 +65,7 @@ class Histogram:
     region: str = setting("box", "The pixels that count. An ellipse omits the corners.", "box", "ellipse", relearn=True)
     centre_weighted: bool = setting(False, "Count pixels near the centre more than those at the edge.", relearn=True)
     learning_rate: float = _learning_rate(0.0)
+    samples: int = setting(0, "Skip pixels evenly, leaving a box at least this many. 0 counts every pixel.", 0, 10**6)
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,8 @@ class Parts:
 @dataclass(frozen=True)
 class Recovery:
     enabled: bool = setting(
-        True, "Coast when unsure, and search the frame when lost. Off, the box always follows the particles."
+        True, "Coast when unsure, and search the frame when lost. Off, the box always follows the particles.",
+        relearn=True,
     )
     keep: float = setting(0.6, "Confidence needed to stay `tracking`. Raise it if the box sticks to clutter.", 0, 1)
     regain: float = setting(0.7, "Certainty needed to take a lost target back. Raise it if others are taken.", 0, 1)

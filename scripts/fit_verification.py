@@ -11,19 +11,15 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from typing import Any
-from unittest import mock
 
 import cv2
 import numpy as np
 
 from colorpf_ros import Settings, Tracker
 from colorpf_ros.base import boxes
-from colorpf_ros.base.turn import Pose
 from colorpf_ros.evaluation.annotated import AnnotatedFrame, AnnotatedTrack, find_tracks
 from colorpf_ros.evaluation.conditions import CONDITIONS
 from colorpf_ros.recovery import verification
-from colorpf_ros.tracking.lookout import Lookout
 
 RIGHT, WRONG = 0.45, 0.1  # overlaps; a place between them is left out
 FOLDS = 4
@@ -49,21 +45,15 @@ def leaving(frames: Iterable[AnnotatedFrame], zoom: float) -> Iterator[Annotated
 
 def weighed(frames: Iterator[AnnotatedFrame]) -> list[tuple[float, ...]]:
     """A row of evidence and overlap for each place that one run weighs."""
-    rows, tracker, weigh = [], Tracker(Settings.preset(threads=1)), Lookout.log_odds
+    rows, tracker = [], Tracker(Settings.preset(threads=1))
     picture, seconds, truth = next(frames)
-    tracker.add(picture, truth, stamp=seconds)
-
-    def record(lookout: Lookout, context: Any, pose: Pose, *more: Any) -> float:
-        odds = weigh(lookout, context, pose, *more)
-        overlap = 0.0 if np.isnan(truth).any() else boxes.overlap(pose.bounds, tuple(truth))
-        rows.append((*spy.call_args.args[0], overlap))
-        spy.reset_mock()
-        return odds
-
-    spy = mock.Mock(wraps=verification.log_odds)
-    with mock.patch.object(verification, "log_odds", spy), mock.patch.object(Lookout, "log_odds", record):
-        for picture, seconds, truth in frames:  # noqa: B007, as record reads truth
-            tracker.update(picture, seconds)
+    lookout = tracker._target(tracker.add(picture, truth, stamp=seconds).name).follower.lookout
+    lookout.journal = np.empty((64, 4 + len(verification.WEIGHTS)))
+    for picture, seconds, truth in frames:
+        lookout.journalled = 0
+        tracker.update(picture, seconds)
+        for x, y, w, h, *evidence in lookout.journal[: lookout.journalled].tolist():
+            rows.append((*evidence, 0.0 if np.isnan(truth).any() else boxes.overlap((x, y, w, h), tuple(truth))))
     return [row for row in rows if not WRONG <= row[-1] <= RIGHT]
 
 

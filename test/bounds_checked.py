@@ -1,6 +1,7 @@
 """Arbitrary input for the engine. test_memory_safety.py runs this with numba's bounds checks on."""
 
 import contextlib
+import sys
 
 import numpy as np
 import pytest
@@ -58,11 +59,12 @@ def check(track):
         assert track.weights.sum() == pytest.approx(1) and min(track.box[2:]) > 0
 
 
-def test_the_checks_are_on():
-    with pytest.raises(IndexError):
-        fourier.forward(lanes.zeros(32, 32), lanes.zeros(2, 2, 2))
-    with pytest.raises(IndexError):
-        sweep.extent(np.zeros((2, 1)), 5, 5)
+def test_the_checks_are_on(monkeypatch):
+    reports = []
+    monkeypatch.setattr(sys, "unraisablehook", reports.append)
+    fourier.forward(lanes.zeros(32, 32), lanes.zeros(2, 2, 2))
+    sweep.extent(np.zeros((2, 1)), 5, 5)
+    assert [report.exc_type for report in reports] == [IndexError] * 2
 
 
 @settings(max_examples=250)

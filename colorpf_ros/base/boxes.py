@@ -20,8 +20,13 @@ def around(x: float, y: float, w: float, h: float) -> Box:
     return x - w / 2, y - h / 2, w, h
 
 
+def resized(box: Box, w: float, h: float) -> Box:
+    x, y = centre(box)
+    return around(x, y, w, h)
+
+
 def grown(box: Box, across: float, down: float) -> Box:
-    return around(*centre(box), box[2] * across, box[3] * down)
+    return resized(box, box[2] * across, box[3] * down)
 
 
 def moved(box: Box, shift: tuple[float, float]) -> Box:
@@ -40,7 +45,7 @@ def scaled(box: Box, across: float, down: float) -> Box:
 
 
 def distance(a: Box, b: Box) -> float:
-    return math.dist(centre(a), centre(b))
+    return math.sqrt((a[0] - b[0] + (a[2] - b[2]) / 2) ** 2 + (a[1] - b[1] + (a[3] - b[3]) / 2) ** 2)
 
 
 def overlap(a: Box, b: Box) -> float:
@@ -48,6 +53,9 @@ def overlap(a: Box, b: Box) -> float:
     w = min(a[0] + a[2], b[0] + b[2]) - max(a[0], b[0])
     h = min(a[1] + a[3], b[1] + b[3]) - max(a[1], b[1])
     return w * h / (a[2] * a[3] + b[2] * b[3] - w * h) if w > 0 and h > 0 else 0.0
+
+
+ARITHMETIC = centre, size, around, resized, grown, moved, moved_within, scaled, distance, overlap  # kernels use these
 
 
 def checked(box: Any, width: int, height: int, smallest: float = MIN_BOX_SIDE) -> Box:

@@ -1,4 +1,4 @@
-"""How kernels are compiled and run: numba's options, vector types and threads. Only this folder imports numba."""
+"""How kernels are compiled and run: their state, vector types and threads. Only this folder imports numba."""
 
 from colorpf_ros.base import libraries
 

@@ -1,52 +1,116 @@
-"""How loops are compiled: cached where a folder allows it, and never on numba's own thread pool.
+"""How functions are compiled: each kernel by itself, and cached where a folder allows it.
 
-That pool spins when idle under OpenMP and aborts when entered from two threads under workqueue, so
-kernels release the GIL instead and workers.py shares them out.
+numba builds a callee into every caller and optimises it there again, which for a whole frame's step would take
+minutes. So kernels call each other by address, as C functions do, and only small helpers are built in.
 """
 
-import zlib
+import ctypes
+import functools
+import inspect
+import threading
+import types as python_types
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding, ir
+from numba import types
 from numba.core import event
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, register_jitable
 
-from colorpf_ros.compute.turns import TurnTaking
+from colorpf_ros.base import boxes
+from colorpf_ros.compute import sources
+from colorpf_ros.compute.hints import hints_of, numba_type
 
+Function = TypeVar("Function", bound=Callable[..., Any])
 # NaN and infinity keep their meaning, because guards against them must not be optimised away.
-_OPTIONS = {
-    "fastmath": {"contract", "reassoc", "arcp", "nsz", "afn"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
-KERNELS: list[Any] = []
-# numba checks only a kernel's own file, but the code of these is built into kernels elsewhere.
-_SHARED_SOURCES = ("compute/*.py", "features/*.py", "filter/noise.py")
-_SHARED_FILES = sorted(file for pattern in _SHARED_SOURCES for file in Path(__file__).parents[1].glob(pattern))
-_EDITION = zlib.crc32(b"".join(file.read_bytes() for file in _SHARED_FILES))
+_OPTIONS = {"fastmath": {"contract", "reassoc", "arcp", "nsz", "afn"}, "error_model": "numpy"}
+_LOADING = threading.RLock()
+KERNELS: list["Kernel"] = []
+
+
+class Kernel:
+    """A function with annotated types that Python and other kernels call. It runs without the GIL.
+
+    `slot` says where in its first argument, a struct, the address to call is kept, for a method that is overridden.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self.function, self.__name__ = function, function.__name__
+        self.name = f"{function.__module__}.{function.__qualname__}"
+        self.compiled: Any = None
+        self.owner: Any = None
+        self.slot: int | None = None
+        self._address = ctypes.c_void_p()
+        function.__qualname__ += f"_{sources.edition(function.__module__)}"  # which names its cache file
+        binding.add_symbol(self.name, ctypes.addressof(self._address))  # cached code cannot hold an address
+        _make_callable(self)
+        KERNELS.append(self)
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.owner = owner
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        return self if instance is None else python_types.MethodType(self, instance)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._entry(*arguments)
+
+    @functools.cached_property
+    def signature(self) -> Any:
+        hints = {"self": self.owner, **hints_of(self.function)}
+        arguments = (numba_type(hints[name]) for name in inspect.signature(self.function).parameters)
+        return numba_type(hints["return"])(*arguments)
+
+    def load(self) -> None:
+        """Compile this one alone, or fetch it from the cache."""
+        with _LOADING:
+            if self.compiled is None:
+                self.compiled = self._cached(numba.cfunc, self.function)
+                self._address.value = self.compiled.address
+
+    def address(self) -> int:
+        """Where it is, once it and every kernel that it might call are loaded."""
+        _load_all(self.function.__module__)
+        return self.compiled.address
+
+    def call(self, context: Any, builder: Any, arguments: Any) -> Any:
+        """Generate a call."""
+        result, *parameters = map(context.get_value_type, (self.signature.return_type, *self.signature.args))
+        pointer = ir.FunctionType(result, parameters).as_pointer()
+        if self.slot is None:
+            place = builder.module.globals.get(self.name) or ir.GlobalVariable(builder.module, pointer, self.name)
+        else:
+            place = builder.bitcast(builder.gep(arguments[0], [ir.IntType(64)(self.slot)]), pointer.as_pointer())
+        return builder.call(builder.load(place), arguments)
+
+    @functools.cached_property
+    def _entry(self) -> Any:
+        self.address()
+        names = ", ".join(inspect.signature(self.function).parameters)
+        scope: dict[str, Any] = {"__name__": __name__, "called_kernel": self}
+        exec(compile(f"def enter({names}): return called_kernel({names})", __file__, "exec"), scope)
+        scope["enter"].__qualname__ = f"{self.name}_{sources.edition(self.function.__module__)}"
+        return self._cached(functools.partial(numba.njit, nogil=True, no_cfunc_wrapper=True), scope["enter"])
+
+    def _cached(self, compiler: Any, function: Any) -> Any:
+        return compiler(self.signature, cache=_has_cache_folder(function), **_OPTIONS)(function)
+
+
+def kernel(function: Function) -> Function:
+    return cast(Function, Kernel(function))
+
+
+def helper(function: Any) -> Callable[..., Any]:
+    """A function that is built into the kernels that call it. Called from Python, it runs as Python."""
+    return register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
 def is_cacheable() -> bool:
     """Whether numba found a folder to keep every kernel in."""
-    return all(each.stats.cache_path for each in KERNELS)
-
-
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A loop that Python calls, and that other threads can run beside."""
-    function.__qualname__ += f"_{_EDITION:x}"  # which names its cache file
-    try:
-        compiled = numba.njit(cache=True, nogil=True, pipeline_class=TurnTaking, **_OPTIONS)(function)
-    except RuntimeError:  # no writable cache folder
-        compiled = numba.njit(nogil=True, pipeline_class=TurnTaking, **_OPTIONS)(function)
-    KERNELS.append(compiled)
-    return compiled
-
-
-def helper(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return all(_has_cache_folder(each.function) for each in KERNELS)
 
 
 def on_first_compile(callback: Callable[[], object]) -> AbstractContextManager[None]:
@@ -61,8 +125,40 @@ class _FirstCompile(event.Listener):
     def on_start(self, compiling: Any) -> None:
         # Loading a kernel may compile small parts of numba itself, which are not ours to report.
         if self._callback and compiling.data["dispatcher"].py_func.__module__.startswith("colorpf_ros"):
-            self._callback()
-            self._callback = None
+            callback, self._callback = self._callback, None
+            callback()
 
     def on_end(self, compiling: Any) -> None:
         pass
+
+
+def _has_cache_folder(function: Any) -> bool:
+    try:
+        numba.njit(cache=True)(function)
+    except RuntimeError:
+        return False
+    return True
+
+
+@functools.cache
+def _load_all(module: str) -> None:
+    for each in KERNELS:
+        if each.function.__module__ in sources.imported_by(module):
+            each.load()
+
+
+def _make_callable(called: Kernel) -> None:
+    class Typing(AbstractTemplate):
+        key = called
+
+        def generic(self, args: Any, keywords: Any) -> Any:
+            wanted = called.signature.args
+            fits = len(args) == len(wanted) and all(map(self.context.can_convert, args, wanted))
+            return called.signature if fits and not keywords else None
+
+    infer_global(called, types.Function(Typing))
+    lower_builtin(called, types.VarArg(types.Any))(lambda context, build, _, args: called.call(context, build, args))
+
+
+for _function in boxes.ARITHMETIC:
+    helper(_function)

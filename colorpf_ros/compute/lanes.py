@@ -214,16 +214,24 @@ def absolute(typing: Any, value: Any) -> Any:
     return LANES(value), _builtin("fabs")
 
 
+def _across(combine: Callable[..., Any]) -> Callable[..., Any]:
+    def build(builder: Any, vector: Any) -> Any:
+        for half in (8, 4, 2, 1):
+            vector = combine(builder, vector, _shuffle(builder, vector, [lane % half + half for lane in range(WIDTH)]))
+        return builder.extract_element(vector, _INDEX(0))
+
+    return _lanewise(build)
+
+
 @intrinsic
 def total(typing: Any, value: Any) -> Any:
     """The sum of the lanes."""
+    return types.float32(value), _across(lambda builder, x, y: builder.fadd(x, y))
 
-    def build(builder: Any, vector: Any) -> Any:
-        for half in (8, 4, 2, 1):
-            vector = builder.fadd(vector, _shuffle(builder, vector, [lane % half + half for lane in range(WIDTH)]))
-        return builder.extract_element(vector, _INDEX(0))
 
-    return types.float32(value), _lanewise(build)
+@intrinsic
+def greatest(typing: Any, value: Any) -> Any:
+    return types.float32(value), _across(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
 
 
 def _define(operation: Any, instruction: str) -> None:

@@ -1,43 +1,54 @@
 """How well a box fits the moving pixels. To cues that see only those, a scrap of the target looks like all of it."""
 
+from typing import Annotated
+
 import numpy as np
 
-from colorpf_ros.base import boxes as geometry
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats2
+from colorpf_ros.compute.loops import upto
+from colorpf_ros.compute.native import flat, scratch
+from colorpf_ros.compute.team import Board, share
 from colorpf_ros.features.cue import Cue
 from colorpf_ros.features.maps import add_contrast, integrate
-from colorpf_ros.features.sampling import Grid
+from colorpf_ros.features.sampling import Grid, sample_mask
 from colorpf_ros.features.search_region import SearchRegion
 from colorpf_ros.settings import Settings
 
 _SIDE = 64
-_RING = 0.25
-_RING_WEIGHT = 1.0
 _SECONDS_A_BOX = 20e-9
 
 
 class ForegroundCue(Cue):
-    trust = 0.0  # anything that moves would pass
+    """The background belongs to the scene, so there is nothing to learn of one target."""
+
+    _is_masked: bool
+    _grid: Grid
+    _board: Board
+    _integral: Annotated[np.ndarray, Array(np.float32, _SIDE + 1, _SIDE + 1)]
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._integral = np.zeros((_SIDE + 1, _SIDE + 1), np.float32)
-        self._grid: Grid | None = None
+        self.trust = 0.0  # anything that moves would pass
 
-    def observe(self, region: SearchRegion, boxes: np.ndarray) -> None:
-        self._grid, self._workers = None, region.workers
-        if region.moving is not None:
-            self._grid = Grid.over(geometry.grown(region.box, *region.span), _SIDE, _SIDE)
-            integrate(region.moving.over(self._grid, _SIDE, _SIDE).astype(np.float32), self._integral)
+    @kernel
+    def observe(self, region: SearchRegion, boxes: Boxes) -> None:
+        self._is_masked, self._grid, self._board = region.is_masked, region.grid(_SIDE), region.picture.board
+        moving, values = scratch((_SIDE, _SIDE), np.uint8), scratch((_SIDE, _SIDE), np.float32)
+        if region.is_masked:
+            sample_mask(region.picture, region.upright, self._grid, moving)
+            for at in upto(_SIDE**2):
+                flat(values)[at] = flat(moving)[at]
+            integrate(values, self._integral)
 
-    def score(self, boxes: np.ndarray, weight: float, log_likelihood: np.ndarray) -> None:
-        if (grid := self._grid) is None:
-            return
+    @kernel
+    def score(self, boxes: Boxes, weight: float, log_likelihood: Doubles) -> None:
+        if self._is_masked:
+            board, shares = self._board, self._board.shares(len(boxes) * _SECONDS_A_BOX)
+            share(board, shares, shares, _add, (self._integral, self._grid, boxes, weight, log_likelihood, shares))
 
-        def add(start: int, stop: int) -> None:
-            scores = log_likelihood[start:stop]
-            add_contrast(self._integral, *grid, boxes[start:stop], _RING, _RING_WEIGHT, weight, scores)
 
-        self._workers.split(add, len(boxes), len(boxes) * _SECONDS_A_BOX)
-
-    def learn(self, region: SearchRegion, rate: float) -> None:
-        """The background belongs to the scene, so there is nothing to learn of one target."""
+@kernel
+def _add(integral: Floats2, grid: Grid, boxes: Boxes, weight: float, scores: Doubles, shares: int, which: int) -> None:
+    start, stop = len(boxes) * which // shares, len(boxes) * (which + 1) // shares
+    add_contrast(integral, grid, boxes[start:stop], weight, scores[start:stop])

@@ -1,20 +1,22 @@
 """Texture: the mean magnitudes of 12 Gabor filters over a box's moving pixels (Lahraichi et al.)."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
-from colorpf_ros.base import boxes as geometry
-from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.boxes import Box, size
 from colorpf_ros.compute import lanes
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats, Floats3
+from colorpf_ros.compute.native import flat, scratch, shaped
+from colorpf_ros.compute.team import Board, share
 from colorpf_ros.features import sweep
-from colorpf_ros.features.cue import Cue, RunningAverage
+from colorpf_ros.features.cue import Cue, as_row
 from colorpf_ros.features.gradients import fill_brightness
 from colorpf_ros.features.maps import lanes_to
-from colorpf_ros.features.sampling import Grid, sample
+from colorpf_ros.features.sampling import Flags, Grid, sample, sample_mask
 from colorpf_ros.features.search_region import SearchRegion
-from colorpf_ros.settings import Settings
 
 WAVELENGTHS = (3.0, 5.5, 10.0)  # in samples
 ORIENTATIONS = (0.0, math.pi / 4, math.pi / 2, 3 * math.pi / 4)
@@ -25,7 +27,7 @@ _SAMPLES_A_SIZE = 64  # larger targets are shrunk to this, which bounds the cost
 _MOST_SAMPLES_A_SIDE = 384
 _STRIDE = 2  # magnitudes are smooth, so every other sample will do
 _FLAT = 0.02  # a sum of magnitudes that noise alone gives
-_SECONDS_A_SAMPLE = 20e-9
+_SECONDS_A_SAMPLE = 80e-9
 _SECONDS_A_BOX = 20e-9
 
 
@@ -52,60 +54,70 @@ _COUNT_LANE = lanes.constant(np.eye(lanes.WIDTH)[_FILTERS])
 class GaborCue(Cue):
     """The log-likelihood is minus the L1 distance between magnitudes, as a share of the target's own sum."""
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
-        self._model: RunningAverage | None = None
-        self._means = lanes.zeros(1)
+    _grid: Grid
+    _shape: tuple[int, int, int]
+    _board: Board
+    _model: Annotated[np.ndarray, Array(np.float32, 2, lanes.WIDTH)]
+    _room: Annotated[np.ndarray, Array(np.float32, (_MOST_SAMPLES_A_SIDE // _STRIDE + 2) ** 2 * lanes.WIDTH)]
 
-    def observe(self, region: SearchRegion, boxes: np.ndarray) -> None:
-        left, top, right, bottom, _, _ = sweep.extent(boxes, region.frame.width, region.frame.height)
-        size = geometry.size(region.box)
-        margin = 0.1 * size if len(boxes) > 1 else 0.0  # room for later rounds and for messages
+    @property
+    def _integral(self) -> np.ndarray:
+        return shaped(self._room, self._shape)
+
+    @kernel
+    def observe(self, region: SearchRegion, boxes: Boxes) -> None:
+        left, top, right, bottom, _, _ = sweep.extent(boxes, region.picture.width, region.picture.height)
+        margin = 0.1 * size(region.box) if len(boxes) > 1 else 0.0  # room for later rounds and for messages
         w, h = right - left + 2 * margin, bottom - top + 2 * margin
-        step = max(1.0, size / _SAMPLES_A_SIZE, max(w, h) / _MOST_SAMPLES_A_SIDE)
+        step = max(1.0, size(region.box) / _SAMPLES_A_SIZE, max(w, h) / _MOST_SAMPLES_A_SIDE)
         columns, rows = int(w / step / _STRIDE) + 1, int(h / step / _STRIDE) + 1
-        x, y = round(left - margin), round(top - margin)
-        self._grid = grid = Grid(float(x), float(y), step * _STRIDE, step * _STRIDE)
-        self._workers = region.workers
-        mask = region.moving
-        moving = np.ones((rows, columns), np.uint8) if mask is None else mask.over(grid, columns, rows)
-        wide, high = columns * _STRIDE + 2 * RADIUS, rows * _STRIDE + 2 * RADIUS
-        planes, _ = sample(region.frame, (x - RADIUS * step, y - RADIUS * step, wide * step, high * step), wide, high)
-        self._integral = integral = np.empty((rows + 1, columns + 1, lanes.WIDTH), np.float32)
-        region.workers.split(
-            lambda start, stop: filter_rows(planes, TAPS, moving, _COUNT_LANE, start, stop, integral),
-            rows, planes[0].size * _SECONDS_A_SAMPLE,
-        )
-        _sum_down(integral)
+        self._grid = Grid(np.rint(left - margin), np.rint(top - margin), step * _STRIDE, step * _STRIDE)
+        self._shape, self._board = (rows + 1, columns + 1, lanes.WIDTH), region.picture.board
+        moving, integral = scratch((rows, columns), np.uint8), self._integral
+        if region.is_masked:
+            sample_mask(region.picture, region.upright, self._grid, moving)
+        else:
+            for at in range(moving.size):
+                flat(moving)[at] = 1
+        shares = min(self._board.shares(moving.size * _SECONDS_A_SAMPLE), rows)
+        share(self._board, shares, shares, _filter_band, (region, self._grid, moving, integral, shares))
+        for at in range(columns + 1):
+            lanes.store(integral, at, 0)
+        for at in range(columns + 1, (rows + 1) * (columns + 1)):
+            lanes.store(integral, at, lanes.load(integral, at) + lanes.load(integral, at - columns - 1))
 
-    def score(self, boxes: np.ndarray, weight: float, log_likelihood: np.ndarray) -> None:
-        assert self._model is not None
-        model = self._model.value
+    @kernel
+    def score(self, boxes: Boxes, weight: float, log_likelihood: Doubles) -> None:
+        shares = self._board.shares(len(boxes) * _SECONDS_A_BOX)
+        arguments = self._integral, self._grid, boxes, self._model[0], weight, log_likelihood, shares
+        share(self._board, shares, shares, _add_distance, arguments)
 
-        def add(start: int, stop: int) -> None:
-            self._add(boxes[start:stop], model, weight, log_likelihood[start:stop], np.empty_like(model))
-
-        self._workers.split(add, len(boxes), len(boxes) * _SECONDS_A_BOX)
-
+    @kernel
     def match(self, box: Box) -> float:
-        return max(1 + super().match(box), 0.0)
+        return max(1 + self.score_of(box), 0.0)
 
+    @kernel
     def learn(self, region: SearchRegion, rate: float) -> None:
-        self._add(np.array([region.box]), self._means, 0.0, np.zeros(1), self._means)
-        self._model = self._model or RunningAverage(self._means)
-        self._model.blend(self._means, rate, self.settings.memory)
-
-    def _add(self, boxes: np.ndarray, model: np.ndarray, weight: float, scores: np.ndarray, means: np.ndarray) -> None:
-        _add_distance(self._integral, *self._grid, boxes, model, _COUNT_LANE, weight, scores, means)
+        only, means = as_row(region.box, scratch((1, 4), np.float64)), scratch((lanes.WIDTH,), np.float32)
+        self.observe(region, only)
+        lanes.store(means, 0, _means(self._integral, self._grid, only, 0))
+        self.remember(self._model, means, rate)
 
 
 @kernel
-def filter_rows(
-    planes: np.ndarray, taps: np.ndarray, moving: np.ndarray, count_lane: np.ndarray,
-    start: int, stop: int, integral: np.ndarray,
-) -> None:
+def _filter_band(region: SearchRegion, grid: Grid, moving: Flags, integral: Floats3, shares: int, which: int) -> None:
+    start, stop = len(moving) * which // shares, len(moving) * (which + 1) // shares
+    wide, high = moving.shape[1] * _STRIDE + 2 * RADIUS, len(moving) * _STRIDE + 2 * RADIUS
+    planes, step = np.empty((3, high, wide), np.float32), grid.step_x / _STRIDE
+    covered = grid.left - RADIUS * step, grid.top - RADIUS * step, wide * step, high * step
+    sample(region.picture, region.upright, covered, planes)
+    filter_rows(planes, moving, start, stop, integral)
+
+
+@kernel
+def filter_rows(planes: Floats3, moving: Flags, start: int, stop: int, integral: Floats3) -> None:
     """Fill some rows of `integral` with running sums, along x only, of the magnitudes and of a count."""
-    columns, length = moving.shape[1], taps.shape[1]
+    columns, length = moving.shape[1], 2 * RADIUS + 1
     rows = (stop - start - 1) * _STRIDE + length
     brightness = np.empty((planes.shape[1] + 2, planes.shape[2] + 2), np.float32)
     fill_brightness(planes, brightness)
@@ -116,8 +128,8 @@ def filter_rows(
             real = imaginary = lanes.splat(0)
             for tap in range(length):
                 value = line[np.uintp(x * _STRIDE + tap)]
-                real += lanes.load(taps, tap) * value
-                imaginary += lanes.load(taps, length + tap) * value
+                real += lanes.load(TAPS, tap) * value
+                imaginary += lanes.load(TAPS, length + tap) * value
             lanes.store(ring, (x * 32 + (y & 31)) * 2, real)
             lanes.store(ring, (x * 32 + (y & 31)) * 2 + 1, imaginary)
         first = y + 1 - length
@@ -132,35 +144,27 @@ def filter_rows(
                 for tap in range(length):
                     at = (x * 32 + ((first + tap) & 31)) * 2
                     a, b = lanes.load(ring, at), lanes.load(ring, at + 1)
-                    c, d = lanes.load(taps, 2 * length + tap), lanes.load(taps, 3 * length + tap)
+                    c, d = lanes.load(TAPS, 2 * length + tap), lanes.load(TAPS, 3 * length + tap)
                     real += a * c - b * d
                     imaginary += a * d + b * c
-                running += lanes.sqrt(real * real + imaginary * imaginary) + lanes.load(count_lane, 0)
+                running += lanes.sqrt(real * real + imaginary * imaginary) + lanes.load(_COUNT_LANE, 0)
             lanes.store(integral, (row + 1) * (columns + 1) + x + 1, running)
 
 
-@kernel
-def _sum_down(integral: np.ndarray) -> None:
-    stride = integral.shape[1]
-    for at in range(stride):
-        lanes.store(integral, at, 0)
-    for at in range(stride, len(integral) * stride):
-        lanes.store(integral, at, lanes.load(integral, at) + lanes.load(integral, at - stride))
+@helper
+def _means(integral: np.ndarray, grid: Grid, boxes: np.ndarray, i: int) -> lanes.Lanes:
+    x0, y0 = (boxes[i, 0] - grid.left) / grid.step_x, (boxes[i, 1] - grid.top) / grid.step_y
+    x1, y1 = x0 + boxes[i, 2] / grid.step_x, y0 + boxes[i, 3] / grid.step_y
+    sums = lanes_to(integral, x1, y1) - lanes_to(integral, x0, y1) - lanes_to(integral, x1, y0)
+    sums, count = lanes.maximum(sums + lanes_to(integral, x0, y0), 0), lanes.load(_COUNT_LANE, 0)
+    return (sums - sums * count) / max(lanes.total(sums * count), np.float32(1))
 
 
 @kernel
 def _add_distance(
-    integral: np.ndarray, left: float, top: float, step_x: float, step_y: float,
-    boxes: np.ndarray, model: np.ndarray, count_lane: np.ndarray, weight: float, scores: np.ndarray, means: np.ndarray,
+    integral: Floats3, grid: Grid, boxes: Boxes, model: Floats, weight: float, scores: Doubles, shares: int, which: int
 ) -> None:
-    """`means` is left holding the last box's mean magnitudes."""
-    count, wanted = lanes.load(count_lane, 0), lanes.load(model, 0)
+    wanted = lanes.load(model, 0)
     scale = weight / (lanes.total(wanted) + _FLAT)
-    for i in range(len(boxes)):
-        x0, y0 = (boxes[i, 0] - left) / step_x, (boxes[i, 1] - top) / step_y
-        x1, y1 = x0 + boxes[i, 2] / step_x, y0 + boxes[i, 3] / step_y
-        sums = lanes_to(integral, x1, y1) - lanes_to(integral, x0, y1) - lanes_to(integral, x1, y0)
-        sums = lanes.maximum(sums + lanes_to(integral, x0, y0), 0)
-        mean = (sums - sums * count) / max(lanes.total(sums * count), np.float32(1))
-        scores[i] -= scale * lanes.total(lanes.absolute(mean - wanted))
-        lanes.store(means, 0, mean)
+    for i in range(len(boxes) * which // shares, len(boxes) * (which + 1) // shares):
+        scores[i] -= scale * lanes.total(lanes.absolute(_means(integral, grid, boxes, i) - wanted))

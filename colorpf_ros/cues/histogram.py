@@ -1,25 +1,32 @@
 """The papers' cue: the Bhattacharyya coefficient between a box's colour histogram and the target's."""
 
-import itertools
+from typing import Annotated
 
-import cv2
 import numpy as np
 
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute import counts, lanes
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Array, Bins, Boxes, Doubles
+from colorpf_ros.compute.loops import upto
+from colorpf_ros.compute.native import flat, scratch
+from colorpf_ros.compute.team import share
 from colorpf_ros.features import sweep
 from colorpf_ros.features.colour_spaces import SPACES, assign_cells
-from colorpf_ros.features.cue import Cue, RunningAverage
-from colorpf_ros.features.sampling import Grid
+from colorpf_ros.features.cue import Cue, as_row
+from colorpf_ros.features.picture import Picture
+from colorpf_ros.features.sampling import Grid, fetch_turned, sample_mask
 from colorpf_ros.features.search_region import SearchRegion
+from colorpf_ros.features.sweep import Counts, Slots
+from colorpf_ros.filter.pose import Pose
 from colorpf_ros.settings import Settings
 
-_Swept = tuple[np.ndarray, int, int, float, float]  # each pixel's cell, the corner, and the largest box's sides
-
+_MOST_CELLS, _MOST_BINS = 1001, 512
+_MOST_VECTORS = _MOST_BINS // lanes.WIDTH + 1
 _MOST_OPEN_VECTORS = 2**17  # bounds the memory that one sweep holds for unfinished boxes, at about 8 MB
 _FADED = 1e-6  # a bin that adaptation has worn below this gives up its slot
 _ROWS_TO_JUDGE = 32  # confidence is coarse, so a taller box skips rows
+_BAND = 16  # rows that are binned together
 _SECONDS_A_PIXEL = 1e-9
 _SECONDS_A_VECTOR = 5e-9
 
@@ -41,97 +48,136 @@ def region_rectangles(region: str, centre_weighted: bool) -> np.ndarray:
 class HistogramCue(Cue):
     """The log-likelihood is -(1 - coefficient) / (2 sigma^2). Only a box's pixels inside the picture count."""
 
+    _picture: Picture
+    _view: Pose
+    _is_masked: bool
+    _step: float  # pixels between those that are counted
+    _samples: int
+    _sharpness: float
+    _is_hsv: bool
+    _bins: int
+    _vectors: int
+    _factors: Bins
+    _bin_of_cell: Slots
+    _rectangles: Boxes
+    _slot_of_cell: Annotated[np.ndarray, Array(np.uint16, _MOST_CELLS)]
+    _reference: Annotated[np.ndarray, Array(np.float32, _MOST_VECTORS, 2, lanes.WIDTH)]
+    _model: Annotated[np.ndarray, Array(np.float32, 2, _MOST_BINS)]
+
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._space = SPACES[settings.histogram.space]
+        self._is_hsv, self._factors, self._bin_of_cell, self._bins = SPACES[settings.histogram.space]
         self._rectangles = region_rectangles(settings.histogram.region, settings.histogram.centre_weighted)
-        self._model: RunningAverage | None = None
 
-    def observe(self, region: SearchRegion, boxes: np.ndarray) -> None:
-        self._region = region
-        self._swept: _Swept | None = None
+    def configure(self, settings: Settings) -> None:
+        self._sharpness, self._samples = 1 / (2 * settings.histogram.sigma**2), settings.histogram.samples
 
-    def score(self, boxes: np.ndarray, weight: float, log_likelihood: np.ndarray) -> None:
-        _add_distance(self.coefficients(boxes), weight / (2 * self.settings.histogram.sigma**2), log_likelihood)
+    @kernel
+    def observe(self, region: SearchRegion, boxes: Boxes) -> None:
+        self._picture, self._view, self._is_masked = region.picture, region.upright, region.is_masked
+        sparse = np.floor(np.sqrt(region.box[2] * region.box[3] / self._samples)) if self._samples else 1.0
+        self._step = max(sparse, region.picture.scale)
 
+    @kernel
+    def score(self, boxes: Boxes, weight: float, log_likelihood: Doubles) -> None:
+        coefficients = np.empty(len(boxes))
+        self.compare(boxes, coefficients)
+        for i in upto(len(boxes)):
+            log_likelihood[i] -= weight * self._sharpness * (1 - coefficients[i])
+
+    @kernel
     def match(self, box: Box) -> float:
-        # An estimate lies among its particles, whose pixels are already binned.
-        swept = self._swept or self._pixels_under(np.array([box]))
-        histogram, stride = np.zeros(self._reference.size // 2, np.int32), 1 + int(box[3] / _ROWS_TO_JUDGE)
-        sweep.count(*swept[:3], *box, self._rectangles, stride, self._slot_of_cell, histogram)
+        histogram = scratch((self._vectors * lanes.WIDTH,), np.int32)
+        self._count(box, max(self._step, 1 + box[3] // _ROWS_TO_JUDGE), self._slot_of_cell, histogram)
         # Unrelated scenes still share many colours, and squaring takes most of that out.
-        return sweep.coefficient(histogram, self._reference) ** 2
+        return sweep.coefficient(histogram, 0, self._reference[: self._vectors]) ** 2
 
+    @kernel
     def learn(self, region: SearchRegion, rate: float) -> None:
-        space, swept = self._space, self._pixels_under(np.array([region.box]))
-        pixels = np.zeros(space.bins + 1, np.int32)
-        sweep.count(*swept[:3], *region.box, self._rectangles, 1, space.bin_of_cell, pixels)
-        histogram = (pixels[:-1] / max(pixels[:-1].sum(), 1)).astype(np.float32)
-        self._model = self._model or RunningAverage(histogram)
-        if histogram.any():
-            self._model.blend(histogram, rate, self.settings.memory)
+        pixels, histogram = scratch((_MOST_BINS + 1,), np.int32), scratch((_MOST_BINS,), np.float32)
+        self.observe(region, as_row(region.box, scratch((1, 4), np.float64)))
+        self._count(region.box, self._step, self._bin_of_cell, pixels)
+        pixels[self._bins] = total = 0
+        for k in upto(_MOST_BINS):
+            total += pixels[k]
+        for k in upto(_MOST_BINS):
+            histogram[k] = pixels[k] / max(total, 1)
+        if total or not self.is_taught:
+            self.remember(self._model, histogram, rate)
+            self._assign_slots()
 
-        # The slots are the bins in use, one for all other bins, and one for pixels that do not count.
-        used = np.flatnonzero(self._model.value > _FADED)
-        slot_of_bin = np.full(space.bins + 1, len(used), np.uint16)
-        slot_of_bin[used], slot_of_bin[-1] = np.arange(len(used)), len(used) + 1
-        self._slot_of_cell = slot_of_bin[space.bin_of_cell]
-        self._reference = np.zeros((2, (len(used) + 1) // lanes.WIDTH + 1, lanes.WIDTH), np.float32)
-        roots, counted = self._reference.reshape(2, -1)
-        roots[: len(used)] = np.sqrt(self._model.value[used])
-        counted[: len(used) + 1] = 1
-
-    def coefficients(self, boxes: np.ndarray) -> np.ndarray:
+    @kernel
+    def compare(self, boxes: Boxes, coefficients: Doubles) -> None:
         """Each box's Bhattacharyya coefficient, from 0 to 1."""
-        cells, left, top, widest, tallest = self._swept = self._pixels_under(boxes)
-        rectangles = _countable(self._rectangles, min(widest, cells.shape[1]), tallest)
-        coefficients, workers = np.empty(len(boxes)), self._region.workers
-        vectors = len(boxes) * len(rectangles) * self._reference.shape[1]
-        threads = workers.shares(vectors * _SECONDS_A_VECTOR)
+        picture, board, step = self._picture, self._picture.board, self._step
+        left, top, right, bottom, widest, tallest = sweep.extent(boxes, picture.width, picture.height)
+        grid = Grid(np.float64(left), np.float64(top), step, step)
+        cells = np.empty((int((bottom - top) / step + 0.5), int((right - left) / step + 0.5)), np.uint16)
+        self._assign(grid, cells)
+        rectangles = _countable(self._rectangles, min(widest / step, cells.shape[1]), tallest / step)
+        vectors = len(boxes) * len(rectangles) * self._vectors
+        threads = board.shares(vectors * _SECONDS_A_VECTOR)
         shares = min(threads * (1 + vectors // (threads * _MOST_OPEN_VECTORS)), len(boxes))
-        arguments = cells, left, top, boxes, rectangles, self._slot_of_cell, self._reference
-        if shares == 1:
-            sweep.sweep(*arguments, 0, 1, coefficients)
-        else:
-            workers.run(lambda share: sweep.sweep(*arguments, share, shares, coefficients), shares, threads)
-        return coefficients
+        reference = self._reference[: self._vectors]
+        arguments = cells, grid, boxes, rectangles, self._slot_of_cell, reference, coefficients, shares
+        share(board, threads, shares, sweep.sweep, arguments)
 
-    def _pixels_under(self, boxes: np.ndarray) -> _Swept:
-        region, space = self._region, self._space
-        left, top, right, bottom, widest, tallest = sweep.extent(boxes, region.frame.width, region.frame.height)
-        cells = np.empty((bottom - top, right - left), np.uint16)
-        pixels = region.frame.pixels(left, top, right, bottom)
+    @kernel
+    def _count(self, box: Box, step_y: float, slot_of_cell: Slots, histogram: Counts) -> None:
+        only = as_row(box, scratch((1, 4), np.float64))
+        left, top, right, bottom, _, _ = sweep.extent(only, self._picture.width, self._picture.height)
+        grid = Grid(np.float64(left), np.float64(top), self._step, step_y)
+        cells = np.empty((int((bottom - top) / step_y + 0.5), int((right - left) / self._step + 0.5)), np.uint16)
+        self._assign(grid, cells)
+        sweep.count(cells, grid, box, self._rectangles, slot_of_cell, histogram)
 
-        def assign(start: int, stop: int) -> None:
-            if space.conversion is None:
-                assign_cells(pixels, left, top, space.factors, start, stop, cells)
-            elif start < stop:
-                converted = cv2.cvtColor(pixels[top + start : top + stop, left:right], space.conversion)
-                converted.flags.writeable = False
-                assign_cells(converted, 0, -start, space.factors, start, stop, cells)
-            if region.moving is not None:
-                still = region.moving.over(Grid(left, top + start, 1.0, 1.0), right - left, stop - start) == 0
-                np.putmask(cells[start:stop], still, len(space.bin_of_cell) - 1)
+    @kernel
+    def _assign(self, grid: Grid, cells: Bins) -> None:
+        board, (left, top, step_x, step_y) = self._picture.board, grid
+        covered = left, top, cells.shape[1] * step_x, len(cells) * step_y
+        fetch_turned(self._picture, self._view, covered)
+        bands = (len(cells) + _BAND - 1) // _BAND
+        share(board, board.shares(cells.size * _SECONDS_A_PIXEL), bands, _assign_band, (self, grid, cells))
 
-        if cells.size:
-            region.workers.split(assign, len(cells), cells.size * _SECONDS_A_PIXEL)
-        return cells, left, top, widest, tallest
-
-
-def _countable(rectangles: np.ndarray, w: float, h: float) -> np.ndarray:
-    """The rectangles, cut into bands that the sweep's counters can hold in a box of up to w x h."""
-    rows = counts.LARGEST // (w + 1) - 1  # rounding may add a row and a column
-    if h <= rows:
-        return rectangles
-    bands = [
-        (left, above, right, below)
-        for left, top, right, bottom in rectangles.tolist()
-        for above, below in itertools.pairwise(np.linspace(top, bottom, int((bottom - top) * h / rows) + 2))
-    ]
-    return np.array(bands)
+    def _assign_slots(self) -> None:
+        """The slots are the bins in use, one for all other bins, and one for pixels that do not count."""
+        slot_of_bin, model, used = scratch((_MOST_BINS + 1,), np.uint16), self._model[0], 0
+        for at in range(2 * _MOST_VECTORS):
+            lanes.store(self._reference, at, 0)
+        for k in range(self._bins):
+            if model[k] > _FADED:
+                slot_of_bin[k], self._reference[used >> 4, 0, used & 15] = used, np.sqrt(model[k])
+                used += 1
+        for k in range(self._bins):
+            if not model[k] > _FADED:
+                slot_of_bin[k] = used
+        for slot in range(used + 1):
+            self._reference[slot >> 4, 1, slot & 15] = 1
+        slot_of_bin[self._bins], self._vectors = used + 1, (used + 1) // lanes.WIDTH + 1
+        for cell in range(len(self._bin_of_cell)):
+            self._slot_of_cell[cell] = slot_of_bin[self._bin_of_cell[cell]]
 
 
 @kernel
-def _add_distance(coefficients: np.ndarray, weight: float, scores: np.ndarray) -> None:
-    for i in range(len(scores)):
-        scores[i] -= weight * (1 - coefficients[i])
+def _assign_band(cue: HistogramCue, grid: Grid, cells: Bins, which: int) -> None:
+    band = cells[which * _BAND : (which + 1) * _BAND]
+    own = Grid(grid.left, grid.top + which * _BAND * grid.step_y, grid.step_x, grid.step_y)
+    assign_cells(cue._picture, cue._view, own, cue._is_hsv, cue._factors, band)
+    if cue._is_masked:
+        moving, values, still = scratch(band.shape, np.uint8), flat(band), np.uint16(len(cue._bin_of_cell) - 1)
+        sample_mask(cue._picture, cue._view, own, moving)
+        for at in upto(len(values)):
+            values[at] = values[at] if flat(moving)[at] else still
+
+
+@helper
+def _countable(rectangles: np.ndarray, w: float, h: float) -> np.ndarray:
+    """The rectangles, cut into bands that the sweep's counters can hold in a box of up to w x h cells."""
+    rows = counts.LARGEST // (w + 1) - 1  # rounding may add a row and a column
+    cuts = 1 if h <= rows else int(h / rows) + 1
+    bands = np.empty((cuts * len(rectangles), 4))
+    for at in range(len(bands)):
+        whole, cut = rectangles[at // cuts], at % cuts
+        bands[at, 0], bands[at, 1] = whole[0], whole[1] + (whole[3] - whole[1]) * cut / cuts
+        bands[at, 2], bands[at, 3] = whole[2], whole[1] + (whole[3] - whole[1]) * (cut + 1) / cuts
+    return bands

@@ -1,18 +1,20 @@
 """Size, aspect ratio and rotation, from how the target's edges fit a grid stretched over the box."""
 
+from typing import Annotated
+
 import numpy as np
 
-from colorpf_ros.base import boxes as geometry
-from colorpf_ros.base.boxes import Box
-from colorpf_ros.base.frame import Frame
-from colorpf_ros.base.turn import Pose
+from colorpf_ros.base.boxes import around, grown
 from colorpf_ros.compute import lanes
-from colorpf_ros.compute.compiled import kernel
-from colorpf_ros.features.cue import Cue, RunningAverage
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats2, Floats4
+from colorpf_ros.compute.native import scratch
+from colorpf_ros.features.cue import Cue
 from colorpf_ros.features.gradients import direction_table, directions, fill_brightness, fill_gradients
 from colorpf_ros.features.maps import cubic, dot, patterns
-from colorpf_ros.features.sampling import sample
+from colorpf_ros.features.sampling import Grid, sample
 from colorpf_ros.features.search_region import SearchRegion
+from colorpf_ros.filter.pose import Pose, in_picture
 from colorpf_ros.settings import Settings
 
 _SIDE = 48
@@ -20,18 +22,16 @@ _CELLS = 11
 _CONTEXT = 1.1  # the grid takes in the target's outline
 _REGION = 1.5
 _STEP = 0.05  # in log width and log height, between the sizes that are measured
-_MIDDLE = slice(4, 5)  # of the nine sizes
+_MIDDLE = 4  # of the nine sizes
 _TURN = 0.15  # radians between the turned views of a square; a long box's ends move as far with less
 _FLAT = 0.05  # a match that curves less with the angle than this says little about it
 _FLOOR = 0.1
 _LEAK = 0.4
 _TABLE = direction_table(16)
-
-
-def _trial_boxes() -> np.ndarray:
-    """Three widths by three heights, in samples of the region, which is always centred on the box."""
-    sides = _SIDE / _REGION * _CONTEXT * np.exp(_STEP * np.arange(-1, 2))
-    return np.array([geometry.around(_SIDE / 2, _SIDE / 2, w, h) for h in sides for w in sides])
+# Three widths by three heights, in samples of the region, which is always centred on the box.
+_SIDES = _SIDE / _REGION * _CONTEXT * np.exp(_STEP * np.arange(-1, 2))
+_TRIALS = np.array([around(_SIDE / 2, _SIDE / 2, w, h) for h in _SIDES for w in _SIDES])
+_SIZES, _TURNS = (9, _CELLS, _CELLS, lanes.WIDTH), (3, _CELLS, _CELLS, lanes.WIDTH)
 
 
 class ShapeCue(Cue):
@@ -41,82 +41,92 @@ class ShapeCue(Cue):
     It also learns the target turned a little each way, and compares the view with those.
     """
 
-    sizes_only = True
-    trust = 0.0  # clutter fits the grid about as often as a target that has changed pose
+    _follows_rotation: bool
+    _turn: float  # between the turned views
+    _turned: float
+    _size: tuple[float, float]
+    _trials: Annotated[np.ndarray, Array(np.float64, 9, 4)]
+    _fits: Annotated[np.ndarray, Array(np.float32, 5, 5)]
+    _model: Annotated[np.ndarray, Array(np.float32, 2, *_SIZES)]
+    _turns: Annotated[np.ndarray, Array(np.float32, 2, *_TURNS)]
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._model: RunningAverage | None = None
-        self._turns: RunningAverage | None = None
-        self._turn = _TURN
-        self._trials = _trial_boxes()
-        self._patterns = lanes.zeros(len(self._trials), _CELLS, _CELLS)
-        self._integral = lanes.zeros(_SIDE + 1, _SIDE + 1)
+        self.sizes_only, self._follows_rotation, self._trials[:] = True, settings.motion.rotation, _TRIALS
+        self.trust = 0.0  # clutter fits the grid about as often as a target that has changed pose
 
-    def observe(self, region: SearchRegion, boxes: np.ndarray) -> None:
-        self._describe(region.frame, region.box, self._trials, self._patterns)
-        self._box = region.box
+    @kernel
+    def observe(self, region: SearchRegion, boxes: Boxes) -> None:
+        found = scratch(_SIZES, np.float32)
+        _describe(region, 0.0, self._trials, found)
+        _compare(found, self._model[0], self._fits)
+        self._size = region.box[2], region.box[3]
+        self._turned = self._turn * _best_turn(found, self._turns[0]) if self._follows_rotation else 0.0
 
-    def score(self, boxes: np.ndarray, weight: float, log_likelihood: np.ndarray) -> None:
-        assert self._model is not None
-        _add_fit(self._patterns, self._model.value, self._box[2], self._box[3], _STEP, boxes, weight, log_likelihood)
+    @kernel
+    def score(self, boxes: Boxes, weight: float, log_likelihood: Doubles) -> None:
+        (w, h), fits = self._size, self._fits
+        for i in range(len(boxes)):
+            # 2 (a - b) / (a + b) is log(a / b) to third order.
+            across = 2 * (boxes[i, 2] - w) / (boxes[i, 2] + w) / _STEP
+            down = 2 * (boxes[i, 3] - h) / (boxes[i, 3] + h) / _STEP
+            beyond = max(abs(across) - 1, 0.0) + max(abs(down) - 1, 0.0)  # unmeasured, so doubted
+            log_likelihood[i] += weight * (cubic(fits, 2 + across, 2 + down) - fits[2, 2]) - beyond
 
+    @kernel
     def learn(self, region: SearchRegion, rate: float) -> None:
-        self._model = self._model or RunningAverage(self._patterns)
-        self._model.blend(self._patterns, rate, self.settings.memory)
-        if self.settings.motion.rotation:
-            self._learn_turns(region.frame, region.box, rate)
+        found, views = scratch(_SIZES, np.float32), scratch(_TURNS, np.float32)
+        _describe(region, 0.0, self._trials, found)
+        self.remember(self._model, found, rate)
+        if not self._follows_rotation:
+            return
+        if not self.is_taught:
+            _, _, w, h = region.box
+            self._turn = _TURN * np.sqrt(min(w, h) / max(w, h))
+        for cell in range(_CELLS**2):
+            lanes.store(views, _CELLS**2 + cell, lanes.load(found, _MIDDLE * _CELLS**2 + cell))
+        _describe(region, self._turn, self._trials[_MIDDLE : _MIDDLE + 1], views[:1])
+        _describe(region, -self._turn, self._trials[_MIDDLE : _MIDDLE + 1], views[2:])
+        self.remember(self._turns, views, rate)
 
+    @kernel
     def turned(self) -> float:
-        if self._turns is None:
-            return 0.0
-        return self._turn * float(_best_turn(self._patterns[_MIDDLE], self._turns.value, _FLAT))
-
-    def _learn_turns(self, frame: Frame, box: Box, rate: float) -> None:
-        if self._turns is None:
-            self._turn = _TURN * (min(box[2:]) / max(box[2:])) ** 0.5
-        views = self._patterns[_MIDDLE].repeat(3, axis=0)
-        for view, angle in (views[:1], self._turn), (views[2:], -self._turn):
-            self._describe(Pose(box, angle).view(frame), box, self._trials[_MIDDLE], view)
-        self._turns = self._turns or RunningAverage(views)
-        self._turns.blend(views, rate, self.settings.memory)
-
-    def _describe(self, frame: Frame, box: Box, trials: np.ndarray, found: np.ndarray) -> None:
-        planes, _ = sample(frame, geometry.grown(box, _REGION, _REGION), _SIDE, _SIDE)
-        _integrate_directions(planes, _TABLE, _LEAK, self._integral)
-        patterns(self._integral, 0.0, 0.0, 1.0, 1.0, trials, _FLOOR, found)
+        return self._turned
 
 
 @kernel
-def _best_turn(found: np.ndarray, turns: np.ndarray, flat: float) -> float:
-    """The top of the parabola through the matches with the three turned views, from -1 to 1."""
-    before = dot(found, 0, turns, 0) / np.sqrt(dot(turns, 0, turns, 0) + 1e-12)
-    at = dot(found, 0, turns, 1) / np.sqrt(dot(turns, 1, turns, 1) + 1e-12)
-    after = dot(found, 0, turns, 2) / np.sqrt(dot(turns, 2, turns, 2) + 1e-12)
-    return min(max(0.5 * (after - before) / (max(2 * at - before - after, 0.0) + flat), -1.0), 1.0)
-
-
-@kernel
-def _integrate_directions(planes: np.ndarray, table: np.ndarray, leak: float, integral: np.ndarray) -> None:
-    side = len(integral) - 1
-    brightness, line = np.empty((side + 2, side + 2), np.float32), np.empty((3, side), np.float32)
+def _describe(region: SearchRegion, turn: float, trials: Boxes, found: Floats4) -> None:
+    planes, integral = scratch((3, _SIDE, _SIDE), np.float32), scratch((_SIDE + 1, _SIDE + 1, 16), np.float32)
+    brightness, line = scratch((_SIDE + 2, _SIDE + 2), np.float32), scratch((3, _SIDE), np.float32)
+    view = Pose(in_picture(region.upright, region.box), region.upright.angle + turn)
+    sample(region.picture, view, grown(view.box, _REGION, _REGION), planes)
     fill_brightness(planes, brightness)
-    for y in range(side):
+    for x in range(_SIDE + 1):
+        lanes.store(integral, x, 0)
+    for y in range(_SIDE):
         fill_gradients(brightness, y, line)
         running = lanes.splat(0)
-        for x in range(side):
-            running += directions(table, line, x, leak)
-            at = y * (side + 1) + x + 1
-            lanes.store(integral, at + side + 1, lanes.load(integral, at) + running)
+        lanes.store(integral, (y + 1) * (_SIDE + 1), running)
+        for x in range(_SIDE):
+            running += directions(_TABLE, line, x, _LEAK)
+            at = y * (_SIDE + 1) + x + 1
+            lanes.store(integral, at + _SIDE + 1, lanes.load(integral, at) + running)
+    patterns(integral, Grid(0.0, 0.0, 1.0, 1.0), trials, _FLOOR, found)
+
+
+@helper
+def _best_turn(found: np.ndarray, turns: np.ndarray) -> float:
+    """The top of the parabola through the matches with the three turned views, from -1 to 1."""
+    before = dot(found, _MIDDLE, turns, 0) / np.sqrt(dot(turns, 0, turns, 0) + 1e-12)
+    at = dot(found, _MIDDLE, turns, 1) / np.sqrt(dot(turns, 1, turns, 1) + 1e-12)
+    after = dot(found, _MIDDLE, turns, 2) / np.sqrt(dot(turns, 2, turns, 2) + 1e-12)
+    return min(max(0.5 * (after - before) / (max(2 * at - before - after, 0.0) + _FLAT), -1.0), 1.0)
 
 
 @kernel
-def _add_fit(
-    found: np.ndarray, model: np.ndarray, w: float, h: float, step: float,
-    boxes: np.ndarray, weight: float, scores: np.ndarray,
-) -> None:
+def _compare(found: Floats4, model: Floats4, fits: Floats2) -> None:
+    """The mean match for each step in height and in width, from -2 to 2."""
     middle = 2
-    fits = np.empty((5, 5), np.float32)
     for cell in range(25):
         fits[cell // 5, cell % 5] = 0
     for j in range(9):
@@ -130,9 +140,3 @@ def _add_fit(
             for column, product in enumerate((lanes.total(a), lanes.total(b), lanes.total(c))):
                 dx = column - j % 3
                 fits[middle + dy, middle + dx] += product / (length * (3 - abs(dy)) * (3 - abs(dx)))
-    for i in range(len(boxes)):
-        # 2 (a - b) / (a + b) is log(a / b) to third order.
-        across = 2 * (boxes[i, 2] - w) / (boxes[i, 2] + w) / step
-        down = 2 * (boxes[i, 3] - h) / (boxes[i, 3] + h) / step
-        beyond = max(abs(across) - middle + 1, 0.0) + max(abs(down) - middle + 1, 0.0)  # unmeasured, so doubted
-        scores[i] += weight * (cubic(fits, middle + across, middle + down) - fits[middle, middle]) - beyond

@@ -1,83 +1,94 @@
 """What every cue provides."""
 
-import copy
-from abc import ABC, abstractmethod
-
 import numpy as np
 
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute import native
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Boxes, Doubles, Floats
 from colorpf_ros.compute.loops import upto
+from colorpf_ros.compute.native import flat, scratch
+from colorpf_ros.compute.structs import Struct, virtual
 from colorpf_ros.features.search_region import SearchRegion
+from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.settings import Settings
 
 
-class Cue(ABC):
-    """One kind of evidence about one part of a target. `settings` may be replaced between frames."""
+class Cue(Struct):
+    """One kind of evidence about one part of a target. What it learns lies in its own fields, which are copied."""
 
-    trust = 1.0  # its say in the confidence, against the other cues'
-    identifies = False  # such a cue is seldom fooled by other things, and so has the last word in an audit
-    sizes_only = False  # such a cue observes once the place is known, and ignores where the boxes are
+    trust: float  # its say in the confidence, against the other cues'
+    identifies: bool  # such a cue is seldom fooled by other things, and so has the last word in an audit
+    sizes_only: bool  # such a cue observes once the place is known, and ignores where the boxes are
+    weight: float
+    rate: float
+    memory: float
+    is_taught: bool
+    seconds: float  # roughly what a frame costs it, which tells whether parts are worth sharing among threads
+    _bytes: int
 
     def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+        self.trust, self.seconds, self._bytes = 1.0, 40e-6, len(self.block)
 
-    @abstractmethod
-    def observe(self, region: SearchRegion, boxes: np.ndarray) -> None:
+    def configure(self, settings: Settings) -> None:
+        """Take the settings that can change without learning afresh, other than the weight and the rate."""
+
+    @virtual
+    def observe(self, region: SearchRegion, boxes: Boxes) -> None:
         """Read the pixels that scoring boxes near `region.box`, such as these (n, 4), will need."""
 
-    @abstractmethod
-    def score(self, boxes: np.ndarray, weight: float, log_likelihood: np.ndarray) -> None:
+    @virtual
+    def score(self, boxes: Boxes, weight: float, log_likelihood: Doubles) -> None:
         """Add each box's log-likelihood, times `weight`, to `log_likelihood` (n,)."""
 
-    @abstractmethod
+    @virtual
     def learn(self, region: SearchRegion, rate: float) -> None:
-        """Blend in the view just observed, where `region.box` is the target. The first call takes it whole."""
+        """Blend in the view whose target is `region.box`."""
 
-    def copy(self) -> "Cue":
-        """One that has learnt the same and goes on by itself. It must observe before it scores."""
-        twin = copy.copy(self)
-        for name, value in vars(self).items():
-            if isinstance(value, (np.ndarray, RunningAverage)):
-                setattr(twin, name, value.copy())
-            elif isinstance(value, SearchRegion):  # or the copy would keep a frame alive
-                setattr(twin, name, None)
-        return twin
-
+    @virtual
     def match(self, box: Box) -> float:
         """How much the box looks like the target: about 0 for anything else, and up to about 1."""
-        value = np.zeros(1)
-        self.score(np.array([box]), 1.0, value)
-        return float(value[0])
+        return self.score_of(box)
 
+    @virtual
     def turned(self) -> float:
         """By how many radians the target in the last observation seems turned, for a cue that can tell."""
         return 0.0
 
-    def peaks(self) -> list[tuple[float, float]]:
-        """Centres worth a visit from some particles, for a cue whose optimum is narrow."""
-        return []
+    @virtual
+    def peaks(self, box: Box, found: BoxList) -> None:
+        """Add boxes of this size that are worth a visit from some particles, for a cue whose optimum is narrow."""
 
+    def score_of(self, box: Box) -> float:
+        value = scratch((1,), np.float64)
+        value[0] = 0.0
+        self.score(as_row(box, scratch((1, 4), np.float64)), 1.0, value)
+        return value[0]
 
-class RunningAverage:
-    """A running average that keeps a share of its first value."""
+    def remember(self, average: np.ndarray, sample: np.ndarray, rate: float) -> None:
+        """Blend a sample into average[0]. average[1] is the first sample, of which `memory` keeps a share."""
+        blend(flat(average), flat(sample), rate if self.is_taught else np.nan, self.memory)
 
-    def __init__(self, first: np.ndarray) -> None:
-        self.first = first.copy()
-        self.value = first.copy()
-
-    def copy(self) -> "RunningAverage":
-        twin = copy.copy(self)
-        twin.value = self.value.copy()
-        return twin
-
-    def blend(self, sample: np.ndarray, rate: float, memory: float) -> None:
-        _blend(self.value.reshape(-1), sample.reshape(-1), self.first.reshape(-1), rate, memory)
+    def copy_from(self, other: "Cue") -> None:
+        native.copy_bytes(native.address_of(self), native.address_of(other), self._bytes)
 
 
 @kernel
-def _blend(value: np.ndarray, sample: np.ndarray, first: np.ndarray, rate: float, memory: float) -> None:
+def blend(average: Floats, sample: Floats, rate: float, memory: float) -> None:
+    """`average` is a running average and then its first sample. With a rate of NaN, this is that sample."""
+    value, first = average[: len(sample)], average[len(sample) :]
+    if np.isnan(rate):
+        for i in upto(len(sample)):
+            value[i] = first[i] = sample[i]
+        return
     keep, new, old = np.float32(1 - rate), np.float32(rate * (1 - memory)), np.float32(rate * memory)
-    for i in upto(len(value)):
+    for i in upto(len(sample)):
         blended = keep * value[i] + new * sample[i] + old * first[i]
         value[i] = blended if abs(blended) > np.float32(1e-12) else np.float32(0)  # denormals are slow
+
+
+@helper
+def as_row(box: Box, room: np.ndarray) -> np.ndarray:
+    """One box as the (1, 4) array `room`."""
+    room[0, 0], room[0, 1], room[0, 2], room[0, 3] = box
+    return room

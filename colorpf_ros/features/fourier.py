@@ -9,22 +9,21 @@ import numpy as np
 
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Floats3, Floats4
+from colorpf_ros.compute.native import scratch
 
 SIDE = 32
 HALF = SIDE // 2
 FREQUENCIES = (HALF + 1) * SIDE  # vectors in each half of a spectrum
+IMAGE, SPECTRUM = (SIDE, SIDE, lanes.WIDTH), (2, HALF + 1, SIDE, lanes.WIDTH)
 _PAIRED = HALF * SIDE  # rows y and y + 16 travel as the real and imaginary parts of one complex row
 _COS = np.cos(2 * np.pi * np.arange(HALF) / SIDE).astype(np.float32)
 _SIN = np.sin(2 * np.pi * np.arange(HALF) / SIDE).astype(np.float32)
-_REVERSED = np.array([int(f"{k:05b}"[::-1], 2) for k in range(SIDE)])
+REVERSED = np.array([int(f"{k:05b}"[::-1], 2) for k in range(SIDE)])
 # For each frequency in a spectrum's order, the cosine and the sine at all 32 places. Mirror images count twice.
 _ANGLES = 2 * np.pi / SIDE * np.outer(np.arange(SIDE), np.arange(SIDE))
-_DOWN = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)[_REVERSED].astype(np.float32)
-_ACROSS = _DOWN[_REVERSED][: HALF + 1] * np.array([1, *[2] * (HALF - 1), 1], np.float32)[:, None, None] / SIDE**2
-
-
-def spectrum_array() -> np.ndarray:
-    return lanes.zeros(2, HALF + 1, SIDE)
+_DOWN = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)[REVERSED].astype(np.float32)
+_ACROSS = _DOWN[REVERSED][: HALF + 1] * np.array([1, *[2] * (HALF - 1), 1], np.float32)[:, None, None] / SIDE**2
 
 
 @helper
@@ -66,12 +65,12 @@ def _inverse_rows(data: np.ndarray, rows: int) -> None:
 
 
 @kernel
-def forward(image: np.ndarray, spectrum: np.ndarray) -> None:
+def forward(image: Floats3, spectrum: Floats4) -> None:
     """Fill `spectrum`. `image` is overwritten."""
     _forward_rows(image, HALF)
     for y in range(HALF):
         for k in range(HALF + 1):
-            a, b, to = y * SIDE + _REVERSED[k], y * SIDE + _REVERSED[-k & (SIDE - 1)], k * SIDE + y
+            a, b, to = y * SIDE + REVERSED[k], y * SIDE + REVERSED[-k & (SIDE - 1)], k * SIDE + y
             ar, ai = lanes.load(image, a) * 0.5, lanes.load(image, a + _PAIRED) * 0.5
             br, bi = lanes.load(image, b) * 0.5, lanes.load(image, b + _PAIRED) * 0.5
             lanes.store(spectrum, to, ar + br)
@@ -82,13 +81,13 @@ def forward(image: np.ndarray, spectrum: np.ndarray) -> None:
 
 
 @kernel
-def inverse(spectrum: np.ndarray, image: np.ndarray) -> None:
+def inverse(spectrum: Floats4, image: Floats3) -> None:
     """Fill `image`. `spectrum` is overwritten."""
     _inverse_rows(spectrum, HALF + 1)
     scale = 1 / SIDE**2
     for y in range(HALF):
         for k in range(HALF + 1):
-            a, b, at = y * SIDE + _REVERSED[k], y * SIDE + _REVERSED[-k & (SIDE - 1)], k * SIDE + y
+            a, b, at = y * SIDE + REVERSED[k], y * SIDE + REVERSED[-k & (SIDE - 1)], k * SIDE + y
             pr, pi = lanes.load(spectrum, at) * scale, lanes.load(spectrum, at + FREQUENCIES) * scale
             qr, qi = lanes.load(spectrum, at + HALF) * scale, lanes.load(spectrum, at + HALF + FREQUENCIES) * scale
             lanes.store(image, a, pr - qi)
@@ -101,7 +100,7 @@ def inverse(spectrum: np.ndarray, image: np.ndarray) -> None:
 @helper
 def inverse_of_one(spectrum: np.ndarray, image: np.ndarray) -> None:
     """From one channel's (2, 17, 32) to its (32, 32). With places as lanes, plain sums beat the fast transform."""
-    columns = np.empty((HALF + 1, 2, SIDE), np.float32)
+    columns = scratch((HALF + 1, 2, SIDE), np.float32)
     for k in range(HALF + 1):
         for half in range(2):
             rc = rs = ic = is_ = lanes.splat(0)

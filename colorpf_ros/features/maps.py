@@ -4,8 +4,13 @@ import numpy as np
 
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Boxes, Doubles, Floats2, Floats3, Floats4
 from colorpf_ros.compute.lanes import Lanes
 from colorpf_ros.compute.loops import upto
+from colorpf_ros.compute.native import scratch
+from colorpf_ros.features.sampling import Grid
+
+_RING = 0.25  # in target sizes
 
 
 @helper
@@ -70,12 +75,15 @@ def _lanes_between(integral: np.ndarray, row: int, column: int, t: float, u: flo
 
 
 @kernel
-def integrate(values: np.ndarray, integral: np.ndarray) -> None:
-    """Fill an integral image that is one larger each way, and whose first row and column are already 0."""
+def integrate(values: Floats2, integral: Floats2) -> None:
+    """Fill an integral image that is one larger each way."""
     rows, columns = values.shape
+    for x in upto(columns + 1):
+        integral[0, x] = 0
     for top in range(0, rows, 4):  # four running sums at once, as each addition waits for the one before
         y1, y2, y3 = min(top + 1, rows - 1), min(top + 2, rows - 1), min(top + 3, rows - 1)
         a = b = c = d = np.float32(0)
+        integral[top + 1, 0] = integral[y1 + 1, 0] = integral[y2 + 1, 0] = integral[y3 + 1, 0] = 0
         for x in upto(columns):
             a, b, c, d = a + values[top, x], b + values[y1, x], c + values[y2, x], d + values[y3, x]
             integral[top + 1, x + 1], integral[y1 + 1, x + 1] = a, b
@@ -87,35 +95,30 @@ def integrate(values: np.ndarray, integral: np.ndarray) -> None:
 
 
 @kernel
-def add_contrast(
-    integral: np.ndarray, left: float, top: float, step_x: float, step_y: float,
-    boxes: np.ndarray, ring: float, ring_weight: float, weight: float, scores: np.ndarray,
-) -> None:
-    """Add the map's mean in each box, less its mean in a ring `ring` target sizes wide round the box."""
+def add_contrast(integral: Floats2, grid: Grid, boxes: Boxes, weight: float, scores: Doubles) -> None:
+    """Add the map's mean in each box, less its mean in a ring round the box."""
+    left, top, step_x, step_y = grid
     for i in range(len(boxes)):
         x, y = (boxes[i, 0] - left) / step_x, (boxes[i, 1] - top) / step_y
         w, h = boxes[i, 2] / step_x, boxes[i, 3] / step_y
-        margin = ring * np.sqrt(boxes[i, 2] * boxes[i, 3])
+        margin = _RING * np.sqrt(boxes[i, 2] * boxes[i, 3])
         dx, dy = margin / step_x, margin / step_y
         inside = box_sum(integral, x, y, x + w, y + h)
         outside = box_sum(integral, x - dx, y - dy, x + w + dx, y + h + dy) - inside
-        scores[i] += weight * (inside / (w * h) - ring_weight * outside / ((w + 2 * dx) * (h + 2 * dy) - w * h))
+        scores[i] += weight * (inside / (w * h) - outside / ((w + 2 * dx) * (h + 2 * dy) - w * h))
 
 
 @kernel
-def patterns(
-    integral: np.ndarray, left: float, top: float, step_x: float, step_y: float,
-    boxes: np.ndarray, floor: float, found: np.ndarray,
-) -> None:
+def patterns(integral: Floats3, grid: Grid, boxes: Boxes, floor: float, found: Floats4) -> None:
     """Cut each box into cells, and fill `found` (boxes, n, n, 16) with their root histograms.
 
     Each box's pattern is centred and of unit length. A cell whose mean is below `floor` counts for less, so that
     noise is not blown up.
     """
-    side = found.shape[1]
+    side, (left, top, step_x, step_y) = found.shape[1], grid
     cells = side * side
-    corners = np.empty(((side + 1) ** 2, 16), np.float32)
-    starts, ways = np.empty(side + 1, np.int32), np.empty(side + 1, np.float32)
+    corners = scratch(((side + 1) ** 2, 16), np.float32)
+    starts, ways = scratch((side + 1,), np.int32), scratch((side + 1,), np.float32)
     for i in range(len(boxes)):
         x, y = (boxes[i, 0] - left) / step_x, (boxes[i, 1] - top) / step_y
         w, h = boxes[i, 2] / step_x / side, boxes[i, 3] / step_y / side

@@ -1,20 +1,22 @@
-"""Resamples a region of a frame, upright or turned, to planes of floats."""
-
-from __future__ import annotations
+"""Resamples a region of a picture, upright or turned."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.base.frame import Frame
-from colorpf_ros.base.turn import UprightFrame, source_pixels
 from colorpf_ros.compute import lanes, pixel_pairs
 from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Array, Floats3
 from colorpf_ros.compute.lanes import Lanes
 from colorpf_ros.compute.loops import upto
+from colorpf_ros.compute.native import flat, scratch
+from colorpf_ros.features.picture import Picture
+from colorpf_ros.filter.pose import Pose, in_picture
 
+Flags = Annotated[np.ndarray, Array(np.uint8, None, None)]
 _WIDE = 2.0  # pixels a sample, beyond which the four pixels are spread out against aliasing
 
 
@@ -26,28 +28,44 @@ class Grid(NamedTuple):
     step_x: float
     step_y: float
 
-    @classmethod
-    def over(cls, box: Box, columns: int, rows: int) -> Grid:
-        return cls(box[0], box[1], box[2] / columns, box[3] / rows)
 
-    def coarser(self, factor: int) -> Grid:
-        return Grid(self.left, self.top, self.step_x * factor, self.step_y * factor)
+@helper
+def grid_over(box: Box, columns: int, rows: int) -> Grid:
+    return Grid(box[0], box[1], box[2] / columns, box[3] / rows)
 
 
-def sample(frame: Frame, region: Box, columns: int, rows: int) -> tuple[np.ndarray, Grid]:
-    """A region resampled to (3, rows, columns), from 0 to 1. Past the picture's edge, the edge repeats."""
-    x, y, w, h = region
-    grid = Grid.over(region, columns, rows)
-    if isinstance(frame, UprightFrame):
-        pixels, angle = source_pixels(frame.source, frame.turn, region), frame.turn.angle
-        x, y = frame.turn.point(x, y)
-    else:
-        pixels, angle = frame.pixels(x, y, x + w, y + h), 0.0
-    if frame.width == 1 or frame.height == 1:
-        pixels = Frame.of(pixels.repeat(1 + (frame.height == 1), 0).repeat(1 + (frame.width == 1), 1)).bgr()
-    planes = np.empty((3, rows, columns), np.float32)
-    _sample(pixels, x, y, grid.step_x, grid.step_y, math.cos(angle), math.sin(angle), *frame.gains, planes)
-    return planes, grid
+@helper
+def corner_of(view: Pose, grid: Grid) -> tuple[float, float]:
+    """Where a grid in a view starts in the picture."""
+    return boxes.centre(in_picture(view, (grid.left, grid.top, 0.0, 0.0)))
+
+
+@helper
+def fetch_turned(picture: Picture, view: Pose, region: Box) -> None:
+    """Make ready the pixels under a region of a view."""
+    cos, sin, (x, y) = abs(math.cos(view.angle)), abs(math.sin(view.angle)), boxes.centre(in_picture(view, region))
+    (_, _, w, h), scale = region, picture.scale
+    across, down = (w * cos + h * sin) / 2, (w * sin + h * cos) / 2
+    picture.fetch((x - across) / scale, (y - down) / scale, (x + across) / scale, (y + down) / scale)
+
+
+@kernel
+def sample_mask(picture: Picture, view: Pose, grid: Grid, moving: Flags) -> None:
+    """The picture's mask, at the samples of a grid."""
+    mask, scale, (left, top) = picture.mask, picture.mask_scale, corner_of(view, grid)
+    cos, sin, (height, width) = math.cos(view.angle), math.sin(view.angle), mask.shape
+    places = scratch((moving.shape[1],), np.uint32)
+    for y in range(len(moving)):
+        down = (y + 0.5) * grid.step_y
+        if sin or y == 0:
+            for x in upto(len(places)):
+                along = (x + 0.5) * grid.step_x
+                row = np.int32(min(max((top + sin * along + cos * down) * scale, 0.0), height - 1.0)) if sin else 0
+                column = np.int32(min(max((left + cos * along - sin * down) * scale, 0.0), width - 1.0))
+                places[x] = row * width + column
+        source = flat(mask)[0 if sin else int(min(max((top + down) * scale, 0.0), height - 1.0)) * width :]
+        for x in upto(len(places)):
+            moving[y, x] = source[places[x]]
 
 
 @helper
@@ -65,21 +83,25 @@ def _blend(a: Lanes, b: Lanes, c: Lanes, d: Lanes, across: Lanes, down: Lanes, g
 
 
 @kernel
-def _sample(
-    pixels: np.ndarray, left: float, top: float, step_x: float, step_y: float, cos: float, sin: float,
-    blue: float, green: float, red: float, planes: np.ndarray,
-) -> None:
-    """Each sample blends a pair of pixels with the pair below it, or under a wide step with one further down and on."""
-    height, width, _ = pixels.shape
-    _, rows, columns = planes.shape
+def sample(picture: Picture, view: Pose, region: Box, planes: Floats3) -> None:
+    """Fill (3, rows, columns) with blue, green and red from 0 to 1. Past the picture's edge, the edge repeats.
+
+    Each sample blends a pair of pixels with the pair below it, or under a wide step with one further down and on.
+    """
+    fetch_turned(picture, view, region)
+    pixels, (blue, green, red), (_, rows, columns) = picture.pixels, picture.gains, planes.shape
+    grid, (height, width, _) = grid_over(region, columns, rows), pixels.shape
+    (left, top), cos, sin = corner_of(view, grid), math.cos(view.angle), math.sin(view.angle)
+    shrink = 1 / picture.scale
+    left, top, step_x, step_y = boxes.scaled((left, top, grid.step_x, grid.step_y), shrink, shrink)
     wide, high = abs(cos) * step_x + abs(sin) * step_y, abs(sin) * step_x + abs(cos) * step_y
     is_wide, is_high = wide > _WIDE, high > _WIDE
     skew, drop = np.float32(max(np.rint(wide / 2 - 1), 0)), np.float32(max(np.rint(high / 2 - 1), 0))
     along_x, along_y = np.float32(cos * step_x), np.float32(sin * step_x)
     last_x, last_y, stride = np.float32(width - 2), np.float32(height - 2), np.int32(3 * width)
     room = max(columns, lanes.WIDTH)
-    starts, shares = np.empty((2, room), np.uint32), np.empty((2, room), np.float32)
-    pairs, short = np.empty((2, room), np.int64), np.empty((3, 1, room), np.float32)
+    starts, shares = scratch((2, room), np.uint32), scratch((2, room), np.float32)
+    pairs, short = scratch((2, room), np.int64), scratch((3, 1, room), np.float32)
     for y in range(rows):
         start_x = np.float32(left + (along_x - 1 - skew + is_wide) / 2 - sin * step_y * (y + 0.5))
         start_y = np.float32(top + (along_y - 1 - drop + is_high) / 2 + cos * step_y * (y + 0.5))

@@ -1,84 +1,64 @@
-"""The part of a frame round one box. Cues share it, so that pixels are sampled once."""
+"""The part of a picture round one box. Cues share it, so that pixels are sampled once."""
 
-from __future__ import annotations
+from typing import Annotated
 
-import math
-from typing import NamedTuple
-
-import cv2
 import numpy as np
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.base.frame import Frame
-from colorpf_ros.base.turn import Turn
-from colorpf_ros.compute.compiled import kernel
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.workers import SERIAL, Workers
-from colorpf_ros.features.sampling import Grid, sample
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Array
+from colorpf_ros.compute.native import flat, scratch
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.features.picture import Picture
+from colorpf_ros.features.sampling import Grid, grid_over, sample, sample_mask
+from colorpf_ros.filter.pose import Pose
 
 WINDOW = 96  # samples a side, whatever the target's size: this is what makes the cost independent of resolution
 PADDING = 1.9  # the window exceeds the box by this many target sizes
 SMALLEST_REACH = 20.0  # pixels; a smaller target is looked for as widely as one of this size, as it can move as fast
+_SOME_MOTION = 0.15  # share of a box that must be foreground for the mask to be believed
 
 
-class Mask(NamedTuple):
-    """1 where the picture moves and 0 elsewhere, at `scale` mask pixels a frame pixel."""
-
-    pixels: np.ndarray
-    scale: float
-
-    def over(self, grid: Grid, columns: int, rows: int) -> np.ndarray:
-        """The mask at the samples of another grid."""
-        values = np.empty((rows, columns), np.uint8)
-        _nearest(self.pixels, *(value * self.scale for value in grid), values)
-        return values
-
-    def upright(self, turn: Turn) -> Mask:
-        matrix = cv2.getRotationMatrix2D((turn.x * self.scale, turn.y * self.scale), math.degrees(turn.angle), 1)
-        return Mask(cv2.warpAffine(self.pixels, matrix, self.pixels.shape[::-1], flags=cv2.INTER_NEAREST), self.scale)
-
-    def share(self, box: Box) -> float:
-        """How much of a box moves."""
-        return np.count_nonzero(self.over(Grid.over(box, 16, 16), 16, 16)) / 16**2
-
-
+@helper
 def window_span(box: Box) -> tuple[float, float]:
     """The window's width and height as multiples of the box's."""
     padding = PADDING * max(boxes.size(box), SMALLEST_REACH)
     return 1 + padding / box[2], 1 + padding / box[3]
 
 
-class SearchRegion:
-    """`span` stays as it was for the first view, so the target always fills the same part of the window."""
+class SearchRegion(Struct):
+    """`box` lies in the view `upright`. `span` never changes, so the target fills the same part of the window."""
 
-    def __init__(
-        self, frame: Frame, box: Box, span: tuple[float, float], workers: Workers = SERIAL, moving: Mask | None = None,
-        is_grey: bool = False,
-    ) -> None:
-        self.frame = frame
-        self.box = box
-        self.span = span
-        self.workers = workers
-        self.moving = moving
-        self.is_grey = is_grey  # then so is every frame that these cues see
-        self.colour_map: np.ndarray | None = None  # left by the contrast cue
-        self._window: tuple[np.ndarray, Grid] | None = None
+    picture: Picture
+    upright: Pose
+    box: Box
+    span: tuple[float, float]
+    is_masked: bool  # then only the pixels that move count
+    is_grey: bool  # then so is every frame that these cues see
+    has_colour_map: bool
+    _is_sampled: bool
+    colour_map: Annotated[np.ndarray, Array(np.float32, WINDOW, WINDOW)]  # left by the contrast cue
+    _planes: Annotated[np.ndarray, Array(np.float32, 3, WINDOW, WINDOW)]
 
-    def window(self) -> tuple[np.ndarray, Grid]:
+    @kernel
+    def aim(self, picture: Picture, view: Pose, box: Box, span: tuple[float, float], is_grey: bool) -> None:
+        self.picture, self.upright, self.box, self.span, self.is_grey = picture, view, box, span, is_grey
+        self.is_masked = self.has_colour_map = self._is_sampled = False
+        if picture.mask_scale:
+            moving, count = scratch((16, 16), np.uint8), 0
+            sample_mask(picture, view, grid_over(box, 16, 16), moving)
+            for flag in flat(moving):
+                count += flag
+            self.is_masked = count >= _SOME_MOTION * moving.size
+
+    def window(self) -> np.ndarray:
         """The box and its surround as (3, WINDOW, WINDOW) planes of blue, green and red, from 0 to 1."""
-        if self._window is None:
-            self._window = sample(self.frame, boxes.grown(self.box, *self.span), WINDOW, WINDOW)
-        return self._window
+        if not self._is_sampled:
+            sample(self.picture, self.upright, boxes.grown(self.box, self.span[0], self.span[1]), self._planes)
+            self._is_sampled = True
+        return self._planes
 
-
-@kernel
-def _nearest(source: np.ndarray, left: float, top: float, step_x: float, step_y: float, values: np.ndarray) -> None:
-    height, width = source.shape
-    columns = np.empty(values.shape[1], np.uint64)
-    for x in upto(len(columns)):
-        columns[x] = int(min(max(left + (x + 0.5) * step_x, 0.0), width - 1.0))
-    for y in range(values.shape[0]):
-        row = source[int(min(max(top + (y + 0.5) * step_y, 0.0), height - 1.0))]
-        for x in upto(len(columns)):
-            values[y, x] = row[columns[x]]
+    def grid(self, side: int) -> Grid:
+        """Of a map of the window with this many samples a side."""
+        return grid_over(boxes.grown(self.box, self.span[0], self.span[1]), side, side)

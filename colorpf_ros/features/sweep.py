@@ -5,20 +5,28 @@ histograms of Medeiros et al.). Only at a row where some box starts or ends does
 takes two look-ups at its top and two at its bottom. Bins are "slots": those the reference uses, and one for the rest.
 """
 
+from typing import Annotated
+
 import numpy as np
 
+from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute import counts, lanes
 from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Array, Bins, Boxes, Doubles, Floats3
+from colorpf_ros.features.sampling import Grid
+
+Counts = Annotated[np.ndarray, Array(np.int32, None)]
+Slots = Annotated[np.ndarray, Array(np.uint16, None)]
 
 
 @helper
-def _edge(start: float, length: float, fraction: float, origin: int, size: int) -> int:
-    """The pixel boundary nearest a point along a box's side, counted from the region's origin."""
-    return int(min(max(start + length * fraction + 0.5 - origin, 0.0), float(size)))
+def _edge(place: float, origin: float, step: float, size: int) -> int:
+    """The boundary between cells that is nearest a place."""
+    return int(min(max((place - origin) * (1 / step) + 0.5, 0.0), size))
 
 
 @kernel
-def extent(boxes: np.ndarray, width: int, height: int) -> tuple[int, int, int, int, float, float]:
+def extent(boxes: Boxes, width: int, height: int) -> tuple[int, int, int, int, float, float]:
     """The pixels that the boxes cover, as left, top, right and bottom, then the greatest width and height."""
     left = top = np.inf
     right = bottom = widest = tallest = -np.inf
@@ -27,56 +35,50 @@ def extent(boxes: np.ndarray, width: int, height: int) -> tuple[int, int, int, i
         right, bottom = max(right, boxes[i, 0] + boxes[i, 2]), max(bottom, boxes[i, 1] + boxes[i, 3])
         widest, tallest = max(widest, boxes[i, 2]), max(tallest, boxes[i, 3])
     return (
-        _edge(left, 0.0, 0.0, 0, width), _edge(top, 0.0, 0.0, 0, height),
-        _edge(right, 0.0, 0.0, 0, width), _edge(bottom, 0.0, 0.0, 0, height), widest, tallest,
+        _edge(left, 0.0, 1.0, width), _edge(top, 0.0, 1.0, height),
+        _edge(right, 0.0, 1.0, width), _edge(bottom, 0.0, 1.0, height), widest, tallest,
     )
 
 
 @kernel
-def count(
-    cells: np.ndarray, left: int, top: int, x: float, y: float, w: float, h: float,
-    rectangles: np.ndarray, stride: int, slot_of_cell: np.ndarray, histogram: np.ndarray,
-) -> None:
-    """Add every `stride`th row of one box to `histogram`. `cells` is the region whose corner is (left, top)."""
-    height, width = cells.shape
+def count(cells: Bins, grid: Grid, box: Box, rectangles: Boxes, slot_of_cell: Slots, histogram: Counts) -> None:
+    """Fill the histogram of one box."""
+    (height, width), (x, y, w, h), (left, top, step_x, step_y) = cells.shape, box, grid
+    for slot in range(len(histogram)):
+        histogram[slot] = 0
     for r in range(len(rectangles)):
-        x0, x1 = _edge(x, w, rectangles[r, 0], left, width), _edge(x, w, rectangles[r, 2], left, width)
-        y0, y1 = _edge(y, h, rectangles[r, 1], top, height), _edge(y, h, rectangles[r, 3], top, height)
-        for row in range(y0, y1, stride):
+        a, b, c, d = rectangles[r]
+        x0, x1 = _edge(x + w * a, left, step_x, width), _edge(x + w * c, left, step_x, width)
+        y0, y1 = _edge(y + h * b, top, step_y, height), _edge(y + h * d, top, step_y, height)
+        for row in range(y0, y1):
             for column in range(x0, x1):
                 histogram[slot_of_cell[cells[row, np.uintp(column)]]] += 1
 
 
 @helper
-def _similarity(histograms: np.ndarray, index: int, reference: np.ndarray) -> float:
-    vectors = reference.shape[1]
+def coefficient(histograms: np.ndarray, index: int, reference: np.ndarray) -> float:
+    """The Bhattacharyya coefficient of one of some histograms. `reference` is as for `sweep`."""
     similarity = pixels = lanes.splat(0)
-    for v in range(vectors):
-        histogram = lanes.load(histograms, index * vectors + v)
-        similarity += lanes.sqrt(histogram) * lanes.load(reference, v)
-        pixels += histogram * lanes.load(reference, vectors + v)
+    for v in range(len(reference)):
+        histogram = lanes.load(histograms, index * len(reference) + v)
+        similarity += lanes.sqrt(histogram) * lanes.load(reference, 2 * v)
+        pixels += histogram * lanes.load(reference, 2 * v + 1)
     return lanes.total(similarity) / np.sqrt(max(lanes.total(pixels), np.float32(1)))
 
 
-@kernel
-def coefficient(histogram: np.ndarray, reference: np.ndarray) -> float:
-    """The Bhattacharyya coefficient of one int32 histogram. `reference` is as for `sweep`."""
-    return _similarity(histogram, 0, reference)
-
-
 @helper
-def _choose(boxes: np.ndarray, top: int, height: int, share: int, shares: int, chosen: np.ndarray) -> int:
+def _choose(boxes: np.ndarray, grid: Grid, height: int, share: int, shares: int, chosen: np.ndarray) -> int:
     """List one of `shares` equal groups of the boxes, split by height in the picture. Returns how many."""
     rank = np.empty(height + 2, np.int32)
     for y in range(height + 2):
         rank[y] = 0
     for i in range(len(boxes)):
-        rank[_edge(boxes[i, 1], 0.0, 0.0, top, height) + 1] += 1
+        rank[_edge(boxes[i, 1], grid.top, grid.step_y, height) + 1] += 1
     for y in range(height):
         rank[y + 1] += rank[y]
     first, last = len(boxes) * share // shares, len(boxes) * (share + 1) // shares
     for i in range(len(boxes)):
-        y = _edge(boxes[i, 1], 0.0, 0.0, top, height)
+        y = _edge(boxes[i, 1], grid.top, grid.step_y, height)
         chosen[rank[y] - first if first <= rank[y] < last else len(chosen) - 1] = i
         rank[y] += 1
     return last - first
@@ -84,19 +86,19 @@ def _choose(boxes: np.ndarray, top: int, height: int, share: int, shares: int, c
 
 @kernel
 def sweep(
-    cells: np.ndarray, left: int, top: int, boxes: np.ndarray, rectangles: np.ndarray,
-    slot_of_cell: np.ndarray, reference: np.ndarray, share: int, shares: int, coefficients: np.ndarray,
+    cells: Bins, grid: Grid, boxes: Boxes, rectangles: Boxes, slot_of_cell: Slots, reference: Floats3,
+    coefficients: Doubles, shares: int, share: int,
 ) -> None:
     """Write the Bhattacharyya coefficient of one share of the boxes.
 
     A box's histogram is the sum over `rectangles`, (r, 4) corners in fractions of the box, none of which may hold
-    more than counts.LARGEST pixels. `reference` is (2, v, 16): the root of the reference histogram, then 1 for each
+    more than counts.LARGEST pixels. `reference` is (v, 2, 16): the root of the reference histogram, then 1 for each
     slot whose pixels count at all.
     """
     height, width = cells.shape
-    vectors, pieces = reference.shape[1], len(rectangles)
+    vectors, pieces = len(reference), len(rectangles)
     chosen = np.empty(len(boxes) // shares + 2, np.int32)
-    number = _choose(boxes, top, height, share, shares, chosen)
+    number = _choose(boxes, grid, height, share, shares, chosen)
 
     # Event 2k opens rectangle k and event 2k + 1 closes it. Each row heads a linked list of its events.
     first_event, run_of = np.empty(height + 1, np.int32), np.empty(width + 1, np.int32)
@@ -112,8 +114,8 @@ def sweep(
         for r in range(pieces):
             for end in range(1, -1, -1):  # so that a rectangle with no height still opens first
                 event = 2 * (k * pieces + r) + end
-                x = _edge(boxes[i, 0], boxes[i, 2], rectangles[r, 2 * end], left, width)
-                y = _edge(boxes[i, 1], boxes[i, 3], rectangles[r, 2 * end + 1], top, height)
+                x = _edge(boxes[i, 0] + boxes[i, 2] * rectangles[r, 2 * end], grid.left, grid.step_x, width)
+                y = _edge(boxes[i, 1] + boxes[i, 3] * rectangles[r, 2 * end + 1], grid.top, grid.step_y, height)
                 sides[event], run_of[x] = x, 1
                 next_event[event], first_event[y] = first_event[y], event
                 highest, lowest = min(highest, y), max(lowest, y)
@@ -153,7 +155,7 @@ def sweep(
                     lanes.store(histograms, kept * vectors + v, inside)
                 closed[k] += 1
                 if closed[k] == pieces:
-                    coefficients[chosen[k]] = _similarity(histograms, kept, reference)
+                    coefficients[chosen[k]] = coefficient(histograms, kept, reference)
             else:
                 for v in range(vectors):
                     between = counts.load(before, plus + v) - counts.load(before, minus + v)

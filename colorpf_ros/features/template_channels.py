@@ -7,8 +7,10 @@ import numpy as np
 
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Floats2, Floats3
 from colorpf_ros.compute.lanes import Lanes
 from colorpf_ros.compute.loops import upto
+from colorpf_ros.compute.native import scratch
 from colorpf_ros.features.fourier import SIDE
 from colorpf_ros.features.gradients import direction_table, fill_brightness
 from colorpf_ros.features.search_region import WINDOW
@@ -26,15 +28,15 @@ _BAND_ROWS = CELL * _BAND + 2
 _IS_GRADIENT = lanes.constant([1] * _ORIENTATIONS)
 _GAINS = lanes.constant([0] * _ORIENTATIONS + [0.6, 2, 2, 1] + [1.1] * _HUES)
 _TAPER = np.hanning(SIDE + 2)[1:-1].astype(np.float32)
-_NO_MAP = np.zeros((WINDOW, WINDOW), np.float32)
 _FLOOR = 0.025  # gradients weaker than this are noise, and are not scaled up
 _CLIP = 0.42  # so that one hard edge cannot outvote the rest
 
 
-def extract(planes: np.ndarray, colour_map: np.ndarray | None, cells: np.ndarray) -> None:
+@helper
+def extract(planes: np.ndarray, colour_map: np.ndarray, cells: np.ndarray) -> None:
     """Fill (32, 32, 16) `cells`, tapered to 0 at the window's edge."""
-    _pool(planes, _NO_MAP if colour_map is None else colour_map, cells)
-    _normalise(cells, _IS_GRADIENT, _GAINS, _TAPER, _FLOOR, _CLIP)
+    _pool(planes, colour_map, cells)
+    _normalise(cells)
 
 
 @helper
@@ -54,13 +56,13 @@ def _vote(strip: np.ndarray, y: int, channel: int, cos: float, sin: float) -> La
 
 
 @kernel
-def _pool(planes: np.ndarray, colour_map: np.ndarray, cells: np.ndarray) -> None:
+def _pool(planes: Floats3, colour_map: Floats2, cells: Floats3) -> None:
     """Pool down strips of 16 columns, one channel at a time. Then, with the channels as lanes, along the rows."""
     stride = WINDOW + 2
-    brightness = np.empty((stride, stride), np.float32)
+    brightness = scratch((stride, stride), np.float32)
     fill_brightness(planes, brightness)
-    strip, pooled = np.empty((9 * _BAND_ROWS, 16), np.float32), np.empty((_BAND * _CHANNELS, 16), np.float32)
-    lines = np.empty((_BAND * WINDOW, 16), np.float32)
+    strip, pooled = scratch((9 * _BAND_ROWS, 16), np.float32), scratch((_BAND * _CHANNELS, 16), np.float32)
+    lines = scratch((_BAND * WINDOW, 16), np.float32)
     for top in range(0, SIDE, _BAND):
         for column in range(_STRIPS):
             for row in range(_BAND_ROWS):
@@ -99,12 +101,10 @@ def _pool(planes: np.ndarray, colour_map: np.ndarray, cells: np.ndarray) -> None
 
 
 @kernel
-def _normalise(
-    cells: np.ndarray, is_gradient: np.ndarray, gains: np.ndarray, taper: np.ndarray, floor: float, clip: float
-) -> None:
+def _normalise(cells: Floats3) -> None:
     """Divide gradients by their neighbourhood's energy, which takes out the lighting, and centre every channel."""
-    gradient, gain = lanes.load(is_gradient, 0), lanes.load(gains, 0)
-    energy, scale = np.empty((SIDE + 2, SIDE + 2), np.float32), np.empty((1, SIDE), np.float32)
+    gradient, gain = lanes.load(_IS_GRADIENT, 0), lanes.load(_GAINS, 0)
+    energy, scale = scratch((SIDE + 2, SIDE + 2), np.float32), scratch((1, SIDE), np.float32)
     for y in range(SIDE + 2):
         row = min(max(y - 1, 0), SIDE - 1)
         for x in upto(SIDE):
@@ -112,19 +112,19 @@ def _normalise(
             energy[y, x + 1] = lanes.total(votes * votes * gradient)
         energy[y, 0], energy[y, SIDE + 1] = energy[y, 1], energy[y, SIDE]
     mean = lanes.splat(0)
-    ceiling = gradient * clip + (lanes.splat(1) - gradient) * 1e6
+    ceiling = gradient * _CLIP + (lanes.splat(1) - gradient) * 1e6
     for y in range(SIDE):
         for x in upto(SIDE):
             near = np.float32(0)
             for dy in range(3):
                 along = energy[y + dy, x] + energy[y + dy, x + 1] * np.float32(2) + energy[y + dy, x + 2]
                 near += along * np.float32(0.125 if dy == 1 else 0.0625)
-            scale[0, x] = np.float32(1) / np.sqrt(near + np.float32(floor * floor))
+            scale[0, x] = np.float32(1) / np.sqrt(near + np.float32(_FLOOR**2))
         for x in upto(SIDE):
             votes = lanes.minimum(lanes.load(cells, y * SIDE + x) * (gradient * scale[0, x] + gain), ceiling)
             lanes.store(cells, y * SIDE + x, votes)
-            mean += votes * (taper[y] * taper[x])
+            mean += votes * (_TAPER[y] * _TAPER[x])
     mean = mean * (4 / (SIDE + 1) ** 2)
     for y in range(SIDE):
         for x in upto(SIDE):
-            lanes.store(cells, y * SIDE + x, (lanes.load(cells, y * SIDE + x) - mean) * (taper[y] * taper[x]))
+            lanes.store(cells, y * SIDE + x, (lanes.load(cells, y * SIDE + x) - mean) * (_TAPER[y] * _TAPER[x]))

@@ -1,56 +1,71 @@
-"""Message particles between the parts of a target (Zhang and Kang)."""
+"""Message particles between the parts of a target (Zhang and Kang).
 
-from collections.abc import Callable, Sequence
+`pool` adds its neighbours' particles to each part. Once each part has scored its pool, `combine` settles the scores.
+"""
 
 import numpy as np
 
+from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
-from colorpf_ros.filter.part_graph import PartGraph
+from colorpf_ros.compute.hints import Doubles, Indices
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.filter.part_graph import PartGraph, part_box, whole_box
 from colorpf_ros.filter.particles import Particles
 
 
-def carried(graph: PartGraph, sender: int, receiver: int, boxes: np.ndarray) -> np.ndarray:
-    """Where the sender's boxes put the receiver. Offsets are fractions of the box, so they follow scale."""
-    result = np.empty_like(boxes)
-    _carry(boxes, *graph.part_box(receiver, graph.whole_box(sender, (0.0, 0.0, 1.0, 1.0))), result)
-    return result
+class Node(Struct):
+    """One part's particles, and its place in the graph. Its pool is its own particles, then each neighbour's."""
 
+    place: Box
+    particles: Particles
+    visibility: float
+    neighbours: Indices
+    verdicts: Doubles  # what it makes of its pool
 
-def exchange(
-    graph: PartGraph,
-    parts: Sequence[Particles],
-    visibility: Sequence[float],
-    log_likelihood: Callable[[int, np.ndarray], np.ndarray],
-) -> list[np.ndarray]:
-    """Add its neighbours' particles to each part, and return the log-likelihoods for the pooled sets.
-
-    A particle that crosses an edge is judged by the parts at both ends (equations 20 and 26), each as far as it is
-    visible. One that stays is judged by its own part and by the mean of its neighbours, so the two are comparable.
-    """
-    senders = [[index, *graph.neighbours(index)] for index in range(len(parts))]
-    pools = [
-        np.concatenate([carried(graph, sender, receiver, parts[sender].boxes) for sender in senders[receiver]])
-        for receiver in range(len(parts))
-    ]
-    verdicts: list[dict[int, np.ndarray]] = []  # verdicts[a][b] is what part a makes of part b's particles
-    for receiver, pool in enumerate(pools):
-        scores = log_likelihood(receiver, pool)
-        scores = (scores - scores.max()) * visibility[receiver]
-        verdicts.append(dict(zip(senders[receiver], scores.reshape(len(senders[receiver]), -1), strict=True)))
-
-    pooled = []
-    for receiver, (_, *neighbours) in enumerate(senders):
-        own = verdicts[receiver][receiver] + sum(verdicts[other][receiver] for other in neighbours) / len(neighbours)
-        pooled.append(np.concatenate([own, *(verdicts[o][o] + verdicts[receiver][o] for o in neighbours)]))
-    velocities = [np.concatenate([parts[sender].velocities for sender in group]) for group in senders]
-    weights = [np.concatenate([parts[sender].weights for sender in group]) / len(group) for group in senders]
-    for part, *state in zip(parts, pools, velocities, weights, strict=True):
-        part.boxes, part.velocities, part.weights = state
-    return pooled
+    def __init__(self, graph: PartGraph, index: int, count: int) -> None:
+        self.place, self.visibility = graph.places[index], 1.0
+        self.neighbours = np.array(graph.neighbours(index), np.int64)
+        self.particles = Particles(count, count * (1 + len(self.neighbours)))
+        self.verdicts = np.empty(count * (1 + len(self.neighbours)) if graph.edges else 0)
 
 
 @kernel
-def _carry(boxes: np.ndarray, left: float, top: float, width: float, height: float, result: np.ndarray) -> None:
-    for i in range(len(boxes)):
-        result[i, 0], result[i, 1] = boxes[i, 0] + left * boxes[i, 2], boxes[i, 1] + top * boxes[i, 3]
-        result[i, 2], result[i, 3] = width * boxes[i, 2], height * boxes[i, 3]
+def pool(nodes: list[Node]) -> None:
+    """Offsets between parts are fractions of the box, so they follow scale."""
+    for node in nodes:
+        own, count = node.particles, node.particles.count
+        own.size = len(node.verdicts)
+        boxes, velocities, weights = own.boxes, own.velocities, own.weights
+        for slot in range(1, len(node.neighbours) + 1):
+            sender = nodes[node.neighbours[slot - 1]]
+            left, top, width, height = part_box(node.place, whole_box(sender.place, (0.0, 0.0, 1.0, 1.0)))
+            theirs = sender.particles
+            sent, sent_velocities, sent_weights = theirs.boxes, theirs.velocities, theirs.weights
+            for i in range(count):
+                at = slot * count + i
+                boxes[at, 0], boxes[at, 1] = sent[i, 0] + left * sent[i, 2], sent[i, 1] + top * sent[i, 3]
+                boxes[at, 2], boxes[at, 3], weights[at] = width * sent[i, 2], height * sent[i, 3], sent_weights[i]
+                velocities[at, 0], velocities[at, 1] = sent_velocities[i, 0], sent_velocities[i, 1]
+
+
+@kernel
+def combine(nodes: list[Node]) -> None:
+    """A particle that crosses an edge is judged by the parts at both ends (equations 20 and 26), each as far as it is
+    visible. One that stays is judged by its own part and by the mean of its neighbours, so the two are comparable.
+    """
+    for node in nodes:
+        scores, best = node.particles.scores, -np.inf
+        for score in scores:
+            best = max(best, score)
+        for i in range(len(scores)):
+            scores[i] = node.verdicts[i] = (scores[i] - best) * node.visibility
+    for index in range(len(nodes)):
+        node = nodes[index]
+        scores, count = node.particles.scores, node.particles.count
+        for slot in range(1, len(node.neighbours) + 1):
+            other, our_slot = nodes[node.neighbours[slot - 1]], 1
+            while other.neighbours[our_slot - 1] != index:
+                our_slot += 1
+            for i in range(count):
+                scores[i] += other.verdicts[our_slot * count + i] / len(node.neighbours)
+                scores[slot * count + i] += other.verdicts[i]

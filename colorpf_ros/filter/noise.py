@@ -6,20 +6,27 @@ from statistics import NormalDist
 import numpy as np
 
 from colorpf_ros.compute.compiled import helper
+from colorpf_ros.compute.structs import Struct
 
 _BITS = 12
+_POSITIVE = 2**63 - 1
 # Quantiles of the unit normal. One 64-bit hash indexes them five times.
 NORMALS = np.array([NormalDist().inv_cdf((i + 0.5) / 2**_BITS) for i in range(2**_BITS)], np.float32)
 
 
-class Keys:
+class Keys(Struct):
     """A stream of keys, one for each kernel call that needs noise."""
 
+    _key: int
+
     def __init__(self, seed: int, name: str) -> None:
-        self._key = (seed << 32 | zlib.crc32(name.encode(errors="replace"))) * 0x2545F4914F6CDD1D
+        self.restart(seed, name)
+
+    def restart(self, seed: int, name: str) -> None:
+        self._key = (seed << 32 | zlib.crc32(name.encode(errors="replace"))) * 0x2545F4914F6CDD1D & _POSITIVE
 
     def next(self) -> int:
-        self._key = (self._key * 6364136223846793005 + 1442695040888963407) % 2**63
+        self._key = (self._key * 6364136223846793005 + 1442695040888963407) & _POSITIVE
         return self._key
 
 

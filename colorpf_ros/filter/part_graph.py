@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.limits import MAX_PARTS
+from colorpf_ros.compute.compiled import helper
 
 
 @dataclass(frozen=True)
@@ -16,19 +17,21 @@ class PartGraph:
     places: tuple[Box, ...]
     edges: tuple[tuple[int, int], ...]
 
-    def part_box(self, index: int, whole: Box) -> Box:
-        x, y, w, h = whole
-        left, top, width, height = self.places[index]
-        return x + left * w, y + top * h, width * w, height * h
-
-    def whole_box(self, index: int, part: Box) -> Box:
-        """The whole box that one part's box implies."""
-        x, y, w, h = part
-        left, top, width, height = self.places[index]
-        return x - left * w / width, y - top * h / height, w / width, h / height
-
     def neighbours(self, index: int) -> list[int]:
         return [b if a == index else a for a, b in self.edges if index in (a, b)]
+
+
+@helper
+def part_box(place: Box, whole: Box) -> Box:
+    x, y, w, h = whole
+    return x + place[0] * w, y + place[1] * h, place[2] * w, place[3] * h
+
+
+@helper
+def whole_box(place: Box, part: Box) -> Box:
+    """The whole box that one part's box implies."""
+    w, h = part[2] / place[2], part[3] / place[3]
+    return part[0] - place[0] * w, part[1] - place[1] * h, w, h
 
 
 WHOLE = PartGraph(("whole",), ((0.0, 0.0, 1.0, 1.0),), ())

@@ -3,33 +3,30 @@
 import numpy as np
 
 from colorpf_ros.compute.compiled import helper, kernel
-from colorpf_ros.compute.workers import SERIAL, Workers
+from colorpf_ros.compute.hints import Doubles, Indices
+from colorpf_ros.compute.team import Board, share
 from colorpf_ros.filter.noise import uniform
 
+SYSTEMATIC, RESIDUAL, MULTINOMIAL = range(3)  # in the order of the setting's choices
 _SECONDS_A_SLOT = 5e-9
 
 
-def parents(method: str, weights: np.ndarray, count: int, key: int, workers: Workers = SERIAL) -> np.ndarray:
-    """`count` indices into `weights`."""
-    chosen = np.empty(count, np.intp)
-    if method == "residual":
-        _residual(weights, chosen)
-        return chosen
-    cumulative = np.empty_like(weights)
-    _accumulate(weights, cumulative)
-    if method == "multinomial":
-        workers.split(lambda a, b: _multinomial(cumulative, key, a, b, chosen), count, count * 5 * _SECONDS_A_SLOT)
-    else:
-        workers.split(lambda a, b: _systematic(cumulative, key, a, b, chosen), count, count * _SECONDS_A_SLOT)
-    return chosen
-
-
 @kernel
-def _accumulate(weights: np.ndarray, cumulative: np.ndarray) -> None:
+def choose_parents(method: int, weights: Doubles, key: int, board: Board, chosen: Indices) -> None:
+    """Fill `chosen` with indices into `weights`, which is overwritten."""
+    if method == RESIDUAL:
+        _residual(weights, chosen)
+        return
     running = 0.0
     for i in range(len(weights)):
         running += weights[i]
-        cumulative[i] = running
+        weights[i] = running
+    if method == MULTINOMIAL:
+        shares = board.shares(len(chosen) * 5 * _SECONDS_A_SLOT)
+        share(board, shares, shares, _multinomial, (weights, key, chosen, shares))
+    else:
+        shares = board.shares(len(chosen) * _SECONDS_A_SLOT)
+        share(board, shares, shares, _systematic, (weights, key, chosen, shares))
 
 
 @helper
@@ -45,8 +42,9 @@ def _first_above(cumulative: np.ndarray, level: float) -> int:
 
 
 @kernel
-def _systematic(cumulative: np.ndarray, key: int, start: int, stop: int, chosen: np.ndarray) -> None:
+def _systematic(cumulative: Doubles, key: int, chosen: Indices, shares: int, which: int) -> None:
     """Each slice of the slots finds its own first parent, so slices are independent."""
+    start, stop = len(chosen) * which // shares, len(chosen) * (which + 1) // shares
     offset, spacing = uniform(key, 0), 1.0 / len(chosen)
     parent, last = _first_above(cumulative, (start + offset) * spacing), len(cumulative) - 1
     for slot in range(start, stop):
@@ -57,8 +55,9 @@ def _systematic(cumulative: np.ndarray, key: int, start: int, stop: int, chosen:
 
 
 @kernel
-def _multinomial(cumulative: np.ndarray, key: int, start: int, stop: int, chosen: np.ndarray) -> None:
+def _multinomial(cumulative: Doubles, key: int, chosen: Indices, shares: int, which: int) -> None:
     """Binary searches in lockstep, so that no look-up waits for the one before."""
+    start, stop = len(chosen) * which // shares, len(chosen) * (which + 1) // shares
     levels, found = np.empty(stop - start), chosen[start:stop]
     for i in range(len(levels)):
         levels[i], found[i] = uniform(key, start + i), 0
@@ -70,7 +69,7 @@ def _multinomial(cumulative: np.ndarray, key: int, start: int, stop: int, chosen
         span -= half
 
 
-@kernel
+@helper
 def _residual(weights: np.ndarray, chosen: np.ndarray) -> None:
     """Whole copies first. The remainder goes to the heaviest particle, as in Medeiros et al."""
     slot = heaviest = 0

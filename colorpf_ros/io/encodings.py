@@ -13,6 +13,7 @@ import numpy as np
 
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import check_image_size
+from colorpf_ros.io.jpeg.frames import jpeg_frame
 from colorpf_ros.io.pictures import decode_picture
 
 # Bytes a sample, samples a pixel, and the conversion to BGR.
@@ -118,23 +119,23 @@ def decode_compressed(data: Any, format: str = "") -> Frame:
     original, _, transport = (piece.strip() for piece in format.lower().partition(";"))
     if "compresseddepth" in format.lower() or _DEPTH.fullmatch(original):
         raise ValueError(f"format {format!r} is a depth image; use the camera's colour or mono topic")
-    try:
-        pixels = decode_picture(io.BytesIO(data))
-    except ValueError as error:
-        raise ValueError(f"cannot decode the compressed image (format {format!r}): {error}") from None
-    if pixels.ndim == 2:
-        turned_grey = "compressed mono" in transport  # with no order named, the codec was given the mosaic as it is
-        if original in _BAYER and not turned_grey:
-            return _bayer(pixels, _BAYER[original][1])
-        frame = Frame.of(pixels)
-        if turned_grey and original.startswith(("bayer", "yuv", "uyvy", "yuyv", "nv")):
-            frame.caveat = (
-                f"image_transport has turned these {original} images grey, which is harder to track in; to keep the "
-                "colour, use the raw topic, or have the camera or image_proc publish rgb8 or bgr8"
-            )
-        return frame
-    order = "rgb" if "compressed rgb" in transport else "bgr"
-    return _packed(pixels, _PACKED[order + ("a8" if pixels.shape[2] == 4 else "8")][2])
+    turned_grey = "compressed mono" in transport  # with no order named, the codec was given the mosaic as it is
+    mosaic, order = original in _BAYER and not turned_grey, "rgb" if "compressed rgb" in transport else "bgr"
+    frame = jpeg_frame(memoryview(data).cast("B")) if order == "bgr" else None
+    if frame is None or (mosaic and frame.is_mono):
+        try:
+            pixels = decode_picture(io.BytesIO(data))
+        except ValueError as error:
+            raise ValueError(f"cannot decode the compressed image (format {format!r}): {error}") from None
+        if pixels.ndim == 3:
+            return _packed(pixels, _PACKED[order + ("a8" if pixels.shape[2] == 4 else "8")][2])
+        frame = _bayer(pixels, _BAYER[original][1]) if mosaic else Frame.of(pixels)
+    if frame.is_mono and turned_grey and original.startswith(("bayer", "yuv", "uyvy", "yuyv", "nv")):
+        frame.caveat = (
+            f"image_transport has turned these {original} images grey, which is harder to track in; to keep the "
+            "colour, use the raw topic, or have the camera or image_proc publish rgb8 or bgr8"
+        )
+    return frame
 
 
 def _packed(pixels: np.ndarray, code: int | None) -> Frame:

@@ -1,14 +1,11 @@
 """Things that resemble the target and were seen at the same time as it, and so cannot pass for it later."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.base.frame import Frame
-
-Glance = Callable[[Box], tuple[Box, float]]  # gives the best box near this one, and its confidence
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.structs import Struct
 
 _MOST, _MOST_FOLLOWED = 8, 2
 _FORGET_AFTER = 40  # surveys that do not see a distractor again
@@ -22,75 +19,93 @@ _MERGED = 0.25  # the overlap with the target at which neither can be told from 
 _VELOCITY_GAIN = 0.25
 
 
-@dataclass(eq=False)
-class _Distractor:
+class Distractor(Struct):
+    """Its number is 0 while the slot is free, and is otherwise higher the later it was noted."""
+
+    number: int
     box: Box
     confidence: float
-    age: int = 0
-    velocity: complex = 0j
-    sightings: int = 0
-    unseen_for: int = 0
+    is_followed: bool
+    age: int
+    velocity: tuple[float, float]
+    sightings: int
+    unseen_for: int
 
-    def follow(self, frame: Frame, target: Box, glance: Glance) -> None:
+    def coast(self, width: int, height: int) -> None:
         # One that leaves the picture is likeliest to come back where it went.
-        self.box = boxes.moved_within(self.box, (self.velocity.real, self.velocity.imag), frame.width, frame.height)
+        self.box = boxes.moved_within(self.box, self.velocity, width, height)
         self.unseen_for += 1
-        box, confidence = glance(self.box)
+
+    @kernel
+    def sight(self, box: Box, confidence: float, target: Box) -> None:
+        """Take the best match near where it has coasted to."""
         is_nearer = boxes.distance(box, self.box) < boxes.distance(box, target)
         if confidence >= _HELD and is_nearer and boxes.overlap(box, target) < _MERGED:
             self.sightings += 1
-            surprise = complex(box[0] - self.box[0], box[1] - self.box[1])
-            self.velocity += max(_VELOCITY_GAIN, 1 / self.sightings) * surprise / self.unseen_for
+            gain, (x, y) = max(_VELOCITY_GAIN, 1 / self.sightings) / self.unseen_for, self.velocity
+            self.velocity = x + gain * (box[0] - self.box[0]), y + gain * (box[1] - self.box[1])
             self.box, self.confidence = box, max(confidence, _FADE_FOLLOWED * self.confidence)
             self.unseen_for = self.age = 0
 
+    def forget(self) -> None:
+        self.number, self.is_followed = 0, False
 
-class Distractors:
+
+class Distractors(Struct):
+    slots: list[Distractor]
+    _noted: int
+
     def __init__(self) -> None:
-        self._known: list[_Distractor] = []
-        self._followed: list[_Distractor] = []
+        self.slots = [Distractor() for _ in range(_MOST)]
 
-    def remap(self, change: Callable[[Box], Box]) -> None:
-        """Follow a move of the camera or a change of resolution."""
-        for each in self._known:
-            each.box = change(each.box)
-
-    def age(self) -> None:
-        for each in self._known:
+    def grow_older(self) -> None:
+        for each in self.slots:
             each.age += 1
-        self._known = [each for each in self._known if each.age < _FORGET_AFTER]
+            if each.age >= _FORGET_AFTER:
+                each.forget()
 
-    def consider(self, places: Iterable[Box], target: Box, glance: Glance) -> None:
-        """Look at the first of these places that is neither the target nor being followed."""
-        def is_new(box: Box) -> bool:
-            return boxes.overlap(box, target) < 0.1 and all(boxes.overlap(box, f.box) < 0.3 for f in self._followed)
+    @kernel
+    def is_new(self, box: Box, target: Box) -> bool:
+        """Whether a place is neither the target nor being followed."""
+        is_new = boxes.overlap(box, target) < 0.1
+        for each in self.slots:
+            is_new &= not each.is_followed or boxes.overlap(box, each.box) < 0.3
+        return is_new
 
-        if (place := next(filter(is_new, places), None)) is None:
+    @kernel
+    def consider(self, box: Box, confidence: float, target: Box) -> None:
+        if confidence < _NOTED or not self.is_new(box, target):
             return
-        box, confidence = glance(place)
-        if confidence >= _NOTED and is_new(box):
-            others = [each for each in self._known if boxes.overlap(each.box, box) < 0.3]
-            confidence = max([confidence, *(_FADE * each.confidence for each in self._known if each not in others)])
-            self._known = [_Distractor(box, confidence), *others][:_MOST]
-            self._followed.append(self._known[0])
+        slot = self.slots[0]
+        for each in self.slots:
+            if each.number and boxes.overlap(each.box, box) >= 0.3:
+                confidence = max(confidence, _FADE * each.confidence)
+                each.forget()
+            if each.number < slot.number:
+                slot = each
+        self._noted += 1
+        slot.number, slot.box, slot.confidence, slot.is_followed = self._noted, box, confidence, True
+        slot.age, slot.velocity, slot.sightings, slot.unseen_for = 0, (0.0, 0.0), 0, 0
 
-    def follow(self, frame: Frame, target: Box, glance: Glance) -> list[Box]:
-        """Advance the nearest ones by a frame, and give where they are. The target must keep off those places."""
-        reach = _REACH * boxes.size(target)
-        near = [
-            each for each in self._followed
-            if each.unseen_for < _PATIENCE and boxes.distance(each.box, target) < reach and each in self._known
-        ]
-        self._followed = sorted(near, key=lambda each: boxes.distance(each.box, target))[:_MOST_FOLLOWED]
-        for each in self._followed:
-            each.follow(frame, target, glance)
-        return [each.box for each in self._followed]
+    @kernel
+    def choose_followed(self, target: Box) -> None:
+        """Keep following only the nearest few."""
+        count, farthest, most = 0, self.slots[0], -1.0
+        for each in self.slots:
+            away = boxes.distance(each.box, target)
+            each.is_followed &= each.unseen_for < _PATIENCE and away < _REACH * boxes.size(target)
+            count += each.is_followed
+            if each.is_followed and away > most:
+                farthest, most = each, away
+        if count > _MOST_FOLLOWED:  # a frame notes one at most
+            farthest.is_followed = False
 
+    @kernel
     def needed(self, box: Box, expected: Box) -> float:
         """The confidence that sets a box apart from the distractors that are nearer to it than the target should be."""
         needed = 0.0
-        for each in self._known:
-            if boxes.distance(box, each.box) < boxes.distance(box, expected):
+        for each in self.slots:
+            if each.number and boxes.distance(box, each.box) < boxes.distance(box, expected):
                 twin = each.confidence >= _TWIN or boxes.overlap(box, each.box) > 0.5
                 needed = max(needed, math.inf if twin else each.confidence + _MARGIN)
         return needed

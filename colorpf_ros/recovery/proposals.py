@@ -1,23 +1,27 @@
 """Proposes places in the whole frame that might hold a target, at a bounded cost a frame."""
 
 import math
-from collections.abc import Sequence
+from typing import Annotated
 
-import cv2
 import numpy as np
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Array, Doubles2, Floats2, Floats3
 from colorpf_ros.compute.loops import upto
-from colorpf_ros.cues.contrast import ContrastCue, project
-from colorpf_ros.features.cue import RunningAverage
+from colorpf_ros.compute.native import flat, scratch
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.features import colour_counts
+from colorpf_ros.features.colour_counts import BINS, SHADING
+from colorpf_ros.features.cue import blend
 from colorpf_ros.features.maps import integrate
-from colorpf_ros.features.sampling import sample
-from colorpf_ros.features.search_region import SearchRegion, window_span
-from colorpf_ros.settings import Settings
+from colorpf_ros.features.picture import Picture
+from colorpf_ros.features.sampling import Grid, sample
+from colorpf_ros.features.search_region import WINDOW, window_span
+from colorpf_ros.filter.box_list import MOST_BOXES, BoxList
+from colorpf_ros.filter.pose import Pose
 
 _INNER = 6  # samples across the box, each way
 _SIDE = _INNER + 2  # the thumbnail takes in the outline too
@@ -30,69 +34,99 @@ _NEARLY = 0.7
 _RIDGE = 0.7
 
 
-class ProposalGenerator:
+class ProposalGenerator(Struct):
     """Scores places by their likeness to a colour thumbnail and by colour contrast. It works through sizes and
     tiles in turn, so a small target in a large frame takes more frames and never a longer one.
     """
 
-    def __init__(self, settings: Settings) -> None:
-        self._colours = ContrastCue(settings)
-        self._thumbnail: RunningAverage | None = None
-        self.scans = 0
-        self._tiles: dict[int, int] = {}
+    scans: int
+    _is_taught: bool
+    _found: BoxList
+    _scores: Annotated[np.ndarray, Array(np.float64, MOST_BOXES)]
+    _tiles_done: Annotated[np.ndarray, Array(np.int64, MOST_BOXES)]  # at each size
+    _thumbnail: Annotated[np.ndarray, Array(np.float32, 2, 3 * _SIDE, _SIDE)]
+    _probabilities: Annotated[np.ndarray, Array(np.float32, BINS)]
+    _colours: Annotated[np.ndarray, Array(np.float32, 2, 2, BINS)]
 
-    def learn(self, frame: Frame, box: Box, share: float) -> None:
-        region = SearchRegion(frame, box, window_span(box))
-        self._colours.observe(region, np.array([box]))
-        self._colours.learn(region, share)
-        planes, _ = sample(frame, boxes.grown(box, _SIDE / _INNER, _SIDE / _INNER), 2 * _SIDE, 2 * _SIDE)
-        thumbnail = cv2.resize(planes.reshape(-1, 2 * _SIDE), (_SIDE, 3 * _SIDE), interpolation=cv2.INTER_AREA)
-        thumbnail -= thumbnail.mean()
-        thumbnail /= np.linalg.norm(thumbnail) + np.float32(1e-3)
-        self._thumbnail = self._thumbnail or RunningAverage(thumbnail)
-        self._thumbnail.blend(thumbnail, share, self._colours.settings.memory)
+    def __init__(self) -> None:
+        self._found = BoxList()
 
-    def propose(self, frame: Frame, sizes: Sequence[tuple[float, float]], effort: float) -> list[tuple[float, Box]]:
-        """Places of these (w, h) with their scores, best first."""
-        found: list[tuple[float, Box]] = []
+    @kernel
+    def learn(self, picture: Picture, box: Box, share: float, memory: float) -> None:
+        planes, bins = scratch((3, WINDOW, WINDOW), np.float32), scratch((WINDOW, WINDOW), np.uint16)
+        counts, fine = scratch((2, BINS), np.float32), scratch((3, 2 * _SIDE, 2 * _SIDE), np.float32)
+        span, rate, self._is_taught = window_span(box), share if self._is_taught else np.nan, True
+        sample(picture, Pose(box, 0.0), boxes.grown(box, span[0], span[1]), planes)
+        colour_counts.bin_colours(planes, bins)
+        colour_counts.count_colours(bins, span, SHADING, counts)
+        blend(flat(self._colours), flat(counts), rate, memory)
+        for k in upto(BINS):
+            self._probabilities[k] = colour_counts.probability(self._colours[0, 0, k], self._colours[0, 1, k])
+        sample(picture, Pose(box, 0.0), boxes.grown(box, _SIDE / _INNER, _SIDE / _INNER), fine)
+        thumbnail, mean, squares = scratch((3 * _SIDE**2,), np.float32), 0.0, 0.0
+        for at in range(len(thumbnail)):
+            plane, y, x = fine[at // _SIDE**2], at // _SIDE % _SIDE * 2, at % _SIDE * 2
+            thumbnail[at] = (plane[y, x] + plane[y, x + 1] + plane[y + 1, x] + plane[y + 1, x + 1]) / 4
+            mean += thumbnail[at] / len(thumbnail)
+        for at in range(len(thumbnail)):
+            squares += (thumbnail[at] - mean) ** 2
+        for at in range(len(thumbnail)):
+            thumbnail[at] = (thumbnail[at] - mean) / (np.sqrt(squares) + 1e-3)
+        blend(flat(self._thumbnail), thumbnail, rate, memory)
+
+    @kernel
+    def propose(self, picture: Picture, sizes: BoxList, effort: float, places: BoxList) -> None:
+        """Add places as large as these boxes, best first."""
         budget = whole = _BUDGET * effort
-        for _ in sizes:
-            which = self.scans % len(sizes)
-            step_x, step_y = (max(side / _INNER, 1.0) for side in sizes[which])
-            columns, rows = math.ceil(frame.width / step_x), math.ceil(frame.height / step_y)
+        self._found.count = 0
+        for _ in range(sizes.count):
+            which = self.scans % sizes.count
+            _, _, w, h = sizes.items[which]
+            step_x, step_y = max(w / _INNER, 1.0), max(h / _INNER, 1.0)
+            columns, rows = math.ceil(picture.width / step_x), math.ceil(picture.height / step_y)
             across, down = math.ceil(columns / _TILE), math.ceil(rows / _TILE)
             columns, rows = math.ceil(columns / across), math.ceil(rows / down)
             if budget < whole and columns * rows + _OVERHEAD > budget:
                 break
             budget -= columns * rows + _OVERHEAD
-            self.scans += 1
-            tile = self._tiles[which] = (self._tiles.get(which, -1) + 1) % (across * down)
-            left, top = tile % across * columns * step_x, tile // across * rows * step_y
-            for score, x, y in self._scan(frame, left, top, step_x, step_y, columns, rows):
-                found.append((score, boxes.around(left + x * step_x, top + y * step_y, *sizes[which])))
-        return sorted(found, reverse=True)
+            tile = self._tiles_done[which] % (across * down)
+            self.scans, self._tiles_done[which] = self.scans + 1, tile + 1
+            grid = Grid(tile % across * columns * step_x, tile // across * rows * step_y, step_x, step_y)
+            self._scan(picture, grid, columns, rows, w, h)
+        scores = self._scores[: self._found.count]
+        for _ in range(len(scores)):
+            best = 0
+            for index in range(len(scores)):
+                best = index if scores[index] > scores[best] else best
+            places.append(self._found.items[best])
+            scores[best] = 0
 
-    def beside(self, frame: Frame, target: Box) -> list[Box]:
-        """Places near the target that score nearly as well as the best there, which is usually the target."""
-        step_x, step_y = (max(side / _INNER, 1.0) for side in target[2:])
-        columns, rows = (min(int(2 * _BESIDE * boxes.size(target) / step), _TILE) + 1 for step in (step_x, step_y))
-        left, top, _, _ = boxes.around(*boxes.centre(target), columns * step_x, rows * step_y)
-        peaks = self._scan(frame, left, top, step_x, step_y, columns, rows)
-        good = [(x, y) for score, x, y in peaks if score > _NEARLY * peaks[0][0]]
-        return [boxes.around(left + x * step_x, top + y * step_y, *target[2:]) for x, y in good]
+    @kernel
+    def beside(self, picture: Picture, target: Box, places: BoxList) -> None:
+        """Add places near the target that score nearly as well as the best there, which is usually the target."""
+        step_x, step_y, reach = max(target[2] / _INNER, 1.0), max(target[3] / _INNER, 1.0), _BESIDE * boxes.size(target)
+        columns, rows = min(int(2 * reach / step_x), _TILE) + 1, min(int(2 * reach / step_y), _TILE) + 1
+        left, top, _, _ = boxes.resized(target, columns * step_x, rows * step_y)
+        self._found.count = 0
+        self._scan(picture, Grid(left, top, step_x, step_y), columns, rows, target[2], target[3])
+        for index in range(self._found.count):
+            if self._scores[index] > _NEARLY * self._scores[0]:
+                places.append(self._found.items[index])
 
-    def _scan(
-        self, frame: Frame, left: float, top: float, step_x: float, step_y: float, columns: int, rows: int
-    ) -> list[list[float]]:
-        assert self._thumbnail is not None
-        wide, high = max(columns, lanes.WIDTH) + _SIDE, rows + _SIDE
+    @kernel
+    def _scan(self, picture: Picture, grid: Grid, columns: int, rows: int, w: float, h: float) -> None:
+        (left, top, step_x, step_y), wide, high = grid, max(columns, lanes.WIDTH) + _SIDE, rows + _SIDE
+        planes, bins = scratch((3, high, wide), np.float32), scratch((high, wide), np.uint16)
+        colours, integral = scratch((high, wide), np.float32), scratch((high + 1, wide + 1), np.float32)
         region = left - _SIDE / 2 * step_x, top - _SIDE / 2 * step_y, wide * step_x, high * step_y
-        planes, _ = sample(frame, region, wide, high)
-        integral = np.zeros((high + 1, wide + 1), np.float32)
-        integrate(project(planes, self._colours.probabilities), integral)
-        peaks = np.empty((_PEAKS_A_TILE, 3))
-        count = _best_places(planes, self._thumbnail.value, integral, columns, peaks)
-        return peaks[:count].tolist()
+        sample(picture, Pose(region, 0.0), region, planes)
+        colour_counts.bin_colours(planes, bins)
+        colour_counts.look_up(bins, self._probabilities, colours)
+        integrate(colours, integral)
+        peaks = scratch((min(_PEAKS_A_TILE, MOST_BOXES - self._found.count), 3), np.float64)
+        for rank in range(_best_places(planes, self._thumbnail[0], integral, columns, peaks)):
+            self._scores[self._found.count] = peaks[rank, 0]
+            self._found.append(boxes.around(left + peaks[rank, 1] * step_x, top + peaks[rank, 2] * step_y, w, h))
 
 
 @helper
@@ -115,14 +149,12 @@ def _ridge(line: np.ndarray, peak: int) -> tuple[int, int]:
 
 
 @kernel
-def _best_places(
-    planes: np.ndarray, thumbnail: np.ndarray, colours: np.ndarray, columns: int, peaks: np.ndarray
-) -> int:
+def _best_places(planes: Floats3, thumbnail: Floats2, colours: Floats2, columns: int, peaks: Doubles2) -> int:
     """Fill rows of score, x and y for the best local peaks, and return how many."""
     _, high, wide = planes.shape
     rows = high - _SIDE
-    scores, sums = np.empty((rows, columns), np.float32), np.empty((2, high, wide), np.float32)
-    products, highest = np.empty(max(columns, lanes.WIDTH), np.float32), np.empty(rows, np.float32)
+    scores, sums = scratch((rows, columns), np.float32), scratch((2, high, wide), np.float32)
+    products, highest = scratch((max(columns, lanes.WIDTH),), np.float32), scratch((rows,), np.float32)
     for y in range(high):
         for x in upto(wide):
             blue, green, red = planes[0, y, x], planes[1, y, x], planes[2, y, x]

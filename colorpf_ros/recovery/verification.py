@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from colorpf_ros.compute.compiled import helper
+
 
 class Evidence(NamedTuple):
     confidence: float  # the match of all cues, as a share of the usual one
@@ -21,25 +23,31 @@ WEIGHTS = Evidence(
 )
 _HALF_RECENT = 30.0  # frames
 _HALF_LEAP = 2.0  # target sizes
-_BEST_MATCH = 1.2
+BEST_MATCH = 1.2
 _LEAST_CLUTTER = 0.5  # or the first thing seen after a blank wall would stand out
 
 
+@helper
 def evidence(
     likeness: tuple[float, float], by_first_view: bool, missing: float, away: float, scale: float, inside: float,
     clutter: float,
 ) -> Evidence:
     """`missing` is in frames, and `away` in target sizes."""
     recency = _HALF_RECENT / (_HALF_RECENT + missing)
-    confidence, identity = (min(match, _BEST_MATCH) for match in likeness)
+    confidence, identity = min(likeness[0], BEST_MATCH), min(likeness[1], BEST_MATCH)
     leap = recency * away / (away + _HALF_LEAP)
-    clutter = min(max(clutter, _LEAST_CLUTTER), _BEST_MATCH)
-    return Evidence(confidence, identity, float(by_first_view), recency, leap, abs(math.log(scale)), inside, clutter)
+    clutter = min(max(clutter, _LEAST_CLUTTER), BEST_MATCH)
+    return Evidence(confidence, identity, 1.0 * by_first_view, recency, leap, abs(math.log(scale)), inside, clutter)
 
 
+@helper
 def log_odds(found: Evidence) -> float:
-    return BIAS + sum(weight * value for weight, value in zip(WEIGHTS, found, strict=True))
+    odds = BIAS
+    for index in range(len(WEIGHTS)):
+        odds += WEIGHTS[index] * found[index]
+    return odds
 
 
+@helper
 def certainty(odds: float) -> float:
     return 1 / (1 + math.exp(-odds))

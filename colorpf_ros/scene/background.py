@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from colorpf_ros.base.frame import Frame
-from colorpf_ros.compute.workers import Workers
-from colorpf_ros.features.search_region import Mask
+from colorpf_ros.compute.team import Team
+from colorpf_ros.features.picture import Mask
 
 _MOST_PIXELS = 256 * 192  # larger pictures are shrunk to this
 _BANDS = 4  # each pixel has its own model, so bands of rows can be updated side by side
@@ -20,11 +20,13 @@ class Background:
     def __init__(self) -> None:
         self._models = [cv2.createBackgroundSubtractorMOG2(varThreshold=25, detectShadows=False) for _ in range(_BANDS)]
 
-    def subtract(self, frame: Frame, learning_rate: float, workers: Workers) -> Mask | None:
+    def subtract(self, frame: Frame, learning_rate: float, team: Team) -> Mask | None:
         """Learn the frame, and give its moving pixels, or None when most of it seems to move."""
         scale = min(1.0, (_MOST_PIXELS / (frame.width * frame.height)) ** 0.5)
         size = max(round(frame.width * scale), 1), max(round(frame.height * scale), 1)
-        small = cv2.resize(frame.bgr(), size, interpolation=cv2.INTER_NEAREST) if scale < 1 else frame.bgr()
+        coarse = max(each for each in frame.scales if each * scale <= 1)
+        small = frame.region(0, 0, -(-frame.width // coarse), -(-frame.height // coarse), coarse)
+        small = cv2.resize(small, size, interpolation=cv2.INTER_NEAREST) if scale < 1 else small
         mask = np.empty(small.shape[:2], np.uint8)
 
         def update(band: int) -> None:
@@ -32,7 +34,7 @@ class Background:
             if rows.start < rows.stop:
                 mask[rows] = self._models[band].apply(small[rows], None, learning_rate)
 
-        workers.run(update, _BANDS)
+        team.run(update, _BANDS)
         if cv2.countNonZero(mask) > _CAMERA_MOVED * mask.size:
             return None
         closed = cv2.morphologyEx(cv2.medianBlur(mask, 3), cv2.MORPH_CLOSE, _BRUSH)

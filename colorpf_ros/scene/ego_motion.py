@@ -1,14 +1,16 @@
 """The camera's own motion between frames, as the shift that best aligns two thumbnails."""
 
-import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute import counts, lanes
 from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Array, Bins
+from colorpf_ros.compute.native import scratch
+from colorpf_ros.compute.structs import Struct
 
+Brightness = Annotated[np.ndarray, Array(np.uint8, None, None, read_only=True, strided=True)]
 _REACH = 8  # in thumbnail pixels: a tenth of the picture's width
 _COLUMNS, _ROWS = 64 + 2 * _REACH, 44 + 2 * _REACH
 _CONVINCING = 0.7  # the best shift's cost must be under this share of the mean cost, or the scene has changed
@@ -28,33 +30,37 @@ class Shift(NamedTuple):
 STILL = Shift((0.0, 0.0), (0.0, 0.0))
 
 
-class EgoMotion:
+class EgoMotion(Struct):
     """A steady pan shows in a target's own velocity, or not at all if the camera is following it. So the filter is
     given only the jolt: how far this frame's shift departs from the recent ones.
     """
 
-    def __init__(self) -> None:
-        self._previous: np.ndarray | None = None
-        self._pan: tuple[float, float] | None = None
+    _frames: int
+    _knows_pan: bool
+    _pan: tuple[float, float]
+    _thumbnails: Annotated[np.ndarray, Array(np.uint16, 2, _ROWS, _COLUMNS)]
 
-    def measure(self, frame: Frame, steps: float) -> Shift:
-        current = np.empty((_ROWS, _COLUMNS), np.uint16)
-        _thumbnail(frame.brightness, current)
-        previous, self._previous = self._previous, current
-        x, y = (math.nan, math.nan) if previous is None else _align(previous, current)
-        if math.isnan(x):
+    def forget(self) -> None:
+        self._frames, self._knows_pan = 0, False
+
+    def measure(self, brightness: np.ndarray, width: int, height: int, steps: float) -> Shift:
+        previous, current = self._thumbnails[self._frames & 1], self._thumbnails[~self._frames & 1]
+        _thumbnail(brightness, current)
+        self._frames += 1
+        x, y = _align(previous, current) if self._frames > 1 else (np.nan, np.nan)
+        if np.isnan(x):
             return STILL
-        x, y = x * frame.width / _COLUMNS, y * frame.height / _ROWS
-        pan_x, pan_y = self._pan or (x / steps, y / steps)
+        x, y = x * width / _COLUMNS, y * height / _ROWS
+        pan_x, pan_y = self._pan if self._knows_pan else (x / steps, y / steps)
         jolt_x, jolt_y = x - pan_x * steps, y - pan_y * steps
-        self._pan = pan_x + _SMOOTHING * jolt_x / steps, pan_y + _SMOOTHING * jolt_y / steps
+        self._pan, self._knows_pan = (pan_x + _SMOOTHING * jolt_x / steps, pan_y + _SMOOTHING * jolt_y / steps), True
         return Shift((x, y), (jolt_x, jolt_y))
 
 
 @kernel
-def _thumbnail(brightness: np.ndarray, small: np.ndarray) -> None:
+def _thumbnail(brightness: Brightness, small: Bins) -> None:
     height, width = brightness.shape
-    columns = np.empty(2 * _COLUMNS, np.uint64)
+    columns = scratch((2 * _COLUMNS,), np.uint64)
     for x in range(2 * _COLUMNS):
         columns[x] = (2 * x + 1) * width // (4 * _COLUMNS)
     for y in range(_ROWS):
@@ -73,9 +79,9 @@ def _between(before: float, at: float, after: float) -> float:
 
 
 @kernel
-def _align(previous: np.ndarray, current: np.ndarray) -> tuple[float, float]:
+def _align(previous: Bins, current: Bins) -> tuple[float, float]:
     side = 2 * _REACH + 1
-    costs = np.empty((side, side), np.float32)
+    costs = scratch((side, side), np.float32)
     best_x = best_y = _REACH
     best, mean = np.inf, 0.0
     for dy in range(side):

@@ -3,15 +3,19 @@
 A change of gain scales every quantile of a channel alike. Things that move, and a camera that moves, do not.
 """
 
-from typing import NamedTuple
+from typing import Annotated
 
-import cv2
 import numpy as np
 
-from colorpf_ros.base.frame import UNCHANGED, Frame
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Array, Doubles, Doubles2
+from colorpf_ros.compute.loops import upto
+from colorpf_ros.compute.native import flat, scratch
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.features.picture import LIGHT_ROWS, Picture, light_row
 
-_ROWS, _SAMPLES_A_ROW = 16, 48  # each sample sums three pixels
+_SAMPLES_A_ROW = 48  # each sums three pixels
+_THUMBNAIL = 8  # cells a side
 _CLOSER_ROWS = 48  # to confirm that nothing in the picture has colour
 _QUANTILES = 15
 _LEAST_LEVELS = 6  # distinct ones: those of a plain surface agree whatever changed it
@@ -24,71 +28,93 @@ _MOST_CORRECTION = 1.6  # in log gain
 _GREY = 3  # the most by which a grey pixel's channels differ
 
 
-class Light(NamedTuple):
-    is_grey: bool = False
-    is_same_scene: bool = False  # as the last frame's. Measured only on a change between colour and grey
+class Illumination(Struct):
+    is_grey: bool
+    is_same_scene: bool  # as the last frame's
+    _frames: int
+    _correction: Annotated[np.ndarray, Array(np.float64, 3)]  # in log gain
+    _levels: Annotated[np.ndarray, Array(np.float64, 2, 3, _QUANTILES)]
+    _thumbnails: Annotated[np.ndarray, Array(np.float64, 2, 3, _THUMBNAIL**2)]
 
-
-class Illumination:
-    """`gains` bring blue, green and red back to the light that the targets were learnt in."""
-
-    def __init__(self) -> None:
-        self.gains, self.is_grey = UNCHANGED, False
-        self._levels = np.zeros((3, _QUANTILES))
-        self._correction = np.zeros(3)
-        self._rows = np.zeros((1, 1, 3), np.uint8)
-
-    def measure(self, frame: Frame) -> Light:
-        before, was_grey, self._levels = self._levels, self.is_grey, np.empty((3, _QUANTILES))
-        rows_before, self._rows = self._rows, frame.rows(_ROWS)
-        self.is_grey = _summarise(self._rows, self._levels) <= _GREY
-        if self.is_grey and not frame.is_mono:
-            self.is_grey = _summarise(frame.rows(_CLOSER_ROWS), np.empty((3, _QUANTILES))) <= _GREY
-        steps = np.zeros(3)
-        agreed = _steps(before, self._levels, steps) if was_grey == self.is_grey else 0
-        agreed = agreed if agreed and _is_same_scene(rows_before, self._rows) else 0
+    @kernel
+    def measure(self, picture: Picture) -> tuple[float, float, float]:
+        """The gains that bring blue, green and red back to the light that the targets were learnt in."""
+        before, now, was_grey = self._frames & 1, ~self._frames & 1, self.is_grey
+        levels, thumbnails, correction = self._levels, self._thumbnails, self._correction
+        self._frames += 1
+        self.is_grey = _summarise(picture, LIGHT_ROWS, levels[now], thumbnails[now]) <= _GREY
+        if self.is_grey and not picture.is_mono:
+            spare, spare_thumbnail = scratch((3, _QUANTILES), np.float64), scratch((3, _THUMBNAIL**2), np.float64)
+            self.is_grey = _summarise(picture, _CLOSER_ROWS, spare, spare_thumbnail) <= _GREY
+        likeness = 0.0  # after a cut, the quantiles can agree by chance
+        for channel in range(3):
+            likeness += _correlation(thumbnails[before, channel], thumbnails[now, channel]) / 3
+        self.is_same_scene = likeness > _SAME_SCENE if was_grey == self.is_grey else _is_same_in_grey(thumbnails)
+        steps = scratch((3,), np.float64)
+        agreed = _steps(levels[before], levels[now], steps) if was_grey == self.is_grey and self.is_same_scene else 0
         if agreed:
-            exposure = np.median(steps)
-            balance = steps - exposure
-            self._correction -= exposure * (agreed > 1) + balance * (np.abs(balance).max() > _LEAST_STEP)
-            self._correction.clip(-_MOST_CORRECTION, _MOST_CORRECTION, out=self._correction)
-        if agreed or self.gains is not UNCHANGED:
-            self._correction *= 1 - _RELAXING
-            blue, green, red = np.exp(self._correction).tolist()
-            self.gains = (green, green, green) if self.is_grey else (blue, green, red)
-        return Light(self.is_grey, was_grey != self.is_grey and _is_same_scene(rows_before, self._rows))
+            lowest, highest = min(steps[0], steps[1], steps[2]), max(steps[0], steps[1], steps[2])
+            exposure = steps[0] + steps[1] + steps[2] - lowest - highest
+            is_tinted = max(highest - exposure, exposure - lowest) > _LEAST_STEP
+            for channel in range(3):
+                step = exposure * (agreed > 1) + (steps[channel] - exposure) * is_tinted
+                correction[channel] = min(max(correction[channel] - step, -_MOST_CORRECTION), _MOST_CORRECTION)
+        for channel in range(3):
+            correction[channel] *= 1 - _RELAXING
+        green = np.exp(correction[1])
+        return (green, green, green) if self.is_grey else (np.exp(correction[0]), green, np.exp(correction[2]))
 
 
-def _is_same_scene(before: np.ndarray, now: np.ndarray) -> bool:
-    """Whether light and dark lie in the same places. After a cut, the quantiles can agree by chance."""
-    old, new = (cv2.resize(rows, (8, 8), interpolation=cv2.INTER_AREA).sum(axis=2) for rows in (before, now))
-    old, new = old - old.mean(), new - new.mean()
-    return bool((old * new).sum() > _SAME_SCENE * np.linalg.norm(old) * np.linalg.norm(new))
+@helper
+def _is_same_in_grey(thumbnails: np.ndarray) -> bool:
+    greys = scratch((2, _THUMBNAIL**2), np.float64)
+    for which in range(2):
+        for cell in upto(_THUMBNAIL**2):
+            greys[which, cell] = thumbnails[which, 0, cell] + thumbnails[which, 1, cell] + thumbnails[which, 2, cell]
+    return _correlation(greys[0], greys[1]) > _SAME_SCENE
 
 
 @kernel
-def _summarise(rows: np.ndarray, levels: np.ndarray) -> int:
-    """Fill each channel's quantiles, and return the strongest colour that was seen."""
-    height, width, _ = rows.shape
-    counts, columns = np.zeros((3, 3 * 255 + 1), np.int32), np.empty(3 * _SAMPLES_A_ROW, np.uint64)
+def _correlation(before: Doubles, now: Doubles) -> float:
+    old = new = product = old_squares = new_squares = 0.0
+    for at in upto(len(now)):
+        old, new = old + before[at] / len(now), new + now[at] / len(now)
+    for at in upto(len(now)):
+        a, b = before[at] - old, now[at] - new
+        product, old_squares, new_squares = product + a * b, old_squares + a * a, new_squares + b * b
+    return product / np.sqrt(old_squares * new_squares + 1e-9)
+
+
+@kernel
+def _summarise(picture: Picture, rows: int, levels: Doubles2, thumbnail: Doubles2) -> int:
+    """Fill each channel's quantiles and a thumbnail, and return the strongest colour that was seen."""
+    source = picture.rows_of_light(rows)
+    pixels, (height, width, _) = flat(source), source.shape
+    counts, columns = scratch((3, 3 * 256), np.int32), scratch((3 * _SAMPLES_A_ROW,), np.int64)
+    for level in upto(3 * 256):
+        counts[0, level] = counts[1, level] = counts[2, level] = 0
+    for cell in upto(thumbnail.size):
+        flat(thumbnail)[cell] = 0
     for index in range(len(columns)):
-        columns[index] = index * width // len(columns)
+        columns[index] = index * width // len(columns) * 3
     colour = np.int64(0)
-    for y in range(height):
+    for y in range(rows):
+        row, band = pixels[3 * width * light_row(y, rows, height) :], y * _THUMBNAIL // rows
         for sample in range(_SAMPLES_A_ROW):
             blue = green = red = np.int64(0)
             for index in range(3 * sample, 3 * sample + 3):
                 x = columns[index]
-                b, g, r = np.int64(rows[y, x, 0]), np.int64(rows[y, x, 1]), np.int64(rows[y, x, 2])
+                b, g, r = np.int64(row[np.uintp(x)]), np.int64(row[np.uintp(x + 1)]), np.int64(row[np.uintp(x + 2)])
                 blue, green, red = blue + b, green + g, red + r
                 colour = np.maximum(colour, np.maximum(abs(b - g), abs(r - g)))
-            counts[0, blue] += 1
-            counts[1, green] += 1
-            counts[2, red] += 1
+            cell = np.uintp(band * _THUMBNAIL + sample // (_SAMPLES_A_ROW // _THUMBNAIL))
+            for channel, level in enumerate((blue, green, red)):
+                counts[channel, np.uintp(level)] += 1
+                thumbnail[channel, cell] += level
     for channel in range(3):
         level, below = 0, counts[channel, 0]
         for rank in range(_QUANTILES):
-            while below * (_QUANTILES + 1) < (rank + 1) * height * _SAMPLES_A_ROW:
+            while below * (_QUANTILES + 1) < (rank + 1) * rows * _SAMPLES_A_ROW:
                 level += 1
                 below += counts[channel, level]
             levels[channel, rank] = level / 3
@@ -96,11 +122,11 @@ def _summarise(rows: np.ndarray, levels: np.ndarray) -> int:
 
 
 @kernel
-def _steps(before: np.ndarray, now: np.ndarray, steps: np.ndarray) -> int:
+def _steps(before: Doubles2, now: Doubles2, steps: Doubles) -> int:
     """Fill each channel's median step in log gain, and return for how many channels it is a clear one."""
-    ratios, agreed = np.empty(_QUANTILES), 0
+    ratios, agreed = scratch((_QUANTILES,), np.float64), 0
     for channel in range(3):
-        count = 0
+        count = steps[channel] = 0
         for rank in range(_QUANTILES):
             old, new = before[channel, rank], now[channel, rank]
             is_distinct = rank == 0 or old > before[channel, rank - 1] or new > now[channel, rank - 1]

@@ -1,22 +1,25 @@
 """The cues of one part of a target, fused."""
 
-import copy
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.cues import CUES, Cue
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Boxes, Doubles
+from colorpf_ros.compute.native import scratch
+from colorpf_ros.compute.structs import Struct, local
+from colorpf_ros.features.cue import Cue, as_row
+from colorpf_ros.features.picture import Picture
 from colorpf_ros.features.search_region import SearchRegion, window_span
-from colorpf_ros.scene.context import FrameContext
+from colorpf_ros.filter.box_list import BoxList, emptied
+from colorpf_ros.filter.pose import Pose, in_picture
 from colorpf_ros.settings import Settings
 
 _FIRST_VIEW_FLATTERY = 0.8  # a model matches the view it was learnt from better than it will any other
 _CONTRAST_IN_GREY = 0.5  # of its weight, as grey levels set less apart than colours do
 _SETTLING = 0.03  # how fast the usual match follows the present one
-_SOME_MOTION = 0.15  # share of a box that must be foreground for the mask to be believed
 # The usual match is drawn part of the way to a typical one, or a track that slid onto clutter would grow content.
 _TYPICAL, _TYPICAL_IDENTITY, _SCEPTICISM = 0.45, 0.55, 0.4
 _OFF_CENTRE = 0.3  # in target sizes; farther out, the window's taper would lower the match
@@ -28,131 +31,153 @@ class Likeness(NamedTuple):
     confidence: float
     identity: float
 
-    @property
-    def least(self) -> float:
-        return min(self)
+
+@helper
+def least(likeness: Likeness) -> float:
+    return min(likeness.confidence, likeness.identity)
 
 
-def active_cues(settings: Settings) -> list[str]:
-    return [name for name in CUES if getattr(settings, name).weight > 0]
-
-
-class AppearanceModel:
+class AppearanceModel(Struct):
     """Confidence is the present match as a share of the usual one, so easy and hard targets get one scale."""
 
-    def __init__(self, settings: Settings, box: Box, is_grey: bool = False) -> None:
-        self._is_grey = is_grey
-        self._cues = {name: CUES[name](settings) for name in active_cues(settings)}
-        self._span = window_span(box)
-        self.aspect = box[2] / box[3]
-        self._usual = self._match = Likeness(0.0, 0.0)
-        self._lessons = 0
+    cues: list[Cue]
+    aspect: float
+    identifies: bool
+    seconds: float  # roughly what a frame costs
+    _is_grey: bool
+    _span: tuple[float, float]
+    _observed: Box
+    _usual: Likeness
+    _match: Likeness
+    _lessons: int
+
+    def __init__(self, cues: dict[str, Cue], settings: Settings, box: Box, is_grey: bool) -> None:
+        self.cues, self._names = list(cues.values()), list(cues)
+        self._span, self.aspect, self._is_grey = window_span(box), box[2] / box[3], is_grey
+        self.identifies = any(cue.identifies and cue.trust for cue in self.cues)
+        self.seconds = sum(cue.seconds for cue in self.cues)
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
         """Take new weights and rates for the same cues."""
-        self._settings = settings
-        self._weighted: list[tuple[Cue, float]] = []
-        self._rates = []
-        for name, cue in self._cues.items():
-            cue.settings = settings
-            group = getattr(settings, name)
-            share = _CONTRAST_IN_GREY if name == "contrast" and self._is_grey else 1.0
-            self._weighted.append((cue, group.weight * share))
-            self._rates.append(group.learning_rate)
-        self._judges = [cue for cue in self._cues.values() if cue.trust]
-        self.identifies = any(cue.identifies for cue in self._judges)
+        for name, cue in zip(self._names, self.cues, strict=True):
+            group, share = getattr(settings, name), _CONTRAST_IN_GREY if name == "contrast" and self._is_grey else 1.0
+            cue.weight, cue.rate, cue.memory = group.weight * share, group.learning_rate, settings.memory
+            cue.configure(settings)
 
-    def copy(self) -> "AppearanceModel":
-        twin = copy.copy(self)
-        twin._cues = {name: cue.copy() for name, cue in self._cues.items()}
-        twin.configure(self._settings)
-        return twin
+    @kernel
+    def copy_from(self, other: "AppearanceModel") -> None:
+        if self is not other:
+            self._usual, self._match, self._lessons = other._usual, other._match, other._lessons
+            for index in range(len(self.cues)):
+                self.cues[index].copy_from(other.cues[index])
 
-    def observe(self, context: FrameContext, box: Box, candidates: np.ndarray, sizing: bool) -> None:
-        """Let either the cues that locate or those that size read the frame round `box`."""
-        region = self._region(context, box)
+    @kernel
+    def observe(self, picture: Picture, view: Pose, box: Box, candidates: Boxes, sizing: bool) -> None:
+        """Let either the cues that locate or those that size read the picture round `box`."""
+        region = local(SearchRegion)
+        region.aim(picture, view, box, self._span, self._is_grey)
         if not sizing:
             self._observed = box
-        for cue in self._cues.values():
+        for cue in self.cues:
             if cue.sizes_only == sizing:
                 cue.observe(region, candidates)
 
-    def log_likelihood(self, candidates: np.ndarray, sizing: bool) -> np.ndarray:
-        scores = np.zeros(len(candidates))
-        for cue, weight in self._weighted:
+    def add_log_likelihood(self, candidates: Boxes, sizing: bool, scores: Doubles) -> None:
+        for cue in self.cues:
             if sizing or not cue.sizes_only:
-                cue.score(candidates, weight, scores)
-        return scores
+                cue.score(candidates, cue.weight, scores)
 
-    def peaks(self) -> list[tuple[float, float]]:
-        return [peak for cue in self._cues.values() for peak in cue.peaks()]
+    def peaks(self, box: Box, found: BoxList) -> BoxList:
+        for cue in self.cues:
+            cue.peaks(box, found)
+        return found
 
     def turned(self) -> float:
-        return sum(cue.turned() for cue in self._cues.values())
+        turned = 0.0
+        for cue in self.cues:
+            turned += cue.turned()
+        return turned
 
-    def likeness(self, context: FrameContext, box: Box) -> Likeness:
+    @kernel
+    def likeness(self, picture: Picture, view: Pose, box: Box) -> Likeness:
         """How well a box near the last observation matches: 1 is as well as usual."""
         if boxes.distance(box, self._observed) > _OFF_CENTRE * boxes.size(box):
-            self._inspect(context, box, self._judges)
-        self._match = self._matched(box)
-        confidence, identity = (
-            max(match, 0.0) / (usual + _SCEPTICISM * (typical - usual))
-            for match, usual, typical in zip(self._match, self._usual, (_TYPICAL, _TYPICAL_IDENTITY), strict=True)
-        )
+            self._inspect(picture, view, box)
+        match, usual = self._matched(box), self._usual
+        self._match = match
+        confidence = max(match.confidence, 0.0) / (usual.confidence + _SCEPTICISM * (_TYPICAL - usual.confidence))
+        identity = max(match.identity, 0.0) / (usual.identity + _SCEPTICISM * (_TYPICAL_IDENTITY - usual.identity))
         return Likeness(confidence, identity if self.identifies else confidence)
 
     def share_of_usual(self, box: Box) -> float:
         """The match of a box near the last observation, with no allowance for what is typical."""
         return max(self._matched(box).confidence, 0.0) / max(self._usual.confidence, 1e-6)
 
-    def glance(self, context: FrameContext, box: Box, reach: float) -> tuple[Box, Likeness]:
-        """The best box of this size within `reach` target sizes, and its likeness. It takes no particles."""
-        self._inspect(context, box, self._judges)
-        places = (boxes.around(x, y, *box[2:]) for x, y in self.peaks())
-        best = next((place for place in places if boxes.distance(place, box) < reach * boxes.size(box)), box)
-        self._observed = best
-        return best, self.likeness(context, best)
+    @kernel
+    def glance(self, picture: Picture, view: Pose, box: Box, reach: float) -> tuple[Box, Likeness]:
+        """The best box of this size within `reach` target sizes, placed in the picture. It takes no particles."""
+        self._inspect(picture, view, box)
+        self._observed = box
+        for place in self.peaks(box, emptied(local(BoxList))).items:
+            if boxes.distance(place, box) < reach * boxes.size(box):
+                self._observed = place
+                break
+        return in_picture(view, self._observed), self.likeness(picture, view, self._observed)
 
     def settle(self, pace: float) -> None:
         """Let the usual match follow the last one."""
         self._lessons += 1
-        self._expect(self._match, max(_SETTLING * pace, 1 / (self._lessons + 2)))
+        self._expect(self._match, 1.0, max(_SETTLING * pace, 1 / (self._lessons + 2)))
 
-    def adapt(self, context: FrameContext, box: Box, pace: float) -> None:
+    @kernel
+    def adapt(self, picture: Picture, view: Pose, box: Box, pace: float) -> None:
         """Learn this view at `pace` times each cue's rate."""
-        if any(self._rates):
-            region = self._inspect(context, box, self._cues.values())
-            for cue, rate in zip(self._cues.values(), self._rates, strict=True):
-                if rate:
-                    cue.learn(region, 1 - (1 - rate) ** pace)
+        region, only, rates = local(SearchRegion), as_row(box, scratch((1, 4), np.float64)), 0.0
+        for cue in self.cues:
+            rates += cue.rate
+        if not rates:
+            return
+        region.aim(picture, view, box, self._span, self._is_grey)
+        for cue in self.cues:
+            if cue.rate:
+                cue.learn(region, 1 - (1 - cue.rate) ** pace)
+            else:  # another may need what it leaves in the region
+                cue.observe(region, only)
 
-    def teach(self, context: FrameContext, box: Box, share: float) -> None:
+    @kernel
+    def teach(self, picture: Picture, view: Pose, box: Box, share: float) -> None:
         """Learn a view that is known to be the target, as `share` of the model."""
-        region = self._region(context, box)
-        for cue in self._cues.values():
-            cue.observe(region, np.array([box]))
+        region, only = local(SearchRegion), as_row(box, scratch((1, 4), np.float64))
+        region.aim(picture, view, box, self._span, self._is_grey)
+        region.is_masked = False
+        for cue in self.cues:
             cue.learn(region, share)
-        self._expect([match * _FIRST_VIEW_FLATTERY for match in self._matched(box)], share)
-
-    def _expect(self, matches: Iterable[float], share: float) -> None:
-        self._usual = Likeness(*(old + (new - old) * share for old, new in zip(self._usual, matches, strict=True)))
-
-    def _inspect(self, context: FrameContext, box: Box, cues: Iterable[Cue]) -> SearchRegion:
-        region, only = self._region(context, box), np.array([box])
-        for cue in cues:
+            cue.is_taught = True
+        for cue in self.cues:
             cue.observe(region, only)
-        return region
+        self._expect(self._matched(box), _FIRST_VIEW_FLATTERY, share)
 
+    def _expect(self, match: Likeness, scale: float, share: float) -> None:
+        confidence, identity = self._usual
+        self._usual = Likeness(
+            confidence + (match.confidence * scale - confidence) * share,
+            identity + (match.identity * scale - identity) * share,
+        )
+
+    @kernel
+    def _inspect(self, picture: Picture, view: Pose, box: Box) -> None:
+        region, only = local(SearchRegion), as_row(box, scratch((1, 4), np.float64))
+        region.aim(picture, view, box, self._span, self._is_grey)
+        for cue in self.cues:
+            if cue.trust:
+                cue.observe(region, only)
+
+    @kernel
     def _matched(self, box: Box) -> Likeness:
         total = trust = identity = 0.0
-        for cue in self._judges:
-            match = cue.match(box)
-            total, trust, identity = total + cue.trust * match, trust + cue.trust, identity + cue.identifies * match
+        for cue in self.cues:
+            if cue.trust:
+                match = cue.match(box)
+                total, trust, identity = total + cue.trust * match, trust + cue.trust, identity + cue.identifies * match
         return Likeness(total / trust, identity)
-
-    def _region(self, context: FrameContext, box: Box) -> SearchRegion:
-        moving = context.moving
-        if moving is not None and moving.share(box) < _SOME_MOTION:
-            moving = None
-        return SearchRegion(context.frame, box, self._span, context.workers, moving, self._is_grey)

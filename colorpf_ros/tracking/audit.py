@@ -4,7 +4,9 @@ The adapting model comes to match whatever the box is on, so its own confidence 
 something else. These rules need no pixels.
 """
 
-from enum import Enum, auto
+from enum import IntEnum, auto
+
+from colorpf_ros.compute.structs import Struct
 
 _EVERY = 6  # frames
 _TRUST_EVERY = 12
@@ -14,19 +16,24 @@ _FALSE_ON_PROBATION = 0.55
 _PATIENCE, _PATIENCE_ON_PROBATION = 100, 300  # frames, after which a change that nothing contradicts is taken as true
 
 
-class Verdict(Enum):
+class Verdict(IntEnum):
     TRUST = auto()
     WAIT = auto()
     ROLL_BACK = auto()
 
 
-class Audit:
+class Audit(Struct):
     """`score` is the last likeness to the trusted model."""
 
+    score: float
+    on_probation: bool
+    _untrusted_for: int
+
     def __init__(self, on_probation: bool = False) -> None:
-        self.score = 1.0
-        self.on_probation = on_probation
-        self._untrusted_for = 0
+        self.restart(on_probation)
+
+    def restart(self, on_probation: bool) -> None:
+        self.score, self.on_probation, self._untrusted_for = 1.0, on_probation, 0
 
     def is_due(self) -> bool:
         """Count one frame in which the target is followed."""
@@ -44,6 +51,6 @@ class Audit:
         waited = self._untrusted_for > (_PATIENCE_ON_PROBATION if self.on_probation else _PATIENCE)
         passed = score >= _GOOD + _PROBATION * self.on_probation
         if is_clear_view and self._untrusted_for >= _TRUST_EVERY and (passed or waited):
-            self.score, self.on_probation, self._untrusted_for = 1.0, False, 0
+            self.restart(False)
             return Verdict.TRUST
         return Verdict.WAIT

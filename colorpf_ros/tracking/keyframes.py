@@ -15,12 +15,11 @@ from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import check_image_size
-from colorpf_ros.features.sampling import sample
 from colorpf_ros.features.search_region import window_span
+from colorpf_ros.tracking.album import KEPT_SIDE
 
 MAX_KEYFRAMES = 8
 MAX_KEYFRAME_SIDE = 512
-_KEPT_SIDE = 160
 _SMALLEST_PICTURE = 8
 
 
@@ -36,17 +35,6 @@ class Keyframe:
     scale: float = 1.0
 
     @classmethod
-    def capture(cls, frame: Frame, box: Box) -> Keyframe:
-        region = boxes.grown(box, *window_span(box))
-        scale = max(1.0, max(region[2:]) / _KEPT_SIDE)
-        columns, rows = int(region[2] / scale) + 1, int(region[3] / scale) + 1
-        left, top = round(region[0]), round(region[1])
-        planes, _ = sample(frame, (float(left), float(top), columns * scale, rows * scale), columns, rows)
-        levels = cv2.convertScaleAbs(planes.reshape(-1, columns), alpha=255).reshape(planes.shape)
-        pixels = cv2.merge([*levels, np.full((rows, columns), 255, np.uint8)])
-        return cls(pixels, ((box[0] - left) / scale, (box[1] - top) / scale, box[2] / scale, box[3] / scale), scale)
-
-    @classmethod
     def of_picture(cls, picture: Any) -> Keyframe:
         """From a cropped grey, BGR or BGRA picture of the target, or ValueError."""
         pixels = _as_bgra(picture)
@@ -54,7 +42,7 @@ class Keyframe:
         if min(w, h) < _SMALLEST_PICTURE:
             raise ValueError(f"picture must show at least {_SMALLEST_PICTURE} opaque pixels a side, not {w}x{h}")
         span = window_span((0, 0, w, h))
-        scale = max(1.0, max(w * span[0], h * span[1]) / _KEPT_SIDE)
+        scale = max(1.0, max(w * span[0], h * span[1]) / KEPT_SIDE)
         size = max(round(w / scale), 2), max(round(h / scale), 2)
         small = cv2.resize(pixels[y : y + h, x : x + w], size, interpolation=cv2.INTER_AREA)
         across, down = round(size[0] * (span[0] - 1) / 2), round(size[1] * (span[1] - 1) / 2)

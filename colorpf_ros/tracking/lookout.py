@@ -1,124 +1,198 @@
 """A target's looks at the rest of the frame: for things that resemble it, and for itself when it is in doubt."""
 
 import math
-from collections.abc import Sequence
-from functools import partial
+
+import numpy as np
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.base.turn import Pose
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.hints import Doubles2
+from colorpf_ros.compute.native import scratch
+from colorpf_ros.compute.structs import Struct, local
+from colorpf_ros.features.picture import Picture
+from colorpf_ros.features.tuning import Tuning
+from colorpf_ros.filter.box_list import MOST_BOXES, BoxList, emptied
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE
+from colorpf_ros.filter.pose import Pose, bounds, share_inside
 from colorpf_ros.recovery import verification
-from colorpf_ros.recovery.search import Candidate, all_sizes, likely_sizes
-from colorpf_ros.scene.context import FrameContext
-from colorpf_ros.settings import Settings
-from colorpf_ros.track import Status
-from colorpf_ros.tracking.appearance import AppearanceModel, Likeness
+from colorpf_ros.recovery.distractors import Distractors
+from colorpf_ros.recovery.search import NOTHING, Candidate, add_all_sizes, add_likely_sizes, exists
+from colorpf_ros.tracking.appearance import Likeness, least
 from colorpf_ros.tracking.hypothesis import Hypothesis
-from colorpf_ros.tracking.status import StatusMachine
-from colorpf_ros.tracking.target_model import TargetModel
+from colorpf_ros.tracking.status import LOST, TRACKING, StatusMachine
+from colorpf_ros.tracking.target_model import ADAPTING, TRUSTED, TargetModel
 
 _PROBE_RESIZE = 2.0  # the search gives only rough sizes
 _LEAD_SCALES = (0.88, 1.14)
 _BETTER = 0.2  # by how much a place elsewhere must beat one that is still being tracked
+_ON_TAKEN = 0.3  # the most overlap with a place that is taken
+_SIFTED = 3  # places glanced at for each one that is probed, when the target is lost
+_EFFORT = 2.2  # times the usual share of the frame that is scanned then
 _SURVEY_EVERY, _SURVEYS_A_ROUND = 4, 3  # frames; one survey in each round is of the whole frame
 _FIRST_SURVEYS = 3  # on the first frames, so that twins are known from the start
 _GLANCE_REACH = 0.5  # in target sizes
 
 
-class Lookout:
-    """`sure` is the last pose that was beyond doubt, whose size and angle the search goes by."""
+class Lookout(Struct):
+    """`sure` is the last pose that was beyond doubt, whose size and angle the search goes by.
 
-    def __init__(self, settings: Settings, keys: Keys, state: StatusMachine) -> None:
-        self.settings = settings
-        self.keys = keys
-        self.sure: Pose | None = None
-        self._state = state
-        self._frames = self._probes = self._leads = 0
+    `journal` is for fitting the verification: while it has room, each place that is weighed adds its box and evidence.
+    """
 
-    def follow_distractors(self, context: FrameContext, model: TargetModel, expected: Pose) -> list[Box]:
-        glance = partial(_glance, context, model.whole, expected.angle)
-        return model.search.distractors.follow(context.frame, expected.box, glance)
+    sure: Pose
+    is_placed: bool  # whether the target has ever been seen
+    distractors: Distractors
+    journal: Doubles2
+    journalled: int
+    _model: TargetModel
+    _scout: Hypothesis
+    _state: StatusMachine
+    _tuning: Tuning
+    _frames: int
+    _probes: int
+    _leads: int
 
-    def survey(self, context: FrameContext, model: TargetModel, pose: Pose) -> None:
-        self._frames += 1
-        model.search.lead = None
-        if self._frames <= _FIRST_SURVEYS or self._frames % _SURVEY_EVERY == 0:
-            everywhere = self._frames <= _FIRST_SURVEYS or self._frames % (_SURVEY_EVERY * _SURVEYS_A_ROUND) == 0
-            glance = partial(_glance, context, model.whole, pose.angle)
-            model.search.survey(context.frame, pose.box, glance, everywhere)
+    def __init__(self, tuning: Tuning, state: StatusMachine) -> None:
+        self._tuning, self._state, self.distractors = tuning, state, Distractors()
 
-    def search(
-        self, context: FrameContext, model: TargetModel, expected: Pose | None, rivals: Sequence[Box], to_beat: float
-    ) -> Candidate | None:
+    def use(self, model: TargetModel, keys: Keys) -> None:
+        self._model, self._scout = model, Hypothesis(self._tuning, WHOLE, [model.whole], keys)
+
+    @kernel
+    def follow_distractors(self, picture: Picture, expected: Pose, found: BoxList) -> None:
+        """Advance the nearest ones by a frame, and add where they are. The target must keep off those places."""
+        self.distractors.choose_followed(expected.box)
+        for each in self.distractors.slots:
+            if each.is_followed:
+                each.coast(picture.width, picture.height)
+                box, confidence = self._glance(picture, Pose(each.box, expected.angle))
+                each.sight(box, confidence, expected.box)
+                found.append(each.box)
+
+    @kernel
+    def survey(self, picture: Picture, pose: Pose) -> None:
+        """Now and then, check one place away from the target: beside it, or anywhere."""
+        search, places = self._model.search, emptied(local(BoxList))
+        self._frames, search.lead = self._frames + 1, NOTHING
+        if self._frames <= _FIRST_SURVEYS or self._frames % (_SURVEY_EVERY * _SURVEYS_A_ROUND) == 0:
+            sizes, taken = emptied(local(BoxList)), emptied(local(BoxList))
+            sizes.append(pose.box)
+            taken.append(boxes.grown(pose.box, 1.5, 1.5))
+            self.distractors.grow_older()
+            search.new_places(picture, sizes, taken, 0.0, NOTHING, 1, 1.0, places)
+        elif self._frames % _SURVEY_EVERY == 0:
+            search.proposals.beside(picture, pose.box, places)
+        for place in places.items:
+            if self.distractors.is_new(place, pose.box):
+                box, confidence = self._glance(picture, Pose(place, pose.angle))
+                self.distractors.consider(box, confidence, pose.box)
+                return
+
+    @kernel
+    def search(self, picture: Picture, expected: Pose, rivals: BoxList, to_beat: float) -> Candidate:
         """The target, if it is found. One that is still tracked is left only for a likeness well past `to_beat`."""
-        recovery, status, newest = self.settings.recovery, self._state.status, model.keyframes[-1]
-        sure = self.sure or Pose(boxes.scaled(newest.box, newest.scale, newest.scale))
-        starts = [(model.trusted, sure.angle), (model.whole, 0.0), (model.first, 0.0)]
-        taken, places, least = list(rivals), recovery.places, 0.0
-        sizes = likely_sizes(sure.bounds, status is Status.LOST)
-        if expected is None:  # it has no place of its own to check
-            starts, sizes, places = starts[:1], all_sizes(context.frame, sure.box), places + 1
-        elif status is Status.TRACKING:
-            starts, taken, places, least = starts[:1], [*rivals, expected.bounds], 1, to_beat + _BETTER
+        search, status, count = self._model.search, self._state.status, self._tuning.recovery.places
+        sizes, taken, places = emptied(local(BoxList)), emptied(local(BoxList)), local(BoxList)
+        versions, needed = len(self._model.versions), 0.0
+        for rival in rivals.items:
+            taken.append(rival)
+        if self.is_placed:
+            add_likely_sizes(bounds(self.sure), status == LOST, sizes)
+        else:  # it has no place of its own to check
+            add_all_sizes(picture, self.sure.box, sizes)
+            versions, count = 1, count + 1
+        if status == TRACKING:
+            taken.append(bounds(expected))
+            versions, count, needed = 1, 1, to_beat + _BETTER
 
-        can_resize = self.settings.shape.weight > 0
+        lead = again = search.lead
+        if exists(lead):
+            again = self._check(picture, lead.model, lead.pose, expected, taken, needed)
+            again, count = self._vary(picture, again, expected, versions) if exists(again) else again, count - 1
+        if search.confirm(again, self._tuning.recovery.regain, 0 if self.is_placed else sizes.count):
+            found, search.lead = search.lead, NOTHING
+            return found
 
-        def weighed(pose: Pose, likeness: Likeness, matched: AppearanceModel) -> Candidate:
-            odds = self.log_odds(context, pose, likeness, expected, model, matched)
-            return Candidate(pose, likeness.confidence, odds, matched)
+        if status == LOST:
+            search.new_places(picture, sizes, taken, _ON_TAKEN, lead, count * _SIFTED, _EFFORT, places)
+            self._sift(picture, places, count)
+        else:
+            search.new_places(picture, sizes, taken, _ON_TAKEN, lead, count, 1.0, places)
+        for place in places.items:
+            self._probes += 1
+            version, scale = self._probes % versions, boxes.size(place) / boxes.size(bounds(self.sure))
+            box = boxes.resized(place, self.sure.box[2] * scale, self.sure.box[3] * scale)
+            start = Pose(box, self.sure.angle if version == TRUSTED else 0.0)
+            search.offer(self._check(picture, version, start, expected, taken, needed))
+        search.note_runners_up()
+        return NOTHING
 
-        def probe(place: Box | Candidate) -> Candidate | None:
-            if isinstance(place, Candidate):
-                appearance, start = place.model, place.pose
-            else:
-                self._probes += 1
-                appearance, angle = starts[self._probes % len(starts)]
-                scale = boxes.size(place) / boxes.size(sure.bounds)
-                start = Pose(boxes.around(*boxes.centre(place), sure.box[2] * scale, sure.box[3] * scale), angle)
-            pose, likeness = self.probe(context, appearance, start)
-            if likeness.least < least or any(boxes.overlap(pose.bounds, box) > 0.3 for box in taken):
-                return None
-            if expected and likeness.confidence < model.search.distractors.needed(pose.box, expected.box):
-                return None
-            candidates = [weighed(pose, likeness, appearance)]
-            if isinstance(place, Candidate):  # the lead also tries each of the other models and sizes in turn
-                self._leads += 1
-                other, scale = starts[self._leads % len(starts)][0], _LEAD_SCALES[self._leads % len(_LEAD_SCALES)]
-                trials = [(other, 1.0)] * (other is not appearance) + [(appearance, scale)] * can_resize
-                for matched, factor in trials:
-                    box = boxes.grown(pose.box, factor, factor)
-                    box, likeness = matched.glance(context.upright(pose), box, _GLANCE_REACH / 2)
-                    candidates.append(weighed(Pose(pose.turn.box(box), pose.angle), likeness, matched))
-            return max(candidates, key=lambda candidate: candidate.log_odds)
-
-        sift = partial(_glance, context, model.whole, 0.0) if status is Status.LOST else None
-        return model.search.find(context.frame, sizes, taken, probe, recovery.regain, places, sift, expected is None)
-
-    def probe(self, context: FrameContext, appearance: AppearanceModel, start: Pose) -> tuple[Pose, Likeness]:
+    @kernel
+    def probe(self, picture: Picture, version: int, start: Pose) -> tuple[Pose, Likeness]:
         """Run the filter for one frame from a place where the target might be."""
-        hypothesis = Hypothesis(self.settings, WHOLE, [appearance], start, self.keys)
-        hypothesis.predict(FrameContext(context.frame, moving=context.moving), (0.0, 0.0), resize=_PROBE_RESIZE)
-        hypothesis.weigh()
-        hypothesis.estimate()
-        hypothesis.judge()
-        return hypothesis.pose, hypothesis.likeness
+        scout = self._scout
+        scout.parts[0].appearance = self._model.versions[version]
+        scout.start(start)
+        scout.predict(picture, 1.0, (0.0, 0.0), 1.0, _PROBE_RESIZE)
+        scout.weigh(picture, emptied(local(BoxList)))
+        scout.estimate()
+        scout.judge(picture)
+        return scout.pose, scout.likeness
 
-    def log_odds(
-        self, context: FrameContext, pose: Pose, likeness: Likeness, expected: Pose | None, model: TargetModel,
-        matched: AppearanceModel,
-    ) -> float:
+    @kernel
+    def weighed(self, picture: Picture, version: int, pose: Pose, likeness: Likeness, expected: Pose) -> Candidate:
         missing, away, scale = math.inf, 0.0, 1.0
-        if expected and self.sure:
+        if self.is_placed:
             scale = boxes.size(pose.box) / boxes.size(self.sure.box)
             missing, away = self._state.missing, boxes.distance(pose.box, expected.box) / boxes.size(expected.box)
-        inside, by_first_view = pose.share_inside(context.frame), matched is model.first
-        evidence = verification.evidence(likeness, by_first_view, missing, away, scale, inside, model.search.clutter)
-        return verification.log_odds(evidence)
+        inside, clutter = share_inside(pose, picture.width, picture.height), self._model.search.clutter
+        evidence = verification.evidence(likeness, self._model.is_first(version), missing, away, scale, inside, clutter)
+        if self.journalled < len(self.journal):
+            row, box = self.journal[self.journalled], bounds(pose)
+            for index in range(len(row)):
+                row[index] = box[index] if index < 4 else evidence[index - 4]
+            self.journalled += 1
+        return Candidate(pose, likeness.confidence, verification.log_odds(evidence), version)
 
+    @kernel
+    def _check(
+        self, picture: Picture, version: int, start: Pose, expected: Pose, taken: BoxList, needed: float
+    ) -> Candidate:
+        pose, likeness = self.probe(picture, version, start)
+        if least(likeness) < needed or taken.most_overlap(bounds(pose)) > _ON_TAKEN:
+            return NOTHING
+        if self.is_placed and likeness.confidence < self.distractors.needed(pose.box, expected.box):
+            return NOTHING
+        return self.weighed(picture, version, pose, likeness, expected)
 
-def _glance(context: FrameContext, appearance: AppearanceModel, angle: float, box: Box) -> tuple[Box, float]:
-    pose = Pose(box, angle)
-    best, likeness = appearance.glance(context.upright(pose), box, _GLANCE_REACH)
-    return pose.turn.box(best), likeness.confidence
+    def _vary(self, picture: Picture, lead: Candidate, expected: Pose, versions: int) -> Candidate:
+        """The lead also tries each of the other models and sizes in turn."""
+        self._leads += 1
+        best, other = lead, self._leads % versions
+        for version, scale in (other, 1.0), (lead.model, _LEAD_SCALES[self._leads % len(_LEAD_SCALES)]):
+            if version != lead.model or (scale != 1 and self._tuning.shape.weight > 0):
+                box = boxes.grown(lead.pose.box, scale, scale)
+                box, likeness = self._model.versions[version].glance(picture, lead.pose, box, _GLANCE_REACH / 2)
+                tried = self.weighed(picture, version, Pose(box, lead.pose.angle), likeness, expected)
+                best = tried if tried.log_odds > best.log_odds else best
+        return best
+
+    def _sift(self, picture: Picture, places: BoxList, count: int) -> None:
+        """Keep the `count` places that look best at a glance."""
+        glimpsed, confidences = emptied(local(BoxList)), scratch((MOST_BOXES,), np.float64)
+        for place in places.items:
+            box, confidences[glimpsed.count] = self._glance(picture, Pose(place, 0.0))
+            glimpsed.append(box)
+        places.count = 0
+        for _ in range(min(count, glimpsed.count)):
+            best = 0
+            for index in range(glimpsed.count):
+                best = index if confidences[index] > confidences[best] else best
+            places.append(glimpsed.items[best])
+            confidences[best] = -1.0
+
+    def _glance(self, picture: Picture, pose: Pose) -> tuple[Box, float]:
+        box, likeness = self._model.versions[ADAPTING].glance(picture, pose, pose.box, _GLANCE_REACH)
+        return box, likeness.confidence

@@ -1,62 +1,86 @@
-"""Builds the Track that describes a target after a frame."""
+"""Describes a target after a frame: in numbers from a kernel, and then as a Track."""
 
-import cmath
+import math
+from typing import Annotated
 
 import numpy as np
 
 from colorpf_ros.base import boxes
-from colorpf_ros.base.turn import Pose
-from colorpf_ros.filter.motion import turned
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.hints import Array, Boxes, Doubles, Doubles2
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.features.picture import Picture
+from colorpf_ros.features.tuning import Tuning
+from colorpf_ros.filter.pose import Pose, bounds, in_picture
 from colorpf_ros.track import Part, Status, Track
 from colorpf_ros.tracking.hypothesis import Hypothesis
-from colorpf_ros.tracking.status import StatusMachine
+from colorpf_ros.tracking.status import LOST, STATUSES, StatusMachine
 
 _BOX_ERROR = 0.03  # of a confident estimate, in target sizes
 _LEAST_CONFIDENCE = 0.3  # below this, the time missing widens the covariance instead
 
 
 def unseen(name: str, picture: tuple[int, int]) -> Track:
-    """A target that has not been found yet."""
-    nowhere = (0.0, 0.0, 0.0, 0.0)
-    return Track(name, nowhere, 0.0, Status.LOST, _anywhere(picture), (0.0, 0.0), np.empty((0, 4)), np.empty(0), 0.0)
+    """A target that has not been found yet, and so is at a place drawn evenly from the picture."""
+    anywhere = np.diag([side**2 / 12 for side in picture])
+    return Track(name, (0.0, 0.0, 0.0, 0.0), 0.0, Status.LOST, anywhere, (0.0, 0.0), np.empty((0, 4)), np.empty(0), 0.0)
 
 
-def seen(
-    name: str, pose: Pose, state: StatusMachine, velocity: tuple[float, float], hypothesis: Hypothesis,
-    picture: tuple[int, int],
-) -> Track:
-    settings, status, confidence = hypothesis.settings, state.status, min(state.confidence, 1.0)
-    box, hypothesis = pose.bounds, hypothesis.shown
-    turn, (xx, xy, yy) = hypothesis.turn, hypothesis.covariance
-    if turn.angle:
-        half_gap, mean = complex((xx - yy) / 2, xy) * cmath.rect(1, 2 * turn.angle), (xx + yy) / 2
-        xx, xy, yy = mean + half_gap.real, half_gap.imag, mean - half_gap.real
-    # Sharp likelihoods bunch the particles far tighter than the box is right.
-    floor = (_BOX_ERROR / max(confidence, _LEAST_CONFIDENCE)) ** 2 + state.missing * settings.motion.noise**2
-    floor *= boxes.size(box) ** 2
-    covariance = np.array(((xx + floor, xy), (xy, yy + floor)))
-    if status is Status.LOST:
-        covariance += _anywhere(picture)
-    sets = hypothesis.parts
-    particles, weights, effective_size = sets[0].boxes, sets[0].weights, sets[0].effective_size
-    parts: tuple[Part, ...] = ()
-    if len(sets) > 1:
-        particles = np.concatenate([each.boxes for each in sets])
-        weights = np.concatenate([each.weights for each in sets]) / len(sets)
-        effective_size = sum(each.effective_size for each in sets)
-        places = (Pose(turn.box(part), turn.angle).bounds for part in hypothesis.part_boxes)
-        parts = tuple(
-            Part(part, place, showing >= settings.parts.visible, min(showing, 1.0))
-            for part, place, showing in zip(hypothesis.graph.names, places, hypothesis.showing, strict=True)
+class Report(Struct):
+    _numbers: Annotated[np.ndarray, Array(np.float64, 13)]
+    _covariance: Annotated[np.ndarray, Array(np.float64, 2, 2)]
+    _particles: Boxes
+    _weights: Doubles
+    _parts: Doubles2  # a box, and how well it shows
+    _shown: Hypothesis
+    _tuning: Tuning
+
+    def __init__(self, tuning: Tuning, shown: Hypothesis) -> None:
+        room = sum(part.particles.count * (1 + len(part.node.neighbours)) for part in shown.parts)
+        self._particles, self._weights = np.empty((room, 4)), np.empty(room)
+        self._parts, self._shown, self._tuning = np.empty((len(shown.parts), 5)), shown, tuning
+
+    @kernel
+    def write(self, picture: Picture, pose: Pose, state: StatusMachine, velocity: tuple[float, float]) -> None:
+        shown, box, confidence, count, effective = self._shown, bounds(pose), min(state.confidence, 1.0), 0, 0.0
+        view, particles, weights = shown.upright, self._particles, self._weights
+        cos, sin, (pivot_x, pivot_y) = math.cos(view.angle), math.sin(view.angle), boxes.centre(view.box)
+        for index in range(len(shown.parts)):
+            part, row = shown.parts[index], self._parts[index]
+            row[0], row[1], row[2], row[3] = bounds(Pose(in_picture(view, part.box), view.angle))
+            row[4], effective = part.showing, effective + part.particles.effective_size
+            own, own_weights = part.particles.boxes, part.particles.weights
+            for i in range(len(own)):
+                x, y, w, h = own[i, 0], own[i, 1], own[i, 2], own[i, 3]
+                if sin:
+                    dx, dy = x + w / 2 - pivot_x, y + h / 2 - pivot_y
+                    w, h = np.sqrt((w * cos) ** 2 + (h * sin) ** 2), np.sqrt((w * sin) ** 2 + (h * cos) ** 2)
+                    x, y = pivot_x + cos * dx - sin * dy - w / 2, pivot_y + sin * dx + cos * dy - h / 2
+                particles[count, 0], particles[count, 1], particles[count, 2], particles[count, 3] = x, y, w, h
+                weights[count], count = own_weights[i] / len(shown.parts), count + 1
+        xx, xy, yy = shown.covariance
+        # Sharp likelihoods bunch the particles far tighter than the box is right.
+        floor = (_BOX_ERROR / max(confidence, _LEAST_CONFIDENCE)) ** 2 + state.missing * self._tuning.motion.noise**2
+        floor, anywhere, covariance = floor * box[2] * box[3], (state.status == LOST) / 12, self._covariance
+        covariance[0, 0] = cos * cos * xx - 2 * cos * sin * xy + sin * sin * yy + floor + anywhere * picture.width**2
+        covariance[1, 1] = sin * sin * xx + 2 * cos * sin * xy + cos * cos * yy + floor + anywhere * picture.height**2
+        covariance[0, 1] = covariance[1, 0] = cos * sin * (xx - yy) + (cos * cos - sin * sin) * xy
+        numbers = box + velocity + (confidence, 1.0 * state.status, effective, pose.angle, 1.0 * count) + pose.box[2:]
+        for index in range(len(numbers)):
+            self._numbers[index] = numbers[index]
+
+    def track(self, name: str) -> Track:
+        x, y, w, h, across, down, confidence, status, effective, angle, count, own_w, own_h = self._numbers.tolist()
+        graph, count = self._shown.graph, int(count)
+        parts: tuple[Part, ...] = ()
+        if graph.edges:
+            visible = self._tuning.parts.visible
+            parts = tuple(
+                Part(part, tuple(box), showing >= visible, min(showing, 1.0))
+                for part, (*box, showing) in zip(graph.names, self._parts.tolist(), strict=True)
+            )
+        return Track(
+            name, (x, y, w, h), confidence, STATUSES[int(status)], self._covariance.copy(), (across, down),
+            self._particles[:count].copy(), self._weights[:count].copy(), effective, parts, graph.edges, angle,
+            (own_w, own_h),
         )
-    if turn.angle:
-        particles = turned(particles, *turn[:3])
-    return Track(
-        name, box, confidence, status, covariance, velocity, particles, weights, effective_size, parts,
-        hypothesis.graph.edges, pose.angle, pose.box[2:],
-    )
-
-
-def _anywhere(picture: tuple[int, int]) -> np.ndarray:
-    """The covariance of a place drawn evenly from the picture."""
-    return np.diag([side**2 / 12 for side in picture])

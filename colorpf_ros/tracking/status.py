@@ -6,8 +6,12 @@
        +---------------------- seen again, or found ------------------------+
 """
 
-from colorpf_ros.settings import Recovery
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.features.tuning import Tuning
 from colorpf_ros.track import Status
+
+STATUSES = Status.TRACKING, Status.OCCLUDED, Status.LOST
+TRACKING, OCCLUDED, LOST = range(len(STATUSES))
 
 SURE = 0.75  # the confidence at which learning runs at full pace
 _DOUBTFUL = 0.7  # under this, the frame is searched for something better
@@ -17,16 +21,19 @@ _NEARBY_REGAIN = 0.5  # how far the bar for a missing target's own place rises f
 _WIDENING, _MOST_WIDENINGS = 0.3, 5.0  # of the motion noise, for each frame missing
 
 
-class StatusMachine:
+class StatusMachine(Struct):
     """Starts `lost`. `missing` counts the frames since it was last `tracking`."""
 
-    def __init__(self, recovery: Recovery) -> None:
-        self.recovery = recovery
-        self.status = Status.LOST
-        self.confidence = self.missing = 0.0
+    status: int
+    confidence: float
+    missing: float
+    _tuning: Tuning
+
+    def __init__(self, tuning: Tuning) -> None:
+        self._tuning, self.status = tuning, LOST
 
     def found(self, confidence: float) -> None:
-        self.status, self.confidence, self.missing = Status.TRACKING, confidence, 0.0
+        self.status, self.confidence, self.missing = TRACKING, confidence, 0.0
 
     def advance(self, confidence: float, needed: float, frames: float) -> None:
         """Take one frame's confidence, `frames` after the last."""
@@ -34,34 +41,35 @@ class StatusMachine:
             self.found(confidence)
         else:
             self.confidence, self.missing = confidence, self.missing + frames
-            self.status = Status.OCCLUDED if self.missing <= self.recovery.patience else Status.LOST
+            self.status = OCCLUDED if self.missing <= self._tuning.recovery.patience else LOST
 
     @property
     def needed_here(self) -> float:
         """The confidence that counts as seen where the target is expected. It rises while the target is missing."""
-        keep, waited = self.recovery.keep, min(self.missing / (self.recovery.patience + 1), 1.0)
-        return keep + (self.recovery.regain - keep) * _NEARBY_REGAIN * waited
+        recovery = self._tuning.recovery
+        waited = min(self.missing / (recovery.patience + 1), 1.0)
+        return recovery.keep + (recovery.regain - recovery.keep) * _NEARBY_REGAIN * waited
 
     @property
     def wants_search(self) -> bool:
-        return self.recovery.enabled and (self.missing > 0 or self.confidence < _DOUBTFUL)
+        return self._tuning.recovery.enabled and (self.missing > 0 or self.confidence < _DOUBTFUL)
 
     @property
     def is_followed(self) -> bool:
         """A true change of looks dips under recovery.keep too. If it was not one, the audit undoes what is learnt."""
-        tentative = self.status is Status.OCCLUDED and self.confidence >= _TENTATIVE * self.recovery.keep
-        return tentative or self.status is Status.TRACKING or not self.recovery.enabled
+        tentative = self.status == OCCLUDED and self.confidence >= _TENTATIVE * self._tuning.recovery.keep
+        return tentative or self.status == TRACKING or not self._tuning.recovery.enabled
 
     @property
     def is_glimpsed(self) -> bool:
-        return self.confidence >= _GLIMPSE * self.recovery.keep
+        return self.confidence >= _GLIMPSE * self._tuning.recovery.keep
 
     @property
     def doubt(self) -> float:
         """The factor by which the particles spread wider."""
-        return 1 + _WIDENING * min(self.missing, _MOST_WIDENINGS) if self.recovery.enabled else 1.0
+        return 1 + _WIDENING * min(self.missing, _MOST_WIDENINGS) if self._tuning.recovery.enabled else 1.0
 
     def sureness(self, confidence: float) -> float:
         """The pace of learning from a view: 0 or less where following ends, and at most 1."""
-        floor = self.recovery.keep * (_TENTATIVE if self.recovery.enabled else 1.0)
+        floor = self._tuning.recovery.keep * (_TENTATIVE if self._tuning.recovery.enabled else 1.0)
         return min((confidence - floor) / max(SURE - floor, 0.05), 1.0)

@@ -1,102 +1,70 @@
-"""All that has been learnt of one target: its keyframes, its appearance models, and what the search goes by."""
+"""All that has been learnt of one target: its appearance models, pictures of it, and what the search goes by."""
 
-from __future__ import annotations
+from collections.abc import Callable, Sequence
+from typing import Annotated
 
-from collections.abc import Sequence
+import numpy as np
 
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.base.frame import Frame
-from colorpf_ros.base.turn import Pose
-from colorpf_ros.filter.part_graph import WHOLE, PartGraph, custom_graph, grid_graph
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.hints import Array
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.features.picture import Picture
+from colorpf_ros.features.tuning import Tuning
+from colorpf_ros.filter.part_graph import PartGraph, part_box
+from colorpf_ros.filter.pose import Pose, bounds
 from colorpf_ros.recovery.search import Search
-from colorpf_ros.scene.context import FrameContext
-from colorpf_ros.settings import SPECS, Settings
-from colorpf_ros.tracking.appearance import AppearanceModel, active_cues
-from colorpf_ros.tracking.cover import LIKELY, PLAIN, Cover
-from colorpf_ros.tracking.keyframes import Keyframe
+from colorpf_ros.tracking.album import Album
+from colorpf_ros.tracking.appearance import AppearanceModel
 
-_RECENT_KEYFRAMES = 4
-_VIEW_SHARE = 0.3  # of the model, for each view after the first
+TRUSTED, ADAPTING, FIRST = range(3)
+VIEW_SHARE = 0.3  # of the model, for each view after the first
 
 
-def graph_for(settings: Settings, box: Box) -> PartGraph:
-    parts = settings.parts
-    if parts.layout == "none":
-        return WHOLE
-    if parts.layout == "custom":
-        return custom_graph(parts.boxes, parts.edges)
-    across = 2 if parts.layout == "grid" else 1
-    return grid_graph(parts.count, across) if box[3] >= box[2] else grid_graph(across, parts.count)
-
-
-def divisions_of(settings: Settings, box: Box) -> list[PartGraph]:
-    """The parts, if any, and with them a left and a right half, as people pass in front from the side."""
-    graph = graph_for(settings, box)
-    if not graph.edges:
-        return []
-    return [graph, grid_graph(1, 2)] if settings.recovery.enabled else [graph]
-
-
-def needs_relearning(old: Settings, new: Settings) -> bool:
-    before, after = old.flat(), new.flat()
-    changed = any(spec.relearn and before[name] != after[name] for name, spec in SPECS.items())
-    return changed or active_cues(old) != active_cues(new)
-
-
-class TargetModel:
+class TargetModel(Struct):
     """`whole` adapts all the time. `trusted` is how it stood at its last good audit, and `first` at the start."""
 
+    whole: AppearanceModel
+    trusted: AppearanceModel
+    versions: list[AppearanceModel]  # trusted, whole and first
+    pieces: list[AppearanceModel]
+    search: Search
+    album: Album
+    views_trusted: int
+    _places: Annotated[np.ndarray, Array(np.float64, None, None)]
+    _tuning: Tuning
+
     def __init__(
-        self, settings: Settings, frame: Frame, box: Box, keyframes: Sequence[Keyframe], is_grey: bool
+        self, tuning: Tuning, box: Box, divisions: Sequence[PartGraph], appearance_of: Callable[[Box], AppearanceModel]
     ) -> None:
-        """Learn the first view, which is `box` in `frame`."""
-        self.keyframes = list(keyframes)
-        self.whole = self.trusted = AppearanceModel(settings, box, is_grey)
-        self.divisions = [
-            (graph, [AppearanceModel(settings, graph.part_box(i, box), is_grey) for i in range(len(graph.places))])
-            for graph in divisions_of(settings, box)
-        ]
-        self.covers = Cover(PLAIN), Cover(LIKELY)  # of the parts, where a change of pose can look like one, and sides
-        self.search = Search(settings)
-        self.teach(frame, Pose(box), 1.0)
-        self.first = self.trusted
+        """One that has yet to be taught its first view, whose box is this."""
+        self.versions = self.trusted, self.whole, _ = [appearance_of(box) for _ in range(3)]
+        self.divisions = [(each, [appearance_of(part_box(place, box)) for place in each.places]) for each in divisions]
+        self.pieces = [piece for _, pieces in self.divisions for piece in pieces]
+        self._places = np.array([place for graph in divisions for place in graph.places]).reshape(-1, 4)
+        self.search, self.album, self._tuning = Search(), Album(), tuning
 
-    @classmethod
-    def from_keyframes(
-        cls, settings: Settings, keyframes: Sequence[Keyframe], scene: Frame, is_grey: bool
-    ) -> TargetModel:
-        keyframes = [each.in_grey() if is_grey else each for each in keyframes]
-        model = cls(settings, keyframes[0].as_frame(scene), keyframes[0].box, keyframes, is_grey)
-        for keyframe in keyframes[1:]:
-            model.teach(keyframe.as_frame(scene), Pose(keyframe.box))
-        return model
+    def is_first(self, version: int) -> bool:
+        return version == FIRST or (version == TRUSTED and self.views_trusted == 1)
 
-    def configure(self, settings: Settings) -> None:
-        pieces = (piece for _, pieces in self.divisions for piece in pieces)
-        for appearance in self.whole, self.trusted, self.first, *pieces:
-            appearance.configure(settings)
-
-    def pieces_of(self, box: Box) -> list[tuple[AppearanceModel, Box]]:
-        return [(piece, graph.part_box(i, box)) for graph, pieces in self.divisions for i, piece in enumerate(pieces)]
-
-    def teach(self, frame: Frame, pose: Pose, share: float = _VIEW_SHARE) -> None:
+    @kernel
+    def teach(self, picture: Picture, pose: Pose, share: float) -> None:
         """Learn a view that is known to be the target."""
-        view = FrameContext(pose.view(frame))
-        self.whole.teach(view, pose.box, share)
-        for piece, place in self.pieces_of(pose.box):
-            piece.teach(view, place, share)
-        self._trust(frame, pose, share)
+        self.whole.teach(picture, pose, pose.box, share)
+        for index in range(len(self.pieces)):
+            x, y, w, h = self._places[index]
+            self.pieces[index].teach(picture, pose, part_box((x, y, w, h), pose.box), share)
+        if not self.views_trusted:
+            self.versions[FIRST].copy_from(self.whole)
+        self._trust(picture, pose, share)
 
-    def remember(self, frame: Frame, pose: Pose) -> None:
-        """Trust what has been learnt, and keep this view beside the first one and a few recent ones."""
-        first, *recent = *self.keyframes, Keyframe.capture(pose.view(frame), pose.box)
-        self.keyframes = [first, *recent[-_RECENT_KEYFRAMES:]]
-        self._trust(frame, pose, _VIEW_SHARE)
+    def remember(self, picture: Picture, pose: Pose) -> None:
+        """Keep this view, and trust what has been learnt."""
+        self.album.capture(picture, pose)
+        if self._tuning.recovery.enabled:
+            self._trust(picture, pose, VIEW_SHARE)
 
-    def roll_back(self, to: AppearanceModel) -> None:
-        if to is not self.whole:
-            self.whole = to.copy()
-
-    def _trust(self, frame: Frame, pose: Pose, share: float) -> None:
-        self.trusted = self.whole.copy()
-        self.search.proposals.learn(frame, pose.bounds, share)
+    def _trust(self, picture: Picture, pose: Pose, share: float) -> None:
+        self.views_trusted += 1
+        self.trusted.copy_from(self.whole)
+        self.search.proposals.learn(picture, bounds(pose), share, self._tuning.memory)

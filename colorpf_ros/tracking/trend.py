@@ -7,7 +7,9 @@ import math
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.base.turn import Pose
+from colorpf_ros.compute.compiled import helper
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.filter.pose import Pose
 
 _ANGLE_GAIN, _SPIN_GAIN, _SPIN_KEPT = 0.7, 0.25, 0.85
 _LEVELLING = 0.005  # share of the angle given up each frame: most things stay upright, and errors must not pile up
@@ -17,20 +19,25 @@ _SURE_OF_GROWTH = 0.8  # in confidence. What slides over a target makes it seem 
 _ASPECT_PULL = 0.01  # share of the way back to the first aspect ratio, each frame
 
 
-class Trend:
-    def __init__(self, pose: Pose) -> None:
+class Trend(Struct):
+    _angle: float
+    _spin: float
+    _size: float
+    _growth: float
+
+    def restart(self, pose: Pose) -> None:
         self._angle, self._size = pose.angle, boxes.size(pose.box)
         self._spin = self._growth = 0.0
 
     def predict(self, aspect: float, box: Box) -> tuple[float, float, float]:
         """The next angle, and the next steps in log size and in stretch for a box whose usual w / h is `aspect`."""
-        self._angle = math.remainder(self._angle + self._spin, math.tau) * (1 - _LEVELLING)
+        self._angle = _wrapped(self._angle + self._spin) * (1 - _LEVELLING)
         return self._shown(), _GROWTH_KEPT * self._growth, _ASPECT_PULL * math.log(aspect * box[3] / box[2]) / 2
 
     def correct(self, pose: Pose, turned: float, confidence: float) -> Pose:
         """Take the estimate at the predicted angle, where the target seemed `turned` further, and give it its angle."""
         surprise = pose.angle + turned - self._angle
-        self._angle = math.remainder(self._angle + _ANGLE_GAIN * surprise, math.tau)
+        self._angle = _wrapped(self._angle + _ANGLE_GAIN * surprise)
         self._spin = _SPIN_KEPT * self._spin + _SPIN_GAIN * surprise
         grown, self._size = math.log(boxes.size(pose.box) / self._size), boxes.size(pose.box)
         self._growth = self._growth + _GROWTH_GAIN * (grown - self._growth) if confidence >= _SURE_OF_GROWTH else 0.0
@@ -38,3 +45,8 @@ class Trend:
 
     def _shown(self) -> float:
         return self._angle if abs(self._angle) > _UPRIGHT else 0.0
+
+
+@helper
+def _wrapped(angle: float) -> float:
+    return angle - 2 * math.pi * math.floor(angle / (2 * math.pi) + 0.5)

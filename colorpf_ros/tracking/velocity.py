@@ -2,33 +2,37 @@
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.scene.context import FrameContext
+from colorpf_ros.compute.compiled import helper
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.scene.scene import Scene
 
 _QUICK, _SLOW = 0.4, 0.15  # share of each average that one frame's move replaces
 _COAST_DECAY = 0.9
 
 
-class Velocity:
+class Velocity(Struct):
     """Two averages in pixels a frame. An occluder skews the last moves, so coasting takes the slow one."""
 
-    def __init__(self) -> None:
-        self._quick = self._slow = 0j  # x + iy
+    _quick: tuple[float, float]
+    _slow: tuple[float, float]
 
-    def follow(self, context: FrameContext, old: Box, new: Box) -> None:
-        moved = complex(*boxes.centre(new)) - complex(*boxes.centre(old)) - complex(*context.shift.jolt)
-        self._quick += _QUICK * (moved / context.steps - self._quick)
-        self._slow += _SLOW * (moved / context.steps - self._slow)
+    def stop(self) -> None:
+        self._quick = self._slow = 0.0, 0.0
 
-    def coast(self, context: FrameContext, slowing: bool) -> None:
-        self._quick = self._slow = self._slow * (_COAST_DECAY**context.steps if slowing else 1.0)
+    def follow(self, scene: Scene, old: Box, new: Box) -> None:
+        (x, y), (was_x, was_y), (jolt_x, jolt_y) = boxes.centre(new), boxes.centre(old), scene.shift.jolt
+        moved = (x - was_x - jolt_x) / scene.steps, (y - was_y - jolt_y) / scene.steps
+        self._quick, self._slow = _towards(self._quick, moved, _QUICK), _towards(self._slow, moved, _SLOW)
 
-    def drift(self, context: FrameContext, momentum: float) -> tuple[float, float]:
+    def coast(self, scene: Scene, slowing: bool) -> None:
+        self._quick = self._slow = _towards((0.0, 0.0), self._slow, _COAST_DECAY**scene.steps if slowing else 1.0)
+
+    def drift(self, scene: Scene, momentum: float) -> tuple[float, float]:
         """How far the target should have moved in the picture, keeping this share of its velocity."""
-        moved = complex(*context.shift.jolt) + momentum * context.steps * self._quick
-        return moved.real, moved.imag
+        (jolt_x, jolt_y), (x, y) = scene.shift.jolt, self._quick
+        return jolt_x + momentum * scene.steps * x, jolt_y + momentum * scene.steps * y
 
-    def per_second(self, context: FrameContext) -> tuple[float, float]:
-        """In pixels a second."""
-        x, y = self.drift(context, 1.0)
-        seconds = context.steps * context.period
-        return x / seconds, y / seconds
+
+@helper
+def _towards(old: tuple[float, float], new: tuple[float, float], share: float) -> tuple[float, float]:
+    return old[0] + share * (new[0] - old[0]), old[1] + share * (new[1] - old[1])

@@ -72,7 +72,8 @@ def test_a_vector_loop_is_told_from_a_scalar_one():
         for index in range(1, len(values)):
             values[index] *= values[index - 1]
 
-    for kernel in (squares, running_product):
+    def count(kernel):
         kernel(np.ones(64, np.float32))
-    assert vectors.vector_operations(squares) > 0
-    assert vectors.vector_operations(running_product) == 0
+        return vectors.vector_operations(vectors.assembly(kernel.inspect_llvm(kernel.signatures[0])))
+
+    assert count(squares) > 0 == count(running_product)

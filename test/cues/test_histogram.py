@@ -2,13 +2,15 @@ import cv2
 import numpy as np
 import pytest
 from drawn import texture
+from engine import picture_of, region_of, taught
 
 from colorpf_ros import Settings
-from colorpf_ros.base.frame import Frame
-from colorpf_ros.compute.workers import SERIAL, Workers
+from colorpf_ros.compute.team import Team
 from colorpf_ros.cues.histogram import HistogramCue
 from colorpf_ros.features.colour_spaces import SPACES, assign_cells
-from colorpf_ros.features.search_region import Mask, SearchRegion
+from colorpf_ros.features.picture import Mask
+from colorpf_ros.features.sampling import Grid
+from colorpf_ros.filter.pose import Pose
 
 IMAGE = texture(160, 120, 0, grain=12)
 HSV = cv2.cvtColor(IMAGE, cv2.COLOR_BGR2HSV)
@@ -20,12 +22,16 @@ OPENCV = {
 }
 
 
-def learnt(moving=None, workers=SERIAL, **histogram):
-    cue = HistogramCue(Settings.preset("rgb", histogram=histogram))
-    region = SearchRegion(Frame.of(IMAGE), TARGET, (1.0, 1.0), workers, moving)
-    cue.observe(region, np.array([TARGET]))
-    cue.learn(region, 1.0)
-    return cue
+class Learnt:
+    def __init__(self, moving=None, image=IMAGE, target=TARGET, angle=0.0, **histogram):
+        self.picture = picture_of(image)
+        self.picture.set_mask(moving)
+        region = region_of(self.picture, target, angle=angle)
+        self.cue = taught(HistogramCue, Settings.preset("rgb", histogram=histogram), region)
+
+    def coefficients(self, boxes):
+        self.cue.compare(boxes, found := np.empty(len(boxes)))
+        return found
 
 
 def random_boxes(count):
@@ -52,26 +58,34 @@ def test_agrees_with_opencv_inside_across_and_outside_the_picture(space):
     boxes = random_boxes(400)
     inside = np.array([opencv_histogram(space, box).sum() / (box[2] * box[3]) for box in boxes])
     assert min((inside == 0).sum(), (inside == 1).sum(), ((inside > 0) & (inside < 1)).sum()) > 20
-    assert learnt(space=space).coefficients(boxes) == pytest.approx(opencv_coefficients(space, boxes), abs=1e-5)
+    assert Learnt(space=space).coefficients(boxes) == pytest.approx(opencv_coefficients(space, boxes), abs=1e-5)
 
 
 def test_boxes_that_are_all_outside_score_nothing():
-    assert not learnt().coefficients(np.array([[-50.0, 10, 20, 20], [-90.0, 500, 20, 20]])).any()
+    assert not Learnt().coefficients(np.array([[-50.0, 10, 20, 20], [-90.0, 500, 20, 20]])).any()
 
 
 def test_only_foreground_pixels_count():
     moving = (texture(160, 120, 5)[:, :, 0] > 128).astype(np.uint8)
     boxes = random_boxes(100)
-    found = learnt(Mask(moving, 1.0)).coefficients(boxes)
+    found = Learnt(Mask(moving, 1.0)).coefficients(boxes)
     assert found == pytest.approx(opencv_coefficients("rgb", boxes, moving), abs=1e-5)
 
 
 def test_threads_and_memory_bounds_split_the_work_without_changing_it():
-    boxes, workers = random_boxes(30_000), Workers(3)
-    whole = learnt().coefficients(boxes)
-    assert (learnt(workers=workers).coefficients(boxes) == whole).all()
-    assert (learnt().coefficients(boxes[:50]) == whole[:50]).all()
-    workers.close()
+    boxes, team, shared = random_boxes(30_000), Team(3), Learnt()
+    whole, shared.picture.board = Learnt().coefficients(boxes), team.board
+    for _ in range(2):
+        assert (shared.coefficients(boxes) == whole).all()
+        team.muster()
+    assert team.board.started == 2
+    assert (Learnt().coefficients(boxes[:50]) == whole[:50]).all()
+
+
+def test_counting_only_some_pixels_gives_nearly_the_same():
+    boxes = np.array([(50 + shift, 30 + shift // 2, 40, 50) for shift in range(-30, 30, 3)], float)
+    some, every = (Learnt(space="hue", samples=samples).coefficients(boxes) for samples in (400, 0))
+    assert 0 < np.abs(some - every).max() < 0.06
 
 
 @pytest.mark.parametrize(("region", "centre_weighted"), [("ellipse", False), ("ellipse", True), ("box", True)])
@@ -86,43 +100,47 @@ def test_shaped_regions_are_close_to_per_pixel_weights(region, centre_weighted):
 
     boxes = np.array([(50 + shift, 30 + shift // 2, 40, 50) for shift in range(0, 30, 3)], float)
     exact = np.array([np.sqrt(histogram(box) * histogram(TARGET)).sum() for box in boxes])
-    error = np.abs(learnt(region=region, centre_weighted=centre_weighted).coefficients(boxes) - exact).max()
+    error = np.abs(Learnt(region=region, centre_weighted=centre_weighted).coefficients(boxes) - exact).max()
     assert error < 0.04
-    assert error < np.abs(learnt().coefficients(boxes) - exact).max()
+    assert error < np.abs(Learnt().coefficients(boxes) - exact).max()
 
 
-def bins_of(space, pixels):
-    image, cells = np.array([pixels], np.uint8), np.empty((1, len(pixels)), np.uint16)
-    image.flags.writeable = False
-    assign_cells(image, 0, 0, SPACES[space].factors, 0, 1, cells)
-    return SPACES[space].bin_of_cell[cells[0]].tolist()
+def bins_of(space, image):
+    cells, upright = np.empty(image.shape[:2], np.uint16), Pose((0.0, 0.0, 1.0, 1.0), 0.0)
+    assign_cells(picture_of(image), upright, Grid(0.0, 0.0, 1.0, 1.0), *SPACES[space][:2], cells)
+    return SPACES[space].bin_of_cell[cells]
 
 
 def test_bins_are_the_papers():
-    assert bins_of("rgb", [(103, 172, 45)]) == [3 * 64 + 5 * 8 + 1]  # Truong and Kim's example, as blue, green, red
+    example = np.full((2, 2, 3), (103, 172, 45), np.uint8)  # Truong and Kim's, as blue, green, red
+    assert (bins_of("rgb", example) == 3 * 64 + 5 * 8 + 1).all()
     assert [SPACES[name].bins for name in ("rgb", "hue", "hsv", "hs_value")] == [512, 40, 256, 110]
-    assert bins_of("hs_value", [(90, 10, 255), (90, 255, 255)]) == [109, 59]
-    pixels = [(level % 180, level, 255 - level) for level in range(256)]
-    assert bins_of("hue", pixels) == [h * 40 // 180 for h, _, _ in pixels]
-    assert bins_of("hsv", pixels) == [h * 16 // 180 * 16 + s // 64 * 4 + v // 64 for h, s, v in pixels]
-    coloured = [(h, s, 255) for h, s, _ in pixels if s >= 26]
-    assert bins_of("hs_value", coloured) == [h // 18 * 10 + s * 10 // 256 for h, s, _ in coloured]
+    image = np.random.default_rng(0).integers(0, 256, (300, 300, 3), np.uint8)
+    image[:2, :256] = np.arange(256)[:, None]
+    h, s, v = cv2.cvtColor(image, cv2.COLOR_BGR2HSV).astype(int).transpose(2, 0, 1)
+    assert (bins_of("hue", image) == h * 40 // 180).all()
+    assert (bins_of("hsv", image) == h * 16 // 180 * 16 + s // 64 * 4 + v // 64).all()
+    coloured = np.where((s >= 26) & (v >= 52), h // 18 * 10 + s * 10 // 256, 100 + v * 10 // 256)
+    assert (bins_of("hs_value", image) == coloured).all()
+
+
+def test_a_turned_target_is_counted_in_its_turned_box():
+    learnt = Learnt(image=np.rot90(IMAGE, -1), target=(45.0, 45.0, 40.0, 50.0), angle=np.pi / 2)
+    learnt.cue.observe(region := region_of(IMAGE, TARGET), np.array([TARGET]))
+    assert learnt.coefficients(np.array([region.box])) == pytest.approx([1])
 
 
 def test_a_colour_with_more_pixels_than_a_counter_holds_is_still_counted_exactly():
     image = np.zeros((700, 900, 3), np.uint8)
     image[:, 600:] = 200
     whole = (0.0, 0.0, 900.0, 700.0)
-    cue, region = HistogramCue(Settings.preset("rgb")), SearchRegion(Frame.of(image), whole, (1.0, 1.0))
-    cue.observe(region, np.array([whole]))
-    cue.learn(region, 1.0)
+    cue = Learnt(image=image, target=whole)
     found = cue.coefficients(np.array([whole, (0, -300, 600, 900), (600, 5, 400, 690), (344, 9, 256, 256)]))
     assert found == pytest.approx(np.sqrt([1, 2 / 3, 1 / 3, 2 / 3]), abs=1e-5)
 
 
 def test_the_model_moves_towards_what_it_sees_at_the_learning_rate():
-    cue, other = learnt(), (100.0, 60.0, 40.0, 50.0)
-    cue.settings = cue.settings.changed({"memory": 0})
-    cue.learn(SearchRegion(Frame.of(IMAGE), other, (1.0, 1.0)), 0.2)
+    cue, other = Learnt(), (100.0, 60.0, 40.0, 50.0)
+    cue.cue.learn(region_of(cue.picture, other), 0.2)
     old, new = (opencv_histogram("rgb", box) / 2000 for box in (TARGET, other))
     assert cue.coefficients(np.array([other]))[0] == pytest.approx(np.sqrt((0.8 * old + 0.2 * new) * new).sum(), 1e-4)

@@ -2,20 +2,19 @@ import cv2
 import numpy as np
 import pytest
 from drawn import backdrop, doll, paste, texture
+from engine import region_of, sampled, taught
 
 from colorpf_ros import Settings
 from colorpf_ros.base import boxes
-from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute import lanes
 from colorpf_ros.cues import CUES, gabor
 from colorpf_ros.features import fourier
-from colorpf_ros.features.sampling import sample
-from colorpf_ros.features.search_region import SearchRegion, window_span
+from colorpf_ros.features.search_region import window_span
 
 
 def test_the_fourier_transform_agrees_with_numpy_and_inverts():
     values = np.random.default_rng(0).normal(size=(32, 32, 16))
-    image, spectrum = lanes.zeros(32, 32), fourier.spectrum_array()
+    image, spectrum = lanes.zeros(32, 32), np.empty(fourier.SPECTRUM, np.float32)
     image[:] = values
     fourier.forward(image, spectrum)
     order = [int(f"{k:05b}"[::-1], 2) for k in range(32)]
@@ -28,17 +27,30 @@ def test_the_fourier_transform_agrees_with_numpy_and_inverts():
 @pytest.mark.parametrize("region", [(10.3, 5.6, 40.0, 30.0), (-20.0, -9.0, 60.0, 50.0), (60.0, 40.0, 50.0, 45.0)])
 def test_sampling_agrees_with_opencv_up_to_and_past_the_edges(region):
     image = texture(80, 60, 0)
-    planes, (left, top, step_x, step_y) = sample(Frame.of(image), region, 48, 32)
+    left, top, step_x, step_y = *region[:2], region[2] / 48, region[3] / 32
     where = np.array([[step_x, 0, left + step_x / 2 - 0.5], [0, step_y, top + step_y / 2 - 0.5]])
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     expected = cv2.warpAffine(image, where, (48, 32), flags=flags, borderMode=cv2.BORDER_REPLICATE)
-    assert np.abs(planes.transpose(1, 2, 0) * 255 - expected).max() < 2
+    assert np.abs(sampled(image, region, 48, 32) - expected).max() < 2
+
+
+def test_the_upright_view_of_a_turned_picture_is_the_picture():
+    picture, box = texture(100, 100, 0), (30, 30, 40, 40)
+    assert sampled(np.rot90(picture, -1), box, 40, 40, np.pi / 2) == pytest.approx(picture[30:70, 30:70], abs=0.1)
+
+
+@pytest.mark.parametrize(("step", "columns"), [(3, 40), (7, 17), (20, 5)])
+def test_a_wide_step_keeps_things_in_their_place(step, columns):
+    y, x = np.indices((200, 200))
+    found = sampled(np.dstack([x, y, x]).astype(np.uint8), (10, 20, step * columns, step * 6), columns, 6)
+    assert found[0, :, 0] == pytest.approx(9.5 + step * (np.arange(columns) + 0.5), abs=0.51)
+    assert found[:, 0, 1] == pytest.approx(19.5 + step * (np.arange(6) + 0.5), abs=0.51)
 
 
 def test_gabor_magnitudes_agree_with_full_two_dimensional_filters():
     grey = texture(60, 60, 0, grain=2)[:, :, 0].astype(np.float32) / 255
     integral = np.zeros((21, 21, 16), np.float32)
-    gabor.filter_rows(np.array([grey] * 3), gabor.TAPS, np.ones((20, 20), np.uint8), lanes.zeros(1), 0, 20, integral)
+    gabor.filter_rows(np.array([grey] * 3), np.ones((20, 20), np.uint8), 0, 20, integral)
     found = np.diff(integral[1:], axis=1)
     y, x = np.indices((21, 21)) - gabor.RADIUS
     for lane, (wavelength, angle) in enumerate((w, a) for w in gabor.WAVELENGTHS for a in gabor.ORIENTATIONS):
@@ -52,11 +64,9 @@ def scores_after_learning(name, sprite, place, centred_on, candidates):
     first, second = backdrop(), backdrop()
     box = tuple(map(float, paste(first, doll(), 140, 90)))
     paste(second, sprite, *place)
-    cue, region = CUES[name](Settings()), SearchRegion(Frame.of(first), box, window_span(box))
-    cue.observe(region, np.array([box]))
-    cue.learn(region, 1.0)
-    scores = np.zeros(len(candidates))
-    cue.observe(SearchRegion(Frame.of(second), centred_on, region.span), candidates)
+    cue = taught(CUES[name], Settings(), region_of(first, box, window_span(box)))
+    scores, region = np.zeros(len(candidates)), region_of(second, centred_on, window_span(box))
+    cue.observe(region, candidates)
     cue.score(candidates, 1.0, scores)
     return scores
 

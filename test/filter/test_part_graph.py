@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
 
-from colorpf_ros.filter.messages import carried, exchange
-from colorpf_ros.filter.noise import Keys
-from colorpf_ros.filter.part_graph import custom_graph, grid_graph
-from colorpf_ros.filter.particles import Particles
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.compute.team import Board
+from colorpf_ros.filter import messages
+from colorpf_ros.filter.messages import Node
+from colorpf_ros.filter.part_graph import custom_graph, grid_graph, part_box
+from colorpf_ros.filter.resampling import MULTINOMIAL
 
 BODY = ["head 0.25 0 0.5 0.2", "torso: 0, 0.2, 1, 0.4", "legs 0 0.6 1 0.4"]
 
@@ -12,7 +15,7 @@ BODY = ["head 0.25 0 0.5 0.2", "torso: 0, 0.2, 1, 0.4", "legs 0 0.6 1 0.4"]
 def test_a_grid_joins_each_cell_to_those_beside_it():
     graph = grid_graph(3, 2)
     assert sorted(graph.neighbours(2)) == [0, 3, 4]
-    assert graph.part_box(5, (10, 20, 40, 90)) == pytest.approx((30, 80, 20, 30))
+    assert part_box(graph.places[5], (10, 20, 40, 90)) == pytest.approx((30, 80, 20, 30))
 
 
 def test_custom_parts_form_a_chain_unless_edges_are_given():
@@ -37,25 +40,42 @@ def test_a_bad_layout_names_its_fault(boxes, edges, cause):
         custom_graph(boxes, edges)
 
 
+class Body(Struct):
+    nodes: list[Node]
+
+    def __init__(self, graph, count):
+        self.nodes = [Node(graph, index, count) for index in range(len(graph.places))]
+        for node in self.nodes:
+            node.particles.place(part_box(node.place, (0.0, 0.0, 20.0, 40.0)))
+
+    @kernel
+    def exchange(self, is_scored: bool) -> None:
+        if is_scored:
+            messages.combine(self.nodes)
+        else:
+            messages.pool(self.nodes)
+
+
 def test_messages_follow_scale():
-    graph = custom_graph(BODY, [])
-    wholes = [(10, 20, 40, 100), (0, 0, 80, 200)]
-    heads = np.array([graph.part_box(0, whole) for whole in wholes])
-    assert carried(graph, 0, 2, heads) == pytest.approx(np.array([graph.part_box(2, whole) for whole in wholes]))
+    body, wholes = Body(custom_graph(BODY, []), 2), [(10, 20, 40, 100), (0, 0, 80, 200)]
+    head, torso, _ = body.nodes
+    head.particles.boxes[:] = [part_box(head.place, whole) for whole in wholes]
+    body.exchange(False)
+    assert torso.particles.boxes[2:4] == pytest.approx(np.array([part_box(torso.place, whole) for whole in wholes]))
 
 
 def test_a_visible_part_places_a_hidden_one():
-    graph = grid_graph(2, 1)
-    seen, hidden = (Particles(graph.part_box(i, (0.0, 0.0, 20.0, 40.0)), 41, Keys(0, "")) for i in range(2))
+    body = Body(grid_graph(2, 1), 41)
+    seen, hidden = (node.particles for node in body.nodes)
+    body.nodes[1].visibility = 0.05
     seen.boxes[:, 0] = np.arange(41)
     hidden.boxes[:, 0] = np.arange(41) - 60  # astray, on clutter that it likes
-
-    def log_likelihood(part, boxes):
-        return -((boxes[:, 0] - (30, -40)[part]) ** 2) / 8
-
-    scores = exchange(graph, [seen, hidden], [1.0, 0.05], log_likelihood)
-    hidden.weigh(scores[1])
+    body.exchange(False)
+    for particles, liked in (seen, 30), (hidden, -40):
+        particles.scores[:] = -((particles.boxes[:, 0] - liked) ** 2) / 8
+    body.exchange(True)
+    hidden.weigh(1.0)
     assert len(hidden.boxes) == 82
-    assert hidden.estimate().box == pytest.approx((27, 20, 20, 20), abs=1)
-    hidden.resample("multinomial")
+    assert hidden.estimate(False).box == pytest.approx((27, 20, 20, 20), abs=1)
+    hidden.resample(MULTINOMIAL, 0, Board())
     assert len(hidden.boxes) == 41

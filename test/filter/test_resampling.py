@@ -3,14 +3,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from colorpf_ros.compute.workers import Workers
-from colorpf_ros.filter.resampling import parents
+from colorpf_ros.compute.team import Board, Team
+from colorpf_ros.features.tuning import choice
+from colorpf_ros.filter.resampling import choose_parents
 
 weight_sets = (
     st.lists(st.sampled_from([0.0, 1e-9, 0.1, 1.0, 7.0]), min_size=1, max_size=40)
     .filter(any)
     .map(lambda values: np.array(values) / sum(values))
 )
+
+
+def parents(method, weights, count, key, board=None):
+    chosen = np.empty(count, np.int64)
+    choose_parents(choice("resampling.method", method), weights.copy(), key, board or Board(), chosen)
+    return chosen
 
 
 @given(weight_sets, st.integers(1, 200), st.integers(0, 2**62))
@@ -34,7 +41,8 @@ def test_multinomial_draws_follow_the_weights():
 @pytest.mark.parametrize("method", ["systematic", "multinomial"])
 def test_threads_choose_the_same_parents(method):
     weights = np.random.default_rng(0).dirichlet(np.full(150_000, 0.1))
-    workers = Workers(3)
-    assert (parents(method, weights, 150_000, 5, workers) == parents(method, weights, 150_000, 5)).all()
-    assert workers._pool is not None
-    workers.close()
+    team = Team(3)
+    for _ in range(2):
+        assert (parents(method, weights, 150_000, 5, team.board) == parents(method, weights, 150_000, 5)).all()
+        team.muster()
+    assert team.board.started == 2

@@ -7,6 +7,7 @@ import types
 import cv2
 import numpy as np
 import pytest
+from engine import sampled
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -101,10 +102,7 @@ def test_a_region_equals_the_whole_picture_whatever_the_stride(encoding, width, 
     x0, y0 = 2 * data.draw(st.integers(0, (width - 1) // 2)), 2 * data.draw(st.integers(0, (height - 1) // 2))
     x1 = min(x0 + 2 * data.draw(st.integers(1, 75)), width)
     y1 = min(y0 + 2 * data.draw(st.integers(1, 45)), height)
-    # The converter itself, because the margin that Frame adds would hide a wrong edge.
-    convert = frame._convert or (lambda *_: frame.bgr()[y0:y1, x0:x1])
-    assert np.array_equal(convert(x0, y0, x1, y1), whole[y0:y1, x0:x1])
-    assert np.array_equal(frame.pixels(x0, y0, x1, y1)[y0:y1, x0:x1], whole[y0:y1, x0:x1])
+    assert np.array_equal(frame.region(x0, y0, x1, y1), whole[y0:y1, x0:x1])
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
@@ -138,8 +136,10 @@ def test_only_the_region_looked_at_is_converted(encoding, monkeypatch):
     frame = decode_image(*arguments)
     assert not converted
     assert np.shares_memory(frame.brightness, np.frombuffer(arguments[0], np.uint8))
-    frame.pixels(300, 200, 340, 240)
-    assert 0 < sum(converted) < 640 * 480 / 20
+    box = 300, 200, 40, 40
+    found = sampled(frame, box, 40, 40)
+    assert 0 < sum(converted) < 640 * 480 / 4
+    assert np.array_equal(found, sampled(frame.bgr(), box, 40, 40))
 
 
 @settings(max_examples=600)

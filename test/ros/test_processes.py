@@ -70,7 +70,7 @@ def test_kernels_compile_where_no_cache_folder_is_writable(monkeypatch):
     def read_only(locator):
         raise PermissionError("read-only file system")
 
-    def double(value):
+    def double(value: int) -> int:
         return 2 * value
 
     monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", read_only)

@@ -1,13 +1,17 @@
+from types import SimpleNamespace
+
 import cv2
 import numpy as np
 import pytest
 from drawn import backdrop, doll, follow, paste, texture, walk
 
-from colorpf_ros import Tracker
+from colorpf_ros import Settings, Tracker
 from colorpf_ros.base import boxes
-from colorpf_ros.base.frame import UNCHANGED, Frame
-from colorpf_ros.io.encodings import decode_image
-from colorpf_ros.scene.illumination import Illumination
+from colorpf_ros.base.frame import Frame
+from colorpf_ros.features.picture import UNCHANGED
+from colorpf_ros.features.tuning import tuned
+from colorpf_ros.io.encodings import decode_compressed, decode_image
+from colorpf_ros.scene.scene import Scene
 
 ROOM = texture(320, 240, seed=1, grain=70, low=30, high=170)
 
@@ -21,10 +25,10 @@ def grey(frame):
 
 
 def measured(*frames):
-    light = Illumination()
+    scene = Scene(tuned(Settings()))
     for frame in frames:
-        light.measure(Frame.of(frame))
-    return light
+        scene.show(Frame.of(frame), 1.0, 1 / 30)
+    return SimpleNamespace(gains=scene.picture.gains, is_grey=scene.is_grey)
 
 
 def is_held(results):
@@ -50,9 +54,15 @@ def test_a_grey_room_with_one_small_coloured_thing_is_not_night():
     assert not measured(room).is_grey
 
 
-def test_rows_of_a_frame_that_is_converted_lazily_are_those_of_the_whole():
-    frame = decode_image(ROOM[:, :, 0].tobytes(), 320, 240, 320, "bayer_grbg8")
-    assert np.array_equal(frame.rows(16), Frame.of(np.array(frame.bgr())).rows(16))
+def test_frames_that_are_converted_lazily_give_the_light_of_the_whole():
+    frames = [decode_image(each.tobytes(), 320, 240, 960, "rgb8") for each in (ROOM, lit(ROOM, (0.5, 0.6, 0.7)))]
+    assert measured(*frames).gains == measured(*(frame.bgr() for frame in frames)).gains != UNCHANGED
+
+
+def test_a_step_is_undone_in_jpeg_too():
+    large, gains = cv2.resize(ROOM, (1280, 720)), (0.4, 0.5, 0.6)
+    frames = [decode_compressed(cv2.imencode(".jpg", each)[1].tobytes()) for each in (large, lit(large, gains))]
+    assert np.multiply(measured(*frames).gains, gains) == pytest.approx([1, 1, 1], abs=0.05)
 
 
 @pytest.mark.parametrize("gains", [(0.35, 0.35, 0.35), (1.4, 1, 0.6)])
@@ -91,7 +101,6 @@ def test_a_cut_to_a_darker_scene_is_no_change_of_light():
 
 
 def test_a_turn_from_one_plain_wall_and_floor_to_another_is_no_change_of_light():
-    light = Illumination()
-    for wall, floor in ((90, 90, 120), (130, 150, 170)), ((72, 72, 96), (104, 120, 136)):
-        light.measure(Frame.of(np.array([[wall] * 320] * 120 + [[floor] * 320] * 120, np.uint8)))
-    assert light.gains == (1, 1, 1)
+    colours = ((90, 90, 120), (130, 150, 170)), ((72, 72, 96), (104, 120, 136))
+    rooms = (np.array([[wall] * 320] * 120 + [[floor] * 320] * 120, np.uint8) for wall, floor in colours)
+    assert measured(*rooms).gains == UNCHANGED

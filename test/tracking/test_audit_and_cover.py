@@ -28,7 +28,7 @@ def test_a_target_that_was_found_again_must_do_better_until_it_passes_once():
 
 def passing(*likenesses):
     cover = Cover(LIKELY)
-    return [cover.advance(each) or cover.is_passing for each in likenesses]
+    return [cover.advance(max(each), min(each)) or cover.is_passing for each in likenesses]
 
 
 def test_a_cover_lasts_from_the_first_piece_it_takes_until_all_are_back():

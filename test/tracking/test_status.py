@@ -1,24 +1,25 @@
 import pytest
 
-from colorpf_ros import Status
-from colorpf_ros.settings import Recovery
-from colorpf_ros.tracking.status import StatusMachine
+from colorpf_ros import Settings
+from colorpf_ros.features.tuning import tuned
+from colorpf_ros.tracking.status import LOST, STATUSES, TRACKING, StatusMachine
 
 
 def tracking(**changes):
-    machine = StatusMachine(Recovery(**{"keep": 0.5, "regain": 0.7, "patience": 3, **changes}))
+    machine = StatusMachine(tuned(Settings.preset(recovery={"keep": 0.5, "regain": 0.7, "patience": 3, **changes})))
     machine.found(1.0)
     return machine
 
 
 def statuses(machine, *confidences, frames=1):
     """The first letter of the status after each."""
-    return "".join(machine.advance(each, machine.needed_here, frames) or machine.status[0] for each in confidences)
+    numbers = [machine.advance(each, machine.needed_here, frames) or machine.status for each in confidences]
+    return "".join(STATUSES[number][0] for number in numbers)
 
 
 def test_it_is_lost_until_it_is_found():
-    assert StatusMachine(Recovery()).status is Status.LOST
-    assert tracking().status is Status.TRACKING
+    assert StatusMachine(tuned(Settings())).status == LOST
+    assert tracking().status == TRACKING
 
 
 def test_a_missing_target_is_occluded_for_the_patience_and_then_lost():
@@ -38,7 +39,7 @@ def test_a_doubtful_or_missing_target_is_searched_for():
     machine = tracking()
     assert not machine.wants_search
     statuses(machine, 0.6)
-    assert machine.wants_search and machine.status is Status.TRACKING
+    assert machine.wants_search and machine.status == TRACKING
     statuses(machine, 0.49)
     assert machine.wants_search
 

@@ -12,10 +12,10 @@ from colorpf_ros.base.limits import check_image_size
 from colorpf_ros.cli.bench import advice, measure, sweeps
 from colorpf_ros.cli.common.options import check_outputs, note
 from colorpf_ros.cli.compile import prepare
-from colorpf_ros.compute.workers import available_cores
+from colorpf_ros.compute.team import available_cores
 from colorpf_ros.evaluation.peers import installed_peers
 from colorpf_ros.presets import PRESETS
-from colorpf_ros.scene.context import STAGES
+from colorpf_ros.scene.stopwatch import STAGES
 
 _SMALLEST_SIDE = 96
 _MOST_FRAMES = 2000

@@ -5,7 +5,7 @@ import cv2
 import numpy as np
 import pytest
 
-from colorpf_ros.base.turn import Pose
+from colorpf_ros.filter.pose import Pose, bounds
 from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.conversions.pose import locate
 from colorpf_ros.track import Status, Track
@@ -87,5 +87,5 @@ def test_a_camera_that_cannot_measure_says_why_and_still_places_markers(given, s
 def test_a_turned_target_is_as_far_as_its_own_width_says(angle):
     camera, upright = Camera.of(info(), 640, 480), track(seen())
     pose = Pose(upright.box, angle)
-    turned = dataclasses.replace(upright, box=pose.bounds, angle=angle, size=upright.box[2:])
+    turned = dataclasses.replace(upright, box=bounds(pose), angle=angle, size=upright.box[2:])
     assert locate(turned, WIDTH, camera).position == pytest.approx(PLACE, rel=0.03)

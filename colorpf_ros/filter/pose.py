@@ -1,0 +1,55 @@
+"""A box that is turned about its centre, and the view of the picture in which it stands upright."""
+
+import math
+from typing import NamedTuple
+
+from colorpf_ros.base import boxes
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.compute.compiled import helper
+
+_SLIGHT = 0.35  # radians
+
+
+class Pose(NamedTuple):
+    """The angle is in radians, clockwise on the screen. As a view, a pose is the picture turned about its centre."""
+
+    box: Box
+    angle: float
+
+
+@helper
+def bounds(pose: Pose) -> Box:
+    """The box, square to the picture, round the ellipse in this one. Few targets reach into their corners."""
+    if not pose.angle:
+        return pose.box
+    across, w, h = math.cos(pose.angle) ** 2, pose.box[2] ** 2, pose.box[3] ** 2
+    return boxes.resized(pose.box, math.sqrt(h + (w - h) * across), math.sqrt(w + (h - w) * across))
+
+
+@helper
+def in_picture(view: Pose, box: Box) -> Box:
+    """A box of the view, with its centre moved to where that is in the picture."""
+    if not view.angle:
+        return box
+    (x, y), (pivot_x, pivot_y) = boxes.centre(box), boxes.centre(view.box)
+    cos, sin, dx, dy = math.cos(view.angle), math.sin(view.angle), x - pivot_x, y - pivot_y
+    return boxes.around(pivot_x + cos * dx - sin * dy, pivot_y + sin * dx + cos * dy, box[2], box[3])
+
+
+@helper
+def in_view(view: Pose, box: Box) -> Box:
+    return in_picture(Pose(view.box, -view.angle), box)
+
+
+@helper
+def share_inside(pose: Pose, width: int, height: int) -> float:
+    x, y, w, h = bounds(pose)
+    return max(min(x + w, width) - max(x, 0.0), 0.0) * max(min(y + h, height) - max(y, 0.0), 0.0) / (w * h)
+
+
+def fitted_to(pose: Pose, wanted: Box) -> Pose:
+    """A pose at this angle with about those bounds, or an upright one if the angle hardly matters."""
+    if abs(pose.angle) < _SLIGHT:
+        return Pose(wanted, 0.0)
+    scale = boxes.size(wanted) / boxes.size(bounds(pose))
+    return Pose(boxes.resized(wanted, pose.box[2] * scale, pose.box[3] * scale), pose.angle)

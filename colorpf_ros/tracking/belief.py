@@ -1,0 +1,91 @@
+"""All that is believed of where one target is: the leading hypothesis, and in multi-part mode those of its pieces.
+
+The whole box is the more precise, so the pieces lead only while some are hidden. They start each frame from its pose.
+"""
+
+from colorpf_ros.base import boxes
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.features.picture import Picture
+from colorpf_ros.features.tuning import Tuning
+from colorpf_ros.filter.box_list import BoxList
+from colorpf_ros.filter.noise import Keys
+from colorpf_ros.filter.part_graph import WHOLE, whole_box
+from colorpf_ros.filter.pose import Pose, in_picture
+from colorpf_ros.tracking.appearance import Likeness, least
+from colorpf_ros.tracking.cover import LIKELY, PLAIN, SEEN, Cover
+from colorpf_ros.tracking.hypothesis import Hypothesis, Part
+from colorpf_ros.tracking.target_model import TargetModel
+
+_HIDDEN = Likeness(0.3, 0.3)  # the most that a covered target is given, so that it coasts
+_SURE_ALONE = 0.8  # the likeness at which the whole box needs no help
+_THINNEST = 12.0  # pixels; a thinner piece matches too unevenly to tell of a cover
+
+
+class Belief(Struct):
+    lead: Hypothesis
+    shown: Hypothesis  # whose parts and particles are reported
+    is_partly_hidden: bool
+    parts: list[Part]  # the lead's, then the pieces'
+    _pieces: list[Hypothesis]
+    _covers: list[Cover]
+    _before: Pose
+
+    def __init__(self, tuning: Tuning, model: TargetModel, keys: Keys) -> None:
+        divided = [Hypothesis(tuning, graph, pieces, keys) for graph, pieces in model.divisions]
+        if divided and not tuning.recovery.enabled:
+            self.lead, self._pieces = divided[0], []
+        else:
+            self.lead, self._pieces = Hypothesis(tuning, WHOLE, [model.whole], keys), divided
+        self.shown = divided[0] if divided else self.lead
+        self.parts = [part for each in (self.lead, *self._pieces) for part in each.parts]
+        self._covers = [Cover(PLAIN), Cover(LIKELY)]  # of the parts, where a new pose can look like one, and sides
+
+    @property
+    def is_covered(self) -> bool:
+        return self._covers[0].is_passing or self._covers[1].is_passing
+
+    def start(self, pose: Pose) -> None:
+        self.is_partly_hidden = False
+        self.lead.start(pose)
+        for pieces in self._pieces:
+            pieces.start(pose)
+
+    def predict(self, picture: Picture, steps: float, drift: tuple[float, float], doubt: float) -> None:
+        self._before = self.lead.pose
+        self.lead.predict(picture, steps, drift, doubt, 1.0)
+        for pieces in self._pieces:
+            pieces.move_to(self._before)
+            pieces.predict(picture, steps, drift, doubt, 0.0)
+
+    def weigh(self, picture: Picture, rivals: BoxList) -> None:
+        self.lead.weigh(picture, rivals)
+        for pieces in self._pieces:
+            pieces.weigh(picture, rivals)
+
+    @kernel
+    def estimate(self, picture: Picture) -> None:
+        """Find the lead's pose and its likeness."""
+        lead, is_covered, best, centred = self.lead, False, Likeness(-1.0, -1.0), self._before.box
+        lead.estimate()
+        lead.judge(picture)
+        for index in range(len(self._pieces)):
+            pieces, cover = self._pieces[index], self._covers[index]
+            pieces.estimate()
+            pieces.judge(picture)
+            clearest, worst = pieces.parts[0], least(pieces.parts[0].likeness)
+            for part in pieces.parts:
+                clearest = part if least(part.likeness) > least(clearest.likeness) else clearest
+                worst = min(worst, least(part.likeness))
+            cover.advance(least(clearest.likeness), worst)
+            _, _, w, h = pieces.parts[0].box
+            if cover.is_passing and min(w, h) >= _THINNEST and least(clearest.likeness) > least(best):
+                is_covered, best = True, clearest.likeness
+                centred = in_picture(pieces.upright, whole_box(clearest.node.place, clearest.box))
+        self.is_partly_hidden = is_covered and least(lead.likeness) < _SURE_ALONE
+        if self.is_partly_hidden and least(best) >= SEEN:
+            (_, _, w, h), angle = self._before
+            lead.move_to(Pose(boxes.resized(centred, w, h), angle))
+            lead.likeness = best if best.confidence > lead.likeness.confidence else lead.likeness
+        elif self.is_partly_hidden and lead.likeness.confidence > _HIDDEN.confidence:
+            lead.likeness = _HIDDEN

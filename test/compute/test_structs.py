@@ -1,0 +1,61 @@
+from typing import Annotated
+
+import numpy as np
+import pytest
+
+from colorpf_ros.compute import sources
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.hints import Array, Doubles
+from colorpf_ros.compute.structs import Struct, virtual
+from colorpf_ros.filter.pose import Pose
+
+
+class Scale(Struct):
+    factor: float
+
+    @virtual
+    def of(self, value: float) -> float:
+        return self.factor * value
+
+
+class Shift(Scale):
+    @kernel
+    def of(self, value: float) -> float:
+        return self.factor + value
+
+
+class Ledger(Struct):
+    is_used: bool
+    pose: Pose
+    inside: Annotated[np.ndarray, Array(np.float32, 3)]
+    outside: Doubles
+    steps: list[Scale]
+
+    @kernel
+    def apply(self) -> None:
+        for index in range(len(self.steps)):
+            self.inside[index] = self.outside[index] = self.steps[index].of(self.pose.angle)
+        self.is_used, self.pose = True, Pose(self.pose.box, -self.pose.angle)
+
+
+def test_python_and_kernels_share_each_kind_of_field_and_overrides_are_honoured():
+    ledger, outside = Ledger(), np.zeros(2)
+    assert not ledger.is_used
+    ledger.pose, ledger.outside, ledger.steps = Pose((1, 2, 3, 4), 5), outside, [Scale(), Shift()]
+    for step in ledger.steps:
+        step.factor = 2
+    ledger.apply()
+    assert (ledger.is_used, ledger.pose) == (True, Pose((1, 2, 3, 4), -5))
+    assert (ledger.inside.tolist(), outside.tolist()) == ([10, 7, 0], [10, 7])
+
+
+@pytest.mark.parametrize("array", [np.zeros(4, np.float32), np.zeros((2, 2)), np.zeros(4)[::2]])
+def test_an_array_that_a_kernel_would_misread_is_refused(array):
+    with pytest.raises(TypeError, match="outside"):
+        Ledger().outside = array
+
+
+def test_the_cache_knows_what_a_kernel_is_built_from():
+    built_from = sources.imported_by("colorpf_ros.tracking.follower")
+    assert {"colorpf_ros.settings", "colorpf_ros.compute.lanes", "colorpf_ros.filter.messages"} <= built_from
+    assert not any(".cues" in name for name in built_from)

@@ -1,0 +1,50 @@
+import gc
+import threading
+
+import pytest
+
+from colorpf_ros.compute.team import Team
+
+
+def helpers():
+    return sum(thread.name == "colorpf" for thread in threading.enumerate())
+
+
+def started(threads):
+    team = Team(threads)
+    team.run(int, threads)
+    team.muster()
+    return team
+
+
+def test_jobs_run_at_the_same_time():
+    team, meeting, met = started(3), threading.Barrier(3), []
+    for _ in range(50):
+        team.run(lambda index: met.append(meeting.wait(30)), 3)
+    assert sorted(met) == sorted([0, 1, 2] * 50)
+
+
+def test_every_job_is_done_once_however_many_threads_and_postings():
+    team, done = started(5), []
+    for count in [*range(12)] * 100:
+        team.run(done.append, count)
+        assert sorted(done) == [*range(count)]
+        done.clear()
+
+
+def test_a_job_that_fails_raises_in_the_caller():
+    team = started(2)
+    with pytest.raises(ZeroDivisionError):
+        team.run(lambda index: 1 / (index - 3), 4)
+
+
+def test_helpers_start_only_when_missed_and_end_with_the_team():
+    gc.collect()
+    before, idle = helpers(), Team(4)
+    idle.muster()
+    assert helpers() == before
+    closed, dropped = started(3), started(3)
+    assert helpers() == before + 4
+    closed.close()
+    del dropped
+    assert helpers() == before
