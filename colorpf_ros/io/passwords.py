@@ -11,8 +11,8 @@ _PATTERNS = [
         # Up to the last @, because people leave @, /, # and spaces in a password unescaped.
         r"://[^\s:/]*:(?P<secret>(?:(?!\s!\s).)+)@",
         r"(?<![^\s=/'\"])[^\s:/=]+:(?!//)(?P<secret>\S+)@",  # the scheme is missing or mistyped
-        r"://(?P<secret>[^\s:/]+)@",  # a token in place of a user
-        rf"[?&;/]{_NAME}=(?P<secret>[^&\s]+)",
+        r"://(?P<secret>[^\s:/]+)@(?![^\s/]*@)",  # a token in place of a user
+        rf"[?&;/_]{_NAME}=(?P<secret>[^&\s]+)",
         rf"(?<![^\s,'\"])(?:{_NAME}|extra-headers|cookies)\s*=\s*(?:\(\w+\)\s*)?"
         r"""(?P<secret>"(?:\\.|[^"\\])*"|'[^']*'|["'].*|(?:\\.|\S)+)""",
     )

@@ -26,7 +26,7 @@ _KEPT_BYTES = 8192  # of what the libraries print
 # The most telling first. Nothing else that they print is passed on.
 _CAUSES = (
     r"parse error: (.+)",
-    r"(?:HTTP error|Server returned|method \w+ failed:) (\d{3}[ A-Za-z]*)",
+    r"(?:HTTP error|Server returned|method \w+ failed:) (\d{3}) ?\(?([ A-Za-z]*)",
     r"(Connection (?:refused|reset by peer|timed out)|No route to host|Network is unreachable|Failed to resolve host)",
     r"module (\w+ reported: .+)",
     r"^(\w+Error: .+)",
@@ -159,4 +159,4 @@ class Connection:
     def _cause(self) -> str:
         printed = self._printed.decode(errors="replace")
         found = next(filter(None, (re.search(cause, printed, re.MULTILINE) for cause in _CAUSES)), None)
-        return scrubbed(found[1].strip(), self._source) if found else ""
+        return scrubbed(" ".join(found.groups()).strip(), self._source) if found else ""
