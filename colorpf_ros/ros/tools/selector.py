@@ -11,7 +11,9 @@ import numpy as np
 import rclpy
 from rclpy.duration import Duration
 from rclpy.exceptions import NameValidationException
+from rclpy.expand_topic_name import expand_topic_name
 from rclpy.signals import SignalHandlerOptions
+from rclpy.validate_full_topic_name import validate_full_topic_name
 from sensor_msgs.msg import CompressedImage, Image, RegionOfInterest
 
 from colorpf_ros.base.boxes import Box
@@ -34,18 +36,20 @@ class LiveSelection:
         self._found_at: float | None = None
 
     def __enter__(self) -> LiveSelection:
+        try:  # first, as Fast DDS 3.2 can hang if a participant is destroyed while it is still discovering others
+            for name in self._topic, f"{self._tracker}/select_roi":
+                validate_full_topic_name(expand_topic_name(name, "colorpf_select", "/"))
+        except (ValueError, RuntimeError, NameValidationException):
+            raise ValueError(f"{self._topic!r} or {self._tracker!r} is not a valid ROS name") from None
         with contextlib.ExitStack() as stack:
             context = rclpy.Context()
             rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
             stack.callback(context.try_shutdown)
             self._node = rclpy.create_node("colorpf_select", context=context, start_parameter_services=False)
             stack.callback(self._node.destroy_node)
-            try:
-                self._topic = self._node.resolve_topic_name(self._topic)
-                self._regions = self._node.create_publisher(RegionOfInterest, f"{self._tracker}/select_roi", 1)
-                self._tracker = posixpath.dirname(self._regions.topic_name)
-            except (RuntimeError, NameValidationException):
-                raise ValueError(f"{self._topic!r} or {self._tracker!r} is not a valid ROS name") from None
+            self._topic = self._node.resolve_topic_name(self._topic)
+            self._regions = self._node.create_publisher(RegionOfInterest, f"{self._tracker}/select_roi", 1)
+            self._tracker = posixpath.dirname(self._regions.topic_name)
             self._close = stack.pop_all().close
         return self
 
