@@ -38,6 +38,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "particles": 210,
         "histogram.space": "hsv",
         "histogram.sigma": 0.05,
+        "histogram.samples": 600,
         "histogram.learning_rate": 0.003,
         "motion.model": "second_order",
         "motion.momentum": 0.3,

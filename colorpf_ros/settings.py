@@ -65,7 +65,7 @@ class Histogram:
     region: str = setting("box", "The pixels that count. An ellipse omits the corners.", "box", "ellipse", relearn=True)
     centre_weighted: bool = setting(False, "Count pixels near the centre more than those at the edge.", relearn=True)
     learning_rate: float = _learning_rate(0.0)
-    samples: int = setting(0, "Skip pixels evenly, leaving a box at least this many. 0 counts every pixel.", 0, 10**6)
+    samples: int = setting(0, "Count only this many pixels of a box that has 4 times as many. 0 counts all.", 0, 10**6)
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,18 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numba import from_dtype, types
+from numba.core.typeconv import Conversion
 
 from colorpf_ros.base.boxes import Box
 
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean, type(None): types.none}
+
+
+class StructPointer(types.Type):
+    """What a struct is to a kernel. Its address converts to it."""
+
+    def can_convert_from(self, typing: Any, other: Any) -> Any:
+        return Conversion.safe if other == types.uintp else None
 
 
 class Array:
@@ -51,3 +59,4 @@ Floats2 = Annotated[np.ndarray, Array(np.float32, None, None)]
 Floats3 = Annotated[np.ndarray, Array(np.float32, None, None, None)]
 Floats4 = Annotated[np.ndarray, Array(np.float32, None, None, None, None)]
 Bins = Annotated[np.ndarray, Array(np.uint16, None, None)]
+Slots = Annotated[np.ndarray, Array(np.uint16, None)]

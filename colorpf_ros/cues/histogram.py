@@ -7,7 +7,7 @@ import numpy as np
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute import counts, lanes
 from colorpf_ros.compute.compiled import helper, kernel
-from colorpf_ros.compute.hints import Array, Bins, Boxes, Doubles
+from colorpf_ros.compute.hints import Array, Bins, Boxes, Doubles, Slots
 from colorpf_ros.compute.loops import upto
 from colorpf_ros.compute.native import flat, scratch
 from colorpf_ros.compute.team import share
@@ -17,7 +17,7 @@ from colorpf_ros.features.cue import Cue, as_row
 from colorpf_ros.features.picture import Picture
 from colorpf_ros.features.sampling import Grid, fetch_turned, sample_mask
 from colorpf_ros.features.search_region import SearchRegion
-from colorpf_ros.features.sweep import Counts, Slots
+from colorpf_ros.features.sweep import Counts
 from colorpf_ros.filter.pose import Pose
 from colorpf_ros.settings import Settings
 
@@ -27,7 +27,8 @@ _MOST_OPEN_VECTORS = 2**17  # bounds the memory that one sweep holds for unfinis
 _FADED = 1e-6  # a bin that adaptation has worn below this gives up its slot
 _ROWS_TO_JUDGE = 32  # confidence is coarse, so a taller box skips rows
 _BAND = 16  # rows that are binned together
-_SECONDS_A_PIXEL = 1e-9
+_SECONDS_A_PIXEL, _SECONDS_AN_HSV_PIXEL = 0.5e-9, 3e-9
+_SECONDS_A_CELL = 2.5e-9
 _SECONDS_A_VECTOR = 5e-9
 
 
@@ -75,8 +76,8 @@ class HistogramCue(Cue):
     @kernel
     def observe(self, region: SearchRegion, boxes: Boxes) -> None:
         self._picture, self._view, self._is_masked = region.picture, region.upright, region.is_masked
-        sparse = np.floor(np.sqrt(region.box[2] * region.box[3] / self._samples)) if self._samples else 1.0
-        self._step = max(sparse, region.picture.scale)
+        sparse = np.sqrt(region.box[2] * region.box[3] / self._samples) if self._samples else 1.0
+        self._step = max(sparse if sparse >= 2 else 1.0, region.picture.scale)  # a smaller step saves no time
 
     @kernel
     def score(self, boxes: Boxes, weight: float, log_likelihood: Doubles) -> None:
@@ -116,7 +117,7 @@ class HistogramCue(Cue):
         self._assign(grid, cells)
         rectangles = _countable(self._rectangles, min(widest / step, cells.shape[1]), tallest / step)
         vectors = len(boxes) * len(rectangles) * self._vectors
-        threads = board.shares(vectors * _SECONDS_A_VECTOR)
+        threads = board.shares(vectors * _SECONDS_A_VECTOR + cells.size * _SECONDS_A_CELL)
         shares = min(threads * (1 + vectors // (threads * _MOST_OPEN_VECTORS)), len(boxes))
         reference = self._reference[: self._vectors]
         arguments = cells, grid, boxes, rectangles, self._slot_of_cell, reference, coefficients, shares
@@ -137,7 +138,8 @@ class HistogramCue(Cue):
         covered = left, top, cells.shape[1] * step_x, len(cells) * step_y
         fetch_turned(self._picture, self._view, covered)
         bands = (len(cells) + _BAND - 1) // _BAND
-        share(board, board.shares(cells.size * _SECONDS_A_PIXEL), bands, _assign_band, (self, grid, cells))
+        seconds = cells.size * (_SECONDS_AN_HSV_PIXEL if self._is_hsv else _SECONDS_A_PIXEL)
+        share(board, board.shares(seconds), bands, _assign_band, (self, grid, cells))
 
     def _assign_slots(self) -> None:
         """The slots are the bins in use, one for all other bins, and one for pixels that do not count."""
@@ -166,8 +168,9 @@ def _assign_band(cue: HistogramCue, grid: Grid, cells: Bins, which: int) -> None
     if cue._is_masked:
         moving, values, still = scratch(band.shape, np.uint8), flat(band), np.uint16(len(cue._bin_of_cell) - 1)
         sample_mask(cue._picture, cue._view, own, moving)
+        flags = flat(moving)
         for at in upto(len(values)):
-            values[at] = values[at] if flat(moving)[at] else still
+            values[at] = np.maximum(values[at], np.uint16(still * (flags[at] == 0)))
 
 
 @helper

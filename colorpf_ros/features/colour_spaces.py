@@ -1,19 +1,20 @@
 """How each paper bins colours. Each channel is cut into equal steps, which give a cell, and each cell has a bin."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from colorpf_ros.base.boxes import scaled
 from colorpf_ros.compute.compiled import helper, kernel
-from colorpf_ros.compute.hints import Bins
+from colorpf_ros.compute.hints import Array, Bins, Slots
 from colorpf_ros.compute.loops import upto
 from colorpf_ros.compute.native import flat, scratch
 from colorpf_ros.features.picture import Picture
 from colorpf_ros.features.sampling import Grid, corner_of
 from colorpf_ros.filter.pose import Pose
 
+_Bytes = Annotated[np.ndarray, Array(np.uint8, None, read_only=True)]
 _BGR_LEVELS, _HSV_LEVELS = (256, 256, 256), (180, 256, 256)
 # Fixed point that fits 16 bits, which vectorise best. The nudge makes it exact for the steps used here.
 _POINT, _NUDGE = 10, 4
@@ -70,35 +71,39 @@ def _hsv(blue: np.float32, green: np.float32, red: np.float32) -> tuple[np.int32
 
 
 @kernel
-def assign_cells(picture: Picture, view: Pose, grid: Grid, is_hsv: bool, factors: Bins, cells: Bins) -> None:
-    """Fill `cells` from the pixels nearest the grid's samples, which must have been fetched."""
+def _assign_run(bgr: _Bytes, is_hsv: bool, factors: Bins, cells: Slots) -> None:
     a, b, c, a_cells, b_cells = factors[0, 0], factors[0, 1], factors[0, 2], factors[1, 0], factors[1, 1]
+    if is_hsv:
+        for x in upto(len(cells)):
+            blue, green, red = np.float32(bgr[3 * x]), np.float32(bgr[3 * x + 1]), np.float32(bgr[3 * x + 2])
+            hue, saturation, value = _hsv(blue, green, red)
+            cells[x] = _step(hue, a) * a_cells + _step(saturation, b) * b_cells + _step(value, c)
+    else:
+        for x in upto(len(cells)):
+            cells[x] = _step(bgr[3 * x], a) * a_cells + _step(bgr[3 * x + 1], b) * b_cells + _step(bgr[3 * x + 2], c)
+
+
+@kernel
+def assign_cells(picture: Picture, view: Pose, grid: Grid, is_hsv: bool, factors: Bins, cells: Bins) -> None:
+    """Fill a few rows of `cells` from the pixels nearest the grid's samples, which must have been fetched."""
     pixels, (height, width, _), (rows, columns) = flat(picture.pixels), picture.pixels.shape, cells.shape
     (left, top), cos, sin = corner_of(view, grid), math.cos(view.angle), math.sin(view.angle)
     left, top, step_x, step_y = scaled((left, top, grid.step_x, grid.step_y), 1 / picture.scale, 1 / picture.scale)
     is_run = not sin and step_x == 1 and left >= 0 and left + columns <= width
-    places, line = scratch((columns,), np.uint32), scratch((3 * columns,), np.uint8)
+    places, picked = scratch((columns,), np.uint32), scratch((rows * (not is_run), 3 * columns), np.uint8)
     for y in range(rows):
         down = (y + 0.5) * step_y
         row = pixels[0 if sin else 3 * width * int(min(max(top + down, 0.0), height - 1.0)) :]
         if is_run:
-            row = row[3 * int(left) :]
-        else:
-            for x in upto(columns if sin or y == 0 else 0):
-                along = (x + 0.5) * step_x
-                line_of = np.int32(min(max(top + sin * along + cos * down, 0.0), height - 1.0)) if sin else 0
-                column = np.int32(min(max(left + cos * along - sin * down, 0.0), width - 1.0))
-                places[x] = 3 * (line_of * width + column)
-            for x in upto(columns):
-                for channel in range(3):
-                    line[3 * x + channel] = row[places[x] + np.uint32(channel)]
-            row = line
-        if is_hsv:
-            for x in upto(columns):
-                blue, green, red = np.float32(row[3 * x]), np.float32(row[3 * x + 1]), np.float32(row[3 * x + 2])
-                hue, saturation, value = _hsv(blue, green, red)
-                cells[y, x] = _step(hue, a) * a_cells + _step(saturation, b) * b_cells + _step(value, c)
-        else:
-            for x in upto(columns):
-                first, second, third = _step(row[3 * x], a), _step(row[3 * x + 1], b), _step(row[3 * x + 2], c)
-                cells[y, x] = first * a_cells + second * b_cells + third
+            _assign_run(row[3 * int(left) :], is_hsv, factors, cells[y])
+            continue
+        for x in upto(columns if sin or y == 0 else 0):
+            along = (x + 0.5) * step_x
+            line_of = np.int32(min(max(top + sin * along + cos * down, 0.0), height - 1.0)) if sin else 0
+            column = np.int32(min(max(left + cos * along - sin * down, 0.0), width - 1.0))
+            places[x] = 3 * (line_of * width + column)
+        for x in upto(columns):
+            at = np.intp(places[x])
+            picked[y, 3 * x], picked[y, 3 * x + 1], picked[y, 3 * x + 2] = row[at], row[at + 1], row[at + 2]
+    if not is_run:
+        _assign_run(flat(picked), is_hsv, factors, flat(cells))

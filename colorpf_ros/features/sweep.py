@@ -12,11 +12,11 @@ import numpy as np
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute import counts, lanes
 from colorpf_ros.compute.compiled import helper, kernel
-from colorpf_ros.compute.hints import Array, Bins, Boxes, Doubles, Floats3
+from colorpf_ros.compute.hints import Array, Bins, Boxes, Doubles, Floats3, Slots
+from colorpf_ros.compute.loops import upto
 from colorpf_ros.features.sampling import Grid
 
 Counts = Annotated[np.ndarray, Array(np.int32, None)]
-Slots = Annotated[np.ndarray, Array(np.uint16, None)]
 
 
 @helper
@@ -85,6 +85,26 @@ def _choose(boxes: np.ndarray, grid: Grid, height: int, share: int, shares: int,
 
 
 @kernel
+def _add_row(cells: Slots, run_of: Counts, slot_of_cell: Slots, columns: Slots) -> None:
+    for x in upto(len(cells)):
+        columns[np.uint32(run_of[x]) + slot_of_cell[cells[x]]] += 1
+
+
+@helper
+def _sum_across(columns: np.ndarray, vectors: int, stops: np.ndarray, before: np.ndarray, stride: int) -> None:
+    """For each stop, the sum of the columns from the first stop up to it."""
+    for v in range(0, vectors if len(stops) else 0, 4):
+        a = b = c = d = counts.zero()
+        at = stops[0] + v
+        for index in range(len(stops)):
+            while at < stops[index] + v:
+                a, b = a + counts.load(columns, at), b + counts.load(columns, at + 1)
+                c, d, at = c + counts.load(columns, at + 2), d + counts.load(columns, at + 3), at + vectors
+            for offset, total in enumerate((a, b, c, d)):
+                counts.store(before, index * stride + v + offset, total)
+
+
+@kernel
 def sweep(
     cells: Bins, grid: Grid, boxes: Boxes, rectangles: Boxes, slot_of_cell: Slots, reference: Floats3,
     coefficients: Doubles, shares: int, share: int,
@@ -96,7 +116,7 @@ def sweep(
     slot whose pixels count at all.
     """
     height, width = cells.shape
-    vectors, pieces = len(reference), len(rectangles)
+    vectors, pieces, stride = len(reference), len(rectangles), len(reference) + 3 & ~3
     chosen = np.empty(len(boxes) // shares + 2, np.int32)
     number = _choose(boxes, grid, height, share, shares, chosen)
 
@@ -126,24 +146,30 @@ def sweep(
     for event in range(len(sides)):
         sides[event] = run_of[sides[event]] >> 4
 
-    columns, before = np.empty((runs + 1) * vectors * 16, np.uint16), np.empty((runs + 1) * vectors * 16, np.uint16)
-    for at in range((runs + 1) * vectors):
+    # Sums are taken four vectors at a time, so there are some to spare. A stop is a side of one of a row's events.
+    columns = np.empty(((runs + 1) * vectors + 3) * 16, np.uint16)
+    before = np.empty((runs + 1) * stride * 16, np.uint16)
+    stops, stop_at = np.empty(runs + 2, np.int32), np.empty((runs + 1) * vectors, np.int32)
+    for at in range((runs + 1) * vectors + 3):
         counts.store(columns, at, counts.zero())
+    for at in range(0, len(stop_at), vectors):
+        stop_at[at] = -1
     at_opening = np.empty(number * pieces * vectors * 16, np.uint16)
     histograms = np.empty(((number if pieces > 1 else 1) * vectors, 16), np.float32)
     for y in range(highest, lowest + 1):
-        event, leftmost, rightmost = first_event[y], len(columns), -1
+        event, leftmost, rightmost, count = first_event[y], len(columns), -1, 0
         while event >= 0:
-            leftmost, rightmost = min(leftmost, sides[event & ~1]), max(rightmost, sides[event | 1])
+            left, right = sides[event & ~1], sides[event | 1]
+            leftmost, rightmost, stop_at[left], stop_at[right] = min(leftmost, left), max(rightmost, right), 0, 0
             event = next_event[event]
-        for v in range(vectors):
-            running, at = counts.zero(), leftmost + v
-            while at <= rightmost + v:
-                counts.store(before, at, running)
-                running, at = running + counts.load(columns, at), at + vectors
+        for at in range(leftmost, rightmost + 1, vectors):
+            is_stop, stops[count] = stop_at[np.uintp(at)] >= 0, at
+            stop_at[np.uintp(at)] = stride * count if is_stop else -1
+            count += is_stop
+        _sum_across(columns, vectors, stops[:count], before, stride)
         event = first_event[y]
         while event >= 0:
-            piece, minus, plus = event >> 1, sides[event & ~1], sides[event | 1]
+            piece, minus, plus = event >> 1, stop_at[sides[event & ~1]], stop_at[sides[event | 1]]
             if event & 1:
                 k = piece if pieces == 1 else piece // pieces
                 kept = 0 if pieces == 1 else k
@@ -161,5 +187,7 @@ def sweep(
                     between = counts.load(before, plus + v) - counts.load(before, minus + v)
                     counts.store(at_opening, piece * vectors + v, between)
             event = next_event[event]
-        for x in range(width if y < lowest else 0):
-            columns[np.uintp(run_of[x] + slot_of_cell[cells[y, x]])] += 1
+        for stop in stops[:count]:
+            stop_at[stop] = -1
+        if y < lowest:
+            _add_row(cells[y], run_of, slot_of_cell, columns)

@@ -6,6 +6,7 @@
     particles: 210        # shared among the parts
     histogram:
       space: hsv
+      samples: 600        # pixels counted in a large part; 0 counts them all
     parts:
       layout: strips      # or grid, or custom
       count: 3

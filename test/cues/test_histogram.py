@@ -144,3 +144,11 @@ def test_the_model_moves_towards_what_it_sees_at_the_learning_rate():
     cue.cue.learn(region_of(cue.picture, other), 0.2)
     old, new = (opencv_histogram("rgb", box) / 2000 for box in (TARGET, other))
     assert cue.coefficients(np.array([other]))[0] == pytest.approx(np.sqrt((0.8 * old + 0.2 * new) * new).sum(), 1e-4)
+
+
+@pytest.mark.parametrize(("samples", "is_exact"), [(600, True), (200, False)])
+def test_only_a_box_of_four_times_the_samples_skips_pixels_and_scores_much_the_same(samples, is_exact):
+    boxes = np.add(TARGET, [(shift, shift // 2, 0, 0) for shift in range(-30, 30, 3)])
+    exact, found = Learnt(space="hue").coefficients(boxes), Learnt(space="hue", samples=samples).coefficients(boxes)
+    assert np.array_equal(exact, found) == is_exact
+    assert found == pytest.approx(exact, abs=0.08)
