@@ -14,10 +14,10 @@ from typing import Any
 from unittest import mock
 
 HOT = (
-    "sampling.sample", "template_channels._pool", "template_channels._normalise", "fourier.forward", "fourier.inverse",
+    "sampling.sample", "template_channels._pool", "template_channels._normalise", "fourier._transform",
     "maps.patterns", "colour_counts.bin_colours", "colour_layout._integrate_colours", "shape._describe",
-    "shape._compare", "template._correlate", "template._fit", "ego_motion._align", "proposals._best_places",
-    "colour_spaces.assign_cells", "sweep.sweep", "gabor.filter_rows", "gabor._add_distance",
+    "shape._compare", "template._correlate", "template._fit", "ego_motion._cost", "proposals._best_places",
+    "colour_spaces._assign_run", "sweep.sweep", "gabor.filter_rows", "gabor._add_distance",
 )
 ARITHMETIC = {
     "x86_64": r"\bv?(?:add|sub|mul|div|sqrt|min|max|fn?m(?:add|sub)\d+)p[sd]\b|\bv?p(?:add|sub|mull)[wd]\b",

@@ -32,6 +32,7 @@ class Frame:
         self.is_mono = False
         self.caveat = ""  # what its user should be told of how it was decoded
         self._convert = convert
+        self._rows: tuple[np.ndarray, int] | None = None
 
     @classmethod
     def of(cls, image: np.ndarray | Frame) -> Frame:
@@ -47,6 +48,7 @@ class Frame:
             grey = image if image.ndim == 2 else image[:, :, 0]
             code = cv2.COLOR_GRAY2BGR
             frame = cls(width, height, grey, lambda x0, y0, x1, y1: cv2.cvtColor(grey[y0:y1, x0:x1], code))
+            frame.has_separate_rows(grey, code)
             frame.is_mono = True
             return frame
         frame = cls(width, height, image[:, :, 1], lambda x0, y0, x1, y1: image[y0:y1, x0:x1])
@@ -60,6 +62,19 @@ class Frame:
         pixels = self._converted(x0, y0, x1, y1, scale)
         self.convert_seconds += perf_counter() - started
         return pixels
+
+    def has_separate_rows(self, pixels: np.ndarray, code: int) -> None:
+        """Say that cvtColor can convert any choice of these rows, which makes `rows` quick."""
+        self._rows = pixels, code
+
+    def rows(self, chosen: np.ndarray) -> np.ndarray:
+        """Some even rows as BGR."""
+        if self._rows is None:
+            return np.array([self.region(0, y, self.width, min(y + 2, self.height))[0] for y in chosen.tolist()])
+        started, (pixels, code) = perf_counter(), self._rows
+        bgr = cv2.cvtColor(pixels[chosen], code)[:, : self.width]
+        self.convert_seconds += perf_counter() - started
+        return bgr
 
     def bgr(self) -> np.ndarray:
         """The whole picture, read-only."""

@@ -22,7 +22,7 @@ from numba.extending import lower_builtin, register_jitable
 
 from colorpf_ros.base import boxes
 from colorpf_ros.compute import sources
-from colorpf_ros.compute.hints import hints_of, numba_type
+from colorpf_ros.compute.hints import StructPointer, hints_of, numba_type
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # NaN and infinity keep their meaning, because guards against them must not be optimised away.
@@ -68,7 +68,8 @@ class Kernel:
         """Compile this one alone, or fetch it from the cache."""
         with _LOADING:
             if self.compiled is None:
-                self.compiled = self._cached(numba.cfunc, self.function)
+                compiler = numba.cfunc(self.signature, cache=_has_cache_folder(self.function), **_OPTIONS)
+                self.compiled = compiler(self.function)
                 self._address.value = self.compiled.address
 
     def address(self) -> int:
@@ -89,14 +90,16 @@ class Kernel:
     @functools.cached_property
     def _entry(self) -> Any:
         self.address()
-        names = ", ".join(inspect.signature(self.function).parameters)
+        # numba takes microseconds to find the type of an object, so a struct goes in as its address.
+        kinds = dict(zip(inspect.signature(self.function).parameters, self.signature.args, strict=True))
+        structs = {name for name, kind in kinds.items() if isinstance(kind, StructPointer)}
+        names, values = ", ".join(kinds), ", ".join(name + ".address" * (name in structs) for name in kinds)
         scope: dict[str, Any] = {"__name__": __name__, "called_kernel": self}
         exec(compile(f"def enter({names}): return called_kernel({names})", __file__, "exec"), scope)
         scope["enter"].__qualname__ = f"{self.name}_{sources.edition(self.function.__module__)}"
-        return self._cached(functools.partial(numba.njit, nogil=True, no_cfunc_wrapper=True), scope["enter"])
-
-    def _cached(self, compiler: Any, function: Any) -> Any:
-        return compiler(self.signature, cache=_has_cache_folder(function), **_OPTIONS)(function)
+        signature = tuple(types.uintp if name in structs else kind for name, kind in kinds.items())
+        options = {"nogil": True, "no_cfunc_wrapper": True, "cache": _has_cache_folder(scope["enter"]), **_OPTIONS}
+        return eval(f"lambda {names}: enter({values})", {"enter": numba.njit([signature], **options)(scope["enter"])})
 
 
 def kernel(function: Function) -> Function:

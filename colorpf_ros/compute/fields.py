@@ -1,5 +1,6 @@
 """The kinds of field in a struct. Each lies at an offset, where Python and compiled code both read and write it."""
 
+import functools
 import math
 import struct
 from collections.abc import Iterator
@@ -67,7 +68,7 @@ class Value(Field):
         if instance is None:
             return self
         values = self._packing.unpack_from(instance.block, self.offset)
-        return self._nest(iter(values))
+        return values[0] if self._nest is next else self._nest(iter(values))
 
     def __set__(self, instance: Any, value: Any) -> None:
         self._packing.pack_into(instance.block, self.offset, *_leaves(value))
@@ -112,8 +113,7 @@ class Borrowed(Field):
     """An array of any size, which lies elsewhere and is kept alive as a Reference is."""
 
     def __set__(self, instance: Any, value: Any) -> None:
-        array: Array = get_args(self.hint)[1]
-        if value.dtype != array.dtype or value.ndim != self.type.ndim or not value.flags.c_contiguous:
+        if value.dtype != self._dtype or value.ndim != self.type.ndim or not value.flags.c_contiguous:
             raise TypeError(f"{self.name} must be an {self.type}")
         self._point(instance, value)
         vars(instance)[self.name] = value
@@ -122,11 +122,17 @@ class Borrowed(Field):
         data, *shape = (builder.load(builder.bitcast(at, _INTEGER.as_pointer())) for at in self._words(builder, base))
         return array_at(context, builder, self.type, builder.inttoptr(data, cgutils.voidptr_t), shape)
 
+    @functools.cached_property
+    def _dtype(self) -> np.dtype:
+        array: Array = get_args(self.hint)[1]
+        return array.dtype
+
     def _point(self, instance: Any, array: np.ndarray) -> None:
-        struct.pack_into(f"={1 + array.ndim}q", instance.block, self.offset, array.ctypes.data, *array.shape)
+        self._packing.pack_into(instance.block, self.offset, array.ctypes.data, *array.shape)
 
     def _size(self) -> int:
-        return WORD * (1 + self.type.ndim)
+        self._packing = struct.Struct(f"={1 + self.type.ndim}q")
+        return self._packing.size
 
 
 class References(Borrowed):

@@ -136,25 +136,28 @@ def store_at(typing: Any, array: Any, element: Any, value: Any) -> Any:
 @intrinsic
 def transpose(typing: Any, source: Any, first: Any, target: Any, to: Any) -> Any:
     """Of 16 vectors from `first` on, lane k becomes vector `to + k` of `target`."""
-    quad = ir.VectorType(ir.FloatType(), 4)
+    half = ir.VectorType(ir.FloatType(), 8)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def place(array: int, vector: Any, lane: int) -> Any:
-            element = builder.add(builder.mul(vector, vector.type(WIDTH)), vector.type(lane))
-            return pointer(context, builder, signature.args[array], args[array], element, quad)
+        def place(array: int, vector: int, lane: int) -> Any:
+            number = args[1].type
+            element = builder.add(builder.mul(args[array + 1], number(WIDTH)), number(vector * WIDTH + lane))
+            return pointer(context, builder, signature.args[array], args[array], element, half)
 
         def mix(a: Any, b: Any, *order: int) -> Any:
-            return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, 4), order))
+            return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, 8), order))
 
-        number = args[1].type
-        for row, column in itertools.product(range(0, WIDTH, 4), repeat=2):
-            rows = (builder.add(args[1], number(row + k)) for k in range(4))
-            a, b, c, d = (builder.load(place(0, each, column), align=4) for each in rows)
-            for k, pairs in (0, (0, 4, 1, 5)), (2, (2, 6, 3, 7)):
-                upper, lower = mix(a, b, *pairs), mix(c, d, *pairs)
-                for lane, halves in (column + k, (0, 1, 4, 5)), (column + k + 1, (2, 3, 6, 7)):
-                    to = place(2, builder.add(args[3], number(lane)), row)
-                    builder.store(mix(upper, lower, *halves), to, align=4)
+        def in_both_fours(a: Any, b: Any, *order: int) -> Any:
+            return mix(a, b, *order, *(lane + 4 for lane in order))
+
+        for row, column in itertools.product((0, 8), repeat=2):
+            rows = [builder.load(place(0, row + k, column), align=4) for k in range(8)]
+            for lane, fours in (column, (0, 1, 2, 3, 8, 9, 10, 11)), (column + 4, (4, 5, 6, 7, 12, 13, 14, 15)):
+                a, b, c, d = (mix(rows[k], rows[k + 4], *fours) for k in range(4))
+                for k, pairs in (0, (0, 8, 1, 9)), (2, (2, 10, 3, 11)):
+                    upper, lower = in_both_fours(a, b, *pairs), in_both_fours(c, d, *pairs)
+                    builder.store(in_both_fours(upper, lower, 0, 1, 8, 9), place(2, lane + k, row), align=4)
+                    builder.store(in_both_fours(upper, lower, 2, 3, 10, 11), place(2, lane + k + 1, row), align=4)
         return context.get_dummy_value()
 
     kinds = source, types.intp, target, types.intp
@@ -212,6 +215,40 @@ def sqrt(typing: Any, value: Any) -> Any:
 @intrinsic
 def absolute(typing: Any, value: Any) -> Any:
     return LANES(value), _builtin("fabs")
+
+
+@intrinsic
+def running_total(typing: Any, value: Any) -> Any:
+    """In each lane, the sum of that lane and all before it."""
+
+    def build(builder: Any, vector: Any) -> Any:
+        # Within fours first, as moving lanes further than that is slower on x86.
+        orders = [[k - step if k % 4 >= step else WIDTH for k in range(WIDTH)] for step in (1, 2)]
+        orders += [[k - k % step - 1 if k & step else WIDTH for k in range(WIDTH)] for step in (4, 8)]
+        for order in orders:
+            mask = ir.Constant(ir.VectorType(_INDEX, WIDTH), order)
+            vector = builder.fadd(vector, builder.shuffle_vector(vector, ir.Constant(_VECTOR, None), mask))
+        return vector
+
+    return LANES(value), _lanewise(build)
+
+
+@intrinsic
+def first(typing: Any, value: Any) -> Any:
+    return types.float32(value), _lanewise(lambda builder, vector: builder.extract_element(vector, _INDEX(0)))
+
+
+@intrinsic
+def last(typing: Any, value: Any) -> Any:
+    """The last lane, in every lane."""
+    return LANES(value), _lanewise(lambda builder, vector: _shuffle(builder, vector, [WIDTH - 1] * WIDTH))
+
+
+@intrinsic
+def whole(typing: Any, value: Any) -> Any:
+    """Rounded towards zero."""
+    words = ir.VectorType(_INDEX, WIDTH)
+    return LANES(value), _lanewise(lambda builder, vector: builder.sitofp(builder.fptosi(vector, words), _VECTOR))
 
 
 def _across(combine: Callable[..., Any]) -> Callable[..., Any]:

@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr
 from numba.extending import (
-    NativeValue,
     intrinsic,
     lower_builtin,
     lower_cast,
@@ -24,18 +24,17 @@ from numba.extending import (
     models,
     register_model,
     typeof_impl,
-    unbox,
 )
 
 from colorpf_ros.compute.compiled import Function, Kernel, helper, kernel
 from colorpf_ros.compute.fields import CACHE_LINE, WORD, Field, field_for
-from colorpf_ros.compute.hints import hints_of
+from colorpf_ros.compute.hints import StructPointer, hints_of
 
 S = TypeVar("S", bound="Struct")
 _CLASSES: dict[str, Any] = {}  # by name, as a cached kernel holds its types
 
 
-class _Pointer(types.Type):
+class _Pointer(StructPointer):
     def can_convert_to(self, typing: Any, other: Any) -> Any:
         is_base = isinstance(other, _Pointer) and issubclass(_CLASSES[self.name], _CLASSES[other.name])
         return Conversion.safe if is_base else None
@@ -117,18 +116,10 @@ def local(typing: Any, struct_class: Any) -> Any:
 
 register_model(_Pointer)(models.OpaqueModel)
 register_model(_Class)(models.OpaqueModel)
-typeof_impl.register(Struct)(lambda value, context: value.pointer_type)
 typeof_impl.register(_Layout)(lambda value, context: _Class(f"class {value.pointer_type.name}"))
 lower_cast(_Pointer, _Pointer)(lambda context, builder, source, target, value: value)
+lower_cast(types.uintp, _Pointer)(lambda context, builder, _, target, value: builder.inttoptr(value, cgutils.voidptr_t))
 lower_builtin(operator.is_, _Pointer, _Pointer)(lambda context, builder, _, args: builder.icmp_unsigned("==", *args))
-
-
-@unbox(_Pointer)
-def _unbox(kind: Any, instance: Any, unboxing: Any) -> Any:
-    address = unboxing.pyapi.object_getattr_string(instance, "address")
-    pointer = unboxing.pyapi.long_as_voidptr(address)
-    unboxing.pyapi.decref(address)
-    return NativeValue(pointer)
 
 
 def _member(kind: Any, name: str) -> Any:

@@ -42,6 +42,7 @@ class Board(Struct):
     wanted: int  # helpers that could have been used
     started: int
     _is_posted: bool
+    _helping: int  # the most in this frame
     _job: int
     _arguments: int
     _counters: Annotated[np.ndarray, Array(np.int64, 8)]
@@ -64,6 +65,7 @@ class Board(Struct):
                 native.call(job, arguments, index)
             return
         self._is_posted, self._job, self._arguments, self.wanted = True, job, arguments, max(self.wanted, helpers)
+        self._helping = max(self._helping, helpers)
         counters[_DONE], counters[_FRONT], counters[_BACK] = 0, 0, count - 1
         atomic_swap(counters, _IN_FRAME, 0, 1)
         atomic_add(counters, _LEFT, count)
@@ -94,6 +96,13 @@ class Board(Struct):
     def dismiss(self) -> None:
         self._counters[_ENDING] = 1
         self.wake(self.started)
+
+    def begin_frame(self) -> None:
+        """Wake the helpers that the last frame used, so that they are up by the first job."""
+        if self._helping:
+            atomic_swap(self._counters, _IN_FRAME, 0, 1)
+            self.wake(self._helping)
+        self._helping = 0
 
     def end_frame(self) -> None:
         atomic_swap(self._counters, _IN_FRAME, 1, 0)

@@ -27,7 +27,7 @@ _ITERATIONS = 2
 _PEAKS = 3
 # The wanted response peaks at the middle cell. Its spectrum is real, being symmetric.
 _BELL = np.fft.fft(np.exp(-0.5 * ((np.arange(SIDE) - HALF) / _PEAK_WIDTH) ** 2)).real
-_LABEL = np.outer(_BELL[: HALF + 1], _BELL[fourier.REVERSED]).astype(np.float32).ravel()
+_LABEL = np.outer(_BELL[: HALF + 1], _BELL).astype(np.float32).ravel()
 
 
 class TemplateCue(Cue):

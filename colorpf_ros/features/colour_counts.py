@@ -56,11 +56,14 @@ def add_surround(bins: Bins, half_w: float, half_h: float, mass: float, counts: 
     middle = WINDOW // 2
     outer_w, outer_h = min(int(half_w + 1), middle - 1), min(int(half_h + 1), middle - 1)
     share = np.float32(2 * mass / (WINDOW**2 - 4 * outer_w * outer_h))
-    for y in range(WINDOW):
-        beside = middle - outer_h <= y < middle + outer_h
-        for x in range(y & 1, WINDOW, 2):
-            if not (beside and middle - outer_w <= x < middle + outer_w):
-                counts[bins[y, x]] += share
+    for y in range(middle):  # a sample from each quarter in turn, as adding to one bin twice running must wait
+        top, bottom = bins[y], bins[WINDOW - 1 - y]
+        for x in range(y & 1, middle - outer_w if y >= middle - outer_h else middle, 2):
+            left, right = np.uintp(x), np.uintp(WINDOW - 1 - x)
+            counts[top[left]] += share
+            counts[bottom[right]] += share
+            counts[top[right]] += share
+            counts[bottom[left]] += share
 
 
 @kernel

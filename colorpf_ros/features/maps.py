@@ -14,16 +14,17 @@ _RING = 0.25  # in target sizes
 
 
 @helper
-def _cell(position: float, last: int) -> tuple[int, float]:
+def _cell(position: float, last: int) -> tuple[int, np.float32]:
     """The sample before a position in 0..last, and the way from it to the next."""
     position = min(max(position, 0.0), last - 1e-6)
     index = int(position)
-    return index, position - index
+    return index & 0x7FFFFFFF, np.float32(position - index)  # the mask spares each look-up a test for a negative index
 
 
 @helper
-def _spline(a: float, b: float, c: float, d: float, t: float) -> float:
-    return b + 0.5 * t * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
+def _spline(a: np.float32, b: np.float32, c: np.float32, d: np.float32, t: np.float32) -> np.float32:
+    cubed = np.float32(3) * (b - c) + d - a
+    return b + np.float32(0.5) * t * (c - a + t * (a + c - b - b - cubed + t * cubed))
 
 
 @helper
@@ -61,7 +62,7 @@ def lanes_to(integral: np.ndarray, x: float, y: float) -> Lanes:
     """`_sum_to` for an integral image of shape (rows + 1, columns + 1, 16)."""
     column, t = _cell(x, integral.shape[1] - 1)
     row, u = _cell(y, integral.shape[0] - 1)
-    return _lanes_between(integral, row, column, np.float32(t), np.float32(u))
+    return _lanes_between(integral, row, column, t, u)
 
 
 @helper
@@ -80,18 +81,16 @@ def integrate(values: Floats2, integral: Floats2) -> None:
     rows, columns = values.shape
     for x in upto(columns + 1):
         integral[0, x] = 0
-    for top in range(0, rows, 4):  # four running sums at once, as each addition waits for the one before
-        y1, y2, y3 = min(top + 1, rows - 1), min(top + 2, rows - 1), min(top + 3, rows - 1)
-        a = b = c = d = np.float32(0)
-        integral[top + 1, 0] = integral[y1 + 1, 0] = integral[y2 + 1, 0] = integral[y3 + 1, 0] = 0
-        for x in upto(columns):
-            a, b, c, d = a + values[top, x], b + values[y1, x], c + values[y2, x], d + values[y3, x]
-            integral[top + 1, x + 1], integral[y1 + 1, x + 1] = a, b
-            integral[y2 + 1, x + 1], integral[y3 + 1, x + 1] = c, d
-    for y in range(1, rows):
-        above, row = integral[y], integral[y + 1]
-        for x in upto(columns + 1):
-            row[x] += above[x]
+    for y in range(rows):
+        before, whole, integral[y + 1, 0] = lanes.splat(0), columns - columns % lanes.WIDTH, 0
+        for x in range(0, whole, lanes.WIDTH):
+            sums, above = lanes.running_total(lanes.load_from(values, y * columns + x)), y * (columns + 1) + x + 1
+            lanes.store_at(integral, above + columns + 1, sums + before + lanes.load_from(integral, above))
+            before += lanes.last(sums)
+        running = integral[y + 1, whole] - integral[y, whole]
+        for x in range(whole, columns):
+            running += values[y, x]
+            integral[y + 1, x + 1] = integral[y, x + 1] + running
 
 
 @kernel
@@ -127,7 +126,7 @@ def patterns(integral: Floats3, grid: Grid, boxes: Boxes, floor: float, found: F
         for row in range(side + 1):
             start, way = _cell(y + row * h, integral.shape[0] - 1)
             for column in range(side + 1):
-                corner = _lanes_between(integral, start, np.intp(starts[column]), ways[column], np.float32(way))
+                corner = _lanes_between(integral, start, np.intp(starts[column]), ways[column], way)
                 lanes.store(corners, row * (side + 1) + column, corner)
         sums = squares = lanes.splat(0)
         for row in range(side):

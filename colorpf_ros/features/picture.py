@@ -67,13 +67,13 @@ class Picture(Struct):
         height, width = -(-frame.height // scale), -(-frame.width // scale)
         if self._canvas.shape[:2] != (height, width):
             self._canvas = np.empty((height, width, 3), np.uint8)
+            self._light_rows = light_row(np.arange(LIGHT_ROWS), LIGHT_ROWS, height)
             self._is_ready = np.empty((height // _TILE + 1, width // _TILE + 1), np.uint8)
         self.pixels, self._errand = self._canvas, id(self._converter)
         self._is_ready.fill(0)
         self.overview = self._canvas if frame.overview is None else frame.overview
-        for index in range(LIGHT_ROWS if frame.overview is None else 0):
-            y = light_row(index, LIGHT_ROWS, height)
-            self._canvas[y] = frame.region(0, y, width, min(y + 2, height))[0]
+        if frame.overview is None:
+            self._canvas[self._light_rows] = frame.rows(self._light_rows)
 
     def rows_of_light(self, count: int) -> np.ndarray:
         """All of the picture at some size, in which the `count` rows that `light_row` names are ready."""

@@ -1,7 +1,7 @@
 """Resamples a region of a picture, upright or turned."""
 
 import math
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from colorpf_ros.filter.pose import Pose, in_picture
 
 Flags = Annotated[np.ndarray, Array(np.uint8, None, None)]
 _WIDE = 2.0  # pixels a sample, beyond which the four pixels are spread out against aliasing
+_AHEAD = 3  # rows of samples whose pixels are asked for early, as a new frame is not in the cache
+_COUNTING = lanes.constant(range(lanes.WIDTH))
 
 
 class Grid(NamedTuple):
@@ -69,11 +71,11 @@ def sample_mask(picture: Picture, view: Pose, grid: Grid, moving: Flags) -> None
 
 
 @helper
-def _taps(at: Any, gap: Any, is_wide: bool, last: Any) -> tuple[np.int32, np.int32, np.floating]:
+def _taps(at: Lanes, gap: float, is_wide: bool, last: float) -> tuple[Lanes, Lanes, Lanes]:
     """Two places from 0 to `last` that are `gap` apart, and the weight of the later pixel in a blend."""
-    first = np.int32(min(max(at, np.float32(0)), last))
-    share = np.float32(0.5) if is_wide else min(max(at - np.float32(first), np.float32(0)), np.float32(1))
-    return first, np.int32(min(max(at + gap, np.float32(0)), last)), share
+    first = lanes.whole(lanes.minimum(lanes.maximum(at, 0), last))
+    share = lanes.splat(0.5) if is_wide else lanes.minimum(lanes.maximum(at - first, 0), 1)
+    return first, lanes.minimum(lanes.maximum(at + gap, 0), last), share
 
 
 @helper
@@ -100,31 +102,36 @@ def sample(picture: Picture, view: Pose, region: Box, planes: Floats3) -> None:
     along_x, along_y = np.float32(cos * step_x), np.float32(sin * step_x)
     last_x, last_y, stride = np.float32(width - 2), np.float32(height - 2), np.int32(3 * width)
     room = max(columns, lanes.WIDTH)
+    ahead = int(np.rint(_AHEAD * cos * step_y)) * stride - 3 * int(_AHEAD * sin * step_y)
+    blocks = (room + lanes.WIDTH - 1) // lanes.WIDTH
     starts, shares = scratch((2, room), np.uint32), scratch((2, room), np.float32)
     pairs, short = scratch((2, room), np.int64), scratch((3, 1, room), np.float32)
     for y in range(rows):
         start_x = np.float32(left + (along_x - 1 - skew + is_wide) / 2 - sin * step_y * (y + 0.5))
         start_y = np.float32(top + (along_y - 1 - drop + is_high) / 2 + cos * step_y * (y + 0.5))
-        upper, lower = 0, 0
-        if sin or y == 0:
-            for x in upto(room):
-                x0, x1, shares[0, x] = _taps(start_x + np.float32(np.int32(x)) * along_x, skew, is_wide, last_x)
-                y0, y1, shares[1, x] = _taps(start_y + np.float32(np.int32(x)) * along_y, drop, is_high, last_y)
-                starts[0, x], starts[1, x] = 3 * x0 + y0 * stride * (sin != 0), 3 * x1 + y1 * stride * (sin != 0)
-        if not sin:
-            y0, y1, share = _taps(start_y, drop, is_high, last_y)
-            upper, lower = y0 * stride, y1 * stride
-            for x in upto(room):
-                shares[1, x] = share
+        for block in range(blocks if sin or y == 0 else 0):  # upright rows all have the same columns
+            x = min(block * lanes.WIDTH, room - lanes.WIDTH)
+            places = lanes.load(_COUNTING, 0) + x
+            x0, x1, across = _taps(places * along_x + start_x, skew, is_wide, last_x)
+            y0, y1, down = _taps(places * along_y + start_y, drop, is_high, last_y)
+            pixel_pairs.store_places(starts, x, x0, y0, stride * (sin != 0))
+            pixel_pairs.store_places(starts, room + x, x1, y1, stride * (sin != 0))
+            lanes.store_at(shares, x, across)
+            lanes.store_at(shares, room + x, down)
+        y0, y1, level = _taps(lanes.splat(start_y), drop, is_high, last_y)
+        upper, lower = (0, 0) if sin else (int(lanes.first(y0)) * stride, int(lanes.first(y1)) * stride)
         for x in upto(room):
             pairs[0, x] = pixel_pairs.load(pixels, upper + np.intp(starts[0, x]))
             # The two spare bytes are taken from before a lower pair, as the picture may end after it.
-            pairs[1, x] = pixel_pairs.load(pixels, lower + stride - 2 + np.intp(starts[1, x])) >> 16
-        for block in range((room + lanes.WIDTH - 1) // lanes.WIDTH):
+            pairs[1, x] = pixel_pairs.load(pixels, lower + stride - 2 + np.intp(starts[1, x]))
+        for block in range(blocks):
             x = min(block * lanes.WIDTH, room - lanes.WIDTH)
-            across, down = lanes.load_from(shares, x), lanes.load_from(shares, room + x)
-            b0, g0, r0, b1, g1, r1 = pixel_pairs.channels(pairs, x)
-            b2, g2, r2, b3, g3, r3 = pixel_pairs.channels(pairs, room + x)
+            across, down = lanes.load_from(shares, x), lanes.load_from(shares, room + x) if sin else level
+            for at in range(x, x + lanes.WIDTH, 8):
+                lanes.prefetch(pixels, upper + ahead + np.intp(starts[0, at]))
+                lanes.prefetch(pixels, lower + ahead + stride + np.intp(starts[1, at]))
+            b0, g0, r0, b1, g1, r1, _, _ = pixel_pairs.channels(pairs, x)
+            _, _, b2, g2, r2, b3, g3, r3 = pixel_pairs.channels(pairs, room + x)
             blues, greens = _blend(b0, b1, b2, b3, across, down, blue), _blend(g0, g1, g2, g3, across, down, green)
             reds = _blend(r0, r1, r2, r3, across, down, red)
             if columns == room:

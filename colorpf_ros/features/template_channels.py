@@ -23,6 +23,7 @@ _STRIPS = WINDOW // lanes.WIDTH
 _TABLE = direction_table(2 * _ORIENTATIONS)
 _HUE_AXES = np.array([f(np.arange(_HUES) * 2 * np.pi / _HUES) for f in (np.cos, np.sin)], np.float32)
 _AXES = np.hstack([_TABLE[:2, :_FIRST_HUE], _HUE_AXES])
+_TENT = 9  # the sum of the weights that pool a cell, each way
 _BAND = 8  # rows of cells that are pooled together, and fit the nearest cache
 _BAND_ROWS = CELL * _BAND + 2
 _IS_GRADIENT = lanes.constant([1] * _ORIENTATIONS)
@@ -48,11 +49,19 @@ def _tent(a: Lanes, b: Lanes, c: Lanes, d: Lanes, e: Lanes) -> Lanes:
 @helper
 def _vote(strip: np.ndarray, y: int, channel: int, cos: float, sin: float) -> Lanes:
     if channel < _ORIENTATIONS:
-        along = lanes.absolute(lanes.load(strip, 9 * y) * cos + lanes.load(strip, 9 * y + 1) * sin)
-        return lanes.maximum(along - lanes.load(strip, 9 * y + 2), 0)
-    if channel < _FIRST_HUE:
-        return lanes.load(strip, 9 * y + channel - _ORIENTATIONS + 3)
-    return lanes.maximum(lanes.load(strip, 9 * y + 7) * cos + lanes.load(strip, 9 * y + 8) * sin, 0)
+        along = lanes.absolute(lanes.load(strip, 7 * y) * cos + lanes.load(strip, 7 * y + 1) * sin)
+        return lanes.maximum(along - lanes.load(strip, 7 * y + 2), 0)
+    return lanes.load(strip, 7 * y + channel - _ORIENTATIONS + 3)
+
+
+@helper
+def _add_hues(pooled: np.ndarray, cell: int) -> None:
+    at = cell * _CHANNELS + _ORIENTATIONS
+    grey, u, v = lanes.load(pooled, at), lanes.load(pooled, at + 1), lanes.load(pooled, at + 2)
+    gain = lanes.splat(_TENT) / (lanes.sqrt(u * u + v * v) + grey * 0.15 + 0.02 * _TENT)  # so that shade keeps a hue
+    u, v = u * gain, v * gain
+    for channel in range(_FIRST_HUE, _CHANNELS):
+        lanes.store(pooled, cell * _CHANNELS + channel, lanes.maximum(u * _AXES[0, channel] + v * _AXES[1, channel], 0))
 
 
 @kernel
@@ -61,7 +70,7 @@ def _pool(planes: Floats3, colour_map: Floats2, cells: Floats3) -> None:
     stride = WINDOW + 2
     brightness = scratch((stride, stride), np.float32)
     fill_brightness(planes, brightness)
-    strip, pooled = scratch((9 * _BAND_ROWS, 16), np.float32), scratch((_BAND * _CHANNELS, 16), np.float32)
+    strip, pooled = scratch((7 * _BAND_ROWS, 16), np.float32), scratch((_BAND * _CHANNELS, 16), np.float32)
     lines = scratch((_BAND * WINDOW, 16), np.float32)
     for top in range(0, SIDE, _BAND):
         for column in range(_STRIPS):
@@ -71,19 +80,14 @@ def _pool(planes: Floats3, colour_map: Floats2, cells: Floats3) -> None:
                 dx = lanes.load_from(brightness, middle + 1) - lanes.load_from(brightness, middle - 1)
                 dy = lanes.load_from(brightness, middle + stride) - lanes.load_from(brightness, middle - stride)
                 grey, plane = lanes.load_from(brightness, middle), WINDOW * _STRIPS
-                u = lanes.load(planes, 2 * plane + at) - lanes.load(planes, plane + at)
-                v = lanes.load(planes, at) - grey
-                gain = lanes.splat(1) / (lanes.sqrt(u * u + v * v) + grey * 0.15 + 0.02)  # so that shade keeps a hue
-                lanes.store(strip, 9 * row, dx)
-                lanes.store(strip, 9 * row + 1, dy)
-                lanes.store(strip, 9 * row + 2, lanes.sqrt(dx * dx + dy * dy) * _TABLE[2, 0])
-                lanes.store(strip, 9 * row + 3, grey)
-                lanes.store(strip, 9 * row + 4, u)
-                lanes.store(strip, 9 * row + 5, v)
-                lanes.store(strip, 9 * row + 6, lanes.load(colour_map, at))
-                lanes.store(strip, 9 * row + 7, u * gain)
-                lanes.store(strip, 9 * row + 8, v * gain)
-            for channel in range(_CHANNELS):
+                lanes.store(strip, 7 * row, dx)
+                lanes.store(strip, 7 * row + 1, dy)
+                lanes.store(strip, 7 * row + 2, lanes.sqrt(dx * dx + dy * dy) * _TABLE[2, 0])
+                lanes.store(strip, 7 * row + 3, grey)
+                lanes.store(strip, 7 * row + 4, lanes.load(planes, 2 * plane + at) - lanes.load(planes, plane + at))
+                lanes.store(strip, 7 * row + 5, lanes.load(planes, at) - grey)
+                lanes.store(strip, 7 * row + 6, lanes.load(colour_map, at))
+            for channel in range(_FIRST_HUE):
                 cos, sin = _AXES[0, channel], _AXES[1, channel]
                 above, a = _vote(strip, 0, channel, cos, sin), _vote(strip, 1, channel, cos, sin)
                 for cell in range(_BAND):
@@ -92,12 +96,13 @@ def _pool(planes: Floats3, colour_map: Floats2, cells: Floats3) -> None:
                     lanes.store(pooled, cell * _CHANNELS + channel, _tent(above, a, b, c, below))
                     above, a = c, below
             for cell in range(_BAND):
+                _add_hues(pooled, cell)
                 lanes.transpose(pooled, cell * _CHANNELS, lines, cell * WINDOW + 16 * column)
         for cell in range(_BAND * SIDE):
             at, x = CELL * cell, cell % SIDE
             before, after = lanes.load(lines, at - (x > 0)), lanes.load(lines, at + 2 + (x < SIDE - 1))
             a, b, c = lanes.load(lines, at), lanes.load(lines, at + 1), lanes.load(lines, at + 2)
-            lanes.store(cells, top * SIDE + cell, _tent(before, a, b, c, after) * (1 / 9**2))
+            lanes.store(cells, top * SIDE + cell, _tent(before, a, b, c, after) * (1 / _TENT**2))
 
 
 @kernel

@@ -151,7 +151,10 @@ def _packed(pixels: np.ndarray, code: int | None) -> Frame:
             region = np.ascontiguousarray(region)
         return region if code is None else cv2.cvtColor(region, code)
 
-    return Frame(width, height, pixels[..., min(1, channels - 1)], convert)
+    frame = Frame(width, height, pixels[..., min(1, channels - 1)], convert)
+    if code is not None:
+        frame.has_separate_rows(pixels, code)
+    return frame
 
 
 def _bayer(mosaic: np.ndarray, code: int) -> Frame:
@@ -179,7 +182,9 @@ def _yuv422(raw: _Raw, luma_byte: int, code: int) -> Frame:
     def convert(x0: int, y0: int, x1: int, y1: int) -> np.ndarray:
         return cv2.cvtColor(pixels[y0:y1, x0 : _even(x1)], code)[:, : x1 - x0]
 
-    return Frame(raw.width, raw.height, pixels[:, : raw.width, luma_byte], convert)
+    frame = Frame(raw.width, raw.height, pixels[:, : raw.width, luma_byte], convert)
+    frame.has_separate_rows(pixels, code)
+    return frame
 
 
 def _luma_step(raw: _Raw, bytes_a_pixel: float) -> int:

@@ -14,6 +14,7 @@ _NOTED, _HELD = 0.55, 0.45  # the confidence that makes something a distractor, 
 _MARGIN = 0.15  # by which a candidate must beat the distractor whose ground it is on
 _TWIN = 0.85  # a distractor this good cannot be told from the target at all
 _REACH = 3.0  # in target sizes; a farther one is not followed
+_CLOSE, _LOOK_EVERY = 1.0, 3  # in target sizes, and frames
 _PATIENCE = 10  # frames that a followed one may go unseen
 _MERGED = 0.25  # the overlap with the target at which neither can be told from the other, and it coasts
 _VELOCITY_GAIN = 0.25
@@ -35,6 +36,11 @@ class Distractor(Struct):
         # One that leaves the picture is likeliest to come back where it went.
         self.box = boxes.moved_within(self.box, self.velocity, width, height)
         self.unseen_for += 1
+
+    def is_due(self, target: Box) -> bool:
+        """For a look. One whose speed is known, and that is not close, can coast between looks."""
+        is_close = boxes.distance(self.box, target) < _CLOSE * boxes.size(target)
+        return self.unseen_for % (1 if is_close or not self.sightings else _LOOK_EVERY) == 0
 
     @kernel
     def sight(self, box: Box, confidence: float, target: Box) -> None:

@@ -14,6 +14,7 @@ Brightness = Annotated[np.ndarray, Array(np.uint8, None, None, read_only=True, s
 _REACH = 8  # in thumbnail pixels: a tenth of the picture's width
 _COLUMNS, _ROWS = 64 + 2 * _REACH, 44 + 2 * _REACH
 _CONVINCING = 0.7  # the best shift's cost must be under this share of the mean cost, or the scene has changed
+_USUAL_REACH, _OBVIOUS = 2, 0.6  # a shift this small, with this share of its neighbours' cost, ends the search
 _MOST_GAP = np.full(lanes.WIDTH, 60, np.uint16)  # so that things that move by themselves count for little
 _STILL = 0.15  # in thumbnail pixels
 _SMOOTHING = 0.3
@@ -79,26 +80,37 @@ def _between(before: float, at: float, after: float) -> float:
 
 
 @kernel
+def _cost(previous: Bins, current: Bins, dx: int, dy: int) -> float:
+    cost, cap = counts.zero(), counts.load(_MOST_GAP, 0)
+    for y in range(0, _ROWS - 2 * _REACH, 3):
+        for x in range(0, _COLUMNS - 2 * _REACH, lanes.WIDTH):
+            new = counts.load_from(current, (y + _REACH + dy) * _COLUMNS + x + _REACH + dx)
+            old = counts.load_from(previous, (y + _REACH) * _COLUMNS + x + _REACH)
+            cost = cost + counts.capped_gap(new, old, cap)
+    return lanes.total(counts.as_lanes(cost))
+
+
+@kernel
+def _cheapest(previous: Bins, current: Bins, reach: int) -> tuple[int, int, float, float]:
+    """The best shift within reach, its cost, and the mean cost."""
+    best_x, best_y, best, total = 0, 0, np.inf, 0.0
+    for dy in range(-reach, reach + 1):
+        for dx in range(-reach, reach + 1):
+            cost = _cost(previous, current, dx, dy)
+            total += cost
+            if cost < best:
+                best_x, best_y, best = dx, dy, cost
+    return best_x, best_y, best, total / (2 * reach + 1) ** 2
+
+
+@kernel
 def _align(previous: Bins, current: Bins) -> tuple[float, float]:
-    side = 2 * _REACH + 1
-    costs = scratch((side, side), np.float32)
-    best_x = best_y = _REACH
-    best, mean = np.inf, 0.0
-    for dy in range(side):
-        for dx in range(side):
-            cost, cap = counts.zero(), counts.load(_MOST_GAP, 0)
-            for y in range(0, _ROWS - 2 * _REACH, 3):
-                for x in range(0, _COLUMNS - 2 * _REACH, lanes.WIDTH):
-                    new = counts.load_from(current, (y + dy) * _COLUMNS + x + dx)
-                    old = counts.load_from(previous, (y + _REACH) * _COLUMNS + x + _REACH)
-                    cost = cost + counts.capped_gap(new, old, cap)
-            costs[dy, dx] = lanes.total(counts.as_lanes(cost))
-            mean += costs[dy, dx] / side**2
-            if costs[dy, dx] < best:
-                best, best_x, best_y = costs[dy, dx], dx, dy
-    if best >= _CONVINCING * mean or min(best_x, best_y) == 0 or max(best_x, best_y) == side - 1:
+    x, y, best, mean = _cheapest(previous, current, _USUAL_REACH)
+    if best >= _OBVIOUS * mean or max(abs(x), abs(y)) == _USUAL_REACH:
+        x, y, best, mean = _cheapest(previous, current, _REACH)
+    if best >= _CONVINCING * mean or max(abs(x), abs(y)) == _REACH:
         return np.nan, np.nan
-    across = best_x - _REACH + _between(costs[best_y, best_x - 1], best, costs[best_y, best_x + 1])
-    down = best_y - _REACH + _between(costs[best_y - 1, best_x], best, costs[best_y + 1, best_x])
+    across = x + _between(_cost(previous, current, x - 1, y), best, _cost(previous, current, x + 1, y))
+    down = y + _between(_cost(previous, current, x, y - 1), best, _cost(previous, current, x, y + 1))
     # A still camera must give exactly no motion, or remembered places would creep.
     return (across if abs(across) > _STILL else 0.0), (down if abs(down) > _STILL else 0.0)

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
+from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array, Doubles, Doubles2
 from colorpf_ros.compute.loops import upto
@@ -100,8 +101,10 @@ def _summarise(picture: Picture, rows: int, levels: Doubles2, thumbnail: Doubles
     colour = np.int64(0)
     for y in range(rows):
         row, band = pixels[3 * width * light_row(y, rows, height) :], y * _THUMBNAIL // rows
+        ahead = pixels[3 * width * light_row(min(y + 1, rows - 1), rows, height) :]
         for sample in range(_SAMPLES_A_ROW):
             blue = green = red = np.int64(0)
+            lanes.prefetch(ahead, columns[3 * sample])
             for index in range(3 * sample, 3 * sample + 3):
                 x = columns[index]
                 b, g, r = np.int64(row[np.uintp(x)]), np.int64(row[np.uintp(x + 1)]), np.int64(row[np.uintp(x + 2)])

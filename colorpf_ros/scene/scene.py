@@ -34,6 +34,7 @@ class Scene(Struct):
     @kernel
     def _measure(self, brightness: Brightness, steps: float, period: float) -> bool:
         picture, tuning = self.picture, self._tuning
+        picture.board.begin_frame()
         self.stopwatch.start()
         self.steps, self.period, self.shift, picture.gains = steps, period, STILL, UNCHANGED
         if tuning.motion.camera:

@@ -133,7 +133,7 @@ class Hypothesis(Struct):
                 self._scatter(picture, self._noise * _COOLING ** (done - 1), self._resizing if last else (0.0, 0.0))
             if count > 1:
                 messages.pool(self._nodes)
-            share(board, threads if self._tuning.histogram.weight else 1, count, _score, (self, last))
+            share(board, threads, count, _score, (self, last))
             if count > 1:
                 messages.combine(self._nodes)
             for part in self.parts:

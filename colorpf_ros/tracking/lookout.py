@@ -67,8 +67,9 @@ class Lookout(Struct):
         for each in self.distractors.slots:
             if each.is_followed:
                 each.coast(picture.width, picture.height)
-                box, confidence = self._glance(picture, Pose(each.box, expected.angle))
-                each.sight(box, confidence, expected.box)
+                if each.is_due(expected.box):
+                    box, confidence = self._glance(picture, Pose(each.box, expected.angle))
+                    each.sight(box, confidence, expected.box)
                 found.append(each.box)
 
     @kernel

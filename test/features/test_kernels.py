@@ -8,7 +8,7 @@ from colorpf_ros import Settings
 from colorpf_ros.base import boxes
 from colorpf_ros.compute import lanes
 from colorpf_ros.cues import CUES, gabor
-from colorpf_ros.features import fourier
+from colorpf_ros.features import fourier, maps
 from colorpf_ros.features.search_region import window_span
 
 
@@ -17,8 +17,7 @@ def test_the_fourier_transform_agrees_with_numpy_and_inverts():
     image, spectrum = lanes.zeros(32, 32), np.empty(fourier.SPECTRUM, np.float32)
     image[:] = values
     fourier.forward(image, spectrum)
-    order = [int(f"{k:05b}"[::-1], 2) for k in range(32)]
-    expected = np.fft.rfft2(values, axes=(0, 1))[order].transpose(1, 0, 2)
+    expected = np.fft.rfft2(values, axes=(0, 1)).transpose(1, 0, 2)
     assert np.abs(spectrum[0] + 1j * spectrum[1] - expected).max() < 1e-3
     fourier.inverse(spectrum, image)
     assert np.abs(image - values).max() < 1e-5
@@ -85,3 +84,10 @@ def test_the_shape_cue_sees_which_way_each_side_changed(w, h):
     sprite = cv2.resize(doll(), (w, h))
     scores = scores_after_learning("shape", sprite, (156 - w / 2, 120 - h / 2), (140.0, 90.0, 32.0, 60.0), candidates)
     assert np.sign(candidates[scores.argmax(), 2:] - (32, 60)).tolist() == np.sign([w - 32, h - 60]).tolist()
+
+
+@pytest.mark.parametrize("columns", [1, 15, 16, 37, 96])
+def test_an_integral_image_agrees_with_opencv_at_any_width(columns):
+    values, integral = np.random.default_rng(0).random((7, columns), np.float32), np.empty((8, columns + 1), np.float32)
+    maps.integrate(values, integral)
+    assert integral == pytest.approx(cv2.integral(values), abs=1e-3)

@@ -103,6 +103,7 @@ def test_a_region_equals_the_whole_picture_whatever_the_stride(encoding, width, 
     x1 = min(x0 + 2 * data.draw(st.integers(1, 75)), width)
     y1 = min(y0 + 2 * data.draw(st.integers(1, 45)), height)
     assert np.array_equal(frame.region(x0, y0, x1, y1), whole[y0:y1, x0:x1])
+    assert np.array_equal(frame.rows(np.array([0, y0])), whole[[0, y0]])
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
