@@ -2,7 +2,7 @@
 
     python benchmarks/soak.py [--frames 100000]
 
-Each good frame waits for its answer, so none is dropped. Takes about five minutes, on loopback. Exits 1 on a failure.
+Each good frame waits for its answer, so none is dropped. Takes about three minutes, on loopback. Exits 1 on a failure.
 """
 
 import argparse
@@ -16,10 +16,10 @@ from collections import Counter, deque
 import cv2
 import numpy as np
 from dds_client import Client, megabytes, start_node, verdict
-from geometry_msgs.msg import Point
+from geometry_msgs.msg import Point, PoseWithCovarianceStamped
 from rclpy.logging import LoggingSeverity
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import CompressedImage, Image, RegionOfInterest
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, RegionOfInterest
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
@@ -27,6 +27,7 @@ from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.demo.warmup import warm_up
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.ros.conversions import messages
+from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.runtime.dds import stay_on_loopback
 from colorpf_ros.ros.runtime.process import ros_context, run_quietly
 from colorpf_ros.settings import SPECS, Settings
@@ -35,6 +36,10 @@ SIZES = ((320, 240), (160, 120), (426, 240), (640, 480))
 FAULT_EVERY = 100  # frames
 PATIENCE = 20.0  # seconds
 MOST_GROWTH = 10.0  # MB
+OUTPUTS = {
+    "image": Image, "image/compressed": CompressedImage, "markers": MarkerArray, "camera_info": CameraInfo,
+    "pose": PoseWithCovarianceStamped, **({"detections": messages.vision.Detection2DArray} if messages.vision else {}),
+}
 
 
 class Soak:
@@ -47,6 +52,7 @@ class Soak:
         self.recent = deque(maxlen=10)
         self.regions = client.node.create_publisher(RegionOfInterest, "/colorpf/select_roi", 5)
         self.clicks = client.node.create_publisher(Point, "/colorpf/image_mouse_left", 5)
+        self.calibration = client.node.create_publisher(CameraInfo, "camera_info", 1)
         self.faults = [
             self.corrupt_frame, self.stamp_jump, self.size_change, self.reselection, self.parameter_change,
             self.covered_lens, self.bad_selection, self.viewer, self.preset_change, self.reset,
@@ -131,8 +137,12 @@ class Soak:
             self.frame(np.zeros((self.scene.height, self.scene.width, 3), np.uint8))
 
     def viewer(self):
-        node, views = self.client.node, ((Image, "/colorpf/image"), (MarkerArray, "/colorpf/markers"))
-        subscriptions = [node.create_subscription(kind, topic, lambda _: None, 1, raw=True) for kind, topic in views]
+        node, info = self.client.node, Camera.assumed(self.scene.width, self.scene.height)
+        subscriptions = [
+            node.create_subscription(kind, f"/colorpf/{topic}", lambda _: None, 1, raw=True)
+            for topic, kind in OUTPUTS.items()
+        ]
+        self.calibration.publish(messages.camera_info_message(Image().header, info))
         for _ in range(10):
             self.frame()
         for subscription in subscriptions:
@@ -163,11 +173,12 @@ class Soak:
         self.scene = self.scenes[0]
 
     def settled_megabytes(self, node):
-        """The node's memory in a fixed state, because its bounded history grows and shrinks with the picture."""
+        """The node's memory in a fixed state: it holds more for a larger picture, and for a second target."""
         self.scene, self.step = self.scenes[0], 33_333_333
         self.camera_restart(compressed=False)
         self.client.set("preset", "default")
         self.frame()
+        self.reset()
         end = time.monotonic() + 2.1  # it hands free memory back once a second
         while time.monotonic() < end:
             self.frame()
@@ -210,7 +221,12 @@ def main():
     frames = max(parser.parse_args().frames, 1000)
     stay_on_loopback()
     warm_up()  # a node that has had to compile is larger
-    with ros_context([]), contextlib.closing(Client()) as client, start_node({}) as node:
+    with ros_context([]), contextlib.closing(Client()) as client:
+        return soak_node(client, frames)
+
+
+def soak_node(client, frames):
+    with start_node({"targets.target.width": 0.2}) as node:
         client.node.get_logger().set_level(LoggingSeverity.ERROR)  # it would warn of each mismatched restart
         passed = run(Soak(client), node, frames)
         return int(node.stop() != 0 or not passed)

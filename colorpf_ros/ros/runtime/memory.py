@@ -17,13 +17,18 @@ _CLEAN_COMPILER_PAGES = re.compile(
 )
 
 
+def use_one_heap() -> None:
+    """Before any thread starts. Else each gets a heap with spare frames of its own, which malloc_trim leaves alone."""
+    with contextlib.suppress(AttributeError, OSError):
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
 def reuse_frame_buffers(width: int = 1920, height: int = 1080) -> None:
     """glibc gives each freed frame back to the kernel, and faulting the next one in costs more than tracking it."""
     with contextlib.suppress(AttributeError, OSError):
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
         mallopt(_M_TRIM_THRESHOLD, max(_SPARE_FRAMES * 3 * width * height, 3 << 20))
-        mallopt(_M_ARENA_MAX, 1)  # else each thread keeps spare frames of its own
 
 
 def release_compiler() -> None:
