@@ -40,9 +40,9 @@ def verdict(met):
 
 
 class Client:
-    def __init__(self):
+    def __init__(self, kind=Image, topic="image"):
         self.node = rclpy.create_node("benchmark", start_parameter_services=False)
-        self.camera = self.node.create_publisher(Image, "image", 2)
+        self.camera = self.node.create_publisher(kind, topic, 2)
         self.box = None  # the newest
         self.answers = 0
         self.reports = []  # (message, values) of the tracker's diagnostics

@@ -1,8 +1,8 @@
-"""What the node costs: CPU a frame beside an empty rclpy subscriber, idle CPU, memory, start-up time and latency.
+"""What the node costs: CPU a frame beside a CSRT node, idle CPU, memory, start-up time and latency.
 
     python benchmarks/node_cost.py [--rounds 5]
 
-Takes about a minute, on loopback. Exits 1 if a figure is missed.
+Takes about three minutes, on loopback. Exits 1 if a figure is missed.
 """
 
 import argparse
@@ -10,12 +10,14 @@ import contextlib
 import itertools
 import sys
 import time
+from pathlib import Path
 from statistics import median
 
+import cv2
 from dds_client import Client, cpu_seconds, megabytes, start_node, verdict
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from visualization_msgs.msg import MarkerArray
 
-from colorpf_ros import Settings, Tracker
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.demo.warmup import warm_up
 from colorpf_ros.ros.conversions import messages
@@ -23,38 +25,38 @@ from colorpf_ros.ros.runtime.dds import stay_on_loopback
 from colorpf_ros.ros.runtime.process import ros_context, run_quietly
 from colorpf_ros.ros.tools.child import Child
 
-EMPTY_SUBSCRIBER = """
-import contextlib, rclpy, sensor_msgs.msg
-rclpy.init()
-node = rclpy.create_node("empty")
-node.create_subscription(sensor_msgs.msg.Image, "{topic}", lambda message: None, 2)
-with contextlib.suppress(BaseException):
-    rclpy.spin(node)
-node.destroy_node()
-"""
-# What the node does to glibc. With it, the empty subscriber shows what the node's own code adds.
-REUSED_BUFFERS = "import ctypes; [ctypes.CDLL(None).mallopt(option, 32 << 20) for option in (-1, -3)]"
+CSRT_NODE = Path(__file__).with_name("csrt_node.py")
+CASES = (  # the size, whether it is JPEG, whether the picture and markers are watched, and the ratio to reach
+    ((640, 480), False, False, 20), ((640, 480), False, True, 11),
+    ((1280, 720), True, False, 10), ((1920, 1080), True, False, 10),
+)
 BLOCK = 60  # frames a measurement
 
 
 class Footage:
     """The first frames of the drawn scene, played to and fro."""
 
-    def __init__(self, width, height, frames=30):
+    def __init__(self, width, height, frames=30, jpeg=False):
         scene = DemoScene(width, height)
-        self.pictures = [scene.frame(index) for index in range(frames)]
+        pictures = [scene.frame(index) for index in range(frames)]
+        self.info = CameraInfo(width=width, height=height)
         self.box = [float(value) for value in scene.boxes(0)["robot"]]
         self.order = [*range(frames), *range(frames - 2, 0, -1)]
-        images = [messages.image_message(Image().header, picture) for picture in self.pictures]
+        images = [compressed(each) if jpeg else messages.image_message(Image().header, each) for each in pictures]
+        self.kind, self.topic = (CompressedImage, "image/compressed") if jpeg else (Image, "image")
         self.messages = itertools.cycle([images[index] for index in self.order])
 
 
-def play(client, footage, frames, rate=30, publisher=None, info=None):
+def compressed(picture):
+    """At the quality that ROS's cameras default to."""
+    data = cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, 80])[1]
+    return CompressedImage(format="jpeg", data=messages.byte_array(data))
+
+
+def play(client, footage, frames, rate=30):
     due = time.monotonic()
     for message in itertools.islice(footage.messages, frames):
-        client.send(message, publisher=publisher)
-        if info:
-            info.publish(CameraInfo(header=message.header, width=message.width, height=message.height))
+        client.send(message)
         due += 1 / rate
         client.spin(due - time.monotonic())
 
@@ -66,54 +68,52 @@ def connected(client, parameters):
     return node
 
 
-def tracker_milliseconds(footage):
-    """The tracker alone, frame after frame, with its caches warm."""
-    tracker, seconds = Tracker(Settings.preset()), []
-    tracker.add(footage.pictures[0], footage.box)
-    for index in footage.order * 5:
-        started = time.perf_counter()
-        tracker.update(footage.pictures[index])
-        seconds.append(time.perf_counter() - started)
-    return median(seconds) * 1e3
+def milliseconds_a_frame(client, footage, child, camera, info):
+    """At 30 Hz, or as fast as it answers, so that no frame is received in vain."""
+    before, first = cpu_seconds(child), client.answers
+    for count, message in enumerate(itertools.islice(footage.messages, len(footage.order)), first + 1):
+        due = time.monotonic() + 1 / 30
+        client.send(message, publisher=camera)
+        info.publish(footage.info)
+        if not client.spin(5, lambda count=count: client.answers >= count):
+            raise ValueError(f"a frame on {camera.topic_name} was not answered")
+        client.spin(due - time.monotonic())
+    return (cpu_seconds(child) - before) / len(footage.order) * 1e3
 
 
-def cpu_a_frame(client, rounds):
-    footage = Footage(640, 480)
-    own = tracker_milliseconds(footage)
-    info = client.node.create_publisher(CameraInfo, "camera_info", 2)
-    if messages.vision:
-        client.node.create_subscription(messages.vision.Detection2DArray, "/colorpf/detections", lambda _: None, 10)
+def cpu_a_frame(size, jpeg, watched, wanted, rounds):
+    footage, costs = Footage(*size, jpeg=jpeg), []
     with contextlib.ExitStack() as stack:
-        node = stack.enter_context(connected(client, {"targets.target.box": footage.box}))
-        subjects = {"node": (node, client.camera)}
-        for name, preamble in (("empty", ""), ("empty_reusing", REUSED_BUFFERS)):
-            child = stack.enter_context(Child([sys.executable, "-c", preamble + EMPTY_SUBSCRIBER.format(topic=name)]))
-            subjects[name] = child, client.node.create_publisher(Image, name, 2)
-            client.spin(30, subjects[name][1].get_subscription_count)
-        costs = {name: [] for name in subjects}
-        for _, (name, (child, publisher)) in itertools.product(range(rounds + 1), subjects.items()):
-            before, answers = cpu_seconds(child), client.answers
-            play(client, footage, len(footage.order), publisher=publisher, info=info if child is node else None)
-            frames = client.answers - answers if child is node else len(footage.order)
-            costs[name].append((cpu_seconds(child) - before) / frames * 1e3)
-        cost = {name: median(values[1:]) for name, values in costs.items()}  # the first round warms up
-        inside = median(float(values["track median ms"]) for _, values in client.reports if "track median ms" in values)
+        client = stack.enter_context(contextlib.closing(Client(footage.kind, footage.topic)))
+        info = client.node.create_publisher(CameraInfo, "camera_info", 2)
+        for kind, topic in [(Image, "image"), (MarkerArray, "markers")] if watched else []:
+            client.node.create_subscription(kind, f"/colorpf/{topic}", lambda _: None, 2, raw=True)
+        parameters = {"targets.target.box": footage.box, "image_transport": "compressed" if jpeg else "raw"}
+        node = stack.enter_context(connected(client, parameters))
+        peer = stack.enter_context(Child([sys.executable, str(CSRT_NODE), str(int(jpeg)), *map(str, footage.box)]))
+        peer_camera = client.node.create_publisher(footage.kind, "csrt_image", 2)
+        client.spin(30, peer_camera.get_subscription_count)
+        client.spin(2)
+        for _ in range(rounds + 1):
+            pairs = (peer, peer_camera), (node, client.camera)
+            costs.append([milliseconds_a_frame(client, footage, *pair, info) for pair in pairs])
+    theirs, ours = map(median, zip(*costs[1:]))  # the first round warms up
+    label = f"{'JPEG' if jpeg else 'raw'} {size[0]}x{size[1]}{', picture and markers' * watched}"
+    ratio = f"{theirs:5.1f} / {ours:.2f} ms = {theirs / ours:.1f}x (at least {wanted})"
+    print(f"  {label:34}{ratio}  {verdict(theirs >= wanted * ours)}", flush=True)
+    return theirs >= wanted * ours
+
+
+def idle(client):
+    footage = Footage(640, 480)
+    with connected(client, {"targets.target.box": footage.box}) as node:
+        play(client, footage, BLOCK)
         client.spin(3)
         before = cpu_seconds(node)
         client.spin(5)
-        idle = (cpu_seconds(node) - before) / 5
-    added = cost["node"] - cost["empty"]
-    print(f"CPU a frame at 640x480 and 30 Hz, with ~/box{' and ~/detections' * bool(messages.vision)} subscribed")
-    print(f"  the tracker alone               {own:6.2f} ms   (inside the node, at 30 Hz: {inside:.2f} ms)")
-    print(f"  an empty rclpy subscriber       {cost['empty']:6.2f} ms")
-    print(f"  the same, reusing its buffers   {cost['empty_reusing']:6.2f} ms")
-    print(f"  the node                        {cost['node']:6.2f} ms")
-    print(
-        f"  added to the empty subscriber   {added / own:6.2f} x the tracker (at most 2)  {verdict(added <= 2 * own)}"
-    )
-    print(f"  added to the one that reuses    {(cost['node'] - cost['empty_reusing']) / own:6.2f} x the tracker")
-    print(f"Idle                              {idle:6.2%} of a core (under 1%)  {verdict(idle < 0.01)}")
-    return added <= 2 * own and idle < 0.01
+        share = (cpu_seconds(node) - before) / 5
+    print(f"Idle                              {share:6.2%} of a core (under 1%)  {verdict(share < 0.01)}")
+    return share < 0.01
 
 
 def memory_and_start(client):
@@ -153,12 +153,15 @@ def overload(client):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--rounds", type=int, default=5, help="turns that each subscriber takes (default: 5)")
+    parser.add_argument("--rounds", type=int, default=5, help="turns that each node takes (default: 5)")
     rounds = parser.parse_args().rounds
     warm_up()
     stay_on_loopback()
-    with ros_context([]), contextlib.closing(Client()) as client:
-        return int(not all([cpu_a_frame(client, rounds), memory_and_start(client), overload(client)]))
+    with ros_context([]):
+        print("CPU a frame, CSRT node / this node, each with its box subscribed")
+        met = [cpu_a_frame(*case, rounds) for case in CASES]
+        with contextlib.closing(Client()) as client:
+            return int(not all([*met, idle(client), memory_and_start(client), overload(client)]))
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ import numpy as np
 
 from colorpf_ros.compute.compiled import KERNELS, is_cacheable, on_first_compile
 from colorpf_ros.compute.team import Team, available_cores
+from colorpf_ros.io.drawing import draw_tracks
 from colorpf_ros.io.encodings import decode_compressed
 from colorpf_ros.settings import Settings
 from colorpf_ros.tracker import Tracker
@@ -48,7 +49,7 @@ def _exercise(settings: Settings) -> None:
     scene = np.random.default_rng(0).integers(0, 256, (48, 64, 3), np.uint8)
     tracker = Tracker(settings.changed({"threads": 1, "particles": min(settings.particles, 64)}))
     tracker.add(scene, (8, 8, 20, 20))
-    tracker.update(scene[:, :, 0])
+    draw_tracks(scene, tracker.update(scene[:, :, 0]))
     decode_compressed(cv2.imencode(".jpg", cv2.resize(scene, (640, 480)))[1].tobytes()).region(0, 0, 8, 8)
     team = Team(2)
     team.run(int, 2)

@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Annotated
 
 import cv2
 import numpy as np
 
 from colorpf_ros.base.boxes import Box
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.hints import Array, Boxes, Doubles2
 from colorpf_ros.track import Status, Track
 
 Colour = tuple[int, int, int]
 Point = tuple[int, int]
+_Canvas = Annotated[np.ndarray, Array(np.uint8, None, None, None)]
 
 # Blue, green, red. None is near the red of a hidden part.
 _TARGET_COLOURS: tuple[Colour, ...] = (
@@ -59,14 +63,16 @@ def inset(box: Box, margin: float) -> Box:
 
 
 def draw_tracks(
-    bgr: np.ndarray, tracks: Sequence[Track], particles: bool = True, colours: Mapping[str, Colour] | None = None
+    bgr: np.ndarray, tracks: Sequence[Track], particles: bool = True, colours: Mapping[str, Colour] | None = None,
+    canvas: np.ndarray | None = None,
 ) -> np.ndarray:
-    """An annotated BGR copy of a BGR or grey picture.
+    """An annotated BGR copy of a BGR or grey picture, in `canvas` if one is given.
 
     A box is solid while `tracking` and dashed while `occluded`. A `lost` target has no box, only a label in the corner.
     Hidden parts are red and crossed out.
     """
-    canvas = cv2.cvtColor(bgr, cv2.COLOR_GRAY2BGR) if bgr.ndim == 2 else bgr.copy()
+    canvas = np.empty((*bgr.shape[:2], 3), np.uint8) if canvas is None else canvas
+    canvas[:] = cv2.cvtColor(bgr, cv2.COLOR_GRAY2BGR) if bgr.ndim == 2 else bgr
     colours = colours or Palette().of([track.name for track in tracks])
     scale = max(min(canvas.shape[:2]) / 480, 0.7)
     thin, thick = max(round(scale), 1), max(round(2 * scale), 1)
@@ -93,12 +99,20 @@ def _draw_particles(canvas: np.ndarray, track: Track, colour: Colour, size: int)
     stride = math.ceil(len(track.particles) / min(max(room, _FEWEST_PARTICLES), _MOST_PARTICLES))
     boxes, weights = track.particles[::stride], track.weights[::stride]
     order = np.argsort(weights)  # the heaviest go on top
-    xs, ys = (boxes[order, :2] + (boxes[order, 2:] - size) / 2).round().astype(np.int64).T
-    inside = (xs >= 1) & (ys >= 1) & (xs < canvas.shape[1] - size) & (ys < canvas.shape[0] - size)
-    shades = whitened(colour, heaviness(weights[order]))[inside, None]
-    for rim, ink in ((1, _INK), (0, shades)):  # a dark rim shows a dot on a target of its own colour
-        down, across = np.indices((size + 2 * rim,) * 2).reshape(2, -1) - rim
-        canvas[ys[inside, None] + down, xs[inside, None] + across] = ink
+    _draw_dots(canvas, boxes[order].astype(np.float64), whitened(colour, heaviness(weights[order])), size)
+
+
+@kernel
+def _draw_dots(canvas: _Canvas, boxes: Boxes, shades: Doubles2, size: int) -> None:
+    height, width, _ = canvas.shape
+    for rim in (1, 0):  # a dark rim shows a dot on a target of its own colour
+        for i in range(len(boxes)):
+            x, y = np.rint(boxes[i, 0] + (boxes[i, 2] - size) / 2), np.rint(boxes[i, 1] + (boxes[i, 3] - size) / 2)
+            if 1 <= x < width - size and 1 <= y < height - size:
+                for row in range(int(y) - rim, int(y) + size + rim):
+                    for column in range(int(x) - rim, int(x) + size + rim):
+                        for channel in range(3):
+                            canvas[row, column, channel] = _INK[channel] if rim else shades[i, channel]
 
 
 def _draw_parts(canvas: np.ndarray, track: Track, colour: Colour, thin: int, thick: int) -> None:

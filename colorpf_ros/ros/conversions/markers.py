@@ -1,25 +1,23 @@
 """Tracks as rviz markers: a few for each target, placed so that they line up in the Camera display."""
 
-import functools
 from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from geometry_msgs.msg import Point
-from std_msgs.msg import ColorRGBA, Header
-from visualization_msgs.msg import Marker, MarkerArray
+from visualization_msgs.msg import Marker
 
 from colorpf_ros.base.boxes import Box, centre
 from colorpf_ros.io.drawing import HIDDEN_PART, WHITE, Colour, heaviness, inset, whitened
 from colorpf_ros.ros.conversions.camera import Camera
+from colorpf_ros.ros.conversions.cdr import Writer
 from colorpf_ros.ros.conversions.pose import Place
 from colorpf_ros.track import Status, Track
 
 MOST_PARTICLES = 300  # shared among the targets
 _UNKNOWN_DEPTH = 1.0  # metres
 _STEP_NEARER = 0.002  # of the depth, for each role, so that a later role covers an earlier one
-_SHADES = 16
+_Header = tuple[int, int, str]  # seconds, nanoseconds and frame
 
 
 class Role(IntEnum):
@@ -33,43 +31,76 @@ class Role(IntEnum):
     EDGES = 5
 
 
+class _Marker(NamedTuple):
+    """The fields of a Marker that are used."""
+
+    ns: str
+    role: Role
+    kind: int = 0
+    action: int = Marker.ADD
+    position: Sequence[float] = (0, 0, 0)
+    scale: Sequence[float] = (0, 0, 0)
+    colour: Colour = (0, 0, 0)
+    points: np.ndarray = np.empty((0, 3))
+    colours: np.ndarray = np.empty((0, 4))
+    text: str = ""
+
+    def write(self, writer: Writer, header: _Header) -> None:
+        """Marker has had these fields, in this order, since Humble."""
+        writer.header(*header)
+        writer.text(self.ns)
+        writer.numbers("i", self.role, self.kind, self.action)
+        writer.numbers("d", *self.position, 0, 0, 0, 1, *self.scale)
+        writer.numbers("f", *(level / 255 for level in reversed(self.colour)), 1)
+        writer.numbers("i", 0, 0, 0)  # no lifetime, and not locked to its frame
+        writer.sequence("d", self.points)
+        writer.sequence("f", self.colours)
+        writer.numbers("i", 1, 0, 0, 0, 1, 0, 1, 0, 0, 0)  # no texture; an empty string is a length of 1, and a 0
+        writer.text(self.text)
+        writer.numbers("i", 1, 0, 1, 0, 0)  # no mesh
+        writer.numbers("?", False)
+
+
 class Markers:
-    """Remembers what is on show, so as to delete what has gone."""
+    """Makes serialised MarkerArrays. It remembers what is on show, so as to delete what has gone."""
 
     def __init__(self) -> None:
-        self._shown: set[tuple[str, int]] = set()
-        self._header = Header()
+        self._shown: set[tuple[str, Role]] = set()
+        self._header: _Header = (0, 0, "")
 
     def of(
-        self, header: Any, tracks: Sequence[Track], places: Mapping[str, Place], camera: Camera,
+        self, header: _Header, tracks: Sequence[Track], places: Mapping[str, Place], camera: Camera,
         colours: Mapping[str, Colour],
-    ) -> Any:  # fmt: skip
+    ) -> bytearray:  # fmt: skip
         self._header = header
         present = [track for track in tracks if track.status != Status.LOST]
-        markers: list[Any] = []
+        markers: list[_Marker] = []
         for track in present:
             depth = float(places[track.name].position[2]) if track.name in places else _UNKNOWN_DEPTH
-            painter = _Painter(header, track, colours[track.name], camera, depth)
+            painter = _Painter(track, colours[track.name], camera, depth)
             markers += painter.markers(max(MOST_PARTICLES // len(present), 1))
         return self._replacing_shown(markers)
 
-    def cleared(self) -> Any:
+    def cleared(self) -> bytearray:
         return self._replacing_shown([])
 
-    def _replacing_shown(self, markers: list[Any]) -> Any:
-        shown, header = {(marker.ns, marker.id) for marker in markers}, self._header
-        stale = [Marker(header=header, ns=ns, id=role, action=Marker.DELETE) for ns, role in self._shown - shown]
+    def _replacing_shown(self, markers: list[_Marker]) -> bytearray:
+        shown, writer = {(marker.ns, marker.role) for marker in markers}, Writer()
+        markers += [_Marker(ns, role, action=Marker.DELETE) for ns, role in self._shown - shown]
         self._shown = shown
-        return MarkerArray(markers=markers + stale)
+        writer.numbers("I", len(markers))
+        for marker in markers:
+            marker.write(writer, self._header)
+        return writer.data
 
 
 class _Painter:
-    def __init__(self, header: Any, track: Track, colour: Colour, camera: Camera, depth: float) -> None:
-        self._header, self._track, self._colour, self._camera, self._depth = header, track, colour, camera, depth
+    def __init__(self, track: Track, colour: Colour, camera: Camera, depth: float) -> None:
+        self._track, self._colour, self._camera, self._depth = track, colour, camera, depth
         self._zoom = max(camera.height / 480, 1)
         self._dot = float(depth / camera.p[0, 0] * self._zoom)  # metres that look like one pixel at 640x480
 
-    def markers(self, most_particles: int) -> Iterator[Any]:
+    def markers(self, most_particles: int) -> Iterator[_Marker]:
         track, colour = self._track, self._colour
         if len(track.particles):
             yield self._particles(most_particles)
@@ -84,43 +115,26 @@ class _Painter:
         if ends := [centre(track.parts[index].box) for edge in track.edges for index in edge]:
             yield self._marker(Role.EDGES, Marker.LINE_LIST, ends, WHITE, 1)
 
-    def _particles(self, most: int) -> Any:
+    def _particles(self, most: int) -> _Marker:
         stride = -(-len(self._track.particles) // most)
         boxes, weights = self._track.particles[::stride], self._track.weights[::stride]
         marker = self._marker(Role.PARTICLES, Marker.POINTS, boxes[:, :2] + boxes[:, 2:] / 2, self._colour, 3)
-        marker.scale.y = marker.scale.x
-        shades = heaviness(weights) * (_SHADES - 1)
-        ramp = _ramp(self._colour)
-        marker.colors = [ramp[shade] for shade in shades.astype(int).tolist()]
-        return marker
+        colours = np.ones((len(boxes), 4))
+        colours[:, 2::-1] = whitened(self._colour, heaviness(weights)) / 255
+        return marker._replace(scale=(marker.scale[0], marker.scale[0], 0), colours=colours)
 
-    def _label(self) -> Any:
+    def _label(self) -> _Marker:
         track = self._track
         x, y, w, _ = track.box
         marker = self._marker(Role.LABEL, Marker.TEXT_VIEW_FACING, [(x + w / 2, y - 12 * self._zoom)], self._colour, 6)
-        marker.pose.position, marker.points = marker.points[0], []
-        marker.scale.z = 16 * self._dot  # and scale.x is the width of a space
-        marker.text = f"{track.name} {track.status}"
-        return marker
+        scale, text = (marker.scale[0], 0, 16 * self._dot), f"{track.name} {track.status}"  # x is the width of a space
+        return marker._replace(position=marker.points[0], points=marker.points[:0], scale=scale, text=text)
 
-    def _marker(self, role: Role, kind: int, pixels: Any, colour: Colour, dots: float) -> Any:
-        marker = Marker(header=self._header, ns=self._track.name, id=int(role), type=kind, color=_rgba(colour))
-        marker.scale.x = dots * self._dot
+    def _marker(self, role: Role, kind: int, pixels: Any, colour: Colour, dots: float) -> _Marker:
         depth = self._depth * (1 - _STEP_NEARER * (role - Role.BOX))
-        places = self._camera.behind(np.asarray(pixels, float), depth)
-        marker.points = [Point(x=x, y=y, z=depth) for x, y in places.tolist()]
-        return marker
-
-
-@functools.cache
-def _ramp(colour: Colour) -> list[Any]:
-    """Making a message for each particle's own shade would cost more than tracking."""
-    return [_rgba(shade) for shade in whitened(colour, np.linspace(0, 1, _SHADES)).tolist()]
-
-
-def _rgba(colour: Sequence[float]) -> Any:
-    blue, green, red = colour
-    return ColorRGBA(r=red / 255, g=green / 255, b=blue / 255, a=1.0)
+        points = np.empty((len(pixels), 3))
+        points[:, :2], points[:, 2] = self._camera.behind(np.asarray(pixels, float), depth), depth
+        return _Marker(self._track.name, role, kind, scale=(dots * self._dot, 0, 0), colour=colour, points=points)
 
 
 def _corners(box: Box) -> list[tuple[float, float]]:

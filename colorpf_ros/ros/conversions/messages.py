@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Point32, PolygonStamped, PoseWithCovarianceStamped, TransformStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from sensor_msgs.msg import CameraInfo, Image
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.base.turn import Pose
+from colorpf_ros.filter.pose import Pose, bounds
 from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.conversions.pose import Place
 from colorpf_ros.track import Track
@@ -25,25 +25,11 @@ except ImportError:
 _NO_PLACE = Place(np.zeros(3), np.zeros(36))
 
 
-class BoxMessage:
-    """Refills one message, because making rclpy's nested messages anew costs a good part of a frame's work."""
-
-    def __init__(self) -> None:
-        self._message = PolygonStamped()
-        self._corners = [Point32() for _ in range(4)]
-
-    def filled(self, header: Any, track: Track | None) -> Any:
-        self._message.header = header
-        if track:
-            x, y, w, h = map(float, track.box)
-            a, b, c, d = self._corners
-            a.x, a.y, b.x, b.y, c.x, c.y, d.x, d.y = x, y, x + w, y, x + w, y + h, x, y + h
-        self._message.polygon.points = self._corners if track else []
-        return self._message
-
-
 class DetectionsMessage:
-    """Refills one Detection2DArray. A detection with no pose has an all-zero position and covariance."""
+    """Refills one Detection2DArray, because making rclpy's nested messages anew costs a good part of a frame's work.
+
+    A detection with no pose has an all-zero position and covariance.
+    """
 
     def __init__(self) -> None:
         self._message = vision.Detection2DArray()
@@ -74,7 +60,7 @@ def detected_boxes(message: Any, unnamed: str) -> dict[str, tuple[Box, float]]:
         centre, w, h = detection.bbox.center, detection.bbox.size_x, detection.bbox.size_y
         box = boxes.around(centre.position.x, centre.position.y, w, h)
         if math.isfinite(centre.theta) and w > 0 and h > 0:
-            box = Pose(box, -centre.theta).bounds
+            box = bounds(Pose(box, -centre.theta))
         stamp = seconds(message.header.stamp) or seconds(detection.header.stamp)
         found[detection.id or _best_class(detection)[1] or unnamed] = box, stamp
     names = dict.fromkeys(each.id or _best_class(each)[1] or unnamed for each in message.detections)

@@ -1,13 +1,15 @@
-"""Reads and writes Image and CompressedImage in their serialised (CDR) form, which saves copying the pixels."""
+"""Reads and writes pictures, and writes boxes, in their serialised (CDR) form, which saves copying the pixels."""
 
 import struct
 from typing import NamedTuple
 
 import numpy as np
 
+from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.io.encodings import decode_compressed, decode_image
 from colorpf_ros.ros.conversions.captured import CapturedImage
+from colorpf_ros.ros.conversions.cdr import Writer
 
 JPEG_FORMAT = "bgr8; jpeg compressed bgr8"  # as image_transport writes it
 _ENCAPSULATION = 4  # bytes; the lowest bit of the second says little-endian
@@ -62,26 +64,40 @@ def read_image(payload: bytes, compressed: bool = False) -> ReceivedImage:
     return ReceivedImage(sec, nanosec, frame_id, payload, body, compressed)
 
 
-def image_payload(image: InputImage, bgr: np.ndarray) -> bytes:
-    """An Image of a contiguous BGR picture, under that image's header."""
-    height, width = bgr.shape[:2]
-    fields = struct.pack("<III5sB2xII", height, width, 5, b"bgr8", False, 3 * width, bgr.size)
-    return b"".join((_header(image), fields, bgr.data))
+def blank_image(image: InputImage, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:
+    """A BGR Image under that image's header, and the picture within it, to be filled in."""
+    writer = _under_header(image)
+    writer.numbers("I", height, width)
+    writer.text("bgr8")
+    writer.numbers("?", False)
+    writer.numbers("I", 3 * width, 3 * width * height)
+    payload = np.empty(len(writer.data) + 3 * width * height, np.uint8)
+    payload[: len(writer.data)] = writer.data
+    return payload, payload[len(writer.data) :].reshape(height, width, 3)
 
 
-def jpeg_payload(image: InputImage, jpeg: np.ndarray) -> bytes:
+def jpeg_payload(image: InputImage, jpeg: np.ndarray) -> bytearray:
     """A CompressedImage under that image's header."""
-    return b"".join((_header(image), _string(JPEG_FORMAT), struct.pack("<I", jpeg.size), jpeg.data))
+    writer = _under_header(image)
+    writer.text(JPEG_FORMAT)
+    writer.sequence("B", jpeg.reshape(-1))
+    return writer.data
 
 
-def _header(image: InputImage) -> bytes:
-    return struct.pack("<xB2xiI", 1, image.sec, image.nanosec) + _string(image.frame_id)
+def box_payload(image: InputImage, box: Box | None) -> bytes:
+    """A PolygonStamped of four corners, or of none."""
+    writer = _under_header(image)
+    writer.numbers("I", 4 if box else 0)
+    if box:
+        x, y, w, h = box
+        writer.numbers("f", x, y, 0, x + w, y, 0, x + w, y + h, 0, x, y + h, 0)
+    return bytes(writer.data)
 
 
-def _string(text: str) -> bytes:
-    """Padded for a number to follow."""
-    characters = text.encode() + b"\0"
-    return struct.pack(f"<I{_aligned(len(characters))}s", len(characters), characters)
+def _under_header(image: InputImage) -> Writer:
+    writer = Writer()
+    writer.header(image.sec, image.nanosec, image.frame_id)
+    return writer
 
 
 def _order(payload: bytes) -> str:

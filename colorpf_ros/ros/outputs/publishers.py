@@ -9,7 +9,7 @@ from std_msgs.msg import Header
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.conversions.pose import Place, locate
-from colorpf_ros.ros.conversions.wire import InputImage
+from colorpf_ros.ros.conversions.wire import InputImage, box_payload
 from colorpf_ros.ros.inputs.calibration import Calibration
 from colorpf_ros.ros.outputs.viewing import Viewing
 from colorpf_ros.ros.parameters.config import Config
@@ -42,7 +42,6 @@ class Publishers:
         else:
             node.log_once.warning("vision_msgs is not installed, so there is no ~/detections and no ~/select")
         self._header = Header()
-        self._box_message = messages.BoxMessage()
         self.viewing = Viewing(node)
 
     def configure(self, config: Config) -> None:
@@ -55,22 +54,23 @@ class Publishers:
     def publish(
         self, image: InputImage, frame: Frame, tracks: list[Track], first: str, calibration: Calibration
     ) -> None:
-        header = self._header
-        header.stamp.sec, header.stamp.nanosec, header.frame_id = image.sec, image.nanosec, image.frame_id
         present = [track for track in tracks if track.status != Status.LOST]
         if _watched(self._box):
-            leader = present[0] if present and present[0].name == first else None
-            self._box.publish(self._box_message.filled(header, leader))
+            leader = present[0].box if present and present[0].name == first else None
+            self._box.publish(box_payload(image, leader))
         detections, pose, markers = _watched(self._detections), _watched(self._pose), self.viewing.wants_markers
         tf = self._sends_tf and _watched(self._tf)
         places = self._places(present, frame, calibration) if detections or pose or markers or tf else {}
+        header, info = self._header, _watched(self._camera_info)
+        if detections or places or info:
+            header.stamp.sec, header.stamp.nanosec, header.frame_id = image.sec, image.nanosec, image.frame_id
         if detections and self._detections:
             self._detections.publish(self._detections_message.filled(header, present, places))
         if pose and first in places:
             self._pose.publish(messages.pose_message(header, places[first]))
         if tf and self._tf and places:
             self._publish_tf(places)
-        if _watched(self._camera_info):
+        if info:
             self._camera_info.publish(messages.camera_info_message(header, calibration.camera(frame)))
         self.viewing.show(image, frame, tracks, places, calibration.camera(frame) if markers else None)
 

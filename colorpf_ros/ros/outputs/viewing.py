@@ -13,9 +13,7 @@ import cv2
 import numpy as np
 import rclpy
 from rclpy.parameter import Parameter
-from rclpy.serialization import serialize_message
 from sensor_msgs.msg import CompressedImage, Image
-from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from colorpf_ros.base.frame import Frame
@@ -26,6 +24,7 @@ from colorpf_ros.ros.conversions.markers import Markers
 from colorpf_ros.ros.conversions.pose import Place
 from colorpf_ros.ros.runtime import topics
 from colorpf_ros.ros.runtime.background_publisher import BackgroundPublisher
+from colorpf_ros.ros.runtime.rcl import Payload
 from colorpf_ros.track import Track
 
 _JPEG_OPTIONS = [cv2.IMWRITE_JPEG_QUALITY, 80]
@@ -39,19 +38,21 @@ class _Picture:
     frame: Frame
     tracks: Sequence[Track]
     colours: Mapping[str, Colour]
-    _drawn: np.ndarray | None = None
+    _drawn: tuple[np.ndarray, np.ndarray] | None = None
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
-    def raw(self) -> bytes:
-        return wire.image_payload(self.image, self._pixels())
+    def raw(self) -> Payload:
+        return self._message_and_pixels()[0]
 
-    def jpeg(self) -> bytes:
-        return wire.jpeg_payload(self.image, cv2.imencode(".jpg", self._pixels(), _JPEG_OPTIONS)[1])
+    def jpeg(self) -> Payload:
+        return wire.jpeg_payload(self.image, cv2.imencode(".jpg", self._message_and_pixels()[1], _JPEG_OPTIONS)[1])
 
-    def _pixels(self) -> np.ndarray:
+    def _message_and_pixels(self) -> tuple[np.ndarray, np.ndarray]:
         with self._lock:
             if self._drawn is None:
-                self._drawn = draw_tracks(self.frame.bgr(), self.tracks, colours=self.colours)
+                message, canvas = wire.blank_image(self.image, self.frame.width, self.frame.height)
+                draw_tracks(self.frame.bgr(), self.tracks, colours=self.colours, canvas=canvas)
+                self._drawn = message, canvas
             return self._drawn
 
 
@@ -59,7 +60,7 @@ class Viewing:
     def __init__(self, node: Any) -> None:
         self._node = node.companion
 
-        def advertise(kind: Any, topic: str, depth: int, serialise: Callable[[Any], bytes]) -> BackgroundPublisher:
+        def advertise(kind: Any, topic: str, depth: int, serialise: Callable[[Any], Payload]) -> BackgroundPublisher:
             return BackgroundPublisher(self._node.create_publisher(kind, topic, depth), serialise, node.log_once)
 
         self._pictures = [
@@ -67,7 +68,7 @@ class Viewing:
             advertise(CompressedImage, topics.compressed(node, "~/image"), 2, _Picture.jpeg),
         ]
         markers = node.resolve_topic_name("~/markers")
-        self._markers = advertise(MarkerArray, markers, 10, lambda make: serialize_message(make()))
+        self._markers = advertise(MarkerArray, markers, 10, lambda make: make())
         self._shown = Markers()
         self._palette = Palette()
 
@@ -91,7 +92,8 @@ class Viewing:
             for sender in watched:
                 sender.offer(picture)
         if camera:
-            self._markers.offer(lambda: self._shown.of(_header(image), tracks, places, camera, colours))
+            header = image.sec, image.nanosec, image.frame_id
+            self._markers.offer(lambda: self._shown.of(header, tracks, places, camera, colours))
 
     def clear_markers(self) -> None:
         self._markers.offer(self._shown.cleared)
@@ -118,9 +120,3 @@ def companion_of(node: Any) -> Any:
         f"_{name}_viewing", namespace=namespace, context=context, enable_rosout=False, start_parameter_services=False,
         parameter_overrides=[Parameter("start_type_description_service", value=False)],
     )  # fmt: skip
-
-
-def _header(image: wire.InputImage) -> Any:
-    header = Header(frame_id=image.frame_id)
-    header.stamp.sec, header.stamp.nanosec = image.sec, image.nanosec
-    return header

@@ -14,7 +14,7 @@ Item = TypeVar("Item")
 class BackgroundPublisher(Generic[Item]):
     """Sends the newest item that was offered, at most once a `period`. `serialise` makes an item into a message."""
 
-    def __init__(self, publisher: Any, serialise: Callable[[Item], bytes], log: LogOnce) -> None:
+    def __init__(self, publisher: Any, serialise: Callable[[Item], rcl.Payload], log: LogOnce) -> None:
         self.publisher = publisher
         self.period = 0.0
         self._serialise, self._log = serialise, log

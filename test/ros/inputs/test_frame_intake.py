@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from colorpf_ros.ros.conversions.wire import ReceivedImage, image_payload, jpeg_payload, read_image
+from colorpf_ros.ros.conversions.wire import ReceivedImage, blank_image, jpeg_payload, read_image
 from colorpf_ros.ros.inputs.drops import DropCounter
 from colorpf_ros.ros.inputs.history import History
 
@@ -69,8 +69,10 @@ def test_what_rclpy_serialises_is_read_and_what_is_written_here_it_reads(frame_i
     image = read_image(serialization.serialize_message(image_message(header, bgr)))
     assert image[:3] == (-3, 999_999_999, frame_id)
     assert (image.decode().bgr() == bgr).all()
-    assert serialization.deserialize_message(image_payload(image, bgr), Image) == image_message(header, bgr)
-    jpeg = serialization.deserialize_message(jpeg_payload(image, bgr.reshape(-1, 1)), CompressedImage)
+    payload, canvas = blank_image(image, *bgr.shape[1::-1])
+    canvas[:] = bgr
+    assert serialization.deserialize_message(payload.tobytes(), Image) == image_message(header, bgr)
+    jpeg = serialization.deserialize_message(bytes(jpeg_payload(image, bgr.reshape(-1, 1))), CompressedImage)
     assert (jpeg.header, jpeg.format, bytes(jpeg.data)) == (header, "bgr8; jpeg compressed bgr8", bgr.tobytes())
 
 

@@ -68,14 +68,14 @@ def test_every_encoding_arrives_with_its_colours_right_and_needs_no_cv_bridge(ri
 
 
 def test_yuv_is_converted_only_near_the_target_until_someone_views_it(rig, monkeypatch):
-    areas, fill = [], Frame._fill
+    areas, region = [], Frame.region
 
-    def counted(frame, convert, x0, y0, x1, y1):
+    def counted(frame, x0, y0, x1, y1, scale=1):
         areas.append((x1 - x0) * (y1 - y0))
-        fill(frame, convert, x0, y0, x1, y1)
+        return region(frame, x0, y0, x1, y1, scale)
 
     rig.start()
-    monkeypatch.setattr(Frame, "_fill", counted)
+    monkeypatch.setattr(Frame, "region", counted)
     large = cv2.copyMakeBorder(picture(BOX), 0, 840, 0, 1600, cv2.BORDER_CONSTANT, value=(99, 99, 99))
     message = image(encoded(large)["yuyv"], width=1920, encoding="yuyv")
     assert all(near(rig.show(message), BOX) for _ in range(3))
