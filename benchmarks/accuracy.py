@@ -74,7 +74,7 @@ def parts(tracks: Tracks) -> None:
 def papers(tracks: Tracks) -> None:
     """The papers' own values, where a preset departs from them."""
     changes = {"histogram.sigma": PAPER_SIGMA}, {"histogram.learning_rate": 0}, {"motion.momentum": 1}
-    show(score(tracks, varied("parts", *changes, {"motion.jumps": 0})))
+    show(score(tracks, varied("parts", *changes, {"motion.jumps": 0}, {"histogram.samples": 0})))
     changes = {"histogram.learning_rate": 0.2}, {"foreground.weight": 0}
     show(score(among(tracks, FIXED_CAMERA), varied("gabor", *changes)), ", fixed camera")
 
