@@ -45,8 +45,9 @@ class Audit(Struct):
         return self.score < _SUSPECT + _PROBATION * self.on_probation
 
     def verdict(self, score: float, is_clear_view: bool) -> Verdict:
+        lately = score if self._untrusted_for <= _EVERY else (self.score + score) / 2  # one blurred frame proves little
         self.score = score
-        if score < (_FALSE_ON_PROBATION if self.on_probation else _FALSE):
+        if score < _FALSE or (self.on_probation and lately < _FALSE_ON_PROBATION):
             return Verdict.ROLL_BACK
         waited = self._untrusted_for > (_PATIENCE_ON_PROBATION if self.on_probation else _PATIENCE)
         passed = score >= _GOOD + _PROBATION * self.on_probation

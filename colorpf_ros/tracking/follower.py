@@ -77,7 +77,7 @@ class Follower(Struct):
             self._accept_or_coast(scene, expected, near)
             watch.lap(ADAPT)
         if not lookout.is_placed or self.state.wants_search or self.audit.is_suspicious:
-            self._search(picture, rivals)
+            self._search(scene, rivals)
         elif self._tuning.recovery.enabled and not self.audit.on_probation:  # or it might note the true target
             lookout.survey(picture, self.pose)
         watch.lap(SEARCH)
@@ -197,8 +197,8 @@ class Follower(Struct):
             self.state.advance(score, math.inf, scene.steps)
             self._is_running = False
 
-    def _search(self, picture: Picture, rivals: BoxList) -> None:
-        model, lookout = self._model, self.lookout
+    def _search(self, scene: Scene, rivals: BoxList) -> None:
+        picture, model, lookout, lead = scene.picture, self._model, self.lookout, self._model.search.lead
         found = lookout.search(picture, self.pose, rivals, self.audit.score)
         if exists(found):
             model.whole.copy_from(model.versions[found.model])
@@ -206,6 +206,7 @@ class Follower(Struct):
                 model.teach(picture, found.pose, 0.5)
                 lookout.sure = found.pose
             self.resume(found.pose, found.confidence, lookout.is_placed)
+            self.velocity.start(scene, lead.pose.box, found.pose.box)
 
 
 @kernel

@@ -19,9 +19,12 @@ class Velocity(Struct):
     def stop(self) -> None:
         self._quick = self._slow = 0.0, 0.0
 
+    def start(self, scene: Scene, old: Box, new: Box) -> None:
+        """From one frame's move. That is too rough to coast on."""
+        self._quick, self._slow = _own_move(scene, old, new), (0.0, 0.0)
+
     def follow(self, scene: Scene, old: Box, new: Box) -> None:
-        (x, y), (was_x, was_y), (jolt_x, jolt_y) = boxes.centre(new), boxes.centre(old), scene.shift.jolt
-        moved = (x - was_x - jolt_x) / scene.steps, (y - was_y - jolt_y) / scene.steps
+        moved = _own_move(scene, old, new)
         self._quick, self._slow = _towards(self._quick, moved, _QUICK), _towards(self._slow, moved, _SLOW)
 
     def coast(self, scene: Scene, slowing: bool) -> None:
@@ -31,6 +34,12 @@ class Velocity(Struct):
         """How far the target should have moved in the picture, keeping this share of its velocity."""
         (jolt_x, jolt_y), (x, y) = scene.shift.jolt, self._quick
         return jolt_x + momentum * scene.steps * x, jolt_y + momentum * scene.steps * y
+
+
+@helper
+def _own_move(scene: Scene, old: Box, new: Box) -> tuple[float, float]:
+    (x, y), (was_x, was_y), (jolt_x, jolt_y) = boxes.centre(new), boxes.centre(old), scene.shift.jolt
+    return (x - was_x - jolt_x) / scene.steps, (y - was_y - jolt_y) / scene.steps
 
 
 @helper

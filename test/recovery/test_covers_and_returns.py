@@ -53,3 +53,13 @@ def test_a_target_is_found_when_it_returns_nearer_farther_or_leaning(before, aft
     assert all(track.status != "tracking" for track, _ in results[14:54])
     track, truth = results[-1]
     assert track.status == "tracking" and boxes.overlap(track.box, truth) > 0.6
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_target_that_is_found_on_the_move_has_its_speed_from_the_first_frame(seed):
+    scene, room = [], backdrop(960, 120)
+    for x in [*[40] * 15, *[None] * 40, *range(200, 500, 17)]:
+        frame = room.copy()
+        scene.append((frame, x and paste(frame, doll(12, 24), x, 50)))
+    found = next(track for track, _ in follow(scene, seed=seed)[54:] if track.status == "tracking")
+    assert found.velocity == pytest.approx((17 * 30, 0), abs=90)

@@ -26,6 +26,11 @@ def test_a_target_that_was_found_again_must_do_better_until_it_passes_once():
     assert verdicts(audit, 0.5, 6) == [Verdict.WAIT]
 
 
+def test_one_poor_view_after_good_ones_does_not_end_a_probation_but_two_do():
+    audit = Audit(on_probation=True)
+    assert verdicts(audit, 0.8, 12) + verdicts(audit, 0.5, 12) == [*[Verdict.WAIT] * 3, Verdict.ROLL_BACK]
+
+
 def passing(*likenesses):
     cover = Cover(LIKELY)
     return [cover.advance(max(each), min(each)) or cover.is_passing for each in likenesses]
