@@ -63,10 +63,10 @@ def _open(what: str, kind: str) -> cv2.VideoCapture:
     if kind == "device":
         backend = cv2.CAP_V4L2 if sys.platform == "linux" else cv2.CAP_ANY
         return cv2.VideoCapture(int(what) if what.isdecimal() else what, backend)
-    capture = cv2.VideoCapture(what, cv2.CAP_FFMPEG if kind == "stream" else cv2.CAP_GSTREAMER)
-    if kind == "pipeline" and not capture.isOpened():
-        _print_parse_error(what)
-    return capture
+    if kind == "pipeline" and (error := _parse_error(what)):
+        print("parse error:", error, file=sys.stderr)
+        return cv2.VideoCapture()
+    return cv2.VideoCapture(what, cv2.CAP_FFMPEG if kind == "stream" else cv2.CAP_GSTREAMER)
 
 
 def _set_up_device(capture: cv2.VideoCapture, size: list[int] | None, rate: float) -> bool:
@@ -85,20 +85,23 @@ def _set_up_device(capture: cv2.VideoCapture, size: list[int] | None, rate: floa
     return bool(capture.get(cv2.CAP_PROP_FOURCC) == _MJPG and capture.set(cv2.CAP_PROP_CONVERT_RGB, 0))
 
 
-def _print_parse_error(pipeline: str) -> None:
-    """OpenCV does not say which element or property is missing, so ask GStreamer."""
+def _parse_error(pipeline: str) -> str:
+    """OpenCV does not say which element or property is missing, and may wait for frames from what is left."""
 
     class Error(ctypes.Structure):
         _fields_ = (("domain", ctypes.c_uint32), ("code", ctypes.c_int), ("message", ctypes.c_char_p))
 
     with contextlib.suppress(OSError):
         gstreamer, error = ctypes.CDLL("libgstreamer-1.0.so.0"), ctypes.POINTER(Error)()
+        gstreamer.gst_init(None, None)
         gstreamer.gst_parse_launch.restype = ctypes.c_void_p
         if parsed := gstreamer.gst_parse_launch(pipeline.encode(), ctypes.byref(error)):
             gstreamer.gst_object_unref(ctypes.c_void_p(parsed))
         if error:
-            print("parse error:", error.contents.message.decode(errors="replace"), file=sys.stderr)
+            message: str = error.contents.message.decode(errors="replace")
             gstreamer.g_error_free(error)
+            return message
+    return ""
 
 
 def main() -> None:
