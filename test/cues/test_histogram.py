@@ -117,7 +117,9 @@ def test_bins_are_the_papers():
     assert [SPACES[name].bins for name in ("rgb", "hue", "hsv", "hs_value")] == [512, 40, 256, 110]
     image = np.random.default_rng(0).integers(0, 256, (300, 300, 3), np.uint8)
     image[:2, :256] = np.arange(256)[:, None]
-    h, s, v = cv2.cvtColor(image, cv2.COLOR_BGR2HSV).astype(int).transpose(2, 0, 1)
+    h, opencvs, v = cv2.cvtColor(image, cv2.COLOR_BGR2HSV).astype(int).transpose(2, 0, 1)
+    s = np.ptp(image, axis=2) * np.rint(255 * 4096 / v.clip(1)).astype(int) + 2048 >> 12
+    assert abs(s - opencvs).max() <= 1 and (s != opencvs).mean() < 0.001  # on ARM it rounds a few another way
     assert (bins_of("hue", image) == h * 40 // 180).all()
     assert (bins_of("hsv", image) == h * 16 // 180 * 16 + s // 64 * 4 + v // 64).all()
     coloured = np.where((s >= 26) & (v >= 52), h // 18 * 10 + s * 10 // 256, 100 + v * 10 // 256)
