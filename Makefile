@@ -1,4 +1,5 @@
 # make demo [SOURCE=clip.mp4 BOX=x,y,w,h]   the player and the node, as two processes over DDS
+# make follow                               a simulated robot follows a ball, in closed loop over DDS
 # make test [ARGS='-k bayer']               ruff, mypy and pytest
 # make matrix                               pytest with Humble's, Jazzy's, Debian's and the newest libraries (or matrix-humble)
 # make arm                                  the kernels and a scored track on an emulated Raspberry Pi 4, against x86
@@ -12,11 +13,14 @@ PYTHON_newest := 3.13
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export SOURCE BOX
 
-.PHONY: demo test lint environments matrix $(MATRIX:%=matrix-%) arm clean
+.PHONY: demo follow test lint environments matrix $(MATRIX:%=matrix-%) arm clean
 .NOTPARALLEL:
 
 demo: .venv/ready
 	@.venv/bin/python -m colorpf_ros.ros.demo $(if $(SOURCE),--source="$$SOURCE") $(if $(BOX),--box="$$BOX")
+
+follow: .venv/ready
+	@.venv/bin/python -m colorpf_ros.ros.demo --follow --video follow.mp4
 
 test: lint
 	.venv/bin/pytest $(ARGS)

@@ -38,6 +38,7 @@ setup(
     entry_points={
         "console_scripts": [
             "colorpf = colorpf_ros.cli.main:main",
+            "colorpf_follower = colorpf_ros.ros.follower:main",
             "colorpf_node = colorpf_ros.ros.node_main:main",
             "colorpf_player = colorpf_ros.ros.player:main",
         ]

@@ -46,3 +46,5 @@ class Track:
     edges: tuple[tuple[int, int], ...] = ()  # pairs of indices into parts
     angle: float = 0.0  # radians from -pi to pi that it has turned since it was chosen, clockwise on the screen
     size: tuple[float, float] = (0.0, 0.0)  # width and height along its own axes; `box` bounds the ellipse of this size
+    depth: float | None = None  # metres along the optical axis to its near side, once a depth image has shown it
+    depth_error: float | None = None  # the standard deviation of `depth`

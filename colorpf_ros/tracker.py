@@ -12,6 +12,7 @@ from colorpf_ros.base import boxes
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import MAX_TARGETS
 from colorpf_ros.compute.team import Team
+from colorpf_ros.features.depth_map import checked_depth
 from colorpf_ros.features.tuning import tuned
 from colorpf_ros.scene.background import Background
 from colorpf_ros.scene.clock import Clock
@@ -30,6 +31,7 @@ Image = np.ndarray | Frame
 class Tracker:
     """Follows targets through frames, which are uint8 BGR or grey arrays. Safe to call from several threads.
 
+    A `depth` shows the same view as its frame, at any size, in uint16 millimetres or float metres.
     `timings` holds the seconds that the last update spent in each stage, summed over targets.
     """
 
@@ -59,18 +61,21 @@ class Tracker:
         """The most threads that an update uses."""
         return self._team.board.threads
 
-    def add(self, frame: Image, box: Any, name: str | None = None, stamp: float | None = None) -> Track:
+    def add(
+        self, frame: Image, box: Any, name: str | None = None, stamp: float | None = None,
+        depth: np.ndarray | None = None,
+    ) -> Track:
         """Start following what is in `box`, which is (x, y, w, h) and is clipped to the frame."""
         with self._lock:
-            return self.correct(frame, box, self._new_name(name), stamp)
+            return self.correct(frame, box, self._new_name(name), stamp, depth=depth)
 
     def correct(
         self, frame: Image, box: Any, name: str, stamp: float | None = None,
-        since: Iterable[tuple[Image, float | None]] = (),
+        since: Iterable[tuple[Image, float | None]] = (), depth: np.ndarray | None = None,
     ) -> Track:
         """Put a new or known target on a box in an earlier frame, then catch up over the (frame, stamp) since."""
         with self._lock:
-            frame = Frame.of(frame)
+            frame, depth = Frame.of(frame), None if depth is None else checked_depth(depth)
             box = boxes.checked(box, frame.width, frame.height)
             later = [(Frame.of(image), time) for image, time in since]
             clock = Clock(self._clock.period)
@@ -78,7 +83,7 @@ class Tracker:
             steps = [clock.advance(time) for _, time in later]
             target = self._targets.get(name) or Target(self._new_name(name), self._settings, self._tuning, ())
             scene, alone = self._new_scene(self._scene.light if self._targets else None), _crowd_of([target])
-            scene.show(frame, 1.0, clock.period)
+            scene.show(frame, 1.0, clock.period, depth=depth)
             target.place(scene, frame, box)
             for (image, _), step in zip(later, steps, strict=True):
                 scene.show(image, step, clock.period, target.coarsest(image))
@@ -133,10 +138,10 @@ class Tracker:
             for target in self._targets.values():
                 target.configure(settings)
 
-    def update(self, frame: Image, stamp: float | None = None) -> list[Track]:
+    def update(self, frame: Image, stamp: float | None = None, depth: np.ndarray | None = None) -> list[Track]:
         """Advance every target to this frame. `stamp`, in seconds, lets motion allow for skipped frames."""
         with self._lock:
-            frame, scene = Frame.of(frame), self._scene
+            frame, depth, scene = Frame.of(frame), None if depth is None else checked_depth(depth), self._scene
             steps = self._clock.advance(stamp)
             if not self._targets:
                 self.timings = dict.fromkeys(STAGES, 0.0)
@@ -144,7 +149,7 @@ class Tracker:
             targets = self._targets.values()
             crowd = self._crowd = self._crowd or _crowd_of(list(targets))
             coarsest = min(target.coarsest(frame) for target in targets) if len(frame.scales) > 1 else 1.0
-            scene.show(frame, steps, self._clock.period, coarsest)
+            scene.show(frame, steps, self._clock.period, coarsest, depth)
             if self._settings.foreground.enabled or self._background:
                 self._subtract_background(frame)
             for target in targets:

@@ -17,6 +17,8 @@ CONFIG = Path(get_package_share_directory("colorpf_ros")) / "config"
 ARGUMENTS = {
     "image": ("image", "The camera's image topic, without /compressed"),
     "camera_info": ("", "Its CameraInfo topic; by default camera_info beside the image topic"),
+    "depth": ("", "The depth image that is aligned to it, raw or ending in /compressedDepth"),
+    "field_of_view": ("", "Degrees across the picture, for a camera with no calibration"),
     "image_transport": ("", "raw or compressed; by default as in the parameter file"),
     "source": ("", "A device, RTSP or HTTP address, GStreamer pipeline or file to read in place of image"),
     "source_size": ("", "The size of the source's frames, such as 640x480"),
@@ -53,7 +55,10 @@ def nodes(context):
     for name, choices in (("preset", PRESETS), ("image_transport", ("raw", "compressed"))):
         if given[name] and given[name] not in choices:
             raise RuntimeError(f"{name} must be one of {', '.join(choices)}, not {given[name]!r}")
-    same_name = ("preset", "image_transport", "source", "source_size", "source_rate", "calibration_file", "frame_id")
+    same_name = (
+        "preset", "image_transport", "source", "source_size", "source_rate", "calibration_file", "frame_id",
+        "field_of_view",
+    )  # fmt: skip
     texts = {**{name: given[name] for name in same_name}, "targets.target.box": given["box"]}
     overrides = {key: ParameterValue(text, value_type=str) for key, text in texts.items() if text}
     clock = {"use_sim_time": is_true(given["use_sim_time"])} if given["use_sim_time"] else {}
@@ -64,7 +69,7 @@ def nodes(context):
         name="colorpf",
         namespace=given["namespace"],
         parameters=[str(params_file), *filter(None, [overrides | clock])],
-        remappings=[("image", given["image"]), ("camera_info", camera_info)],
+        remappings=[("image", given["image"]), ("camera_info", camera_info), ("depth", given["depth"] or "depth")],
         output="screen",
         on_exit=end_launch if is_true(given["required"]) else None,
     )

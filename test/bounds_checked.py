@@ -1,6 +1,7 @@
 """Arbitrary input for the engine. test_memory_safety.py runs this with numba's bounds checks on."""
 
 import contextlib
+import struct
 import sys
 
 import numpy as np
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from colorpf_ros import Settings, Tracker
 from colorpf_ros.compute import lanes
 from colorpf_ros.features import fourier, sweep
+from colorpf_ros.io.depth import decode_compressed_depth
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.settings import SPECS
 
@@ -49,9 +51,18 @@ any_box = st.one_of(st.tuples(*[st.floats(-2, 10)] * 2, *[st.floats(2, 900)] * 2
 stamps = st.one_of(st.none(), st.floats(0, 3), st.floats())
 
 
+@st.composite
+def depths(draw):
+    shape = draw(st.sampled_from([(1, 1), (2, 700), (60, 80)]))
+    values = draw(st.lists(st.one_of(st.floats(0, 5), st.floats(width=32)), min_size=1, max_size=3))
+    metres = np.resize(np.array(values, np.float32), shape)
+    return draw(st.sampled_from([None, metres, metres[::-1], metres.view(np.uint16)[:, ::2], metres.astype(">f8")]))
+
+
 def check(track):
     for array in (track.box, track.covariance, track.velocity, track.particles, track.weights):
         assert np.isfinite(array).all()
+    assert track.depth is None or (0 < track.depth < np.inf and 0 < track.depth_error < np.inf)
     assert 0 <= track.confidence <= 1
     assert all(np.isfinite(part.box).all() and 0 <= part.confidence <= 1 for part in track.parts)
     assert np.linalg.eigvalsh(track.covariance).min() > 0
@@ -65,6 +76,16 @@ def test_the_checks_are_on(monkeypatch):
     fourier.forward(lanes.zeros(32, 32), lanes.zeros(2, 2, 2))
     sweep.extent(np.zeros((2, 1)), 5, 5)
     assert [report.exc_type for report in reports] == [IndexError] * 2
+
+
+@given(st.integers(1, 9), st.binary(max_size=60))
+def test_no_rvl_data_is_read_or_written_out_of_bounds(width, data):
+    try:
+        depth = decode_compressed_depth(bytes(12) + struct.pack("<II", width, 2) + data, "16UC1; compressedDepth rvl")
+    except ValueError as error:
+        assert "corrupt or cut short" in str(error)
+    else:
+        assert depth.shape == (2, width)
 
 
 @settings(max_examples=250)
@@ -84,7 +105,7 @@ def test_no_input_crashes_the_engine(chosen, frame, data):
         elif action == "cut":
             frame = data.draw(frames())
         for _ in range(7 if action == "wait" else 2):
-            for track in tracker.update(frame, data.draw(stamps)):
+            for track in tracker.update(frame, data.draw(stamps), data.draw(depths())):
                 check(track)
     for name in tracker.names:
         Tracker().add_views(tracker.views(name), name)

@@ -26,9 +26,10 @@ from colorpf_ros.cli.common.target_options import Target, add_target_arguments, 
 from colorpf_ros.cli.compile import prepare
 from colorpf_ros.io.drawing import draw_tracks
 from colorpf_ros.io.outputs import TrackCsv, VideoOut
-from colorpf_ros.io.sources import Source, open_source
+from colorpf_ros.io.sources import DEPTH_HELP, Source, open_source
 from colorpf_ros.io.sources.addresses import live_kind
 from colorpf_ros.io.sources.prefetch import Prefetch
+from colorpf_ros.io.sources.source import WithDepth
 from colorpf_ros.io.targets import save_targets
 
 
@@ -51,6 +52,7 @@ class Tally:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="SOURCE", help=SOURCE_HELP)
     parser.add_argument("--topic", help="the bag's image topic, if it has several")
+    parser.add_argument("--depth", metavar="TOPIC|FOLDER", help=DEPTH_HELP)
     add_target_arguments(parser)
     add_settings_arguments(parser)
     outputs = add_output_arguments(parser)
@@ -71,11 +73,11 @@ def run(args: argparse.Namespace) -> int:
     settings = build_settings(args.preset, params, args.set)
     targets = given_targets(args, params)
     outputs = [path for path in (args.output, args.video, args.save_targets) if path is not None]
-    files = [args.params, *(file for _, spec in targets for file in (spec.image, spec.model))]
+    files = [args.params, args.depth, *(file for _, spec in targets for file in (spec.image, spec.model))]
     check_outputs(outputs, [args.source if os.path.exists(os.path.expanduser(args.source)) else None, *files])
     if live_kind(args.source):
         prepare(settings)  # first, or the frame that a box is for would be seconds old
-    with open_source(args.source, args.topic) as source, closing(Tracker(settings)) as tracker:
+    with open_source(args.source, args.topic, depth=args.depth) as source, closing(Tracker(settings)) as tracker:
         tally = Tally()
         try:
             follow(tracker, targets, source, args, tally)
@@ -104,22 +106,22 @@ def follow(
     with ExitStack() as stack:
         video = stack.enter_context(VideoOut(args.video, source.fps)) if args.video else None
         prepare(tracker.settings)
-        frames = iter(source) if source.live else stack.enter_context(Prefetch(source))
+        frames = source.with_depth() if source.live else stack.enter_context(Prefetch(source.with_depth()))
         first = next(frames, None)
         if first is None:
             raise ValueError("the source has no frames")
         tracks = start_targets(tracker, targets, *first)
         # Only now, so that a bad box leaves an earlier run's CSV as it was.
-        csv = stack.enter_context(TrackCsv(args.output)) if args.output else None
-        progress: Iterable[tuple[np.ndarray, float]] = stack.enter_context(
+        csv = stack.enter_context(TrackCsv(args.output, source.has_depth)) if args.output else None
+        progress: Iterable[WithDepth] = stack.enter_context(
             tqdm(itertools.chain([first], frames), total=source.length, unit="frame", leave=False, disable=None)
         )
         try:
-            for index, (picture, seconds) in enumerate(progress):
+            for index, (picture, seconds, depth) in enumerate(progress):
                 with interrupts.held():
                     if index:
                         began = time.perf_counter()
-                        tracks = tracker.update(picture, seconds)
+                        tracks = tracker.update(picture, seconds, depth)
                         tally.seconds += time.perf_counter() - began
                     if csv:
                         csv.write(index, seconds, tracks)

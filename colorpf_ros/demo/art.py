@@ -1,16 +1,19 @@
 """The pictures that the demo scene is made of. Lengths are in pixels of a 640x480 frame, and colours are BGR."""
 
+import math
 from collections.abc import Sequence
 
 import cv2
 import numpy as np
 
+from colorpf_ros.base.boxes import Box
+
 Colour = tuple[int, ...]
 
 WIDTH, HEIGHT = 640, 480
 PILLAR = (352, 398)  # its left and right edges
+FLOOR = 300  # where it meets the wall
 
-_FLOOR = 300
 _DARK: Colour = (48, 40, 36)
 _WHITE: Colour = (242, 244, 245)
 _WOOD: Colour = (62, 88, 122)
@@ -57,9 +60,9 @@ def room(seed: int) -> np.ndarray:
     """The BGR background, pillar included."""
     random = np.random.RandomState(seed)  # unlike Generator's, its stream is the same in every NumPy
     canvas = _Canvas(WIDTH, HEIGHT, zoom=2)
-    canvas.block(0, 0, WIDTH, _FLOOR, (178, 176, 166))
+    canvas.block(0, 0, WIDTH, FLOOR, (178, 176, 166))
     for x in range(0, WIDTH, 32):
-        canvas.block(x, 0, 16, _FLOOR, (173, 170, 159))
+        canvas.block(x, 0, 16, FLOOR, (173, 170, 159))
     _draw_floor(canvas, random)
     _draw_bookcase(canvas, random)
     _draw_window(canvas, random)
@@ -74,7 +77,7 @@ def room(seed: int) -> np.ndarray:
 
 
 def _draw_floor(canvas: _Canvas, random: np.random.RandomState) -> None:
-    top, depth = float(_FLOOR), 11.0
+    top, depth = float(FLOOR), 11.0
     while top < HEIGHT:
         x = -random.uniform(0, 100)
         while x < WIDTH:
@@ -83,7 +86,7 @@ def _draw_floor(canvas: _Canvas, random: np.random.RandomState) -> None:
             canvas.block(x + 1, top + 1, length, depth, tuple(int(shade * value) for value in (108, 138, 166)))
             x += length
         top, depth = top + depth, depth * 1.17
-    canvas.block(0, _FLOOR - 10, WIDTH, 10, (214, 218, 220))
+    canvas.block(0, FLOOR - 10, WIDTH, 10, (214, 218, 220))
 
 
 def _draw_bookcase(canvas: _Canvas, random: np.random.RandomState) -> None:
@@ -175,3 +178,17 @@ def drone() -> np.ndarray:
     canvas.oval(42, 27, 5, 5, (150, 96, 50))
     canvas.oval(40, 25, 2, 2, _WHITE)
     return canvas.lit([[1.04, 1.04, 0.95], [0.95, 0.92, 0.78]])
+
+
+def paste(picture: np.ndarray, sprite: np.ndarray, box: Box) -> None:
+    """Blends a premultiplied BGRA sprite into a box, to a fraction of a pixel."""
+    x, y, w, h = box
+    left, top = max(math.floor(x), 0), max(math.floor(y), 0)
+    region = picture[top : max(math.ceil(y + h), 0), left : max(math.ceil(x + w), 0)]
+    if not region.size:
+        return
+    across, down = w / sprite.shape[1], h / sprite.shape[0]
+    placing = np.array([[across, 0, x - left + (across - 1) / 2], [0, down, y - top + (down - 1) / 2]])
+    placed = cv2.warpAffine(sprite, placing, (region.shape[1], region.shape[0]))
+    clear = cv2.cvtColor(255 - placed[..., 3], cv2.COLOR_GRAY2BGR)
+    region[:] = cv2.add(cv2.multiply(region, clear, scale=1 / 255), cv2.cvtColor(placed, cv2.COLOR_BGRA2BGR))

@@ -55,7 +55,7 @@ class DemoScene:
         boxes = self.boxes(index)
         picture = self._room.copy()
         for name, sprite in self._sprites.items():
-            _paste(picture, sprite, boxes[name])
+            art.paste(picture, sprite, boxes[name])
         picture[:, self._pillar] = self._room[:, self._pillar]
         return picture
 
@@ -63,15 +63,3 @@ class DemoScene:
 def _resized(picture: np.ndarray, width: int, height: int) -> np.ndarray:
     shrinking = width < picture.shape[1] and height < picture.shape[0]
     return cv2.resize(picture, (width, height), interpolation=cv2.INTER_AREA if shrinking else cv2.INTER_LINEAR)
-
-
-def _paste(picture: np.ndarray, sprite: np.ndarray, box: Box) -> None:
-    """Blends a premultiplied BGRA sprite into a box, to a fraction of a pixel."""
-    x, y, w, h = box
-    left, top = math.floor(x), math.floor(y)
-    region = picture[top : math.ceil(y + h), left : math.ceil(x + w)]
-    across, down = w / sprite.shape[1], h / sprite.shape[0]
-    placing = np.array([[across, 0, x - left + (across - 1) / 2], [0, down, y - top + (down - 1) / 2]])
-    placed = cv2.warpAffine(sprite, placing, (region.shape[1], region.shape[0]))
-    clear = cv2.cvtColor(255 - placed[..., 3], cv2.COLOR_GRAY2BGR)
-    region[:] = cv2.add(cv2.multiply(region, clear, scale=1 / 255), cv2.cvtColor(placed, cv2.COLOR_BGRA2BGR))

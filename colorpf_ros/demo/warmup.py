@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import struct
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ import numpy as np
 
 from colorpf_ros.compute.compiled import KERNELS, is_cacheable, on_first_compile
 from colorpf_ros.compute.team import Team, available_cores
+from colorpf_ros.io.depth import decode_compressed_depth
 from colorpf_ros.io.drawing import draw_tracks
 from colorpf_ros.io.encodings import decode_compressed
 from colorpf_ros.settings import Settings
@@ -51,6 +53,7 @@ def _exercise(settings: Settings) -> None:
     tracker.add(scene, (8, 8, 20, 20))
     draw_tracks(scene, tracker.update(scene[:, :, 0]))
     decode_compressed(cv2.imencode(".jpg", cv2.resize(scene, (640, 480)))[1].tobytes()).region(0, 0, 8, 8)
+    decode_compressed_depth(bytes(12) + struct.pack("<III", 1, 1, 1 << 28), "16UC1; compressedDepth rvl")
     team = Team(2)
     team.run(int, 2)
     team.muster()

@@ -11,6 +11,7 @@ from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array
 from colorpf_ros.compute.structs import Struct
 from colorpf_ros.compute.team import ERRAND, Board, Errand
+from colorpf_ros.features.depth_map import DepthMap
 
 Pixels = Annotated[np.ndarray, Array(np.uint8, None, None, None, read_only=True)]
 UNCHANGED = (1.0, 1.0, 1.0)
@@ -38,13 +39,14 @@ class Picture(Struct):
     overview: Pixels
     mask: Annotated[np.ndarray, Array(np.uint8, None, None)]
     mask_scale: float  # 0 with no mask
+    depth: DepthMap
     board: Board
     _errand: int  # 0 if all of the pixels are ready
     _call_python: int
     _is_ready: Annotated[np.ndarray, Array(np.uint8, None, None)]
 
     def __init__(self, frame: Frame | None = None) -> None:
-        self.board, self.gains, self._call_python = Board(), UNCHANGED, ERRAND
+        self.board, self.depth, self.gains, self._call_python = Board(), DepthMap(), UNCHANGED, ERRAND
         self._canvas = np.empty((0, 0, 3), np.uint8)
         convert = weakref.WeakMethod(self._convert)  # so that no cycle keeps the canvas alive
         self._converter = Errand(lambda request: convert()(request))  # type: ignore[misc]
@@ -90,6 +92,7 @@ class Picture(Struct):
     def let_go(self) -> None:
         """Hold the frame no longer, and raise whatever went wrong in converting it."""
         self._frame = vars(self)["pixels"] = None
+        self.depth.show(None)
         self._converter.check()
 
     @kernel

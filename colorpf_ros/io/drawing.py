@@ -88,6 +88,7 @@ def draw_tracks(
         _draw_box(canvas, track.box, colour, thick, dashed=not seen)
         _draw_parts(canvas, track, colour, thin, thick)
         text = f"{track.name} {track.confidence:.2f}" if seen else f"{track.name} {track.status}"
+        text += f" {track.depth:.2f} m" if seen and track.depth else ""
         _draw_label(canvas, text, _point(canvas, track.box[0] - thin, track.box[1]), colour, scale)
     return canvas
 

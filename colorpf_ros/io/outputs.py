@@ -54,21 +54,21 @@ def csv_text(name: str) -> str:
 class TrackCsv:
     """A row a target and frame. Each frame goes to the system whole, so an interrupted run keeps its rows."""
 
-    def __init__(self, path: str | Path) -> None:
-        self._path = path
+    def __init__(self, path: str | Path, with_depth: bool = False) -> None:
+        self._path, self._with_depth = path, with_depth
         try:
             self._file = Path(path).expanduser().open("w", encoding="utf-8", errors="replace", newline="")
         except OSError as error:
             raise ValueError(f"cannot write {path}: {error.strerror}") from None
-        self._put(",".join(COLUMNS) + "\n")
+        self._put(",".join(COLUMNS) + ",depth" * with_depth + "\n")
 
     def write(self, frame_index: int, time: float, tracks: Iterable[Track]) -> None:
         rows = []
         for track in tracks:
             box = ",".join(f"{value:.2f}" for value in track.box)
-            rows.append(
-                f"{frame_index},{time:.6f},{csv_text(track.name)},{box},{track.confidence:.3f},{track.status!s}\n"
-            )
+            row = f"{frame_index},{time:.6f},{csv_text(track.name)},{box},{track.confidence:.3f},{track.status!s}"
+            depth = "," if track.depth is None else f",{track.depth:.3f}"
+            rows.append(row + depth * self._with_depth + "\n")
         self._put("".join(rows))
 
     def _put(self, text: str) -> None:

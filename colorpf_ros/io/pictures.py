@@ -35,13 +35,7 @@ def read_picture(path: str | Path) -> np.ndarray:
 
 def decode_picture(file: BinaryIO, upright: bool = False, max_side: int | None = None) -> np.ndarray:
     """Decode to uint8 grey, BGR or BGRA. `upright` applies the rotation that a photo's EXIF data asks for."""
-    try:
-        image: Image.Image = Image.open(file, formats=_FORMATS)
-    except Image.DecompressionBombError:
-        raise ValueError(f"the image is far past the limit of {MAX_PIXELS} pixels") from None
-    except Exception:  # a damaged header can raise nearly anything
-        raise ValueError("the data is corrupt, or is not a JPEG, PNG, BMP, PNM, TIFF or WebP image") from None
-    check_image_size(*image.size)
+    image = _opened(file)
     if max_side is not None and max(image.size) > max_side:
         raise ValueError(f"the image is {image.width}x{image.height}, past the limit of {max_side} pixels a side")
     if image.mode == "F":
@@ -53,6 +47,28 @@ def decode_picture(file: BinaryIO, upright: bool = False, max_side: int | None =
         return _pixels(image)
     except Exception:
         raise ValueError(f"the {image.format} data is corrupt or cut short") from None
+
+
+def decode_values(file: BinaryIO) -> np.ndarray:
+    """Decode a picture of measurements, such as depth, to (h, w) uint16 or float32."""
+    image = _opened(file)
+    if image.mode[0] not in "IF":
+        raise ValueError("it holds colours or 8-bit grey, and not 16-bit or floating-point values")
+    try:
+        return np.asarray(image).astype(np.float32 if image.mode == "F" else np.uint16, copy=False)
+    except Exception:
+        raise ValueError(f"the {image.format} data is corrupt or cut short") from None
+
+
+def _opened(file: BinaryIO) -> Image.Image:
+    try:
+        image = Image.open(file, formats=_FORMATS)
+    except Image.DecompressionBombError:
+        raise ValueError(f"the image is far past the limit of {MAX_PIXELS} pixels") from None
+    except Exception:  # a damaged header can raise nearly anything
+        raise ValueError("the data is corrupt, or is not a JPEG, PNG, BMP, PNM, TIFF or WebP image") from None
+    check_image_size(*image.size)
+    return image
 
 
 def _pixels(image: Image.Image) -> np.ndarray:

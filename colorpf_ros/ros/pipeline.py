@@ -8,6 +8,7 @@ from typing import Any
 from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.conversions.wire import InputImage, read_image
 from colorpf_ros.ros.inputs.calibration import Calibration
+from colorpf_ros.ros.inputs.depth import DepthInput
 from colorpf_ros.ros.inputs.history import History
 from colorpf_ros.ros.inputs.images import ImageInput
 from colorpf_ros.ros.inputs.own_source import SourceInput
@@ -29,7 +30,7 @@ class Pipeline:
         self._clock = node.get_clock()
         self._options = config.options
         self._history = History(_history_seconds(config), config.options.history_megabytes)
-        self._calibration = Calibration(node, config.options.rectified, config.options.calibration_file)
+        self._calibration = Calibration(node, config.options)
         try:
             self.targets = TargetManager(config.settings, self._history, node.log_once)
             self.targets.set_from(config.targets, config.flat())
@@ -40,6 +41,7 @@ class Pipeline:
         self.outputs.configure(config)
         self._diagnostics = Diagnostics(node)
         self._images: ImageInput | SourceInput | None = None
+        self._depth: DepthInput | None = None
         self._size = (0, 0)
         self._seconds_of_info = 0
         self._trimmer = Trimmer()
@@ -47,6 +49,7 @@ class Pipeline:
     def start(self) -> str:
         """Open the source or subscribe to the images, and return its name or their topic."""
         self._diagnostics.restart()
+        self._depth = DepthInput(self._node)
         if self._options.source:
             self._images = SourceInput(self._node, self._options, self._on_capture)
             return self._images.name
@@ -59,6 +62,9 @@ class Pipeline:
             self._images = None
             self._history.clear()
             self.outputs.viewing.clear_markers()
+        if self._depth:
+            self._depth.close()
+            self._depth = None
 
     def close(self) -> None:
         self.stop()
@@ -76,7 +82,7 @@ class Pipeline:
                 self.targets.tracker.configure(config.settings)
                 self._trimmer.expect_holes()
             self.outputs.configure(config)
-            self._calibration.rectify(options.rectified)
+            self._calibration.configure(options)
             self._history.seconds, self._history.megabytes = _history_seconds(config), options.history_megabytes
             self._options = options
         changed_input = (before.image_transport, before.reliability) != (options.image_transport, options.reliability)
@@ -86,19 +92,21 @@ class Pipeline:
 
     def tick(self) -> None:
         """Once a second while active: follow the publishers, and report."""
-        if not (images := self._images):
+        images, depth = self._images, self._depth
+        if not (images and depth):
             return
         new_camera = isinstance(images, ImageInput) and self._follow_publishers(images)
         with self.lock:
             if new_camera:
                 self._diagnostics.health.allow_time()
             self._calibration.follow_publishers()
+            depth.follow_publishers()
             if self._history.has_shrunk():
                 self._trimmer.expect_holes()
             self._trimmer.check()
             self._seconds_of_info = self._seconds_of_info + 1 if self._calibration.refresh() else 0
             facts = {"threads": self.targets.tracker.threads, "preset": self._options.preset}
-            self._diagnostics.report(self.targets.tracks, facts, lambda: self._explain_silence(images))
+            self._diagnostics.report(self.targets.tracks, facts, depth.report(), lambda: self._explain_silence(images))
 
     def _follow_publishers(self, images: ImageInput) -> bool:
         """Says whether there is a camera that has not had its time to send a first frame."""
@@ -131,6 +139,8 @@ class Pipeline:
                 self._node.log_once.error(f"dropped a frame: {cause}")
 
     def _process(self, image: InputImage) -> dict[str, float]:
+        assert self._depth is not None
+        self._depth.receive()
         started = perf_counter()
         frame = image.decode()
         if self._size != (frame.width, frame.height):
@@ -139,8 +149,9 @@ class Pipeline:
             self._trimmer.expect_holes()
         if frame.caveat:
             self._node.log_once.warning(frame.caveat)
+        depth = None if self.targets.is_empty else self._depth.paired(image, frame, self._options.depth_tolerance)
         decoded = perf_counter()
-        tracks = self.targets.step(image, frame)
+        tracks = self.targets.step(image, frame, depth)
         tracked, converting = perf_counter(), frame.convert_seconds
         self.outputs.publish(image, frame, tracks, self.targets.first, self._calibration)
         finished = perf_counter()

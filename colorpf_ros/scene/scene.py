@@ -1,5 +1,7 @@
 """What all targets share about one frame."""
 
+import numpy as np
+
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.structs import Struct
@@ -27,8 +29,11 @@ class Scene(Struct):
         if light is not None:
             self.light.block[:] = light.block
 
-    def show(self, frame: Frame, steps: float, period: float, coarsest: float = 1.0) -> None:
+    def show(
+        self, frame: Frame, steps: float, period: float, coarsest: float = 1.0, depth: np.ndarray | None = None
+    ) -> None:
         self.picture.show(frame, coarsest)
+        self.picture.depth.show(depth)
         self.is_grey = self._measure(frame.brightness, steps, period)
 
     @kernel

@@ -3,7 +3,7 @@
 import math
 
 from colorpf_ros.base import boxes
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.compute.team import share
 from colorpf_ros.features.picture import Picture
@@ -21,6 +21,7 @@ from colorpf_ros.tracking.audit import Audit, Verdict
 from colorpf_ros.tracking.belief import Belief
 from colorpf_ros.tracking.exclusion import is_claimed, is_within_reach
 from colorpf_ros.tracking.lookout import Lookout
+from colorpf_ros.tracking.ranging import Ranging
 from colorpf_ros.tracking.report import Report
 from colorpf_ros.tracking.status import LOST, SURE, TRACKING, StatusMachine
 from colorpf_ros.tracking.target_model import ADAPTING, TargetModel
@@ -41,6 +42,7 @@ class Follower(Struct):
     lookout: Lookout
     velocity: Velocity
     audit: Audit
+    ranging: Ranging
     report: Report
     stopwatch: Stopwatch
     _model: TargetModel
@@ -51,7 +53,8 @@ class Follower(Struct):
 
     def __init__(self, tuning: Tuning) -> None:
         self._tuning, self.state, self.velocity, self.audit = tuning, StatusMachine(tuning), Velocity(), Audit()
-        self.lookout, self.stopwatch = Lookout(tuning, self.state), Stopwatch()
+        self.ranging, self.stopwatch = Ranging(), Stopwatch()
+        self.lookout = Lookout(tuning, self.state, self.ranging)
 
     def use(self, model: TargetModel, keys: Keys) -> None:
         """Take a model, or new settings."""
@@ -98,8 +101,10 @@ class Follower(Struct):
 
     @kernel
     def describe(self, scene: Scene) -> None:
-        """Write the report."""
+        """Take its distance, and write the report."""
         pose, lead, state, shown = self.pose, self._model.search.lead, self.state, self._belief.shown
+        if state.status == TRACKING:
+            self.ranging.measure(scene.picture, pose, _is_in_view(scene.picture, pose))
         if state.status == LOST and lead.log_odds > -_GUESSING * state.missing and not self._belief.is_covered:
             pose = lead.pose
         if not self._is_running:  # coasting: show where the next frame will be looked at
@@ -108,7 +113,7 @@ class Follower(Struct):
             for part in shown.parts:
                 part.showing = 0.0
         (x, y), seconds = self.velocity.drift(scene, 1.0), scene.steps * scene.period
-        self.report.write(scene.picture, pose, state, (x / seconds, y / seconds))
+        self.report.write(scene.picture, pose, state, (x / seconds, y / seconds), self.ranging)
 
     @kernel
     def expected(self, scene: Scene) -> Pose:
@@ -121,6 +126,7 @@ class Follower(Struct):
             self._belief.start(self.pose)
             self._is_running = True
         self._belief.predict(scene.picture, scene.steps, self._drift(scene), self.state.doubt)
+        self.ranging.advance(scene.steps * scene.period)
 
     def _drift(self, scene: Scene) -> tuple[float, float]:
         motion = self._tuning.motion
@@ -148,10 +154,12 @@ class Follower(Struct):
         returning, was_lost = recovers and state.missing > 0, state.status == LOST
         for rival in rivals.items:
             confidence = 0.0 if is_claimed(best.box, expected.box, rival) else confidence
+        is_other = self._is_something_else(picture, best, expected)
+        confidence = 0.0 if is_other else confidence
         needed = self._needed_to_return(picture, expected) if returning else state.needed_here
         state.advance(confidence, needed, scene.steps)
         seen, crossing = state.status == TRACKING, rivals.most_overlap(expected.box) > 0
-        if not state.is_followed or (crossing and not seen):
+        if not state.is_followed or (crossing and not seen) or (is_other and self.ranging.is_obstructed):
             self.velocity.coast(scene, not crossing)
             place = best.box if state.is_glimpsed and not crossing else expected.box
             self.pose = Pose(boxes.resized(place, expected.box[2], expected.box[3]), self.pose.angle)
@@ -162,11 +170,20 @@ class Follower(Struct):
         self.pose = best
         if returning and was_lost:
             self.audit.restart(True)
-        in_view = share_inside(best, picture.width, picture.height) >= _IN_VIEW
+        if self.ranging.is_obstructed:
+            return
+        in_view = _is_in_view(picture, best)
         if not crossing and (in_view if recovers else seen):
             self._adapt(picture)
         if seen and not belief.is_partly_hidden and self.audit.is_due():
             self._check(scene, in_view and confidence >= SURE)
+
+    def _is_something_else(self, picture: Picture, best: Pose, expected: Pose) -> bool:
+        """By its depth."""
+        if not self.state.missing:
+            return self.ranging.watch(picture, best)
+        self.ranging.watch(picture, expected)
+        return self.ranging.rules_out(picture, best, expected)
 
     def _needed_to_return(self, picture: Picture, expected: Pose) -> float:
         lead = self._belief.lead
@@ -207,6 +224,11 @@ class Follower(Struct):
                 lookout.sure = found.pose
             self.resume(found.pose, found.confidence, lookout.is_placed)
             self.velocity.start(scene, lead.pose.box, found.pose.box)
+
+
+@helper
+def _is_in_view(picture: Picture, pose: Pose) -> bool:
+    return share_inside(pose, picture.width, picture.height) >= _IN_VIEW
 
 
 @kernel

@@ -21,6 +21,7 @@ from colorpf_ros.recovery.distractors import Distractors
 from colorpf_ros.recovery.search import NOTHING, Candidate, add_all_sizes, add_likely_sizes, exists
 from colorpf_ros.tracking.appearance import Likeness, least
 from colorpf_ros.tracking.hypothesis import Hypothesis
+from colorpf_ros.tracking.ranging import Ranging
 from colorpf_ros.tracking.status import LOST, TRACKING, StatusMachine
 from colorpf_ros.tracking.target_model import ADAPTING, TRUSTED, TargetModel
 
@@ -49,13 +50,14 @@ class Lookout(Struct):
     _model: TargetModel
     _scout: Hypothesis
     _state: StatusMachine
+    _ranging: Ranging
     _tuning: Tuning
     _frames: int
     _probes: int
     _leads: int
 
-    def __init__(self, tuning: Tuning, state: StatusMachine) -> None:
-        self._tuning, self._state, self.distractors = tuning, state, Distractors()
+    def __init__(self, tuning: Tuning, state: StatusMachine, ranging: Ranging) -> None:
+        self._tuning, self._state, self._ranging, self.distractors = tuning, state, ranging, Distractors()
 
     def use(self, model: TargetModel, keys: Keys) -> None:
         self._model, self._scout = model, Hypothesis(self._tuning, WHOLE, [model.whole], keys)
@@ -165,6 +167,8 @@ class Lookout(Struct):
         if least(likeness) < needed or taken.most_overlap(bounds(pose)) > _ON_TAKEN:
             return NOTHING
         if self.is_placed and likeness.confidence < self.distractors.needed(pose.box, expected.box):
+            return NOTHING
+        if self._ranging.rules_out(picture, pose, expected):
             return NOTHING
         return self.weighed(picture, version, pose, likeness, expected)
 

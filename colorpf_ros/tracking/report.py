@@ -14,6 +14,7 @@ from colorpf_ros.features.tuning import Tuning
 from colorpf_ros.filter.pose import Pose, bounds, in_picture
 from colorpf_ros.track import Part, Status, Track
 from colorpf_ros.tracking.hypothesis import Hypothesis
+from colorpf_ros.tracking.ranging import Ranging
 from colorpf_ros.tracking.status import LOST, STATUSES, StatusMachine
 
 _BOX_ERROR = 0.03  # of a confident estimate, in target sizes
@@ -27,7 +28,7 @@ def unseen(name: str, picture: tuple[int, int]) -> Track:
 
 
 class Report(Struct):
-    _numbers: Annotated[np.ndarray, Array(np.float64, 13)]
+    _numbers: Annotated[np.ndarray, Array(np.float64, 15)]
     _covariance: Annotated[np.ndarray, Array(np.float64, 2, 2)]
     _particles: Boxes
     _weights: Doubles
@@ -41,7 +42,9 @@ class Report(Struct):
         self._parts, self._shown, self._tuning = np.empty((len(shown.parts), 5)), shown, tuning
 
     @kernel
-    def write(self, picture: Picture, pose: Pose, state: StatusMachine, velocity: tuple[float, float]) -> None:
+    def write(
+        self, picture: Picture, pose: Pose, state: StatusMachine, velocity: tuple[float, float], ranging: Ranging
+    ) -> None:
         shown, box, confidence, count, effective = self._shown, bounds(pose), min(state.confidence, 1.0), 0, 0.0
         view, particles, weights = shown.upright, self._particles, self._weights
         cos, sin, (pivot_x, pivot_y) = math.cos(view.angle), math.sin(view.angle), boxes.centre(view.box)
@@ -68,9 +71,11 @@ class Report(Struct):
         numbers = box + velocity + (confidence, 1.0 * state.status, effective, pose.angle, 1.0 * count) + pose.box[2:]
         for index in range(len(numbers)):
             self._numbers[index] = numbers[index]
+        self._numbers[-2], self._numbers[-1] = ranging.depth, ranging.error(picture, pose)
 
     def track(self, name: str) -> Track:
-        x, y, w, h, across, down, confidence, status, effective, angle, count, own_w, own_h = self._numbers.tolist()
+        *numbers, depth, depth_error = self._numbers.tolist()
+        x, y, w, h, across, down, confidence, status, effective, angle, count, own_w, own_h = numbers
         graph, count = self._shown.graph, int(count)
         parts: tuple[Part, ...] = ()
         if graph.edges:
@@ -82,5 +87,5 @@ class Report(Struct):
         return Track(
             name, (x, y, w, h), confidence, STATUSES[int(status)], self._covariance.copy(), (across, down),
             self._particles[:count].copy(), self._weights[:count].copy(), effective, parts, graph.edges, angle,
-            (own_w, own_h),
+            (own_w, own_h), depth or None, depth_error if depth else None,
         )

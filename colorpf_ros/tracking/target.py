@@ -68,6 +68,8 @@ class Target:
             self.prepare(scene, frame)
             if follower.lookout.is_placed and boxes.overlap(bounds(follower.pose), box) > 0.3:
                 pose = fitted_to(follower.pose, box)
+            if self.overlap(box) <= 0.3:
+                follower.ranging.forget()
             self.models.current(frame).teach(scene.picture, pose, VIEW_SHARE)
         follower.lookout.sure = pose
         follower.resume(pose, 1.0, False)

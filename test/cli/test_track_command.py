@@ -182,3 +182,22 @@ def test_a_stream_is_tracked_to_its_end_with_the_nodes_own_file(colorpf, clip, r
         printed = colorpf("track", camera.address(), "--box", clip.ball, "--params=node.yaml", "--output=tracks.csv")
     assert read_rows()[-1]["status"] == "tracking" and len(read_rows()) > 1
     assert PASSWORD not in printed.err
+
+
+def test_a_folder_of_depth_adds_a_column_and_may_end_early(colorpf, clip, read_rows, tmp_path):
+    (tmp_path / "depth").mkdir()
+    for index in range(20):
+        depth = np.full((120, 160), 4000, np.uint16)
+        x, y, w, h = (round(side / 2) for side in clip.scene.boxes(index)["ball"])
+        depth[y : y + h, x : x + w] = 1500 + index
+        cv2.imwrite(str(tmp_path / f"depth/{index}.png"), depth)
+    arguments = ["track", clip.video, "--box", clip.ball, "--output", "tracks.csv"]
+    colorpf(*arguments, "--depth", "depth")
+    depths = [float(row["depth"]) for row in read_rows()]
+    assert depths[:20] == [(1500 + index) / 1000 for index in range(20)]
+    assert depths[20:] == pytest.approx([1.52] * 10, rel=0.1)
+    colorpf(*arguments)
+    assert "depth" not in read_rows()[0]
+    assert "must be a folder of 16-bit images" in colorpf.refused(*arguments, "--depth", "/camera/depth")
+    cv2.imwrite(str(tmp_path / "depth/0.png"), np.zeros((9, 9), np.uint8))
+    assert "0.png: it holds colours or 8-bit grey" in colorpf.refused(*arguments, "--depth", "depth")

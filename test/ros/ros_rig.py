@@ -46,6 +46,15 @@ def picture(*boxes):
     return canvas
 
 
+def depth_of(*placed, background=4.0):
+    """Metres, at half the picture's size, with each (box, depth) in front of a wall."""
+    depth = np.full((HEIGHT // 2, WIDTH // 2), background, np.float32)
+    for box, metres in placed:
+        x, y, w, h = (int(side / 2) for side in box)
+        depth[y : y + h, x : x + w] = metres
+    return depth
+
+
 def moved(box, across):
     return [box[0] + across, *box[1:]]
 

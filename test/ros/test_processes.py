@@ -10,7 +10,7 @@ from pathlib import Path
 import cv2
 import pytest
 from numba.core import caching
-from ros_rig import BOX, PATIENCE, box_of, moved, near, picture
+from ros_rig import BOX, PATIENCE, box_of, depth_of, moved, near, picture
 
 from colorpf_ros.compute import compiled
 from colorpf_ros.io.params import load_params
@@ -187,3 +187,15 @@ def test_the_demo_takes_the_users_footage_and_truth(ros, clip, tmp_path):
     (tmp_path / "truth.txt").write_text("".join("{},{},{},{}\n".format(*moved(BOX, 3 * i)) for i in range(12)))
     arguments = [f"--source={clip}", "--box=60,80,40,60", f"--truth={tmp_path}/truth.txt", f"--video={tmp_path}/o.avi"]
     assert score(Child([*DEMO, *arguments])) > 0.6
+
+
+@pytest.mark.parametrize("transport", ["raw", "compressed"])
+def test_the_player_sends_depth_that_gives_a_pose_with_no_width(rig, clip, tmp_path, transport):
+    (tmp_path / "depth").mkdir()
+    for index in range(12):
+        cv2.imwrite(str(tmp_path / f"depth/{index}.png"), (depth_of((moved(BOX, 3 * index), 1.5)) * 1000).astype("u2"))
+    poses, remap = rig.listen(PoseWithCovarianceStamped, "colorpf/pose"), "depth:=cam/aligned"
+    rig.start({"image_transport": transport}, remap=[remap], camera=False)
+    options = ["--depth", str(tmp_path / "depth"), "--fov", "60", "--loop", *["--compressed"] * (transport != "raw")]
+    with Child([*PLAYER, str(clip), *options, *inside(rig, "-r", remap)]):
+        assert rig.until(lambda: poses)[0].pose.pose.position.z == pytest.approx(1.5)

@@ -48,7 +48,9 @@ def given_targets(args: argparse.Namespace, params: Params | None) -> list[Targe
     return in_file + targets
 
 
-def start_targets(tracker: Tracker, targets: list[Target], frame: np.ndarray, stamp: float) -> list[Track]:
+def start_targets(
+    tracker: Tracker, targets: list[Target], frame: np.ndarray, stamp: float, depth: np.ndarray | None
+) -> list[Track]:
     """Adds every target, and returns their tracks on the first frame: those to be searched for, then the boxes."""
     given = {name for name, _ in targets}
     for name, spec in targets:
@@ -62,13 +64,13 @@ def start_targets(tracker: Tracker, targets: list[Target], frame: np.ndarray, st
             picture = read_picture(spec.image)
             with _blaming(str(spec.image)):
                 tracker.add_picture(picture, name)
-    tracks = {track.name: track for track in (tracker.update(frame, stamp) if tracker.names else [])}
+    tracks = {track.name: track for track in (tracker.update(frame, stamp, depth) if tracker.names else [])}
     for name, spec in named:
         if name is not None and spec.box is not None:
             # As in the node, a box says where a saved or pictured target is now.
             place = tracker.correct if name in tracks and (spec.model or spec.image) else tracker.add
             with _blaming(f"target {name!r}"):
-                tracks[name] = place(frame, spec.box, name, stamp)
+                tracks[name] = place(frame, spec.box, name, stamp, depth=depth)
     return list(tracks.values())
 
 

@@ -10,17 +10,25 @@ from colorpf_ros.io.passwords import redacted
 from colorpf_ros.io.sources.addresses import Size, live_kind
 from colorpf_ros.io.sources.bags import BagSource
 from colorpf_ros.io.sources.captures import ImageSource, VideoSource
+from colorpf_ros.io.sources.depth_folder import DepthFolderSource
 from colorpf_ros.io.sources.feed import Feed
 from colorpf_ros.io.sources.live import LiveFeed, LiveSource
 from colorpf_ros.io.sources.playback import RecordingFeed
 from colorpf_ros.io.sources.source import Source as Source
 
+DEPTH_HELP = "the aligned depth: a topic in the bag, or a folder with a 16-bit image in millimetres for each frame"
 _VIDEO_SUFFIXES = frozenset({".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg"})
 _BAG_SUFFIXES = frozenset({".mcap", ".db3"})
+_DEPTH_SUFFIXES = frozenset({".png", ".pgm", ".tif", ".tiff"})
 
 
-def open_source(source: str | Path, topic: str | None = None, rate: float = 0.0, reconnect: Any = None) -> Source:
-    """Open any source. `topic` is for a bag, and `rate` and `reconnect` are a live one's, as in `LiveFeed`."""
+def open_source(
+    source: str | Path, topic: str | None = None, rate: float = 0.0, reconnect: Any = None, depth: str | None = None
+) -> Source:
+    """Open any source. `topic` is for a bag, and `rate` and `reconnect` are a live one's, as in `LiveFeed`.
+
+    `depth` is a topic in a bag, and otherwise a folder.
+    """
     text = str(source)
     if not text:
         raise ValueError("the source is empty: give a video, an image folder, a camera, a stream or a bag")
@@ -28,9 +36,11 @@ def open_source(source: str | Path, topic: str | None = None, rate: float = 0.0,
     if not (kind or os.path.exists(path)):
         raise ValueError(f"no such file or folder: {redacted(text)}")
     if not kind and _is_bag(path):
-        return BagSource(path, topic)
+        return BagSource(path, topic, depth)
     if topic:
         raise ValueError(f"a topic ({topic}) can be chosen only in a ROS 2 bag, and {redacted(text)} is not one")
+    if kind and depth:
+        raise ValueError(f"depth can be given only with a recording, and {redacted(text)} is live")
     if kind:
         return LiveSource(LiveFeed(text, kind, None, rate, reconnect))
     if path.suffix == ".bag" and path.is_file():
@@ -38,7 +48,11 @@ def open_source(source: str | Path, topic: str | None = None, rate: float = 0.0,
     files = source_files(path)
     if not files:
         raise ValueError(f"the folder {source} holds no images, no bag and no single video")
-    return ImageSource(files) if files[0].suffix.lower() in pictures.SUFFIXES else VideoSource(files[0])
+    depths = _files(Path(depth).expanduser(), _DEPTH_SUFFIXES) if depth else []
+    if depth and not depths:
+        raise ValueError(f"{source} is not a bag, so depth must be a folder of 16-bit images, and {depth} is not one")
+    colour = ImageSource(files) if files[0].suffix.lower() in pictures.SUFFIXES else VideoSource(files[0])
+    return DepthFolderSource(colour, depths) if depths else colour
 
 
 def open_feed(source: str, size: Size | None, rate: float, logger: Any) -> Feed:

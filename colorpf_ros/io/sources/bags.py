@@ -1,116 +1,77 @@
-"""The images in a ROS 2 bag (MCAP or SQLite), read with the optional `rosbags` library and no ROS."""
+"""The images in a ROS 2 bag, and their depth, read with no ROS."""
 
-import itertools
 import logging
-import statistics
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from colorpf_ros.io.depth import TOLERANCE, decode_compressed_depth, decode_depth
 from colorpf_ros.io.encodings import decode_compressed, decode_image
-from colorpf_ros.io.sources.source import Source
+from colorpf_ros.io.sources.bag_topics import BagTopic
+from colorpf_ros.io.sources.source import Source, WithDepth
 
-_RAW, _COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
+_LOOK_AHEAD = 3 * 10**8  # nanoseconds by which a depth image may have been recorded before or after its colour
 _log = logging.getLogger(__name__)
 
 
 class BagSource(Source):
-    """One image topic of a bag. As in the node, a frame that cannot be decoded is dropped and its cause logged once."""
-
-    def __init__(self, path: Path, topic: str | None = None) -> None:
+    def __init__(self, path: Path, topic: str | None = None, depth_topic: str | None = None) -> None:
+        self._depths = BagTopic(path, depth_topic) if depth_topic else None
         try:
-            from rosbags.rosbag2 import Reader
-            from rosbags.typesys import Stores, get_typestore
-        except ImportError:
-            raise ValueError(f"reading the bag {path} needs the rosbags library: pip install rosbags") from None
-        self._path = path
-        self._warned = False
-        self._types = get_typestore(Stores.ROS2_HUMBLE)  # the image messages are the same in every release
-        if path.is_dir() and not (path / "metadata.yaml").exists():
-            raise ValueError(f"the bag {path} has no metadata.yaml: name one file in it, or run ros2 bag reindex")
-        try:
-            self._reader = Reader(path)
-            self._reader.open()
-        except Exception as error:  # a damaged file fails in SQLite, struct, zstd or YAML, each in its own way
-            raise self._damaged(error) from None
-        self._open = True
-        try:
-            self._topic = self._choose(topic)
-            self._connections = [each for each in self._reader.connections if each.topic == self._topic]
-            self.length = sum(each.msgcount for each in self._connections)
-            self.fps = self._rate()
+            self._images = BagTopic(path, topic, self._depths.name if self._depths else "")
         except ValueError:
-            self.close()
+            if self._depths:
+                self._depths.close()
             raise
+        self.length, self.fps = self._images.length, self._images.rate or self.fps
+        self.has_depth, self._warned = self._depths is not None, False
 
     def __iter__(self) -> Iterator[tuple[np.ndarray, float]]:
-        causes: list[str] = []
-        clock = _Clock()
-        for kind, received, serialized in self._messages():
-            try:
-                bgr, stamp = self._decode(kind, serialized)
-            except ValueError as error:
-                if str(error) not in causes and len(causes) < 10:
-                    causes.append(str(error))
-                    if clock.started:
-                        _log.warning("dropped a frame of %s: %s", self._topic, error)
-                continue
-            if not clock.started:  # held back so that a wholly unreadable topic gives one line
-                for cause in causes:
-                    _log.warning("dropped a frame of %s: %s", self._topic, cause)
-            yield bgr, clock.seconds(stamp, received)
-        if not clock.started:
-            raise ValueError(f"no frame of {self._topic} in {self._path} can be read: {(causes or ['none found'])[0]}")
+        return ((picture, seconds) for picture, seconds, _, _ in self._frames())
+
+    def with_depth(self) -> Iterator[WithDepth]:
+        if not self._depths:
+            yield from super().with_depth()
+            return
+        depths, has_missed = _Depths(self._depths), False
+        for picture, seconds, stamp, received in self._frames():
+            depth = depths.nearest(stamp, received)
+            if depth is None and not has_missed:
+                has_missed = True
+                _log.warning("the frame at %.2f s has no depth: none is stamped within %g s of it", seconds, TOLERANCE)
+            yield picture, seconds, depth
 
     def close(self) -> None:
-        if self._open:
-            self._open = False
-            self._reader.close()
+        self._images.close()
+        if self._depths:
+            self._depths.close()
 
-    def _choose(self, topic: str | None) -> str:
-        images = [each for each in self._reader.connections if each.msgtype in (_RAW, _COMPRESSED) and each.msgcount]
-        topics = sorted({each.topic for each in images})
-        if not topics:
-            raise ValueError(f"the bag {self._path} holds no Image or CompressedImage messages")
-        if not topic and len(topics) == 1:
-            return topics[0]
-        if not topic:
-            raise ValueError(f"the bag {self._path} has several image topics; choose a topic from {', '.join(topics)}")
-        for name in topics:
-            if name.strip("/") == topic.strip("/"):
-                return name
-        raise ValueError(f"the bag {self._path} has no images on the topic {topic}, only on {', '.join(topics)}")
+    def _frames(self) -> Iterator[tuple[np.ndarray, float, int, int]]:
+        clock = _Clock()
+        for frame, stamp, received in self._images.decoded(decode_image, decode_compressed):
+            if frame.caveat and not self._warned:
+                self._warned = True
+                _log.warning("%s", frame.caveat)
+            yield np.array(frame.bgr()), clock.seconds(stamp, received), stamp, received
 
-    def _rate(self) -> float:
-        received = [nanoseconds for _, nanoseconds, _ in itertools.islice(self._messages(), 16)]
-        gaps = [later - earlier for earlier, later in itertools.pairwise(received) if later > earlier]
-        return 1e9 / statistics.median(gaps) if gaps else self.fps
 
-    def _messages(self) -> Iterator[tuple[str, int, bytes]]:
-        try:
-            for connection, received, serialized in self._reader.messages(self._connections):
-                yield connection.msgtype, received, serialized
-        except Exception as error:
-            raise self._damaged(error) from None
+class _Depths:
+    """Pairs by the camera's stamps, or by the recorder's where those are zero."""
 
-    def _decode(self, kind: str, serialized: bytes) -> tuple[np.ndarray, int]:
-        try:
-            image: Any = self._types.deserialize_cdr(serialized, kind)
-        except Exception:
-            raise ValueError(f"the message is not a valid {kind}") from None
-        if kind == _RAW:
-            frame = decode_image(image.data, image.width, image.height, image.step, image.encoding, image.is_bigendian)
-        else:
-            frame = decode_compressed(image.data, image.format)
-        if frame.caveat and not self._warned:
-            self._warned = True
-            _log.warning("%s", frame.caveat)
-        return np.array(frame.bgr()), image.header.stamp.sec * 10**9 + image.header.stamp.nanosec
+    def __init__(self, topic: BagTopic) -> None:
+        self._unread = topic.decoded(decode_depth, decode_compressed_depth)
+        self._held: deque[tuple[np.ndarray, int, int]] = deque()
 
-    def _damaged(self, error: Exception) -> ValueError:
-        return ValueError(f"cannot read the bag {self._path}: {' '.join(str(error).split()) or type(error).__name__}")
+    def nearest(self, stamp: int, received: int) -> np.ndarray | None:
+        held = self._held
+        while (not held or held[-1][2] < received + _LOOK_AHEAD) and (following := next(self._unread, None)):
+            held.append(following)
+            while held[0][2] < received - _LOOK_AHEAD and len(held) > 1:
+                held.popleft()
+        gaps = [abs(theirs - stamp if stamp and theirs else recorded - received) for _, theirs, recorded in held]
+        return held[gaps.index(min(gaps))][0] if min(gaps) <= TOLERANCE * 1e9 else None
 
 
 class _Clock:
@@ -119,10 +80,6 @@ class _Clock:
     def __init__(self) -> None:
         self._last: tuple[int, int] | None = None
         self._elapsed = 0
-
-    @property
-    def started(self) -> bool:
-        return self._last is not None
 
     def seconds(self, stamp: int, received: int) -> float:
         if self._last is not None:

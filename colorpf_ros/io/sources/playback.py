@@ -5,23 +5,22 @@ import time
 from collections.abc import Callable, Iterator
 
 import cv2
-import numpy as np
 
 from colorpf_ros.io.sources.addresses import Size
 from colorpf_ros.io.sources.feed import Feed, Shot
-from colorpf_ros.io.sources.source import Source
+from colorpf_ros.io.sources.source import Source, WithDepth
 
 _LONGEST_PAUSE = 2.0  # a gap in a recording is not sat through
 
 
 def paced(
     source: Source, rate: float | None, loop: bool = False, sleep: Callable[[float], object] = time.sleep
-) -> Iterator[np.ndarray]:
-    """Each picture when it is due. A late one moves the schedule, so that no burst follows it."""
+) -> Iterator[WithDepth]:
+    """Each frame when it is due. A late one moves the schedule, so that no burst follows it."""
     due = -math.inf
     while True:
         previous = None
-        for picture, recorded in source:
+        for picture, recorded, depth in source.with_depth():
             step = 1 / source.fps if previous is None else min(max(recorded - previous, 0), _LONGEST_PAUSE)
             previous = recorded
             due += 1 / rate if rate else step
@@ -30,7 +29,7 @@ def paced(
                 due = time.monotonic()
             else:
                 sleep(wait)
-            yield picture
+            yield picture, recorded, depth
         if not loop or previous is None:
             return
 
@@ -44,7 +43,7 @@ class RecordingFeed(Feed):
 
     def _read(self) -> None:
         with self._source:
-            for picture in paced(self._source, self._rate, sleep=self._closing.wait):
+            for picture, _, _ in paced(self._source, self._rate, sleep=self._closing.wait):
                 if self._closing.is_set():
                     return
                 arrived = time.monotonic()

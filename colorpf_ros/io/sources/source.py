@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 DEFAULT_FPS = 30.0
+WithDepth = tuple[np.ndarray, float, np.ndarray | None]
 
 
 class Source(ABC):
@@ -16,9 +17,14 @@ class Source(ABC):
     fps: float = DEFAULT_FPS
     length: int | None = None  # as the recording declares it
     live: bool = False
+    has_depth: bool = False
 
     @abstractmethod
     def __iter__(self) -> Iterator[tuple[np.ndarray, float]]: ...
+
+    def with_depth(self) -> Iterator[WithDepth]:
+        """As iterating, with each frame's depth image if it has one."""
+        return ((picture, seconds, None) for picture, seconds in self)
 
     def close(self) -> None:  # noqa: B027 - not every source holds something open
         """Release the file or the device."""

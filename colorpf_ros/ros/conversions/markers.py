@@ -76,8 +76,8 @@ class Markers:
         present = [track for track in tracks if track.status != Status.LOST]
         markers: list[_Marker] = []
         for track in present:
-            depth = float(places[track.name].position[2]) if track.name in places else _UNKNOWN_DEPTH
-            painter = _Painter(track, colours[track.name], camera, depth)
+            depth = float(places[track.name].position[2]) if track.name in places else 0.0
+            painter = _Painter(track, colours[track.name], camera, depth if depth > 0 else _UNKNOWN_DEPTH)
             markers += painter.markers(max(MOST_PARTICLES // len(present), 1))
         return self._replacing_shown(markers)
 

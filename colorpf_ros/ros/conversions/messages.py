@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from geometry_msgs.msg import TransformStamped
 from sensor_msgs.msg import CameraInfo, Image
 
 from colorpf_ros.base import boxes
@@ -71,12 +71,6 @@ def seconds(stamp: Any) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
-def pose_message(header: Any, place: Place) -> Any:
-    message = PoseWithCovarianceStamped(header=header)
-    _fill_pose(message.pose, place)
-    return message
-
-
 def transform_message(header: Any, namespace: str, name: str, place: Place) -> Any:
     """The child frame is `<namespace>/<name>`, so that two cameras may know a target by one name."""
     child = re.sub(r"\s", "_", f"{namespace.strip('/')}/{name}").lstrip("/")
@@ -90,6 +84,14 @@ def image_message(header: Any, bgr: np.ndarray) -> Any:
     height, width = bgr.shape[:2]
     message = Image(header=header, height=height, width=width, encoding="bgr8", step=3 * width)
     message.data = byte_array(bgr)
+    return message
+
+
+def depth_message(header: Any, depth: np.ndarray) -> Any:
+    kind, encoding = ("<f4", "32FC1") if depth.dtype.kind == "f" else ("<u2", "16UC1")
+    rows = np.ascontiguousarray(depth, kind).view(np.uint8)
+    message = Image(header=header, height=len(depth), width=depth.shape[1], encoding=encoding, step=rows.shape[1])
+    message.data = byte_array(rows)
     return message
 
 

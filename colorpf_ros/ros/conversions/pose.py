@@ -1,4 +1,4 @@
-"""A target's place in metres, from its box and its real width."""
+"""A target's direction from its box, and its place in metres from its depth or its real width."""
 
 import math
 from typing import NamedTuple
@@ -7,13 +7,13 @@ import numpy as np
 
 from colorpf_ros.base import boxes
 from colorpf_ros.ros.conversions.camera import Camera
-from colorpf_ros.track import Track
+from colorpf_ros.track import Status, Track
 
-_WIDTH_ERROR = 0.05  # a box is never surer of the width than this share, however tight its particles are
+# A box's width is off by about this share on real footage, and by more as the confidence falls.
+_WIDTH_ERROR, _WIDTH_ERROR_IN_DOUBT = 0.1, 0.6
 _PIXEL_VARIANCE = 0.25
-_UNKNOWN_ANGLE_VARIANCE = 1e6
-# The box (centre x, centre y, width) as measured, then with each of the three one pixel larger.
-_STEPS = np.vstack([np.zeros(3), np.eye(3)])
+_UNKNOWN_ANGLES = np.diag([0.0, 0, 0, 1e6, 1e6, 1e6])
+_LEAST_FORWARD = 0.05  # of a unit ray, for depth along the axis to tell the distance along it
 
 
 class Place(NamedTuple):
@@ -21,29 +21,42 @@ class Place(NamedTuple):
     covariance: np.ndarray  # (36,) as in PoseWithCovariance
 
 
-def locate(track: Track, width: float, camera: Camera) -> Place | None:
-    """Takes the target to face the image plane. None where the lens model does not hold."""
-    (x, y), w = boxes.centre(track.box), track.size[0] if track.angle else track.box[2]
-    # Boxes count from a pixel's corner and calibrations from its centre.
-    u, v, span = (np.array([x - 0.5, y - 0.5, w]) + _STEPS).T
-    along = np.array([math.cos(track.angle), math.sin(track.angle)])
-    centres, half = np.column_stack([u, v]), np.outer(span / 2, along)
-    left, right = camera.undistorted(np.concatenate([centres - half, centres + half])).reshape(2, -1, 2)
-    apparent = (right - left) @ along
-    if not (apparent > 1e-9).all():
-        return None
-    positions = np.column_stack([(left + right) / 2, np.ones(len(u))]) * (width / apparent)[:, None]
-    jacobian = (positions[1:] - positions[0]).T
-    measured = np.eye(3) * _PIXEL_VARIANCE
-    measured[:2, :2] += track.covariance
-    measured[2, 2] += (_WIDTH_ERROR * w) ** 2 + _width_variance(track)
-    covariance = np.eye(6) * _UNKNOWN_ANGLE_VARIANCE
-    covariance[:3, :3] = jacobian @ measured @ jacobian.T
-    return Place(positions[0], covariance.ravel()) if np.isfinite(covariance).all() else None
+def bearing(track: Track, camera: Camera) -> np.ndarray | None:
+    """The unit ray to it. None where the lens model does not hold."""
+    ray = camera.rays(np.array([_middle(track)]))[0]
+    return ray if math.isfinite(ray[2]) else None
 
 
-def _width_variance(track: Track) -> float:
-    if track.parts or not len(track.particles):  # the particles of parts are not the whole target's width
-        return 0.0
-    widths = track.particles[:, 2]
-    return float(track.weights @ (widths - track.weights @ widths) ** 2)
+def has_distance(track: Track, width: float | None) -> bool:
+    """A width gives a guess while the target is hidden. Depth alone gives a place only where it is seen."""
+    return bool(width) or (track.depth is not None and track.status == Status.TRACKING)
+
+
+def locate(track: Track, width: float | None, camera: Camera) -> Place | None:
+    """By its depth if that is known, and else by its width. None where the lens model does not hold."""
+    (x, y), w = _middle(track), track.size[0] if track.angle else track.box[2]
+    across, down = w / 2 * math.cos(track.angle), w / 2 * math.sin(track.angle)
+    rays = camera.rays(np.array([(x, y), (x + 1, y), (x, y + 1), (x - across, y - down), (x + across, y + down)]))
+    ray, turns = rays[0], rays[1:3] - rays[0]  # for a pixel across, and one down
+    if track.depth is not None:
+        if not ray[2] > _LEAST_FORWARD:
+            return None
+        distance, error = track.depth / ray[2], (track.depth_error or 0.0) / ray[2]
+    else:
+        # The box's sides touch the target, so the angle between them counts, and not how they slant to each other.
+        chord, side = rays[4] - rays[3], across * turns[1] - down * turns[0]
+        half_sine = math.sqrt(max(chord @ chord - (chord @ side) ** 2 / (side @ side + 1e-30), 0.0)) / 2
+        if not (width and 1e-9 < half_sine < 1):
+            return None
+        distance = width / 2 / math.tan(math.asin(half_sine))
+        error = distance * math.hypot(_WIDTH_ERROR + _WIDTH_ERROR_IN_DOUBT * (1 - track.confidence), 1 / w)
+    covariance = _UNKNOWN_ANGLES.copy()
+    sideways = turns.T @ track.covariance @ turns + _PIXEL_VARIANCE * turns.T @ turns
+    covariance[:3, :3] = distance**2 * sideways + error**2 * ray[:, None] * ray
+    return Place(distance * ray, covariance.ravel()) if math.isfinite(covariance.sum()) else None
+
+
+def _middle(track: Track) -> tuple[float, float]:
+    """Boxes count from a pixel's corner and calibrations from its centre."""
+    x, y = boxes.centre(track.box)
+    return x - 0.5, y - 0.5

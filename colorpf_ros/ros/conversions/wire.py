@@ -1,18 +1,23 @@
-"""Reads and writes pictures, and writes boxes, in their serialised (CDR) form, which saves copying the pixels."""
+"""Reads and writes pictures, and writes results, in their serialised (CDR) form, which saves copying the pixels."""
 
 import struct
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.io.depth import decode_compressed_depth, decode_depth
 from colorpf_ros.io.encodings import decode_compressed, decode_image
 from colorpf_ros.ros.conversions.captured import CapturedImage
 from colorpf_ros.ros.conversions.cdr import Writer
+from colorpf_ros.ros.conversions.pose import Place
+from colorpf_ros.track import Status, Track
 
 JPEG_FORMAT = "bgr8; jpeg compressed bgr8"  # as image_transport writes it
 _ENCAPSULATION = 4  # bytes; the lowest bit of the second says little-endian
+_LEVELS = {Status.TRACKING: 0, Status.OCCLUDED: 1, Status.LOST: 2}  # DiagnosticStatus's OK, WARN and ERROR
 
 
 class ReceivedImage(NamedTuple):
@@ -35,17 +40,23 @@ class ReceivedImage(NamedTuple):
 
     def decode(self) -> Frame:
         """The picture, or ValueError with the cause."""
+        return (decode_compressed if self.compressed else decode_image)(*self._contents())
+
+    def decode_depth(self) -> np.ndarray:
+        return (decode_compressed_depth if self.compressed else decode_depth)(*self._contents())
+
+    def _contents(self) -> tuple[Any, ...]:
         payload, order = self.payload, _order(self.payload)
         try:
             if self.compressed:
                 kind, at = _text(payload, order, self.body)
-                return decode_compressed(_sequence(payload, order, at)[0], kind)
+                return _sequence(payload, order, at)[0], kind
             at = _aligned(self.body)
             height, width = struct.unpack_from(order + "II", payload, at)
             encoding, at = _text(payload, order, at + 8)
             big_endian, at = payload[at], _aligned(at + 1)
             (step,) = struct.unpack_from(order + "I", payload, at)
-            return decode_image(_sequence(payload, order, at + 4)[0], width, height, step, encoding, big_endian != 0)
+            return _sequence(payload, order, at + 4)[0], width, height, step, encoding, big_endian != 0
         except (struct.error, IndexError):
             raise ValueError("the image message is cut short") from None
 
@@ -91,6 +102,34 @@ def box_payload(image: InputImage, box: Box | None) -> bytes:
     if box:
         x, y, w, h = box
         writer.numbers("f", x, y, 0, x + w, y, 0, x + w, y + h, 0, x, y + h, 0)
+    return bytes(writer.data)
+
+
+def status_payload(image: InputImage, tracks: Sequence[Track], node: str) -> bytes:
+    """A DiagnosticArray with a status for each target."""
+    writer = _under_header(image)
+    writer.numbers("I", len(tracks))
+    for track in tracks:
+        writer.numbers("B", _LEVELS[track.status])
+        for text in (track.name, track.status.value, node):
+            writer.text(text)
+        writer.numbers("I", 1)
+        writer.text("confidence")
+        writer.text(f"{track.confidence:.3f}")
+    return bytes(writer.data)
+
+
+def bearing_payload(image: InputImage, ray: np.ndarray) -> bytes:
+    """A Vector3Stamped."""
+    writer = _under_header(image)
+    writer.numbers("d", *ray.tolist())
+    return bytes(writer.data)
+
+
+def pose_payload(image: InputImage, place: Place) -> bytes:
+    """A PoseWithCovarianceStamped."""
+    writer = _under_header(image)
+    writer.numbers("d", *place.position.tolist(), 0, 0, 0, 1, *place.covariance.tolist())
     return bytes(writer.data)
 
 

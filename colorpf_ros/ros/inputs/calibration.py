@@ -9,16 +9,17 @@ from colorpf_ros.base.frame import Frame
 from colorpf_ros.io.calibrations import read_calibration
 from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.conversions.wire import read_image
+from colorpf_ros.ros.parameters.config import Options
 from colorpf_ros.ros.runtime import topics
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 
 
 class Calibration:
-    def __init__(self, node: Any, rectified: bool, file: str = "") -> None:
-        self._node, self._file = node, file
+    def __init__(self, node: Any, options: Options) -> None:
+        file = options.calibration_file
+        self._node, self._file, self._options = node, file, options
         self._info: Any = CameraInfo(**read_calibration(file)) if file else None
         self.subscriber = None if file else Subscriber(node, CameraInfo, self._topic(), 1, latched=True)
-        self._rectified = rectified
         self._body = b""
         self._camera: Camera | None = None
 
@@ -37,8 +38,8 @@ class Calibration:
         if self.subscriber.is_mismatched() or self.subscriber.topic != before:
             self.subscriber.reopen()
 
-    def rectify(self, rectified: bool) -> None:
-        self._rectified, self._camera = rectified, None
+    def configure(self, options: Options) -> None:
+        self._options, self._camera = options, None
 
     def refresh(self) -> bool:
         """Read the newest CameraInfo, and say whether one was waiting."""
@@ -52,7 +53,8 @@ class Calibration:
     def camera(self, frame: Frame) -> Camera:
         self.refresh()
         if self._camera is None or (self._camera.width, self._camera.height) != (frame.width, frame.height):
-            self._camera = Camera.of(self._info, frame.width, frame.height, self._rectified)
+            options = self._options
+            self._camera = Camera.of(self._info, frame.width, frame.height, options.rectified, options.field_of_view)
         return self._camera
 
     def _topic(self) -> str:

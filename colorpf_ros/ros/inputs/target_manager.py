@@ -5,6 +5,8 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
@@ -37,14 +39,19 @@ class TargetManager:
         self._log = log
         self._order: list[str] = []
         self._waiting: dict[str, _Waiting] = {}
+        self._depth: np.ndarray | None = None  # of the newest frame
 
     @property
     def first(self) -> str:
         return self._order[0] if self._order else "target"
 
-    def step(self, image: InputImage, frame: Frame) -> list[Track]:
+    @property
+    def is_empty(self) -> bool:
+        return not self._order
+
+    def step(self, image: InputImage, frame: Frame, depth: np.ndarray | None) -> list[Track]:
         """Track one frame, and start the targets that were waiting for it."""
-        tracks = self.tracker.update(frame, image.stamp)
+        tracks, self._depth = self.tracker.update(frame, image.stamp, depth), depth
         self._history.add(image, (frame.width, frame.height))
         if self._waiting:
             tracks = self._start_waiting(tracks, image)
@@ -137,7 +144,8 @@ class TargetManager:
         # Decoded, a second of JPEG is far larger than the history that held it, so some frames may be skipped.
         room = max(int(self._history.megabytes * 1e6 / (3 * frame.width * frame.height)), 1)
         later = later[:: -math.ceil(max(len(later), 1) / room)][::-1]
-        return self.tracker.correct(frame, box, name, start.stamp, [(image.decode(), image.stamp) for image in later])
+        since = [(image.decode(), image.stamp) for image in later]
+        return self.tracker.correct(frame, box, name, start.stamp, since, None if since else self._depth)
 
     def _start_waiting(self, tracks: list[Track], image: InputImage) -> list[Track]:
         by_name = {track.name: track for track in tracks}

@@ -47,7 +47,11 @@ class Diagnostics:
         else:
             self._flow.lost += frames
 
-    def report(self, tracks: Sequence[Track], facts: Mapping[str, Any], explain_silence: Callable[[], str]) -> None:
+    def report(
+        self, tracks: Sequence[Track], facts: Mapping[str, Any], depth: tuple[str, Mapping[str, Any]] | None,
+        explain_silence: Callable[[], str],
+    ) -> None:
+        """`depth` is the warning and the figures of that input."""
         flow, now = self._flow, monotonic()
         flow.seconds = max(now - self._reported_at, 1e-3)
         self._flow, self._reported_at = Flow(), now
@@ -61,7 +65,13 @@ class Diagnostics:
             totals = {f"frames {key}": total for key, total in self._totals.items()}
             sample_size = {"effective sample size": tracks[0].effective_sample_size} if tracks else {}
             values = {**rates, **totals, **facts, **sample_size, **self._percentiles()}
-            self._publish(warning, "running" if flow.published else "waiting for images", values, tracks)
+            state = warning or ("running" if flow.published else "waiting for images")
+            statuses = [self._status("tracker", bool(warning), state, values), *map(self._target_status, tracks)]
+            if depth:
+                statuses.append(self._status("depth", bool(depth[0]), depth[0] or "running", depth[1]))
+            message = DiagnosticArray(status=statuses)
+            message.header.stamp = self._node.get_clock().now().to_msg()
+            self._publisher.publish(message)
 
     def close(self) -> None:
         self._node.destroy_publisher(self._publisher)
@@ -74,19 +84,14 @@ class Diagnostics:
             values[f"{stage} p95 ms"] = float(ordered[int(len(ordered) * 0.95)])
         return values
 
-    def _publish(self, warning: str, state: str, values: Mapping[str, Any], tracks: Sequence[Track]) -> None:
-        statuses = [self._status("tracker", bool(warning), warning or state, values)]
-        for track in tracks:
-            details = {
-                "status": track.status,
-                "confidence": track.confidence,
-                "effective sample size": track.effective_sample_size,
-                "hidden parts": sum(not part.visible for part in track.parts),
-            }
-            statuses.append(self._status(f"target {track.name}", track.status == Status.LOST, track.status, details))
-        message = DiagnosticArray(status=statuses)
-        message.header.stamp = self._node.get_clock().now().to_msg()
-        self._publisher.publish(message)
+    def _target_status(self, track: Track) -> Any:
+        details = {
+            "status": track.status,
+            "confidence": track.confidence,
+            "effective sample size": track.effective_sample_size,
+            "hidden parts": sum(not part.visible for part in track.parts),
+        }
+        return self._status(f"target {track.name}", track.status == Status.LOST, track.status, details)
 
     def _status(self, name: str, warns: bool, text: object, values: Mapping[str, Any]) -> Any:
         node = self._node.get_fully_qualified_name()

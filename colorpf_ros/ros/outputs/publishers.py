@@ -2,14 +2,16 @@
 
 from typing import Any
 
-from geometry_msgs.msg import PolygonStamped, PoseWithCovarianceStamped
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PolygonStamped, PoseWithCovarianceStamped, Vector3Stamped
 from sensor_msgs.msg import CameraInfo
 from std_msgs.msg import Header
 
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.ros.conversions import messages
-from colorpf_ros.ros.conversions.pose import Place, locate
-from colorpf_ros.ros.conversions.wire import InputImage, box_payload
+from colorpf_ros.ros.conversions.camera import ASSUMED_FIELD_OF_VIEW
+from colorpf_ros.ros.conversions.pose import Place, bearing, has_distance, locate
+from colorpf_ros.ros.conversions.wire import InputImage, bearing_payload, box_payload, pose_payload, status_payload
 from colorpf_ros.ros.inputs.calibration import Calibration
 from colorpf_ros.ros.outputs.viewing import Viewing
 from colorpf_ros.ros.parameters.config import Config
@@ -33,6 +35,8 @@ class Publishers:
         self._node = node
         self._publishers: list[Any] = []
         self._box = self._advertise(PolygonStamped, "~/box")
+        self._status = self._advertise(DiagnosticArray, "~/status")
+        self._bearing = self._advertise(Vector3Stamped, "~/bearing")
         self._pose = self._advertise(PoseWithCovarianceStamped, "~/pose")
         self._camera_info = self._advertise(CameraInfo, "~/camera_info")
         self._detections = self._tf = None
@@ -41,7 +45,7 @@ class Publishers:
             self._detections_message = messages.DetectionsMessage()
         else:
             node.log_once.warning("vision_msgs is not installed, so there is no ~/detections and no ~/select")
-        self._header = Header()
+        self._header, self._name = Header(), node.get_fully_qualified_name()
         self.viewing = Viewing(node)
 
     def configure(self, config: Config) -> None:
@@ -55,19 +59,23 @@ class Publishers:
         self, image: InputImage, frame: Frame, tracks: list[Track], first: str, calibration: Calibration
     ) -> None:
         present = [track for track in tracks if track.status != Status.LOST]
+        leader = present[0] if present and present[0].name == first else None
+        if _watched(self._status):
+            self._status.publish(status_payload(image, tracks, self._name))
         if _watched(self._box):
-            leader = present[0].box if present and present[0].name == first else None
-            self._box.publish(box_payload(image, leader))
+            self._box.publish(box_payload(image, leader.box if leader else None))
+        if leader and leader.status == Status.TRACKING and _watched(self._bearing):
+            self._publish_bearing(image, frame, leader, calibration)
         detections, pose, markers = _watched(self._detections), _watched(self._pose), self.viewing.wants_markers
         tf = self._sends_tf and _watched(self._tf)
         places = self._places(present, frame, calibration) if detections or pose or markers or tf else {}
         header, info = self._header, _watched(self._camera_info)
-        if detections or places or info:
+        if detections or tf or info:
             header.stamp.sec, header.stamp.nanosec, header.frame_id = image.sec, image.nanosec, image.frame_id
         if detections and self._detections:
             self._detections.publish(self._detections_message.filled(header, present, places))
         if pose and first in places:
-            self._pose.publish(messages.pose_message(header, places[first]))
+            self._pose.publish(pose_payload(image, places[first]))
         if tf and self._tf and places:
             self._publish_tf(places)
         if info:
@@ -80,15 +88,25 @@ class Publishers:
             self._node.destroy_publisher(publisher)
 
     def _places(self, tracks: list[Track], frame: Frame, calibration: Calibration) -> dict[str, Place]:
-        sized = [track for track in tracks if track.name in self._widths]
+        sized = [track for track in tracks if has_distance(track, self._widths.get(track.name))]
         if not sized:
             return {}
         camera = calibration.camera(frame)
         if camera.problem:
             self._node.log_once.warning(f"there is no pose while {camera.problem} {calibration.origin}")
             return {}
-        places = {track.name: locate(track, self._widths[track.name], camera) for track in sized}
+        places = {track.name: locate(track, self._widths.get(track.name), camera) for track in sized}
         return {name: place for name, place in places.items() if place}
+
+    def _publish_bearing(self, image: InputImage, frame: Frame, track: Track, calibration: Calibration) -> None:
+        camera = calibration.camera(frame)
+        if camera.problem:
+            self._node.log_once.warning(
+                f"the bearing is rough while {camera.problem} {calibration.origin}: "
+                f"with no calibration or field_of_view, the picture is taken to span {ASSUMED_FIELD_OF_VIEW:g} degrees"
+            )
+        if (ray := bearing(track, camera)) is not None:
+            self._bearing.publish(bearing_payload(image, ray))
 
     def _publish_tf(self, places: dict[str, Place]) -> None:
         if not self._header.frame_id:

@@ -13,6 +13,7 @@ from typing import Any
 from colorpf_ros.base.limits import MAX_TARGETS, MIN_BOX_SIDE, check_image_size
 from colorpf_ros.base.specs import Spec, setting, specs_of
 from colorpf_ros.io.box_files import parse_box
+from colorpf_ros.io.depth import TOLERANCE
 from colorpf_ros.io.params import TargetSpec
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.settings import SPECS, Settings
@@ -35,6 +36,10 @@ class Options:
         "auto", "Of the image subscription. auto follows the publisher.", "auto", "reliable", "best_effort"
     )
     rectified: bool = setting(False, "The images are already rectified: poses use P and ignore the distortion.")
+    field_of_view: float = setting(
+        0.0, "Degrees across the picture, if there is no calibration. 0: 60 for the bearing, and no poses.", 0, 170
+    )
+    depth_tolerance: float = setting(TOLERANCE, "Most seconds between the stamps of an image and its depth.", 0, 10)
     autostart: bool = setting(True, "Configure and activate at start. Turn it off under a lifecycle manager.")
     publish_tf: bool = setting(False, "Publish each target that has a pose as a TF frame.")
     view_rate: float = setting(0.0, "Most pictures and markers a second, to spare a link. 0 is all.", 0, 1000)
@@ -50,7 +55,7 @@ TARGET_FIELDS = {
     "box": "Start on this box, [x, y, w, h] or 'x,y,w,h', in the newest frame or else the first.",
     "image": "Path of a cropped picture to find the target by. Alpha is a mask.",
     "model": "Path of a file from `~/save_targets` to restore the target from.",
-    "width": "The target's real width in metres, for its pose. 0 is unknown.",
+    "width": "The target's real width in metres, for a pose with no depth. 0 is unknown.",
 }
 
 

@@ -1,4 +1,4 @@
-"""Runs the node or the player as a process of its own."""
+"""Runs the node, the player or the follower as a process of its own."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from colorpf_ros.ros.runtime.dds import profile_path
 
 NODE = (sys.executable, "-m", "colorpf_ros.ros.node_main")
 PLAYER = (sys.executable, "-m", "colorpf_ros.ros.player")
+FOLLOWER = (sys.executable, "-m", "colorpf_ros.ros.follower")
 
 
 class Child:

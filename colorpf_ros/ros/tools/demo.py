@@ -39,6 +39,7 @@ def _parse() -> argparse.Namespace:
     parser.add_argument("--preset", default="default", choices=list(PRESETS))
     parser.add_argument("--rate", metavar="HZ", help="frames a second (default: as recorded)")
     parser.add_argument("--video", default="demo.mp4", metavar="FILE", help="the annotated video (default: demo.mp4)")
+    parser.add_argument("--follow", action="store_true", help="show a simulated robot that follows a ball instead")
     return parser.parse_args()
 
 
@@ -64,6 +65,12 @@ def _plan(options: argparse.Namespace) -> tuple[dict[str, Box], np.ndarray | Non
 
 def run() -> int:
     options = _parse()
+    if options.follow:
+        if options.source or options.box or options.truth or options.rate:
+            raise ValueError("--follow draws its own scene, so it takes no source, box, truth or rate")
+        from colorpf_ros.ros.tools import closed_loop
+
+        return closed_loop.run(options.video, options.preset)
     refuse_overwrite(options.video, [options.source, options.truth])
     targets, truth, fps = _plan(options)
     stay_on_loopback()

@@ -13,8 +13,9 @@ import cv2
 import numpy as np
 
 from colorpf_ros.demo.scene import DemoScene
+from colorpf_ros.io.depth import PNG_FORMAT, compressed_depth
 from colorpf_ros.io.outputs import refuse_overwrite
-from colorpf_ros.io.sources import Source, open_source
+from colorpf_ros.io.sources import DEPTH_HELP, Source, open_source
 from colorpf_ros.io.sources.playback import paced
 from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.conversions.wire import JPEG_FORMAT
@@ -39,9 +40,10 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     parser = OneLineParser(prog="colorpf_player", description="Publish a source on `image`, with `camera_info`.")
     parser.add_argument("source", help="a video, image folder, bag, camera (0), address or pipeline, or `demo`")
     parser.add_argument("--topic", help="the image topic to read in a bag")
+    parser.add_argument("--depth", metavar="TOPIC|FOLDER", help=f"also publish {DEPTH_HELP}")
     parser.add_argument("--rate", type=float, metavar="HZ", help="frames a second (default: as recorded)")
     parser.add_argument("--loop", action="store_true", help="start again at the end; reconnect to a live source")
-    parser.add_argument("--compressed", action="store_true", help="publish JPEG on image/compressed")
+    parser.add_argument("--compressed", action="store_true", help="publish JPEG on image/compressed, and depth as PNG")
     parser.add_argument("--best-effort", action="store_true", help="publish best-effort, as many drivers do")
     parser.add_argument("--frame-id", default="camera", help="the frame of the headers (default: camera)")
     parser.add_argument("--fov", type=float, metavar="DEGREES", help="horizontal field of view (default: uncalibrated)")
@@ -68,21 +70,23 @@ def run() -> int:
         node = rclpy.create_node("colorpf_player", start_parameter_services=False)
         stack.callback(node.destroy_node)
         if options.source == "demo" and not Path("demo").is_file():
+            if options.depth:
+                raise ValueError("--depth needs a recording, and not the demo scene")
             source: Source = _Scene()
         else:
             reconnect = node.get_logger() if options.loop else None
-            source = stack.enter_context(open_source(options.source, options.topic, options.rate or 0.0, reconnect))
+            source = open_source(options.source, options.topic, options.rate or 0.0, reconnect, options.depth)
+            stack.enter_context(source)
         stamps = None
         if options.stamps:
-            refuse_overwrite(options.stamps, [] if source.live else [options.source])
+            refuse_overwrite(options.stamps, [] if source.live else [options.source, options.depth])
             stamps = stack.enter_context(open(options.stamps, "w", buffering=1))
         camera = _CameraTopics(node, options)
         if not (options.no_wait or source.live):
             camera.wait_for_subscriber()
         count = 0
-        pictures = (picture for picture, _ in source) if source.live else paced(source, options.rate, options.loop)
-        for picture in pictures:
-            stamp = camera.publish(picture)
+        for picture, _, depth in source.with_depth() if source.live else paced(source, options.rate, options.loop):
+            stamp = camera.publish(picture, depth)
             count += 1
             if stamps:
                 print(stamp, file=stamps)
@@ -102,6 +106,9 @@ class _CameraTopics:
         topic = topics.compressed(node, "image") if options.compressed else "image"
         self._images = node.create_publisher(CompressedImage if options.compressed else Image, topic, qos)
         self._info = node.create_publisher(CameraInfo, topics.camera_info(node), qos)
+        if options.depth:
+            topic = topics.compressed_depth(node) if options.compressed else "depth"
+            self._depths = node.create_publisher(CompressedImage if options.compressed else Image, topic, qos)
 
     def wait_for_subscriber(self) -> None:
         """A first box is for the first frame, so that frame must not go unheard."""
@@ -111,7 +118,7 @@ class _CameraTopics:
         time.sleep(_SETTLE_SECONDS)
         self._node.get_logger().info(f"playing {self._options.source}")
 
-    def publish(self, picture: np.ndarray) -> int:
+    def publish(self, picture: np.ndarray, depth: np.ndarray | None) -> int:
         """Returns the stamp, in nanoseconds."""
         from sensor_msgs.msg import CameraInfo, CompressedImage
         from std_msgs.msg import Header
@@ -126,6 +133,11 @@ class _CameraTopics:
             self._info.publish(messages.camera_info_message(header, Camera.assumed(width, height, self._options.fov)))
         else:  # an all-zero K is how ROS says "uncalibrated"
             self._info.publish(CameraInfo(header=header, width=width, height=height))
+        if depth is not None and self._options.compressed:
+            data = messages.byte_array(np.frombuffer(compressed_depth(depth), np.uint8))
+            self._depths.publish(CompressedImage(header=header, format=PNG_FORMAT, data=data))
+        elif depth is not None:
+            self._depths.publish(messages.depth_message(header, depth))
         if self._options.compressed:
             message = CompressedImage(header=header, format=JPEG_FORMAT)
             message.data = messages.byte_array(cv2.imencode(".jpg", picture)[1])

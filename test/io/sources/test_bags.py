@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
+from colorpf_ros.io.depth import PNG_FORMAT, compressed_depth
 from colorpf_ros.io.outputs import refuse_overwrite
 from colorpf_ros.io.sources import open_source
 
@@ -120,3 +121,39 @@ def test_no_file_of_a_bag_may_be_an_output(tmp_path):
     for file in (bag / "metadata.yaml", next(bag.glob("*.mcap"))):
         with pytest.raises(ValueError, match="would overwrite"):
             refuse_overwrite(file, [bag])
+
+
+def depth(millimetres, seconds):
+    data = np.full((6, 8), millimetres, "<u2").view(np.uint8).ravel()
+    return STORE.types["sensor_msgs/msg/Image"](header(seconds), 6, 8, "16UC1", 0, 16, data)
+
+
+def packed_depth(millimetres, seconds):
+    data = np.frombuffer(compressed_depth(np.full((6, 8), millimetres / 1000)), np.uint8)
+    return STORE.types["sensor_msgs/msg/CompressedImage"](header(seconds), PNG_FORMAT, data)
+
+
+@pytest.mark.parametrize("storage", STORAGES)
+@pytest.mark.parametrize("message", [depth, packed_depth])
+def test_each_frame_gets_the_depth_stamped_nearest_to_it_or_none(tmp_path, caplog, storage, message):
+    """The depth is recorded a frame late, and has a gap."""
+    depths = [message(1000 + index, 50.01 + index / 10) for index in (-1, 0, 1, 2, 5)]
+    topics = {"/image": [raw(index, 50 + index / 10) for index in range(7)], "/depth": depths}
+    with open_source(write_bag(tmp_path / "bag", topics, storage), depth="depth") as source:
+        found = [each if each is None else each[0, 0] for _, _, each in source.with_depth()]
+    assert found == [1000, 1001, 1002, None, None, 1005, None]
+    assert caplog.text.count("has no depth") == 1
+
+
+def test_depth_with_no_stamps_is_paired_by_when_it_was_recorded(tmp_path):
+    topics = {"/image": [raw(index, 0) for index in range(9)], "/depth": [depth(index, 0) for index in range(9)]}
+    with open_source(write_bag(tmp_path / "bag", topics), depth="/depth") as source:
+        assert [each[0, 0] for _, _, each in source.with_depth()] == list(range(9))
+
+
+def test_a_depth_topic_that_is_absent_or_holds_colour_is_refused(tmp_path):
+    bag = write_bag(tmp_path / "bag", {"/image": [raw(0, 1)], "/other": [raw(0, 1)]})
+    with pytest.raises(ValueError, match="no images on the topic /depth, only on /image, /other"):
+        open_source(bag, depth="/depth")
+    with open_source(bag, depth="/other") as source, pytest.raises(ValueError, match=r"/other .*must be 16UC1"):
+        list(source.with_depth())

@@ -4,15 +4,16 @@ from types import SimpleNamespace
 import cv2
 import numpy as np
 import pytest
+from drawn import follow, posed
 
+from colorpf_ros.base import boxes
 from colorpf_ros.filter.pose import Pose, bounds
 from colorpf_ros.ros.conversions.camera import Camera
-from colorpf_ros.ros.conversions.pose import locate
+from colorpf_ros.ros.conversions.pose import bearing, locate
 from colorpf_ros.track import Status, Track
 
 K = np.array([[400.0, 0, 330], [0, 410, 235], [0, 0, 1]])
 PLACE, WIDTH = np.array([1.1, -0.6, 2.0]), 0.3
-ENDS = PLACE + [[-WIDTH / 2, 0, 0], [WIDTH / 2, 0, 0]]
 
 
 def info(d=(), model="plumb_bob", roi=(0, 0, 0, 0), binning=0, k=K, p=None):
@@ -24,47 +25,92 @@ def info(d=(), model="plumb_bob", roi=(0, 0, 0, 0), binning=0, k=K, p=None):
     )  # fmt: skip
 
 
-def seen(d=(0, 0, 0, 0), fisheye=False):
-    if fisheye:
-        return cv2.fisheye.projectPoints(ENDS[None], np.zeros(3), np.zeros(3), K, np.array(d))[0].reshape(2, 2)
-    return cv2.projectPoints(ENDS, np.zeros(3), np.zeros(3), K, np.array(d, float))[0].reshape(2, 2)
+def outline(place):
+    """The rays that touch a ball."""
+    ray, turns = place / np.linalg.norm(place), np.linspace(0, 2 * np.pi, 360)[:, None]
+    across, down = np.linalg.svd(ray[None])[2][1:]
+    return ray + np.tan(np.arcsin(WIDTH / 2 / np.linalg.norm(place))) * (np.cos(turns) * across + np.sin(turns) * down)
 
 
-def track(ends, variance=1.0):
-    (left, _), (right, _) = ends + 0.5
-    box = (left, ends[:, 1].mean() + 0.5 - 20, right - left, 40)
+def seen(d=(0, 0, 0, 0), fisheye=False, place=PLACE):
+    project = cv2.fisheye.projectPoints if fisheye else cv2.projectPoints
+    return project(outline(place)[None], np.zeros(3), np.zeros(3), K, np.array(d, float))[0].reshape(-1, 2)
+
+
+def track(pixels, variance=1.0):
+    box = (*(pixels.min(0) + 0.5), *np.ptp(pixels, axis=0))
     return Track("t", box, 1, Status.TRACKING, np.eye(2) * variance, (0, 0), np.array([box]), np.ones(1), 1)
 
 
-@pytest.mark.parametrize(
-    ("model", "d"),
-    [
-        ("plumb_bob", (-0.35, 0.12, 0.001, -0.002, 0.0)),
-        ("rational_polynomial", (0.4, -0.1, 0.0, 0.0, 0.01, 0.75, -0.05, 0.0)),
-        ("equidistant", (-0.02, 0.01, 0.0, 0.0)),
-    ],
-)
-def test_the_pose_allows_for_the_lens(model, d):
-    found = track(seen(d, fisheye=model == "equidistant"))
-    assert locate(found, WIDTH, Camera.of(info(d, model), 640, 480)).position == pytest.approx(PLACE, rel=0.06)
-    assert locate(found, WIDTH, Camera.of(info(), 640, 480)).position[2] > 1.2 * PLACE[2]
+LENSES = [
+    ("plumb_bob", (-0.35, 0.12, 0.001, -0.002, 0.0)),
+    ("rational_polynomial", (0.4, -0.1, 0.0, 0.0, 0.01, 0.75, -0.05, 0.0)),
+    ("equidistant", (-0.02, 0.01, 0.0, 0.0)),
+]
+
+
+@pytest.mark.parametrize(("model", "d"), LENSES)
+def test_the_pose_and_the_bearing_allow_for_the_lens(model, d):
+    found, camera = track(seen(d, fisheye=model == "equidistant")), Camera.of(info(d, model), 640, 480)
+    assert locate(found, WIDTH, camera).position == pytest.approx(PLACE, rel=0.01)
+    assert locate(dataclasses.replace(found, depth=2.0), None, camera).position == pytest.approx(PLACE, rel=0.01)
+    assert bearing(found, camera) == pytest.approx(PLACE / np.linalg.norm(PLACE), abs=0.003)
+    assert locate(found, WIDTH, Camera.of(info(), 640, 480)).position[2] > 1.15 * PLACE[2]
+
+
+@pytest.mark.parametrize("model", ["plumb_bob", "equidistant"])
+@pytest.mark.parametrize("degrees", [0, 45, 65])
+@pytest.mark.parametrize("toward", [0, 45, 90, 200])
+def test_a_ball_is_as_far_off_the_axis_as_on_it(model, degrees, toward):
+    off, toward = np.radians([degrees, toward])
+    place = 1.5 * np.array([np.sin(off) * np.cos(toward), np.sin(off) * np.sin(toward), np.cos(off)])
+    found = track(seen(fisheye=model == "equidistant", place=place))
+    assert locate(found, WIDTH, Camera.of(info((), model), 640, 480)).position == pytest.approx(place, abs=0.045)
+
+
+def test_a_fisheye_sees_behind_itself_but_not_past_its_models_end():
+    def ray(radians, d):
+        middle = K[:2, 2] + (K[0, 0] * radians, 0)
+        return bearing(track(middle + [(-9, -9), (9, 9)]), Camera.of(info(d, "equidistant"), 640, 480))
+
+    assert ray(1.8, ()) == pytest.approx((np.sin(1.8), 0, np.cos(1.8)), abs=1e-4)
+    assert ray(1.8, (-0.1,)) is None
+
+
+@pytest.mark.parametrize(("rate", "most_error"), [(30, 0.15), (10, 0.4)])
+def test_an_approach_reads_true_and_within_its_stated_error(rate, most_error):
+    """From 3 m to 0.6 m at 1 m/s. The doll is 32 pixels wide at a zoom of 1."""
+    distances, camera = np.arange(3, 0.59, -1 / rate), Camera.assumed(320, 240)
+    tracks = follow([posed(160, 120, 2.1 / distance) for distance in distances])
+    for distance, (found, _) in zip(distances[1:], tracks):
+        position, covariance = locate(found, 32 * 2.1 / camera.k[0, 0], camera)
+        assert abs(position[2] - distance) < min(most_error * distance, 3 * covariance[14] ** 0.5)
+
+
+def test_a_field_of_view_stands_in_for_a_calibration_and_never_replaces_one():
+    corner = track(np.array([(631.0, 231), (650, 250)]))
+    for given in (None, info(k=np.zeros((3, 3)))):
+        camera = Camera.of(given, 640, 480, field_of_view=90)
+        assert not camera.problem and bearing(corner, camera) == pytest.approx((0.707, 0, 0.707), abs=0.002)
+    assert Camera.of(info(), 640, 480, field_of_view=90).k == pytest.approx(K)
 
 
 def test_a_rectified_image_is_not_undistorted_again():
     camera = Camera.of(info((-0.3, 0.1, 0, 0, 0), k=K * [1.2, 1.2, 1], p=K @ np.eye(3, 4)), 640, 480, rectified=True)
-    assert locate(track(seen()), WIDTH, camera).position == pytest.approx(PLACE)
+    assert locate(track(seen()), WIDTH, camera).position == pytest.approx(PLACE, rel=0.01)
 
 
 def test_binning_and_a_region_of_interest_are_folded_in():
     camera = Camera.of(info(roi=(200, 40, 440, 400), binning=2), 220, 200)
-    assert locate(track((seen() + 0.5 - (200, 40)) / 2 - 0.5), WIDTH, camera).position == pytest.approx(PLACE)
+    found = track((seen() + 0.5 - (200, 40)) / 2 - 0.5)
+    assert locate(found, WIDTH, camera).position == pytest.approx(PLACE, rel=0.01)
 
 
 def test_the_covariance_is_longest_along_the_ray_and_widens_with_the_tracks():
     camera = Camera.of(info(), 640, 480)
     sure, unsure = (locate(track(seen(), v), WIDTH, camera).covariance.reshape(6, 6)[:3, :3] for v in (1, 400))
     assert abs(np.linalg.eigh(sure)[1][:, -1] @ PLACE) == pytest.approx(np.linalg.norm(PLACE), rel=0.01)
-    assert unsure[0, 0] - sure[0, 0] == pytest.approx(399 * (PLACE[2] / K[0, 0]) ** 2)
+    assert np.linalg.eigvalsh(unsure - sure)[-1] == pytest.approx(399 * (PLACE[2] / K[0, 0]) ** 2, rel=0.05)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +131,8 @@ def test_a_camera_that_cannot_measure_says_why_and_still_places_markers(given, s
 
 @pytest.mark.parametrize("angle", [0.6, -np.pi / 2, 3.0])
 def test_a_turned_target_is_as_far_as_its_own_width_says(angle):
-    camera, upright = Camera.of(info(), 640, 480), track(seen())
-    pose = Pose(upright.box, angle)
-    turned = dataclasses.replace(upright, box=bounds(pose), angle=angle, size=upright.box[2:])
-    assert locate(turned, WIDTH, camera).position == pytest.approx(PLACE, rel=0.03)
+    camera, place = Camera.of(info(), 640, 480), np.array([0.2, -0.1, 2])
+    upright = track(seen(place=place))
+    pose = Pose(boxes.grown(upright.box, 1, 2), angle)
+    turned = dataclasses.replace(upright, box=bounds(pose), angle=angle, size=pose.box[2:])
+    assert locate(turned, WIDTH, camera).position == pytest.approx(place, rel=0.03)

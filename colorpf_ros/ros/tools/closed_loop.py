@@ -1,0 +1,125 @@
+"""`make follow`: a simulated robot, the node and the follower, as three processes over DDS."""
+
+import contextlib
+import functools
+import os
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
+import rclpy
+from geometry_msgs.msg import Twist
+from rclpy.executors import SingleThreadedExecutor
+from sensor_msgs.msg import Image
+from std_msgs.msg import Header
+
+from colorpf_ros.demo.world import BALL_WIDTH, FIELD_OF_VIEW, SECONDS, World
+from colorpf_ros.io.outputs import VideoOut
+from colorpf_ros.ros.conversions import messages
+from colorpf_ros.ros.conversions.wire import read_image
+from colorpf_ros.ros.runtime.dds import stay_on_loopback
+from colorpf_ros.ros.runtime.process import ros_context
+from colorpf_ros.ros.tools.child import FOLLOWER, NODE, Child, parameter_arguments
+
+_RATE, _DELAY = 30, 3  # the camera's frames a second, and the frames for which each is held back
+_PATIENCE = 30.0  # seconds
+
+
+class Moment(NamedTuple):
+    """The truth at one frame."""
+
+    is_in_picture: bool
+    share_in_view: float
+    is_driving: bool
+    distance: float
+
+
+def run(video_path: str, preset: str) -> int:
+    stay_on_loopback()
+    os.environ["RCUTILS_CONSOLE_OUTPUT_FORMAT"] = "[{name}] {message}"
+    with VideoOut(video_path, _RATE) as video, ros_context([]):
+        moments = simulate(World(), video.write, {"preset": preset})
+    hidden = [index for index, moment in enumerate(moments) if not moment.share_in_view]
+    inside, delay = sum(moment.is_in_picture for moment in moments), 1000 * _DELAY // _RATE
+    print(f"\nWith {delay} ms of delay, the ball was in the picture in {inside} of {len(moments)} frames.")
+    if hidden:
+        driving, later = sum(moments[index].is_driving for index in hidden), moments[hidden[-1] + 1 :]
+        print(f"It was hidden for {len(hidden)} frames, and the robot drove in {driving} of those.")
+        print(f"It drove in {sum(moment.is_driving for moment in later)} of the {len(later)} after that.")
+    print(f"It ended {moments[-1].distance:.2f} m from the ball.\nVideo: {video_path}")
+    return 0
+
+
+def simulate(world: World, show: Callable[[np.ndarray], object], parameters: dict[str, Any]) -> list[Moment]:
+    """The world waits for each frame's answer, so that a slow machine gets the same run."""
+    moments = []
+    target = {"targets.ball.box": list(world.ball_box() or ()), "targets.ball.width": BALL_WIDTH}
+    arguments = parameter_arguments({"field_of_view": FIELD_OF_VIEW, **target, **parameters})
+    with contextlib.ExitStack() as stack:
+        children = [stack.enter_context(Child(each, print)) for each in ([*NODE, "--ros-args", *arguments], FOLLOWER)]
+        robot = stack.enter_context(contextlib.closing(_Robot(children)))
+        on_the_way = deque([world.picture()] * _DELAY)
+        robot.connect(on_the_way[0])
+        while world.time < SECONDS:
+            on_the_way.append(world.picture())
+            annotated, forward, turn = robot.answer(on_the_way.popleft())
+            x, _, w, _ = world.ball_box() or (-1, 0, 0, 0)
+            is_inside, distance = 0 <= x <= world.width - w, abs(world.ball - world.robot)
+            moments.append(Moment(is_inside, world.share_in_view(), bool(forward or turn), distance))
+            world.drive(forward, turn, 1 / _RATE)
+            world.draw_map(annotated)
+            text = f"cmd_vel {forward:.2f} m/s {turn:+.2f} rad/s" if forward or turn else "stopped"
+            cv2.putText(annotated, text, (10, world.height - 14), cv2.FONT_HERSHEY_SIMPLEX, 0.7, (0, 0, 0), 2)
+            show(annotated)
+    return moments
+
+
+class _Robot:
+    """A camera and wheels."""
+
+    def __init__(self, children: list[Child]) -> None:
+        self._children, self._frames = children, 0
+        self._command: Any = None
+        self._shown: bytes | None = None
+        self._node = rclpy.create_node("robot", start_parameter_services=False)
+        self._camera = self._node.create_publisher(Image, "image", 2)
+        self._node.create_subscription(Twist, "cmd_vel", functools.partial(setattr, self, "_command"), 1)
+        self._node.create_subscription(Image, "colorpf/image", functools.partial(setattr, self, "_shown"), 1, raw=True)
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(self._node)
+
+    def connect(self, picture: np.ndarray) -> None:
+        """Show the first view until the follower drives, as it does once all have found each other."""
+        self._wait(lambda: self._children[0].said("ready"), np.inf)
+        deadline = time.monotonic() + _PATIENCE
+        while not self.answer(picture)[1]:
+            if time.monotonic() > deadline:
+                raise ValueError("the follower never drove")
+
+    def answer(self, picture: np.ndarray) -> tuple[np.ndarray, float, float]:
+        """The annotated picture, and the speeds that the wheels are given."""
+        self._frames += 1
+        header = Header(frame_id="camera")
+        header.stamp.sec, header.stamp.nanosec = divmod(self._frames * 10**9 // _RATE, 10**9)
+        for _ in range(int(_PATIENCE)):
+            self._executor.spin_once(timeout_sec=0)  # what the follower's watchdog sent meanwhile answers nothing
+            self._command = self._shown = None
+            self._camera.publish(messages.image_message(header, picture))
+            if self._wait(lambda: self._command and self._shown, 1.0) and self._shown:
+                return read_image(self._shown).decode().bgr().copy(), self._command.linear.x, self._command.angular.z
+        raise ValueError("a frame was not answered")
+
+    def close(self) -> None:
+        self._executor.shutdown()
+        self._node.destroy_node()
+
+    def _wait(self, condition: Callable[[], object], seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while not condition() and time.monotonic() < deadline:
+            if not all(child.running for child in self._children):
+                raise ValueError("the node or the follower failed; its last line is above")
+            self._executor.spin_once(timeout_sec=0.05)
+        return bool(condition())

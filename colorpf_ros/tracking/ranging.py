@@ -1,0 +1,137 @@
+"""How far away a target is, by a depth image, and whether something nearer has come in front of it."""
+
+import math
+
+from colorpf_ros.base import boxes
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.structs import Struct, local
+from colorpf_ros.features.depth_map import Layers
+from colorpf_ros.features.picture import Picture
+from colorpf_ros.filter.pose import Pose
+
+_MOST_SPEED = 2.0  # metres a second, beyond the speed that it had
+_USUAL_SPEED = 0.5
+_SPEED_GAIN, _SPEED_LASTS = 0.3, 0.3  # the second in seconds
+_SENSOR_ERROR = 0.01  # share of the depth
+_OBSTRUCTED, _COVERED = 0.15, 0.5  # shares of the box
+_COVER_LINGERS = 1.5  # seconds for which nothing at a cover's depth is the target, after it has moved off
+_TRACE, _PLAIN, _STANDS_OUT = 0.04, 0.12, 0.45  # how well a layer must fill the box and not its surround
+_SIZE_GAIN = 0.2
+_SIZE_RANGE = 1.7  # the factor by which a box's real size may differ from the target's
+_SIZE_ERROR, _MOST_SIZE_ERROR = 0.05, 0.12  # of depth by size: at once and for each second, and at most
+
+
+class Ranging(Struct):
+    """`depth` is in metres along the optical axis, and 0 until it has been measured."""
+
+    depth: float
+    is_obstructed: bool  # whether something nearer is in the box
+    _speed: float
+    _unmeasured: float  # seconds
+    _unseen: float
+    _size: float  # its share of the picture's width at one metre
+    _cover: float  # the depth of what last came in front
+    _uncovered: float  # seconds since that was in the box
+
+    def forget(self) -> None:
+        self.depth = self._speed = self._cover = 0.0
+        self.is_obstructed = False
+
+    def advance(self, seconds: float) -> None:
+        self.is_obstructed = False
+        if self.depth:
+            self.depth = max(self.depth + self._speed * seconds, self.depth / 2)
+            self._unmeasured, self._unseen = self._unmeasured + seconds, self._unseen + seconds
+            self._uncovered += seconds
+            self._speed *= self._unmeasured < _SPEED_LASTS
+            self._cover *= self._uncovered < _COVER_LINGERS
+
+    @kernel
+    def watch(self, picture: Picture, pose: Pose) -> bool:
+        """Note what is in front of the target at its own place, and say whether that covers it."""
+        if not (self.depth and picture.depth.is_present):
+            return False
+        layers, spread = _layers(picture, pose, local(Layers)), _spread(picture, pose)
+        near, far = self._in_front(spread)
+        share = layers.share(near, far)
+        if self._cover:
+            share = self._share_in_front(layers, spread, True)
+            reach = self._cover * spread + _MOST_SPEED * self._uncovered
+            near, far = self._cover - reach, min(self._cover + reach, self.depth * (1 - spread))
+        self.is_obstructed = share >= _OBSTRUCTED
+        if layers.share(near, far) >= _OBSTRUCTED and (self._cover or self._unmeasured < _SPEED_LASTS):
+            self._cover, self._uncovered = layers.median(near, far), 0.0
+        return share >= _COVERED
+
+    @kernel
+    def rules_out(self, picture: Picture, pose: Pose, place: Pose) -> bool:
+        """Whether what is at a pose cannot be the target, which is missing from `place`."""
+        if not (self.depth and picture.depth.is_present):
+            return False
+        layers, spread = _layers(picture, pose, local(Layers)), _spread(picture, pose)
+        could_be_cover = not self.is_obstructed or boxes.overlap(pose.box, place.box) > 0
+        if self._share_in_front(layers, spread, could_be_cover) >= _COVERED:
+            return True
+        depth, say = layers.foremost(0.0, math.inf, spread)
+        is_in_reach = abs(depth - self.depth) <= self._reach(spread)
+        return say >= _PLAIN and not (is_in_reach and self._fits(picture, pose, depth))
+
+    @kernel
+    def measure(self, picture: Picture, pose: Pose, is_in_view: bool) -> None:
+        """Take a pose at which the target is seen."""
+        size, depth = boxes.size(pose.box) / picture.width, self._own_layer(picture, pose)
+        is_whole, self._unseen = is_in_view and not self.is_obstructed, 0.0
+        if not depth:
+            self.depth = self._size / size if self.depth and is_whole else self.depth
+            return
+        if self.depth and is_whole and 0 < self._unmeasured < _SPEED_LASTS:
+            self._speed += _SPEED_GAIN * (depth - self.depth) / self._unmeasured
+        gain = _SIZE_GAIN * is_whole if self.depth else 1.0
+        self.depth, self._unmeasured, self._size = depth, 0.0, self._size + gain * (size * depth - self._size)
+
+    def error(self, picture: Picture, pose: Pose) -> float:
+        """The standard deviation of `depth`."""
+        by_size = min(_SIZE_ERROR * (1 + self._unmeasured), _MOST_SIZE_ERROR) * (self._unmeasured > 0)
+        return self.depth * (_spread(picture, pose) / 3 + by_size) + _USUAL_SPEED * self._unseen
+
+    @kernel
+    def _own_layer(self, picture: Picture, pose: Pose) -> float:
+        if not picture.depth.is_present:
+            return 0.0
+        layers, spread = _layers(picture, pose, local(Layers)), _spread(picture, pose)
+        if not self.depth:
+            depth, say = layers.foremost(0.0, math.inf, spread)
+            return depth if say >= _PLAIN else 0.0
+        reach = self._reach(spread)
+        near = max(self.depth - reach, min(self._cover * (1 + spread), self.depth * (1 - spread)))
+        depth, say = layers.foremost(near, self.depth + reach, spread)
+        if abs(depth - self.depth) <= self.depth * spread:
+            return depth if say >= _TRACE else 0.0
+        return depth if say >= (_PLAIN if self._fits(picture, pose, depth) else _STANDS_OUT) else 0.0
+
+    def _reach(self, spread: float) -> float:
+        return self.depth * spread + _MOST_SPEED * self._unmeasured
+
+    def _in_front(self, spread: float) -> tuple[float, float]:
+        return 0.0, self.depth - self._reach(spread)
+
+    def _share_in_front(self, layers: Layers, spread: float, with_cover: bool) -> float:
+        """In time the target could have come to any depth, but the cover stays known for what it is."""
+        _, front = self._in_front(spread)
+        near, far = max(self._cover * (1 - spread), front), min(self._cover * (1 + spread), self.depth * (1 - spread))
+        return layers.share(0.0, front) + layers.share(near, far) * with_cover
+
+    def _fits(self, picture: Picture, pose: Pose, depth: float) -> bool:
+        return 1 / _SIZE_RANGE < depth * boxes.size(pose.box) / picture.width / self._size < _SIZE_RANGE
+
+
+@helper
+def _layers(picture: Picture, pose: Pose, layers: Layers) -> Layers:
+    picture.depth.sample(pose, picture.width, picture.height, layers)
+    return layers
+
+
+@helper
+def _spread(picture: Picture, pose: Pose) -> float:
+    """Half of the target's thickness as a share of its depth, were it as thick as wide and the lens of 60 degrees."""
+    return min(0.55 * min(pose.box[2], pose.box[3]) / picture.width, 0.25) + 3 * _SENSOR_ERROR
