@@ -1,4 +1,4 @@
-"""What the node costs: CPU a frame beside a CSRT node, idle CPU, memory, start-up time and latency.
+"""What the node costs: CPU a frame beside a CSRT node, depth, idle CPU, memory, start-up time and latency.
 
     python benchmarks/node_cost.py [--rounds 5]
 
@@ -7,6 +7,7 @@ Takes about three minutes, on loopback. Exits 1 if a figure is missed.
 
 import argparse
 import contextlib
+import functools
 import itertools
 import sys
 import time
@@ -14,7 +15,9 @@ from pathlib import Path
 from statistics import median
 
 import cv2
+import numpy as np
 from dds_client import Client, cpu_seconds, megabytes, start_node, verdict
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from visualization_msgs.msg import MarkerArray
 
@@ -68,11 +71,12 @@ def connected(client, parameters):
     return node
 
 
-def milliseconds_a_frame(client, footage, child, camera, info):
+def milliseconds_a_frame(client, footage, child, camera, info, before_each=lambda: None):
     """At 30 Hz, or as fast as it answers, so that no frame is received in vain."""
     before, first = cpu_seconds(child), client.answers
     for count, message in enumerate(itertools.islice(footage.messages, len(footage.order)), first + 1):
         due = time.monotonic() + 1 / 30
+        before_each()
         client.send(message, publisher=camera)
         info.publish(footage.info)
         if not client.spin(5, lambda count=count: client.answers >= count):
@@ -102,6 +106,29 @@ def cpu_a_frame(size, jpeg, watched, wanted, rounds):
     ratio = f"{theirs:5.1f} / {ours:.2f} ms = {theirs / ours:.1f}x (at least {wanted})"
     print(f"  {label:34}{ratio}  {verdict(theirs >= wanted * ours)}", flush=True)
     return theirs >= wanted * ours
+
+
+def depth_cost(client, rounds):
+    """One node takes turns with no depth, with depth that is too old to be used, and with depth and a pose."""
+    footage, costs, poses = Footage(640, 480), [], []
+    info, depths = (client.node.create_publisher(*each, 2) for each in ((CameraInfo, "camera_info"), (Image, "depth")))
+    noisy = np.random.default_rng(0).normal(2000, 10, (480, 640)).astype(np.uint16)
+    depth = messages.depth_message(Image().header, noisy)
+    with connected(client, {"targets.target.box": footage.box, "field_of_view": 60}) as node:
+        turn = functools.partial(milliseconds_a_frame, client, footage, node, client.camera, info)
+        for _ in range(rounds + 1):
+            none, received = turn(), turn(lambda: client.send(depth, 10**9, depths))
+            pose = client.node.create_subscription(PoseWithCovarianceStamped, "/colorpf/pose", poses.append, 2)
+            client.spin(0.5)
+            used = turn(lambda: client.send(depth, publisher=depths))
+            client.node.destroy_subscription(pose)
+            client.spin(0.5)
+            costs.append((none, received - none, used - received))
+    none, receiving, own = map(median, zip(*costs[1:]))
+    met = own <= 0.5 and len(poses) > 0.9 * rounds * len(footage.order)
+    print(f"Depth at 640x480, on {none:.2f} ms a frame: {receiving:.2f} ms to receive it, and {len(poses)} poses")
+    print(f"  using it, and sending the pose  {own:6.2f} ms (at most 0.5)  {verdict(met)}", flush=True)
+    return met
 
 
 def idle(client):
@@ -161,7 +188,8 @@ def main():
         print("CPU a frame, CSRT node / this node, each with its box subscribed")
         met = [cpu_a_frame(*case, rounds) for case in CASES]
         with contextlib.closing(Client()) as client:
-            return int(not all([*met, idle(client), memory_and_start(client), overload(client)]))
+            met += [depth_cost(client, rounds), idle(client), memory_and_start(client), overload(client)]
+    return int(not all(met))
 
 
 if __name__ == "__main__":

@@ -16,7 +16,8 @@ from collections import Counter, deque
 import cv2
 import numpy as np
 from dds_client import Client, megabytes, start_node, verdict
-from geometry_msgs.msg import Point, PoseWithCovarianceStamped
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import Point, PoseWithCovarianceStamped, Vector3Stamped
 from rclpy.logging import LoggingSeverity
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image, RegionOfInterest
@@ -38,7 +39,8 @@ PATIENCE = 20.0  # seconds
 MOST_GROWTH = 10.0  # MB
 OUTPUTS = {
     "image": Image, "image/compressed": CompressedImage, "markers": MarkerArray, "camera_info": CameraInfo,
-    "pose": PoseWithCovarianceStamped, **({"detections": messages.vision.Detection2DArray} if messages.vision else {}),
+    "pose": PoseWithCovarianceStamped, "bearing": Vector3Stamped, "status": DiagnosticArray,
+    **({"detections": messages.vision.Detection2DArray} if messages.vision else {}),
 }
 
 
@@ -53,9 +55,10 @@ class Soak:
         self.regions = client.node.create_publisher(RegionOfInterest, "/colorpf/select_roi", 5)
         self.clicks = client.node.create_publisher(Point, "/colorpf/image_mouse_left", 5)
         self.calibration = client.node.create_publisher(CameraInfo, "camera_info", 1)
+        self.depths = client.node.create_publisher(Image, "depth", 2)
         self.faults = [
             self.corrupt_frame, self.stamp_jump, self.size_change, self.reselection, self.parameter_change,
-            self.covered_lens, self.bad_selection, self.viewer, self.preset_change, self.reset,
+            self.covered_lens, self.bad_selection, self.viewer, self.preset_change, self.reset, self.depth,
         ]  # fmt: skip
         if messages.vision:
             self.detections = client.node.create_publisher(messages.vision.Detection2DArray, "/colorpf/select", 5)
@@ -148,6 +151,17 @@ class Soak:
         for subscription in subscriptions:
             node.destroy_subscription(subscription)
 
+    def depth(self):
+        """For a while: in either unit, on time or late, and now and then of a cover or cut short."""
+        kind, metre = self.random.choice([(np.uint16, 1000), (np.float32, 1)])
+        late = self.random.choice([0, 0, 10**9])
+        for _ in range(40):
+            distance = self.random.choices([2, 1, 0], weights=(8, 1, 1))[0] * metre
+            message = messages.depth_message(Image().header, np.full((240, 320), distance, kind))
+            message.height += self.random.random() < 0.1
+            self.client.send(message, max(self.stamp + self.step - late, 0), self.depths)
+            self.frame()
+
     def reset(self):
         self.client.call(Trigger, "reset", Trigger.Request())
         self.reselection()
@@ -170,6 +184,7 @@ class Soak:
             self.reselection()
             self.viewer()
             self.covered_lens()
+            self.depth()
         self.scene = self.scenes[0]
 
     def settled_megabytes(self, node):

@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from colorpf_ros.ros.runtime.dds import ignored_confinement, use_large_frame_profile
-from colorpf_ros.ros.runtime.memory import use_one_heap
+from colorpf_ros.ros.runtime.memory import use_one_heap, use_small_pages
 from colorpf_ros.ros.runtime.process import ros_context, run_quietly
 
 
 def main() -> int:
     use_one_heap()  # importing rclpy starts threads
+    use_small_pages()
     return run_quietly("colorpf_node", _run)
 
 

@@ -23,15 +23,14 @@ class DepthInput:
 
     def __init__(self, node: Any) -> None:
         self._node = node
-        self._name = str(node.resolve_topic_name("depth"))
+        self._name, self._compressed = str(node.resolve_topic_name("depth")), topics.compressed_depth(node)
         self._is_expected = topics.remapped(node, "depth") is not None
         self._subscriber = self._subscribed(self._topic())
         self._held: deque[ReceivedImage] = deque(maxlen=_KEPT)
         self._decoded: tuple[ReceivedImage, np.ndarray] | None = None
         self._counts: Counter[str] = Counter()
         self._gap, self._rejection = 0.0, ""
-        self._reported_at = self._fine_until = monotonic()
-        self._fine_until += _PATIENCE
+        self._reported_at, self._fine_until = monotonic(), monotonic() + _PATIENCE
         self._said = ""
 
     def close(self) -> None:
@@ -126,8 +125,8 @@ class DepthInput:
         self._node.log_once.warning(f"the depth {unlike}; it must be aligned to them, and show the same view")
 
     def _topic(self) -> str:
-        compressed, count = topics.compressed_depth(self._node), self._node.count_publishers
-        return compressed if count(compressed) and not count(self._name) else self._name
+        count = self._node.count_publishers
+        return self._compressed if count(self._compressed) and not count(self._name) else self._name
 
     def _subscribed(self, topic: str) -> Subscriber:
         is_compressed = topic.endswith(("/compressedDepth", "/compressed"))

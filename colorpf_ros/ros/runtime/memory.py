@@ -9,6 +9,7 @@ import re
 from pathlib import Path
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_PR_SET_THP_DISABLE = 41
 _SPARE_FRAMES = 5
 _TOLERATED_GROWTH = 2e6  # bytes
 # A read-only mapping of the compiler with no page of its own: every byte can be read from the file again.
@@ -21,6 +22,12 @@ def use_one_heap() -> None:
     """Before any thread starts. Else each gets a heap with spare frames of its own, which malloc_trim leaves alone."""
     with contextlib.suppress(AttributeError, OSError):
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
+def use_small_pages() -> None:
+    """NumPy asks for huge pages, and the kernel then fills the heap's holes to make them, 16 MB at a time."""
+    with contextlib.suppress(AttributeError, OSError):
+        ctypes.CDLL(None).prctl(_PR_SET_THP_DISABLE, *map(ctypes.c_ulong, (1, 0, 0, 0)))
 
 
 def reuse_frame_buffers(width: int = 1920, height: int = 1080) -> None:
