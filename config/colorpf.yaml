@@ -14,8 +14,10 @@
     image_transport: raw      # raw reads `image`; compressed reads `image/compressed`
     reliability: auto         # auto follows the camera; or reliable, best_effort
     rectified: false          # true for an image_rect topic, so that poses are not undistorted twice
+    field_of_view: 0.0        # degrees across the picture, if there is no calibration
+    depth_tolerance: 0.07     # the most seconds between an image and its depth
     autostart: true           # false under a lifecycle manager
-    publish_tf: false         # true gives each target with a width a TF frame
+    publish_tf: false         # true gives each target with a pose a TF frame
     view_rate: 0.0            # the most pictures and markers a second; 0 is every frame
 
     # How late a detection on ~/select may be. Large frames reach the memory bound first.
@@ -35,7 +37,7 @@
     # targets:
     #   cup:
     #     box: [200, 150, 80, 120]   # x, y, w, h in the first frame
-    #     width: 0.08                # metres; with CameraInfo, this gives a pose
+    #     width: 0.08                # metres; this gives a pose with no depth camera
     #   ball:
     #     image: ~/ball.png          # a cropped picture to find it by; alpha is a mask
     #   person:

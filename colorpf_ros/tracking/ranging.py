@@ -11,7 +11,8 @@ from colorpf_ros.filter.pose import Pose
 
 _MOST_SPEED = 2.0  # metres a second, beyond the speed that it had
 _USUAL_SPEED = 0.5
-_SPEED_GAIN, _SPEED_LASTS = 0.3, 0.3  # the second in seconds
+_SPEED_GAIN = 0.3
+_FRESH = 0.3  # seconds for which a measurement still says how things stand
 _SENSOR_ERROR = 0.01  # share of the depth
 _OBSTRUCTED, _COVERED = 0.15, 0.5  # shares of the box
 _COVER_LINGERS = 1.5  # seconds for which nothing at a cover's depth is the target, after it has moved off
@@ -43,13 +44,14 @@ class Ranging(Struct):
             self.depth = max(self.depth + self._speed * seconds, self.depth / 2)
             self._unmeasured, self._unseen = self._unmeasured + seconds, self._unseen + seconds
             self._uncovered += seconds
-            self._speed *= self._unmeasured < _SPEED_LASTS
+            self._speed *= self._unmeasured < _FRESH
             self._cover *= self._uncovered < _COVER_LINGERS
 
     @kernel
     def watch(self, picture: Picture, pose: Pose) -> bool:
         """Note what is in front of the target at its own place, and say whether that covers it."""
         if not (self.depth and picture.depth.is_present):
+            self.is_obstructed = self._is_cover_fresh
             return False
         layers, spread = _layers(picture, pose, local(Layers)), _spread(picture, pose)
         near, far = self._in_front(spread)
@@ -59,7 +61,7 @@ class Ranging(Struct):
             reach = self._cover * spread + _MOST_SPEED * self._uncovered
             near, far = self._cover - reach, min(self._cover + reach, self.depth * (1 - spread))
         self.is_obstructed = share >= _OBSTRUCTED
-        if layers.share(near, far) >= _OBSTRUCTED and (self._cover or self._unmeasured < _SPEED_LASTS):
+        if layers.share(near, far) >= _OBSTRUCTED and (self._cover or self._unmeasured < _FRESH):
             self._cover, self._uncovered = layers.median(near, far), 0.0
         return share >= _COVERED
 
@@ -67,7 +69,7 @@ class Ranging(Struct):
     def rules_out(self, picture: Picture, pose: Pose, place: Pose) -> bool:
         """Whether what is at a pose cannot be the target, which is missing from `place`."""
         if not (self.depth and picture.depth.is_present):
-            return False
+            return self._is_cover_fresh
         layers, spread = _layers(picture, pose, local(Layers)), _spread(picture, pose)
         could_be_cover = not self.is_obstructed or boxes.overlap(pose.box, place.box) > 0
         if self._share_in_front(layers, spread, could_be_cover) >= _COVERED:
@@ -84,7 +86,7 @@ class Ranging(Struct):
         if not depth:
             self.depth = self._size / size if self.depth and is_whole else self.depth
             return
-        if self.depth and is_whole and 0 < self._unmeasured < _SPEED_LASTS:
+        if self.depth and is_whole and 0 < self._unmeasured < _FRESH:
             self._speed += _SPEED_GAIN * (depth - self.depth) / self._unmeasured
         gain = _SIZE_GAIN * is_whole if self.depth else 1.0
         self.depth, self._unmeasured, self._size = depth, 0.0, self._size + gain * (size * depth - self._size)
@@ -108,6 +110,11 @@ class Ranging(Struct):
         if abs(depth - self.depth) <= self.depth * spread:
             return depth if say >= _TRACE else 0.0
         return depth if say >= (_PLAIN if self._fits(picture, pose, depth) else _STANDS_OUT) else 0.0
+
+    @property
+    def _is_cover_fresh(self) -> bool:
+        """For frames between two depth images."""
+        return self._cover > 0 and self._uncovered < _FRESH
 
     def _reach(self, spread: float) -> float:
         return self.depth * spread + _MOST_SPEED * self._unmeasured

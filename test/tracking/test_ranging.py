@@ -94,6 +94,14 @@ def test_a_look_alike_that_passes_in_front_is_never_followed(layout, speed, paus
     assert track.status == "tracking"
 
 
+def test_a_cover_holds_between_the_images_of_a_slow_depth_camera():
+    tracker, statuses = started(), []
+    for index, x in enumerate([*range(20, 140, 3), *[140] * 30]):
+        picture, depth, _ = staged((doll(), *BOX[:2], 2.0), (doll(), x, 90, 1.2))
+        statuses.append(tracker.update(picture, depth=None if index % 3 else depth)[0].status)
+    assert "tracking" not in statuses[-30:]
+
+
 def test_without_depth_that_look_alike_is_taken_for_the_target():
     tracker, statuses = Tracker(), []
     tracker.add(staged((doll(), *BOX[:2], 2.0))[0], BOX)
