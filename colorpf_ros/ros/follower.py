@@ -55,7 +55,8 @@ class Follower(Node):
 
 def main() -> None:
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)  # so that it can still say stop after Ctrl-C
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in signal.SIGINT, signal.SIGTERM:  # a script's background job starts with SIGINT ignored
+        signal.signal(number, signal.default_int_handler)
     follower = Follower()
     try:
         rclpy.spin(follower)
