@@ -7,6 +7,7 @@ from typing import Any
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped, Vector3Stamped
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
@@ -55,13 +56,14 @@ class Follower(Node):
 
 def main() -> None:
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)  # so that it can still say stop after Ctrl-C
-    for number in signal.SIGINT, signal.SIGTERM:  # a script's background job starts with SIGINT ignored
-        signal.signal(number, signal.default_int_handler)
-    follower = Follower()
+    signals: list[int] = []
+    for number in signal.SIGINT, signal.SIGTERM:  # an exception could land in the middle of a call into rclpy
+        signal.signal(number, lambda received, _: signals.append(received))
+    follower, executor = Follower(), SingleThreadedExecutor()
+    executor.add_node(follower)
     try:
-        rclpy.spin(follower)
-    except KeyboardInterrupt:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # ros2 launch sends another
+        while not signals:
+            executor.spin_once(SILENCE)
     finally:
         follower.stop()
         follower.destroy_node()
