@@ -23,7 +23,7 @@ LIBRARIES = {
     "tqdm": ("python3-tqdm", "tqdm"),
     "yaml": ("python3-yaml", "PyYAML"),
 }
-OPTIONAL = {"rosbags"}
+OPTIONAL = {"optuna", "rosbags"}
 
 
 def imported_modules():

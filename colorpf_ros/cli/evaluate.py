@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from colorpf_ros import Settings
 from colorpf_ros.cli.common import plots
-from colorpf_ros.cli.common.options import add_node_and_set_arguments, build_settings, check_outputs, note
+from colorpf_ros.cli.common.options import TRACKS_HELP, add_node_and_set_arguments, build_settings, check_outputs, note
 from colorpf_ros.cli.compile import prepare
 from colorpf_ros.evaluation.annotated import find_tracks
 from colorpf_ros.evaluation.conditions import CONDITIONS
@@ -24,9 +24,7 @@ _MOST_SEEDS = 100
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "folders", nargs="+", metavar="FOLDER", help="a track (footage and groundtruth_rect.txt) or a folder of tracks"
-    )
+    parser.add_argument("folders", nargs="+", metavar="TRACK", help=TRACKS_HELP)
     ours = parser.add_argument_group("trackers", "Each preset and each file is a row of the table. --set changes all.")
     ours.add_argument(
         "--preset",

@@ -18,8 +18,9 @@ COMMANDS = {
     "demo": "track a scene that the package draws, and save an annotated video",
     "track": "track targets through a video, an image folder, a camera or a ROS 2 bag",
     "evaluate": "score presets, parameter files and OpenCV's trackers on annotated footage",
+    "tune": "search for the settings that suit annotated footage, and write a parameter file",
     "bench": "time the presets on this machine and advise settings",
-    "select": "drag a box in a window, on a file or a live topic",
+    "select": "drag a box in a window, on a file or a live topic, or mark a recording for tuning",
     "compile": "compile the kernels now, so that the first run starts at once",
 }
 

@@ -3,20 +3,29 @@
 from __future__ import annotations
 
 import argparse
+import shlex
 from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from colorpf_ros import Settings
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.cli.common.options import SOURCE_HELP, note
+from colorpf_ros.cli.common.options import SOURCE_HELP, add_span_arguments, check_outputs, note
+from colorpf_ros.cli.compile import prepare
+from colorpf_ros.evaluation.marking import mark
+from colorpf_ros.io.marks import Marks
 from colorpf_ros.io.passwords import redacted
 from colorpf_ros.io.sources import open_source
+from colorpf_ros.io.sources.addresses import live_kind
+from colorpf_ros.io.sources.span import Moment, Span
 
 if TYPE_CHECKING:
     from colorpf_ros.cli.common.box_window import BoxWindow
 
 CANCELLED = 1
+_EVERY = 15
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +35,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--timeout", type=float, default=10, metavar="SECONDS", help="how long to wait for a live image (default: 10)"
     )
+    add_span_arguments(parser)
+    marking = parser.add_argument_group("marking", "Boxes on a few frames are enough for `evaluate` and `tune`.")
+    marking.add_argument("--mark", metavar="FILE.csv", help="step through a recording, and save or resume its boxes")
+    marking.add_argument("--every", type=int, metavar="N", help=f"frames from one mark to the next (default: {_EVERY})")
     parser.epilog = "It prints X,Y,W,H, so: colorpf track clip.mp4 --box $(colorpf select clip.mp4)"
 
 
@@ -34,15 +47,53 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("give a SOURCE, or --topic for a live camera")
     if not 0 < args.timeout <= 3600:
         raise ValueError(f"--timeout must be above 0 and at most 3600 seconds, not {args.timeout:g}")
-    chosen = _select_live(args) if args.source is None else _select_in_source(args)
+    span = Span.parse(args.start, args.stop)
+    if args.source is None and span != Span():
+        raise ValueError("--start and --stop need a SOURCE")
+    if args.mark is not None:
+        return _mark(args, span)
+    if args.every is not None:
+        raise ValueError("--every needs --mark")
+    chosen = _select_live(args) if args.source is None else _select_in_source(args, span)
     if not chosen:
         note("No box was chosen.")
     return 0 if chosen else CANCELLED
 
 
-def _select_in_source(args: argparse.Namespace) -> bool:
+def _mark(args: argparse.Namespace, span: Span) -> int:
+    if args.source is None or live_kind(args.source):
+        raise ValueError("--mark needs a recording: a video, a folder of images or a bag")
+    every = _EVERY if args.every is None else args.every
+    if every < 1:
+        raise ValueError(f"--every must be 1 or more, not {every}")
+    path, recording = Path(args.mark).expanduser(), Path(args.source).expanduser()
+    if path.suffix.lower() not in (".csv", ".txt"):
+        raise ValueError(f"--mark takes a name that ends in .csv, not {args.mark!r}")
+    marks = Marks(path, recording, args.topic)
+    check_outputs([path], [])  # Marks has refused any other file
+    resume = max(marks.boxes, default=-1) if args.start is None else -1
+    if resume >= 0:
+        note(f"Resuming after frame {resume}. To look at the marks again, add --start 0.")
+        span = Span(Moment(max((frame for frame, box in marks.boxes.items() if box), default=resume)), span.stop)
+    with open_source(args.source, marks.topic, span=span) as source, _open_window(args.source) as window:
+        prepare(Settings())
+        try:
+            is_finished = mark(source, marks, every, window.review, resume)
+        finally:
+            if marks.boxes:
+                gone = sum(box is None for box in marks.boxes.values())
+                note(f"{args.mark} has {len(marks.boxes)} marked frames, with the target gone in {gone}.")
+    if not marks.boxes:
+        note("No frame was marked.")
+        return CANCELLED
+    tune = f"colorpf tune {shlex.quote(args.mark)} --output robot.yaml"
+    note(f"That was the end. Next: {tune}" if is_finished else f"Run the same command to go on, or: {tune}")
+    return 0
+
+
+def _select_in_source(args: argparse.Namespace, span: Span) -> bool:
     with ExitStack() as stack:
-        source = stack.enter_context(open_source(args.source, args.topic))
+        source = stack.enter_context(open_source(args.source, args.topic, span=span))
         window = stack.enter_context(_open_window(redacted(args.source)))
         frames = iter(source)
         first = next(frames, None)

@@ -17,6 +17,7 @@ from colorpf_ros.cli.common import interrupts
 from colorpf_ros.cli.common.options import (
     SOURCE_HELP,
     add_settings_arguments,
+    add_span_arguments,
     build_settings,
     check_outputs,
     note,
@@ -25,12 +26,14 @@ from colorpf_ros.cli.common.options import (
 from colorpf_ros.cli.common.target_options import Target, add_target_arguments, given_targets, start_targets
 from colorpf_ros.cli.compile import prepare
 from colorpf_ros.io.drawing import draw_tracks
-from colorpf_ros.io.outputs import TrackCsv, VideoOut
+from colorpf_ros.io.outputs import TrackCsv
 from colorpf_ros.io.sources import DEPTH_HELP, Source, open_source
 from colorpf_ros.io.sources.addresses import live_kind
 from colorpf_ros.io.sources.prefetch import Prefetch
 from colorpf_ros.io.sources.source import WithDepth
+from colorpf_ros.io.sources.span import Span
 from colorpf_ros.io.targets import save_targets
+from colorpf_ros.io.video import VideoOut
 
 
 @dataclass
@@ -53,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="SOURCE", help=SOURCE_HELP)
     parser.add_argument("--topic", help="the bag's image topic, if it has several")
     parser.add_argument("--depth", metavar="TOPIC|FOLDER", help=DEPTH_HELP)
+    add_span_arguments(parser)
     add_target_arguments(parser)
     add_settings_arguments(parser)
     outputs = add_output_arguments(parser)
@@ -63,7 +67,7 @@ def add_output_arguments(parser: argparse.ArgumentParser, video: str | None = No
     group = parser.add_argument_group("outputs")
     group.add_argument("--output", metavar="FILE.csv", help="save a row for each target and frame")
     default = f" (default: {video})" if video else ""
-    group.add_argument("--video", default=video, metavar="FILE.mp4", help=f"save an annotated video{default}")
+    group.add_argument("--video", default=video, metavar="FILE.mp4", help=f"save an annotated video, or .webm{default}")
     group.add_argument("--no-particles", action="store_true", help="leave the particles out of the video")
     return group
 
@@ -77,7 +81,8 @@ def run(args: argparse.Namespace) -> int:
     check_outputs(outputs, [args.source if os.path.exists(os.path.expanduser(args.source)) else None, *files])
     if live_kind(args.source):
         prepare(settings)  # first, or the frame that a box is for would be seconds old
-    with open_source(args.source, args.topic, depth=args.depth) as source, closing(Tracker(settings)) as tracker:
+    source = open_source(args.source, args.topic, depth=args.depth, span=Span.parse(args.start, args.stop))
+    with source, closing(Tracker(settings)) as tracker:
         tally = Tally()
         try:
             follow(tracker, targets, source, args, tally)
@@ -104,7 +109,7 @@ def follow(
 ) -> None:
     """Tracks until the source ends or Ctrl-C, and writes the outputs of `add_output_arguments` as it goes."""
     with ExitStack() as stack:
-        video = stack.enter_context(VideoOut(args.video, source.fps)) if args.video else None
+        video = stack.enter_context(VideoOut(args.video, source.fps, source.live)) if args.video else None
         prepare(tracker.settings)
         frames = source.with_depth() if source.live else stack.enter_context(Prefetch(source.with_depth()))
         first = next(frames, None)
@@ -113,8 +118,9 @@ def follow(
         tracks = start_targets(tracker, targets, *first)
         # Only now, so that a bad box leaves an earlier run's CSV as it was.
         csv = stack.enter_context(TrackCsv(args.output, source.has_depth)) if args.output else None
+        total = source.span.length(source.length, source.fps)
         progress: Iterable[WithDepth] = stack.enter_context(
-            tqdm(itertools.chain([first], frames), total=source.length, unit="frame", leave=False, disable=None)
+            tqdm(itertools.chain([first], frames), total=total, unit="frame", leave=False, disable=None)
         )
         try:
             for index, (picture, seconds, depth) in enumerate(progress):
@@ -124,9 +130,9 @@ def follow(
                         tracks = tracker.update(picture, seconds, depth)
                         tally.seconds += time.perf_counter() - began
                     if csv:
-                        csv.write(index, seconds, tracks)
+                        csv.write(source.first_frame + index, seconds, tracks)
                     if video:
-                        video.write(draw_tracks(picture, tracks, particles=not args.no_particles))
+                        video.write(draw_tracks(picture, tracks, particles=not args.no_particles), seconds)
                     if watch:
                         watch(index, picture, tracks)
                     tally.frames += 1

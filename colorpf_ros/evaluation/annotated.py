@@ -1,5 +1,6 @@
-"""Annotated tracks on disk: a folder with footage and a file of true boxes, laid out as in OTB or VOT."""
+"""Annotated tracks on disk: footage and its true boxes, from `select --mark` or as in OTB, VOT or MOT."""
 
+import glob
 import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -8,22 +9,30 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from colorpf_ros.io.box_files import read_boxes
-from colorpf_ros.io.sources import open_source
+from colorpf_ros.evaluation.scoring import is_marked
+from colorpf_ros.evaluation.truth import truths
+from colorpf_ros.io.box_files import read_box_file
+from colorpf_ros.io.marks import recording_of
+from colorpf_ros.io.sources import RECORDING_SUFFIXES, open_source, source_files
+from colorpf_ros.io.sources.span import Moment, Span
 
-_TRUTH_FILES = ("groundtruth_rect.txt", "groundtruth.txt", "groundtruth_rect.csv", "groundtruth.csv")
+_TRUTH_FILES = ("groundtruth_rect.txt", "groundtruth.txt", "groundtruth_rect.csv", "groundtruth.csv", "gt/gt.txt")
+_BOX_SUFFIXES = ".csv", ".txt", ".tsv"
 
-AnnotatedFrame = tuple[np.ndarray, float, np.ndarray]  # BGR picture, seconds, true box (NaN when absent)
+AnnotatedFrame = tuple[np.ndarray, float, np.ndarray]  # BGR picture, seconds, true box (NaN when absent, or UNMARKED)
 
 
 @dataclass(frozen=True, eq=False)
 class AnnotatedTrack:
-    """Footage and its (frames, 4) true boxes."""
+    """Footage and its (frames, 4) true boxes from `first_frame` on. If `is_whole`, they last as long as it does."""
 
     name: str
     footage: Path
     truth_file: Path
     truth: np.ndarray
+    first_frame: int = 0
+    is_whole: bool = True
+    topic: str | None = None
 
     def frames(self, mirror: bool = False, reverse: bool = False) -> Iterator[AnnotatedFrame]:
         """Each frame with its time and true box, left and right swapped or last frame first when asked."""
@@ -35,34 +44,52 @@ class AnnotatedTrack:
             else:
                 yield picture, seconds, box
 
+    @property
+    def is_sparse(self) -> bool:
+        return not is_marked(self.truth).all()
+
     def _decoded(self) -> Iterator[tuple[np.ndarray, float]]:
+        last = self.first_frame + len(self.truth) - 1
+        span = Span(Moment(self.first_frame), None if self.is_whole else Moment(last))
         count = 0
-        with open_source(str(self.footage)) as source:
+        with open_source(str(self.footage), self.topic, span=span) as source:
             for count, frame in enumerate(source, start=1):
                 if count <= len(self.truth):
                     yield frame
-        if count != len(self.truth):
+        if count != len(self.truth) and self.is_whole:
             raise ValueError(
                 f"{self.truth_file} has {len(self.truth)} boxes but {self.footage} has {count} frames; "
-                "give a line for every frame, with NaN where the target is absent or not marked"
+                "give a line for every frame, with NaN where the target is absent, or add a frame column"
             )
+        if count != len(self.truth):
+            frames = self.first_frame + count
+            raise ValueError(f"{self.truth_file} marks frame {last}, counted from 0, but {self.footage} has {frames}")
 
 
-def find_tracks(folders: Iterable[str | Path]) -> list[AnnotatedTrack]:
-    """The tracks in `folders`, each of which is a track or a folder of tracks. All are checked before any is used."""
-    found: dict[Path, Path] = {}
-    for folder in map(Path, folders):
-        if not folder.is_dir():
-            raise ValueError(f"{folder} is not a folder" if folder.exists() else f"{folder} does not exist")
-        inside = [folder] if _truth_file(folder) else sorted(child for child in folder.iterdir() if child.is_dir())
-        truth_files = [path for path in map(_truth_file, inside) if path]
-        if not truth_files:
-            raise ValueError(f"no {_TRUTH_FILES[0]} or {_TRUTH_FILES[1]} in {folder} or in the folders inside it")
-        found.update({path.parent.resolve(): path for path in truth_files})
-    names = [folder.name for folder in found]
+def find_tracks(paths: Iterable[str | Path]) -> list[AnnotatedTrack]:
+    """The tracks in box files, in track folders, and in folders of those. All are checked before any is used."""
+    found: dict[Path, tuple[Path, Path]] = {}  # a truth file, and what its track is named after
+    for path in (Path(each).expanduser() for each in paths):
+        if path.is_file() and path.suffix.lower() in _BOX_SUFFIXES:
+            folder = path.parent.parent if path.parts[-2:] == ("gt", "gt.txt") else path.parent
+            found[path.resolve()] = path, folder if path == _truth_file(folder) else path
+            continue
+        if not path.is_dir():
+            advice = "is not a folder or a box file; make one with: colorpf select SOURCE --mark boxes.csv"
+            raise ValueError(f"{path} {advice if path.exists() else 'does not exist'}")
+        inside = [path] if _truth_file(path) else sorted(child for child in path.iterdir() if child.is_dir())
+        files = {file.resolve(): (file, folder) for folder in inside if (file := _truth_file(folder))}
+        if not files:
+            raise ValueError(
+                f"no {_TRUTH_FILES[0]}, {_TRUTH_FILES[1]} or gt/gt.txt in {path} or in the folders inside it; "
+                "a file of marks is named itself"
+            )
+        found.update(files)
+    names = [place.resolve().name for _, place in found.values()]
     return [
-        _load(path, folder.name if names.count(folder.name) == 1 else str(path.parent))
-        for folder, path in found.items()
+        track
+        for (file, place), name in zip(found.values(), names)
+        for track in _load(file, place, name if names.count(name) == 1 else str(place))
     ]
 
 
@@ -70,19 +97,45 @@ def _truth_file(folder: Path) -> Path | None:
     return next((folder / name for name in _TRUTH_FILES if (folder / name).is_file()), None)
 
 
-def _load(truth_file: Path, name: str) -> AnnotatedTrack:
-    folder = truth_file.parent
-    footage = folder / "color" if (folder / "color").is_dir() else folder  # where VOT keeps its frames
-    track = AnnotatedTrack(name, footage, truth_file, read_boxes(truth_file))
-    if np.isfinite(track.truth).all(axis=1).sum() < 2:
-        raise ValueError(f"{truth_file} needs the target in two frames or more: one to start from and one to score")
-    with open_source(str(track.footage)) as source:
+def _load(truth_file: Path, place: Path, name: str) -> list[AnnotatedTrack]:
+    boxes = read_box_file(truth_file)
+    footage, topic = recording_of(truth_file, boxes) or _footage_near(place), boxes.notes.get("topic")
+    if not footage.exists():
+        raise ValueError(f"{truth_file} is for {footage}, which is not there; change the file's `# source:` line")
+    if not boxes.rows:
+        raise ValueError(f"{truth_file} holds no boxes: expected a line of x,y,w,h for each frame")
+    with open_source(str(footage), topic) as source:
         stated = source.length
-    if stated is not None and stated != len(track.truth):
-        # A container can misstate its length, so count the frames: that raises if they really differ.
-        for _ in track.frames():
-            pass
-    return track
+
+        def has_length(count: int) -> bool:  # a container can misstate its length
+            return "source" not in boxes.notes and (count == stated or count == sum(1 for _ in source))
+
+        targets = truths(boxes.rows, truth_file, has_length)
+    tracks = []
+    for target, (truth, is_whole) in targets.items():
+        present = np.flatnonzero(np.isfinite(truth).all(axis=1))
+        if len(present) >= 2:
+            first, end = (0, len(truth)) if is_whole else (present[0], np.flatnonzero(is_marked(truth))[-1] + 1)
+            label = name if len(targets) == 1 else f"{name}#{target}"
+            tracks.append(AnnotatedTrack(label, footage, truth_file, truth[first:end], int(first), is_whole, topic))
+            if stated is not None and (end > stated or (is_whole and end != stated)):
+                for _ in tracks[-1].frames():  # which raises if they really differ
+                    pass
+    if not tracks:
+        raise ValueError(f"{truth_file} needs the target in two frames or more: one to start from and one to score")
+    return tracks
+
+
+def _footage_near(place: Path) -> Path:
+    if place.is_file():
+        others = sorted(place.parent.glob(f"{glob.escape(place.stem)}.*")) + [place.with_suffix("")]
+        twins = [path for path in others if path.is_dir() or path.suffix.lower() in RECORDING_SUFFIXES]
+        if twins:
+            return twins[0]
+        if not source_files(place.parent):
+            raise ValueError(f"{place} does not say what it is for; add a first line such as `# source: clip.mp4`")
+        place = place.parent
+    return place / "color" if (place / "color").is_dir() else place  # where VOT keeps its frames
 
 
 def _backwards(frames: Iterable[tuple[np.ndarray, float]]) -> Iterator[tuple[np.ndarray, float]]:

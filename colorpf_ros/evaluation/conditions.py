@@ -97,6 +97,7 @@ def _warped(picture: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return cv2.warpAffine(picture, matrix, picture.shape[1::-1], borderMode=cv2.BORDER_REPLICATE)
 
 
+NEED_EVERY_BOX = "rolling", "passer_by"
 CONDITIONS: dict[str, Callable[[Frames], Iterator[AnnotatedFrame]]] = {
     "clean": iter,
     "exposure": partial(_gains, [[gain] * 3 for gain in (1, 0.45, 1, 1.6)]),

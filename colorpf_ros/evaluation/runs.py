@@ -19,7 +19,7 @@ import numpy as np
 from colorpf_ros import Settings, Status, Tracker
 from colorpf_ros.evaluation import scoring
 from colorpf_ros.evaluation.annotated import AnnotatedFrame, AnnotatedTrack
-from colorpf_ros.evaluation.conditions import CONDITIONS
+from colorpf_ros.evaluation.conditions import CONDITIONS, NEED_EVERY_BOX
 from colorpf_ros.evaluation.peers import PEER_NAMES, Peer, installed_peers
 
 # Trackers take turns by the batch, not by the frame, so that each is timed with its own data in the cache.
@@ -113,10 +113,12 @@ def run_track(
     most_frames: int | None = None,
 ) -> list[Run]:
     """A Run for each contender, from one decoding of the track. `progress` is told of each further count of frames."""
+    if track.is_sparse and condition in NEED_EVERY_BOX:
+        raise ValueError(f"the condition {condition} needs a box on every frame, which {track.truth_file} lacks")
     begun = itertools.dropwhile(lambda frame: np.isnan(frame[2]).any(), track.frames(mirror, reverse))
     frames = CONDITIONS[condition](itertools.islice(begun, most_frames))
     picture, stamp, first_box = next(frames)
-    truth = [first_box]
+    truth = [np.array(scoring.UNMARKED) if track.is_sparse else first_box]  # among a few, it would flatter
     answers: list[list[Answer]] = [[(tuple(first_box), True)] for _ in contenders]
     seconds = [0.0] * len(contenders)
     with ExitStack() as stack:
@@ -139,6 +141,8 @@ def run_track(
     if progress:
         progress(len(track.truth) - len(truth) + 1)
     true_boxes, runs = np.array(truth), []
+    if not np.isfinite(true_boxes).all(axis=1).any():
+        raise ValueError(f"{track.truth_file} has no second box in the {len(truth)} frames that were run")
     for contender, own, spent in zip(contenders, answers, seconds, strict=True):
         boxes, tracking = np.array([box for box, _ in own], np.float64), np.array([says for _, says in own])
         ms = 1000 * spent / max(len(truth) - 1, 1)

@@ -1,7 +1,8 @@
 """How well boxes match the truth, by the one-pass rule of the OTB benchmark.
 
 Every function takes two (n, 4) arrays of x, y, w, h with a row a frame. A NaN row in `truth` marks an absent target,
-and only `wrong` and `doubted` count that frame. A NaN row in `boxes` is a miss. `tracking` has a boolean a frame.
+and only `wrong` and `doubted` count that frame. No score counts an UNMARKED row. A NaN row in `boxes` is a miss.
+`tracking` has a boolean a frame.
 """
 
 import numpy as np
@@ -9,6 +10,11 @@ from numpy.typing import ArrayLike
 
 THRESHOLDS = np.linspace(0.0, 1.0, 21)
 PRECISION_PIXELS = 20.0
+UNMARKED = (np.nan, np.nan, np.nan, np.inf)  # nobody has said whether the target is there
+
+
+def is_marked(truth: ArrayLike) -> np.ndarray:
+    return np.asarray(~np.isinf(np.atleast_2d(truth)[:, 3]))
 
 
 def overlaps(boxes: ArrayLike, truth: ArrayLike) -> np.ndarray:
@@ -47,13 +53,13 @@ def precision(boxes: ArrayLike, truth: ArrayLike, pixels: float = PRECISION_PIXE
 
 
 def wrong(boxes: ArrayLike, truth: ArrayLike, tracking: ArrayLike) -> float:
-    """The share of all frames that say `tracking` while the target is absent or the overlap is under 0.1."""
-    return float((np.asarray(tracking) & (np.nan_to_num(overlaps(boxes, truth)) < 0.1)).mean())
+    """The share of marked frames that say `tracking` while the target is absent or the overlap is under 0.1."""
+    return float((np.asarray(tracking) & (np.nan_to_num(overlaps(boxes, truth)) < 0.1))[is_marked(truth)].mean())
 
 
 def doubted(boxes: ArrayLike, truth: ArrayLike, tracking: ArrayLike) -> float:
-    """The share of all frames that do not say `tracking` although the overlap is above 0.5."""
-    return float((~np.asarray(tracking) & (np.nan_to_num(overlaps(boxes, truth)) > 0.5)).mean())
+    """The share of marked frames that do not say `tracking` although the overlap is above 0.5."""
+    return float((~np.asarray(tracking) & (np.nan_to_num(overlaps(boxes, truth)) > 0.5))[is_marked(truth)].mean())
 
 
 def held(boxes: ArrayLike, truth: ArrayLike, tracking: ArrayLike) -> float:

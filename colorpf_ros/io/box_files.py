@@ -1,33 +1,35 @@
-"""Boxes as people write them: one on a command line, or a file with one a frame (OTB and VOT)."""
+"""Boxes as people write them: one on a command line, or a file of them (OTB, VOT, MOT or a table with a header)."""
 
 import codecs
 import math
 import re
 import unicodedata
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from colorpf_ros.base.boxes import Box
+from colorpf_ros.io.box_columns import MOT, MOT_WIDTHS, Columns, named_columns, plain_names
 
 _ABSENT: Box = (math.nan, math.nan, math.nan, math.nan)
 _LARGEST_FILE = 64 << 20
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _COMMENT = re.compile(r"(?:^|\s)#(?!N/A|[A-Z/0]+[!?])")  # not a spreadsheet's #N/A or #DIV/0!
 _NO_VALUE = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
-# The names that a header may give the four columns, and whether the last two are the far corner.
-_HEADERS = (
-    ("x y w h", False),
-    ("x y width height", False),
-    ("left top width height", False),
-    ("xmin ymin width height", False),
-    ("x1 y1 w h", False),
-    ("xmin ymin xmax ymax", True),
-    ("left top right bottom", True),
-    ("x1 y1 x2 y2", True),
-    ("x0 y0 x1 y1", True),
-)
-_CENTRE_NAMES = {"cx", "xc", "xcenter", "xcentre", "centerx", "centrex"}
+_NOTE = re.compile(r'"?# *(source|topic): *(.*?)"?[,;\t ]*')  # a spreadsheet adds the quotes and separators
+
+
+class Row(NamedTuple):
+    box: Box  # NaN for an absent target
+    frame: int | None = None
+    target: int | None = None
+    is_counted: bool = True
+
+
+class BoxFile(NamedTuple):
+    rows: list[Row]
+    notes: dict[str, str]  # the source and the topic, if comments name them
 
 
 def parse_box(text: str) -> Box:
@@ -42,27 +44,37 @@ def parse_box(text: str) -> Box:
 
 
 def read_boxes(path: str | Path) -> np.ndarray:
-    """The (frames, 4) boxes of a file. A polygon gives its bounding box, and an absent target a row of NaN."""
-    boxes: list[Box] = []
-    header: list[str] = []
-    decimal_commas = False
-    for number, line in enumerate(re.split(r"\r*\n|\r", _read_text(Path(path))), start=1):
-        row, comment = (*_COMMENT.split(line, maxsplit=1), "")[:2]
-        fields = _split(row)
-        if not any(fields):
-            if not boxes and _named_columns(_names(_split(comment))):  # as numpy.savetxt writes a header
-                header = _names(_split(comment))
-        elif not boxes and _is_heading(fields):
-            header = _names(fields) if len(fields) >= 4 else header
-        else:
-            decimal_commas = decimal_commas or any("," in field for field in fields)
-            try:
-                boxes.append(_parse_row(_with_points(fields) if decimal_commas else fields, header))
-            except ValueError as error:
-                raise ValueError(f"{path}, line {number}: {error}") from None
-    if not boxes:
+    """The (rows, 4) boxes of a file."""
+    rows = read_box_file(path).rows
+    if not rows:
         raise ValueError(f"{path} holds no boxes: expected a line of x,y,w,h for each frame")
-    return np.array(boxes, dtype=np.float64)
+    return np.array([row.box for row in rows], dtype=np.float64)
+
+
+def read_box_file(path: str | Path) -> BoxFile:
+    """A polygon gives its bounding box."""
+    rows: list[Row] = []
+    notes: dict[str, str] = {}
+    heading, decimal_commas = "", False
+    for number, line in enumerate(re.split(r"\r*\n|\r", _read_text(Path(path))), start=1):
+        text, comment = (*_COMMENT.split(line, maxsplit=1), "")[:2]
+        fields = _split(text)
+        try:
+            if note := _NOTE.fullmatch(line):
+                notes[note[1]] = note[2]
+            elif not any(fields):
+                if not rows and len(_split(comment)) >= 4 and named_columns(plain_names(_split(comment))):
+                    heading = comment  # as numpy.savetxt writes a header
+            elif not rows and _is_heading(fields):
+                heading = text if len(fields) >= 4 else heading
+            else:
+                if not rows:
+                    columns, width = _columns(heading, text)
+                decimal_commas = decimal_commas or any("," in field for field in fields)
+                rows.append(_parse_row(_with_points(fields) if decimal_commas else fields, columns, width))
+        except ValueError as error:
+            raise ValueError(f"{path}, line {number}: {error}") from None
+    return BoxFile(rows, notes)
 
 
 def _read_text(path: Path) -> str:
@@ -102,7 +114,7 @@ def _with_points(fields: list[str]) -> list[str]:
 
 
 def _trimmed(fields: list[str]) -> list[str]:
-    last = max(index for index, field in enumerate(fields) if field)
+    last = max((index for index, field in enumerate(fields) if field), default=0)
     return fields[: last + 1]
 
 
@@ -118,29 +130,43 @@ def _is_heading(fields: list[str]) -> bool:
     return len(filled) < 4 or 2 * sum(map(_is_value, filled)) < len(filled)
 
 
-def _names(fields: list[str]) -> list[str]:
-    return [re.sub(r"\(.*|\[.*|[^a-z0-9]", "", field.lower()) for field in fields]
+def _columns(heading: str, first_row: str) -> tuple[Columns | None, int]:
+    """What the columns are, unless they are only a box or a polygon, and how many there are."""
+    header, fields = plain_names(_split(heading)), _trimmed(_split(first_row))
+    if columns := named_columns(header):
+        return columns, len(header)
+    is_title = not re.search(r"[,;|\t]", heading) and re.search(r"[,;|\t]", first_row)
+    if any(header) and not is_title and len(_trimmed(header)) != 8 and len(_trimmed(header)) >= len(fields):
+        raise ValueError(
+            f"the header {heading.strip()[:80]!r} does not say which columns are the box; name them x,y,w,h "
+            "for the top left and the size, or x1,y1,x2,y2 for two corners"
+        )
+    if len(fields) in MOT_WIDTHS and _whole(fields[0]) is not None and _whole(fields[1]) is not None:
+        return MOT, len(fields)
+    return None, 0
 
 
-def _named_columns(header: list[str]) -> tuple[list[int], bool] | None:
-    if "x3" not in header:  # else the corners of a polygon
-        for names, corners in _HEADERS:
-            if set(names.split()) <= set(header):
-                return [header.index(name) for name in names.split()], corners
-    return None
+def _parse_row(fields: list[str], columns: Columns | None, width: int) -> Row:
+    if columns is None or len(fields) == 1:
+        return Row(_parse_box(_trimmed(fields), False))
+    if len(_trimmed(fields)) > width or len(fields) <= max(columns.box):
+        raise ValueError(f"found {len(fields)} values {'in a file' if columns is MOT else 'under a header'} of {width}")
+    frame, target, counted = (
+        None if index is None or index >= len(fields) else _whole(fields[index])
+        for index in (columns.frame, columns.target, columns.counted)
+    )
+    if frame is not None and frame < 0:
+        raise ValueError(f"a frame's number cannot be {frame}")
+    return Row(
+        _parse_box([fields[index] for index in columns.box], columns.has_far_corner), frame, target, counted != 0
+    )
 
 
-def _parse_row(fields: list[str], header: list[str]) -> Box:
-    if _CENTRE_NAMES.intersection(header):
-        raise ValueError("the header says these boxes are given by their centres; give x,y,w,h from the top left")
-    corners = False
-    if len(fields) > 1 and (named := _named_columns(header)):
-        indices, corners = named
-        if len(_trimmed(fields)) > len(header) or len(fields) <= max(indices):
-            raise ValueError(f"found {len(fields)} values under a header of {len(header)}")
-        fields = [fields[index] for index in indices]
-    else:
-        fields = _trimmed(fields)
+def _whole(field: str) -> int | None:
+    return int(float(field)) if _NUMBER.fullmatch(field) and float(field).is_integer() else None
+
+
+def _parse_box(fields: list[str], corners: bool) -> Box:
     if all(field.lower() in _NO_VALUE for field in fields):
         return _ABSENT
     values = [_parse_number(field) for field in fields]

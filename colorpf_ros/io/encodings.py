@@ -14,6 +14,7 @@ import numpy as np
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import check_image_size
 from colorpf_ros.io.jpeg.frames import jpeg_frame
+from colorpf_ros.io.levels import Levels, high_bytes
 from colorpf_ros.io.pictures import decode_picture
 
 # Bytes a sample, samples a pixel, and the conversion to BGR.
@@ -58,6 +59,21 @@ _YUV_TO_BGR = np.column_stack([_YUV_TO_BGR, -_YUV_TO_BGR @ (16, 128, 128)])
 
 ENCODINGS = (*_PACKED, *_BAYER, *_YUV422, *_YUV420, "nv24", *_ALIASES)
 
+_VIDEO = re.compile(r"[hx]\.?26[45]|hevc|avc|vp[89]|av1|theora")
+VIDEO_PACKETS = (
+    "ffmpeg_image_transport_msgs/msg/FFMPEGPacket",
+    "foxglove_msgs/msg/CompressedVideo",
+    "theora_image_transport/msg/Packet",
+)
+
+
+def video_advice(what: str) -> str:
+    return (
+        f"holds compressed video ({what}), not single pictures; decode it with the camera's image_transport plugin "
+        "and republish it raw, as in: ros2 run image_transport republish --ros-args -p in_transport:=ffmpeg "
+        "-p out_transport:=raw -r in/ffmpeg:=TOPIC -r out:=/image"
+    )
+
 
 @dataclass(frozen=True)
 class _Raw:
@@ -72,25 +88,29 @@ class _Raw:
         return f"{self.width}x{self.height} {self.encoding} image"
 
     def plane(self, rows: int, columns: int, channels: int, step: int, start: int = 0, depth: int = 1) -> np.ndarray:
-        """A checked (rows, columns, channels) view of the data. Of 16-bit samples it shows the high byte."""
+        """A checked (rows, columns, channels) view of the data."""
         row_bytes, end = columns * channels * depth, start + rows * step
         if step < row_bytes:
             raise ValueError(f"the {self} has a step of {self.step} bytes, but a row needs {row_bytes}")
         if self.data.size < end:
             raise ValueError(f"the {self} is cut short: it has {self.data.size} bytes of data and needs {end}")
-        high_byte = int(depth == 2 and not self.big_endian)
-        return np.ndarray(
-            (rows, columns, channels), np.uint8, self.data.data, start + high_byte, (step, channels * depth, depth)
-        )
+        kind = "u1" if depth == 1 else ">u2" if self.big_endian else "<u2"
+        return np.ndarray((rows, columns, channels), kind, self.data.data, start, (step, channels * depth, depth))
 
-    def pixels(self, channels: int, depth: int = 1) -> np.ndarray:
-        return self.plane(self.height, self.width, channels, self.step, depth=depth)
+    def pixels(self, channels: int, depth: int = 1, levels: Levels | None = None, is_colour: bool = True) -> np.ndarray:
+        samples = self.plane(self.height, self.width, channels, self.step, depth=depth)
+        if depth == 1:
+            return samples
+        return levels.eight_bit(samples, is_colour) if levels else high_bytes(samples)
 
 
-def decode_image(data: Any, width: int, height: int, step: int, encoding: str, big_endian: bool = False) -> Frame:
+def decode_image(
+    data: Any, width: int, height: int, step: int, encoding: str, big_endian: bool = False, levels: Levels | None = None
+) -> Frame:
     """Wrap the fields of a sensor_msgs/Image. The frame refers to `data`, any buffer of bytes, and copies nothing.
 
-    Every check is made here, so a frame that is returned converts without error.
+    Every check is made here, so a frame that is returned converts without error. 16-bit samples are scaled by the
+    stream's `levels`, or else give their high byte.
     """
     check_image_size(width, height)
     raw = _Raw(np.frombuffer(data, np.uint8), int(width), int(height), int(step), encoding, bool(big_endian))
@@ -98,10 +118,10 @@ def decode_image(data: Any, width: int, height: int, step: int, encoding: str, b
     name = _ALIASES.get(name, name)
     if name in _PACKED:
         depth, channels, code = _PACKED[name]
-        return _packed(raw.pixels(channels, depth), code)
+        return _packed(raw.pixels(channels, depth, levels, is_colour=channels > 1), code)
     if name in _BAYER:
         depth, code = _BAYER[name]
-        return _bayer(raw.pixels(1, depth)[..., 0], code)
+        return _bayer(raw.pixels(1, depth, levels)[..., 0], code)
     if name in _YUV422:
         return _yuv422(raw, *_YUV422[name])
     if name in _YUV420:
@@ -113,18 +133,22 @@ def decode_image(data: Any, width: int, height: int, step: int, encoding: str, b
     return _through_cv_bridge(raw)
 
 
-def decode_compressed(data: Any, format: str = "") -> Frame:
+def decode_compressed(data: Any, format: str = "", levels: Levels | None = None) -> Frame:
     """Decode the fields of a sensor_msgs/CompressedImage. Its size is checked before it is decoded."""
     # image_transport writes "<the camera's encoding>; <codec> compressed <the channel order given to the codec>".
     original, _, transport = (piece.strip() for piece in format.lower().partition(";"))
     if "compresseddepth" in format.lower() or _DEPTH.fullmatch(original):
         raise ValueError(f"format {format!r} is a depth image; use the camera's colour or mono topic")
+    if _VIDEO.search(format.lower()) and bytes(data[:2]) not in (b"\xff\xd8", b"\x89P"):
+        raise ValueError(f"the topic {video_advice(f'format {format!r}')}")
+    if bytes(data[:4]).startswith((b"\0\0\1", b"\0\0\0\1")):
+        raise ValueError(f"the topic {video_advice('H.264 or H.265')}")
     turned_grey = "compressed mono" in transport  # with no order named, the codec was given the mosaic as it is
     mosaic, order = original in _BAYER and not turned_grey, "rgb" if "compressed rgb" in transport else "bgr"
     frame = jpeg_frame(memoryview(data).cast("B")) if order == "bgr" else None
     if frame is None or (mosaic and frame.is_mono):
         try:
-            pixels = decode_picture(io.BytesIO(data))
+            pixels = decode_picture(io.BytesIO(data), levels=levels, is_mosaic=mosaic)
         except ValueError as error:
             raise ValueError(f"cannot decode the compressed image (format {format!r}): {error}") from None
         if pixels.ndim == 3:

@@ -1,4 +1,4 @@
-"""What a run writes: the CSV of tracks and the annotated video."""
+"""The CSV of tracks, and the rule that no output replaces an input."""
 
 from __future__ import annotations
 
@@ -8,19 +8,12 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import cv2
-import numpy as np
-
-from colorpf_ros.io.quiet import quiet_opencv
 from colorpf_ros.io.sources import source_files
-from colorpf_ros.io.sources.source import DEFAULT_FPS
 
 if TYPE_CHECKING:
     from colorpf_ros.track import Track
 
 COLUMNS = ("frame", "time", "name", "x", "y", "w", "h", "confidence", "status")
-# Those that every build of OpenCV can write.
-_CODECS = {".mp4": "mp4v", ".m4v": "mp4v", ".mov": "mp4v", ".mkv": "mp4v", ".avi": "MJPG"}
 
 
 def refuse_overwrite(output: str | Path | None, inputs: Iterable[str | Path | None]) -> None:
@@ -30,7 +23,8 @@ def refuse_overwrite(output: str | Path | None, inputs: Iterable[str | Path | No
     target = Path(output).expanduser()
     for given in filter(None, inputs):
         path = Path(given).expanduser()
-        files = [path, *source_files(path), *path.glob("groundtruth*")] if path.is_dir() else [path]
+        boxes = [*path.glob("groundtruth*"), *path.glob("gt/gt.txt")] if path.is_dir() else []
+        files = [path, *source_files(path), *boxes]
         if any(_same_file(target, file) for file in files):
             raise ValueError(f"the output {output} would overwrite the input {given}; choose another name")
 
@@ -67,8 +61,9 @@ class TrackCsv:
         for track in tracks:
             box = ",".join(f"{value:.2f}" for value in track.box)
             row = f"{frame_index},{time:.6f},{csv_text(track.name)},{box},{track.confidence:.3f},{track.status!s}"
-            depth = "," if track.depth is None else f",{track.depth:.3f}"
-            rows.append(row + depth * self._with_depth + "\n")
+            if self._with_depth:
+                row += "," if track.depth is None else f",{track.depth:.3f}"
+            rows.append(row + "\n")
         self._put("".join(rows))
 
     def _put(self, text: str) -> None:
@@ -84,51 +79,6 @@ class TrackCsv:
             self._file.close()
 
     def __enter__(self) -> TrackCsv:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-
-class VideoOut:
-    """A video of the first frame's size; later frames are scaled to it. The file is made at the first frame."""
-
-    def __init__(self, path: str | Path, fps: float) -> None:
-        self._path = Path(path).expanduser()
-        if self._path.suffix.lower() not in _CODECS:
-            raise ValueError(f"cannot write the video {path}: its name must end in one of {', '.join(_CODECS)}")
-        if not self._path.parent.is_dir():
-            raise ValueError(f"cannot write the video {path}: there is no folder {self._path.parent}")
-        # MPEG-4 holds the rate as a fraction of 16-bit numbers.
-        self._fps = round(min(max(fps, 0.1), 600.0), 2) if fps > 0 else DEFAULT_FPS
-        self._writer: cv2.VideoWriter | None = None
-        self._size = (0, 0)
-
-    def write(self, bgr: np.ndarray) -> None:
-        if self._writer is None:
-            self._size = bgr.shape[1], bgr.shape[0]
-            self._writer = self._open()
-        width, height = self._size
-        if bgr.shape[:2] != (height, width):
-            bgr = cv2.resize(bgr, self._size, interpolation=cv2.INTER_AREA)
-        if width % 2 or height % 2:  # the codecs need even sides, and would crop
-            bgr = cv2.copyMakeBorder(bgr, 0, height % 2, 0, width % 2, cv2.BORDER_REPLICATE)
-        self._writer.write(bgr)
-
-    def _open(self) -> cv2.VideoWriter:
-        codec = cv2.VideoWriter_fourcc(*_CODECS[self._path.suffix.lower()])
-        width, height = (side + side % 2 for side in self._size)
-        with quiet_opencv():
-            writer = cv2.VideoWriter(str(self._path.absolute()), cv2.CAP_FFMPEG, codec, self._fps, (width, height))
-        if not writer.isOpened():
-            raise ValueError(f"cannot write the video {self._path}: it is not writable, or OpenCV has no FFmpeg")
-        return writer
-
-    def close(self) -> None:
-        if self._writer is not None:
-            self._writer.release()
-
-    def __enter__(self) -> VideoOut:
         return self
 
     def __exit__(self, *exception: object) -> None:

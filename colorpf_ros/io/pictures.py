@@ -8,33 +8,45 @@ import warnings
 from pathlib import Path
 from typing import BinaryIO
 
+import cv2
 import numpy as np
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, TiffImagePlugin
 
 from colorpf_ros.base.limits import MAX_PIXELS, check_image_size
+from colorpf_ros.io.levels import Levels
 
 SUFFIXES = frozenset({".jpg", ".jpeg", ".png", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".webp"})
 _FORMATS = ("JPEG", "PNG", "BMP", "PPM", "TIFF", "WEBP")
 _EXIF_ORIENTATION = 0x0112
+_PNG_BITS = 24  # where the header gives the bits of a sample
 _BAND_ROWS = 64
 
 # The package's own limit is lower, and is checked on every picture.
 warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
 
 
-def read_picture(path: str | Path) -> np.ndarray:
+def read_picture(path: str | Path, levels: Levels | None = None) -> np.ndarray:
     """Read a picture file, upright, as grey (h, w), BGR or, if it has transparency, BGRA."""
     try:
         with open(Path(path).expanduser(), "rb") as file:
-            return decode_picture(file, upright=True)
+            return decode_picture(file, upright=True, levels=levels)
     except OSError as error:
         raise ValueError(f"cannot read the picture {path}: {error.strerror}") from None
     except ValueError as error:
         raise ValueError(f"cannot read the picture {path}: {error}") from None
 
 
-def decode_picture(file: BinaryIO, upright: bool = False, max_side: int | None = None) -> np.ndarray:
-    """Decode to uint8 grey, BGR or BGRA. `upright` applies the rotation that a photo's EXIF data asks for."""
+def decode_picture(
+    file: BinaryIO,
+    upright: bool = False,
+    max_side: int | None = None,
+    levels: Levels | None = None,
+    is_mosaic: bool = False,
+) -> np.ndarray:
+    """Decode to uint8 grey, BGR or BGRA. `upright` applies the rotation that a photo's EXIF data asks for.
+
+    16-bit samples are scaled by the stream's `levels`, or else give their high byte.
+    """
     image = _opened(file)
     if max_side is not None and max(image.size) > max_side:
         raise ValueError(f"the image is {image.width}x{image.height}, past the limit of {max_side} pixels a side")
@@ -42,8 +54,15 @@ def decode_picture(file: BinaryIO, upright: bool = False, max_side: int | None =
         raise ValueError("the image holds floating-point values such as depth, not colours")
     try:
         image.load()
+        if levels and _is_16_bit_colour(image, file):  # of which Pillow keeps only the high byte
+            file.seek(0)
+            samples = cv2.imdecode(np.frombuffer(file.read(), np.uint8), cv2.IMREAD_COLOR | cv2.IMREAD_ANYDEPTH)
+            assert samples is not None
+            return np.ascontiguousarray(levels.eight_bit(samples, is_colour=True))
         if upright and image.getexif().get(_EXIF_ORIENTATION, 1) != 1:
             image = ImageOps.exif_transpose(image) or image
+        if levels and image.mode.startswith("I"):
+            return np.ascontiguousarray(levels.eight_bit(np.asarray(image).astype(np.uint16), is_mosaic))
         return _pixels(image)
     except Exception:
         raise ValueError(f"the {image.format} data is corrupt or cut short") from None
@@ -69,6 +88,14 @@ def _opened(file: BinaryIO) -> Image.Image:
         raise ValueError("the data is corrupt, or is not a JPEG, PNG, BMP, PNM, TIFF or WebP image") from None
     check_image_size(*image.size)
     return image
+
+
+def _is_16_bit_colour(image: Image.Image, file: BinaryIO) -> bool:
+    if image.mode not in ("RGB", "RGBA"):
+        return False
+    if isinstance(image, TiffImagePlugin.TiffImageFile):
+        return 16 in image.tag_v2.get(TiffImagePlugin.BITSPERSAMPLE, ())
+    return image.format == "PNG" and file.seek(_PNG_BITS) > 0 and file.read(1) == b"\x10"
 
 
 def _pixels(image: Image.Image) -> np.ndarray:

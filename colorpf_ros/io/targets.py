@@ -4,9 +4,6 @@ from __future__ import annotations
 
 import io
 import json
-import os
-import stat
-import uuid
 import zipfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +12,7 @@ import cv2
 
 from colorpf_ros.base.limits import MAX_TARGETS
 from colorpf_ros.io.pictures import decode_picture, read_picture
+from colorpf_ros.io.replace import replace_file
 from colorpf_ros.tracking.keyframes import MAX_KEYFRAME_SIDE, MAX_KEYFRAMES, Keyframe
 
 if TYPE_CHECKING:
@@ -45,7 +43,7 @@ def save_targets(tracker: Tracker, path: str | Path) -> None:
         index = {"format": FORMAT, "version": VERSION, "targets": targets}
         archive.writestr(zipfile.ZipInfo(_INDEX), json.dumps(index, indent=1))
     try:
-        _replace(Path(os.path.realpath(os.path.expanduser(path))), buffer.getvalue())
+        replace_file(path, buffer.getvalue())
     except OSError as error:
         raise ValueError(f"cannot save the targets in {path}: {error.strerror}") from None
 
@@ -76,22 +74,6 @@ def is_saved_targets(path: Path) -> bool:
             return bool(json.loads(_member(archive, _INDEX))["format"] == FORMAT)
     except Exception:  # whatever else it is
         return False
-
-
-def _replace(path: Path, data: bytes) -> None:
-    if path.exists() and not path.is_file():
-        raise OSError(0, "it is not a regular file")
-    temporary = path.with_name(f".colorpf-{uuid.uuid4().hex}.tmp")
-    try:
-        with temporary.open("xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            temporary.chmod(stat.S_IMODE(path.stat().st_mode))
-        os.replace(temporary, path)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def _read(path: Path, name: str | None) -> dict[str, list[Keyframe]]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from time import perf_counter
 from typing import Any
 
+from colorpf_ros.io.levels import Levels
 from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.conversions.wire import InputImage, read_image
 from colorpf_ros.ros.inputs.calibration import Calibration
@@ -43,6 +44,7 @@ class Pipeline:
         self._images: ImageInput | SourceInput | None = None
         self._depth: DepthInput | None = None
         self._size = (0, 0)
+        self._levels = Levels()
         self._seconds_of_info = 0
         self._trimmer = Trimmer()
 
@@ -123,7 +125,7 @@ class Pipeline:
         return explain_silence(self._node, images.subscriber, info_arrives)
 
     def _on_message(self, payload: bytes, compressed: bool, dropped: int, while_busy: bool) -> None:
-        self._on_image(lambda: read_image(payload, compressed), dropped, while_busy)
+        self._on_image(lambda: read_image(payload, compressed, self._levels), dropped, while_busy)
 
     def _on_capture(self, image: InputImage, skipped: int) -> None:
         self._on_image(lambda: image, skipped, while_busy=True)  # none can be lost on the way

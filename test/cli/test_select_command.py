@@ -15,7 +15,7 @@ import pytest
 
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.evaluation.scoring import overlaps
-from colorpf_ros.io.box_files import parse_box
+from colorpf_ros.io.box_files import parse_box, read_box_file
 
 
 @pytest.fixture(scope="module")
@@ -76,6 +76,42 @@ def test_a_click_grows_a_box(select, clip):
     x, y, w, h = map(round, DemoScene().boxes(0)["ball"])
     window.drag(*[x + w // 2, y + h // 2] * 2)
     assert overlaps([parse_box(window.end("Return")[1])], [parse_box(clip.ball)]) > 0.6
+
+
+def test_a_later_frame_is_shown(select, tmp_path):
+    for index, width in enumerate((320, 640)):
+        cv2.imwrite(str(tmp_path / f"{index}.png"), np.zeros((240, width, 3), np.uint8))
+    window = select(".", "--start", "1")
+    window.drag(100, 100, 200, 200)
+    assert window.end("Return") == (0, "100,100,100,100")
+
+
+def test_a_recording_is_marked_resumed_and_scored(select, clip, colorpf, compiled, tmp_path):
+    def answer(frame, key):
+        window.do(f"search --sync --name Frame.{frame}.of sleep 0.1 key {key}")
+
+    window = select(clip.video, "--mark", "boxes.csv", "--every", "5")
+    x, y, w, h = (round(2 * value) for value in parse_box(clip.ball))
+    window.drag(x, y, x + w, y + h)
+    for frame, key in (0, "Return"), (5, "g"), (10, "BackSpace"), (5, "Return"), (10, "s"), (15, "G"):
+        answer(frame, key)
+    window.do("search --sync --name Frame.20.of")
+    window.process.kill()  # nothing is lost even so
+    window.process.wait()
+    window = select(clip.video, "--mark", "boxes.csv", "--every", "10")
+    window.do("search --sync --name Frame.25.of")
+    assert window.end("Return") == (0, "")
+    marks = {row.frame: row.box for row in read_box_file(tmp_path / "boxes.csv").rows}
+    assert list(marks) == [0, 5, 15, 25] and np.isnan(marks.pop(15)).all()
+    assert overlaps(list(marks.values()), [clip.scene.boxes(frame)["ball"] for frame in marks]).min() > 0.6
+    assert "33.3%" in colorpf("evaluate", "boxes.csv", "--seeds=1").out  # wrong where it was said to be gone
+
+
+def test_marking_overwrites_nothing_else(colorpf, clip, tmp_path):
+    for text, cause in ("1,2,3,4\n", "not a file of marks"), ("# source: other.mp4\nframe,x,y,w,h\n", "other.mp4"):
+        (tmp_path / "boxes.csv").write_text(text)
+        assert cause in colorpf.refused("select", clip.video, "--mark", "boxes.csv")
+        assert (tmp_path / "boxes.csv").read_text() == text
 
 
 def test_escape_prints_no_box(select, clip):
@@ -142,7 +178,17 @@ def test_no_display_is_said_clearly(colorpf, clip, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "cause"), [("", "SOURCE"), ("no.mp4", "no.mp4"), ("--topic a --timeout nan", "nan")]
+    ("arguments", "cause"),
+    [
+        ("", "SOURCE"),
+        ("no.mp4", "no.mp4"),
+        ("--topic a --timeout nan", "nan"),
+        ("--topic a --start 3", "need a SOURCE"),
+        ("0 --mark a.csv", "needs a recording"),
+        (". --mark a.csv --every 0", "--every"),
+        (". --mark a.mp4", ".csv"),
+        (". --mark no/a.csv", "no folder"),
+    ],
 )
 def test_bad_input(colorpf, arguments, cause):
     assert cause in colorpf.refused("select", *arguments.split())

@@ -33,6 +33,15 @@ def test_csv_and_video_cover_every_frame_and_target(colorpf, clip, read_rows):
     assert (cv2.absdiff(written[-1][0], clip.scene.frame(29)).max(axis=2) > 80).sum() > 500
 
 
+def test_a_run_can_start_and_stop_within_a_recording(colorpf, clip, read_rows):
+    box = ",".join(map(str, clip.scene.boxes(15)["ball"]))
+    colorpf("track", clip.video, "--box", box, "--start=0.5s", "--stop=24", "--output=tracks.csv", "--video=out.webm")
+    rows = read_rows()
+    assert [int(row["frame"]) for row in rows] == list(range(15, 25)) and float(rows[0]["time"]) == pytest.approx(0.5)
+    assert overlaps([rows[-1]["box"]], [clip.scene.boxes(24)["ball"]]) > 0.5 and len(frames_of("out.webm")) == 10
+    assert "the last is frame 29" in colorpf.refused("track", clip.video, "--box", box, "--start=1:00")
+
+
 def test_preset_then_file_then_set_give_what_python_gives(colorpf, clip, read_rows, tmp_path):
     (tmp_path / "p.yaml").write_bytes(
         "\ufeff/**:\r\n  ros__parameters:\r\n    preset: hue\r\n    particles: 50\r\n    seed: 3\r\n"

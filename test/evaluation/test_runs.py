@@ -65,7 +65,7 @@ def test_a_track_is_decoded_once_and_never_held_whole(tmp_path, monkeypatch, rev
     (track,) = find_tracks([make_track(tmp_path, frames=150)])
     frame_bytes = 120 * 400 * 3
     opened, open_source = [], annotated.open_source
-    monkeypatch.setattr(annotated, "open_source", lambda path: opened.append(path) or open_source(path))
+    monkeypatch.setattr(annotated, "open_source", lambda *a, **k: opened.append(a) or open_source(*a, **k))
     monkeypatch.setattr("colorpf_ros.evaluation.runs._BATCH_BYTES", 4 * frame_bytes)
     tracemalloc.start()
     try:
@@ -103,6 +103,69 @@ def test_truth_that_does_not_fit_is_refused_before_any_run(tmp_path, truth, mess
     (make_track(tmp_path) / "groundtruth_rect.txt").write_text(truth)
     with pytest.raises(ValueError, match=message):
         find_tracks([tmp_path])
+
+
+def box_line(index):
+    return f"{index},20,10,20"
+
+
+@pytest.mark.parametrize(("mirror", "reverse"), [(False, False), (True, True)])
+def test_marks_are_scored_on_their_own_frames_and_gone_is_not_unmarked(tmp_path, mirror, reverse):
+    make_track(tmp_path, absent=(6,), images="my, frames", truth="unused.txt")
+    lines = ["# source: my, frames", "frame,x,y,w,h", "0,NaN,NaN,NaN,NaN", f"2,{box_line(2)}", f"9,{box_line(9)}"]
+    (tmp_path / "boxes.csv").write_text("\n".join([*lines, "4,300,20,10,20", "6,NaN,NaN,NaN,NaN"]))
+    (track,) = find_tracks([tmp_path / "boxes.csv"])
+    (run,) = run_track(track, [FINDER], mirror, reverse)
+    assert len(run.boxes) == 8 and run.auc == pytest.approx(10 / 21)  # one hit and one miss; the start is not counted
+    assert run.honesty == {"wrong": pytest.approx(2 / 3), "doubted": 0, "held": 0.5}
+    with pytest.raises(ValueError, match="rolling needs a box on every frame"):
+        run_track(track, [FINDER], condition="rolling")
+
+
+def test_a_line_a_frame_with_nan_between_lone_boxes_is_sparse_too(tmp_path):
+    truth = make_track(tmp_path) / "groundtruth_rect.txt"
+    truth.write_text("\n".join("NaN" if index % 4 else box_line(index) for index in range(12)))
+    (run,) = run_track(find_tracks([tmp_path])[0], [FINDER])
+    assert run.honesty == {"wrong": 0, "doubted": 0, "held": 1}
+
+
+@pytest.mark.parametrize("first", [0, 1, 500])
+def test_a_row_for_every_frame_may_be_numbered_from_anywhere(tmp_path, first):
+    truth = make_track(tmp_path) / "groundtruth_rect.txt"
+    truth.write_text("frame,x,y,w,h\n" + "\n".join(f"{first + index},{box_line(index)}" for index in range(12)))
+    (run,) = run_track(find_tracks([tmp_path])[0], [FINDER])
+    assert np.array_equal(run.boxes, run.truth) and len(run.truth) == 12
+
+
+@pytest.mark.parametrize("header", ["", "frame,id,bb_left,bb_top,bb_width,bb_height,conf,class,visibility\n"])
+def test_a_mot_export_gives_a_track_for_each_id(tmp_path, header):
+    make_track(tmp_path / "task", absent=(0, 5), images="img1", truth="unused.txt")
+    rows = [f"{index + 1},3,{box_line(index)},{int(index != 8)},1,1.0" for index in range(12) if index not in (0, 5)]
+    (tmp_path / "task/gt").mkdir()
+    others = ["1,4,9,9,9,9,1,1,1.0", "2,4,9,9,9,9,1,1,1.0", "1,5,9,9,9,9,0,1,1.0"]
+    (tmp_path / "task/gt/gt.txt").write_text(header + "\n".join(rows + others))
+    for path in (tmp_path, tmp_path / "task/gt/gt.txt"):
+        white, other = find_tracks([path])
+        assert (white.name, other.name) == ("task#3", "task#4")
+    (run,) = run_track(white, [FINDER])
+    assert run.auc == pytest.approx(20 / 21) and run.honesty["wrong"] == pytest.approx(1 / 9)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("# source: gone.mp4\n1,2,3,4", "gone.mp4, which is not there"),
+        ("frame,x,y,w,h\n0,1,2,3,4\n12,1,2,3,4", "marks frame 12, counted from 0, but .* has 12"),
+        ("frame,x,y,w,h\n40,1,2,3,4\n50,1,2,3,4", "frame 40: the last is frame 11"),
+        ("frame,x,y,w,h\n0,1,2,3,4\n5,1,2,3,4\n5,2,2,3,4", "several boxes for frame 5"),
+        ("frame,x,y,w,h\n0,1,2,3,4\n1700000000,1,2,3,4", "counted from the recording's start"),
+        ("frame,x,y,w,h\n0,1,2,3,4\n5,1,2,3,4\n7.5,1,2,3,4", "3 boxes but"),
+    ],
+)
+def test_marks_that_do_not_fit_are_refused(tmp_path, text, message):
+    (make_track(tmp_path) / "boxes.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        find_tracks([tmp_path / "boxes.csv"])
 
 
 def test_each_track_and_seed_counts_equally_whatever_its_length():

@@ -5,12 +5,10 @@ import subprocess
 import sys
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
 
 from colorpf_ros import Status
-from colorpf_ros.io.outputs import TrackCsv, VideoOut, refuse_overwrite
-from colorpf_ros.io.sources import open_source
+from colorpf_ros.io.outputs import TrackCsv, refuse_overwrite
 
 
 def track(name):
@@ -86,26 +84,3 @@ def test_a_folders_footage_is_protected_but_earlier_results_in_it_are_not(tmp_pa
         except ValueError:
             refused.append(file.name)
     assert refused == ["groundtruth_rect.txt", "1.png"]
-
-
-@pytest.mark.parametrize("fps", [29.97002997, 123.456789, 0, float("nan")])
-def test_a_video_keeps_every_frame_through_odd_sizes_and_rates(tmp_path, fps):
-    with VideoOut(tmp_path / "out.mp4", fps) as video:
-        for height, width in [(47, 63), (47, 63), (96, 128)]:
-            video.write(np.full((height, width, 3), (30, 90, 220), np.uint8))
-    with open_source(tmp_path / "out.mp4") as source:
-        frames = np.array([bgr for bgr, _ in source])
-    assert source.fps == pytest.approx(fps if fps > 0 else 30, rel=1e-3)
-    assert frames.shape == (3, 48, 64, 3)
-    assert np.abs(frames - np.array([30, 90, 220])).max() < 12
-
-
-def test_an_unwritable_video_names_the_cause_in_silence(tmp_path, capfd):
-    with pytest.raises(ValueError, match=r"must end in one of \.mp4"):
-        VideoOut(tmp_path / "out.gif", 30)
-    with pytest.raises(ValueError, match="no folder"):
-        VideoOut(tmp_path / "absent" / "out.mp4", 30)
-    (tmp_path / "folder.mp4").mkdir()
-    with pytest.raises(ValueError, match="not writable"):
-        VideoOut(tmp_path / "folder.mp4", 30).write(np.zeros((48, 64, 3), np.uint8))
-    assert capfd.readouterr() == ("", "")

@@ -177,6 +177,11 @@ def test_the_player_sends_each_frame_once_with_its_camera_info(rig, clip):
     assert bytes(frames[0].data[:2]) == b"\xff\xd8"
 
 
+def test_the_player_starts_and_stops_where_it_is_told(rig, clip):
+    with Child([*PLAYER, str(clip), "--start", "3", "--stop", "7", "--no-wait", *inside(rig)]) as player:
+        assert player.wait(PATIENCE) == 0 and "played 5 frames" in "".join(player.lines)
+
+
 def test_the_demo_scores_the_drawn_scene_and_saves_a_video(ros, tmp_path):
     assert score(Child([*DEMO, "--rate", "60", "--video", str(tmp_path / "out.mp4")])) > 0.5
     with open_source(tmp_path / "out.mp4") as video:

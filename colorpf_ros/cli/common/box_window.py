@@ -13,6 +13,7 @@ import numpy as np
 
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.limits import MIN_BOX_SIDE
+from colorpf_ros.evaluation.marking import Choice
 from colorpf_ros.tracking.click_box import grow_box
 
 _TICK_SECONDS = 0.03
@@ -21,6 +22,11 @@ _CLICK_PIXELS = 4  # a shorter drag is a click
 _SCREEN_SHARE = 0.85
 _SMALLEST_VIEW = 640  # narrower pictures are enlarged
 _HINT = "Drag a box round the target, or click on it."
+_REVIEW_KEYS = {
+    **dict.fromkeys(("g", "delete"), Choice.GONE),
+    **dict.fromkeys(("s", "right"), Choice.SKIP),
+    **dict.fromkeys(("backspace", "left"), Choice.BACK),
+}
 
 
 class BoxWindow:
@@ -41,6 +47,7 @@ class BoxWindow:
         self._canvas.pack()
         self._status = tk.Label(root, anchor="w", padx=8, pady=5, width=1)
         self._status.pack(fill="x")
+        self._keys = tk.Label(root, anchor="w", padx=8, pady=5, width=1, foreground="#404040")
         self._photo = tk.PhotoImage(master=root)
         self._canvas.create_image(0, 0, image=self._photo, anchor="nw")
         for colour, width in (("black", 4), ("#5aeb5a", 2)):
@@ -52,6 +59,7 @@ class BoxWindow:
             root.bind(key, self._on_accept)
         for key in ("<Escape>", "q"):
             root.bind(key, self._on_cancel)
+        root.bind("<Key>", self._on_key)
         root.protocol("WM_DELETE_WINDOW", self._on_cancel)
         root.report_callback_exception = self._on_failure  # Tk would print it and carry on
 
@@ -61,7 +69,10 @@ class BoxWindow:
         self._box: Box | None = None
         self._send: Callable[[Box], None] | None = None
         self._failure: BaseException | None = None
-        self._done = False
+        self._title, self._hint = title, ""
+        self._choices: dict[str, Choice] = {}
+        self._choice = Choice.QUIT
+        self._done = self._is_cancelled = False
 
     def __enter__(self) -> BoxWindow:
         return self
@@ -81,12 +92,30 @@ class BoxWindow:
         released, before a moving target can leave it.
         """
         self._send = send
+        self._hint = "Enter accepts. Drag again to replace it. Esc cancels."
+        self._wait(picture, f"{_HINT} Esc closes.", newer)
+        return self._box
+
+    def review(self, picture: np.ndarray, offer: Box | None, heading: str) -> tuple[Choice, Box | None]:
+        """Shows a picture and perhaps a box, until the user says what to do with that frame."""
+        self._root.update()  # keys that were pressed before it showed are not about this frame
+        self._done, self._box, self._choices = False, offer, _REVIEW_KEYS
+        self._root.title(f"{self._title}: {heading}")
+        self._keys["text"] = "Enter: accept    G: it is gone    S: skip    Backspace: back    Esc: save and quit"
+        self._keys.pack(fill="x")
+        self._hint = "Enter accepts. Drag again to replace it."
+        self._wait(picture, f"{heading}. {'Is the box tight? If not, drag a new one.' if offer else _HINT}", None)
+        return self._choice, self._box
+
+    def _wait(self, picture: np.ndarray, status: str, newer: Callable[[], np.ndarray | None] | None) -> None:
         self._show(picture)
-        self._status["text"] = f"{_HINT} Esc closes."
-        self._root.deiconify()
-        self._root.focus_force()
+        self._outline(self._box)
+        self._status["text"] = status
+        if self._root.state() == "withdrawn":
+            self._root.deiconify()
+            self._root.focus_force()
         # Not Tk's mainloop, which holds Ctrl-C back until the next event.
-        while not self._done:
+        while not (self._done or self._is_cancelled):
             due = time.monotonic() + _TICK_SECONDS
             if newer and (fresh := newer()) is not None:
                 self._show(fresh)
@@ -94,7 +123,8 @@ class BoxWindow:
             time.sleep(max(due - time.monotonic(), 0))
         if self._failure:
             raise self._failure
-        return self._box
+        if self._is_cancelled and not self._done:
+            self._choice, self._box = Choice.QUIT, None
 
     def _show(self, picture: np.ndarray) -> None:
         height, width = picture.shape[:2]
@@ -142,13 +172,18 @@ class BoxWindow:
             self._root.after(_SENT_MILLISECONDS, self._outline, None)  # the target will not stay in it
             self._status["text"] = f"Sent {text}. Drag again to replace it. Esc closes."
         else:
-            self._status["text"] = f"{text}   Enter accepts. Drag again to replace it. Esc cancels."
+            self._status["text"] = f"{text}   {self._hint}"
 
     def _on_accept(self, _: tk.Event) -> None:
-        self._done = self._box is not None
+        if self._box is not None and not self._done:
+            self._choice, self._done = Choice.ACCEPT, True
+
+    def _on_key(self, event: tk.Event) -> None:
+        if (choice := self._choices.get(event.keysym.lower())) and not self._done:
+            self._choice, self._done = choice, True
 
     def _on_cancel(self, _: tk.Event | None = None) -> None:
-        self._box, self._done = None, True
+        self._is_cancelled = True
 
     def _on_failure(self, _kind: Any, failure: BaseException, _traceback: Any) -> None:
-        self._failure, self._done = failure, True
+        self._failure, self._is_cancelled = failure, True

@@ -72,7 +72,9 @@ def centre_error_figure(runs: list[Run]) -> Figure:
         axes = figure.add_subplot(rows, columns, place)
         for label, style in styles.items():
             errors = [scoring.centre_errors(r.boxes, r.truth) for r in runs if (r.label, r.track) == (label, track)]
-            axes.plot(np.median(errors, axis=0), linewidth=1, **style)
+            frames = np.flatnonzero(scoring.is_marked(next(run.truth for run in runs if run.track == track)))
+            marker = "." if len(frames) < len(errors[0]) else ""
+            axes.plot(frames, np.median(errors, axis=0)[frames], linewidth=1, marker=marker, **style)
         axes.axhline(scoring.PRECISION_PIXELS, color="grey", linewidth=0.6, linestyle=":")
         axes.set_yscale("symlog", linthresh=10)
         axes.set_yticks([0, 10, 20, 100, 1000])

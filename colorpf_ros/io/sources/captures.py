@@ -9,9 +9,11 @@ import numpy as np
 
 from colorpf_ros.base.limits import check_image_size
 from colorpf_ros.io import pictures
+from colorpf_ros.io.levels import Levels
 from colorpf_ros.io.quiet import quiet_opencv
 from colorpf_ros.io.sources.source import DEFAULT_FPS, Source
 
+_GREY16 = int.from_bytes(b"Y1\0\x10", "little")  # FFmpeg's tag for gray16le
 _log = logging.getLogger(__name__)
 
 
@@ -21,11 +23,12 @@ class ImageSource(Source):
         self.length = len(files)
 
     def __iter__(self) -> Iterator[tuple[np.ndarray, float]]:
-        for index, file in enumerate(self._files):
-            pixels = pictures.read_picture(file)
+        levels = Levels()
+        for file, seconds in self._in_span((file, index / self.fps) for index, file in enumerate(self._files)):
+            pixels = pictures.read_picture(file, levels)
             if pixels.ndim == 2:
                 pixels = cv2.cvtColor(pixels, cv2.COLOR_GRAY2BGR)
-            yield np.ascontiguousarray(pixels[..., :3]), index / self.fps
+            yield np.ascontiguousarray(pixels[..., :3]), seconds
 
 
 class VideoSource(Source):
@@ -51,6 +54,9 @@ class VideoSource(Source):
             raise ValueError(f"cannot read {what}: {error}") from None
         fps = self._capture.get(cv2.CAP_PROP_FPS)
         self.fps = fps if 0 < fps < 1000 else DEFAULT_FPS  # with no rate, containers give their time base
+        is_grey16 = self._capture.get(cv2.CAP_PROP_CODEC_PIXEL_FORMAT) == _GREY16
+        if is_grey16 and not self._capture.set(cv2.CAP_PROP_CONVERT_RGB, 0):
+            _log.warning("this OpenCV reads only 8 bits of the 16-bit %s; if it looks flat, save it as PNGs", what)
         return True
 
     def _rewind(self) -> None:
@@ -64,15 +70,25 @@ class VideoSource(Source):
             self.close()
             self._rewind()
         self._started = True
+        levels = Levels()
+        for _, seconds in self._in_span(self._grabbed()):
+            pixels = self._capture.retrieve()[1]
+            if pixels is None:
+                return
+            if pixels.dtype == np.uint16:
+                pixels = cv2.cvtColor(np.ascontiguousarray(levels.eight_bit(pixels, False)), cv2.COLOR_GRAY2BGR)
+            yield pixels, seconds
+
+    def _grabbed(self) -> Iterator[tuple[None, float]]:
         count, start, seconds = 0, 0.0, 0.0
-        while (bgr := self._capture.read()[1]) is not None:
+        while self._capture.grab():
             position = self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
             if count == 0:
                 start = position
             else:  # the file's own times allow for a varying rate, but some frames have none
                 seconds = position - start if position - start > seconds else seconds + 1 / self.fps
             count += 1
-            yield bgr, seconds
+            yield None, seconds
         if count == 0:
             raise ValueError(f"cannot read {self._path} as a video: no frame of it decodes")
         # Counts are estimates in some containers, so only a clear shortfall in both frames and time is reported.

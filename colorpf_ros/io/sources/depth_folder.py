@@ -18,12 +18,16 @@ class DepthFolderSource(Source):
         self.fps, self.length, self.has_depth = colour.fps, colour.length, True
 
     def __iter__(self) -> Iterator[tuple[np.ndarray, float]]:
-        return iter(self._colour)
+        self._colour.span = self.span
+        for frame in self._colour:
+            self.first_frame = self._colour.first_frame
+            yield frame
 
     def with_depth(self) -> Iterator[WithDepth]:
-        for index, (picture, seconds) in enumerate(self._colour):
-            if index == len(self._files):
-                _log.warning("the depth ends after %d frames, and the rest have none", index)
+        for given, (picture, seconds) in enumerate(self):
+            index = self.first_frame + given
+            if index == max(len(self._files), self.first_frame):
+                _log.warning("the depth ends after %d frames, and the rest have none", len(self._files))
             yield picture, seconds, read_depth(self._files[index]) if index < len(self._files) else None
 
     def close(self) -> None:

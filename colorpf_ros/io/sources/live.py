@@ -108,6 +108,9 @@ class LiveSource(Source):
         self.fps = feed.fps
 
     def __iter__(self) -> Iterator[tuple[np.ndarray, float]]:
+        return self._in_span(self._newest())
+
+    def _newest(self) -> Iterator[tuple[np.ndarray, float]]:
         start, warned = None, False
         while shot := self._waiting or self._take():
             self._waiting = None

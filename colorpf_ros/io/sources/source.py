@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
 
 import numpy as np
+
+from colorpf_ros.io.sources.span import Span
+
+Item = TypeVar("Item")
 
 DEFAULT_FPS = 30.0
 WithDepth = tuple[np.ndarray, float, np.ndarray | None]
@@ -18,6 +23,8 @@ class Source(ABC):
     length: int | None = None  # as the recording declares it
     live: bool = False
     has_depth: bool = False
+    span: Span = Span()
+    first_frame: int = 0  # the number of the first one given, once it has been
 
     @abstractmethod
     def __iter__(self) -> Iterator[tuple[np.ndarray, float]]: ...
@@ -28,6 +35,12 @@ class Source(ABC):
 
     def close(self) -> None:  # noqa: B027 - not every source holds something open
         """Release the file or the device."""
+
+    def _in_span(self, frames: Iterable[tuple[Item, float]]) -> Iterator[tuple[Item, float]]:
+        """Give this frames that are not yet decoded, so that skipping them is quick."""
+        for given, (index, item, seconds) in enumerate(self.span.cut(frames)):
+            self.first_frame = index - given
+            yield item, seconds
 
     def __enter__(self) -> Source:
         return self

@@ -10,6 +10,7 @@ from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.io.depth import decode_compressed_depth, decode_depth
 from colorpf_ros.io.encodings import decode_compressed, decode_image
+from colorpf_ros.io.levels import Levels
 from colorpf_ros.ros.conversions.captured import CapturedImage
 from colorpf_ros.ros.conversions.cdr import Writer
 from colorpf_ros.ros.conversions.pose import Place
@@ -29,6 +30,7 @@ class ReceivedImage(NamedTuple):
     payload: bytes
     body: int  # where the fields after the header start
     compressed: bool
+    levels: Levels | None = None  # of its stream
 
     @property
     def stamp(self) -> float:
@@ -40,7 +42,8 @@ class ReceivedImage(NamedTuple):
 
     def decode(self) -> Frame:
         """The picture, or ValueError with the cause."""
-        return (decode_compressed if self.compressed else decode_image)(*self._contents())
+        decode: Any = decode_compressed if self.compressed else decode_image
+        return decode(*self._contents(), levels=self.levels)
 
     def decode_depth(self) -> np.ndarray:
         return (decode_compressed_depth if self.compressed else decode_depth)(*self._contents())
@@ -64,7 +67,7 @@ class ReceivedImage(NamedTuple):
 InputImage = ReceivedImage | CapturedImage
 
 
-def read_image(payload: bytes, compressed: bool = False) -> ReceivedImage:
+def read_image(payload: bytes, compressed: bool = False, levels: Levels | None = None) -> ReceivedImage:
     """Read the header of a serialised message that starts with one."""
     try:
         order = _order(payload)
@@ -72,7 +75,7 @@ def read_image(payload: bytes, compressed: bool = False) -> ReceivedImage:
         frame_id, body = _text(payload, order, _ENCAPSULATION + 8)
     except (struct.error, IndexError):
         raise ValueError("the image message is cut short") from None
-    return ReceivedImage(sec, nanosec, frame_id, payload, body, compressed)
+    return ReceivedImage(sec, nanosec, frame_id, payload, body, compressed, levels)
 
 
 def blank_image(image: InputImage, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:

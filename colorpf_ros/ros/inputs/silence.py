@@ -4,6 +4,7 @@ from typing import Any
 
 from rclpy.qos import ReliabilityPolicy
 
+from colorpf_ros.io.encodings import VIDEO_PACKETS, video_advice
 from colorpf_ros.ros.runtime import topics
 from colorpf_ros.ros.runtime.dds import large_frame_advice
 from colorpf_ros.ros.runtime.subscriber import Subscriber
@@ -18,6 +19,8 @@ def explain_silence(node: Any, images: Subscriber, camera_info_arrives: bool) ->
     publishers = [publisher for publisher in images.publishers if publisher.topic_type == wanted]
     if not publishers:
         kind = images.publishers[0].topic_type
+        if kind in VIDEO_PACKETS:
+            return f"{topic} {video_advice(kind)}"
         hint = f"; set image_transport to {_TRANSPORTS[kind]}" if kind in _TRANSPORTS else ""
         return f"{topic} carries {kind}, not {wanted}{hint}"
     if images.reliable and all(each.qos_profile.reliability != ReliabilityPolicy.RELIABLE for each in publishers):
@@ -32,9 +35,13 @@ def explain_silence(node: Any, images: Subscriber, camera_info_arrives: bool) ->
 
 def _other_topics(node: Any, topic: str, wanted: str) -> str:
     own = (topic, node.resolve_topic_name("~/image"), topics.compressed(node, "~/image"))
+    published = node.get_topic_names_and_types()
     found = [
         name if wanted in kinds else f"{name} (image_transport {_TRANSPORTS[kinds[0]]})"
-        for name, kinds in node.get_topic_names_and_types()
+        for name, kinds in published
         if kinds[0] in _TRANSPORTS and name not in own and node.count_publishers(name)
     ]
+    for name, kinds in published:
+        if kinds[0] in VIDEO_PACKETS and (not found or name.startswith(f"{topic}/")):
+            return f"{name} {video_advice(kinds[0])}"
     return f"remap image to one of: {', '.join(found[:8])}" if found else "no other image topic is published either"

@@ -17,7 +17,7 @@ from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
 from colorpf_ros.demo.world import BALL_WIDTH, FIELD_OF_VIEW, SECONDS, World
-from colorpf_ros.io.outputs import VideoOut
+from colorpf_ros.io.video import VideoOut
 from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.conversions.wire import read_image
 from colorpf_ros.ros.runtime.dds import stay_on_loopback

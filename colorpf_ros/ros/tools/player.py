@@ -17,6 +17,7 @@ from colorpf_ros.io.depth import PNG_FORMAT, compressed_depth
 from colorpf_ros.io.outputs import refuse_overwrite
 from colorpf_ros.io.sources import DEPTH_HELP, Source, open_source
 from colorpf_ros.io.sources.playback import paced
+from colorpf_ros.io.sources.span import SPAN_HELP, Span
 from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.conversions.wire import JPEG_FORMAT
 from colorpf_ros.ros.runtime import topics
@@ -33,7 +34,8 @@ class OneLineParser(argparse.ArgumentParser):
 class _Scene(Source):
     def __iter__(self) -> Iterator[tuple[np.ndarray, float]]:
         scene = DemoScene()
-        return ((scene.frame(index), index / scene.fps) for index in range(len(scene)))
+        times = self._in_span((index, index / scene.fps) for index in range(len(scene)))
+        return ((scene.frame(index), seconds) for index, seconds in times)
 
 
 def _parse(arguments: list[str]) -> argparse.Namespace:
@@ -41,6 +43,8 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     parser.add_argument("source", help="a video, image folder, bag, camera (0), address or pipeline, or `demo`")
     parser.add_argument("--topic", help="the image topic to read in a bag")
     parser.add_argument("--depth", metavar="TOPIC|FOLDER", help=f"also publish {DEPTH_HELP}")
+    parser.add_argument("--start", metavar="WHEN", help=f"where to start: {SPAN_HELP}")
+    parser.add_argument("--stop", metavar="WHEN", help="the last frame or time to play")
     parser.add_argument("--rate", type=float, metavar="HZ", help="frames a second (default: as recorded)")
     parser.add_argument("--loop", action="store_true", help="start again at the end; reconnect to a live source")
     parser.add_argument("--compressed", action="store_true", help="publish JPEG on image/compressed, and depth as PNG")
@@ -50,6 +54,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     parser.add_argument("--no-wait", action="store_true", help="start at once, not when the first subscriber comes")
     parser.add_argument("--stamps", metavar="FILE", help="write each frame's stamp, in nanoseconds, one a line")
     options = parser.parse_args(arguments)
+    options.span = Span.parse(options.start, options.stop)
     if options.rate is not None and not 0.001 <= options.rate < math.inf:
         raise ValueError(f"--rate must be 0.001 or more, not {options.rate:g}")
     if options.fov is not None and not 0 < options.fov < 180:
@@ -77,6 +82,7 @@ def run() -> int:
             reconnect = node.get_logger() if options.loop else None
             source = open_source(options.source, options.topic, options.rate or 0.0, reconnect, options.depth)
             stack.enter_context(source)
+        source.span = options.span
         stamps = None
         if options.stamps:
             refuse_overwrite(options.stamps, [] if source.live else [options.source, options.depth])

@@ -17,6 +17,7 @@ from rclpy.validate_full_topic_name import validate_full_topic_name
 from sensor_msgs.msg import CompressedImage, Image, RegionOfInterest
 
 from colorpf_ros.base.boxes import Box
+from colorpf_ros.io.levels import Levels
 from colorpf_ros.ros.conversions.wire import read_image
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 
@@ -32,6 +33,7 @@ class LiveSelection:
     def __init__(self, topic: str, node: str = "/colorpf", patience: float = 5.0) -> None:
         self._topic, self._tracker, self._patience = topic, node.rstrip("/"), patience
         self._images: Subscriber | None = None
+        self._levels = Levels()
         self._matched_at = 0.0
         self._found_at: float | None = None
 
@@ -62,7 +64,7 @@ class LiveSelection:
         while True:
             if (images := self._matched_subscriber()) and (taken := images.take()):
                 try:
-                    return read_image(taken[0], images.kind is CompressedImage).decode().bgr()
+                    return read_image(taken[0], images.kind is CompressedImage, self._levels).decode().bgr()
                 except ValueError as error:
                     fault = error
             if time.monotonic() >= deadline:

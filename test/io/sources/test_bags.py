@@ -1,12 +1,18 @@
+import shutil
+import sqlite3
 import sys
+from contextlib import closing
 
 import cv2
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from colorpf_ros.io.depth import PNG_FORMAT, compressed_depth
 from colorpf_ros.io.outputs import refuse_overwrite
 from colorpf_ros.io.sources import open_source
+from colorpf_ros.io.sources.span import Span
 
 rosbag2 = pytest.importorskip("rosbags.rosbag2", reason="the rosbags extra is not installed")
 typesys = pytest.importorskip("rosbags.typesys", reason="the rosbags extra is not installed")
@@ -60,9 +66,12 @@ def test_a_bag_gives_its_pictures_by_folder_or_by_file(tmp_path, storage, messag
 
 
 @pytest.mark.parametrize("compression", ["FILE", "MESSAGE"])
-def test_a_bag_compressed_with_zstd(tmp_path, compression):
-    with open_source(write_bag(tmp_path / "bag", {"/image": [raw(5, 1)]}, "SQLITE3", compression)) as source:
-        assert np.array_equal([bgr for bgr, _ in source], [picture(5)])
+@pytest.mark.parametrize("storage", STORAGES)
+def test_a_bag_compressed_with_zstd(tmp_path, storage, compression):
+    bag = write_bag(tmp_path / "bag", {"/image": [raw(5, 1)]}, storage, compression)
+    for path in (bag, next(bag.glob("bag*"))):
+        with open_source(path) as source:
+            assert np.array_equal([bgr for bgr, _ in source], [picture(5)])
 
 
 @pytest.mark.parametrize("stamps", [(0, 0, 0), (9, 5, 1), (1, 5000, 5000.1)])
@@ -101,12 +110,127 @@ def test_a_bag_with_nothing_to_track_says_why(tmp_path):
 def test_a_damaged_bag_gets_one_line(tmp_path, storage):
     bag = write_bag(tmp_path / "bag", {"/image": [raw(0, 1)] * 20}, storage)
     file = next(bag.glob("bag*"))
-    file.write_bytes(file.read_bytes()[:3000])
-    with pytest.raises(ValueError, match=r"^cannot read the bag [^\n]*$"):
-        list(open_source(bag))
+    for data in (file.read_bytes()[:200], b"", b"not a bag" * 99):
+        file.write_bytes(data)
+        with pytest.raises(ValueError, match=r"^cannot read the bag [^\n]*$"):
+            list(open_source(bag))
+
+
+def noise(index):
+    """A frame of 30 kB that does not compress, and whose first byte is its number."""
+    data = np.random.RandomState(index).randint(1, 256, 30000, np.uint8)
+    data[0] = index
+    return STORE.types["sensor_msgs/msg/Image"](header(1 + index / 10), 100, 100, "bgr8", 0, 300, data)
+
+
+def numbers(path, **options):
+    with open_source(path, **options) as source:
+        found = [bgr for bgr, _ in source]
+    assert all(np.array_equal(bgr.ravel(), noise(bgr[0, 0, 0]).data) for bgr in found)
+    return [int(bgr[0, 0, 0]) for bgr in found]
+
+
+@pytest.mark.parametrize("tail", [b"", bytes(50000)], ids=["cut", "zeros"])
+@pytest.mark.parametrize(
+    ("storage", "compression"),
+    [
+        ("MCAP", None),
+        ("MCAP", "STORAGE"),
+        ("MCAP", "FILE"),
+        ("MCAP", "MESSAGE"),
+        ("SQLITE3", None),
+        ("SQLITE3", "FILE"),
+    ],
+)
+def test_a_bag_cut_short_by_a_power_failure_gives_its_whole_frames(tmp_path, caplog, storage, compression, tail):
+    bag = write_bag(tmp_path / "bag", {"/image": [noise(index) for index in range(60)]}, storage, compression)
+    file = next(bag.glob("bag*"))
+    file.write_bytes(file.read_bytes()[: file.stat().st_size * 4 // 5] + tail)
     (bag / "metadata.yaml").unlink()
-    with pytest.raises(ValueError, match="reindex"):
+    before = file.read_bytes()
+    for path in (bag, file):
+        found = numbers(path)
+        assert found == list(range(len(found))) and 42 <= len(found) <= 48
+    assert "cut short" in caplog.text
+    assert list(bag.iterdir()) == [file] and file.read_bytes() == before
+
+
+@settings(max_examples=40)
+@given(st.floats(0, 1), st.binary(max_size=40))
+def test_an_mcap_that_ends_anywhere_gives_a_run_of_frames_or_one_line(tmp_path_factory, share, tail):
+    bag = write_bag(tmp_path_factory.mktemp("cut") / "bag", {"/image": [raw(index, index) for index in range(9)]})
+    file = next(bag.glob("*.mcap"))
+    file.write_bytes(file.read_bytes()[: round(file.stat().st_size * share)] + tail)
+    try:
+        found = [bgr[0, 0, 0] for bgr, _ in open_source(file)]
+    except ValueError as error:
+        assert "bag" in str(error) and "\n" not in str(error)
+    else:
+        assert found == list(range(len(found))) and len(found) >= 9 * share - 4
+
+
+def test_messages_that_are_still_in_sqlites_log_are_read(tmp_path):
+    bag = write_bag(tmp_path / "bag", {"/image": [noise(0)]}, "SQLITE3")
+    with closing(sqlite3.connect(next(bag.glob("*.db3")))) as recorder:
+        recorder.execute("PRAGMA journal_mode = WAL")
+        data = bytes(STORE.serialize_cdr(noise(1), "sensor_msgs/msg/Image"))
+        recorder.execute("INSERT INTO messages (topic_id, timestamp, data) VALUES (1, 2e12, ?)", (data,))
+        recorder.commit()
+        left = shutil.copytree(bag, tmp_path / "at the power cut?")
+    assert numbers(left) == [0, 1]
+
+
+@pytest.mark.parametrize(
+    "metadata", [None, "", "rosbag2_bagfile_information:\n  version: 8\n  relative_f", "\0\0", "old"]
+)
+def test_a_split_bag_is_read_in_order_whatever_its_metadata(tmp_path, caplog, metadata):
+    bag = write_bag(tmp_path / "run", {"/image": [noise(0)]})
+    first = next(bag.glob("*.mcap"))
+    first.rename(bag / "run_0.mcap")
+    for part, compression in (2, "FILE"), (10, None):
+        file = next(write_bag(tmp_path / f"part{part}", {"/image": [noise(part)]}, "MCAP", compression).glob("part*"))
+        file.rename(bag / f"run_{part}{''.join(file.suffixes)}")
+    (bag / "run_10.mcap.zstd").write_bytes(b"\x28\xb5")  # which the recorder had begun
+    (bag / "run_11.mcap").touch()
+    path = bag / "metadata.yaml"
+    if metadata is None:
+        path.unlink()
+    else:
+        path.write_text(path.read_text().replace(first.name, "run_0.mcap") if metadata == "old" else metadata)
+    assert numbers(bag) == [0, 2, 10]
+    assert "left out" in caplog.text and "run_11.mcap" in caplog.text
+
+
+def test_another_recording_in_the_folder_is_not_joined_on(tmp_path):
+    bag = write_bag(tmp_path / "bag", {"/image": [noise(0)]})
+    shutil.copy(next(bag.glob("*.mcap")), bag / "recovered.mcap")
+    assert numbers(bag) == [0]
+    (bag / "metadata.yaml").unlink()
+    with pytest.raises(ValueError, match="several recordings.*recovered.mcap"):
         open_source(bag)
+
+
+def test_part_of_a_bag(tmp_path):
+    bag = write_bag(tmp_path / "bag", {"/image": [noise(index) for index in range(9)]})
+    assert numbers(bag, span=Span.parse("0.3s", "5")) == [3, 4, 5]
+
+
+@pytest.mark.parametrize(("label", "data"), [("h264", b"\1\2\3\4"), ("bgr8; hevc", b""), ("", b"\0\0\0\1\x09\x10")])
+def test_a_video_topic_is_refused_with_how_to_republish_it(tmp_path, label, data):
+    message = STORE.types["sensor_msgs/msg/CompressedImage"](header(1), label, np.frombuffer(data, np.uint8))
+    with pytest.raises(ValueError, match="compressed video.*image_transport republish"):
+        list(open_source(write_bag(tmp_path / "bag", {"/image": [message]})))
+
+
+def test_so_is_a_topic_of_ffmpeg_packets(tmp_path):
+    kind = "ffmpeg_image_transport_msgs/msg/FFMPEGPacket"
+    STORE.register(typesys.get_types_from_msg("uint8[] data", kind))
+    packets = {"/image/ffmpeg": [STORE.types[kind](np.zeros(4, np.uint8))]}
+    both = write_bag(tmp_path / "both", {**packets, "/image": [noise(0)]})
+    for path, topic in (write_bag(tmp_path / "alone", packets), None), (both, "/image/ffmpeg"):
+        with pytest.raises(ValueError, match="/image/ffmpeg .*FFMPEGPacket.*republish"):
+            open_source(path, topic)
+    assert numbers(both) == [0]
 
 
 def test_without_rosbags_the_error_says_what_to_install(tmp_path, monkeypatch):

@@ -67,6 +67,16 @@ def test_every_encoding_arrives_with_its_colours_right_and_needs_no_cv_bridge(ri
     rig.logged("cv_bridge", lambda: rig.send(image(bgr, encoding="8SC3")))
 
 
+def test_a_thermal_cameras_narrow_range_is_tracked_and_shown(rig):
+    def thermal(box):
+        return image(8000 + picture(box)[..., 2].astype("<u2") // 2, encoding="mono16")
+
+    seen = rig.listen(Image, "colorpf/image")
+    rig.start()
+    assert all(near(rig.show(thermal(moved(BOX, step))), moved(BOX, step)) for step in range(0, 40, 4))
+    assert np.ptp(np.percentile(pixels(rig.output(seen, thermal(moved(BOX, 36)))), [5, 99])) > 100
+
+
 def test_yuv_is_converted_only_near_the_target_until_someone_views_it(rig, monkeypatch):
     areas, region = [], Frame.region
 
@@ -108,6 +118,7 @@ def test_jpeg_and_png_follow_the_remapped_image_topic(rig):
     rig.start({"image_transport": "compressed"}, remap=["image:=cam/image_raw"])
     jpeg = cv2.imencode(".jpg", picture(BOX))[1]
     assert near(rig.show(compressed(jpeg)), BOX)
+    rig.logged("image_transport republish", lambda: rig.send(compressed(b"\0\0\0\1\x09\x10", "h264")))
     rig.logged("cannot decode", lambda: rig.send(compressed(jpeg[:40])))
     assert near(rig.show(compressed(cv2.imencode(".png", picture(moved(BOX, 4)))[1], "png")), moved(BOX, 4))
 

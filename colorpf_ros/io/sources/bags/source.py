@@ -1,15 +1,19 @@
-"""The images in a ROS 2 bag, and their depth, read with no ROS."""
+"""The images in a bag, and their depth."""
 
+import importlib
 import logging
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from colorpf_ros.io.depth import TOLERANCE, decode_compressed_depth, decode_depth
 from colorpf_ros.io.encodings import decode_compressed, decode_image
-from colorpf_ros.io.sources.bag_topics import BagTopic
+from colorpf_ros.io.levels import Levels
+from colorpf_ros.io.sources.bags.files import Bag
+from colorpf_ros.io.sources.bags.topics import BagTopic
 from colorpf_ros.io.sources.source import Source, WithDepth
 
 _LOOK_AHEAD = 3 * 10**8  # nanoseconds by which a depth image may have been recorded before or after its colour
@@ -18,12 +22,16 @@ _log = logging.getLogger(__name__)
 
 class BagSource(Source):
     def __init__(self, path: Path, topic: str | None = None, depth_topic: str | None = None) -> None:
-        self._depths = BagTopic(path, depth_topic) if depth_topic else None
         try:
-            self._images = BagTopic(path, topic, self._depths.name if self._depths else "")
-        except ValueError:
-            if self._depths:
-                self._depths.close()
+            importlib.import_module("rosbags.rosbag2")
+        except ImportError:
+            raise ValueError(f"reading the bag {path} needs the rosbags library: pip install rosbags") from None
+        self._bag = Bag(path)
+        try:
+            self._depths = BagTopic(self._bag, depth_topic) if depth_topic else None
+            self._images = BagTopic(self._bag, topic, self._depths.name if self._depths else "")
+        except BaseException:
+            self.close()
             raise
         self.length, self.fps = self._images.length, self._images.rate or self.fps
         self.has_depth, self._warned = self._depths is not None, False
@@ -44,17 +52,16 @@ class BagSource(Source):
             yield picture, seconds, depth
 
     def close(self) -> None:
-        self._images.close()
-        if self._depths:
-            self._depths.close()
+        self._bag.close()
 
     def _frames(self) -> Iterator[tuple[np.ndarray, float, int, int]]:
-        clock = _Clock()
-        for frame, stamp, received in self._images.decoded(decode_image, decode_compressed):
+        clock, levels = _Clock(), Levels()
+        decoded = self._images.decoded(partial(decode_image, levels=levels), partial(decode_compressed, levels=levels))
+        for (frame, stamp, received), seconds in self._in_span((each, clock.seconds(*each[1:])) for each in decoded):
             if frame.caveat and not self._warned:
                 self._warned = True
                 _log.warning("%s", frame.caveat)
-            yield np.array(frame.bgr()), clock.seconds(stamp, received), stamp, received
+            yield np.array(frame.bgr()), seconds, stamp, received
 
 
 class _Depths:

@@ -1,0 +1,60 @@
+"""Whether the settings that were found are better, on frames and seeds that the search did not use."""
+
+import math
+import statistics
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from colorpf_ros.evaluation.tuning.clips import Score, mean_score
+from colorpf_ros.evaluation.tuning.search import UNCHANGED, WRONG_COST, Search
+from colorpf_ros.evaluation.tuning.space import Changes
+from colorpf_ros.evaluation.tuning.workers import Job, Workers
+
+FEWEST_SEEDS, _MOST_SEEDS = 4, 30
+_LEAST_GAIN = 0.02
+_BOX_NOISE = 0.08  # of the gain on one frame, which more seeds do not average away
+
+
+class Verdict(NamedTuple):
+    before: list[Score]
+    after: list[Score]
+    boxes: int  # that they were scored on
+
+    @property
+    def means(self) -> tuple[Score, Score]:
+        return mean_score(self.before), mean_score(self.after)
+
+    @property
+    def gain(self) -> float:
+        """In AUC, less the cost of any more wrong claims."""
+        return statistics.mean(map(_value, self.after)) - statistics.mean(map(_value, self.before))
+
+    @property
+    def noise(self) -> float:
+        """Twice the standard error of the gain between seeds, or what so few boxes can tell."""
+        variance = sum(statistics.variance(map(_value, scores)) / len(scores) for scores in (self.before, self.after))
+        return max(2 * math.sqrt(variance), _BOX_NOISE / math.sqrt(self.boxes), _LEAST_GAIN)
+
+    @property
+    def is_better(self) -> bool:
+        return self.gain > self.noise and mean_score(self.after).auc >= mean_score(self.before).auc
+
+
+def judge(search: Search, changes: Changes, workers: Workers, boxes: int, deadline: float) -> Verdict:
+    verdict = Verdict([], [], boxes)
+
+    def jobs() -> Iterator[Job]:
+        for seed in range(_MOST_SEEDS):
+            if seed >= FEWEST_SEEDS and time.monotonic() > deadline:
+                return
+            yield search.job(UNCHANGED, verdict.before.append, is_verdict=True)
+            if changes:
+                yield search.job(changes, verdict.after.append, is_verdict=True)
+
+    workers.run(jobs())
+    return verdict if changes else verdict._replace(after=verdict.before)
+
+
+def _value(score: Score) -> float:
+    return score.auc - WRONG_COST * score.wrong

@@ -1,0 +1,48 @@
+"""The file of `colorpf select --mark`: boxes on a few frames, under the name of their recording."""
+
+import math
+import os
+from pathlib import Path
+
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.io.box_files import BoxFile, read_box_file
+from colorpf_ros.io.replace import replace_file
+
+
+def recording_of(path: Path, boxes: BoxFile) -> Path | None:
+    """The recording that a box file names, which is relative to the file."""
+    name = boxes.notes.get("source")
+    return Path(os.path.normpath(path.resolve().parent / Path(name).expanduser())) if name else None
+
+
+class Marks:
+    """`boxes` has a box for each marked frame, or None where the target is gone. An existing file is read."""
+
+    def __init__(self, path: Path, recording: Path, topic: str | None) -> None:
+        self._path, self._recording, self.topic = path, recording.resolve(), topic
+        self.boxes: dict[int, Box | None] = {}
+        if path.exists() and path.stat().st_size:
+            self._read()
+
+    def set(self, frame: int, box: Box | None) -> None:
+        self.boxes[frame] = box
+        self._save()
+
+    def _read(self) -> None:
+        saved = read_box_file(self._path)
+        theirs, topic = recording_of(self._path, saved), saved.notes.get("topic")
+        if theirs is None or any(row.frame is None for row in saved.rows):
+            raise ValueError(f"{self._path} is not a file of marks, and would be overwritten; choose another name")
+        if theirs.resolve() != self._recording:
+            raise ValueError(f"{self._path} holds the marks of {theirs}; if that has moved, edit its first line")
+        if self.topic and topic and self.topic.strip("/") != topic.strip("/"):
+            raise ValueError(f"{self._path} holds the marks of the topic {topic}, not {self.topic}")
+        self.topic = self.topic or topic
+        self.boxes = {row.frame or 0: None if math.isnan(row.box[0]) else row.box for row in saved.rows}
+
+    def _save(self) -> None:
+        lines = [f"# source: {os.path.relpath(self._recording, self._path.resolve().parent)}"]
+        lines += [f"# topic: {self.topic}"] * bool(self.topic) + ["frame,x,y,w,h"]
+        for frame, box in sorted(self.boxes.items()):
+            lines.append(",".join([str(frame), *([f"{round(value, 1):g}" for value in box] if box else ["NaN"] * 4)]))
+        replace_file(self._path, "\n".join([*lines, ""]).encode())
