@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     marking = parser.add_argument_group("marking", "Boxes on a few frames are enough for `evaluate` and `tune`.")
     marking.add_argument("--mark", metavar="FILE.csv", help="step through a recording, and save or resume its boxes")
     marking.add_argument("--every", type=int, metavar="N", help=f"frames from one mark to the next (default: {_EVERY})")
+    marking.add_argument("--review", action="store_true", help="show the frames that are already marked too")
     parser.epilog = "It prints X,Y,W,H, so: colorpf track clip.mp4 --box $(colorpf select clip.mp4)"
 
 
@@ -52,8 +53,8 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("--start and --stop need a SOURCE")
     if args.mark is not None:
         return _mark(args, span)
-    if args.every is not None:
-        raise ValueError("--every needs --mark")
+    if args.every is not None or args.review:
+        raise ValueError("--every and --review need --mark")
     chosen = _select_live(args) if args.source is None else _select_in_source(args, span)
     if not chosen:
         note("No box was chosen.")
@@ -71,10 +72,11 @@ def _mark(args: argparse.Namespace, span: Span) -> int:
         raise ValueError(f"--mark takes a name that ends in .csv, not {args.mark!r}")
     marks = Marks(path, recording, args.topic)
     check_outputs([path], [])  # Marks has refused any other file
-    resume = max(marks.boxes, default=-1) if args.start is None else -1
+    resume = -1 if args.review else max(marks.boxes, default=-1)
     if resume >= 0:
-        note(f"Resuming after frame {resume}. To look at the marks again, add --start 0.")
-        span = Span(Moment(max((frame for frame, box in marks.boxes.items() if box), default=resume)), span.stop)
+        note(f"Resuming after frame {resume}. To look at earlier frames, add --review.")
+        if span == Span():  # the tracker needs only the last box
+            span = Span(Moment(max((frame for frame, box in marks.boxes.items() if box), default=resume)))
     with open_source(args.source, marks.topic, span=span) as source, _open_window(args.source) as window:
         prepare(Settings())
         try:

@@ -25,7 +25,7 @@ from colorpf_ros.cli.common.options import (
 from colorpf_ros.cli.compile import prepare
 from colorpf_ros.compute.team import available_cores
 from colorpf_ros.evaluation.annotated import AnnotatedTrack, find_tracks
-from colorpf_ros.evaluation.tuning.clips import check_enough_boxes, spool
+from colorpf_ros.evaluation.tuning.clips import check_enough_boxes, held_out_recordings, spool
 from colorpf_ros.evaluation.tuning.search import UNCHANGED, Search, optimiser
 from colorpf_ros.evaluation.tuning.space import Changes
 from colorpf_ros.evaluation.tuning.verdict import FEWEST_SEEDS, Verdict, judge
@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
 
     changes, status, outcome = found, 0, "These settings were not checked on held-out frames: the run was interrupted."
     if verdict:
-        _print(verdict, search)
+        _print(verdict, search, tracks)
         changes, status, outcome = decide(found, verdict, args.max_ms)
     heading = [f"From `colorpf tune` on {', '.join(track.name for track in tracks)}.", outcome]
     preset = args.preset or (params and params.preset) or "default"
@@ -112,7 +112,7 @@ def _tune(
             bar.clear()
             note("Checking the best so far. Press Ctrl-C again to save it unchecked.")
         bar.set_description_str("Checking on held-out frames")
-        found, boxes = search.best, sum(clip.held_out_boxes for clip in clips)
+        found, boxes = search.best, sum(clip.boxes(is_verdict=True) for clip in clips)
         try:
             return (
                 search,
@@ -124,12 +124,13 @@ def _tune(
             return search, found, None, True
 
 
-def _print(verdict: Verdict, search: Search) -> None:
+def _print(verdict: Verdict, search: Search, tracks: list[AnnotatedTrack]) -> None:
     tried = sum(map(bool, search.scores.values()))
-    print(f"Tried {tried} sets of settings on the first two thirds of each track's boxes.")
+    held_out = ", ".join(map(str, held_out_recordings(tracks))) or "every third stretch of each track"
+    print(f"Tried {tried} sets of settings. Held out of the search: {held_out}.")
     if tried < _FEW_TRIALS:
         print("That is few: give it more --minutes, or shorter tracks.")
-    title = f"The last third, {len(verdict.before)} new seeds"
+    title = f"{verdict.boxes} held-out boxes, {len(verdict.before)} new seeds"
     print(f"{title}  Success AUC   Wrong  ms a frame")
     for label, score in zip(("before", "after"), verdict.means):
         print(f"{label:{len(title)}}  {score.auc:11.3f}  {score.wrong:6.1%}  {score.ms:10.2f}")

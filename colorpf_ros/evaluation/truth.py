@@ -20,7 +20,10 @@ def truths(rows: list[Row], path: Path, has_length: Callable[[int], bool]) -> di
     by_target: dict[int | None, list[Row]] = defaultdict(list)
     for row in rows:
         by_target[row.target].append(row)
-    if any(row.frame is None for row in rows) or (len(by_target) == 1 and _is_line_a_frame(rows, has_length)):
+    unnumbered = [index for index, row in enumerate(rows, start=1) if row.frame is None]
+    if 0 < len(unnumbered) < len(rows) and not has_length(len(rows)):
+        raise ValueError(f"{path}: the frame of box {unnumbered[0]} is not a whole number")
+    if unnumbered or (len(by_target) == 1 and _is_line_a_frame(rows, has_length)):
         return {None: (_line_a_frame(rows), True)}
     # MOT numbers its frames from 1, as does any file that names its targets and has no frame 0.
     first = int(None not in by_target and all(row.frame for row in rows))

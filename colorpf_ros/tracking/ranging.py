@@ -13,6 +13,7 @@ _MOST_SPEED = 2.0  # metres a second, beyond the speed that it had
 _USUAL_SPEED = 0.5
 _SPEED_GAIN = 0.3
 _FRESH = 0.3  # seconds for which a measurement still says how things stand
+_LONGEST_STEP = 10.0  # seconds; a camera's clock can leap
 _SENSOR_ERROR = 0.01  # share of the depth
 _OBSTRUCTED, _COVERED = 0.15, 0.5  # shares of the box
 _COVER_LINGERS = 1.5  # seconds for which nothing at a cover's depth is the target, after it has moved off
@@ -41,6 +42,7 @@ class Ranging(Struct):
     def advance(self, seconds: float) -> None:
         self.is_obstructed = False
         if self.depth:
+            seconds = min(seconds, _LONGEST_STEP)
             self.depth = max(self.depth + self._speed * seconds, self.depth / 2)
             self._unmeasured, self._unseen = self._unmeasured + seconds, self._unseen + seconds
             self._uncovered += seconds

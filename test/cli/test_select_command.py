@@ -98,12 +98,16 @@ def test_a_recording_is_marked_resumed_and_scored(select, clip, colorpf, compile
     window.do("search --sync --name Frame.20.of")
     window.process.kill()  # nothing is lost even so
     window.process.wait()
-    window = select(clip.video, "--mark", "boxes.csv", "--every", "10")
+    window = select(clip.video, "--mark", "boxes.csv", "--every", "10", "--start", "0.1s")
     window.do("search --sync --name Frame.25.of")
     assert window.end("Return") == (0, "")
     marks = {row.frame: row.box for row in read_box_file(tmp_path / "boxes.csv").rows}
     assert list(marks) == [0, 5, 15, 25] and np.isnan(marks.pop(15)).all()
     assert overlaps(list(marks.values()), [clip.scene.boxes(frame)["ball"] for frame in marks]).min() > 0.6
+    window = select(clip.video, "--mark", "boxes.csv", "--review")
+    answer(0, "s")
+    window.do("search --sync --name Frame.5.of.*marked")
+    assert window.end("Escape") == (0, "")
     assert "33.3%" in colorpf("evaluate", "boxes.csv", "--seeds=1").out  # wrong where it was said to be gone
 
 

@@ -159,7 +159,7 @@ def test_a_mot_export_gives_a_track_for_each_id(tmp_path, header):
         ("frame,x,y,w,h\n40,1,2,3,4\n50,1,2,3,4", "frame 40: the last is frame 11"),
         ("frame,x,y,w,h\n0,1,2,3,4\n5,1,2,3,4\n5,2,2,3,4", "several boxes for frame 5"),
         ("frame,x,y,w,h\n0,1,2,3,4\n1700000000,1,2,3,4", "counted from the recording's start"),
-        ("frame,x,y,w,h\n0,1,2,3,4\n5,1,2,3,4\n7.5,1,2,3,4", "3 boxes but"),
+        ("frame,x,y,w,h\n0,1,2,3,4\n5,1,2,3,4\n7.5,1,2,3,4", "frame of box 3 is not a whole number"),
     ],
 )
 def test_marks_that_do_not_fit_are_refused(tmp_path, text, message):

@@ -44,10 +44,17 @@ def test_it_keeps_just_the_settings_that_matter_and_is_judged_on_other_seeds(mon
 @pytest.mark.parametrize("memory", [1 << 30, 0], ids=["raw", "jpeg"])
 def test_the_search_and_the_verdict_count_different_frames(tmp_path, monkeypatch, memory):
     truth = make_track(tmp_path / "track") / "groundtruth_rect.txt"
-    truth.write_text("\n".join(truth.read_text().splitlines()[:8] + ["300,90,10,20"] * 4))
+    lines = truth.read_text().splitlines()
+    truth.write_text("\n".join("300,90,10,20" if index in (5, 8, 11) else line for index, line in enumerate(lines)))
     monkeypatch.setattr(clips.os, "sysconf", lambda _: math.isqrt(memory))
     (clip,) = clips.spool(find_tracks([tmp_path]), tmp_path, int)
     monkeypatch.undo()
     assert (clip.places[0].shape is None) == (memory == 0)
     searched, held_out = (clip.score(Settings(), is_verdict, lambda: True) for is_verdict in (False, True))
     assert searched.auc > 0.5 and held_out.auc == 0
+
+
+def test_of_three_recordings_one_is_held_out_whole(tmp_path):
+    tracks = find_tracks([make_track(tmp_path / name) for name in "abc"])
+    spooled = clips.spool(tracks, tmp_path, int)
+    assert [(clip.boxes(False), clip.boxes(True)) for clip in spooled] == [(11, 0), (11, 0), (0, 11)]

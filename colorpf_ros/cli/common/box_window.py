@@ -148,7 +148,7 @@ class BoxWindow:
     def _outline(self, box: Box | None) -> None:
         x, y, w, h = (value * self._zoom for value in box or (0, 0, 0, 0))
         for item in self._canvas.find_withtag("box"):
-            self._canvas.coords(item, x, y, x + w, y + h)
+            self._canvas.coords(item, x - 2, y - 2, x + w + 2, y + h + 2)  # outside, so that a small target shows
         self._canvas.itemconfigure("box", state="normal" if box else "hidden")
 
     def _on_press(self, event: tk.Event) -> None:

@@ -16,7 +16,8 @@ from colorpf_ros.evaluation import scoring
 from colorpf_ros.evaluation.annotated import AnnotatedTrack
 
 _FEWEST_BOXES = 4
-_SEARCHED_SHARE = 2 / 3  # of each track's boxes
+_ONE_IN = 3  # recordings, or stretches of one, is held out
+_STRETCHES = 9
 
 
 class Score(NamedTuple):
@@ -37,19 +38,24 @@ class _Place(NamedTuple):
 
 
 class Clip(NamedTuple):
-    """The search sees the frames before `held_out`, and the verdict counts the rest."""
+    """The verdict counts the frames that are `held_out`, and the search counts the others."""
 
     file: Path
     places: list[_Place]
     truth: np.ndarray
-    held_out: int
+    held_out: np.ndarray
 
-    @property
-    def held_out_boxes(self) -> int:
-        return int(np.isfinite(self.truth[self.held_out :]).all(axis=1).sum())
+    def counted(self, is_verdict: bool) -> np.ndarray:
+        """The true boxes after the first frame, as far as there are any that count."""
+        truth = np.where((self.held_out == is_verdict)[:, None], self.truth, scoring.UNMARKED)[1:]
+        return np.asarray(truth[: np.flatnonzero(scoring.is_marked(truth)).max(initial=-1) + 1])
+
+    def boxes(self, is_verdict: bool) -> int:
+        return int(np.isfinite(self.counted(is_verdict)).all(axis=1).sum())
 
     def score(self, settings: Settings, is_verdict: bool, is_wanted: Callable[[], bool]) -> Score | None:
-        frames = self._frames(len(self.truth) if is_verdict else self.held_out)
+        truth = self.counted(is_verdict)
+        frames = self._frames(1 + len(truth))
         boxes, tracking, spent = [], [], 0.0
         with closing(Tracker(settings.changed({"threads": 1}))) as tracker:
             picture, seconds = next(frames)
@@ -62,10 +68,9 @@ class Clip(NamedTuple):
                 spent += time.thread_time() - began
                 boxes.append(track.box)
                 tracking.append(track.status is Status.TRACKING)
-        skipped = self.held_out - 1 if is_verdict else 0
-        found, truth = boxes[skipped:], self.truth[1 + skipped : 1 + len(boxes)]
-        wrong = scoring.wrong(found, truth, tracking[skipped:])
-        return Score(scoring.success_auc(found, truth), wrong, 1000 * spent / len(boxes))
+        return Score(
+            scoring.success_auc(boxes, truth), scoring.wrong(boxes, truth, tracking), 1000 * spent / len(boxes)
+        )
 
     def _frames(self, count: int) -> Iterator[tuple[np.ndarray, float]]:
         data = np.asarray(np.memmap(self.file, np.uint8, "c"))
@@ -100,9 +105,21 @@ def spool(tracks: Sequence[AnnotatedTrack], folder: Path, progress: Callable[[in
                     except OSError:
                         raise ValueError(f"there is no room for the frames in {folder.parent}; set TMPDIR") from None
                     places.append(_Place(start, output.tell(), picture.shape if is_raw else None, seconds))
-        last_searched = present[round(len(present) * _SEARCHED_SHARE) - 1]
-        clips.append(Clip(file, places, track.truth[present[0] :], int(last_searched + 1 - present[0])))
+        clips.append(Clip(file, places, track.truth[present[0] :], _held_out(track, tracks)[present[0] :]))
     return clips
+
+
+def held_out_recordings(tracks: Sequence[AnnotatedTrack]) -> list[Path]:
+    return list(dict.fromkeys(track.footage for track in tracks))[_ONE_IN - 1 :: _ONE_IN]
+
+
+def _held_out(track: AnnotatedTrack, tracks: Sequence[AnnotatedTrack]) -> np.ndarray:
+    """Whole recordings if there are enough. Else stretches throughout, so that the search meets every difficulty."""
+    if recordings := held_out_recordings(tracks):
+        return np.full(len(track.truth), track.footage in recordings)
+    scored = _present(track)[1:]
+    ends = [stretch[-1] for stretch in np.array_split(scored, min(_STRETCHES, len(scored)))]
+    return np.asarray(np.searchsorted(ends, np.arange(len(track.truth))) % _ONE_IN == _ONE_IN - 1)
 
 
 def _present(track: AnnotatedTrack) -> np.ndarray:

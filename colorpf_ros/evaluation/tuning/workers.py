@@ -87,5 +87,7 @@ def _end_with_parent() -> None:
 
 
 def _score(settings: Settings, is_verdict: bool, batch: int) -> Score | None:
-    scores = [clip.score(settings, is_verdict, lambda: _batch.value == batch) for clip in _clips]
+    scores = [
+        clip.score(settings, is_verdict, lambda: _batch.value == batch) for clip in _clips if clip.boxes(is_verdict)
+    ]
     return mean_score([score for score in scores if score]) if all(scores) else None
