@@ -13,8 +13,6 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from colorpf_ros import Settings
 from colorpf_ros.evaluation.tuning.clips import Score, mean_score
 from colorpf_ros.evaluation.tuning.space import Changes, Space
@@ -54,7 +52,6 @@ class Search:
         self._start, self._workers, self._most_ms = start, workers, most_ms or math.inf
         self._space = Space(start)
         self._seeds = itertools.count(_FIRST_SEED)
-        self._random = np.random.default_rng(start.seed)
         self._pruned: Changes | None = None
 
     @property
@@ -100,11 +97,9 @@ class Search:
                 yield self.job(unsure[0], self.scores[unsure[0]].append)
                 continue
             if now < began + _OPENING_SHARE * (deadline - began) and turn < _OPENING_SHARE * _MOST_TRIALS:
-                study.enqueue_trial(
-                    self._space.near(leaders[0] if self._is_slow(UNCHANGED) else UNCHANGED, self._random)
-                )
+                study.enqueue_trial(self._space.near(leaders[0] if self._is_slow(UNCHANGED) else UNCHANGED))
             elif turn % 2:
-                study.enqueue_trial(self._space.near(leaders[0], self._random, 2))
+                study.enqueue_trial(self._space.near(leaders[0], 2))
             trial = study.ask(rungs)
             changes = self._space.changes(trial.params)
             try:

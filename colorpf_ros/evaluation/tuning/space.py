@@ -1,8 +1,8 @@
 """The settings that are searched, and the values that each may take."""
 
+import random
+from collections.abc import Iterator
 from typing import Any
-
-import numpy as np
 
 from colorpf_ros import Settings
 
@@ -48,6 +48,7 @@ class Space:
     def __init__(self, start: Settings) -> None:
         self._start = start.flat()
         self.ladders = {name: sorted({*values, self._start[name]}) for name, values in _LADDERS.items()}
+        self._moves = self._shuffled_moves(start.seed)
 
     def changes(self, point: dict[str, int]) -> Changes:
         values = {name: self.ladders[name][rung] for name, rung in point.items()}
@@ -59,9 +60,17 @@ class Space:
     def cheaper(self) -> list[dict[str, int]]:
         return [self.point(dict(changes)) for changes in _CHEAPER]
 
-    def near(self, changes: Changes, random: np.random.Generator, count: int = _FIRST_CHANGES) -> dict[str, int]:
-        """Most settings far from good ones are bad, so a few are moved at a time."""
-        point = self.point(dict(changes))
-        for name in random.choice(list(point), count, replace=False):
-            point[name] = int(random.choice([rung for rung in range(len(self.ladders[name])) if rung != point[name]]))
-        return point
+    def near(self, changes: Changes, count: int = _FIRST_CHANGES) -> dict[str, int]:
+        """Most settings far from good ones are bad, so a few are moved at a time, and every move has its turn."""
+        point, moves = self.point(dict(changes)), {}
+        while len(moves) < count:
+            name, rung = next(self._moves)
+            if rung != point[name]:
+                moves[name] = rung
+        return point | moves
+
+    def _shuffled_moves(self, seed: int) -> Iterator[tuple[str, int]]:
+        moves = [(name, rung) for name, ladder in self.ladders.items() for rung in range(len(ladder))]
+        shuffler = random.Random(seed)
+        while True:
+            yield from shuffler.sample(moves, len(moves))
