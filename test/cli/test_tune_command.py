@@ -25,6 +25,7 @@ def marks(clip, tmp_path, compiled):
 
 def test_poor_settings_are_put_right_and_the_rest_of_the_file_is_kept(colorpf, marks, tmp_path, monkeypatch):
     monkeypatch.setattr("colorpf_ros.evaluation.tuning.search._MOST_TRIALS", 120)  # which ends it, and not the time
+    monkeypatch.setattr("colorpf_ros.evaluation.tuning.search._PRUNING_RUNS", 4)
     monkeypatch.setattr("colorpf_ros.evaluation.tuning.verdict._MOST_SEEDS", 6)
     (tmp_path / "old.yaml").write_text(
         "/**:\n  ros__parameters:\n    view_rate: 0.00001\n    source: '0'\n    targets.007.box: [1, 2, 30, 40]\n"

@@ -29,6 +29,7 @@ _OPENING_SHARE = 0.25  # of the proposals
 _PROPOSING_SHARE = 0.65  # of the time
 _RERUN_EVERY = 4
 _LEADERS, _ENOUGH_RUNS = 4, 8
+_PRUNING_RUNS = 24  # at most; with few, the luck that made a set the best makes each of its changes seem needed
 _NEGLIGIBLE = 0.01  # of AUC
 _MOST_TRIALS = 1500  # the optimiser slows as they add up
 
@@ -113,7 +114,7 @@ class Search:
         while self._pruned and (now := time.monotonic()) < deadline:
             kept = self._pruned
             without = {change: kept - {change} for change in sorted(kept) if self._is_valid(kept - {change})}
-            self._measure([kept, *without.values()], _ENOUGH_RUNS, now + (deadline - now) * min(0.5, 4 / len(kept)))
+            self._measure([kept, *without.values()], _PRUNING_RUNS, now + (deadline - now) * min(0.5, 4 / len(kept)))
             values = {change: self._mean_value(rest) for change, rest in without.items() if self.scores[rest]}
             self.worth = {name: self._mean_value(kept) - value for (name, _), value in values.items()}
             floor = self._mean_value(full) - _NEGLIGIBLE
@@ -122,7 +123,7 @@ class Search:
                 return
             rest = kept - set(idle[: max(len(idle) // 2, 1)])
             if self._is_valid(rest):
-                self._measure([rest], _ENOUGH_RUNS, deadline)
+                self._measure([rest], len(self.scores[kept]), deadline)
             is_as_good = bool(self.scores[rest]) and self._mean_value(rest) >= floor
             self._pruned = rest if is_as_good else without[idle[0]]
 
