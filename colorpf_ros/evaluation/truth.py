@@ -23,7 +23,8 @@ def truths(rows: list[Row], path: Path, has_length: Callable[[int], bool]) -> di
     unnumbered = [index for index, row in enumerate(rows, start=1) if row.frame is None]
     if 0 < len(unnumbered) < len(rows) and not has_length(len(rows)):
         raise ValueError(f"{path}: the frame of box {unnumbered[0]} is not a whole number")
-    if unnumbered or (len(by_target) == 1 and _is_line_a_frame(rows, has_length)):
+    # With a row for every frame, it does not matter how frames or rows are numbered.
+    if unnumbered or (len(by_target) in (1, len(rows)) and has_length(len(rows))):
         return {None: (_line_a_frame(rows), True)}
     # MOT numbers its frames from 1, as does any file that names its targets and has no frame 0.
     first = int(None not in by_target and all(row.frame for row in rows))
@@ -31,11 +32,6 @@ def truths(rows: list[Row], path: Path, has_length: Callable[[int], bool]) -> di
     if length > _MOST_FRAMES:
         raise ValueError(f"{path} names frame {length + first - 1}; frames are counted from the recording's start")
     return {target: (_numbered(own, path, first, length), False) for target, own in by_target.items()}
-
-
-def _is_line_a_frame(rows: list[Row], has_length: Callable[[int], bool]) -> bool:
-    """With a row for every frame, it does not matter how they are numbered."""
-    return len(set(np.diff([row.frame or 0 for row in rows]))) == 1 and has_length(len(rows))
 
 
 def _line_a_frame(rows: list[Row]) -> np.ndarray:

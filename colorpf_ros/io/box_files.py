@@ -44,7 +44,7 @@ def parse_box(text: str) -> Box:
 
 
 def read_boxes(path: str | Path) -> np.ndarray:
-    """The (rows, 4) boxes of a file."""
+    """The (rows, 4) boxes of a file, whatever frames they are for."""
     rows = read_box_file(path).rows
     if not rows:
         raise ValueError(f"{path} holds no boxes: expected a line of x,y,w,h for each frame")

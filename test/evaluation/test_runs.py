@@ -132,7 +132,8 @@ def test_a_line_a_frame_with_nan_between_lone_boxes_is_sparse_too(tmp_path):
 @pytest.mark.parametrize("first", [0, 1, 500])
 def test_a_row_for_every_frame_may_be_numbered_from_anywhere(tmp_path, first):
     truth = make_track(tmp_path) / "groundtruth_rect.txt"
-    truth.write_text("frame,x,y,w,h\n" + "\n".join(f"{first + index},{box_line(index)}" for index in range(12)))
+    rows = [f"{index},{first + index + index // 7},{box_line(index)}" for index in range(12)]
+    truth.write_text("\n".join(["id,frame,x,y,w,h", *rows]))
     (run,) = run_track(find_tracks([tmp_path])[0], [FINDER])
     assert np.array_equal(run.boxes, run.truth) and len(run.truth) == 12
 

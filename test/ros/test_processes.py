@@ -188,10 +188,14 @@ def test_the_demo_scores_the_drawn_scene_and_saves_a_video(ros, tmp_path):
         assert sum(1 for _ in video) > 60
 
 
-def test_the_demo_takes_the_users_footage_and_truth(ros, clip, tmp_path):
-    (tmp_path / "truth.txt").write_text("".join("{},{},{},{}\n".format(*moved(BOX, 3 * i)) for i in range(12)))
+@pytest.mark.parametrize("marked", [None, (0, 6, 11)], ids=["a line a frame", "marks"])
+def test_the_demo_takes_the_users_footage_and_truth(ros, clip, tmp_path, marked):
+    lines = ["{},{},{},{}".format(*moved(BOX, 3 * index)) for index in range(12)]
+    if marked:
+        lines = ["frame,x,y,w,h", *(f"{index},{lines[index]}" for index in marked)]
+    (tmp_path / "truth.txt").write_text("\n".join(lines))
     arguments = [f"--source={clip}", "--box=60,80,40,60", f"--truth={tmp_path}/truth.txt", f"--video={tmp_path}/o.avi"]
-    assert score(Child([*DEMO, *arguments])) > 0.6
+    assert score(Child([*DEMO, *arguments])) > 0.75
 
 
 @pytest.mark.parametrize("transport", ["raw", "compressed"])

@@ -62,7 +62,8 @@ class Space:
 
     def near(self, changes: Changes, count: int = _FIRST_CHANGES) -> dict[str, int]:
         """Most settings far from good ones are bad, so a few are moved at a time, and every move has its turn."""
-        point, moves = self.point(dict(changes)), {}
+        point = self.point(dict(changes))
+        moves: dict[str, int] = {}
         while len(moves) < count:
             name, rung = next(self._moves)
             if rung != point[name]:

@@ -17,7 +17,8 @@ from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.evaluation.scoring import precision, success_auc
-from colorpf_ros.io.box_files import parse_box, read_boxes
+from colorpf_ros.evaluation.truth import truths
+from colorpf_ros.io.box_files import parse_box, read_box_file
 from colorpf_ros.io.outputs import refuse_overwrite
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.io.video import VideoOut
@@ -36,7 +37,7 @@ def _parse() -> argparse.Namespace:
     parser = OneLineParser(prog="python -m colorpf_ros.ros.demo", description=__doc__)
     parser.add_argument("--source", help="a video, an image folder, a camera or a bag (default: a drawn scene)")
     parser.add_argument("--box", metavar="X,Y,W,H", help="the target in the source's first frame")
-    parser.add_argument("--truth", metavar="FILE", help="true boxes, one a frame, to score against and to start from")
+    parser.add_argument("--truth", metavar="FILE", help="one target's true boxes, to score against and to start from")
     parser.add_argument("--preset", default="default", choices=list(PRESETS))
     parser.add_argument("--rate", metavar="HZ", help="frames a second (default: as recorded)")
     parser.add_argument("--video", default="demo.mp4", metavar="FILE", help="the annotated video (default: demo.mp4)")
@@ -52,16 +53,29 @@ def _plan(options: argparse.Namespace) -> tuple[dict[str, Box], np.ndarray | Non
         scene = DemoScene()
         first = next(iter(scene.boxes(0)))
         return scene.boxes(0), np.array([scene.boxes(index)[first] for index in range(len(scene))]), scene.fps
-    truth = read_boxes(options.truth) if options.truth else None
     with open_source(options.source) as source:
         picture, _ = next(iter(source), (None, 0))
         fps = source.fps
+        truth = _read_truth(Path(options.truth), source.length) if options.truth else None
     if picture is None:
         raise ValueError(f"{options.source} has no frames")
     if options.box is None and truth is None:
         raise ValueError("a source needs a box: make demo SOURCE=clip.mp4 BOX=x,y,w,h")
     box = parse_box(options.box) if options.box is not None or truth is None else truth[0]
+    if np.isnan(box).any():
+        raise ValueError(f"{options.truth} has no box on the first frame, so give --box")
     return {"target": boxes.checked(box, picture.shape[1], picture.shape[0])}, truth, fps
+
+
+def _read_truth(path: Path, length: int | None) -> np.ndarray:
+    rows = read_box_file(path).rows
+    if not rows:
+        raise ValueError(f"{path} holds no boxes: expected a line of x,y,w,h for each frame")
+    counts_from_one = all(row.frame == number for number, row in enumerate(rows, start=1))
+    (truth, _), *others = truths(rows, path, lambda count: counts_from_one or count == length).values()
+    if others:
+        raise ValueError(f"{path} has {len(others) + 1} targets and the demo follows one; use colorpf evaluate")
+    return truth
 
 
 def run() -> int:
