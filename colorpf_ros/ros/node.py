@@ -21,7 +21,6 @@ from colorpf_ros.ros.parameters.config import Config
 from colorpf_ros.ros.parameters.configured_node import ConfiguredNode, describe
 from colorpf_ros.ros.pipeline import Pipeline
 from colorpf_ros.ros.runtime.log_once import LogOnce, cause_of
-from colorpf_ros.ros.runtime.memory import release_compiler, release_free_memory
 
 
 class TrackerNode(ConfiguredNode):
@@ -48,8 +47,6 @@ class TrackerNode(ConfiguredNode):
             log, started = self.get_logger(), time.monotonic()
             notice = "compiling the kernels: this takes a while, and is cached if a folder is writable"
             warmup.warm_up(on_compile=lambda: log.info(notice))
-            release_compiler()
-            release_free_memory()
             log.info(f"kernels warmed up in {time.monotonic() - started:.1f} s")
             self._loaded = True
 

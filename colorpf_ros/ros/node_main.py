@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from colorpf_ros.ros.runtime.dds import ignored_confinement, use_large_frame_profile
-from colorpf_ros.ros.runtime.memory import use_one_heap, use_small_pages
+from colorpf_ros.ros.runtime.memory import release_compiler, release_free_memory, use_one_heap, use_small_pages
 from colorpf_ros.ros.runtime.process import ros_context, run_quietly
 
 
@@ -45,6 +45,8 @@ def _run() -> int:
             executor.add_node(node)
             spinner.start()
             node.load_kernels()  # here, so that services answer meanwhile and Ctrl-C can interrupt it
+            release_compiler()
+            release_free_memory()
             _on_executor(executor, node.autostart)
             stopping.wait()
         finally:

@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -12,13 +13,18 @@ os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 
 @pytest.fixture(scope="session")
 def ros():
-    pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+    rclpy = pytest.importorskip("rclpy", reason="ROS 2 is not installed")
     from colorpf_ros.demo.warmup import warm_up
     from colorpf_ros.ros.runtime.process import ros_context
 
     warm_up()  # so that no process started by a test has to compile
+    gc.collect()
+    gc.freeze()  # so that the collection after each test is quick
     with ros_context([]):
+        # The participant ends with its last node, and Fast DDS 3.2 can hang if it is discovering others just then.
+        keeper = rclpy.create_node("keeper", start_parameter_services=False)
         yield
+        keeper.destroy_node()
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 # ruff: noqa: E402
 import array
 import functools
+import gc
 import time
 
 import numpy as np
@@ -127,6 +128,7 @@ class Rig:
         self.stop()
         self._executor.shutdown()
         self.client.destroy_node()
+        gc.collect()  # rclpy keeps a lifecycle node in the graph until then, and each new process must discover it
 
     def until(self, condition, meanwhile=lambda: None, every=0.05):
         deadline, due = time.monotonic() + PATIENCE, 0

@@ -39,7 +39,10 @@ def reuse_frame_buffers(width: int = 1920, height: int = 1080) -> None:
 
 
 def release_compiler() -> None:
-    """Let go of LLVM's code, about 60 MB that is idle once the kernels are loaded. It is paged in again if needed."""
+    """Let go of LLVM's code, about 60 MB that is idle once the kernels are loaded. It is paged in again if needed.
+
+    No cycle of objects that exists now is ever freed, so this is only for a process's own `main`.
+    """
     gc.collect()
     gc.freeze()  # numba's many objects live for good, and would make each later collection stall a frame
     with contextlib.suppress(AttributeError, OSError):

@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from ros_rig import BOX, moved, near, picture
 
@@ -177,3 +179,13 @@ def test_a_failure_to_activate_is_logged_and_raised_and_each_transition_is_logge
     for label in ("activate", "deactivate", "cleanup", "configure", "shutdown"):
         assert rig.transition(label)
         assert f"lifecycle: {label} succeeded" in rig.log
+
+
+def test_a_destroyed_node_leaves_the_graph(rig):
+    def is_listed():
+        return ("colorpf", rig.namespace) in rig.client.get_node_names_and_namespaces()
+
+    rig.start()
+    assert near(rig.show(picture(BOX)), BOX) and is_listed()
+    rig.stop()
+    rig.until(lambda: not is_listed(), gc.collect)
