@@ -1,6 +1,7 @@
 # make demo [SOURCE=clip.mp4 BOX=x,y,w,h]   the player and the node, as two processes over DDS
 # make follow                               a simulated robot follows a ball, in closed loop over DDS
 # make test [ARGS='-k bayer']               ruff, mypy and pytest
+# make bounds                               arbitrary input for the kernels, compiled with bounds checks
 # make matrix                               pytest with Humble's, Jazzy's, Debian's and the newest libraries (or matrix-humble)
 # make arm                                  the kernels and a scored track on an emulated Raspberry Pi 4, against x86
 
@@ -13,7 +14,7 @@ PYTHON_newest := 3.13
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export SOURCE BOX
 
-.PHONY: demo follow test lint environments matrix $(MATRIX:%=matrix-%) arm clean
+.PHONY: demo follow test compile bounds lint environments matrix $(MATRIX:%=matrix-%) arm clean
 .NOTPARALLEL:
 
 demo: .venv/ready
@@ -22,8 +23,17 @@ demo: .venv/ready
 follow: .venv/ready
 	@.venv/bin/python -m colorpf_ros.ros.demo --follow --video follow.mp4
 
-test: lint
-	.venv/bin/pytest $(ARGS)
+# Many tests wait on DDS or a window, so there are more workers than a small machine has cores.
+test: lint compile
+	.venv/bin/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+compile: .venv/ready
+	.venv/bin/colorpf compile
+
+# A cache of its own, as numba would otherwise load kernels that were compiled without the checks.
+bounds: .venv/ready
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.venv/bounds-cache .venv/bin/pytest test/bounds_checked.py \
+		test/io/test_jpeg.py::test_a_damaged_one_is_passed_on_or_else_decodes
 
 lint: .venv/ready
 	.venv/bin/ruff check .

@@ -1,4 +1,4 @@
-"""Arbitrary input for the engine. test_memory_safety.py runs this with numba's bounds checks on."""
+"""Arbitrary input for the engine. `make bounds` runs this with numba's bounds checks on."""
 
 import contextlib
 import struct

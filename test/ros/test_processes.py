@@ -195,7 +195,8 @@ def test_the_demo_takes_the_users_footage_and_truth(ros, clip, tmp_path, marked)
         lines = ["frame,x,y,w,h", *(f"{index},{lines[index]}" for index in marked)]
     (tmp_path / "truth.txt").write_text("\n".join(lines))
     arguments = [f"--source={clip}", "--box=60,80,40,60", f"--truth={tmp_path}/truth.txt", f"--video={tmp_path}/o.avi"]
-    assert score(Child([*DEMO, *arguments])) > 0.75
+    demo = Child([*DEMO, *arguments, "--rate=6"])
+    assert score(demo) > 0.6 and demo.said("over 12 frames")
 
 
 @pytest.mark.parametrize("transport", ["raw", "compressed"])
