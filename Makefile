@@ -9,12 +9,14 @@ MATRIX := humble jazzy debian newest
 PYTHON_humble := 3.10
 PYTHON_jazzy := 3.12
 PYTHON_newest := 3.13
+FOOTAGE_TESTS := test/test_footage.py test/ros/test_kitchen.py
+PROCESS_TESTS := test/ros/test_processes.py test/ros/test_follower.py test/ros/outputs/test_viewing.py
 
 # Each environment brings its own ROS, which a sourced ROS install or another environment's must not shadow.
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export SOURCE BOX
 
-.PHONY: demo follow test compile bounds lint environments matrix $(MATRIX:%=matrix-%) arm clean
+.PHONY: demo follow test compile bounds lint environments matrix $(MATRIX:%=matrix-%) $(MATRIX:%=brief-%) arm clean
 .NOTPARALLEL:
 
 demo: .venv/ready
@@ -45,7 +47,11 @@ matrix: $(MATRIX:%=.matrix/%/ready) $(MATRIX:%=matrix-%)
 
 # Scoring the footage takes minutes, so only `make test` does it.
 $(MATRIX:%=matrix-%): matrix-%: .matrix/%/ready
-	.matrix/$*/bin/python -m pytest --ignore test/test_footage.py $(ARGS)
+	.matrix/$*/bin/python -m pytest $(FOOTAGE_TESTS:%=--ignore %) $(ARGS)
+
+# For CI's time. Two versions of rclpy serve all the environments, and `test` and `matrix-humble` run these on both.
+$(MATRIX:%=brief-%): brief-%: .matrix/%/ready
+	.matrix/$*/bin/python -m pytest $(FOOTAGE_TESTS:%=--ignore %) $(PROCESS_TESTS:%=--ignore %) $(ARGS)
 
 arm: .venv/ready .matrix/arm/ready
 	sh test/arm/run .venv/bin/python .matrix/arm/python $(ARGS)

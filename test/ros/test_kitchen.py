@@ -45,5 +45,5 @@ def test_an_object_stays_at_its_place_in_the_world_as_the_camera_moves(sequences
         at, camera = pose.pose.pose.position, cameras[round((messages.seconds(pose.header.stamp) - 1) * 30)]
         errors.append(np.linalg.norm(camera.reshape(3, 4) @ (at.x, at.y, at.z, 1) - place))
     print(f"{name}: {len(errors)} poses, median {np.median(errors):.3f} m, {np.mean(np.less(errors, 0.1)):.0%} near")
-    # Other libraries act as another seed does, and about one seed in twelve takes a wrong thing for ten frames.
+    # Another processor acts as another seed, and about one seed in twelve takes a wrong thing for ten frames.
     assert len(errors) > 50 and np.median(errors) < 0.05 and np.mean(np.less(errors, 0.1)) >= 0.8
