@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,13 @@ from sensor_msgs.msg import Image
 
 pytest.importorskip("launch_ros", reason="launch_ros is not installed")
 pytest.importorskip("ros2launch", reason="the ros2 launch command is not installed")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiled(workspace):
+    """Or the first test would have to wait for it."""
+    programs, environment = workspace
+    subprocess.run([programs / "colorpf", "compile"], env=environment, check=True)
 
 
 @pytest.fixture
