@@ -150,6 +150,14 @@ def test_a_file_that_ros_reads_but_the_command_line_refuses_still_starts_the_nod
     assert all(map(node.said, ["given twice", "octal", "did you mean width", "holds no parameters"]))
 
 
+def test_a_later_value_wins_whatever_its_type(rig, tmp_path):
+    (tmp_path / "a.yaml").write_text("/**:\n  ros__parameters: {field_of_view: 0.0, view_rate: 5}")
+    (tmp_path / "b.yaml").write_text("/**:\n  ros__parameters: {field_of_view: '70'}")
+    files = ["--params-file", tmp_path / "a.yaml", "--params-file", tmp_path / "b.yaml"]
+    with Child([*NODE, *inside(rig, *files, "-p", "view_rate:=2.5")]):
+        assert (rig.get("field_of_view"), rig.get("view_rate")) == (70, 2.5)
+
+
 def test_the_calibration_follows_a_remapped_image_topic_from_the_player_to_the_node(rig):
     poses = rig.listen(PoseWithCovarianceStamped, "colorpf/pose")
     rig.start({"targets.target.width": 0.2}, remap=["image:=cam/image_raw"], camera=False)

@@ -1,7 +1,8 @@
 """Rewrites each --params-file, so that it means to the node what it means to the command line.
 
 Left to itself, ROS lets a wildcard section override the node's own, lets the node's own override a later file or
-argument, skips a file for another node in silence, and refuses a box of [10, 20.5, 30, 40].
+argument, skips a file for another node in silence, and refuses a box of [10, 20.5, 30, 40]. It can also keep an
+earlier value over a later one of another type, such as a launch argument's text.
 """
 
 import json
@@ -21,33 +22,38 @@ class ParamFiles:
         self.arguments = list(arguments)
         self.warnings: list[str] = []
         self.errors: list[str] = []
-        for index, argument in enumerate(arguments[:-1]):
-            if argument != "--params-file":
-                continue
-            try:
-                lines = self._lines(arguments[index + 1], _node_name(arguments))
-            except ValueError as error:
-                self.errors.append(str(error))
-                continue
+        files: dict[int, dict[str, str]] = {}
+        last_given: dict[str, int] = {}
+        for index, (argument, value) in enumerate(zip(arguments, arguments[1:])):
+            if argument in ("-p", "--param"):
+                last_given[value.partition(":=")[0]] = index
+            elif argument == "--params-file":
+                try:
+                    files[index] = self._values(value, _node_name(arguments))
+                    last_given |= dict.fromkeys(files[index], index)
+                except ValueError as error:
+                    self.errors.append(str(error))
+        for index, values in files.items():
+            lines = [f"{_written(key)}: {text}" for key, text in values.items() if last_given[key] == index]
             copy = folder / f"{index}.yaml"
             copy.write_text(f"/**:\n  ros__parameters: {{{', '.join(lines)}}}\n", encoding="utf-8")
             self.arguments[index + 1] = str(copy)
 
-    def _lines(self, path: str, node_name: str) -> list[str]:
+    def _values(self, path: str, node_name: str) -> dict[str, str]:
         try:
             entries, warnings = read_entries(path, node_name, strict=False)
         except ForOtherNodes as error:
             entries, warnings = {}, [f"ignored: {error}"]
         self.warnings += warnings
-        lines = []
+        values = {}
         for key, node in entries.items():
             try:
                 text = _written(entry_value(key, node))
             except ValueError as error:  # ROS may still read it, and one bad key need not stop a robot
                 self.warnings.append(f"{path}: {error}")
                 text = _as_spelt(node)
-            lines.append(f"{_written(key)}: {text}")
-        return lines
+            values[key] = text
+        return values
 
 
 def _written(value: Any) -> str:
