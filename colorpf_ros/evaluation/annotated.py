@@ -102,8 +102,6 @@ def _load(truth_file: Path, place: Path, name: str) -> list[AnnotatedTrack]:
     footage, topic = recording_of(truth_file, boxes) or _footage_near(place), boxes.notes.get("topic")
     if not footage.exists():
         raise ValueError(f"{truth_file} is for {footage}, which is not there; change the file's `# source:` line")
-    if not boxes.rows:
-        raise ValueError(f"{truth_file} holds no boxes: expected a line of x,y,w,h for each frame")
     with open_source(str(footage), topic) as source:
         stated = source.length
 

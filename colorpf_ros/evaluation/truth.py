@@ -17,6 +17,8 @@ def truths(rows: list[Row], path: Path, has_length: Callable[[int], bool]) -> di
 
     `has_length(n)` says whether the footage has just that many frames.
     """
+    if not rows:
+        raise ValueError(f"{path} holds no boxes: expected a line of x,y,w,h for each frame")
     by_target: dict[int | None, list[Row]] = defaultdict(list)
     for row in rows:
         by_target[row.target].append(row)

@@ -69,8 +69,6 @@ def _plan(options: argparse.Namespace) -> tuple[dict[str, Box], np.ndarray | Non
 
 def _read_truth(path: Path, length: int | None) -> np.ndarray:
     rows = read_box_file(path).rows
-    if not rows:
-        raise ValueError(f"{path} holds no boxes: expected a line of x,y,w,h for each frame")
     counts_from_one = all(row.frame == number for number, row in enumerate(rows, start=1))
     (truth, _), *others = truths(rows, path, lambda count: counts_from_one or count == length).values()
     if others:
