@@ -11,6 +11,7 @@ import numpy as np
 from colorpf_ros.base import boxes
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import MAX_TARGETS
+from colorpf_ros.base.uninterrupted import uninterrupted
 from colorpf_ros.compute.team import Team
 from colorpf_ros.features.depth_map import checked_depth
 from colorpf_ros.features.tuning import tuned
@@ -32,6 +33,7 @@ class Tracker:
     """Follows targets through frames, which are uint8 BGR or grey arrays. Safe to call from several threads.
 
     A `depth` shows the same view as its frame, at any size, in uint16 millimetres or float metres.
+    Ctrl-C in any call arrives as KeyboardInterrupt, and the tracker can be used afterwards.
     `timings` holds the seconds that the last update spent in each stage, summed over targets.
     """
 
@@ -61,6 +63,7 @@ class Tracker:
         """The most threads that an update uses."""
         return self._team.board.threads
 
+    @uninterrupted
     def add(
         self, frame: Image, box: Any, name: str | None = None, stamp: float | None = None,
         depth: np.ndarray | None = None,
@@ -69,6 +72,7 @@ class Tracker:
         with self._lock:
             return self.correct(frame, box, self._new_name(name), stamp, depth=depth)
 
+    @uninterrupted
     def correct(
         self, frame: Image, box: Any, name: str, stamp: float | None = None,
         since: Iterable[tuple[Image, float | None]] = (), depth: np.ndarray | None = None,
@@ -102,6 +106,7 @@ class Tracker:
         """Search for what a cropped picture shows, at any place and size. An alpha channel is a mask."""
         return self.add_views([Keyframe.of_picture(picture)], name)
 
+    @uninterrupted
     def add_views(self, views: Sequence[Keyframe], name: str | None = None) -> Track:
         """Search for a target that `views` gave earlier."""
         if not 1 <= len(views) <= MAX_KEYFRAMES or not all(isinstance(view, Keyframe) for view in views):
@@ -116,11 +121,13 @@ class Tracker:
         with self._lock:
             return self._target(name).models.keyframes
 
+    @uninterrupted
     def remove(self, name: str) -> None:
         with self._lock:
             del self._targets[self._target(name).name]
             self._crowd = None
 
+    @uninterrupted
     def reset(self) -> None:
         """Forget every target."""
         with self._lock:
@@ -128,6 +135,7 @@ class Tracker:
             self._clock, self._scene = Clock(), self._new_scene(None)
             self.timings = dict.fromkeys(STAGES, 0.0)
 
+    @uninterrupted
     def configure(self, settings: Settings) -> None:
         """Use other settings from the next frame on, keeping the targets."""
         with self._lock:

@@ -5,7 +5,7 @@ import time
 
 from colorpf_ros import Settings
 from colorpf_ros.cli.common.options import note
-from colorpf_ros.compute.compiled import is_cacheable
+from colorpf_ros.compute.compiled import cache_trouble
 from colorpf_ros.demo.warmup import warm_up
 
 
@@ -15,9 +15,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     began = time.perf_counter()
-    if not is_cacheable():
-        raise ValueError("there is nowhere to store the kernels; set NUMBA_CACHE_DIR to a writable folder")
-    prepare()
+    if not cache_trouble():
+        prepare()
+    if trouble := cache_trouble():
+        raise ValueError(f"cannot store the kernels ({trouble}); set NUMBA_CACHE_DIR to a writable folder with room")
     print(f"Ready after {time.perf_counter() - began:.1f} s.")
     return 0
 

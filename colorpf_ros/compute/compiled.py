@@ -21,7 +21,8 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, register_jitable
 
 from colorpf_ros.base import boxes
-from colorpf_ros.compute import sources
+from colorpf_ros.base.uninterrupted import stop_if_interrupted, uninterrupted
+from colorpf_ros.compute import cache, sources
 from colorpf_ros.compute.hints import StructPointer, hints_of, numba_type
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -64,12 +65,14 @@ class Kernel:
         arguments = (numba_type(hints[name]) for name in inspect.signature(self.function).parameters)
         return numba_type(hints["return"])(*arguments)
 
+    @uninterrupted
     def load(self) -> None:
         """Compile this one alone, or fetch it from the cache."""
         with _LOADING:
             if self.compiled is None:
-                compiler = numba.cfunc(self.signature, cache=_has_cache_folder(self.function), **_OPTIONS)
-                self.compiled = compiler(self.function)
+                stop_if_interrupted()
+                compiler = functools.partial(numba.cfunc, self.signature, **_OPTIONS)
+                self.compiled = cache.compiled(compiler, self.function, self.function.__module__)
                 self._address.value = self.compiled.address
 
     def address(self) -> int:
@@ -88,6 +91,7 @@ class Kernel:
         return builder.call(builder.load(place), arguments)
 
     @functools.cached_property
+    @uninterrupted
     def _entry(self) -> Any:
         self.address()
         # numba takes microseconds to find the type of an object, so a struct goes in as its address.
@@ -98,8 +102,10 @@ class Kernel:
         exec(compile(f"def enter({names}): return called_kernel({names})", __file__, "exec"), scope)
         scope["enter"].__qualname__ = f"{self.name}_{sources.edition(self.function.__module__)}"
         signature = tuple(types.uintp if name in structs else kind for name, kind in kinds.items())
-        options = {"nogil": True, "no_cfunc_wrapper": True, "cache": _has_cache_folder(scope["enter"]), **_OPTIONS}
-        return eval(f"lambda {names}: enter({values})", {"enter": numba.njit([signature], **options)(scope["enter"])})
+        compiler = functools.partial(numba.njit, [signature], nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+        with _LOADING:
+            enter = cache.compiled(compiler, scope["enter"], self.function.__module__)
+        return eval(f"lambda {names}: enter({values})", {"enter": enter})
 
 
 def kernel(function: Function) -> Function:
@@ -111,9 +117,9 @@ def helper(function: Any) -> Callable[..., Any]:
     return register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
-def is_cacheable() -> bool:
-    """Whether numba found a folder to keep every kernel in."""
-    return all(_has_cache_folder(each.function) for each in KERNELS)
+def cache_trouble() -> str:
+    """Why some kernel is not kept for the next run, or nothing."""
+    return next(filter(None, (cache.trouble_with(each.function) for each in KERNELS)), "")
 
 
 def on_first_compile(callback: Callable[[], object]) -> AbstractContextManager[None]:
@@ -135,15 +141,8 @@ class _FirstCompile(event.Listener):
         pass
 
 
-def _has_cache_folder(function: Any) -> bool:
-    try:
-        numba.njit(cache=True)(function)
-    except RuntimeError:
-        return False
-    return True
-
-
 @functools.cache
+@uninterrupted
 def _load_all(module: str) -> None:
     for each in KERNELS:
         if each.function.__module__ in sources.imported_by(module):

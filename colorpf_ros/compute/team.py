@@ -4,7 +4,6 @@ numba's own pool spins when idle under OpenMP, and aborts when entered from two 
 sleep between frames. Whoever posts jobs also does them, so a helper that wakes late, or never, delays nothing.
 """
 
-import ctypes
 import os
 import threading
 import weakref
@@ -17,8 +16,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from colorpf_ros.base.uninterrupted import uninterrupted
 from colorpf_ros.compute import native
 from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.errand import Errand
 from colorpf_ros.compute.hints import Array
 from colorpf_ros.compute.native import atomic_add, atomic_read, atomic_swap
 from colorpf_ros.compute.structs import Struct
@@ -146,31 +147,6 @@ def share(typing: Any, board: Any, threads: Any, count: Any, job: Any, arguments
     return types.none(board, types.intp, types.intp, job, arguments), generate
 
 
-@ctypes.CFUNCTYPE(None, ctypes.py_object, ctypes.c_int64)
-def _call_python(errand: Any, index: int) -> None:
-    try:
-        errand.job(index)
-    except BaseException as error:  # it cannot pass through a kernel
-        errand.error = error
-
-
-class Errand:
-    """A Python function of one number that kernels can call, with native.call(ERRAND, id(errand), number)."""
-
-    def __init__(self, job: Callable[[int], object]) -> None:
-        self.job = job
-        self.error: BaseException | None = None
-
-    def check(self) -> None:
-        """Raise what the function last raised, if anything."""
-        error, self.error = self.error, None
-        if error:
-            raise error
-
-
-ERRAND = ctypes.cast(_call_python, ctypes.c_void_p).value or 0
-
-
 class Team:
     """The calling thread and up to `threads - 1` helpers, which start once there has been work for them."""
 
@@ -179,6 +155,7 @@ class Team:
         self._helpers: list[threading.Thread] = []
         self.close = weakref.finalize(self, _dismiss, self.board, self._helpers)
 
+    @uninterrupted
     def muster(self) -> None:
         """Between frames, start the helpers that were missed."""
         board = self.board
@@ -193,7 +170,7 @@ class Team:
     def run(self, job: Callable[[int], object], count: int) -> None:
         """Call job(0) to job(count - 1), for work in a library that releases the GIL."""
         errand = Errand(job)
-        self.board.run(ERRAND, id(errand), count, self.board.threads)
+        self.board.run(vars(Errand)["run"].address(), errand.address, count, self.board.threads)
         errand.check()
 
 

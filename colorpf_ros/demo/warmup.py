@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import cv2
 import numpy as np
 
-from colorpf_ros.compute.compiled import KERNELS, is_cacheable, on_first_compile
+from colorpf_ros.compute.compiled import KERNELS, cache_trouble, on_first_compile
 from colorpf_ros.compute.team import Team, available_cores
 from colorpf_ros.io.depth import decode_compressed_depth
 from colorpf_ros.io.drawing import draw_tracks
@@ -25,7 +25,7 @@ def warm_up(settings: Settings | None = None, on_compile: Callable[[], object] =
 
     def first_miss() -> None:
         on_compile()
-        if is_cacheable() and available_cores() > 1:
+        if not cache_trouble() and available_cores() > 1:
             assistance.enter_context(_compiling_backwards())
 
     with on_first_compile(first_miss), assistance:

@@ -6,11 +6,13 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.uninterrupted import uninterrupted
 from colorpf_ros.compute import native
 from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.errand import Errand
 from colorpf_ros.compute.hints import Array
 from colorpf_ros.compute.structs import Struct
-from colorpf_ros.compute.team import ERRAND, Board, Errand
+from colorpf_ros.compute.team import Board
 from colorpf_ros.features.depth_map import DepthMap
 
 Pixels = Annotated[np.ndarray, Array(np.uint8, None, None, None, read_only=True)]
@@ -41,12 +43,12 @@ class Picture(Struct):
     mask_scale: float  # 0 with no mask
     depth: DepthMap
     board: Board
-    _errand: int  # 0 if all of the pixels are ready
-    _call_python: int
+    _converter: Errand
+    _is_lazy: bool  # or else all of the pixels are ready
     _is_ready: Annotated[np.ndarray, Array(np.uint8, None, None)]
 
     def __init__(self, frame: Frame | None = None) -> None:
-        self.board, self.depth, self.gains, self._call_python = Board(), DepthMap(), UNCHANGED, ERRAND
+        self.board, self.depth, self.gains = Board(), DepthMap(), UNCHANGED
         self._canvas = np.empty((0, 0, 3), np.uint8)
         convert = weakref.WeakMethod(self._convert)  # so that no cycle keeps the canvas alive
         self._converter = Errand(lambda request: convert()(request))  # type: ignore[misc]
@@ -64,14 +66,12 @@ class Picture(Struct):
         if frame.width == 1 or frame.height == 1:
             whole = frame.bgr().repeat(1 + (frame.height == 1), 0).repeat(1 + (frame.width == 1), 1)
         if whole is not None:
-            self.pixels, self._errand = whole, 0
+            self.pixels, self._is_lazy = whole, False
             return
         height, width = -(-frame.height // scale), -(-frame.width // scale)
         if self._canvas.shape[:2] != (height, width):
-            self._canvas = np.empty((height, width, 3), np.uint8)
-            self._light_rows = light_row(np.arange(LIGHT_ROWS), LIGHT_ROWS, height)
-            self._is_ready = np.empty((height // _TILE + 1, width // _TILE + 1), np.uint8)
-        self.pixels, self._errand = self._canvas, id(self._converter)
+            self._make_canvas(height, width)
+        self.pixels, self._is_lazy = self._canvas, True
         self._is_ready.fill(0)
         self.overview = self._canvas if frame.overview is None else frame.overview
         if frame.overview is None:
@@ -79,9 +79,9 @@ class Picture(Struct):
 
     def rows_of_light(self, count: int) -> np.ndarray:
         """All of the picture at some size, in which the `count` rows that `light_row` names are ready."""
-        if self._errand and count > LIGHT_ROWS and native.address_of(self.overview) == native.address_of(self.pixels):
+        if self._is_lazy and count > LIGHT_ROWS and native.address_of(self.overview) == native.address_of(self.pixels):
             self.fetch(0.0, 0.0, self.width, self.height)
-        return self.overview if self._errand else self.pixels
+        return self.overview if self._is_lazy else self.pixels
 
     def set_mask(self, mask: Mask | None) -> None:
         if mask is None:
@@ -98,7 +98,7 @@ class Picture(Struct):
     @kernel
     def fetch(self, left: float, top: float, right: float, bottom: float) -> None:
         """Make a region of `pixels` ready, with two to spare for interpolation, or else the edge nearest to it."""
-        if not self._errand:
+        if not self._is_lazy:
             return
         height, width, _ = self.pixels.shape
         x0, y0, x1, y1 = width, height, -1, -1  # round the tiles that are missing
@@ -107,10 +107,16 @@ class Picture(Struct):
                 if not native.atomic_read(self._is_ready[y], x):
                     x0, y0, x1, y1 = min(x0, x), min(y0, y), max(x1, x), max(y1, y)
         if x1 >= 0:
-            native.call(self._call_python, self._errand, ((x0 << _BITS | y0) << _BITS | x1) << _BITS | y1)
+            self._converter.run(((x0 << _BITS | y0) << _BITS | x1) << _BITS | y1)
             for y in range(y0, y1 + 1):
                 for x in range(x0, x1 + 1):
                     native.atomic_swap(self._is_ready[y], x, 0, 1)
+
+    @uninterrupted
+    def _make_canvas(self, height: int, width: int) -> None:
+        self._canvas = np.empty((height, width, 3), np.uint8)
+        self._light_rows = light_row(np.arange(LIGHT_ROWS), LIGHT_ROWS, height)
+        self._is_ready = np.empty((height // _TILE + 1, width // _TILE + 1), np.uint8)
 
     def _convert(self, request: int) -> None:
         assert self._frame is not None

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.uninterrupted import uninterrupted
 from colorpf_ros.features.tuning import Tuning
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.pose import Pose, bounds, fitted_to
@@ -53,9 +54,7 @@ class Target:
     def prepare(self, scene: Scene, frame: Frame) -> None:
         """Before a step, take the model and the scale that suit the frame."""
         if self._prepared_for != (frame.width, frame.height, scene.is_grey):
-            self._follow_resolution(frame)
-            self._follow_light(scene, frame).search.lead = NOTHING
-            self._prepared_for = frame.width, frame.height, scene.is_grey
+            self._prepare_afresh(scene, frame)
 
     def place(self, scene: Scene, frame: Frame, box: Box) -> None:
         """Put the target on a box that is known to hold it."""
@@ -89,6 +88,12 @@ class Target:
         """As of its last step."""
         self._is_placed = self._is_placed or self.follower.lookout.is_placed
         return self.follower.report.track(self.name) if self._is_placed else report.unseen(self.name, self._picture)
+
+    @uninterrupted
+    def _prepare_afresh(self, scene: Scene, frame: Frame) -> None:
+        self._follow_resolution(frame)
+        self._follow_light(scene, frame).search.lead = NOTHING
+        self._prepared_for = frame.width, frame.height, scene.is_grey
 
     def _follow_resolution(self, frame: Frame) -> None:
         follower, across, down = self.follower, frame.width / self._picture[0], frame.height / self._picture[1]

@@ -76,7 +76,7 @@ def test_kernels_compile_where_no_cache_folder_is_writable(monkeypatch):
     monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", read_only)
     monkeypatch.setattr(compiled, "KERNELS", [])
     kernel = compiled.kernel(double)
-    assert not compiled.is_cacheable()
+    assert "writable" in compiled.cache_trouble()
     assert kernel(21) == 42
 
 
