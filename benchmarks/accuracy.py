@@ -1,31 +1,32 @@
 """The scores of docs/accuracy.md and docs/methods.md, each over seeds 0 to 2.
 
-python benchmarks/accuracy.py SEQUENCES [SECTION...] [--store]
+python benchmarks/accuracy.py SEQUENCES [SECTION...]
+python benchmarks/accuracy.py SEQUENCES --store    # writes the scores that the tests hold, over ten seeds
 """
 
 from __future__ import annotations
 
 import argparse
 import json
+import statistics
 from collections.abc import Sequence
+from pathlib import Path
 
-from footage_trials import FIXED_CAMERA, OCCLUSION, SCORES, mean_auc, score, splice
+from footage_trials import BESIDE, FIXED_CAMERA, OCCLUSION, SCORES, STORED_SEEDS, by_seed, mean_auc, score, splice
 
 from colorpf_ros import Settings
 from colorpf_ros.evaluation.annotated import AnnotatedTrack, find_tracks
 from colorpf_ros.evaluation.conditions import CONDITIONS
-from colorpf_ros.evaluation.runs import Run, Summary, summarise
+from colorpf_ros.evaluation.runs import Run, summarise
 from colorpf_ros.presets import PRESETS
 
 Tracks = Sequence[AnnotatedTrack]
 PAPER_SIGMA = 0.2**0.5
 
 
-def show(runs: list[Run], suffix: str = "") -> dict[str, Summary]:
-    summaries = summarise(runs)
-    for label, each in summaries.items():
+def show(runs: list[Run], suffix: str = "") -> None:
+    for label, each in summarise(runs).items():
         print(f"{label + suffix:48} AUC {each.auc:.3f} +- {each.spread:.3f} precision {each.precision:.3f}", flush=True)
-    return summaries
 
 
 def among(tracks: Tracks, names: Sequence[str]) -> Tracks:
@@ -36,13 +37,13 @@ def varied(preset: str, *changes: dict[str, object]) -> dict[str, Settings]:
     return {f"{preset} {each}": Settings.preset(preset, **each) for each in changes}
 
 
-def presets(tracks: Tracks) -> dict[str, Summary]:
+def presets(tracks: Tracks) -> None:
     runs = score(tracks, {name: Settings.preset(name) for name in PRESETS})
     groups = {"fixed camera": FIXED_CAMERA, "occlusion": OCCLUSION, **{each.name: (each.name,) for each in tracks}}
     print(f"{'':18}" + "".join(f"{name:>8}" for name in PRESETS))
     for label, names in groups.items():
         print(f"{label:18}" + "".join(f"{mean_auc(runs, preset, names):8.3f}" for preset in PRESETS))
-    return show(runs)
+    show(runs)
 
 
 def treatments(tracks: Tracks) -> None:
@@ -79,19 +80,30 @@ def papers(tracks: Tracks) -> None:
     show(score(among(tracks, FIXED_CAMERA), varied("gabor", *changes)), ", fixed camera")
 
 
+def store(sequences: Path) -> None:
+    runs = score(find_tracks([sequences]), {name: Settings.preset(name) for name in PRESETS}, STORED_SEEDS)
+    for folder in BESIDE:
+        runs += score(find_tracks([sequences.parent / folder]), {f"default on {folder}": Settings()}, STORED_SEEDS)
+    scores = {}
+    for label in dict.fromkeys(run.label for run in runs):
+        seeds = by_seed(runs, label)
+        scores[label] = {name: round(statistics.mean(values), 3) for name, values in seeds.items()}
+        scores[label]["spread"] = {name: round(statistics.stdev(values), 3) for name, values in seeds.items()}
+    SCORES.write_text(json.dumps(scores, indent=2) + "\n")
+
+
 def main() -> None:
     sections = {each.__name__: each for each in (presets, treatments, conditions, losing, cues, parts, papers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sequences")
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
-    parser.add_argument("--store", action="store_true", help=f"write the presets' scores to {SCORES.name}")
+    parser.add_argument("--store", action="store_true", help=f"only write {SCORES.name}")
     args = parser.parse_args()
+    if args.store:
+        return store(Path(args.sequences))
     tracks = find_tracks([args.sequences])
     for name in args.sections or sections:
-        summaries = sections[name](tracks)
-        if args.store and name == "presets":
-            scores = {key: {"auc": round(s.auc, 3), "spread": round(s.spread, 3)} for key, s in summaries.items()}
-            SCORES.write_text(json.dumps(scores, indent=2) + "\n")
+        sections[name](tracks)
 
 
 if __name__ == "__main__":

@@ -14,10 +14,14 @@ import numpy as np
 from colorpf_ros import Settings, Status, Track, Tracker
 from colorpf_ros.base.boxes import overlap
 from colorpf_ros.evaluation.annotated import AnnotatedTrack
-from colorpf_ros.evaluation.runs import Run, run_track, seeded
+from colorpf_ros.evaluation.runs import Run, run_track, seeded, summarise
 from colorpf_ros.io.sources import open_source
 
 SEEDS = (0, 1, 2)
+STORED_SEEDS = range(10)
+GATED = {"auc": 1, "wrong": -1, "held": 1}  # with the direction that is better
+BESIDE = ("tuning", "kitchen")  # folders next to the sequences, on which `default` is gated too
+_LEAST_SPREAD = 0.005  # ten seeds can agree by luck
 SCORES = Path(__file__).with_name("scores.json")
 OCCLUSION = ("FaceOcc1", "Jogging1", "Jogging2", "Lemming", "Girl", "Coke")
 FIXED_CAMERA = ("Coke", "Crossing", "FaceOcc1", "Lemming", "PETS09_S2L1_id9", "PETS09_S2L1_id15")
@@ -34,9 +38,11 @@ class Splice(NamedTuple):
     regained: float
 
 
-def score(tracks: Sequence[AnnotatedTrack], variants: Mapping[str, Settings], **treatment: Any) -> list[Run]:
+def score(
+    tracks: Sequence[AnnotatedTrack], variants: Mapping[str, Settings], seeds: Sequence[int] = SEEDS, **treatment: Any
+) -> list[Run]:
     on_one_thread = {label: settings.changed({"threads": 1}) for label, settings in variants.items()}
-    contenders = [each for label, settings in on_one_thread.items() for each in seeded(label, settings, SEEDS)]
+    contenders = [each for label, settings in on_one_thread.items() for each in seeded(label, settings, seeds)]
     return [run for track in tracks for run in run_track(track, contenders, **treatment)]
 
 
@@ -44,8 +50,26 @@ def mean_auc(runs: Sequence[Run], label: str, tracks: Sequence[str] | None = Non
     return float(np.mean([run.auc for run in runs if run.label == label and (tracks is None or run.track in tracks)]))
 
 
-def stored_scores() -> dict[str, dict[str, float]]:
+def by_seed(runs: Sequence[Run], label: str) -> dict[str, list[float]]:
+    """Each gated score's mean over the tracks, for each seed."""
+    own = [run for run in runs if run.label == label]
+    seeds = [summarise(run for run in own if run.seed == seed)[label] for seed in sorted({run.seed for run in own})]
+    return {name: [getattr(summary, name) for summary in seeds] for name in GATED}
+
+
+def stored_scores() -> dict[str, dict[str, Any]]:
     return json.loads(SCORES.read_text())
+
+
+def shortfalls(measured: Mapping[str, Sequence[float]], stored: Mapping[str, Any]) -> list[str]:
+    """The scores that are worse than the stored ones by over three standard errors of the difference."""
+    found = []
+    for name, better in GATED.items():
+        mean, spread = float(np.mean(measured[name])), max(stored["spread"][name], _LEAST_SPREAD)
+        allowed = 3 * spread * (1 / len(measured[name]) + 1 / len(STORED_SEEDS)) ** 0.5
+        if better * (stored[name] - mean) > allowed:
+            found.append(f"{name} is {mean:.3f}, and {stored[name]:.3f} is stored, give or take {allowed:.3f}")
+    return found
 
 
 def splice(tracks: Sequence[AnnotatedTrack], settings: Settings, seeds: Sequence[int] = SEEDS) -> Splice:

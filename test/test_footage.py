@@ -15,9 +15,6 @@ from colorpf_ros.presets import PRESETS
 sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
 import footage_trials as trials
 
-# Three seeds estimate their own spread poorly. Another processor's rounding acts as another seed.
-LEAST_SPREAD = 0.015
-
 
 @pytest.fixture(scope="module")
 def runs(sequences):
@@ -33,13 +30,29 @@ def clips(sequences):
 
 
 def test_every_preset_has_a_stored_score():
-    assert list(trials.stored_scores()) == list(PRESETS)
+    assert list(trials.stored_scores()) == [*PRESETS, *(f"default on {folder}" for folder in trials.BESIDE)]
+
+
+@pytest.mark.parametrize(("name", "change"), [("auc", -0.025), ("wrong", 0.03), ("held", -0.045)])
+def test_the_gate_catches_each_score_getting_worse_and_lets_it_get_better(name, change):
+    stored = trials.stored_scores()["default"]
+    level = {each: [stored[each]] * 3 for each in trials.GATED}
+    (shortfall,) = trials.shortfalls({**level, name: [stored[name] + change] * 3}, stored)
+    assert shortfall.startswith(name)
+    assert not trials.shortfalls({**level, name: [stored[name] - change] * 3}, stored)
 
 
 @pytest.mark.parametrize("preset", PRESETS)
-def test_a_score_does_not_fall_by_more_than_seed_noise(runs, preset):
-    stored = trials.stored_scores()[preset]
-    assert trials.mean_auc(runs, preset) >= stored["auc"] - 2.5 * max(stored["spread"], LEAST_SPREAD)
+def test_no_score_gets_worse_by_more_than_seed_noise(runs, preset):
+    assert not trials.shortfalls(trials.by_seed(runs, preset), trials.stored_scores()[preset])
+
+
+@pytest.mark.parametrize("folder", trials.BESIDE)
+def test_nor_on_the_other_tuning_footage(sequences, folder):
+    if not (sequences.parent / folder).is_dir():
+        pytest.skip(f"there is no {folder} folder beside COLORPF_SEQUENCES")
+    runs = trials.score(find_tracks([sequences.parent / folder]), {"default": Settings()})
+    assert not trials.shortfalls(trials.by_seed(runs, "default"), trials.stored_scores()[f"default on {folder}"])
 
 
 def test_gabor_beats_rgb_under_a_fixed_camera(runs):
