@@ -18,6 +18,7 @@ import numpy as np
 from dds_client import Client, megabytes, start_node, verdict
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point, PoseWithCovarianceStamped, Vector3Stamped
+from growth import steady_growth
 from rclpy.logging import LoggingSeverity
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image, RegionOfInterest
@@ -37,6 +38,7 @@ SIZES = ((320, 240), (160, 120), (426, 240), (640, 480))
 FAULT_EVERY = 100  # frames
 PATIENCE = 20.0  # seconds
 MOST_GROWTH = 10.0  # MB
+SAMPLES = 18
 OUTPUTS = {
     "image": Image, "image/compressed": CompressedImage, "markers": MarkerArray, "camera_info": CameraInfo,
     "pose": PoseWithCovarianceStamped, "bearing": Vector3Stamped, "status": DiagnosticArray,
@@ -212,7 +214,7 @@ def run(soak, node, frames):
             counts[fault.__name__] += 1
             while client.answers < end:
                 soak.frame()
-            if done * 10 // frames != (client.answers - first) * 10 // frames:  # the first tenth is warm-up too
+            if done * SAMPLES // frames != (client.answers - first) * SAMPLES // frames:
                 counted = client.answers
                 sizes.append(soak.settled_megabytes(node))
                 first += client.answers - counted
@@ -221,10 +223,11 @@ def run(soak, node, frames):
         state = "gave no answer" if node.running else "died"
         print(f"FAILED: the node {state} after {fault.__name__}. Its last lines:", *node.lines[-10:], sep="\n")
         return False
-    growth = max(sizes) - sizes[0]
+    growth = steady_growth(sizes)
     surprises = [line for line in node.lines if "Error" in line or "Traceback" in line]
     print("Answered after every fault:", ", ".join(f"{count} {name}" for name, count in counts.items()))
-    print(f"Memory grew {growth:.1f} MB after warm-up (under {MOST_GROWTH:g})  {verdict(growth < MOST_GROWTH)}")
+    print(f"Memory swung by {max(sizes) - min(sizes):.1f} MB")
+    print(f"It grew steadily by {growth:.1f} MB (under {MOST_GROWTH:g})  {verdict(growth < MOST_GROWTH)}")
     print(f"Peak memory: {megabytes(node, 'VmHWM'):.0f} MB")
     print(f"Unexpected errors in the node's log: {len(surprises)}  {verdict(not surprises)}", *surprises[:10], sep="\n")
     return growth < MOST_GROWTH and not surprises
