@@ -1,6 +1,7 @@
 """Boxes as people write them: one on a command line, or a file of them (OTB, VOT, MOT or a table with a header)."""
 
 import codecs
+import itertools
 import math
 import re
 import unicodedata
@@ -17,7 +18,8 @@ _LARGEST_FILE = 64 << 20
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _COMMENT = re.compile(r"(?:^|\s)#(?!N/A|[A-Z/0]+[!?])")  # not a spreadsheet's #N/A or #DIV/0!
 _NO_VALUE = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
-_NOTE = re.compile(r'"?# *(source|topic): *(.*?)"?[,;\t ]*')  # a spreadsheet adds the quotes and separators
+_MASK = re.compile(r"\s*m-?\d+,")
+_NOTE = re.compile(r'"?# *(source|topic|rotate): *(.*?)"?[,;\t ]*')  # a spreadsheet adds the quotes and separators
 
 
 class Row(NamedTuple):
@@ -29,7 +31,7 @@ class Row(NamedTuple):
 
 class BoxFile(NamedTuple):
     rows: list[Row]
-    notes: dict[str, str]  # the source and the topic, if comments name them
+    notes: dict[str, str]  # the source, its topic and how it was turned, if comments name them
 
 
 def parse_box(text: str) -> Box:
@@ -52,16 +54,19 @@ def read_boxes(path: str | Path) -> np.ndarray:
 
 
 def read_box_file(path: str | Path) -> BoxFile:
-    """A polygon gives its bounding box."""
+    """A polygon or a mask gives its bounding box."""
     rows: list[Row] = []
     notes: dict[str, str] = {}
-    heading, decimal_commas = "", False
+    heading, decimal_commas, width = "", False, 0
+    columns: Columns | None = None
     for number, line in enumerate(re.split(r"\r*\n|\r", _read_text(Path(path))), start=1):
         text, comment = (*_COMMENT.split(line, maxsplit=1), "")[:2]
         fields = _split(text)
         try:
             if note := _NOTE.fullmatch(line):
                 notes[note[1]] = note[2]
+            elif _MASK.match(text):
+                rows.append(Row(_mask_box(text)))
             elif not any(fields):
                 if not rows and len(_split(comment)) >= 4 and named_columns(plain_names(_split(comment))):
                     heading = comment  # as numpy.savetxt writes a header
@@ -184,6 +189,22 @@ def _parse_box(fields: list[str], corners: bool) -> Box:
     if w <= 0 or h <= 0:
         raise ValueError(f"the width and height must be above 0, not {w:g} and {h:g}")
     return x, y, w, h
+
+
+def _mask_box(text: str) -> Box:
+    """VOT writes m, a region's x, y, w and h, and then how many of its pixels are out and in by turns, row by row."""
+    if not re.fullmatch(r"(-?\d{1,9},){2}\d{1,9}(,\d{1,9})+", numbers := text.strip()[1:]):
+        raise ValueError("a mask must be m, then x,y,w,h, then the lengths of its runs, all whole numbers")
+    x, y, w, h, *runs = map(int, numbers.split(","))
+    if sum(runs) > w * h:
+        raise ValueError(f"the runs of this mask cover more than its {w}x{h} pixels")
+    ends = list(itertools.accumulate(runs))
+    spans = [(divmod(start, w), divmod(end - 1, w)) for start, end in zip(ends[::2], ends[1::2]) if end > start]
+    if not spans:
+        return _ABSENT
+    columns = [side for first, last in spans for side in ((first[1], last[1]) if first[0] == last[0] else (0, w - 1))]
+    top, bottom = spans[0][0][0], spans[-1][1][0]
+    return x + min(columns), y + top, max(columns) - min(columns) + 1, bottom - top + 1
 
 
 def _is_convex(polygon: list[float]) -> bool:

@@ -1,7 +1,11 @@
+import itertools
+
+import cv2
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
 from colorpf_ros.io.box_files import parse_box, read_boxes
 
@@ -115,3 +119,13 @@ def test_parse_box(text):
 def test_parse_box_quotes_what_it_refuses(text):
     with pytest.raises(ValueError, match=f"box '{text}'"):
         parse_box(text)
+
+
+@given(arrays(bool, (5, 7)))
+def test_a_vot_mask_gives_the_box_round_its_pixels(tmp_path_factory, mask):
+    runs = [0] * int(mask[0, 0]) + [len(list(run)) for _, run in itertools.groupby(mask.ravel())]
+    path = tmp_path_factory.mktemp("vot") / "groundtruth.txt"
+    path.write_text(f"m10,20,7,5,{','.join(map(str, runs))}\n1,2,3,4\n")
+    x, y, w, h = cv2.boundingRect(mask.astype(np.uint8))
+    expected = [10 + x, 20 + y, w, h] if mask.any() else [np.nan] * 4
+    assert np.array_equal(read_boxes(path), [expected, [1, 2, 3, 4]], equal_nan=True)
