@@ -141,8 +141,12 @@ def decide(found: Changes, verdict: Verdict, most_ms: float | None) -> tuple[Cha
     before, after = verdict.means
     scores = (
         f"On held-out frames and seeds, AUC went from {before.auc:.3f} to {after.auc:.3f}, "
+        f"wrong claims from {before.wrong:.1%} to {after.wrong:.1%} of frames, "
         f"and a frame from {before.ms:.2f} to {after.ms:.2f} ms."
     )
+    if verdict.is_less_honest:
+        status = TOO_SLOW if most_ms and before.ms > most_ms else 0
+        return UNCHANGED, status, f"Nothing is changed, as what was found claims the wrong thing more often. {scores}"
     if most_ms and min(before.ms, after.ms) > most_ms:
         fastest = found if after.ms < before.ms else UNCHANGED
         return fastest, TOO_SLOW, f"Nothing that was tried is within {most_ms:g} ms; this is the nearest. {scores}"

@@ -96,3 +96,10 @@ def test_bad_input(colorpf, marks, tmp_path, arguments, cause):
 def test_without_optuna_the_error_says_what_to_install(colorpf, marks, monkeypatch):
     monkeypatch.setitem(sys.modules, "optuna", None)
     assert "pip install optuna" in colorpf.refused("tune", marks, "--output", "robot.yaml")
+
+
+def test_a_gain_that_claims_the_wrong_thing_much_more_is_told_and_not_written():
+    verdict = Verdict([Score(0.26, 0.0, 1.0)] * 4, [Score(0.44, 0.14, 1.0)] * 4, 100)
+    changes, status, outcome = tune.decide(FOUND, verdict, None)
+    assert verdict.is_better and (changes, status) == (frozenset(), 0)
+    assert "AUC went from 0.260 to 0.440, wrong claims from 0.0% to 14.0%" in outcome

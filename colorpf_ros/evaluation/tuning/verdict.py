@@ -13,6 +13,7 @@ from colorpf_ros.evaluation.tuning.workers import Job, Workers
 
 FEWEST_SEEDS, _MOST_SEEDS = 4, 30
 _LEAST_GAIN = 0.02
+_MOST_MORE_WRONG = 0.03  # share of frames
 _BOX_NOISE = 0.08  # of the gain on one frame, which more seeds do not average away
 
 
@@ -35,6 +36,12 @@ class Verdict(NamedTuple):
         """Twice the standard error of the gain between seeds, or what so few boxes can tell."""
         variance = sum(statistics.variance(map(_value, scores)) / len(scores) for scores in (self.before, self.after))
         return max(2 * math.sqrt(variance), _BOX_NOISE / math.sqrt(self.boxes), _LEAST_GAIN)
+
+    @property
+    def is_less_honest(self) -> bool:
+        """Whether it claims the wrong thing so much more that no gain in AUC makes up for it."""
+        before, after = self.means
+        return after.wrong - before.wrong > _MOST_MORE_WRONG
 
     @property
     def is_better(self) -> bool:
