@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import stat
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -82,4 +83,10 @@ class TrackCsv:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.close()
+        try:  # a card may report a failure only now, and the power may go as soon as the run says that it has saved
+            if not self._file.closed and stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):
+                os.fsync(self._file.fileno())
+        except OSError as error:
+            raise ValueError(f"cannot write {self._path}: {error.strerror}") from None
+        finally:
+            self.close()

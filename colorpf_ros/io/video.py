@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
+import os
+import shutil
 from pathlib import Path
 
 import cv2
@@ -20,6 +23,7 @@ _CODECS = {
 _LONGEST_GAP = 60.0  # seconds; a longer one is shortened
 _LONGEST_LIVE_GAP = 0.25  # filling a longer one would take time from the frames that follow
 _FIRST_FRAMES = 8  # that are held back to see how fast they come
+_ROOM_CHECK_EVERY = 30  # frames
 _log = logging.getLogger(__name__)
 
 
@@ -41,6 +45,7 @@ class VideoOut:
         self._size = (0, 0)
         self._held: list[tuple[np.ndarray, float]] = []
         self._last: tuple[np.ndarray, float] | None = None
+        self._written = 0
         self._owed = 0.0  # frames by which the video is behind the source
 
     def write(self, bgr: np.ndarray, seconds: float | None = None) -> None:
@@ -48,38 +53,69 @@ class VideoOut:
             self._size = bgr.shape[1], bgr.shape[0]
         bgr = self._fitted(bgr)
         if seconds is None:
-            self._opened().write(bgr)
+            self._put(bgr)
             return
         self._held.append((bgr, seconds))
         if self._writer or len(self._held) >= _FIRST_FRAMES:
             self._write_held()
 
     def close(self) -> None:
+        """Finish the file, or raise ValueError if it is not whole. OpenCV reports no failure to write."""
         if self._held:
             self._write_held()
-        if self._writer is not None:
-            self._writer.release()
+        if writer := self._writer:
+            self._writer = None
+            with quiet_opencv():
+                writer.release()
+            if not self._path.is_fifo():
+                self._check_saved()
 
     def __enter__(self) -> VideoOut:
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self.close()
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        with contextlib.suppress(*[ValueError] * isinstance(error, Exception)):  # the first failure is the one to tell
+            self.close()
+
+    def _put(self, bgr: np.ndarray) -> None:
+        self._opened().write(bgr)
+        self._written += 1
+        if self._written % _ROOM_CHECK_EVERY == 0 and self._is_disk_full():
+            raise ValueError(f"cannot write the video {self._path}: the disk is full")
+
+    def _check_saved(self) -> None:
+        saved = 0
+        if self._path.is_file():
+            with self._path.open("rb") as file:
+                os.fsync(file.fileno())
+            with quiet_opencv():
+                capture = cv2.VideoCapture(str(self._path.absolute()), cv2.CAP_FFMPEG)
+                capture.set(cv2.CAP_PROP_FORMAT, -1)  # packets, which need no decoding
+                saved = sum(iter(capture.grab, False))
+                capture.release()
+        if saved < self._written:
+            cause = "the disk is full" if self._is_disk_full() else "the disk may be full or failing"
+            raise ValueError(f"cannot write the video {self._path}: {saved} of {self._written} frames play; {cause}")
+
+    def _is_disk_full(self) -> bool:
+        usage = shutil.disk_usage(self._path.parent)
+        is_root = hasattr(os, "geteuid") and os.geteuid() == 0  # who may use the reserve
+        return usage.total > 0 and not (usage.total - usage.used if is_root else usage.free)
 
     def _write_held(self) -> None:
         held, self._held = self._held, []
         if not self._writer and len(held) > 2:  # a file with a varying rate states only its mean
             gap = float(np.median(np.diff([seconds for _, seconds in held])))
             self._fps = max(min(1 / gap, 120.0), self._fps) if 0 < gap < 0.9 / self._fps else self._fps
-        writer = self._opened()
+        self._opened()
         for bgr, seconds in held:
             if self._last:
                 self._owed += min(seconds - self._last[1], self._longest_gap) * self._fps
                 while self._owed > 0.9:  # not 0.5, or jitter would repeat and drop frames by turns
-                    writer.write(self._last[0])
+                    self._put(self._last[0])
                     self._owed -= 1
             if self._owed > -1.5:
-                writer.write(bgr)
+                self._put(bgr)
                 self._owed -= 1
             self._last = bgr, seconds
 

@@ -14,6 +14,8 @@ from colorpf_ros.io.quiet import quiet_opencv
 from colorpf_ros.io.sources.source import DEFAULT_FPS, Source
 
 _GREY16 = int.from_bytes(b"Y1\0\x10", "little")  # FFmpeg's tag for gray16le
+_MOST_FAILURES = 100  # frames in a row that do not decode
+_COUNTED = ".mp4", ".m4v", ".mov", ".avi"  # other containers only state a duration, from which the length is estimated
 _log = logging.getLogger(__name__)
 
 
@@ -81,7 +83,7 @@ class VideoSource(Source):
 
     def _grabbed(self) -> Iterator[tuple[None, float]]:
         count, start, seconds = 0, 0.0, 0.0
-        while self._capture.grab():
+        while self._capture.grab() or self._grab_past_damage(count):
             position = self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
             if count == 0:
                 start = position
@@ -91,6 +93,12 @@ class VideoSource(Source):
             yield None, seconds
         if count == 0:
             raise ValueError(f"cannot read {self._path} as a video: no frame of it decodes")
-        # Counts are estimates in some containers, so only a clear shortfall in both frames and time is reported.
-        if self.length and max(count, seconds * self.fps) < 0.9 * self.length - 2 and self._capture.isOpened():
-            _log.warning("%s ends after %d of its %d frames: it may be damaged", self._path, count, self.length)
+        slack = 0 if self._path.suffix.lower() in _COUNTED else 2
+        if self.length and count < self.length - slack and self._capture.isOpened():
+            what = "ends after" if seconds * self.fps < self.length - 3 else "gives only"
+            cause = "it may be damaged" + ", or its rate may vary" * bool(slack)
+            _log.warning("%s %s %d of its %d frames: %s", self._path, what, count, self.length, cause)
+
+    def _grab_past_damage(self, count: int) -> bool:
+        """OpenCV answers a frame that does not decode as it does the end, but can go on after it."""
+        return any(self._capture.grab() for _ in range(min((self.length or 0) - count, _MOST_FAILURES)))

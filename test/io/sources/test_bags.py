@@ -1,3 +1,4 @@
+import re
 import shutil
 import sqlite3
 import sys
@@ -167,6 +168,46 @@ def test_an_mcap_that_ends_anywhere_gives_a_run_of_frames_or_one_line(tmp_path_f
         assert "bag" in str(error) and "\n" not in str(error)
     else:
         assert found == list(range(len(found))) and len(found) >= 9 * share - 4
+
+
+@pytest.mark.parametrize(("storage", "compression"), [("MCAP", "STORAGE"), ("MCAP", None), ("SQLITE3", None)])
+def test_a_lost_page_in_the_middle_loses_no_frame_in_silence(tmp_path, caplog, storage, compression):
+    bag = write_bag(tmp_path / "bag", {"/image": [noise(index) for index in range(110)]}, storage, compression)
+    file = next(bag.glob("bag*"))
+    whole, losses = file.read_bytes(), []
+    starts = [found.start() for found in re.finditer(rb"\x06.{3}\0{5}.{28}(\x04\0{3}zstd|\0{4})", whole, re.DOTALL)]
+    for at in [*range(32768, len(whole) - 32768, 40 * 4096), *starts[:3]]:
+        file.write_bytes(whole[:at] + bytes(4096) + whole[at + 4096 :])
+        caplog.clear()
+        with open_source(bag) as source:
+            times = [seconds for _, seconds in source]
+        assert len(times) == 110 or caplog.text
+        assert storage != "MCAP" or len(times) >= 110 - 2 * 36, "only a chunk of 1 MiB, or two, is lost"
+        losses.append(110 - len(times))
+    assert any(losses) and min(losses) >= 0
+
+
+def without_message_indexes(data):
+    """As with `noMessageIndex`, where each chunk's entry in the summary points to none."""
+    at = summary = int.from_bytes(data[-28:-20], "little")
+    records = []
+    while data[at] not in (2, 14):
+        end = at + 9 + int.from_bytes(data[at + 1 : at + 9], "little")
+        body = data[at + 9 : end]
+        if data[at] == 8:
+            body = body[:32] + bytes(12) + body[44 + int.from_bytes(body[32:36], "little") :]
+        records.append(data[at : at + 1] + len(body).to_bytes(8, "little") + body)
+        at = end
+    return data[:summary] + b"".join(records) + data[-37:-20] + bytes(12) + data[-8:]
+
+
+@pytest.mark.parametrize("change", [without_message_indexes, lambda data: data.replace(b"ros2msg", b"unknown")])
+def test_a_sound_mcap_that_rosbags_cannot_read_gives_every_frame_and_no_warning(tmp_path, caplog, change):
+    file = next(write_bag(tmp_path / "bag", {"/image": [noise(index) for index in range(50)]}).glob("*.mcap"))
+    data = re.sub(rb"(?s)(?<=\x06.{3}\0{5}.{24}).{4}(?=\0{4})", bytes(4), file.read_bytes())  # no checksums
+    assert change(data) != data
+    file.write_bytes(change(data))
+    assert numbers(file) == list(range(50)) and not caplog.text
 
 
 def test_messages_that_are_still_in_sqlites_log_are_read(tmp_path):

@@ -129,3 +129,16 @@ def test_real_tracks_give_every_frame(sequences, track, frames):
         times = [seconds for _, seconds in source]
     assert len(times) == source.length == frames
     assert np.diff(times) == pytest.approx(1 / source.fps, rel=0.01)
+
+
+@pytest.mark.parametrize(("suffix", "codec"), [("avi", "MJPG"), ("mp4", "mp4v"), ("mkv", "mp4v")])
+def test_a_video_with_a_lost_stretch_in_its_middle_is_read_on_and_the_loss_is_told(tmp_path, caplog, suffix, codec):
+    path, noise = tmp_path / f"clip.{suffix}", np.random.default_rng(0)
+    writer = cv2.VideoWriter(str(path), cv2.VideoWriter_fourcc(*codec), 30, (64, 48))
+    for _ in range(200):
+        writer.write(noise.integers(0, 256, (48, 64, 3), np.uint8))
+    writer.release()
+    assert len(list(open_source(path))) == 200 and not caplog.text
+    data = path.read_bytes()
+    path.write_bytes(data[: len(data) // 2] + bytes(12288) + data[len(data) // 2 + 12288 :])
+    assert 170 < len(list(open_source(path))) < 200 and "of its 200 frames" in caplog.text

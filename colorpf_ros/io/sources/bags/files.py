@@ -11,7 +11,7 @@ from pathlib import Path
 import yaml
 
 from colorpf_ros.io.sources.bags import packing
-from colorpf_ros.io.sources.bags.mcap import CutMcap, Mcap
+from colorpf_ros.io.sources.bags.mcap import Mcap
 from colorpf_ros.io.sources.bags.sqlite import Sqlite
 from colorpf_ros.io.sources.bags.storage import Channel, Storage
 from colorpf_ros.io.sources.listing import files_in
@@ -80,14 +80,7 @@ class Bag:
 
 
 def _open(plain: Path, named: Path) -> Storage:
-    storage: Storage
-    if plain.suffix.lower() == ".db3":
-        storage = Sqlite(plain)
-    else:
-        try:
-            storage = Mcap(plain)
-        except Exception:
-            storage = CutMcap(plain)
+    storage: Storage = Sqlite(plain) if plain.suffix.lower() == ".db3" else Mcap(plain)
     if not storage.is_whole:
         if not storage.counts:
             raise ValueError("it is damaged or cut short, and holds no whole message")
