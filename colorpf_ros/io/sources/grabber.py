@@ -27,6 +27,7 @@ PIXELS, JPEG, SKIPPED, THINNED, CLOSED = range(5)
 Event = tuple[int, np.ndarray | None, float, float]
 
 _MJPG = int.from_bytes(b"MJPG", "little")
+_USUAL_RATE = 30
 
 
 def events(what: str, kind: str, size: list[int] | None, rate: float, wanted: Callable[[], bool]) -> Iterator[Event]:
@@ -66,6 +67,8 @@ def _open(what: str, kind: str) -> cv2.VideoCapture:
     if kind == "pipeline" and (error := _parse_error(what)):
         print("parse error:", error, file=sys.stderr)
         return cv2.VideoCapture()
+    if kind == "stream" and hasattr(cv2, "CAP_PROP_N_THREADS"):  # each further thread would hold a frame back
+        return cv2.VideoCapture(what, cv2.CAP_FFMPEG, [cv2.CAP_PROP_N_THREADS, 1])
     return cv2.VideoCapture(what, cv2.CAP_FFMPEG if kind == "stream" else cv2.CAP_GSTREAMER)
 
 
@@ -74,7 +77,8 @@ def _set_up_device(capture: cv2.VideoCapture, size: list[int] | None, rate: floa
     sides = dict(zip((cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT), size or ()))
 
     def ask() -> bool:
-        for key, value in {**sides, **({cv2.CAP_PROP_FPS: max(rate, 1)} if rate else {})}.items():
+        # The rate comes last and every time: OpenCV carries over what was granted for the last size and format.
+        for key, value in {**sides, cv2.CAP_PROP_FPS: max(rate or _USUAL_RATE, 1)}.items():
             capture.set(key, value)
         fast_enough = capture.get(cv2.CAP_PROP_FPS) >= 0.9 * (rate or 25)
         return fast_enough and all(capture.get(key) == value for key, value in sides.items())

@@ -84,7 +84,8 @@ class LiveFeed(Feed):
             if self.trouble:
                 self.trouble, self.fps = "", fps if 0 < fps < 1000 else DEFAULT_FPS
                 if self._logger:
-                    self._logger.info(f"{'reconnected' if self._said else 'connected'} to {self.name}")
+                    rate = f", which offers {fps:.0f} frames a second" * (0 < fps < 1000)
+                    self._logger.info(f"{'reconnected' if self._said else 'connected'} to {self.name}{rate}")
                 self._said.clear()
             if event != grabber.THINNED:
                 self._period += 0.1 * (arrived - previous - self._period) if previous else 0

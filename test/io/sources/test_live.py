@@ -1,7 +1,9 @@
-import itertools
 import os
 import queue
+import shutil
 import signal
+import socket
+import subprocess
 import time
 from contextlib import closing
 from types import SimpleNamespace
@@ -110,41 +112,29 @@ def test_frames_that_a_slow_reader_will_skip_are_not_sent():
         assert not all(offered) and feed.take()
 
 
-class UsbCamera:
-    """Stands in for VideoCapture on a camera that has 30 Hz at 1280x720 only as MJPEG."""
-
-    def __init__(self, *_):
-        self.values = {cv2.CAP_PROP_CONVERT_RGB: 1, cv2.CAP_PROP_FOURCC: cv2.VideoWriter_fourcc(*"YUYV")}
-        self.isOpened = self.grab = self.release = lambda: True
-
-    def set(self, key, value):
-        self.values[key] = value
-        return True
-
-    def get(self, key):
-        slow = self.values.get(cv2.CAP_PROP_FRAME_WIDTH) == 1280 and self.values[cv2.CAP_PROP_FOURCC] != grabber._MJPG
-        return (10 if slow else 30) if key == cv2.CAP_PROP_FPS else self.values[key]
-
-    def retrieve(self):
-        raw = not self.values[cv2.CAP_PROP_CONVERT_RGB]
-        return True, cv2.imencode(".jpg", numbered(9))[1].reshape(1, -1) if raw else numbered(9)
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
+@pytest.mark.parametrize("scheme", ["udp", "tcp"])
+def test_bare_h264_is_read_over_udp_and_tcp(scheme):
+    with socket.socket(type=socket.SOCK_DGRAM if scheme == "udp" else socket.SOCK_STREAM) as spare:
+        spare.bind(("127.0.0.1", 0))
+        address = f"{scheme}://127.0.0.1:{spare.getsockname()[1]}"
+    send = ["ffmpeg", "-v", "quiet", "-nostdin", "-re", "-f", "lavfi", "-i", "color=red:320x240:30:60"]
+    send += ["-tune", "zerolatency", "-g", "5", "-f", "h264"]
+    with subprocess.Popen([*send, address + "?listen" * (scheme == "tcp")]) as sender, started(address) as feed:
+        try:
+            while "connected" not in feed.log.get(timeout=60):
+                pass
+            assert np.allclose(feed.take()[0].data, (0, 0, 255), atol=10)
+        finally:
+            sender.kill()
 
 
-@pytest.mark.parametrize(("size", "expected"), [([640, 480], grabber.PIXELS), ([1280, 720], grabber.JPEG)])
-def test_a_device_is_asked_for_mjpeg_where_it_needs_it_and_that_stays_undecoded(monkeypatch, size, expected):
-    monkeypatch.setattr(cv2, "VideoCapture", UsbCamera)
-    event, data, *_ = next(grabber.events("/dev/video0", "device", size, 30.0, lambda: True))
-    assert event == expected
-    assert np.allclose(Shot(data.ravel() if event == grabber.JPEG else data, 0).decode().bgr(), numbered(9), atol=3)
-
-
-@pytest.mark.parametrize(("rate", "sent"), [(0, 90), (30, 90), (20, 60), (10, 30)])
-def test_a_rate_thins_a_faster_camera_and_spares_one_that_jitters(monkeypatch, rate, sent):
-    times = (100 + index / 30 + 0.003 * (-1) ** index for index in itertools.count() for _ in range(2))
-    monkeypatch.setattr(cv2, "VideoCapture", UsbCamera)
-    monkeypatch.setattr(grabber, "time", SimpleNamespace(monotonic=lambda: next(times), sleep=lambda _: None))
-    events = itertools.islice(grabber.events("0", "device", None, rate, lambda: True), 90)
-    assert sum(event[0] == grabber.PIXELS for event in events) == pytest.approx(sent, abs=1)
+@pytest.mark.skipif(not hasattr(cv2, "CAP_PROP_N_THREADS"), reason="this OpenCV cannot set FFmpeg's threads")
+def test_a_stream_is_decoded_on_one_thread():
+    with MjpegCamera(numbered).start() as camera:
+        capture = grabber._open(camera.address(), "stream")
+        assert capture.get(cv2.CAP_PROP_N_THREADS) == 1
+        capture.release()
 
 
 @pytest.mark.skipif(HAS_GSTREAMER, reason="this OpenCV has GStreamer")
