@@ -114,6 +114,11 @@ def decode_image(
     """
     check_image_size(width, height)
     raw = _Raw(np.frombuffer(data, np.uint8), int(width), int(height), int(step), encoding, bool(big_endian))
+    if raw.data[:3].tobytes() == b"\xff\xd8\xff":
+        with contextlib.suppress(ValueError):  # then it is only a pale pink first pixel
+            frame = decode_compressed(raw.data.data, "jpeg")
+            frame.caveat = f"the images are labelled {encoding} but hold JPEG, and are read as that; check the driver"
+            return frame
     name = encoding.strip().lower()
     name = _ALIASES.get(name, name)
     if name in _PACKED:

@@ -10,7 +10,7 @@ from PIL import Image
 
 from colorpf_ros import Settings, Tracker
 from colorpf_ros.base.boxes import overlap
-from colorpf_ros.io.encodings import decode_compressed
+from colorpf_ros.io.encodings import decode_compressed, decode_image
 from colorpf_ros.io.jpeg.frames import jpeg_frame
 
 PICTURE = cv2.add(texture(651, 363, 0, grain=30), texture(651, 363, 1, grain=1, low=0, high=60))
@@ -74,6 +74,35 @@ def test_other_kinds_are_decoded_whole(options):
 def test_one_that_is_cut_short_is_refused_at_once():
     with pytest.raises(ValueError, match="cut short"):
         decode_compressed(KINDS["4:2:0"][:-3000])
+
+
+def test_damage_does_not_spread_past_a_restart_marker():
+    sound, random, refused = KINDS["restarts"], np.random.default_rng(0), 0
+    for at in random.integers(1000, len(sound) - 9, 200):
+        data = sound[:at] + random.bytes(1) + sound[at + random.integers(1, 3) :]
+        if frame := jpeg_frame(memoryview(data)):
+            assert (np.abs(frame.bgr() - whole(data).astype(int)) > 20).any(axis=2).mean() < 0.01
+        refused += frame is None
+    assert 0 < refused < 200
+
+
+def test_a_spare_restart_marker_at_the_end_is_no_damage():
+    data = KINDS["restarts"]
+    spare = bytes([0xFF, 0xD0 + (41 * 23 // 7) % 8])
+    assert np.array_equal(jpeg_frame(memoryview(data[:-2] + spare + data[-2:])).bgr(), whole(data))
+
+
+@pytest.mark.parametrize("padded", [True, False])
+@pytest.mark.parametrize("label", ["yuv422", "rgb8", "mjpeg"])
+def test_jpeg_that_is_sent_as_a_raw_image_is_read_and_named(label, padded):
+    data = KINDS["4:2:0"]
+    frame = decode_image(data.ljust(651 * 363 * 3 * padded, b"\0"), 651, 363, 651 * 3, label)
+    assert np.array_equal(frame.bgr(), whole(data)) and f"labelled {label} but hold JPEG" in frame.caveat
+
+
+def test_a_raw_image_that_only_starts_like_one_is_not():
+    pink = np.full((8, 8, 3), (255, 216, 255), np.uint8)
+    assert np.array_equal(decode_image(pink, 8, 8, 24, "bgr8").bgr(), pink)
 
 
 @st.composite

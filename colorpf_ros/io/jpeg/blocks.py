@@ -78,9 +78,12 @@ def fill_tables(layout: Layout, component: int, dc_codes: Data, ac_codes: Data) 
 
 
 @helper
-def _unstuff(data: np.ndarray, clean: np.ndarray) -> int:
-    """Copy the coded bytes without their escapes and restart markers. How many, or -1 if the picture has no end."""
-    at = count = 0
+def _unstuff(data: np.ndarray, clean: np.ndarray, blocks: np.ndarray, between_restarts: int) -> int:
+    """Copy the coded bytes without their escapes and restart markers. How many, or -1 if the markers are amiss.
+
+    The bit that follows each restart marker is noted in the row of the block that should start there.
+    """
+    at = count = restarts = blocks[0, 1] = 0
     while at < len(data) - 1:
         found = native.find_byte(address_of(data) + at, 0xFF, len(data) - 1 - at) - address_of(data)
         if found < 0:
@@ -89,8 +92,14 @@ def _unstuff(data: np.ndarray, clean: np.ndarray) -> int:
         length = found - at + (marker == 0)
         native.copy_bytes(address_of(clean) + count, address_of(data) + at, length)
         at, count = found + 2 - (marker == 0xFF), count + length
-        if marker and marker != 0xFF and marker >> 3 != 0xD0 >> 3:
-            return count if marker == 0xD9 else -1
+        if marker == 0xD0 + restarts % 8:
+            restarts += 1
+            if restarts * between_restarts < len(blocks):
+                blocks[restarts * between_restarts, 1] = 8 * count
+            elif data[min(at + 1, len(data) - 1)] != 0xD9:  # some cameras end with a spare one
+                break
+        elif marker and marker != 0xFF:
+            return count if marker == 0xD9 and (restarts + 1) * between_restarts >= len(blocks) else -1
     return -1
 
 
@@ -103,13 +112,15 @@ def _bits_at(clean: np.ndarray, bit: int) -> np.uint64:
 @kernel
 def find_blocks(layout: Layout, data: Data, clean: Bytes, blocks: Blocks) -> bool:
     """Fill `clean`, which is zeros and SLACK longer than `data`, and `blocks`. False unless the data is just those."""
-    end, lumas, each = 8 * _unstuff(data, clean), layout.across * layout.down, layout.blocks_a_unit
+    lumas, each = layout.across * layout.down, layout.blocks_a_unit
     means, every, bit = native.scratch((3,), np.int64), layout.restart_every or len(blocks), np.int64(0)
-    until_restart = 0
+    end, until_restart = 8 * _unstuff(data, clean, blocks, every * each), 0
     for unit in range(len(blocks) // each):
         if not until_restart:
             bit, until_restart = bit + 7 & ~7, every
             means[0] = means[1] = means[2] = 0
+            if bit != blocks[unit * each, 1]:  # damage, which OpenCV confines to one interval
+                return False
         until_restart -= 1
         for block in range(each):
             if bit > end:
