@@ -1,6 +1,7 @@
 """The tracker: several named targets, advanced together one frame at a time."""
 
 import itertools
+import logging
 import threading
 from collections.abc import Iterable, Sequence
 from time import perf_counter
@@ -13,7 +14,7 @@ from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import MAX_TARGETS
 from colorpf_ros.base.uninterrupted import uninterrupted
 from colorpf_ros.compute.team import Team
-from colorpf_ros.features.depth_map import checked_depth
+from colorpf_ros.features.depth_map import checked_depth, wrong_unit
 from colorpf_ros.features.tuning import tuned
 from colorpf_ros.scene.background import Background
 from colorpf_ros.scene.clock import Clock
@@ -27,6 +28,7 @@ from colorpf_ros.tracking.keyframes import MAX_KEYFRAMES, Keyframe
 from colorpf_ros.tracking.target import Target
 
 Image = np.ndarray | Frame
+_log = logging.getLogger(__name__)
 
 
 class Tracker:
@@ -42,6 +44,7 @@ class Tracker:
         self._tuning = tuned(self._settings)
         self._team = Team(self._settings.threads)
         self._lock = threading.RLock()
+        self._depths_to_check = itertools.cycle([True] + [False] * 29)
         self._targets: dict[str, Target]
         self._crowd: Crowd | None
         self._clock: Clock
@@ -79,7 +82,7 @@ class Tracker:
     ) -> Track:
         """Put a new or known target on a box in an earlier frame, then catch up over the (frame, stamp) since."""
         with self._lock:
-            frame, depth = Frame.of(frame), None if depth is None else checked_depth(depth)
+            frame, depth = Frame.of(frame), self._checked(depth)
             box = boxes.checked(box, frame.width, frame.height)
             later = [(Frame.of(image), time) for image, time in since]
             clock = Clock(self._clock.period)
@@ -149,7 +152,7 @@ class Tracker:
     def update(self, frame: Image, stamp: float | None = None, depth: np.ndarray | None = None) -> list[Track]:
         """Advance every target to this frame. `stamp`, in seconds, lets motion allow for skipped frames."""
         with self._lock:
-            frame, depth, scene = Frame.of(frame), None if depth is None else checked_depth(depth), self._scene
+            frame, depth, scene = Frame.of(frame), self._checked(depth), self._scene
             steps = self._clock.advance(stamp)
             if not self._targets:
                 self.timings = dict.fromkeys(STAGES, 0.0)
@@ -174,6 +177,15 @@ class Tracker:
             self._team.close()
             self._team = Team(self._settings.threads)
             self._scene.picture.board = self._team.board
+
+    def _checked(self, depth: np.ndarray | None) -> np.ndarray | None:
+        if depth is None:
+            return None
+        depth = checked_depth(depth)
+        if next(self._depths_to_check) and (trouble := wrong_unit(depth)):
+            self._depths_to_check = itertools.cycle([False])
+            _log.warning("%s", trouble)
+        return depth
 
     def _new_scene(self, light: Illumination | None) -> Scene:
         scene = Scene(self._tuning, light)

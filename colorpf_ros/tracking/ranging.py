@@ -18,6 +18,8 @@ _SENSOR_ERROR = 0.01  # share of the depth
 _OBSTRUCTED, _COVERED = 0.15, 0.5  # shares of the box
 _COVER_LINGERS = 1.5  # seconds for which nothing at a cover's depth is the target, after it has moved off
 _TRACE, _PLAIN, _STANDS_OUT = 0.04, 0.12, 0.45  # how well a layer must fill the box and not its surround
+_UNMISTAKABLE = 0.7  # the same, for a first depth among holes
+_CONFIRMED = 4  # measurements
 _SIZE_GAIN = 0.2
 _SIZE_RANGE = 1.7  # the factor by which a box's real size may differ from the target's
 _SIZE_ERROR, _MOST_SIZE_ERROR = 0.05, 0.12  # of depth by size: at once and for each second, and at most
@@ -34,13 +36,19 @@ class Ranging(Struct):
     _size: float  # its share of the picture's width at one metre
     _cover: float  # the depth of what last came in front
     _uncovered: float  # seconds since that was in the box
+    # Too near a stereo camera, a target shows as false matches. They flicker, but a first depth would last, by size.
+    _measurements: int
+    _has_flickered: bool
+    _candidate: float  # a first depth that is not believed yet
+    _steady_for: float  # seconds
 
     def forget(self) -> None:
-        self.depth = self._speed = self._cover = 0.0
-        self.is_obstructed = False
+        self.depth = self._speed = self._cover = self._candidate = 0.0
+        self.is_obstructed = self._has_flickered = False
+        self._measurements = 0
 
     def advance(self, seconds: float) -> None:
-        self.is_obstructed = False
+        self.is_obstructed, self._steady_for = False, self._steady_for + min(seconds, _FRESH / 3)
         if self.depth:
             seconds = min(seconds, _LONGEST_STEP)
             self.depth = max(self.depth + self._speed * seconds, self.depth / 2)
@@ -85,11 +93,17 @@ class Ranging(Struct):
         """Take a pose at which the target is seen."""
         size, depth = boxes.size(pose.box) / picture.width, self._own_layer(picture, pose)
         is_whole, self._unseen = is_in_view and not self.is_obstructed, 0.0
+        has_jumped = abs(depth - self.depth) > self.depth * 3 * _SENSOR_ERROR + _MOST_SPEED * self._unmeasured
+        if 0 < self._measurements < _CONFIRMED and picture.depth.is_present and has_jumped:
+            self.forget()
+            self._has_flickered = True
+            return
         if not depth:
             self.depth = self._size / size if self.depth and is_whole else self.depth
             return
         if self.depth and is_whole and 0 < self._unmeasured < _FRESH:
             self._speed += _SPEED_GAIN * (depth - self.depth) / self._unmeasured
+        self._measurements += 1
         gain = _SIZE_GAIN * is_whole if self.depth else 1.0
         self.depth, self._unmeasured, self._size = depth, 0.0, self._size + gain * (size * depth - self._size)
 
@@ -105,13 +119,20 @@ class Ranging(Struct):
         layers, spread = _layers(picture, pose, local(Layers)), _spread(picture, pose)
         if not self.depth:
             depth, say = layers.foremost(0.0, math.inf, spread)
-            return depth if say >= _PLAIN else 0.0
+            is_doubtful = self._has_flickered or (layers.is_patchy and say < _UNMISTAKABLE)
+            return self._once_steady(depth * (say >= _PLAIN)) if is_doubtful else depth * (say >= _PLAIN)
         reach = self._reach(spread)
         near = max(self.depth - reach, min(self._cover * (1 + spread), self.depth * (1 - spread)))
         depth, say = layers.foremost(near, self.depth + reach, spread)
         if abs(depth - self.depth) <= self.depth * spread:
             return depth if say >= _TRACE else 0.0
         return depth if say >= (_PLAIN if self._fits(picture, pose, depth) else _STANDS_OUT) else 0.0
+
+    def _once_steady(self, depth: float) -> float:
+        if not abs(depth - self._candidate) < 3 * _SENSOR_ERROR * depth:
+            self._steady_for = 0.0
+        self._candidate = depth
+        return depth if self._steady_for >= _FRESH else 0.0
 
     @property
     def _is_cover_fresh(self) -> bool:

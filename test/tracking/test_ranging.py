@@ -153,3 +153,35 @@ def test_a_correction_onto_something_nearer_is_believed():
     tracker.correct(picture, box, "target")
     (track,) = tracker.update(picture, depth=depth)
     assert track.status == "tracking" and track.depth == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("speck", [2, 8, 20])
+@pytest.mark.parametrize("share", [0.15, 0.3, 0.6])
+def test_false_matches_on_a_target_that_is_too_near_are_not_its_depth(share, speck):
+    tracker, random, (picture, box) = Tracker(), np.random.default_rng(0), posed(160, 120, 3.0)
+    (x, y, w, h), cells, far = map(round, box), (240 // speck, 320 // speck), 0
+    for index in range(90):
+        specks = np.kron(random.uniform(1, 10, cells) * (random.random(cells) < share), np.ones((speck, speck)))
+        depth = np.full((240, 320), WALL)
+        depth[y : y + h, x : x + w] = specks[y : y + h, x : x + w]
+        track = tracker.update(picture, depth=depth)[0] if index else tracker.add(picture, box, depth=depth)
+        far += track.depth is not None
+    assert far <= 3
+
+
+def test_a_dark_target_that_gives_only_patches_of_true_depth_still_gets_it():
+    tracker, random, picture = Tracker(), np.random.default_rng(0), staged((doll(), *BOX[:2], 2.0))[0]
+    for index in range(15):
+        depth = np.full((240, 320), WALL)
+        depth[90:150, 140:172] = 2.0 * (random.random((60, 32)) < 0.35)
+        track = tracker.update(picture, depth=depth)[0] if index else tracker.add(picture, BOX, depth=depth)
+    assert track.depth == 2
+
+
+@pytest.mark.parametrize("form", [lambda metres: metres * 1000, lambda metres: metres.round().astype(np.uint16)])
+def test_depth_in_the_wrong_unit_is_named_once_and_gives_no_distance(form, caplog):
+    picture, depth, _ = staged((doll(), *BOX[:2], 2.0))
+    tracker = Tracker()
+    tracker.add(picture, BOX, depth=form(depth))
+    assert all(tracker.update(picture, depth=form(depth))[0].depth is None for _ in range(40))
+    assert caplog.text.count("depth is in the wrong unit") == 1
