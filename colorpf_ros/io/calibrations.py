@@ -1,14 +1,26 @@
-"""Reads the YAML file that ROS's camera_calibration writes."""
+"""Reads the YAML file that ROS's camera_calibration writes, or what OpenCV's FileStorage does."""
 
 import math
 from pathlib import Path
 from typing import Any
 
+import cv2
+import numpy as np
 import yaml
 
 from colorpf_ros.base.limits import MAX_SIDE
 
-_MOST_BYTES = 2**16
+_MOST_BYTES = 2**20  # OpenCV's sample also saves every corner that it found
+# Other names that OpenCV's samples and tutorials use, in lower case and with no underscores.
+_OPENCV_NAMES = {
+    "camera_matrix": ("k", "mtx", "intrinsics", "intrinsicmatrix"),
+    "distortion_coefficients": ("d", "dist", "distcoeffs", "distcoeff", "distortioncoeffs", "distortion"),
+    "image_width": ("width",),
+    "image_height": ("height",),
+    "image_size": ("cameraresolution", "resolution"),
+    "fisheye_model": (),
+    "distortion_model": (),
+}
 _COEFFICIENTS = {"plumb_bob": (4, 5), "rational_polynomial": (8, 12, 14), "equidistant": (4,), "fisheye": (4,)}
 
 
@@ -20,8 +32,11 @@ def read_calibration(path: str) -> dict[str, Any]:
             raise ValueError("it is not a regular file")
         if file.stat().st_size > _MOST_BYTES:
             raise ValueError("it is too large to be one")
+        text = file.read_bytes()
+        if text.lstrip().startswith((b"%YAML:", b"<?xml")) or b"opencv-matrix" in text:
+            return _fields(_from_opencv(text))
         # BaseLoader leaves every value as text, so 1e-05, which YAML 1.1 takes for no number, reads like the rest.
-        return _fields(yaml.load(file.read_bytes(), yaml.BaseLoader))
+        return _fields(yaml.load(text, yaml.BaseLoader))
     except OSError as error:
         cause = str(error.strerror)
     except (yaml.YAMLError, RecursionError) as error:
@@ -30,6 +45,40 @@ def read_calibration(path: str) -> dict[str, Any]:
     except ValueError as error:
         cause = str(error)
     raise ValueError(f"cannot read the calibration {path}: {cause}")
+
+
+def _from_opencv(text: bytes) -> dict[str, Any]:
+    """Its YAML, XML or JSON, in ROS's layout."""
+    try:
+        storage = cv2.FileStorage(text.decode(errors="replace"), cv2.FILE_STORAGE_READ | cv2.FILE_STORAGE_MEMORY)
+        keys = {key.lower().replace("_", ""): key for key in storage.root().keys()}  # noqa: SIM118 - not a dict
+        found = {
+            name: _opencv_value(storage.getNode(keys[key]))
+            for name, others in _OPENCV_NAMES.items()
+            for key in (*others, name.replace("_", ""))
+            if key in keys
+        }
+    except (cv2.error, SystemError):
+        raise ValueError("it looks like OpenCV's, but OpenCV cannot read it") from None
+    sides = [*found.get("image_width", ()), *found.get("image_height", ())] or found.get("image_size", ())
+    if "camera_matrix" not in found or len(sides) != 2 or not np.isfinite(np.array(sides, float)).all():
+        raise ValueError("it is OpenCV's, and needs the keys camera_matrix, image_width and image_height")
+    d = found.get("distortion_coefficients", [0.0] * 4)
+    usual = "equidistant" if found.get("fisheye_model") == [1] else "rational_polynomial" if len(d) > 5 else "plumb_bob"
+    return {
+        "image_width": f"{sides[0]:g}", "image_height": f"{sides[1]:g}",
+        "camera_matrix": {"data": found["camera_matrix"]}, "distortion_coefficients": {"data": d},
+        "distortion_model": found.get("distortion_model", usual),
+    }  # fmt: skip
+
+
+def _opencv_value(node: Any) -> Any:
+    """Text, or a list of numbers."""
+    if node.isString():
+        return node.string()
+    if node.isMap():
+        return np.ravel(node.mat()).tolist()
+    return [node.at(index).real() for index in range(node.size())] if node.isSeq() else [node.real()]
 
 
 def _fields(document: Any) -> dict[str, Any]:

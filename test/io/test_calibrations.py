@@ -1,3 +1,5 @@
+import cv2
+import numpy as np
 import pytest
 from camera_servers import CALIBRATION
 
@@ -34,3 +36,37 @@ def test_a_missing_file_and_a_folder_are_named(tmp_path):
     for path, cause in ((tmp_path / "absent.yaml", "No such file"), (tmp_path, "not a regular file")):
         with pytest.raises(ValueError, match=cause):
             read_calibration(str(path))
+
+
+def save_by_opencv(path, **values):
+    storage = cv2.FileStorage(str(path), cv2.FILE_STORAGE_WRITE)
+    for key, value in values.items():
+        storage.write(key, value)
+    storage.release()
+    return str(path)
+
+
+K = np.array([[300.0, 0, 321], [0, 310, 239], [0, 0, 1]])
+
+
+@pytest.mark.parametrize("suffix", ["yaml", "xml", "json"])
+@pytest.mark.parametrize(
+    ("values", "model"),
+    [
+        ({"camera_matrix": K, "distortion_coefficients": np.full((5, 1), 0.1)}, "plumb_bob"),
+        ({"cameraMatrix": K, "dist_coeffs": np.full((1, 8), 0.1)}, "rational_polynomial"),
+        ({"K": K, "D": np.full((4, 1), 0.1), "fisheye_model": 1}, "equidistant"),
+    ],
+)
+def test_what_opencv_saves_is_read_too(tmp_path, suffix, values, model):
+    fields = read_calibration(save_by_opencv(tmp_path / f"a.{suffix}", image_width=640, image_height=480, **values))
+    assert (fields["width"], fields["height"], fields["distortion_model"]) == (640, 480, model)
+    assert fields["k"] == K.ravel().tolist() and set(fields["d"]) == {0.1}
+
+
+def test_one_of_opencvs_that_will_not_do_says_what_it_needs(tmp_path):
+    with pytest.raises(ValueError, match="OpenCV's, and needs the keys camera_matrix, image_width and image_height"):
+        read_calibration(save_by_opencv(tmp_path / "a.yaml", camera_matrix=K))
+    (tmp_path / "a.yaml").write_text((tmp_path / "a.yaml").read_text()[:-20])
+    with pytest.raises(ValueError, match="OpenCV cannot read it"):
+        read_calibration(str(tmp_path / "a.yaml"))
