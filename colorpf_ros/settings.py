@@ -24,7 +24,8 @@ def _weight(default: float, cue: str) -> Any:
 
 
 def _learning_rate(default: float) -> Any:
-    return setting(default, "Share of the model replaced each frame. Higher follows change sooner, and drifts.", 0, 1)
+    meaning = "Share of the model replaced each frame. A higher one follows changes sooner, but drifts more easily."
+    return setting(default, meaning, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -132,14 +133,19 @@ class Recovery:
     keep: float = setting(0.6, "Confidence needed to stay `tracking`. Raise it if the box sticks to clutter.", 0, 1)
     regain: float = setting(0.7, "Certainty needed to take a lost target back. Raise it if others are taken.", 0, 1)
     patience: int = setting(10, "Frames spent `occluded` before a target is `lost`.", 0, 10000)
-    places: int = setting(2, "Extra places checked a frame for a missing target. More is sooner and dearer.", 1, 32)
+    places: int = setting(
+        2, "How many places are searched in each frame for a missing target. More find it sooner, but use more CPU.",
+        1, 32,
+    )
 
 
 @dataclass(frozen=True)
 class Settings:
     """Everything that tunes a Tracker. Immutable: start from `preset`, and vary with `changed`."""
 
-    particles: int = setting(80, "Particles a target, shared among its parts. More is steadier.", 1, MAX_PARTICLES)
+    particles: int = setting(
+        80, "Particles for each target, shared among its parts. More give a steadier box.", 1, MAX_PARTICLES
+    )
     threads: int = setting(0, "Most threads to use; 0 is all cores. Light loads stay on one.", 0, 256)
     seed: int = setting(0, "The same seed and frames give the same tracks at any thread count.", 0, 2**31 - 1)
     rounds: int = setting(3, "Annealing rounds a frame. 1 is the plain bootstrap filter.", 1, 8)

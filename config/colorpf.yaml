@@ -5,12 +5,14 @@
     preset: default           # default, rgb, hue, parts or gabor
 
     # To open the camera in the node, in place of the `image` topic. These cannot be changed while it runs.
-    # source: /dev/video0     # or an RTSP or HTTP address, a GStreamer pipeline such as libcamerasrc, or a file
+    # source: /dev/video0     # or a stream's address, a GStreamer pipeline such as libcamerasrc, or a file
     # source_size: 640x480
     # source_rate: 30.0
     # frame_id: camera
+    # keep_headers: false     # true keeps the stamps and the frame of a bag that is the source
     # calibration_file: ~/.ros/camera_info/camera.yaml   # in place of the `camera_info` topic
 
+    rotate: 0                 # 90, 180 or 270 degrees clockwise, for a camera that is not upright
     image_transport: raw      # raw reads `image`; compressed reads `image/compressed`
     reliability: auto         # auto follows the camera; or reliable, best_effort
     rectified: false          # true for an image_rect topic, so that poses are not undistorted twice
@@ -28,12 +30,14 @@
     # targets_file: ~/cup.targets
 
     # Any setting may be given here, and then stays on top of whichever preset is chosen.
-    # particles: 300          # more is steadier and dearer
+    # particles: 300          # more give a steadier box, and use more CPU
     # threads: 2              # 0 is all cores
     # motion:
     #   noise: 0.2            # raise it for erratic targets
+    # parts:
+    #   layout: strips        # multi-part mode, for a target that is often partly hidden. The default is none
 
-    # Targets to start with. Each needs a box, an image or a model. The first is the one on ~/box and ~/pose.
+    # Targets to start with. The first is the one on ~/box and ~/pose. One with only a width waits for you to choose it.
     # targets:
     #   cup:
     #     box: [200, 150, 80, 120]   # x, y, w, h in the first frame

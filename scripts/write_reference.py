@@ -54,7 +54,7 @@ def _row(spec: Spec, default: Any) -> tuple[str, ...]:
     if spec.minimum is not None:
         accepts = f"{_shown(spec.minimum)} to {_shown(spec.maximum)}"
     else:
-        accepts = ", ".join(spec.choices) or {bool: "true, false", str: "text", tuple: "strings"}[spec.kind]
+        accepts = ", ".join(map(str, spec.choices)) or {bool: "true, false", str: "text", tuple: "strings"}[spec.kind]
     return f"`{spec.name}`{' †' * spec.relearn}", _shown(default), accepts, spec.description
 
 

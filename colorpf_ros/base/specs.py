@@ -16,12 +16,13 @@ class Spec:
     description: str
     minimum: float | None = None
     maximum: float | None = None
-    choices: tuple[str, ...] = ()
+    choices: tuple[Any, ...] = ()
     relearn: bool = False
 
     def checked(self, value: Any) -> Any:
         """The value as this setting's type, or ValueError."""
-        converted = _CONVERTERS[self.kind](value)
+        is_off = "none" in self.choices and _to_bool(value) is False  # YAML reads `off` as false
+        converted: Any = "none" if is_off else _CONVERTERS[self.kind](value)
         if converted is None or (self.choices and converted not in self.choices):
             raise ValueError(f"{self.name} must be {self.accepts()}, not {value!r}")
         if self.minimum is not None and not self.minimum <= converted <= self.maximum:
@@ -30,17 +31,17 @@ class Spec:
 
     def accepts(self) -> str:
         if self.choices:
-            return "one of " + ", ".join(self.choices)
+            return "one of " + ", ".join(map(str, self.choices))
         if self.minimum is not None:
             return f"{'a whole' if self.kind is int else 'a'} number from {self.minimum} to {self.maximum}"
         return "true or false" if self.kind is bool else "a list of strings"
 
 
 def setting(default: Any, description: str, *limits: Any, relearn: bool = False) -> Any:
-    """A dataclass field. `limits` are a minimum and a maximum, or the choices of a string."""
+    """A dataclass field. `limits` are a minimum and a maximum, or else the choices."""
     kind = type(default)
     bounds: dict[str, Any] = {}
-    if kind is str:
+    if kind is str or len(limits) > 2:
         bounds = {"choices": limits}
     elif limits:
         bounds = {"minimum": kind(limits[0]), "maximum": kind(limits[1])}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import shlex
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,9 +13,10 @@ import numpy as np
 
 from colorpf_ros import Settings
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.cli.common.options import SOURCE_HELP, add_span_arguments, check_outputs, note
+from colorpf_ros.cli.common.options import SOURCE_HELP, add_rotate_argument, add_span_arguments, check_outputs, note
 from colorpf_ros.cli.compile import prepare
 from colorpf_ros.evaluation.marking import mark
+from colorpf_ros.io.blank import is_blank
 from colorpf_ros.io.marks import Marks
 from colorpf_ros.io.passwords import redacted
 from colorpf_ros.io.sources import open_source
@@ -36,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--timeout", type=float, default=10, metavar="SECONDS", help="how long to wait for a live image (default: 10)"
     )
     add_span_arguments(parser)
+    add_rotate_argument(parser)
     marking = parser.add_argument_group("marking", "Boxes on a few frames are enough for `evaluate` and `tune`.")
     marking.add_argument("--mark", metavar="FILE.csv", help="step through a recording, and save or resume its boxes")
     marking.add_argument("--every", type=int, metavar="N", help=f"frames from one mark to the next (default: {_EVERY})")
@@ -51,6 +54,8 @@ def run(args: argparse.Namespace) -> int:
     span = Span.parse(args.start, args.stop)
     if args.source is None and span != Span():
         raise ValueError("--start and --stop need a SOURCE")
+    if args.source is None and args.rotate is not None:
+        raise ValueError("--rotate needs a SOURCE; a live topic is shown turned as the node's `rotate` says")
     if args.mark is not None:
         return _mark(args, span)
     if args.every is not None or args.review:
@@ -70,14 +75,15 @@ def _mark(args: argparse.Namespace, span: Span) -> int:
     path, recording = Path(args.mark).expanduser(), Path(args.source).expanduser()
     if path.suffix.lower() not in (".csv", ".txt"):
         raise ValueError(f"--mark takes a name that ends in .csv, not {args.mark!r}")
-    marks = Marks(path, recording, args.topic)
+    marks = Marks(path, recording, args.topic, args.rotate)
     check_outputs([path], [])  # Marks has refused any other file
     resume = -1 if args.review else max(marks.boxes, default=-1)
     if resume >= 0:
         note(f"Resuming after frame {resume}. To look at earlier frames, add --review.")
         if span == Span():  # the tracker needs only the last box
             span = Span(Moment(max((frame for frame, box in marks.boxes.items() if box), default=resume)))
-    with open_source(args.source, marks.topic, span=span) as source, _open_window(args.source) as window:
+    source = open_source(args.source, marks.topic, span=span, rotate=marks.rotate or 0)
+    with source, _open_window(args.source) as window:
         prepare(Settings())
         try:
             is_finished = mark(source, marks, every, window.review, resume)
@@ -95,12 +101,14 @@ def _mark(args: argparse.Namespace, span: Span) -> int:
 
 def _select_in_source(args: argparse.Namespace, span: Span) -> bool:
     with ExitStack() as stack:
-        source = stack.enter_context(open_source(args.source, args.topic, span=span))
+        source = stack.enter_context(open_source(args.source, args.topic, span=span, rotate=args.rotate or 0))
         window = stack.enter_context(_open_window(redacted(args.source)))
         frames = iter(source)
         first = next(frames, None)
         if first is None:
             raise ValueError(f"{redacted(args.source)} has no frames")
+        if not source.live:  # the frame that `track` will take the box to be for
+            first = next((each for each in itertools.chain([first], frames) if not is_blank(each[0])), first)
         box = window.ask(first[0], newer=(lambda: next(frames, (None,))[0]) if source.live else None)
     if box is not None:
         _print(box)

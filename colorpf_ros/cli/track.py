@@ -16,6 +16,7 @@ from colorpf_ros import Status, Track, Tracker
 from colorpf_ros.cli.common import interrupts
 from colorpf_ros.cli.common.options import (
     SOURCE_HELP,
+    add_rotate_argument,
     add_settings_arguments,
     add_span_arguments,
     build_settings,
@@ -23,7 +24,7 @@ from colorpf_ros.cli.common.options import (
     note,
     read_params,
 )
-from colorpf_ros.cli.common.target_options import Target, add_target_arguments, given_targets, start_targets
+from colorpf_ros.cli.common.target_options import Starter, Target, add_target_arguments, given_targets
 from colorpf_ros.cli.compile import prepare
 from colorpf_ros.io.drawing import draw_tracks
 from colorpf_ros.io.outputs import TrackCsv
@@ -34,6 +35,7 @@ from colorpf_ros.io.sources.source import WithDepth
 from colorpf_ros.io.sources.span import Span
 from colorpf_ros.io.targets import save_targets
 from colorpf_ros.io.video import VideoOut
+from colorpf_ros.ros.parameters.config import OPTIONS
 
 
 @dataclass
@@ -57,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--topic", help="the bag's image topic, if it has several")
     parser.add_argument("--depth", metavar="TOPIC|FOLDER", help=DEPTH_HELP)
     add_span_arguments(parser)
+    add_rotate_argument(parser)
     add_target_arguments(parser)
     add_settings_arguments(parser)
     outputs = add_output_arguments(parser)
@@ -81,7 +84,9 @@ def run(args: argparse.Namespace) -> int:
     check_outputs(outputs, [args.source if os.path.exists(os.path.expanduser(args.source)) else None, *files])
     if live_kind(args.source):
         prepare(settings)  # first, or the frame that a box is for would be seconds old
-    source = open_source(args.source, args.topic, depth=args.depth, span=Span.parse(args.start, args.stop))
+    in_file = OPTIONS["rotate"].checked(params.other.get("rotate", 0) if params else 0)
+    span, rotate = Span.parse(args.start, args.stop), in_file if args.rotate is None else args.rotate
+    source = open_source(args.source, args.topic, depth=args.depth, span=span, rotate=rotate)
     with source, closing(Tracker(settings)) as tracker:
         tally = Tally()
         try:
@@ -115,7 +120,8 @@ def follow(
         first = next(frames, None)
         if first is None:
             raise ValueError("the source has no frames")
-        tracks = start_targets(tracker, targets, *first)
+        starter = Starter(tracker, targets)
+        tracks = starter.with_boxes(tracker.update(*first) if tracker.names else [], *first)
         # Only now, so that a bad box leaves an earlier run's CSV as it was.
         csv = stack.enter_context(TrackCsv(args.output, source.has_depth)) if args.output else None
         total = source.span.length(source.length, source.fps)
@@ -129,6 +135,7 @@ def follow(
                         began = time.perf_counter()
                         tracks = tracker.update(picture, seconds, depth)
                         tally.seconds += time.perf_counter() - began
+                        tracks = starter.with_boxes(tracks, picture, seconds, depth)
                     if csv:
                         csv.write(source.first_frame + index, seconds, tracks)
                     if video:

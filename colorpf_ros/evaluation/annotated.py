@@ -1,6 +1,5 @@
-"""Annotated tracks on disk: footage and its true boxes, from `select --mark` or as in OTB, VOT or MOT."""
+"""Annotated tracks on disk: footage and its true boxes, from `select --mark` or from a public benchmark."""
 
-import glob
 import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -9,14 +8,14 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from colorpf_ros.evaluation.scoring import is_marked
+from colorpf_ros.evaluation import layouts
+from colorpf_ros.evaluation.scoring import UNMARKED, is_marked
 from colorpf_ros.evaluation.truth import truths
 from colorpf_ros.io.box_files import read_box_file
-from colorpf_ros.io.marks import recording_of
-from colorpf_ros.io.sources import RECORDING_SUFFIXES, open_source, source_files
+from colorpf_ros.io.marks import recording_of, rotation_of
+from colorpf_ros.io.sources import open_source
 from colorpf_ros.io.sources.span import Moment, Span
 
-_TRUTH_FILES = ("groundtruth_rect.txt", "groundtruth.txt", "groundtruth_rect.csv", "groundtruth.csv", "gt/gt.txt")
 _BOX_SUFFIXES = ".csv", ".txt", ".tsv"
 
 AnnotatedFrame = tuple[np.ndarray, float, np.ndarray]  # BGR picture, seconds, true box (NaN when absent, or UNMARKED)
@@ -33,6 +32,7 @@ class AnnotatedTrack:
     first_frame: int = 0
     is_whole: bool = True
     topic: str | None = None
+    rotate: int = 0
 
     def frames(self, mirror: bool = False, reverse: bool = False) -> Iterator[AnnotatedFrame]:
         """Each frame with its time and true box, left and right swapped or last frame first when asked."""
@@ -52,7 +52,7 @@ class AnnotatedTrack:
         last = self.first_frame + len(self.truth) - 1
         span = Span(Moment(self.first_frame), None if self.is_whole else Moment(last))
         count = 0
-        with open_source(str(self.footage), self.topic, span=span) as source:
+        with open_source(str(self.footage), self.topic, span=span, rotate=self.rotate) as source:
             for count, frame in enumerate(source, start=1):
                 if count <= len(self.truth):
                     yield frame
@@ -72,20 +72,19 @@ def find_tracks(paths: Iterable[str | Path]) -> list[AnnotatedTrack]:
     for path in (Path(each).expanduser() for each in paths):
         if path.is_file() and path.suffix.lower() in _BOX_SUFFIXES:
             folder = path.parent.parent if path.parts[-2:] == ("gt", "gt.txt") else path.parent
-            found[path.resolve()] = path, folder if path == _truth_file(folder) else path
+            found[path.resolve()] = path, folder if path == layouts.own_truth_file(folder) else path
             continue
         if not path.is_dir():
             advice = "is not a folder or a box file; make one with: colorpf select SOURCE --mark boxes.csv"
             raise ValueError(f"{path} {advice if path.exists() else 'does not exist'}")
-        inside = [path] if _truth_file(path) else sorted(child for child in path.iterdir() if child.is_dir())
-        files = {file.resolve(): (file, folder) for folder in inside if (file := _truth_file(folder))}
+        files = {file.resolve(): (file, place) for file, place in layouts.truth_files(path)}
         if not files:
             raise ValueError(
-                f"no {_TRUTH_FILES[0]}, {_TRUTH_FILES[1]} or gt/gt.txt in {path} or in the folders inside it; "
+                f"no groundtruth_rect.txt, groundtruth.txt or gt/gt.txt in {path} or in the folders inside it; "
                 "a file of marks is named itself"
             )
         found.update(files)
-    names = [place.resolve().name for _, place in found.values()]
+    names = [layouts.name_of(place) for _, place in found.values()]
     return [
         track
         for (file, place), name in zip(found.values(), names)
@@ -93,13 +92,9 @@ def find_tracks(paths: Iterable[str | Path]) -> list[AnnotatedTrack]:
     ]
 
 
-def _truth_file(folder: Path) -> Path | None:
-    return next((folder / name for name in _TRUTH_FILES if (folder / name).is_file()), None)
-
-
 def _load(truth_file: Path, place: Path, name: str) -> list[AnnotatedTrack]:
     boxes = read_box_file(truth_file)
-    footage, topic = recording_of(truth_file, boxes) or _footage_near(place), boxes.notes.get("topic")
+    footage, topic = recording_of(truth_file, boxes) or layouts.footage_near(place), boxes.notes.get("topic")
     if not footage.exists():
         raise ValueError(f"{truth_file} is for {footage}, which is not there; change the file's `# source:` line")
     with open_source(str(footage), topic) as source:
@@ -109,31 +104,25 @@ def _load(truth_file: Path, place: Path, name: str) -> list[AnnotatedTrack]:
             return "source" not in boxes.notes and (count == stated or count == sum(1 for _ in source))
 
         targets = truths(boxes.rows, truth_file, has_length)
+    if place.is_dir() and None in targets and targets[None][1]:
+        truth = targets[None][0]
+        truth[layouts.absences(place, len(truth))] = np.nan
+        if (start := layouts.first_boxed_frame(place, len(truth), stated)) is not None:
+            targets[None] = np.vstack([np.tile(UNMARKED, (start, 1)), truth]), False
     tracks = []
     for target, (truth, is_whole) in targets.items():
         present = np.flatnonzero(np.isfinite(truth).all(axis=1))
         if len(present) >= 2:
             first, end = (0, len(truth)) if is_whole else (present[0], np.flatnonzero(is_marked(truth))[-1] + 1)
             label = name if len(targets) == 1 else f"{name}#{target}"
-            tracks.append(AnnotatedTrack(label, footage, truth_file, truth[first:end], int(first), is_whole, topic))
+            details = int(first), is_whole, topic, rotation_of(truth_file, boxes)
+            tracks.append(AnnotatedTrack(label, footage, truth_file, truth[first:end], *details))
             if stated is not None and (end > stated or (is_whole and end != stated)):
                 for _ in tracks[-1].frames():  # which raises if they really differ
                     pass
     if not tracks:
         raise ValueError(f"{truth_file} needs the target in two frames or more: one to start from and one to score")
     return tracks
-
-
-def _footage_near(place: Path) -> Path:
-    if place.is_file():
-        others = sorted(place.parent.glob(f"{glob.escape(place.stem)}.*")) + [place.with_suffix("")]
-        twins = [path for path in others if path.is_dir() or path.suffix.lower() in RECORDING_SUFFIXES]
-        if twins:
-            return twins[0]
-        if not source_files(place.parent):
-            raise ValueError(f"{place} does not say what it is for; add a first line such as `# source: clip.mp4`")
-        place = place.parent
-    return place / "color" if (place / "color").is_dir() else place  # where VOT keeps its frames
 
 
 def _backwards(frames: Iterable[tuple[np.ndarray, float]]) -> Iterator[tuple[np.ndarray, float]]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
@@ -13,7 +14,7 @@ from colorpf_ros.io.yaml_sections import error_at, read_entries, text_of
 
 NODE_KEYS = frozenset({
     "image_transport", "reliability", "rectified", "autostart", "publish_tf", "targets_file", "history",
-    "history_megabytes", "view_rate", "field_of_view", "depth_tolerance", "use_sim_time",
+    "history_megabytes", "view_rate", "field_of_view", "depth_tolerance", "use_sim_time", "rotate", "keep_headers",
 })  # fmt: skip
 _RCLPY_KEYS = ("qos_overrides.", "start_type_description_service")  # in the output of `ros2 param dump`
 _TARGET_FIELDS = ("box", "image", "model", "width")
@@ -57,6 +58,13 @@ def load_params(path: str | Path, node_name: str = "colorpf") -> Params:
             settings[key] = value
     specs = {name: TargetSpec(**fields) for name, fields in targets.items()}
     return Params(preset, settings, specs, other, tuple(warnings))
+
+
+def name_for_a_box(targets: Mapping[str, TargetSpec]) -> str:
+    """Whose a box is that comes with no name: that of the only target that was given nothing but a width."""
+    waiting = [name for name, spec in targets.items() if spec.width and not (spec.box or spec.image or spec.model)]
+    is_clear = len(waiting) == 1 and targets.get("target", TargetSpec()) == TargetSpec()
+    return waiting[0] if is_clear else "target"
 
 
 def entry_value(key: str, node: yaml.Node) -> Any:

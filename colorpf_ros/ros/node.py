@@ -86,8 +86,9 @@ class TrackerNode(ConfiguredNode):
 
     def destroy_node(self) -> None:
         self._clean_up()
-        self.companion.destroy_node()
-        self.companion.context.try_shutdown()
+        if self.companion:
+            self.companion.destroy_node()
+            self.companion.context.try_shutdown()
         super().destroy_node()
 
     def _transition(self, name: str, work: Callable[[], None], undo: Callable[[], None] = lambda: None) -> Any:

@@ -7,12 +7,15 @@ from typing import Any
 
 from colorpf_ros.io.levels import Levels
 from colorpf_ros.ros.conversions import messages
-from colorpf_ros.ros.conversions.wire import InputImage, read_image
+from colorpf_ros.ros.conversions.captured import CapturedImage
+from colorpf_ros.ros.conversions.upright import UprightImage
+from colorpf_ros.ros.conversions.wire import InputImage, ReceivedImage, read_image
 from colorpf_ros.ros.inputs.calibration import Calibration
 from colorpf_ros.ros.inputs.depth import DepthInput
 from colorpf_ros.ros.inputs.history import History
 from colorpf_ros.ros.inputs.images import ImageInput
 from colorpf_ros.ros.inputs.own_source import SourceInput
+from colorpf_ros.ros.inputs.repeats import FROZEN, Repeats, unseen
 from colorpf_ros.ros.inputs.silence import explain_silence
 from colorpf_ros.ros.inputs.target_manager import TargetManager
 from colorpf_ros.ros.outputs.diagnostics import Diagnostics
@@ -44,14 +47,14 @@ class Pipeline:
         self._images: ImageInput | SourceInput | None = None
         self._depth: DepthInput | None = None
         self._size = (0, 0)
-        self._levels = Levels()
+        self._levels, self._repeats = Levels(), Repeats()
         self._seconds_of_info = 0
         self._trimmer = Trimmer()
 
     def start(self) -> str:
         """Open the source or subscribe to the images, and return its name or their topic."""
         self._diagnostics.restart()
-        self._depth = DepthInput(self._node)
+        self._depth = DepthInput(self._node, self._options.rotate)
         if self._options.source:
             self._images = SourceInput(self._node, self._options, self._on_capture)
             return self._images.name
@@ -125,12 +128,13 @@ class Pipeline:
         return explain_silence(self._node, images.subscriber, info_arrives)
 
     def _on_message(self, payload: bytes, compressed: bool, dropped: int, while_busy: bool) -> None:
+        self._repeats.note(payload)
         self._on_image(lambda: read_image(payload, compressed, self._levels), dropped, while_busy)
 
-    def _on_capture(self, image: InputImage, skipped: int) -> None:
+    def _on_capture(self, image: CapturedImage, skipped: int) -> None:
         self._on_image(lambda: image, skipped, while_busy=True)  # none can be lost on the way
 
-    def _on_image(self, read: Callable[[], InputImage], dropped: int, while_busy: bool) -> None:
+    def _on_image(self, read: Callable[[], ReceivedImage | CapturedImage], dropped: int, while_busy: bool) -> None:
         with self.lock:
             self._diagnostics.drop(dropped, while_busy)
             try:
@@ -140,10 +144,16 @@ class Pipeline:
                 self._diagnostics.reject(cause)
                 self._node.log_once.error(f"dropped a frame: {cause}")
 
-    def _process(self, image: InputImage) -> dict[str, float]:
+    def _process(self, sent: ReceivedImage | CapturedImage) -> dict[str, float]:
         assert self._depth is not None
         self._depth.receive()
+        if not self.targets.is_empty:
+            self._depth.wait_for(sent.stamp, self._options.depth_tolerance)
         started = perf_counter()
+        image: InputImage = sent
+        if self._options.rotate:
+            image = UprightImage.of(sent, self._options.rotate)
+            self.outputs.link_frames(sent.frame_id, image.frame_id, self._options.rotate)
         frame = image.decode()
         if self._size != (frame.width, frame.height):
             self._size = frame.width, frame.height
@@ -151,11 +161,14 @@ class Pipeline:
             self._trimmer.expect_holes()
         if frame.caveat:
             self._node.log_once.warning(frame.caveat)
-        depth = None if self.targets.is_empty else self._depth.paired(image, frame, self._options.depth_tolerance)
+        depth = None if self.targets.is_empty else self._depth.paired(sent, frame, self._options.depth_tolerance)
         decoded = perf_counter()
         tracks = self.targets.step(image, frame, depth)
         tracked, converting = perf_counter(), frame.convert_seconds
-        self.outputs.publish(image, frame, tracks, self.targets.first, self._calibration)
+        if is_frozen := self._repeats.is_frozen:
+            tracks = self.targets.tracks = unseen(tracks)
+            self._diagnostics.fault(FROZEN)
+        self.outputs.publish(image, frame, tracks, self.targets.first, self._calibration, with_poses=not is_frozen)
         finished = perf_counter()
         timings = {
             "convert": decoded - started + converting,

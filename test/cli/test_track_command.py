@@ -1,6 +1,9 @@
 import os
+import resource
 import shutil
 import signal
+import subprocess
+import sys
 import time
 
 import cv2
@@ -9,6 +12,7 @@ import pytest
 from camera_servers import PASSWORD, MjpegCamera
 
 from colorpf_ros import Settings, Tracker
+from colorpf_ros.base.boxes import overlap
 from colorpf_ros.evaluation.scoring import overlaps
 from colorpf_ros.io.sources import open_source
 
@@ -210,3 +214,26 @@ def test_a_folder_of_depth_adds_a_column_and_may_end_early(colorpf, clip, read_r
     assert "must be a folder of 16-bit images" in colorpf.refused(*arguments, "--depth", "/camera/depth")
     cv2.imwrite(str(tmp_path / "depth/0.png"), np.zeros((9, 9), np.uint8))
     assert "0.png: it holds colours or 8-bit grey" in colorpf.refused(*arguments, "--depth", "depth")
+
+
+@pytest.mark.parametrize("given", [["--rotate", 90], ["--params", "robot.yaml"]])
+def test_a_camera_on_its_side_with_black_first_frames_is_tracked_upright(colorpf, clip, read_rows, tmp_path, given):
+    (tmp_path / "robot.yaml").write_text("/**:\n  ros__parameters:\n    rotate: 90\n    parts: {layout: off}\n")
+    (tmp_path / "frames").mkdir()
+    for index in range(-2, 15):
+        cv2.imwrite(str(tmp_path / f"frames/{index + 2}.png"), np.rot90(clip.scene.frame(max(index, 0))) * (index >= 0))
+    assert "blank" in colorpf("track", "frames", "--box", clip.ball, "--output", "tracks.csv", *given).err
+    rows = read_rows()
+    assert [row["status"] for row in rows] == ["lost"] * 2 + ["tracking"] * 15
+    assert overlap(rows[-1]["box"], clip.scene.boxes(14)["ball"]) > 0.6
+
+
+@pytest.mark.parametrize("suffix", ["mp4", "avi", "webm", "mkv"])
+def test_a_video_that_could_not_be_written_whole_is_not_called_saved(clip, compiled, tmp_path, suffix):
+    def with_little_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (12000, 12000))
+
+    command = [sys.executable, "-m", "colorpf_ros.cli", "track", clip.video, "--box", clip.ball]
+    command += ["--video", f"a.{suffix}"]
+    done = subprocess.run(command, cwd=tmp_path, preexec_fn=with_little_room, capture_output=True, text=True)
+    assert done.returncode == 2 and f"cannot write the video a.{suffix}" in done.stderr and "Saved" not in done.stderr

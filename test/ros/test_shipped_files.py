@@ -133,3 +133,9 @@ def test_only_the_variable_of_the_installed_fast_dds_is_set(monkeypatch, tmp_pat
     monkeypatch.setattr(dds.os, "environ", {"AMENT_PREFIX_PATH": f"{tmp_path}/overlay:{tmp_path}"})
     dds.use_large_frame_profile()
     assert set(dds.os.environ) == {"AMENT_PREFIX_PATH", variable}
+
+
+def test_the_advice_on_large_frames_is_for_the_middleware_in_use():
+    advice = [dds.advice_for(f"rmw_{name}_cpp") for name in ("fastrtps", "cyclonedds", "zenoh")]
+    assert ["PROFILES_FILE" in each for each in advice] == [True, False, False]
+    assert "rmem_max" in advice[1] and "rmw_zenoh_cpp" in advice[2]

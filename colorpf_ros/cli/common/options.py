@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from colorpf_ros import Settings
+from colorpf_ros.base.turning import DEGREES, ROTATE_HELP
 from colorpf_ros.io.outputs import refuse_overwrite
 from colorpf_ros.io.params import Params, load_params
 from colorpf_ros.io.sources.span import SPAN_HELP
@@ -14,13 +15,17 @@ from colorpf_ros.presets import PRESETS
 from colorpf_ros.ros.parameters.config import SOURCE_OPTIONS
 from colorpf_ros.settings import held_back
 
-SOURCE_HELP = "a video, a folder of images, a ROS 2 bag, a camera (0), an RTSP or HTTP address, or a GStreamer pipeline"
+SOURCE_HELP = "a video, a folder of images, a ROS 2 bag, a camera (0), a stream's address, or a GStreamer pipeline"
 TRACKS_HELP = "a file from `select --mark`, a track folder as in OTB, VOT or MOT, or a folder of those"
 
 
 def add_span_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--start", metavar="WHEN", help=f"where to start: {SPAN_HELP}")
     parser.add_argument("--stop", metavar="WHEN", help="the last frame or time to use")
+
+
+def add_rotate_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--rotate", type=int, choices=DEGREES, help=ROTATE_HELP)
 
 
 def add_settings_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,9 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from colorpf_ros import Track, Tracker
+from colorpf_ros.base import boxes
+from colorpf_ros.cli.common.options import note
+from colorpf_ros.io.blank import is_blank
 from colorpf_ros.io.box_files import parse_box
 from colorpf_ros.io.params import Params, TargetSpec
 from colorpf_ros.io.targets import load_targets, read_picture
+from colorpf_ros.tracking.report import unseen
 
 Target = tuple[str | None, TargetSpec]  # None: a default name or, for a model, the names it was saved under
 
@@ -48,30 +52,43 @@ def given_targets(args: argparse.Namespace, params: Params | None) -> list[Targe
     return in_file + targets
 
 
-def start_targets(
-    tracker: Tracker, targets: list[Target], frame: np.ndarray, stamp: float, depth: np.ndarray | None
-) -> list[Track]:
-    """Adds every target, and returns their tracks on the first frame: those to be searched for, then the boxes."""
-    given = {name for name, _ in targets}
-    for name, spec in targets:
-        if spec.model:
-            load_targets(tracker, spec.model, name)
-    default_names = (f"target{number if number > 1 else ''}" for number in itertools.count(1))
-    free_names = (name for name in default_names if name not in given and name not in tracker.names)
-    named = [(next(free_names) if name is None and not spec.model else name, spec) for name, spec in targets]
-    for name, spec in named:
-        if spec.image and not spec.model:
-            picture = read_picture(spec.image)
-            with _blaming(str(spec.image)):
-                tracker.add_picture(picture, name)
-    tracks = {track.name: track for track in (tracker.update(frame, stamp, depth) if tracker.names else [])}
-    for name, spec in named:
-        if name is not None and spec.box is not None:
-            # As in the node, a box says where a saved or pictured target is now.
-            place = tracker.correct if name in tracks and (spec.model or spec.image) else tracker.add
+class Starter:
+    """Adds the targets that are to be searched for at once, and each box on the first frame that is not blank."""
+
+    def __init__(self, tracker: Tracker, targets: list[Target]) -> None:
+        self._tracker, self._has_warned = tracker, False
+        given = {name for name, _ in targets}
+        for name, spec in targets:
+            if spec.model:
+                load_targets(tracker, spec.model, name)
+        default_names = (f"target{number if number > 1 else ''}" for number in itertools.count(1))
+        free_names = (name for name in default_names if name not in given and name not in tracker.names)
+        named = [(next(free_names) if name is None and not spec.model else name, spec) for name, spec in targets]
+        for name, spec in named:
+            if spec.image and not spec.model:
+                picture = read_picture(spec.image)
+                with _blaming(str(spec.image)):
+                    tracker.add_picture(picture, name)
+        self._waiting = [(name, spec) for name, spec in named if name is not None and spec.box is not None]
+
+    def with_boxes(self, tracks: list[Track], frame: np.ndarray, stamp: float, depth: np.ndarray | None) -> list[Track]:
+        """This frame's tracks, followed by those of the boxes that were waiting. One that waits on is `lost`."""
+        if not self._waiting:
+            return tracks
+        by_name, waiting, self._waiting = {track.name: track for track in tracks}, self._waiting, []
+        size = frame.shape[1], frame.shape[0]
+        for name, spec in waiting:
             with _blaming(f"target {name!r}"):
-                tracks[name] = place(frame, spec.box, name, stamp, depth=depth)
-    return list(tracks.values())
+                if is_blank(frame, boxes.checked(spec.box, *size)):
+                    self._waiting.append((name, spec))
+                    by_name.setdefault(name, unseen(name, size))
+                else:  # as in the node, a box says where a saved or pictured target is now
+                    place = self._tracker.correct if spec.model or spec.image else self._tracker.add
+                    by_name[name] = place(frame, spec.box, name, stamp, depth=depth)
+        if self._waiting and not self._has_warned:
+            self._has_warned = True
+            note("The first frame is blank, so the box waits for one that shows something.")
+        return list(by_name.values())
 
 
 def _named_file(text: str) -> tuple[str | None, str]:

@@ -17,6 +17,7 @@ from colorpf_ros.io.sources.live import LiveFeed, LiveSource
 from colorpf_ros.io.sources.playback import RecordingFeed
 from colorpf_ros.io.sources.source import Source as Source
 from colorpf_ros.io.sources.span import Span
+from colorpf_ros.io.sources.turned import TurnedSource
 
 DEPTH_HELP = "the aligned depth: a topic in the bag, or a folder with a 16-bit image in millimetres for each frame"
 _VIDEO_SUFFIXES = frozenset({".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg"})
@@ -31,12 +32,14 @@ def open_source(
     reconnect: Any = None,
     depth: str | None = None,
     span: Span | None = None,
+    rotate: int = 0,
 ) -> Source:
     """Open any source. `topic` is for a bag, and `rate` and `reconnect` are a live one's, as in `LiveFeed`.
 
-    `depth` is a topic in a bag, and otherwise a folder.
+    `depth` is a topic in a bag, and otherwise a folder. `rotate` turns the pictures and the depth clockwise.
     """
     opened = _open(source, topic, rate, reconnect, depth)
+    opened = TurnedSource(opened, rotate) if rotate else opened
     opened.span = span or Span()
     return opened
 
@@ -64,8 +67,13 @@ def _open(source: str | Path, topic: str | None, rate: float, reconnect: Any, de
     depths = files_in(Path(depth).expanduser(), _DEPTH_SUFFIXES) if depth else []
     if depth and not depths:
         raise ValueError(f"{source} is not a bag, so depth must be a folder of 16-bit images, and {depth} is not one")
-    colour = ImageSource(files) if files[0].suffix.lower() in pictures.SUFFIXES else VideoSource(files[0])
-    return DepthFolderSource(colour, depths) if depths else colour
+    images = files if files[0].suffix.lower() in pictures.SUFFIXES else []
+    colour = ImageSource(images) if images else VideoSource(files[0])
+    return DepthFolderSource(colour, depths, images) if depths else colour
+
+
+def is_bag(source: str) -> bool:
+    return bool(storage_files(Path(os.path.expanduser(source))))
 
 
 def open_feed(source: str, size: Size | None, rate: float, logger: Any) -> Feed:

@@ -1,34 +1,76 @@
-"""A recording whose depth lies in a folder, with an image for each frame."""
+"""A recording whose depth lies in a folder, and which of its images belongs to each frame."""
 
 import logging
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from colorpf_ros.io.depth import read_depth
-from colorpf_ros.io.sources.source import Source, WithDepth
+from colorpf_ros.io.depth import TOLERANCE, read_depth
+from colorpf_ros.io.sources.source import Source, WithDepth, Wrapper
 
+_NUMBER = re.compile(r"[0-9]+(?:[._][0-9]{3,}(?![0-9]))?")
 _log = logging.getLogger(__name__)
 
 
-class DepthFolderSource(Source):
-    def __init__(self, colour: Source, files: list[Path]) -> None:
-        self._colour, self._files = colour, files
-        self.fps, self.length, self.has_depth = colour.fps, colour.length, True
+class DepthFolderSource(Wrapper):
+    """`pictures` are the colour's files, if it is a folder too."""
 
-    def __iter__(self) -> Iterator[tuple[np.ndarray, float]]:
-        self._colour.span = self.span
-        for frame in self._colour:
-            self.first_frame = self._colour.first_frame
-            yield frame
+    def __init__(self, colour: Source, depths: Sequence[Path], pictures: Sequence[Path] = ()) -> None:
+        super().__init__(colour)
+        self.has_depth = True
+        self._files = _by_stamp(pictures, depths) or _by_number(pictures, depths) or depths
+        if self._files is depths and colour.length and len(depths) > colour.length:
+            _log.warning(
+                "warning: there are %d depth images for %d frames; they are paired in order, and may not match",
+                len(depths), colour.length,
+            )  # fmt: skip
+        elif missing := self._files.count(None):
+            _log.warning("warning: %d of the %d frames have no depth image of their own", missing, len(pictures))
 
     def with_depth(self) -> Iterator[WithDepth]:
         for given, (picture, seconds) in enumerate(self):
             index = self.first_frame + given
             if index == max(len(self._files), self.first_frame):
                 _log.warning("the depth ends after %d frames, and the rest have none", len(self._files))
-            yield picture, seconds, read_depth(self._files[index]) if index < len(self._files) else None
+            file = self._files[index] if index < len(self._files) else None
+            yield picture, seconds, read_depth(file) if file else None
 
-    def close(self) -> None:
-        self._colour.close()
+
+def _by_stamp(pictures: Sequence[Path], depths: Sequence[Path]) -> list[Path | None]:
+    """For each picture, the depth nearest in time. Empty unless the files are named by their times."""
+    ours, theirs = _seconds(pictures), _seconds(depths)
+    if not (len(ours) and len(theirs)):
+        return []
+    nearest = [int(np.abs(theirs - time).argmin()) for time in ours]
+    paired = [depths[index] if abs(theirs[index] - time) <= TOLERANCE else None for index, time in zip(nearest, ours)]
+    if not any(paired):
+        _log.warning("warning: the colour and the depth are named by times that do not match, and are paired in order")
+    return paired if any(paired) else []
+
+
+def _by_number(pictures: Sequence[Path], depths: Sequence[Path]) -> list[Path | None]:
+    """For each picture, the depth of the same number. Empty unless one folder has just some of the other's."""
+    ours, theirs = (dict(zip(map(_numbers, files), files)) for files in (pictures, depths))
+    are_distinct = (len(ours), len(theirs)) == (len(pictures), len(depths))
+    is_subset = ours.keys() < theirs.keys() or theirs.keys() < ours.keys()
+    return [*map(theirs.get, ours)] if are_distinct and is_subset else []
+
+
+def _numbers(file: Path) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"[0-9]+", file.stem)))
+
+
+def _seconds(files: Sequence[Path]) -> np.ndarray:
+    """From names such as 12.345678, 1700000000_250000000 or 1700000000250. Empty if any has no time in it."""
+    times = []
+    for file in files:
+        number = max(_NUMBER.findall(file.stem), key=len, default="")
+        whole, mark, fraction = number.partition("_" if "_" in number else ".")
+        if not mark and len(whole) in (13, 16, 19):  # milliseconds, microseconds or nanoseconds since 1970
+            whole, fraction = whole[:10], whole[10:]
+        elif not (mark == "." or (mark and len(whole) == 10)):
+            return np.empty(0)
+        times.append(float(f"{whole}.{fraction}"))
+    return np.array(times)

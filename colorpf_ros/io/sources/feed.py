@@ -8,6 +8,7 @@ import numpy as np
 
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.io.encodings import decode_compressed
+from colorpf_ros.io.sources.source import Header
 
 _STOP_SECONDS = 2.0
 
@@ -17,6 +18,7 @@ class Shot(NamedTuple):
 
     data: np.ndarray
     arrived: float  # by time.monotonic
+    header: Header | None = None  # as a bag recorded it
 
     def decode(self) -> Frame:
         return decode_compressed(self.data.data, "jpeg") if self.data.ndim == 1 else Frame.of(self.data)

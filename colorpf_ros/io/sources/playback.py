@@ -49,4 +49,4 @@ class RecordingFeed(Feed):
                 arrived = time.monotonic()
                 if self._size and picture.shape[1::-1] != self._size:
                     picture = cv2.resize(picture, self._size, interpolation=cv2.INTER_AREA)
-                self._offer(Shot(picture, arrived))
+                self._offer(Shot(picture, arrived, self._source.header))

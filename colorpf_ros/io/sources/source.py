@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ Item = TypeVar("Item")
 
 DEFAULT_FPS = 30.0
 WithDepth = tuple[np.ndarray, float, np.ndarray | None]
+Header = tuple[int, str]  # a stamp in nanoseconds, and a frame_id
 
 
 class Source(ABC):
@@ -25,6 +26,7 @@ class Source(ABC):
     has_depth: bool = False
     span: Span = Span()
     first_frame: int = 0  # the number of the first one given, once it has been
+    header: Header | None = None  # of the frame last given, if it came from a bag
 
     @abstractmethod
     def __iter__(self) -> Iterator[tuple[np.ndarray, float]]: ...
@@ -47,3 +49,23 @@ class Source(ABC):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+class Wrapper(Source):
+    """A source that adds to another."""
+
+    def __init__(self, inner: Source) -> None:
+        self._inner = inner
+        self.fps, self.length, self.live, self.has_depth = inner.fps, inner.length, inner.live, inner.has_depth
+
+    def __iter__(self) -> Iterator[tuple[np.ndarray, float]]:
+        return self._passed_on(self._inner.__iter__)
+
+    def close(self) -> None:
+        self._inner.close()
+
+    def _passed_on(self, read: Callable[[], Iterator[Item]]) -> Iterator[Item]:
+        self._inner.span = self.span
+        for item in read():
+            self.first_frame, self.header = self._inner.first_frame, self._inner.header
+            yield item

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cv2
@@ -14,6 +14,12 @@ ASSUMED_FIELD_OF_VIEW = 60.0  # degrees, across
 _PINHOLE_MODELS = ("", "plumb_bob", "rational_polynomial")
 _FISHEYE_MODELS = ("equidistant", "fisheye")
 _CONVERGED = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-4)  # the default 5 steps miss on a wide lens
+_SHORTEST_FOCAL = 0.05  # picture widths; that spans 169 degrees
+_OFF_CENTRE = 0.15  # of each side. A calibration at two thirds of the size is off by 0.17
+_FAR_APART = 0.25  # a data sheet's diagonal is up to a fifth more than the angle across
+_QUARTER = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
+_TURNED_TERMS = [0, 1, 3, 2, 4, 5, 6, 7, 10, 11, 8, 9, 13, 12]
+_TURNED_SIGNS = [1, 1, 1, -1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +34,7 @@ class Camera:
     d: np.ndarray
     model: str = "plumb_bob"
     problem: str = ""  # why this camera cannot measure metres
+    caveat: str = ""  # what its user should know, although it can
 
     @classmethod
     def assumed(cls, width: int, height: int, degrees: float = ASSUMED_FIELD_OF_VIEW, problem: str = "") -> Camera:
@@ -39,8 +46,11 @@ class Camera:
     def of(cls, info: Any, width: int, height: int, rectified: bool = False, field_of_view: float = 0.0) -> Camera:
         """The camera that a CameraInfo (or None) describes for an image of this size, or else the field of view."""
 
-        def uncalibrated(problem: str) -> Camera:
-            return cls.assumed(width, height, field_of_view or ASSUMED_FIELD_OF_VIEW, "" if field_of_view else problem)
+        def uncalibrated(problem: str, is_fault: bool = False) -> Camera:
+            if not field_of_view:
+                return cls.assumed(width, height, ASSUMED_FIELD_OF_VIEW, problem)
+            caveat = f"using field_of_view, because {problem}" * is_fault
+            return replace(cls.assumed(width, height, field_of_view), caveat=caveat)
 
         if info is None:
             return uncalibrated("no CameraInfo has arrived")
@@ -52,16 +62,35 @@ class Camera:
             k, d, model = p[:, :3], np.zeros(5), "plumb_bob"
         if not _has_focal_length(k) or not np.isfinite(d).all():
             return uncalibrated("the CameraInfo holds no calibration")
+        if flaw := _flaw(k, info.width or width, info.height or height):
+            return uncalibrated(f"the calibration cannot be true ({flaw})", is_fault=True)
         across = width / (info.roi.width or info.width or width)
         down = height / (info.roi.height or info.height or height)
         if not math.isclose(across * max(info.binning_x, 1), down * max(info.binning_y, 1), rel_tol=0.02):
-            return uncalibrated(f"the image is {width}x{height} but the CameraInfo is for {info.width}x{info.height}")
+            mismatch = f"the image is {width}x{height} but the CameraInfo is for {info.width}x{info.height}"
+            return uncalibrated(mismatch, is_fault=True)
         left, top = (0.5 - info.roi.x_offset) * across - 0.5, (0.5 - info.roi.y_offset) * down - 0.5
         fit = np.array([[across, 0, left], [0, down, top], [0, 0, 1]])
         known = model in _PINHOLE_MODELS + _FISHEYE_MODELS or not d.any()
         problem = "" if known else f"the distortion model {model!r} is not supported"
         r = r if np.isfinite(r).all() and r.any() else np.eye(3)
-        return cls(width, height, fit @ k, fit @ p, r, d, model, problem)
+        camera = cls(width, height, fit @ k, fit @ p, r, d, model, problem)
+        span = camera._degrees_across() if field_of_view else 0.0
+        if abs(span - field_of_view) > _FAR_APART * field_of_view:
+            caveat = f"field_of_view is {field_of_view:g} degrees, but {span:.0f} are used, as the calibration says"
+            return replace(camera, caveat=caveat)
+        return camera
+
+    def turned(self, degrees: int) -> Camera:
+        """The camera that would give these pictures turned clockwise."""
+        if not degrees:
+            return self
+        pixels, axes, d = _QUARTER + [[0, 0, self.height - 1], [0, 0, 0], [0, 0, 0]], np.eye(4), self.d
+        axes[:3, :3] = _QUARTER.T
+        if self.model in _PINHOLE_MODELS:  # the tangential, prism and tilt terms each have a direction
+            d = (_padded(d, 14)[_TURNED_TERMS] * _TURNED_SIGNS)[: max(len(d), 4)]
+        k, p, r = pixels @ self.k @ _QUARTER.T, pixels @ self.p @ axes, _QUARTER @ self.r @ _QUARTER.T
+        return replace(self, width=self.height, height=self.width, k=k, p=p, r=r, d=d).turned(degrees - 90)
 
     def rays(self, pixels: np.ndarray) -> np.ndarray:
         """(n, 2) pixels as unit vectors in the optical frame, or NaN beyond the lens's reach."""
@@ -81,6 +110,10 @@ class Camera:
         """The (n, 2) X and Y at this depth that P projects onto the pixels, as rviz's Camera display does."""
         return ((pixels - self.p[:2, 2]) * depth - self.p[:2, 3]) / self.p.diagonal()[:2]
 
+    def _degrees_across(self) -> float:
+        left, right = self.rays(np.array([(-0.5, self.k[1, 2]), (self.width - 0.5, self.k[1, 2])]))
+        return math.degrees(math.atan2(right[0], right[2]) - math.atan2(left[0], left[2]))
+
     def _undistorted(self, points: np.ndarray) -> np.ndarray:
         if hasattr(cv2, "undistortPointsIter"):  # OpenCV 4
             return cv2.undistortPointsIter(points, self.k, _padded(self.d, 14), None, None, _CONVERGED)
@@ -93,6 +126,17 @@ class Camera:
         radii = angles * np.polyval([*_padded(self.d, 4)[::-1], 1], angles**2)
         end = np.argmax(np.diff(radii, append=-np.inf) <= 0) + 1
         return radii[:end], angles[:end]
+
+
+def _flaw(k: np.ndarray, width: int, height: int) -> str:
+    """What gives away a placeholder, or a calibration for another size of picture."""
+    (across, down), (x, y) = k.diagonal()[:2], k[:2, 2]
+    if min(across, down) < _SHORTEST_FOCAL * width or not 1 / 3 < across / down < 3:
+        return f"its focal lengths are {across:g} and {down:g} pixels"
+    offsets = x / width - 0.5, y / height - 0.5
+    if min(offsets) > _OFF_CENTRE or max(offsets) < -_OFF_CENTRE:
+        return f"it puts the middle of a {width}x{height} picture at {x:.0f}, {y:.0f}"
+    return ""
 
 
 def _has_focal_length(matrix: np.ndarray) -> bool:

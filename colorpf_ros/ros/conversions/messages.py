@@ -80,6 +80,14 @@ def transform_message(header: Any, namespace: str, name: str, place: Place) -> A
     return message
 
 
+def turn_message(parent: str, child: str, degrees: int) -> Any:
+    """Turning a picture clockwise turns its axes the other way, about the optical axis."""
+    message = TransformStamped(child_frame_id=child)
+    message.header.frame_id, half = parent, -math.radians(degrees) / 2
+    message.transform.rotation.z, message.transform.rotation.w = math.sin(half), math.cos(half)
+    return message
+
+
 def image_message(header: Any, bgr: np.ndarray) -> Any:
     height, width = bgr.shape[:2]
     message = Image(header=header, height=height, width=width, encoding="bgr8", step=3 * width)

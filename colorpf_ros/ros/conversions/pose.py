@@ -11,6 +11,7 @@ from colorpf_ros.track import Status, Track
 
 # A box's width is off by about this share on real footage, and by more as the confidence falls.
 _WIDTH_ERROR, _WIDTH_ERROR_IN_DOUBT = 0.1, 0.6
+_CONTRADICTION = 4.0  # the factor between depth and width that no poor box explains
 _PIXEL_VARIANCE = 0.25
 _UNKNOWN_ANGLES = np.diag([0.0, 0, 0, 1e6, 1e6, 1e6])
 _LEAST_FORWARD = 0.05  # of a unit ray, for depth along the axis to tell the distance along it
@@ -19,6 +20,11 @@ _LEAST_FORWARD = 0.05  # of a unit ray, for depth along the axis to tell the dis
 class Place(NamedTuple):
     position: np.ndarray  # (3,) in the optical frame: x right, y down, z forward
     covariance: np.ndarray  # (36,) as in PoseWithCovariance
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether it may be off by half of its distance."""
+        return bool(4 * self.covariance[:15:7].sum() > self.position @ self.position)
 
 
 def bearing(track: Track, camera: Camera) -> np.ndarray | None:
@@ -38,18 +44,21 @@ def locate(track: Track, width: float | None, camera: Camera) -> Place | None:
     across, down = w / 2 * math.cos(track.angle), w / 2 * math.sin(track.angle)
     rays = camera.rays(np.array([(x, y), (x + 1, y), (x, y + 1), (x - across, y - down), (x + across, y + down)]))
     ray, turns = rays[0], rays[1:3] - rays[0]  # for a pixel across, and one down
-    if track.depth is not None:
-        if not ray[2] > _LEAST_FORWARD:
-            return None
-        distance, error = track.depth / ray[2], (track.depth_error or 0.0) / ray[2]
-    else:
+    by_width = 0.0
+    if width:
         # The box's sides touch the target, so the angle between them counts, and not how they slant to each other.
         chord, side = rays[4] - rays[3], across * turns[1] - down * turns[0]
         half_sine = math.sqrt(max(chord @ chord - (chord @ side) ** 2 / (side @ side + 1e-30), 0.0)) / 2
-        if not (width and 1e-9 < half_sine < 1):
-            return None
-        distance = width / 2 / math.tan(math.asin(half_sine))
+        by_width = width / 2 / math.tan(math.asin(half_sine)) if 1e-9 < half_sine < 1 else 0.0
+    if track.depth is not None and ray[2] > _LEAST_FORWARD:
+        distance, error = track.depth / ray[2], (track.depth_error or 0.0) / ray[2]
+    elif track.depth is None and by_width:
+        distance = by_width
         error = distance * math.hypot(_WIDTH_ERROR + _WIDTH_ERROR_IN_DOUBT * (1 - track.confidence), 1 / w)
+    else:
+        return None
+    if by_width and not 1 / _CONTRADICTION < distance / by_width < _CONTRADICTION:
+        error = abs(distance - by_width)
     covariance = _UNKNOWN_ANGLES.copy()
     sideways = turns.T @ track.covariance @ turns + _PIXEL_VARIANCE * turns.T @ turns
     covariance[:3, :3] = distance**2 * sideways + error**2 * ray[:, None] * ray

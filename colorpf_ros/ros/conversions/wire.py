@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from colorpf_ros.base.frame import Frame
 from colorpf_ros.io.depth import decode_compressed_depth, decode_depth
 from colorpf_ros.io.encodings import decode_compressed, decode_image
 from colorpf_ros.io.levels import Levels
-from colorpf_ros.ros.conversions.captured import CapturedImage
 from colorpf_ros.ros.conversions.cdr import Writer
 from colorpf_ros.ros.conversions.pose import Place
 from colorpf_ros.track import Status, Track
@@ -64,7 +63,20 @@ class ReceivedImage(NamedTuple):
             raise ValueError("the image message is cut short") from None
 
 
-InputImage = ReceivedImage | CapturedImage
+class InputImage(Protocol):
+    """A frame with its header, from a topic or from the node's own source."""
+
+    @property
+    def sec(self) -> int: ...
+    @property
+    def nanosec(self) -> int: ...
+    @property
+    def frame_id(self) -> str: ...
+    @property
+    def stamp(self) -> float: ...
+    @property
+    def nbytes(self) -> int: ...
+    def decode(self) -> Frame: ...
 
 
 def read_image(payload: bytes, compressed: bool = False, levels: Levels | None = None) -> ReceivedImage:

@@ -6,6 +6,7 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo
 
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.turning import turned_size
 from colorpf_ros.io.calibrations import read_calibration
 from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.conversions.wire import read_image
@@ -54,7 +55,10 @@ class Calibration:
         self.refresh()
         if self._camera is None or (self._camera.width, self._camera.height) != (frame.width, frame.height):
             options = self._options
-            self._camera = Camera.of(self._info, frame.width, frame.height, options.rectified, options.field_of_view)
+            size = turned_size(frame.width, frame.height, options.rotate)
+            self._camera = Camera.of(self._info, *size, options.rectified, options.field_of_view).turned(options.rotate)
+            if self._camera.caveat:
+                self._node.log_once.warning(f"{self._camera.caveat} {self.origin}")
         return self._camera
 
     def _topic(self) -> str:

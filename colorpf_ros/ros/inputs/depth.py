@@ -1,13 +1,15 @@
-"""The depth images. They wake nothing and are never waited for: each frame takes the nearest that has come."""
+"""The depth images. They wake nothing: each frame takes the nearest that has come, or that is just about to."""
 
 from collections import Counter, deque
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any
 
 import numpy as np
 from sensor_msgs.msg import CompressedImage, Image
 
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.turning import turned_array
+from colorpf_ros.features.depth_map import wrong_unit
 from colorpf_ros.ros.conversions.wire import InputImage, ReceivedImage, read_image
 from colorpf_ros.ros.runtime import topics
 from colorpf_ros.ros.runtime.dds import large_frame_advice
@@ -16,13 +18,16 @@ from colorpf_ros.ros.runtime.subscriber import Subscriber
 
 _KEPT = 8  # for colour that comes up to this many frames after its depth
 _PATIENCE = 3.0  # seconds
+_LONGEST_WAIT, _POLL = 0.07, 0.002  # seconds
+_TWIN = 0.01  # seconds between the stamps of an image and the depth that was taken with it
 
 
 class DepthInput:
     """Reads `depth`, or the compressedDepth under it if it is so named or nothing else is published."""
 
-    def __init__(self, node: Any) -> None:
-        self._node = node
+    def __init__(self, node: Any, rotate: int = 0) -> None:
+        self._node, self._rotate = node, rotate
+        self._last_stamp = self._rest = self._rested_at = 0.0
         self._name, self._compressed = str(node.resolve_topic_name("depth")), topics.compressed_depth(node)
         self._is_expected = topics.remapped(node, "depth") is not None
         self._subscriber = self._subscribed(self._topic())
@@ -56,6 +61,24 @@ class DepthInput:
             except ValueError as error:
                 self._rejection = str(error)
 
+    def wait_for(self, stamp: float, tolerance: float) -> None:
+        """Some cameras send each depth just after its colour, and at a low rate the one before is too old to serve.
+
+        So this waits if the last frame's own depth has come by now. Each wait in vain puts the next off for longer.
+        """
+        last, self._last_stamp = self._last_stamp, stamp
+        if self._holds(stamp, tolerance) or not self._holds(last, _TWIN) or monotonic() < self._rested_at:
+            return
+        deadline = monotonic() + _LONGEST_WAIT
+        while not self._holds(stamp, tolerance):
+            if monotonic() > deadline:
+                self._rest = min(4 * self._rest + 0.05, 30.0)
+                self._rested_at = monotonic() + self._rest
+                return
+            sleep(_POLL)
+            self.receive()
+        self._rest /= 2
+
     def paired(self, image: InputImage, frame: Frame, tolerance: float) -> np.ndarray | None:
         """The depth for this frame, if there is any."""
         self._counts["wanted"] += 1
@@ -71,7 +94,7 @@ class DepthInput:
             held.popleft()
         try:
             if not self._decoded or self._decoded[0] is not nearest:
-                self._decoded = nearest, nearest.decode_depth()
+                self._decoded = nearest, turned_array(nearest.decode_depth(), self._rotate)
                 self._check_alignment(*self._decoded, image, frame)
         except Exception as error:  # the frame is still tracked
             self._rejection = cause_of(error)
@@ -99,6 +122,9 @@ class DepthInput:
                 self._node.get_logger().info("depth is arriving in time")
         return trouble, values
 
+    def _holds(self, stamp: float, tolerance: float) -> bool:
+        return any(abs(each.stamp - stamp) <= tolerance + 1e-6 for each in self._held)
+
     def _trouble(self) -> str:
         counts, topic = self._counts, self._subscriber.topic
         if self._rejection:
@@ -108,7 +134,7 @@ class DepthInput:
                 return f"no depth: nothing publishes {topic}"
             return f"no depth: {topic} is silent, or its images are too large; if so, {large_frame_advice()}"
         if 2 * counts["paired"] >= counts["wanted"]:
-            return ""
+            return wrong_unit(self._decoded[1]) if self._decoded else ""
         return (
             f"depth is late or out of step: the nearest is stamped {abs(self._gap) * 1e3:.0f} ms "
             f"{'before' if self._gap > 0 else 'after'} its image, which is more than depth_tolerance"

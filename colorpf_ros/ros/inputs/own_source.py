@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from colorpf_ros.io.sources import open_feed
+from colorpf_ros.io.sources import is_bag, open_feed
 from colorpf_ros.ros.conversions.captured import CapturedImage
 from colorpf_ros.ros.parameters.config import Options, parse_size
 
@@ -15,7 +15,9 @@ class SourceInput:
 
     def __init__(self, node: Any, options: Options, on_image: Callable[[CapturedImage, int], None]) -> None:
         self._clock, self._logger = node.get_clock(), node.get_logger()
-        self._frame_id, self._on_image = options.frame_id, on_image
+        self._frame_id, self._keeps_headers, self._on_image = options.frame_id, options.keep_headers, on_image
+        if options.keep_headers and not is_bag(options.source):
+            raise ValueError("keep_headers needs a source that is a bag")
         self._feed = open_feed(options.source, parse_size(options.source_size), options.source_rate, self._logger)
         self.name = self._feed.name
         self._running = True
@@ -34,9 +36,10 @@ class SourceInput:
     def _run(self) -> None:
         while taken := self._feed.take():
             shot, skipped = taken
+            shot = shot if self._keeps_headers or not shot.header else shot._replace(header=None)
             age = round((time.monotonic() - shot.arrived) * 1e9)
-            sec, nanosec = divmod(max(self._clock.now().nanoseconds - age, 0), 10**9)
-            self._on_image(CapturedImage(sec, nanosec, self._frame_id, shot), skipped)
+            stamp, frame_id = shot.header or (max(self._clock.now().nanoseconds - age, 0), self._frame_id)
+            self._on_image(CapturedImage(stamp // 10**9, stamp % 10**9, frame_id, shot), skipped)
         if self._running and self._feed.failed:
             self._logger.error(self._feed.trouble)
         elif self._running:

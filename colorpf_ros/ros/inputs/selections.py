@@ -56,6 +56,6 @@ class Selections:
         for name, (box, stamp) in messages.detected_boxes(message, self._targets.first).items():
             try:
                 with self._lock:
-                    self._targets.select(name, box, stamp)
+                    self._targets.select(name, box, stamp, message.header.frame_id)
             except ValueError as error:
                 self._node.log_once.warning(f"refused the detection {name!r}: {error}")

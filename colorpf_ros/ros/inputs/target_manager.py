@@ -11,8 +11,11 @@ from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import MAX_SIDE, MAX_TARGETS
-from colorpf_ros.io.params import TargetSpec
+from colorpf_ros.base.turning import turned_box, turned_size
+from colorpf_ros.io.blank import is_blank
+from colorpf_ros.io.params import TargetSpec, name_for_a_box
 from colorpf_ros.io.targets import load_targets, read_picture
+from colorpf_ros.ros.conversions.upright import UprightImage
 from colorpf_ros.ros.conversions.wire import InputImage
 from colorpf_ros.ros.inputs.history import History
 from colorpf_ros.ros.runtime.log_once import LogOnce
@@ -27,6 +30,7 @@ _SAME_STAMP = 1e-4  # seconds
 class _Waiting(NamedTuple):
     box: Box
     stamp: float
+    frame_id: str
 
 
 class TargetManager:
@@ -38,12 +42,13 @@ class TargetManager:
         self._history = history
         self._log = log
         self._order: list[str] = []
+        self._name_for_a_box = "target"
         self._waiting: dict[str, _Waiting] = {}
         self._depth: np.ndarray | None = None  # of the newest frame
 
     @property
     def first(self) -> str:
-        return self._order[0] if self._order else "target"
+        return self._order[0] if self._order else self._name_for_a_box
 
     @property
     def is_empty(self) -> bool:
@@ -60,15 +65,18 @@ class TargetManager:
         self.tracks = tracks
         return tracks
 
-    def select(self, name: str, box: Box, stamp: float = 0.0) -> None:
-        """Set or correct a target on the frame with that stamp (0: the newest), or raise ValueError."""
+    def select(self, name: str, box: Box, stamp: float = 0.0, frame_id: str = "") -> None:
+        """Set or correct a target on the frame with that stamp (0: the newest), or raise ValueError.
+
+        Under the driver's `frame_id`, the box is in the picture as it was sent, before `rotate`.
+        """
         self._check_room([name])
         newest = self._history.newest
-        if newest is None or (newest.stamp and stamp > newest.stamp + _SAME_STAMP):
+        if newest is None or (newest.stamp and stamp > newest.stamp + _SAME_STAMP) or self._is_too_soon(box, stamp):
             boxes.checked(box, MAX_SIDE, MAX_SIDE)
-            self._waiting[name] = _Waiting(box, stamp)  # for the next frame
+            self._waiting[name] = _Waiting(box, stamp, frame_id)  # for the next frame
         else:
-            self._correct(name, box, stamp)
+            self._correct(name, box, stamp, frame_id)
             self._waiting.pop(name, None)
         self._enlist(name)
 
@@ -104,6 +112,7 @@ class TargetManager:
                 self._try_out(name, what, value)
             except ValueError as error:
                 raise ValueError(f"targets.{name}.{what}: {error}") from None
+        self._name_for_a_box = name_for_a_box(specs)
         for name, what, value in chosen:
             if value and what == "box":
                 self.select(name, value)
@@ -132,7 +141,16 @@ class TargetManager:
             frame = self._history.newest.decode() if self._history.newest else None
             boxes.checked(value, frame.width if frame else MAX_SIDE, frame.height if frame else MAX_SIDE)
 
-    def _correct(self, name: str, box: Box, stamp: float) -> Track:
+    def _is_too_soon(self, box: Box, stamp: float) -> bool:
+        """Whether a box for the newest frame would teach a blank one."""
+        if stamp or not self._history.newest:
+            return False
+        frame = self._history.newest.decode()
+        if is_too_soon := is_blank(frame, boxes.checked(box, frame.width, frame.height)):
+            self._log.warning("the picture is blank, so the box waits for the first one that shows something")
+        return is_too_soon
+
+    def _correct(self, name: str, box: Box, stamp: float, frame_id: str) -> Track:
         assert self._history.newest is not None
         start, *later = self._history.since(stamp) if stamp else [self._history.newest]
         if later and stamp < start.stamp - (later[0].stamp - start.stamp):
@@ -141,6 +159,8 @@ class TargetManager:
                 "raise history and history_megabytes"
             )
         frame = start.decode()
+        if isinstance(start, UprightImage) and frame_id == start.sent.frame_id != start.frame_id:
+            box = turned_box(box, *turned_size(frame.width, frame.height, start.degrees), start.degrees)
         # Decoded, a second of JPEG is far larger than the history that held it, so some frames may be skipped.
         room = max(int(self._history.megabytes * 1e6 / (3 * frame.width * frame.height)), 1)
         later = later[:: -math.ceil(max(len(later), 1) / room)][::-1]
@@ -150,9 +170,12 @@ class TargetManager:
     def _start_waiting(self, tracks: list[Track], image: InputImage) -> list[Track]:
         by_name = {track.name: track for track in tracks}
         waiting, self._waiting = self._waiting, {}
-        for name, (box, stamp) in waiting.items():
+        for name, (box, stamp, frame_id) in waiting.items():
             try:
-                by_name[name] = self._correct(name, box, min(stamp, image.stamp))
+                if self._is_too_soon(box, stamp):
+                    self._waiting[name] = waiting[name]
+                else:
+                    by_name[name] = self._correct(name, box, min(stamp, image.stamp), frame_id)
             except ValueError as error:
                 self._log.error(f"cannot start the target {name!r}: {error}")
                 if name not in by_name:

@@ -15,7 +15,7 @@ _MOST_SAMPLES = 1000
 
 
 class Diagnostics:
-    """The frame thread calls `record`, `reject` and `drop`, which only count. `report` does the sums."""
+    """The frame thread calls `record`, `reject`, `fault` and `drop`, which only count. `report` does the sums."""
 
     def __init__(self, node: Any) -> None:
         self._node = node
@@ -40,6 +40,10 @@ class Diagnostics:
     def reject(self, cause: str) -> None:
         self._flow.rejection = cause
         self._flow.rejected += 1
+
+    def fault(self, text: str) -> None:
+        """Something is wrong with frames that are answered all the same."""
+        self._flow.fault = text
 
     def drop(self, frames: int, while_busy: bool) -> None:
         if while_busy:

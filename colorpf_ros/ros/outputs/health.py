@@ -25,6 +25,7 @@ class Flow:
     work: float = 0.0  # seconds
     seconds: float = 0.0
     rejection: str = ""
+    fault: str = ""
 
     @property
     def published(self) -> int:
@@ -57,7 +58,7 @@ class Health:
             return self._warn(f"no images: {explain_silence()}")
         if flow.rejected:
             return f"rejecting frames: {flow.rejection}"  # which is logged as it happens
-        if trouble := self._losses():
+        if trouble := flow.fault or self._losses():
             return self._warn(trouble)
         if flow.published and (self._said or not self._flowing):
             self._logger.info("images are arriving, and few or none are dropped")

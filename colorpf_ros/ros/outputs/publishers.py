@@ -4,6 +4,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PolygonStamped, PoseWithCovarianceStamped, Vector3Stamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo
 from std_msgs.msg import Header
 
@@ -40,6 +41,8 @@ class Publishers:
         self._pose = self._advertise(PoseWithCovarianceStamped, "~/pose")
         self._camera_info = self._advertise(CameraInfo, "~/camera_info")
         self._detections = self._tf = None
+        self._static_tf: Any = None
+        self._linked = ""
         if messages.vision:
             self._detections = self._advertise(messages.vision.Detection2DArray, "~/detections")
             self._detections_message = messages.DetectionsMessage()
@@ -53,10 +56,11 @@ class Publishers:
         self.viewing.limit(config.options.view_rate)
         self._sends_tf = config.options.publish_tf
         if self._sends_tf and self._tf is None:
-            self._tf = self._advertise(TFMessage, "/tf", depth=100)
+            self._tf = self._advertise(TFMessage, "/tf", qos=100)
 
     def publish(
-        self, image: InputImage, frame: Frame, tracks: list[Track], first: str, calibration: Calibration
+        self, image: InputImage, frame: Frame, tracks: list[Track], first: str, calibration: Calibration,
+        with_poses: bool = True,
     ) -> None:
         present = [track for track in tracks if track.status != Status.LOST]
         leader = present[0] if present and present[0].name == first else None
@@ -68,7 +72,8 @@ class Publishers:
             self._publish_bearing(image, frame, leader, calibration)
         detections, pose, markers = _watched(self._detections), _watched(self._pose), self.viewing.wants_markers
         tf = self._sends_tf and _watched(self._tf)
-        places = self._places(present, frame, calibration) if detections or pose or markers or tf else {}
+        wants_places = with_poses and (detections or pose or markers or tf)
+        places = self._places(present, frame, calibration) if wants_places else {}
         header, info = self._header, _watched(self._camera_info)
         if detections or tf or info:
             header.stamp.sec, header.stamp.nanosec, header.frame_id = image.sec, image.nanosec, image.frame_id
@@ -81,6 +86,14 @@ class Publishers:
         if info:
             self._camera_info.publish(messages.camera_info_message(header, calibration.camera(frame)))
         self.viewing.show(image, frame, tracks, places, calibration.camera(frame) if markers else None)
+
+    def link_frames(self, sent: str, upright: str, degrees: int) -> None:
+        """Tell TF, once, how the frame of the turned pictures lies in the driver's."""
+        if TFMessage and upright not in (sent, self._linked):
+            latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            self._static_tf = self._static_tf or self._advertise(TFMessage, "/tf_static", latched)
+            self._static_tf.publish(TFMessage(transforms=[messages.turn_message(sent, upright, degrees)]))
+            self._linked = upright
 
     def close(self) -> None:
         self.viewing.close()
@@ -96,6 +109,10 @@ class Publishers:
             self._node.log_once.warning(f"there is no pose while {camera.problem} {calibration.origin}")
             return {}
         places = {track.name: locate(track, self._widths.get(track.name), camera) for track in sized}
+        for track in sized:
+            has_both = track.depth and track.name in self._widths and track.status == Status.TRACKING
+            if has_both and (place := places[track.name]) and place.is_doubtful:
+                self._node.log_once.warning(f"the depth and the width of {track.name!r} disagree; check their units")
         return {name: place for name, place in places.items() if place}
 
     def _publish_bearing(self, image: InputImage, frame: Frame, track: Track, calibration: Calibration) -> None:
@@ -117,8 +134,8 @@ class Publishers:
         assert self._tf is not None
         self._tf.publish(TFMessage(transforms=transforms))
 
-    def _advertise(self, kind: Any, topic: str, depth: int = _DEPTH) -> Any:
-        self._publishers.append(self._node.create_publisher(kind, topic, depth))
+    def _advertise(self, kind: Any, topic: str, qos: Any = _DEPTH) -> Any:
+        self._publishers.append(self._node.create_publisher(kind, topic, qos))
         return self._publishers[-1]
 
 

@@ -59,26 +59,33 @@ class _Picture:
 class Viewing:
     def __init__(self, node: Any) -> None:
         self._node = node.companion
+        self._senders: list[BackgroundPublisher] = []
 
-        def advertise(kind: Any, topic: str, depth: int, serialise: Callable[[Any], Payload]) -> BackgroundPublisher:
-            return BackgroundPublisher(self._node.create_publisher(kind, topic, depth), serialise, node.log_once)
+        def advertise(kind: Any, topic: str, depth: int, serialise: Callable[[Any], Payload]) -> Any:
+            if self._node is None:
+                return None
+            try:
+                publisher = self._node.create_publisher(kind, topic, depth)
+            except RuntimeError as error:
+                node.log_once.warning(_refusal(topic, error))
+                return None
+            self._senders.append(BackgroundPublisher(publisher, serialise, node.log_once))
+            return self._senders[-1]
 
-        self._pictures = [
-            advertise(Image, node.resolve_topic_name("~/image"), 2, _Picture.raw),
-            advertise(CompressedImage, topics.compressed(node, "~/image"), 2, _Picture.jpeg),
-        ]
-        markers = node.resolve_topic_name("~/markers")
-        self._markers = advertise(MarkerArray, markers, 10, lambda make: make())
+        advertise(Image, node.resolve_topic_name("~/image"), 2, _Picture.raw)
+        advertise(CompressedImage, topics.compressed(node, "~/image"), 2, _Picture.jpeg)
+        self._pictures = list(self._senders)
+        self._markers = advertise(MarkerArray, node.resolve_topic_name("~/markers"), 10, lambda make: make())
         self._shown = Markers()
         self._palette = Palette()
 
     @property
     def wants_markers(self) -> bool:
-        return bool(self._markers.publisher.get_subscription_count())
+        return bool(self._markers and self._markers.publisher.get_subscription_count())
 
     def limit(self, rate: float) -> None:
         """At most this many messages a second on each topic. 0 is no limit."""
-        for sender in (*self._pictures, self._markers):
+        for sender in self._senders:
             sender.period = 1 / rate if rate else 0.0
 
     def show(
@@ -96,27 +103,44 @@ class Viewing:
             self._markers.offer(lambda: self._shown.of(header, tracks, places, camera, colours))
 
     def clear_markers(self) -> None:
-        self._markers.offer(self._shown.cleared)
+        if self._markers:
+            self._markers.offer(self._shown.cleared)
 
     def finish(self, timeout: float) -> bool:
         """Send nothing further. False if a send is still held up after the timeout."""
         self.clear_markers()
-        return all(sender.close(timeout) for sender in (self._markers, *self._pictures))
+        return all(sender.close(timeout) for sender in reversed(self._senders))
 
     def close(self) -> None:
-        for sender in (self._markers, *self._pictures):
+        for sender in reversed(self._senders):
             sender.close()
             self._node.destroy_publisher(sender.publisher)
 
 
 def companion_of(node: Any) -> Any:
-    """A hidden node beside this one, in a context of its own, and so with a participant of its own."""
+    """A hidden node beside this one, in a context of its own, and so with a participant of its own.
+
+    None if the middleware refuses it.
+    """
     name, namespace = node.get_name(), node.get_namespace()
     enclaves = [each[2] for each in node.get_node_names_and_namespaces_with_enclaves() if each[:2] == (name, namespace)]
     context = rclpy.Context()
     arguments = ["--ros-args", "--enclave", enclaves[0]] if enclaves else []
-    context.init(arguments, initialize_logging=False, domain_id=node.context.get_domain_id())
-    return rclpy.create_node(
-        f"_{name}_viewing", namespace=namespace, context=context, enable_rosout=False, start_parameter_services=False,
-        parameter_overrides=[Parameter("start_type_description_service", value=False)],
-    )  # fmt: skip
+    try:
+        context.init(arguments, initialize_logging=False, domain_id=node.context.get_domain_id())
+        return rclpy.create_node(
+            f"_{name}_viewing", namespace=namespace, context=context, enable_rosout=False,
+            start_parameter_services=False,
+            parameter_overrides=[Parameter("start_type_description_service", value=False)],
+        )  # fmt: skip
+    except RuntimeError as error:
+        context.try_shutdown()
+        node.log_once.warning(_refusal("pictures and markers", error))
+        return None
+
+
+def _refusal(what: str, error: Exception) -> str:
+    return (
+        f"tracking goes on without {what}, which the middleware refused ({' '.join(str(error).split())}); "
+        "a security policy must also allow the topics of the hidden viewing node"
+    )

@@ -12,6 +12,7 @@ from typing import Any
 
 from colorpf_ros.base.limits import MAX_TARGETS, MIN_BOX_SIDE, check_image_size
 from colorpf_ros.base.specs import Spec, setting, specs_of
+from colorpf_ros.base.turning import DEGREES
 from colorpf_ros.io.box_files import parse_box
 from colorpf_ros.io.depth import TOLERANCE
 from colorpf_ros.io.params import TargetSpec
@@ -25,11 +26,18 @@ class Options:
 
     preset: str = setting("default", "The method. Settings that you gave yourself stay on top of it.", *PRESETS)
     source: str = setting(
-        "", "Read-only. A device, RTSP or HTTP address, GStreamer pipeline or file to read in place of `image`."
+        "", "Read-only. A device, a stream's address, a GStreamer pipeline or a file to read in place of `image`."
     )
-    source_size: str = setting("", "Read-only. The size of the source's frames, such as 640x480. Empty: its own.")
-    source_rate: float = setting(0.0, "Read-only. The source's frames a second. 0 is its own.", 0, 1000)
-    frame_id: str = setting("camera", "Read-only. The frame in the headers of the source's frames.")
+    source_size: str = setting(
+        "", "Read-only. The size of the source's frames, such as 1280x720. If it is empty, a USB or Pi camera gives "
+        "640x480, and other sources keep their own size.",
+    )
+    source_rate: float = setting(0.0, "Read-only. The source's frames a second. 0 leaves that to the source.", 0, 1000)
+    frame_id: str = setting(
+        "camera", "Read-only. The frame in the source's headers. In a namespace the default is `<namespace>/camera`."
+    )
+    keep_headers: bool = setting(False, "Read-only. A bag that is the source keeps its recorded stamps and frame.")
+    rotate: int = setting(0, "Read-only. Degrees to turn the pictures clockwise, to make them upright.", *DEGREES)
     calibration_file: str = setting("", "Read-only. A camera_calibration YAML file to use in place of `camera_info`.")
     image_transport: str = setting("raw", "Read `image`, or `image/compressed`.", "raw", "compressed")
     reliability: str = setting(
@@ -37,13 +45,14 @@ class Options:
     )
     rectified: bool = setting(False, "The images are already rectified: poses use P and ignore the distortion.")
     field_of_view: float = setting(
-        0.0, "Degrees across the picture, if there is no calibration. 0: 60 for the bearing, and no poses.", 0, 170
+        0.0, "Degrees across the camera's picture, before `rotate`, for when there is no calibration. With neither, "
+        "the bearing assumes 60 degrees and there are no poses.", 0, 170,
     )
     depth_tolerance: float = setting(TOLERANCE, "Most seconds between the stamps of an image and its depth.", 0, 10)
     autostart: bool = setting(True, "Configure and activate at start. Turn it off under a lifecycle manager.")
     publish_tf: bool = setting(False, "Publish each target that has a pose as a TF frame.")
-    view_rate: float = setting(0.0, "Most pictures and markers a second, to spare a link. 0 is all.", 0, 1000)
-    targets_file: str = setting("", "Where `~/save_targets` writes. Empty: `<node name>.targets` in ROS_HOME.")
+    view_rate: float = setting(0.0, "The most pictures and markers to send each second. 0 sends them all.", 0, 1000)
+    targets_file: str = setting("", "Where `~/save_targets` writes. The default is `<node name>.targets` in ROS_HOME.")
     history: float = setting(1.0, "Seconds of frames kept for late detections on `~/select`.", 0, 10)
     history_megabytes: float = setting(45.0, "The most memory that those frames may take.", 0, 4096)
 
@@ -51,12 +60,14 @@ class Options:
 OPTIONS: dict[str, Spec] = {spec.name: spec for spec in specs_of(Options)}
 # Read-only, or any peer on the network could have the node run a pipeline.
 SOURCE_OPTIONS = ("source", "source_size", "source_rate", "frame_id", "calibration_file")
+READ_ONLY = (*SOURCE_OPTIONS, "keep_headers", "rotate")
 TARGET_FIELDS = {
     "box": "Start on this box, [x, y, w, h] or 'x,y,w,h', in the newest frame or else the first.",
     "image": "Path of a cropped picture to find the target by. Alpha is a mask.",
     "model": "Path of a file from `~/save_targets` to restore the target from.",
     "width": "The target's real width in metres, for a pose with no depth. 0 is unknown.",
 }
+_WIDEST = 6.0  # metres; a tennis ball is that many centimetres wide
 
 
 @dataclass(frozen=True)
@@ -95,6 +106,13 @@ class Config:
         usual = Config(settings=Settings.preset(self.options.preset)).flat()
         values = _differences(self.flat(), usual)
         return {"preset": self.options.preset, **{key: value for key, value in values.items() if key in usual or value}}
+
+    def doubts(self) -> list[str]:
+        """Warnings of values that look as if they are in the wrong unit."""
+        widths = {name: spec.width for name, spec in self.targets.items() if (spec.width or 0) >= _WIDEST}
+        found = [f"targets.{name}.width is {width:g} metres; is it in cm or mm?" for name, width in widths.items()]
+        degrees = self.options.field_of_view
+        return found + [f"field_of_view is {degrees:g} degrees; is it in radians?"] * (0 < degrees < math.pi)
 
     def flat(self) -> dict[str, Any]:
         """Every parameter's value. A target's unset fields are empty or 0."""
@@ -170,9 +188,10 @@ def _text(key: str, value: Any) -> str:
 
 
 def _width(key: str, value: Any) -> float | None:
-    if value not in (None, "") and (type(value) not in (int, float) or not 0 <= value < math.inf):
-        raise ValueError(f"{key} must be a width in metres, not {value!r}")
-    return float(value) if value else None
+    try:
+        return Spec(key, float, "", 0.0, math.inf).checked(0 if value in (None, "") else value) or None
+    except ValueError:
+        raise ValueError(f"{key} must be a width in metres, not {value!r}") from None
 
 
 def _path(key: str, value: Any) -> str | None:

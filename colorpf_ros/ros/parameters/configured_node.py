@@ -11,7 +11,7 @@ from rclpy.parameter import Parameter
 from colorpf_ros.io.passwords import redacted
 from colorpf_ros.ros.parameters.config import (
     OPTIONS,
-    SOURCE_OPTIONS,
+    READ_ONLY,
     TARGET_FIELDS,
     Config,
     is_known,
@@ -41,13 +41,16 @@ class ConfiguredNode(LifecycleNode):
                 given[key] = _plain(parameter)
             elif not self.has_parameter(key) and not key.startswith(("qos_overrides.", "start_type_description")):
                 self.get_logger().warning(unknown(key))
+        if given.get("source", "") != "":  # so that two cameras do not share a frame
+            given.setdefault("frame_id", f"{self.get_namespace()}/camera".lstrip("/"))
         try:
             self.config = Config().changed(given)
         except ValueError:
             LifecycleNode.destroy_node(self)
             raise
         self._show(self.config.flat())
-        if not _runs_its_presets_cues(self.config):  # as when preset:= is given on top of a dump
+        self._warn_of_doubts(Config())
+        if _overrules_its_preset(self.config, given):
             self.warn_if_held_back()
 
     def apply(self, config: Config, keys: Collection[str]) -> None:
@@ -60,10 +63,10 @@ class ConfiguredNode(LifecycleNode):
     def set_parameters_atomically(self, parameter_list: list[Any]) -> Any:
         rclpy_own = [each for each in parameter_list if self.has_parameter(each.name) and not is_known(each.name)]
         values = {each.name: _plain(each) for each in parameter_list if each not in rclpy_own}
-        before = self.config.flat()
+        earlier, before = self.config, self.config.flat()
         try:
             config = self.config.changed(values)
-            if fixed := [key for key in SOURCE_OPTIONS if getattr(config.options, key) != before[key]]:
+            if fixed := [key for key in READ_ONLY if getattr(config.options, key) != before[key]]:
                 raise ValueError(f"{fixed[0]} is read-only; give it when the node starts")
             if rclpy_own and not (result := super().set_parameters_atomically(rclpy_own)).successful:
                 return result
@@ -74,6 +77,7 @@ class ConfiguredNode(LifecycleNode):
         if changes := {key: value for key, value in config.flat().items() if before.get(key) != value}:
             self._show(changes)
             self.get_logger().info(f"set {describe(changes)}")
+            self._warn_of_doubts(earlier)
         return SetParametersResult(successful=True, reason=self.warn_if_held_back() if "preset" in changes else "")
 
     def warn_if_held_back(self) -> str:
@@ -83,11 +87,15 @@ class ConfiguredNode(LifecycleNode):
             self.get_logger().warning(held)
         return held
 
+    def _warn_of_doubts(self, earlier: Config) -> None:
+        for doubt in sorted(set(self.config.doubts()) - set(earlier.doubts())):
+            self.get_logger().warning(doubt)
+
     def _show(self, values: dict[str, Any]) -> None:
         parameters = []
         for key, value in values.items():
             kind = Parameter.Type.DOUBLE_ARRAY if target_key(key) and key.endswith(".box") else _TYPES[type(value)]
-            if key in SOURCE_OPTIONS:  # rclpy lets a read-only parameter have a value only as it is declared
+            if key in READ_ONLY:  # rclpy lets a read-only parameter have a value only as it is declared
                 self.declare_parameter(key, value, _descriptor(key), ignore_override=True)
                 continue
             if not self.has_parameter(key):
@@ -101,9 +109,12 @@ def describe(values: dict[str, Any]) -> str:
     return ", ".join(f"{key}={redacted(text)}" for key, text in texts.items())
 
 
-def _runs_its_presets_cues(config: Config) -> bool:
+def _overrules_its_preset(config: Config, given: Collection[str]) -> bool:
+    """As when preset:= is given on top of a dump. A file that only turns some cue off means to."""
     ours, theirs = config.settings.flat(), Settings.preset(config.options.preset).flat()
-    return all(ours[key] for key in SPECS if key.endswith(".weight") and theirs[key])
+    weights = [key for key in SPECS if key.endswith(".weight")]
+    running = [ours[key] for key in weights if theirs[key]]
+    return not any(running) or (not all(running) and all(key in given for key in weights))
 
 
 def _plain(parameter: Any) -> Any:
@@ -115,7 +126,7 @@ def _descriptor(key: str) -> Any:
     if target := target_key(key):
         return ParameterDescriptor(description=TARGET_FIELDS[target[1]])
     spec = _SPECS[key]
-    descriptor = ParameterDescriptor(description=spec.description, read_only=key in SOURCE_OPTIONS)
+    descriptor = ParameterDescriptor(description=spec.description, read_only=key in READ_ONLY)
     if spec.choices:
         descriptor.additional_constraints = spec.accepts()
     elif spec.minimum is not None and spec.kind is int:

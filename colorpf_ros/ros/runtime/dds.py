@@ -58,7 +58,20 @@ def profile_variable() -> str:
 
 
 def large_frame_advice() -> str:
-    return f"start the camera with {profile_variable()}={profile_path() or 'config/fastdds.xml'}"
+    from rclpy.utilities import get_rmw_implementation_identifier
+
+    return advice_for(get_rmw_implementation_identifier())
+
+
+def advice_for(middleware: str) -> str:
+    if "fastrtps" in middleware or "fastdds" in middleware:
+        return f"start the camera with {profile_variable()}={profile_path() or 'config/fastdds.xml'}"
+    if "cyclonedds" in middleware:
+        return (
+            "run `sudo sysctl -w net.core.rmem_max=16777216`, and set Cyclone DDS's SocketReceiveBufferSize "
+            "to at least 10MB in CYCLONEDDS_URI"
+        )
+    return f"raise the buffer sizes of {middleware}, send compressed images, or open the camera with `source`"
 
 
 def use_large_frame_profile(small_copy: Path | None = None) -> None:

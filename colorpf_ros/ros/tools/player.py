@@ -12,12 +12,14 @@ from typing import Any, NoReturn
 import cv2
 import numpy as np
 
+from colorpf_ros.base.turning import DEGREES, ROTATE_HELP, turned_size
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.io.depth import PNG_FORMAT, compressed_depth
 from colorpf_ros.io.outputs import refuse_overwrite
-from colorpf_ros.io.sources import DEPTH_HELP, Source, open_source
+from colorpf_ros.io.sources import DEPTH_HELP, Source, is_bag, open_source
 from colorpf_ros.io.sources.playback import paced
 from colorpf_ros.io.sources.span import SPAN_HELP, Span
+from colorpf_ros.io.sources.turned import TurnedSource
 from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.conversions.wire import JPEG_FORMAT
 from colorpf_ros.ros.runtime import topics
@@ -50,6 +52,8 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     parser.add_argument("--compressed", action="store_true", help="publish JPEG on image/compressed, and depth as PNG")
     parser.add_argument("--best-effort", action="store_true", help="publish best-effort, as many drivers do")
     parser.add_argument("--frame-id", default="camera", help="the frame of the headers (default: camera)")
+    parser.add_argument("--keep-headers", action="store_true", help="keep a bag's own stamps and frame")
+    parser.add_argument("--rotate", type=int, choices=DEGREES, default=0, help=ROTATE_HELP)
     parser.add_argument("--fov", type=float, metavar="DEGREES", help="horizontal field of view (default: uncalibrated)")
     parser.add_argument("--no-wait", action="store_true", help="start at once, not when the first subscriber comes")
     parser.add_argument("--stamps", metavar="FILE", help="write each frame's stamp, in nanoseconds, one a line")
@@ -57,6 +61,8 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     options.span = Span.parse(options.start, options.stop)
     if options.rate is not None and not 0.001 <= options.rate < math.inf:
         raise ValueError(f"--rate must be 0.001 or more, not {options.rate:g}")
+    if options.keep_headers and not is_bag(options.source):
+        raise ValueError("--keep-headers needs a source that is a bag")
     if options.fov is not None and not 0 < options.fov < 180:
         raise ValueError(f"--fov must be between 0 and 180 degrees, not {options.fov:g}")
     return options
@@ -82,6 +88,7 @@ def run() -> int:
             reconnect = node.get_logger() if options.loop else None
             source = open_source(options.source, options.topic, options.rate or 0.0, reconnect, options.depth)
             stack.enter_context(source)
+        source = TurnedSource(source, options.rotate) if options.rotate else source
         source.span = options.span
         stamps = None
         if options.stamps:
@@ -92,7 +99,7 @@ def run() -> int:
             camera.wait_for_subscriber()
         count = 0
         for picture, _, depth in source.with_depth() if source.live else paced(source, options.rate, options.loop):
-            stamp = camera.publish(picture, depth)
+            stamp = camera.publish(picture, depth, source.header if options.keep_headers else None)
             count += 1
             if stamps:
                 print(stamp, file=stamps)
@@ -124,19 +131,21 @@ class _CameraTopics:
         time.sleep(_SETTLE_SECONDS)
         self._node.get_logger().info(f"playing {self._options.source}")
 
-    def publish(self, picture: np.ndarray, depth: np.ndarray | None) -> int:
+    def publish(self, picture: np.ndarray, depth: np.ndarray | None, recorded: tuple[int, str] | None) -> int:
         """Returns the stamp, in nanoseconds."""
         from sensor_msgs.msg import CameraInfo, CompressedImage
         from std_msgs.msg import Header
 
         from colorpf_ros.ros.conversions import messages
 
-        now = time.time_ns()
-        header = Header(frame_id=self._options.frame_id)
-        header.stamp.sec, header.stamp.nanosec = divmod(now, 10**9)
+        stamp, frame_id = recorded or (time.time_ns(), self._options.frame_id)
+        header = Header(frame_id=frame_id)
+        header.stamp.sec, header.stamp.nanosec = divmod(stamp, 10**9)
         height, width = picture.shape[:2]
         if self._options.fov:
-            self._info.publish(messages.camera_info_message(header, Camera.assumed(width, height, self._options.fov)))
+            rotate = self._options.rotate
+            camera = Camera.assumed(*turned_size(width, height, rotate), self._options.fov).turned(rotate)
+            self._info.publish(messages.camera_info_message(header, camera))
         else:  # an all-zero K is how ROS says "uncalibrated"
             self._info.publish(CameraInfo(header=header, width=width, height=height))
         if depth is not None and self._options.compressed:
@@ -150,7 +159,7 @@ class _CameraTopics:
         else:
             message = messages.image_message(header, picture)
         self._images.publish(message)
-        return now
+        return stamp
 
     def flush(self) -> None:
         from rclpy.duration import Duration

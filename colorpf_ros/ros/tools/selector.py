@@ -9,14 +9,17 @@ from typing import Any
 
 import numpy as np
 import rclpy
+from rcl_interfaces.srv import GetParameters
 from rclpy.duration import Duration
 from rclpy.exceptions import NameValidationException
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.expand_topic_name import expand_topic_name
 from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_full_topic_name import validate_full_topic_name
 from sensor_msgs.msg import CompressedImage, Image, RegionOfInterest
 
 from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.turning import turned_array
 from colorpf_ros.io.levels import Levels
 from colorpf_ros.ros.conversions.wire import read_image
 from colorpf_ros.ros.runtime.subscriber import Subscriber
@@ -36,6 +39,9 @@ class LiveSelection:
         self._levels = Levels()
         self._matched_at = 0.0
         self._found_at: float | None = None
+        self._rotate: int | None = None  # the node's, once it has said
+        self._asked: Any = None
+        self._asked_at = 0.0
 
     def __enter__(self) -> LiveSelection:
         try:  # first, as Fast DDS 3.2 can hang if a participant is destroyed while it is still discovering others
@@ -52,6 +58,10 @@ class LiveSelection:
             self._topic = self._node.resolve_topic_name(self._topic)
             self._regions = self._node.create_publisher(RegionOfInterest, f"{self._tracker}/select_roi", 1)
             self._tracker = posixpath.dirname(self._regions.topic_name)
+            self._parameters = self._node.create_client(GetParameters, f"{self._tracker}/get_parameters")
+            self._executor = SingleThreadedExecutor(context=context)
+            self._executor.add_node(self._node)
+            stack.callback(self._executor.shutdown)
             self._close = stack.pop_all().close
         return self
 
@@ -64,7 +74,9 @@ class LiveSelection:
         while True:
             if (images := self._matched_subscriber()) and (taken := images.take()):
                 try:
-                    return read_image(taken[0], images.kind is CompressedImage, self._levels).decode().bgr()
+                    picture = read_image(taken[0], images.kind is CompressedImage, self._levels).decode().bgr()
+                    is_upright = images.topic.startswith(f"{self._tracker}/")
+                    return picture if is_upright else turned_array(picture, self._rotation())
                 except ValueError as error:
                     fault = error
             if time.monotonic() >= deadline:
@@ -87,6 +99,17 @@ class LiveSelection:
         width, height = max(round(x + w) - left, 0), max(round(y + h) - top, 0)
         self._regions.publish(RegionOfInterest(x_offset=left, y_offset=top, width=width, height=height))
         self._regions.wait_for_all_acked(Duration(seconds=2))
+
+    def _rotation(self) -> int:
+        """A box must be drawn on the picture as the node sees it, so the node is asked how it turns it."""
+        if self._rotate is None and self._parameters.service_is_ready():
+            if not self._asked or time.monotonic() > self._asked_at + _MATCH_SECONDS:  # an early request can be lost
+                self._asked = self._parameters.call_async(GetParameters.Request(names=["rotate"]))
+                self._asked_at = time.monotonic()
+            self._executor.spin_until_future_complete(self._asked, _SETTLE_SECONDS)
+            if self._asked.done():
+                self._rotate = next((value.integer_value for value in self._asked.result().values), 0)
+        return self._rotate or 0
 
     def _matched_subscriber(self) -> Subscriber | None:
         if self._images and time.monotonic() - self._matched_at < _MATCH_SECONDS:

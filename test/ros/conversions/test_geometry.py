@@ -7,6 +7,7 @@ import pytest
 from drawn import follow, posed
 
 from colorpf_ros.base import boxes
+from colorpf_ros.base.turning import turned_box
 from colorpf_ros.filter.pose import Pose, bounds
 from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.conversions.pose import bearing, locate
@@ -136,3 +137,40 @@ def test_a_turned_target_is_as_far_as_its_own_width_says(angle):
     pose = Pose(boxes.grown(upright.box, 1, 2), angle)
     turned = dataclasses.replace(upright, box=bounds(pose), angle=angle, size=pose.box[2:])
     assert locate(turned, WIDTH, camera).position == pytest.approx(place, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    "k",
+    [K * [[0.5], [0.5], [1]], K * [[2], [2], [1]], np.eye(3), K * [0.0025, 0.0025, 1], K * [1, 9, 1]],
+    ids=["for half the size", "for twice the size", "identity", "focal length of 1", "one focal length"],
+)
+def test_a_calibration_that_cannot_be_true_is_named_and_not_used(k):
+    assert "cannot be true" in Camera.of(info(k=k), 640, 480).problem
+    camera = Camera.of(info(k=k), 640, 480, field_of_view=90)
+    assert "cannot be true" in camera.caveat and not camera.problem and camera.k[0, 0] == pytest.approx(320)
+
+
+def test_a_cropped_picture_may_be_off_centre_and_a_field_of_view_that_disagrees_is_named():
+    assert not Camera.of(info(k=K - [[0, 0, 0], [0, 0, 200], [0, 0, 0]]), 640, 480).problem
+    assert not Camera.of(info(), 640, 480, field_of_view=88).caveat
+    assert "50 degrees, but 77 are used" in Camera.of(info(), 640, 480, field_of_view=50).caveat
+
+
+@pytest.mark.parametrize(("depth", "is_doubtful"), [(2.0, False), (0.2, True), (10.0, True)])
+def test_a_depth_that_the_width_contradicts_is_no_confident_answer(depth, is_doubtful):
+    place = locate(dataclasses.replace(track(seen()), depth=depth), WIDTH, Camera.of(info(), 640, 480))
+    assert place.is_doubtful == is_doubtful
+
+
+@pytest.mark.parametrize("degrees", [90, 180, 270])
+@pytest.mark.parametrize(
+    ("model", "d"),
+    [*LENSES, ("rational_polynomial", (0.1, 0, 0.02, -0.01, 0, 0, 0, 0, 0.02, 0.01, -0.03, 0.01, 0.01, 0.02))],
+)
+def test_a_turned_camera_sees_the_turned_ray_at_the_turned_pixel(model, d, degrees):
+    camera, box = Camera.of(info(d, model), 640, 480), (500, 90, 1, 1)
+    (x, y, z), turned = camera.rays(np.array([box[:2]], float))[0], camera.turned(degrees)
+    across = complex(x, y) * 1j ** (degrees // 90)
+    pixel = np.array([turned_box(box, 640, 480, degrees)[:2]], float)
+    assert turned.rays(pixel)[0] == pytest.approx((across.real, across.imag, z), abs=2e-4)
+    assert turned.p[:, :3] == pytest.approx(turned.k)

@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 from ros_rig import BOX, depth_of, image, near, picture, values_of
@@ -115,3 +117,26 @@ def test_depth_that_does_not_look_aligned_draws_a_warning(rig):
     camera = DepthCamera(rig)
     rig.logged("is 160x90 and the images are 320x240", lambda: camera.show(depth_of()[:90]))
     rig.logged("in the frame ir and the images are in optical", lambda: camera.show(depth_of(), frame_id="ir"))
+
+
+def test_depth_that_follows_its_colour_at_a_low_rate_is_waited_for(rig):
+    camera, served = DepthCamera(rig), []
+    camera.connect()
+
+    def colour_then_depth():
+        metres = 2 + len(served) % 50 / 1000
+        rig.send(picture(BOX), rig.clock + 10**8)
+        time.sleep(0.02)
+        camera.send(depth_of((BOX, metres)), frames_ahead=0)
+        rig.until(lambda: camera.poses[-1].header == rig.header)
+        served.append(camera.poses[-1].pose.pose.position.z == pytest.approx(metres))
+
+    rig.until(lambda: served[-5:] == [True] * 5, colour_then_depth)
+
+
+def test_values_in_the_wrong_unit_are_named(rig):
+    camera = DepthCamera(rig, {"targets.target.width": 28.0})
+    rig.logged("targets.target.width is 28 metres; is it in cm or mm?")
+    rig.logged("the depth and the width of 'target' disagree", lambda: camera.show(depth_of((BOX, 2.0))))
+    rig.status(lambda status: "wrong unit" in status.message, lambda: camera.show(1000 * depth_of((BOX, 2.0))), "depth")
+    assert rig.set({"field_of_view": 1.05}).successful and "is it in radians?" in rig.log

@@ -50,7 +50,7 @@ def test_a_calibration_file_gives_poses_and_the_source_cannot_be_changed(rig, ca
     given = {"source": camera.start().address(), "calibration_file": str(tmp_path / "ost.yaml")}
     rig.start({**given, "targets.target.width": 0.2}, camera=False)
     rig.until(lambda: poses and infos and pictures)
-    assert (infos[0].width, infos[0].k[0], pictures[0].header.frame_id) == (320, 300, "camera")
+    assert (infos[0].width, infos[0].k[0], pictures[0].header.frame_id) == (320, 300, f"{rig.namespace[1:]}/camera")
     assert poses[0].pose.pose.position.z == pytest.approx(300 * 0.2 / BOX[2], rel=0.2)
     assert "source is read-only" in rig.set({"source": camera.address("other")}).reason
     described = rig.call(DescribeParameters, "describe_parameters", DescribeParameters.Request(names=["source"]))

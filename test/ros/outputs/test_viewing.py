@@ -114,3 +114,11 @@ def test_a_viewer_behind_a_slow_link_does_not_stop_the_boxes(ros):
     # A picture takes the link 0.37 s, so a node that waited for it would answer one frame in 11.
     assert raw["pictures"] > 0 and raw["answered"] > 0.5
     assert select["selected"] and select["answered"] > 0.5
+
+
+def test_tracking_goes_on_when_the_middleware_refuses_a_viewing_topic(rig):
+    """A clash of types makes it refuse here, as a security policy would."""
+    rig.start({"autostart": False})
+    rig.node.companion.create_publisher(Image, f"{rig.namespace}/colorpf/markers", 1)
+    assert rig.transition("configure") and rig.transition("activate")
+    assert rig.show(picture(BOX)) and f"tracking goes on without {rig.namespace}/colorpf/markers" in rig.log

@@ -189,3 +189,11 @@ def test_a_destroyed_node_leaves_the_graph(rig):
     assert near(rig.show(picture(BOX)), BOX) and is_listed()
     rig.stop()
     rig.until(lambda: not is_listed(), gc.collect)
+
+
+def test_a_file_may_turn_a_cue_and_the_parts_off_with_no_warning(rig):
+    rig.start({"shape.weight": 0, "contrast.weight": 0, "parts.layout": False})
+    assert rig.get("parts.layout") == "none" and "stay on top" not in rig.log
+    rig.stop()
+    rig.start({"preset": "rgb", "histogram.weight": 0, "template.weight": 40})
+    assert "stay on top of the preset rgb" in rig.log

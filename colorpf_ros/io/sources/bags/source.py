@@ -57,11 +57,13 @@ class BagSource(Source):
     def _frames(self) -> Iterator[tuple[np.ndarray, float, int, int]]:
         clock, levels = _Clock(), Levels()
         decoded = self._images.decoded(partial(decode_image, levels=levels), partial(decode_compressed, levels=levels))
-        for (frame, stamp, received), seconds in self._in_span((each, clock.seconds(*each[1:])) for each in decoded):
+        timed = ((each, clock.seconds(each[1][0], each[2])) for each in decoded)
+        for (frame, header, received), seconds in self._in_span(timed):
+            self.header = header
             if frame.caveat and not self._warned:
                 self._warned = True
                 _log.warning("%s", frame.caveat)
-            yield np.array(frame.bgr()), seconds, stamp, received
+            yield np.array(frame.bgr()), seconds, header[0], received
 
 
 class _Depths:
@@ -74,7 +76,7 @@ class _Depths:
     def nearest(self, stamp: int, received: int) -> np.ndarray | None:
         held = self._held
         while (not held or held[-1][2] < received + _LOOK_AHEAD) and (following := next(self._unread, None)):
-            held.append(following)
+            held.append((following[0], following[1][0], following[2]))
             while held[0][2] < received - _LOOK_AHEAD and len(held) > 1:
                 held.popleft()
         gaps = [abs(theirs - stamp if stamp and theirs else recorded - received) for _, theirs, recorded in held]

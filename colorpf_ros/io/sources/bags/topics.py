@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from colorpf_ros.io.encodings import VIDEO_PACKETS, video_advice
 from colorpf_ros.io.sources.bags.files import Bag
 from colorpf_ros.io.sources.bags.storage import Channel
+from colorpf_ros.io.sources.source import Header
 
 _KINDS = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 _log = logging.getLogger(__name__)
@@ -34,8 +35,8 @@ class BagTopic:
 
     def decoded(
         self, raw: Callable[..., Decoded], compressed: Callable[..., Decoded]
-    ) -> Iterator[tuple[Decoded, int, int]]:
-        """What the one or the other makes of each message's fields, its stamp, and when it was recorded.
+    ) -> Iterator[tuple[Decoded, Header, int]]:
+        """What the one or the other makes of each message's fields, its header, and when it was recorded.
 
         As in the node, a message that cannot be decoded is dropped, and its cause is logged once.
         """
@@ -54,7 +55,8 @@ class BagTopic:
                     causes.append(str(error))
             else:
                 has_started = True
-                yield made, image.header.stamp.sec * 10**9 + image.header.stamp.nanosec, received
+                header = image.header
+                yield made, (header.stamp.sec * 10**9 + header.stamp.nanosec, header.frame_id), received
             if has_started:  # held back so that a wholly unreadable topic gives one line
                 for cause in causes[logged:]:
                     _log.warning("dropped a frame of %s: %s", self.name, cause)
