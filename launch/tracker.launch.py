@@ -1,16 +1,23 @@
 """The tracker on one camera: ros2 launch colorpf_ros tracker.launch.py image:=/camera/image_raw box:=200,150,80,120"""
 
+import difflib
 import posixpath
+import sys
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction, Shutdown
-from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.launch_description_sources import (
+    PythonLaunchDescriptionSource,
+    get_launch_description_from_python_launch_file,
+)
+from launch.logging import get_logger
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from colorpf_ros.io.params import load_params, name_for_a_box
 from colorpf_ros.presets import PRESETS
 
 CONFIG = Path(get_package_share_directory("colorpf_ros")) / "config"
@@ -20,19 +27,33 @@ ARGUMENTS = {
     "depth": ("", "The depth image that is aligned to it, raw or ending in /compressedDepth"),
     "field_of_view": ("", "Degrees across the picture, for a camera with no calibration"),
     "image_transport": ("", "raw or compressed; by default as in the parameter file"),
-    "source": ("", "A device, RTSP or HTTP address, GStreamer pipeline or file to read in place of image"),
+    "reliability": ("", "auto, reliable or best_effort, for the image subscription"),
+    "rectified": ("", "true if the images are already rectified"),
+    "rotate": ("", "0, 90, 180 or 270 degrees to turn the pictures clockwise, for a camera that is not upright"),
+    "source": ("", "A device, a stream's address, a GStreamer pipeline or a file to read in place of image"),
     "source_size": ("", "The size of the source's frames, such as 640x480"),
     "source_rate": ("", "The source's frames a second"),
-    "calibration_file": ("", "A camera_calibration YAML file, in place of camera_info"),
+    "keep_headers": ("", "true for a bag that is the source to keep its recorded stamps and frame"),
+    "calibration_file": ("", "A calibration from camera_calibration or OpenCV, in place of camera_info"),
     "params_file": (str(CONFIG / "colorpf.yaml"), "The parameter file"),
     "preset": ("", "default, rgb, hue, parts or gabor; by default as in the parameter file"),
+    "parts.layout": ("", "strips or grid for multi-part mode, which copes better with a target that is partly hidden"),
+    "threads": ("", "The most threads that the tracker may use"),
     "box": ("", "x,y,w,h of a target in the first frame"),
+    "target_width": ("", "The real width, in metres, of that target or of the one that you choose later"),
+    "publish_tf": ("", "true to publish each target that has a pose as a TF frame"),
+    "view_rate": ("", "The most pictures and markers to send each second"),
     "namespace": ("", "The namespace of the node"),
     "use_sim_time": ("", "true to follow /clock, as when a bag is played"),
     "rviz": ("false", "true to open rviz2"),
-    "frame_id": ("", "The frame_id of the images: given to a source's, and rviz2's fixed frame; by default camera"),
+    "frame_id": ("", "The frame_id of the images: given to a source's, and rviz2's fixed frame"),
     "required": ("true", "false to keep the rest of a launch running when the tracker ends"),
 }
+NOT_PARAMETERS = (
+    "image", "camera_info", "depth", "params_file", "box", "target_width", "namespace", "use_sim_time", "rviz",
+    "required",
+)  # fmt: skip
+CHOICES = {"preset": PRESETS, "image_transport": ("raw", "compressed"), "rotate": ("0", "90", "180", "270")}
 
 
 def is_true(text):
@@ -47,19 +68,40 @@ def end_launch(event, context):
     return Shutdown(reason="the tracker ended")
 
 
+def target_name(params_file, namespace):
+    try:
+        return name_for_a_box(load_params(params_file, posixpath.join("/", namespace.strip("/"), "colorpf")).targets)
+    except ValueError:  # the node will say what is wrong with the file
+        return "target"
+
+
+def warn_of_unknown_arguments():
+    """ros2 launch takes any argument in silence. One that is given to a user's own launch file may be meant for it."""
+    started = next((word for word in sys.argv if word.endswith(".launch.py")), "")
+    own = Path(__file__).parent / started
+    if "colorpf_ros" not in sys.argv or not own.is_file():
+        return
+    declared = get_launch_description_from_python_launch_file(str(own)).get_launch_arguments()
+    known = {*ARGUMENTS, *(each.name for each in declared)}
+    for name in (word.partition(":=")[0] for word in sys.argv if ":=" in word):
+        if name not in known:
+            nearest = difflib.get_close_matches(name, known, 1, 0.0)[0]
+            advice = f"the nearest is {nearest}, and any other parameter goes in the params_file"
+            get_logger("colorpf").warning(f"{name} is not an argument of {started}, and is ignored; {advice}")
+
+
 def nodes(context):
+    warn_of_unknown_arguments()
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
     params_file = Path(given["params_file"]).expanduser()
     if not params_file.is_file():  # launch_ros would only warn, and run on the defaults
         raise RuntimeError(f"params_file: no such file: {params_file}")
-    for name, choices in (("preset", PRESETS), ("image_transport", ("raw", "compressed"))):
+    for name, choices in CHOICES.items():
         if given[name] and given[name] not in choices:
             raise RuntimeError(f"{name} must be one of {', '.join(choices)}, not {given[name]!r}")
-    same_name = (
-        "preset", "image_transport", "source", "source_size", "source_rate", "calibration_file", "frame_id",
-        "field_of_view",
-    )  # fmt: skip
-    texts = {**{name: given[name] for name in same_name}, "targets.target.box": given["box"]}
+    texts = {name: text for name, text in given.items() if name not in NOT_PARAMETERS}
+    target = target_name(params_file, given["namespace"])
+    texts |= {f"targets.{target}.box": given["box"], f"targets.{target}.width": given["target_width"]}
     overrides = {key: ParameterValue(text, value_type=str) for key, text in texts.items() if text}
     clock = {"use_sim_time": is_true(given["use_sim_time"])} if given["use_sim_time"] else {}
     camera_info = given["camera_info"] or posixpath.join(posixpath.dirname(given["image"]), "camera_info")
@@ -75,9 +117,10 @@ def nodes(context):
     )
     if not is_true(given["rviz"]):
         return [tracker]
+    own_frame = posixpath.join(given["namespace"].strip("/") if given["source"] else "", "camera")
     viewer = IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(Path(__file__).with_name("viewer.launch.py"))),
-        launch_arguments={"view_transport": "raw", "frame_id": given["frame_id"] or "camera"}.items(),
+        launch_arguments={"view_transport": "raw", "frame_id": given["frame_id"] or own_frame}.items(),
     )
     return [viewer, tracker]  # in this order, so that nothing has started if rviz2 is missing
 

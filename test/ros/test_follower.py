@@ -1,16 +1,75 @@
-"""The worked example, as a process of its own."""
+"""The worked example, as a process of its own. Most tests stand in for the tracker, to give it any evidence at all."""
 
+import math
+import os
 import signal
+import subprocess
+import time
+from collections import deque
 
+import numpy as np
 import pytest
 from ros_rig import BOX, picture
 
 from colorpf_ros.demo.world import World
+from colorpf_ros.ros.follower import PARAMETERS, limited
 from colorpf_ros.ros.tools import closed_loop
-from colorpf_ros.ros.tools.child import FOLLOWER, Child
+from colorpf_ros.ros.tools.child import FOLLOWER, Child, parameter_arguments
 
 # isort: split
-from geometry_msgs.msg import Twist, TwistStamped
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped, Vector3Stamped
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+
+
+class Robot:
+    """A tracker's topics and a base's."""
+
+    def __init__(self, rig):
+        self.rig, self.commands = rig, rig.listen(Twist, "cmd_vel")
+        kinds = {"status": DiagnosticArray, "bearing": Vector3Stamped, "pose": PoseWithCovarianceStamped}
+        self.topics = {name: rig.client.create_publisher(kind, f"colorpf/{name}", 5) for name, kind in kinds.items()}
+
+    def command(self, **parameters):
+        return [*FOLLOWER, "--ros-args", "-r", f"__ns:={self.rig.namespace}", *parameter_arguments(parameters)]
+
+    @property
+    def speeds(self):
+        return (self.commands[-1].linear.x, self.commands[-1].angular.z) if self.commands else (0, 0)
+
+    def see(self, left=0.3, metres=3.0, error=0.1, age=0.0, stamp=None, status="tracking"):
+        bearing, pose = Vector3Stamped(), PoseWithCovarianceStamped()
+        nanoseconds = round((time.time() - age if stamp is None else stamp) * 1e9)
+        bearing.header.stamp.sec, bearing.header.stamp.nanosec = divmod(nanoseconds, 10**9)
+        bearing.vector.x, bearing.vector.z, pose.header = -math.sin(left), math.cos(left), bearing.header
+        self.topics["status"].publish(DiagnosticArray(status=[DiagnosticStatus(message=status)]))
+        self.topics["bearing"].publish(bearing)
+        if metres is not None:
+            pose.pose.pose.position.z, pose.pose.covariance[14] = metres, error**2
+            self.topics["pose"].publish(pose)
+
+    def drive_off(self, **seen):
+        self.commands.clear()
+        self.rig.until(lambda: min(self.speeds) > 0, lambda: self.see(**seen), every=0.03)
+
+    def frames(self, count, **seen):
+        """The commands that answer so many frames."""
+        shown, start = [], len(self.commands)
+        self.rig.until(lambda: len(shown) == count, lambda: shown.append(self.see(**seen)), every=0.03)
+        return [(each.linear.x, each.angular.z) for each in self.commands[start:]]
+
+    def set(self, name, value):
+        client = self.rig.client.create_client(SetParameters, "colorpf_follower/set_parameters")
+        self.rig.until(client.service_is_ready)
+        request, calls = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()]), []
+        self.rig.until(lambda: calls and calls[-1].done(), lambda: calls.append(client.call_async(request)), every=2)
+        return calls[-1].result().results[0]
+
+
+@pytest.fixture
+def robot(rig):
+    return Robot(rig)
 
 
 def test_in_closed_loop_it_keeps_the_ball_in_view_stops_while_it_is_hidden_and_resumes(ros):
@@ -22,20 +81,121 @@ def test_in_closed_loop_it_keeps_the_ball_in_view_stops_while_it_is_hidden_and_r
     assert 0.9 < moments[-1].distance < 1.4
 
 
-@pytest.mark.parametrize(("kind", "number"), [(Twist, signal.SIGINT), (TwistStamped, signal.SIGTERM)])
-def test_it_stops_the_robot_when_the_camera_dies_and_when_it_is_ended(rig, kind, number):
-    commands = rig.listen(kind, "cmd_vel")
+def test_it_stops_when_the_camera_dies_or_freezes_but_not_for_new_pixels_under_a_stuck_stamp(rig):
+    commands, noise = rig.listen(TwistStamped, "cmd_vel"), np.random.default_rng(0)
     rig.start({"field_of_view": 60, "targets.target.width": 0.5})
 
     def speeds():
-        twist = commands[-1] if commands else Twist()
-        twist = getattr(twist, "twist", twist)
-        return twist.linear.x, twist.angular.z
+        return (commands[-1].twist.linear.x, commands[-1].twist.angular.z) if commands else (0, 0)
 
-    settings = ["-r", f"__ns:={rig.namespace}", "-p", "max_speed:=1", "-p", f"stamped:={kind is TwistStamped}"]
+    def show_new_pixels():
+        rig.show(picture(BOX) ^ noise.integers(0, 4, (240, 320, 3), np.uint8), rig.clock)
+
+    settings = ["-r", f"__ns:={rig.namespace}", "-p", "max_speed:=1", "-p", "stamped:=true"]
     with Child([*FOLLOWER, "--ros-args", *settings]) as follower:
-        for end in (lambda: None, lambda: follower.process.send_signal(number)):
-            rig.until(lambda: speeds()[0] == 1 and speeds()[1] > 0, lambda: rig.show(picture(BOX)))
-            end()
-            rig.until(lambda: speeds() == (0, 0))
-        assert follower.wait(20) == 0 and not follower.lines
+        for fault in (lambda: None, lambda: rig.show(picture(BOX), rig.clock)):
+            rig.until(lambda: speeds()[0] == 1 and speeds()[1] > 0, show_new_pixels)
+            rig.until(lambda: speeds() == (0, 0), fault)
+        assert "frozen" in rig.status(lambda status: status.level == status.WARN, fault).message
+        assert speeds() == (0, 0)
+    assert follower.wait(20) == 0 and not follower.lines
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP"])
+def test_however_it_is_ended_its_last_command_is_a_stop(robot, name):
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # in case the tests run under nohup
+    with Child(robot.command()) as follower:
+        signal.signal(signal.SIGHUP, before)
+        robot.drive_off()
+        follower.process.send_signal(signal.Signals[name])
+        robot.rig.until(lambda: not follower.running and robot.speeds == (0, 0), robot.see)
+        assert follower.wait(20) == 0
+
+
+def test_it_stops_and_ends_when_what_started_it_is_killed(robot):
+    def with_usual_signals():
+        for number in signal.SIGHUP, signal.SIGINT:
+            signal.signal(number, signal.SIG_DFL)
+
+    script = ["sh", "-c", '"$@"; true', "sh", *robot.command()]
+    with subprocess.Popen(script, preexec_fn=with_usual_signals, start_new_session=True) as parent:
+        try:
+            robot.drive_off()
+            parent.kill()
+            robot.rig.until(lambda: not robot.rig.client.count_publishers(f"{robot.rig.namespace}/cmd_vel"), robot.see)
+            robot.rig.until(lambda: robot.speeds == (0, 0))
+        except BaseException:
+            os.killpg(parent.pid, signal.SIGKILL)
+            raise
+
+
+def test_it_stands_still_or_only_turns_on_evidence_that_is_old_wrong_or_missing(robot):
+    stands = [{"left": math.nan}, {"age": 3}, {"age": -3}, {"age": 86400}, {"status": "occluded"}]
+    turns = [{"metres": each} for each in (None, math.nan, math.inf, 300.0, 0.5)] + [{"error": 2}, {"error": math.nan}]
+    with Child(robot.command()) as follower:
+        for seen in stands + turns:
+            robot.drive_off()
+            robot.rig.until(lambda: not robot.speeds[0], lambda seen=seen: robot.see(**seen), every=0.03)
+            answers = robot.frames(8, **seen)
+            assert not any(forward for forward, _ in answers), seen
+            assert any(turn for _, turn in answers) == (seen in turns), seen
+        robot.drive_off(stamp=0)
+        robot.drive_off(age=time.time() - 100)  # by a simulation's clock
+    assert follower.said("standing still: a frame is 3.0 s old") and follower.said("is doubtful")
+    assert all(math.isfinite(each.linear.x + each.angular.z) for each in robot.commands)
+
+
+def test_once_it_has_stopped_it_leaves_cmd_vel_to_others(robot):
+    with Child(robot.command()):
+        robot.drive_off()
+        robot.rig.until(lambda: not robot.frames(15, status="lost"))
+        assert robot.speeds == (0, 0) and not robot.frames(30, status="lost")
+        robot.drive_off()
+
+
+@pytest.mark.parametrize("is_stamped_truly", [True, False])
+def test_late_frames_do_not_make_it_swing_ever_wider(robot, is_stamped_truly):
+    ball, headings, lag = 0.26, deque([(0.0, 0.0)]), 0.7
+
+    def step():
+        now, (then, heading) = time.monotonic(), headings[-1]
+        headings.append((now, heading + robot.speeds[1] * min(now - then, 0.1)))
+        while headings[1][0] < now - lag:
+            headings.popleft()
+        errors.append(abs(ball - headings[-1][1]))
+        robot.see(ball - headings[0][1], None, age=lag * is_stamped_truly)
+
+    errors = []
+    with Child(robot.command()):
+        robot.rig.until(lambda: len(errors) > 60 and max(errors[-60:]) < 0.05, step, every=0.03)
+    assert max(errors) < 0.6
+
+
+def test_speeds_are_capped_and_rise_by_steps_but_may_fall_at_once():
+    assert [limited(9, present, 1.0, 0.25) for present in (0, 0.5, 0.9, -0.8)] == [0.25, 0.75, 1.0, 0.25]
+    assert [limited(-9, present, 1.0, 0.25) for present in (0, -0.9, 0.8)] == [-0.25, -1.0, -0.25]
+    assert limited(0.1, 1.0, 1.0, 0.25) == 0.1
+
+
+def test_its_limits_hold_and_every_parameter_can_be_set_while_it_runs(robot):
+    with Child(robot.command(max_acceleration=0.5)):
+        robot.drive_off(left=1.0)
+        robot.rig.until(lambda: robot.speeds == (0.5, 1.5), lambda: robot.see(left=1.0), every=0.03)
+        steps = np.diff([(each.linear.x, each.angular.z) for each in robot.commands], axis=0).max(axis=0)
+        assert (steps <= (0.05 + 1e-9, 0.4 + 1e-9)).all()
+        assert all(robot.set(name, default).successful for name, (default, _) in PARAMETERS.items())
+        assert not any(robot.set("max_speed", bad).successful for bad in (math.nan, -1.0, "fast", None))
+        assert robot.set("max_turn", 1).successful and robot.set("max_speed", 0.1).successful
+        robot.rig.until(lambda: robot.speeds == (0.1, 1), lambda: robot.see(left=1.0), every=0.03)
+        assert robot.set("stamped", True).successful
+
+        def types():
+            return [each.topic_type for each in robot.rig.client.get_publishers_info_by_topic(topic)]
+
+        topic = f"{robot.rig.namespace}/cmd_vel"
+        robot.rig.until(lambda: types() == ["geometry_msgs/msg/TwistStamped"], robot.see)
+
+
+def test_a_bad_parameter_is_refused_at_the_start(robot):
+    follower = Child(robot.command(max_speed="fast"))
+    assert follower.wait(60) == 2 and len(follower.lines) == 1 and follower.said("max_speed must be a number")

@@ -1,5 +1,6 @@
 """The launch files under the real `ros2 launch`, on the package as colcon installs it."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -13,7 +14,7 @@ from ros_rig import BOX, PATIENCE, box_of, near, picture
 from colorpf_ros.ros.tools.child import Child
 
 # isort: split
-from geometry_msgs.msg import PolygonStamped
+from geometry_msgs.msg import PolygonStamped, Twist
 from sensor_msgs.msg import Image
 
 pytest.importorskip("launch_ros", reason="launch_ros is not installed")
@@ -81,6 +82,33 @@ def test_a_bad_argument_is_refused_before_anything_starts(ros, launch, words, ca
     run = launch(*words.split())
     assert run.wait(PATIENCE) == 1
     assert run.said(cause) and not run.said("process started")
+
+
+def test_the_common_options_are_arguments_and_an_unknown_one_is_named(rig, launch, tmp_path):
+    (tmp_path / "ball.yaml").write_text("/**:\n  ros__parameters:\n    targets.ball.width: 0.2\n")
+    words = ["rotate:=180", "parts.layout:=strips", "view_rate:=5", "box:=60,80,40,60", "target_width:=0.3", "widht:=1"]
+    words += [f"namespace:={rig.namespace}", f"params_file:={tmp_path}/ball.yaml"]
+    with launch("tracker.launch.py", *words) as run:
+        keys = "rotate", "parts.layout", "view_rate", "targets.ball.box", "targets.ball.width"
+        assert [*map(rig.get, keys)] == [180, "strips", 5, BOX, 0.3]
+    assert [line for line in run.lines if "is ignored" in line and "widht" not in line] == []
+    assert run.said("widht is not an argument of tracker.launch.py")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_follow_launch_drives_and_stops_however_the_launch_is_ended(rig, launch, number):
+    rig.camera, commands = rig.client.create_publisher(Image, "image", 5), rig.listen(Twist, "wheels")
+    words = ["box:=60,80,40,60", "target_width:=0.5", "field_of_view:=60", "max_speed:=0.2", "cmd_vel:=wheels"]
+    with launch("follow.launch.py", f"namespace:={rig.namespace}", *words) as run:
+        rig.until(lambda: commands and commands[-1].linear.x == 0.2, lambda: rig.send(picture(BOX)))
+        started = [int(line.split("[")[-1][:-1]) for line in run.lines if "pid [" in line]
+        run.process.send_signal(number)
+        rig.until(lambda: commands[-1] == Twist(), lambda: rig.send(picture(BOX)))
+        rig.until(lambda: not rig.client.count_publishers(f"{rig.namespace}/wheels"))
+        for orphan in started:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(orphan, signal.SIGTERM)
+    assert not run.said("is ignored")
 
 
 def test_a_launch_fails_and_ends_when_its_tracker_dies(ros, launch):

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist
 from rclpy.executors import SingleThreadedExecutor
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
@@ -59,7 +61,8 @@ def simulate(world: World, show: Callable[[np.ndarray], object], parameters: dic
     target = {"targets.ball.box": list(world.ball_box() or ()), "targets.ball.width": BALL_WIDTH}
     arguments = parameter_arguments({"field_of_view": FIELD_OF_VIEW, **target, **parameters})
     with contextlib.ExitStack() as stack:
-        children = [stack.enter_context(Child(each, print)) for each in ([*NODE, "--ros-args", *arguments], FOLLOWER)]
+        commands = [*NODE, "--ros-args", *arguments], [*FOLLOWER, "--ros-args", "-p", "use_sim_time:=true"]
+        children = [stack.enter_context(Child(each, print)) for each in commands]
         robot = stack.enter_context(contextlib.closing(_Robot(children)))
         on_the_way = deque([world.picture()] * _DELAY)
         robot.connect(on_the_way[0])
@@ -78,18 +81,20 @@ def simulate(world: World, show: Callable[[np.ndarray], object], parameters: dic
 
 
 class _Robot:
-    """A camera and wheels."""
+    """A camera, a clock, and wheels that keep to their last command."""
 
     def __init__(self, children: list[Child]) -> None:
         self._children, self._frames = children, 0
-        self._command: Any = None
+        self._command, self._is_new = Twist(), False
         self._shown: bytes | None = None
-        self._node = rclpy.create_node("robot", start_parameter_services=False)
-        self._camera = self._node.create_publisher(Image, "image", 2)
-        self._node.create_subscription(Twist, "cmd_vel", functools.partial(setattr, self, "_command"), 1)
-        self._node.create_subscription(Image, "colorpf/image", functools.partial(setattr, self, "_shown"), 1, raw=True)
+        self._report: Any = None
+        self._node = node = rclpy.create_node("robot", start_parameter_services=False)
+        self._camera, self._clock = node.create_publisher(Image, "image", 2), node.create_publisher(Clock, "/clock", 1)
+        node.create_subscription(Twist, "cmd_vel", self._on_command, 1)
+        node.create_subscription(DiagnosticArray, "colorpf/status", functools.partial(setattr, self, "_report"), 1)
+        node.create_subscription(Image, "colorpf/image", functools.partial(setattr, self, "_shown"), 1, raw=True)
         self._executor = SingleThreadedExecutor()
-        self._executor.add_node(self._node)
+        self._executor.add_node(node)
 
     def connect(self, picture: np.ndarray) -> None:
         """Show the first view until the follower drives, as it does once all have found each other."""
@@ -101,20 +106,30 @@ class _Robot:
 
     def answer(self, picture: np.ndarray) -> tuple[np.ndarray, float, float]:
         """The annotated picture, and the speeds that the wheels are given."""
-        self._frames += 1
-        header = Header(frame_id="camera")
-        header.stamp.sec, header.stamp.nanosec = divmod(self._frames * 10**9 // _RATE, 10**9)
+        header, now = Header(frame_id="camera"), Clock()
         for _ in range(int(_PATIENCE)):
+            self._frames += 1
+            header.stamp.sec, header.stamp.nanosec = divmod(self._frames * 10**9 // _RATE, 10**9)
+            now.clock.sec, now.clock.nanosec = divmod((self._frames + _DELAY) * 10**9 // _RATE, 10**9)
+            self._clock.publish(now)
             self._executor.spin_once(timeout_sec=0)  # what the follower's watchdog sent meanwhile answers nothing
-            self._command = self._shown = None
+            self._shown, self._report, self._is_new = None, None, False
             self._camera.publish(messages.image_message(header, picture))
-            if self._wait(lambda: self._command and self._shown, 1.0) and self._shown:
+            if self._wait(lambda: self._shown and self._report, 1.0) and self._shown:
+                self._wait(self._has_follower_answered, 0.25)
                 return read_image(self._shown).decode().bgr().copy(), self._command.linear.x, self._command.angular.z
         raise ValueError("a frame was not answered")
 
     def close(self) -> None:
         self._executor.shutdown()
         self._node.destroy_node()
+
+    def _on_command(self, command: Any) -> None:
+        self._command, self._is_new = command, True
+
+    def _has_follower_answered(self) -> bool:
+        """It steers by each frame that shows the ball, and otherwise says nothing once the robot stands."""
+        return self._is_new if self._report.status[0].message == "tracking" else self._command == Twist()
 
     def _wait(self, condition: Callable[[], object], seconds: float) -> bool:
         deadline = time.monotonic() + seconds

@@ -1,0 +1,52 @@
+"""The tracker and the follower together: ros2 launch colorpf_ros follow.launch.py params_file:=~/ball.yaml
+
+It also takes every argument of tracker.launch.py. When either node ends, so does the other.
+"""
+
+from pathlib import Path
+
+import yaml
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction, Shutdown
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+
+from colorpf_ros.ros.follower import PARAMETERS
+
+
+def end_launch(event, context):
+    if context.is_shutdown:
+        return None
+    if event.returncode:  # raised, so that `ros2 launch` fails too
+        raise RuntimeError(f"the follower ended with exit code {event.returncode}; its last lines are above")
+    return Shutdown(reason="the follower ended")
+
+
+def follower(context):
+    given = {name: LaunchConfiguration(name).perform(context) for name in (*PARAMETERS, "use_sim_time")}
+    node = Node(
+        package="colorpf_ros",
+        executable="colorpf_follower",
+        namespace=LaunchConfiguration("namespace"),
+        parameters=[{name: yaml.safe_load(text) for name, text in given.items() if text}],
+        remappings=[("cmd_vel", LaunchConfiguration("cmd_vel"))],
+        output="screen",
+        on_exit=end_launch,
+    )
+    return [node]
+
+
+def generate_launch_description():
+    declarations = [
+        DeclareLaunchArgument(name, default_value=str(default).lower(), description=meaning)
+        for name, (default, meaning) in PARAMETERS.items()
+    ]
+    return LaunchDescription(
+        [
+            *declarations,
+            DeclareLaunchArgument("cmd_vel", default_value="cmd_vel", description="The topic that the base listens to"),
+            IncludeLaunchDescription(PythonLaunchDescriptionSource(str(Path(__file__).with_name("tracker.launch.py")))),
+            OpaqueFunction(function=follower),
+        ]
+    )
