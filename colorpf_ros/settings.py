@@ -24,7 +24,7 @@ def _weight(default: float, cue: str) -> Any:
 
 
 def _learning_rate(default: float) -> Any:
-    meaning = "Share of the model replaced each frame. A higher one follows changes sooner, but drifts more easily."
+    meaning = "How fast this cue learns. A higher rate follows changes sooner, but drifts more."
     return setting(default, meaning, 0, 1)
 
 
@@ -32,13 +32,15 @@ def _learning_rate(default: float) -> Any:
 class Motion:
     model: str = setting(
         "steady",
-        "random_walk: no velocity. second_order: each particle keeps its own. steady: all share the target's.",
+        "Particles have no velocity (random_walk), each their own (second_order), or the target's (steady).",
         "random_walk", "second_order", "steady",
     )
-    noise: float = setting(0.15, "Spread of a frame's move, in target sizes. Raise it for erratic targets.", 0.001, 2)
+    noise: float = setting(
+        0.15, "How far particles scatter each frame, in target sizes. Raise it for erratic targets.", 0.001, 2
+    )
     momentum: float = setting(0.5, "Share of the velocity kept each frame; 1 is constant velocity.", 0, 1)
-    size_noise: float = setting(0.04, "Spread of a frame's change in size. 0 fixes the size.", 0, 0.3)
-    aspect_noise: float = setting(0.01, "Spread of a frame's change in aspect ratio. 0 fixes it.", 0, 0.3)
+    size_noise: float = setting(0.04, "How much the box's size may change each frame. 0 fixes the size.", 0, 0.3)
+    aspect_noise: float = setting(0.01, "How much the box's shape may change each frame. 0 fixes it.", 0, 0.3)
     jumps: float = setting(0.2, "Share of the particles that move four times as far, for sudden moves.", 0, 1)
     camera: bool = setting(True, "Measure the camera's own motion and move the particles with it.")
     rotation: bool = setting(
@@ -59,14 +61,14 @@ class Histogram:
     weight: float = _weight(0.0, "the papers' colour histogram of the whole box")
     space: str = setting(
         "rgb",
-        "Bins. rgb: 8x8x8. hue: 40. hsv: 16x4x4. hs_value: 10x10, and 10 for pixels with no hue.",
+        "The histogram's colour space. rgb has 8x8x8 bins, hue 40, hsv 16x4x4, and hs_value 10x10 plus 10 for grey.",
         "rgb", "hue", "hsv", "hs_value", relearn=True,
     )
     sigma: float = setting(0.1, "Tolerance of the Bhattacharyya distance. Lower is more selective.", 0.01, 10)
     region: str = setting("box", "The pixels that count. An ellipse omits the corners.", "box", "ellipse", relearn=True)
     centre_weighted: bool = setting(False, "Count pixels near the centre more than those at the edge.", relearn=True)
     learning_rate: float = _learning_rate(0.0)
-    samples: int = setting(0, "Count only this many pixels of a box that has 4 times as many. 0 counts all.", 0, 10**6)
+    samples: int = setting(0, "To save time, count only this many pixels of a large box. 0 counts them all.", 0, 10**6)
 
 
 @dataclass(frozen=True)
@@ -112,10 +114,10 @@ class Shape:
 class Parts:
     layout: str = setting(
         "none",
-        "Turns multi-part mode on. strips: across the longer side. grid: two such columns. custom: parts.boxes.",
+        "Turns multi-part mode on. The box is cut into strips, a grid of two columns, or your own parts.boxes.",
         "none", "strips", "grid", "custom", relearn=True,
     )
-    count: int = setting(3, "Strips, or rows of the grid.", 2, MAX_PARTS // 2, relearn=True)
+    count: int = setting(3, "The number of strips, or of the grid's rows.", 2, MAX_PARTS // 2, relearn=True)
     boxes: tuple[str, ...] = setting(
         (), "Custom parts, each 'name x y w h' in fractions of the target's box.", relearn=True
     )
@@ -127,7 +129,7 @@ class Parts:
 @dataclass(frozen=True)
 class Recovery:
     enabled: bool = setting(
-        True, "Coast when unsure, and search the frame when lost. Off, the box always follows the particles.",
+        True, "Guess where a hidden target is, and search for a lost one. If false, the box follows the particles.",
         relearn=True,
     )
     keep: float = setting(0.6, "Confidence needed to stay `tracking`. Raise it if the box sticks to clutter.", 0, 1)
@@ -146,10 +148,12 @@ class Settings:
     particles: int = setting(
         80, "Particles for each target, shared among its parts. More give a steadier box.", 1, MAX_PARTICLES
     )
-    threads: int = setting(0, "Most threads to use; 0 is all cores. Light loads stay on one.", 0, 256)
+    threads: int = setting(0, "The most threads to use, or 0 for all cores. Light work stays on one.", 0, 256)
     seed: int = setting(0, "The same seed and frames give the same tracks at any thread count.", 0, 2**31 - 1)
-    rounds: int = setting(3, "Annealing rounds a frame. 1 is the plain bootstrap filter.", 1, 8)
-    estimate: str = setting("mode", "mean: of all particles. mode: of those round the heaviest.", "mean", "mode")
+    rounds: int = setting(3, "How many times the particles are weighed in each frame. More are more precise.", 1, 8)
+    estimate: str = setting(
+        "mode", "The box is the mean of all particles, or with `mode`, of those near the heaviest.", "mean", "mode"
+    )
     memory: float = setting(0.25, "Share of each model that stays as the target was first seen.", 0, 1)
     motion: Motion = Motion()
     resampling: Resampling = Resampling()

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from colorpf_ros.base import limits
 from colorpf_ros.base.specs import Spec
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.ros.parameters.config import OPTIONS, TARGET_FIELDS, Options
@@ -36,16 +35,6 @@ def _tables() -> dict[str, str]:
         "presets": _table(
             ("Setting", "default", *values),
             ((f"`{key}`", _shown(default[key]), *cells) for key, cells in changes.items() if any(cells)),
-        ),
-        "limits": _table(
-            ("What", "Limit"),
-            (
-                ("Image", f"{limits.MAX_SIDE:,} pixels a side and {limits.MAX_PIXELS:,} in all"),
-                ("Box", f"at least {limits.MIN_BOX_SIDE:g} pixels a side, after clipping to the image"),
-                ("Particles a target", f"{limits.MAX_PARTICLES:,}"),
-                ("Targets", f"{limits.MAX_TARGETS:,}"),
-                ("Parts a target", f"{limits.MAX_PARTS:,}"),
-            ),
         ),
     }
 

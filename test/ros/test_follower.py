@@ -6,6 +6,7 @@ import signal
 import subprocess
 import time
 from collections import deque
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -199,3 +200,9 @@ def test_its_limits_hold_and_every_parameter_can_be_set_while_it_runs(robot):
 def test_a_bad_parameter_is_refused_at_the_start(robot):
     follower = Child(robot.command(max_speed="fast"))
     assert follower.wait(60) == 2 and len(follower.lines) == 1 and follower.said("max_speed must be a number")
+
+
+def test_the_manual_lists_its_parameters():
+    page = (Path(__file__).parents[2] / "docs/follower.md").read_text(encoding="utf-8")
+    for name, (default, meaning) in PARAMETERS.items():
+        assert f"| `{name}` | {str(default).lower()} | {meaning} |" in page

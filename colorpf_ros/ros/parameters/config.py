@@ -38,17 +38,19 @@ class Options:
     )
     keep_headers: bool = setting(False, "Read-only. A bag that is the source keeps its recorded stamps and frame.")
     rotate: int = setting(0, "Read-only. Degrees to turn the pictures clockwise, to make them upright.", *DEGREES)
-    calibration_file: str = setting("", "Read-only. A camera_calibration YAML file to use in place of `camera_info`.")
+    calibration_file: str = setting("", "Read-only. A calibration file to use in place of `camera_info`.")
     image_transport: str = setting("raw", "Read `image`, or `image/compressed`.", "raw", "compressed")
     reliability: str = setting(
-        "auto", "Of the image subscription. auto follows the publisher.", "auto", "reliable", "best_effort"
+        "auto", "The image subscription's reliability. auto matches the camera.", "auto", "reliable", "best_effort"
     )
-    rectified: bool = setting(False, "The images are already rectified: poses use P and ignore the distortion.")
+    rectified: bool = setting(
+        False, "Set this if the images are already rectified, so that they are not undistorted twice."
+    )
     field_of_view: float = setting(
         0.0, "Degrees across the camera's picture, before `rotate`, for when there is no calibration. With neither, "
         "the bearing assumes 60 degrees and there are no poses.", 0, 170,
     )
-    depth_tolerance: float = setting(TOLERANCE, "Most seconds between the stamps of an image and its depth.", 0, 10)
+    depth_tolerance: float = setting(TOLERANCE, "The most seconds between an image's stamp and its depth's.", 0, 10)
     autostart: bool = setting(True, "Configure and activate at start. Turn it off under a lifecycle manager.")
     publish_tf: bool = setting(False, "Publish each target that has a pose as a TF frame.")
     view_rate: float = setting(0.0, "The most pictures and markers to send each second. 0 sends them all.", 0, 1000)
@@ -62,7 +64,7 @@ OPTIONS: dict[str, Spec] = {spec.name: spec for spec in specs_of(Options)}
 SOURCE_OPTIONS = ("source", "source_size", "source_rate", "frame_id", "calibration_file")
 READ_ONLY = (*SOURCE_OPTIONS, "keep_headers", "rotate")
 TARGET_FIELDS = {
-    "box": "Start on this box, [x, y, w, h] or 'x,y,w,h', in the newest frame or else the first.",
+    "box": "The box to start on, as [x, y, w, h] or 'x,y,w,h', in the newest frame that is not blank.",
     "image": "Path of a cropped picture to find the target by. Alpha is a mask.",
     "model": "Path of a file from `~/save_targets` to restore the target from.",
     "width": "The target's real width in metres, for a pose with no depth. 0 is unknown.",

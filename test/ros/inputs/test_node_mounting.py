@@ -9,6 +9,7 @@ from colorpf_ros.ros.tools.selector import LiveSelection
 
 # isort: split
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo, Image, RegionOfInterest
 from std_msgs.msg import Header
 
@@ -43,6 +44,15 @@ def test_the_turned_frame_is_tied_to_the_drivers_so_that_a_point_keeps_its_place
     turn = messages.turn_message("optical", "optical_upright", 90).transform.rotation
     right_in_upright = complex(turn.w, turn.z) ** 2
     assert right_in_upright == pytest.approx(-1j)  # what is on the right when upright was at the top, as sent
+
+
+def test_that_tie_is_published_for_a_listener_that_comes_later(rig):
+    kind = pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs is not installed").TFMessage
+    rig.start({"rotate": 180})
+    rig.until(lambda: rig.boxes, lambda: rig.send(picture(BOX)))
+    ties = rig.listen(kind, "/tf_static", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL))
+    (tie,) = rig.until(lambda: ties)[0].transforms
+    assert (tie.header.frame_id, tie.child_frame_id) == ("optical", "optical_upright")
 
 
 def test_a_box_is_dragged_on_the_upright_picture(rig):
