@@ -2,23 +2,23 @@
 # A parameter lists values that it must accept.
 calls:
   colorpf_ros.tracker:Tracker: settings
-  colorpf_ros.tracker:Tracker.add: frame box name stamp
-  colorpf_ros.tracker:Tracker.correct: frame box name stamp since
+  colorpf_ros.tracker:Tracker.add: frame box name stamp depth
+  colorpf_ros.tracker:Tracker.correct: frame box name stamp since depth
   colorpf_ros.tracker:Tracker.add_picture: picture name
   colorpf_ros.tracker:Tracker.add_views: views name
   colorpf_ros.tracker:Tracker.views: name
   colorpf_ros.tracker:Tracker.remove: name
   colorpf_ros.tracker:Tracker.reset: ''
   colorpf_ros.tracker:Tracker.configure: settings
-  colorpf_ros.tracker:Tracker.update: frame stamp
+  colorpf_ros.tracker:Tracker.update: frame stamp depth
   colorpf_ros.tracker:Tracker.close: ''
   colorpf_ros.settings:Settings: particles threads seed rounds estimate memory motion resampling contrast layout template
-    shape histogram gabor foreground parts recovery
+    shape histogram gabor foreground parts recovery follow_light
   colorpf_ros.settings:Settings.preset: name overrides
   colorpf_ros.settings:Settings.changed: changes
   colorpf_ros.settings:Settings.flat: ''
   colorpf_ros.track:Track: name box confidence status covariance velocity particles weights effective_sample_size parts
-    edges
+    edges angle size depth depth_error
   colorpf_ros.track:Part: name box visible confidence
   colorpf_ros.io.targets:load_targets: tracker path name
   colorpf_ros.io.targets:save_targets: tracker path
@@ -26,14 +26,16 @@ calls:
 flags:
   colorpf_ros.cli demo: --frames --no-particles --node --output --params --picture --preset --set --size --video
   colorpf_ros.cli track: --box --image --model --no-particles --node --output --params --preset --save-targets --set --topic
-    --video
+    --video --depth --start --stop
   colorpf_ros.cli evaluate: --json --mirror --no-plots --node --only-peers --params --peer --peers --per-track --plots
-    --preset --reverse --seeds --set
+    --preset --reverse --seeds --set --condition --frames
   colorpf_ros.cli bench: --fps --frames --no-plot --plot --size
-  colorpf_ros.cli select: --node --timeout --topic
+  colorpf_ros.cli select: --node --timeout --topic --every --mark --review --start --stop
+  colorpf_ros.cli tune: --jobs --max-ms --minutes --node --output --params --preset --set
   colorpf_ros.cli compile: ''
-  colorpf_ros.ros.demo: --box --preset --rate --source --truth --video
+  colorpf_ros.ros.demo: --box --preset --rate --source --truth --video --follow
   colorpf_ros.ros.player: --best-effort --compressed --fov --frame-id --loop --no-wait --rate --stamps --topic
+    --depth --start --stop
 parameters:
   preset: [default, rgb, hue, parts, gabor]
   image_transport: [raw, compressed]
@@ -44,6 +46,17 @@ parameters:
   targets_file: [a.targets]
   history: [0.0, 10.0]
   history_megabytes: [0.0, 4096.0]
+  source: [/dev/video0, 0]
+  source_size: [640x480]
+  source_rate: [0.0, 1000.0]
+  frame_id: [camera]
+  calibration_file: [a.yaml]
+  field_of_view: [0.0, 1.0, 170.0]
+  depth_tolerance: [0.0, 10.0]
+  view_rate: [0.0, 1000.0]
+  follow_light: [false, true]
+  motion.rotation: [false, true]
+  histogram.samples: [0, 1000000]
   particles: [1, 200000]
   threads: [0, 256]
   seed: [0, 2147483647]
@@ -104,6 +117,11 @@ topics:
 - in ~/select_roi sensor_msgs/RegionOfInterest
 - in ~/select vision_msgs/Detection2DArray
 - in ~/image_mouse_left geometry_msgs/Point
+- in ~/image/compressed_mouse_left geometry_msgs/Point
+- in depth sensor_msgs/Image
+- out ~/status diagnostic_msgs/DiagnosticArray
+- out ~/bearing geometry_msgs/Vector3Stamped
+- out ~/image/compressed sensor_msgs/CompressedImage
 - out ~/detections vision_msgs/Detection2DArray
 - out ~/box geometry_msgs/PolygonStamped
 - out ~/pose geometry_msgs/PoseWithCovarianceStamped
@@ -115,6 +133,8 @@ topics:
 - service ~/reset std_srvs/Trigger
 - service ~/save_targets std_srvs/Trigger
 launch:
-  tracker: image camera_info image_transport params_file preset box namespace use_sim_time rviz frame_id
+  tracker: image camera_info image_transport params_file preset box namespace use_sim_time rviz frame_id depth
+    field_of_view source source_size source_rate calibration_file required
+  viewer: namespace image frame_id view_transport
   demo: source box loop preset rviz
   cameras: cameras image

@@ -20,6 +20,8 @@ _OPENCV_NAMES = {
     "image_size": ("cameraresolution", "resolution"),
     "fisheye_model": (),
     "distortion_model": (),
+    "rectification_matrix": (),
+    "projection_matrix": (),
 }
 _COEFFICIENTS = {"plumb_bob": (4, 5), "rational_polynomial": (8, 12, 14), "equidistant": (4,), "fisheye": (4,)}
 
@@ -32,11 +34,7 @@ def read_calibration(path: str) -> dict[str, Any]:
             raise ValueError("it is not a regular file")
         if file.stat().st_size > _MOST_BYTES:
             raise ValueError("it is too large to be one")
-        text = file.read_bytes()
-        if text.lstrip().startswith((b"%YAML:", b"<?xml")) or b"opencv-matrix" in text:
-            return _fields(_from_opencv(text))
-        # BaseLoader leaves every value as text, so 1e-05, which YAML 1.1 takes for no number, reads like the rest.
-        return _fields(yaml.load(text, yaml.BaseLoader))
+        return _parsed(file.read_bytes())
     except OSError as error:
         cause = str(error.strerror)
     except (yaml.YAMLError, RecursionError) as error:
@@ -47,10 +45,24 @@ def read_calibration(path: str) -> dict[str, Any]:
     raise ValueError(f"cannot read the calibration {path}: {cause}")
 
 
+def _parsed(text: bytes) -> dict[str, Any]:
+    try:
+        # BaseLoader leaves every value as text, so 1e-05, which YAML 1.1 takes for no number, reads like the rest.
+        document = yaml.load(text, yaml.BaseLoader)
+        if b"opencv-matrix" not in text or (isinstance(document, dict) and "distortion_model" in document):
+            return _fields(document)
+    except yaml.YAMLError:
+        if b"opencv-matrix" not in text and not text.lstrip().startswith((b"%YAML:", b"<?xml")):
+            raise
+    return _fields(_from_opencv(text))
+
+
 def _from_opencv(text: bytes) -> dict[str, Any]:
     """Its YAML, XML or JSON, in ROS's layout."""
     try:
-        storage = cv2.FileStorage(text.decode(errors="replace"), cv2.FILE_STORAGE_READ | cv2.FILE_STORAGE_MEMORY)
+        source = text.decode("utf-8-sig", errors="replace").lstrip()
+        source = source if source.startswith(("%", "<", "{")) else f"%YAML:1.0\n{source}"  # people cut it off
+        storage = cv2.FileStorage(source, cv2.FILE_STORAGE_READ | cv2.FILE_STORAGE_MEMORY)
         keys = {key.lower().replace("_", ""): key for key in storage.root().keys()}  # noqa: SIM118 - not a dict
         found = {
             name: _opencv_value(storage.getNode(keys[key]))
@@ -63,11 +75,11 @@ def _from_opencv(text: bytes) -> dict[str, Any]:
     sides = [*found.get("image_width", ()), *found.get("image_height", ())] or found.get("image_size", ())
     if "camera_matrix" not in found or len(sides) != 2 or not np.isfinite(np.array(sides, float)).all():
         raise ValueError("it is OpenCV's, and needs the keys camera_matrix, image_width and image_height")
-    d = found.get("distortion_coefficients", [0.0] * 4)
+    d = found.setdefault("distortion_coefficients", [0.0] * 4)
     usual = "equidistant" if found.get("fisheye_model") == [1] else "rational_polynomial" if len(d) > 5 else "plumb_bob"
     return {
         "image_width": f"{sides[0]:g}", "image_height": f"{sides[1]:g}",
-        "camera_matrix": {"data": found["camera_matrix"]}, "distortion_coefficients": {"data": d},
+        **{name: {"data": data} for name, data in found.items() if name.endswith(("_matrix", "_coefficients"))},
         "distortion_model": found.get("distortion_model", usual),
     }  # fmt: skip
 

@@ -47,7 +47,7 @@ class Follower(Node):
         self.forward = self.turn = self.commanded_at = 0.0
         self.moved_at = time.monotonic()  # so it begins with a stop, in case the last follower was killed
         self.is_seen, self.stamp = True, 0.0  # by the last status, and of the last bearing
-        self.same_stamps = 0
+        self.bearing, self.same_stamps = None, 0
         self.distance = self.distance_stamp = self.distance_at = 0.0
         self.side = self.side_at = self.hidden_delay = 0.0
         self.wheels = self.create_publisher(TwistStamped if self.setting("stamped") else Twist, "cmd_vel", 1)
@@ -75,12 +75,15 @@ class Follower(Node):
         self.distance_at = time.monotonic()
 
     def on_bearing(self, message: Vector3Stamped) -> None:
-        ray, stamp_before, self.stamp = message.vector, self.stamp, seconds(message.header.stamp)
+        if self.stamp and message == self.bearing:  # the same message again is no news
+            return
+        self.bearing, ray = message, message.vector
+        stamp_before, self.stamp = self.stamp, seconds(message.header.stamp)
         if not (self.is_seen and 0 < math.hypot(ray.x, ray.z) < math.inf):
             return self.halt()
         age, most = seconds(self.get_clock().now().to_msg()) - self.stamp, self.setting("max_delay")
         self.same_stamps = self.same_stamps + 1 if self.stamp == stamp_before else 0
-        if not most or abs(age) > ANOTHER_CLOCK or self.same_stamps > 5:  # had the picture stuck too, none would come
+        if not most or abs(age) > ANOTHER_CLOCK or self.same_stamps > 5:  # such stamps tell nothing
             age = 0.0
         if abs(age) > most:
             self.halt()  # first, because logging can block

@@ -63,3 +63,16 @@ def test_one_signal_waits_for_the_held_block_but_a_second_does_not(signals):
     assert done == [0]
     with interrupts.handled(), interrupts.held():  # nothing is left pending
         done.clear()
+
+
+@pytest.mark.parametrize("before", [signal.SIG_DFL, signal.SIG_IGN])
+def test_a_hang_up_is_taken_as_ctrl_c_except_under_nohup(before):
+    original, is_interrupted = signal.signal(signal.SIGHUP, before), False
+    try:
+        with interrupts.handled():
+            signal.raise_signal(signal.SIGHUP)
+    except KeyboardInterrupt:
+        is_interrupted = True
+    finally:
+        signal.signal(signal.SIGHUP, original)
+    assert is_interrupted == (before == signal.SIG_DFL)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from colorpf_ros.evaluation.annotated import find_tracks
+from colorpf_ros.io.marks import Marks
 
 BOXES = "1,2,8,8\n2,2,8,8\n3,2,8,8\n"
 
@@ -70,3 +71,15 @@ def test_an_otb_track_whose_boxes_start_late_starts_there(download):
 def test_flags_that_do_not_fit_the_boxes_are_refused(download):
     with pytest.raises(ValueError, match="absence.label must hold a 0 or a 1 for each of the 3 boxes"):
         download({"v": 3, "v/groundtruth.txt": BOXES, "v/absence.label": "0\n1\n"})
+
+
+def test_marks_on_a_turned_recording_are_scored_on_it_turned(tmp_path):
+    (tmp_path / "frames").mkdir()
+    for index in range(4):
+        cv2.imwrite(str(tmp_path / f"frames/{index}.png"), np.zeros((10, 20), np.uint8))
+    path = tmp_path / "boxes.csv"
+    for frame, rotate in (0, 90), (2, None):
+        Marks(path, tmp_path / "frames", None, rotate).set(frame, (1, 12, 4, 4))
+    assert [picture.shape[:2] for picture, _, _ in find_tracks([path])[0].frames()] == [(20, 10)] * 3
+    with pytest.raises(ValueError, match="made with --rotate 90, not 180"):
+        Marks(path, tmp_path / "frames", None, 180)

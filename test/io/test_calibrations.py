@@ -70,3 +70,12 @@ def test_one_of_opencvs_that_will_not_do_says_what_it_needs(tmp_path):
     (tmp_path / "a.yaml").write_text((tmp_path / "a.yaml").read_text()[:-20])
     with pytest.raises(ValueError, match="OpenCV cannot read it"):
         read_calibration(str(tmp_path / "a.yaml"))
+
+
+@pytest.mark.parametrize("first_line", ["", "%YAML:1.0\n"])
+def test_opencvs_tags_on_ros_keys_lose_nothing(tmp_path, first_line):
+    keys = {"camera_matrix": K, "projection_matrix": 2 * K @ np.eye(3, 4), "image_width": 640, "image_height": 480}
+    path = tmp_path / "a.yaml"
+    save_by_opencv(path, **keys)
+    path.write_text(first_line + path.read_text().partition("---\n")[2])
+    assert read_calibration(str(path))["p"][0] == 600

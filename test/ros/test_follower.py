@@ -131,7 +131,7 @@ def test_it_stops_and_ends_when_what_started_it_is_killed(robot):
 
 
 def test_it_stands_still_or_only_turns_on_evidence_that_is_old_wrong_or_missing(robot):
-    stands = [{"left": math.nan}, {"age": 3}, {"age": -3}, {"age": 86400}, {"status": "occluded"}]
+    stands = [{"left": math.nan}, {"age": 3}, {"age": -3}, {"age": 86400}, {"status": "occluded"}, {"stamp": 7}]
     turns = [{"metres": each} for each in (None, math.nan, math.inf, 300.0, 0.5)] + [{"error": 2}, {"error": math.nan}]
     with Child(robot.command()) as follower:
         for seen in stands + turns:

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM as one quiet KeyboardInterrupt, which can be held back while a frame is half done."""
+"""Ctrl-C, SIGTERM and a hang-up as one quiet KeyboardInterrupt, which can be held back while a frame is half done."""
 
 import os
 import signal
@@ -17,13 +17,16 @@ _raised = False
 
 @contextmanager
 def handled() -> Iterator[None]:
-    """Within this, both signals raise KeyboardInterrupt."""
+    """Within this, those signals raise KeyboardInterrupt."""
     global _raised
     _raised = False
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous = {number: signal.signal(number, _on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        numbers.append(signal.SIGHUP)
+    previous = {number: signal.signal(number, _on_signal) for number in numbers}
     previous_hook = sys.unraisablehook
 
     def on_unraisable(details: Any) -> None:

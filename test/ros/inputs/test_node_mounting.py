@@ -5,6 +5,7 @@ import pytest
 from ros_rig import BOX, box_of, camera_info, depth_of, near, picture
 
 from colorpf_ros.ros.conversions import messages
+from colorpf_ros.ros.tools.child import PLAYER, Child
 from colorpf_ros.ros.tools.selector import LiveSelection
 
 # isort: split
@@ -95,7 +96,7 @@ def test_a_chosen_box_is_for_the_one_target_that_has_only_a_width(rig, others, n
 
 
 @pytest.mark.parametrize("keeps", [True, False])
-def test_a_bag_as_the_source_can_keep_its_headers(rig, tmp_path, keeps):
+def test_a_bag_can_keep_its_headers_in_the_node_and_in_the_player(rig, tmp_path, keeps):
     rosbag2 = pytest.importorskip("rosbags.rosbag2", reason="the rosbags extra is not installed")
     from rclpy.serialization import serialize_message
 
@@ -111,3 +112,7 @@ def test_a_bag_as_the_source_can_keep_its_headers(rig, tmp_path, keeps):
     rig.start({"source": str(tmp_path / "bag"), "keep_headers": keeps}, camera=False)
     header = rig.until(lambda: rig.boxes)[0].header
     assert (header.frame_id == "recorded", header.stamp.sec < 30) == (keeps, keeps)
+    played, options = rig.listen(Image, "image"), ["--rotate", "90", *["--keep-headers"] * keeps]
+    with Child([*PLAYER, str(tmp_path / "bag"), *options, "--ros-args", "-r", f"__ns:={rig.namespace}"]):
+        image = rig.until(lambda: played)[0]
+    assert (image.width, image.header.frame_id == "recorded", image.header.stamp.sec < 30) == (150, keeps, keeps)
