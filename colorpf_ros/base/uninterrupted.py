@@ -16,7 +16,7 @@ _running = threading.local()
 
 
 def uninterrupted(function: Function) -> Function:
-    """What a signal's handler raises during the call is raised once the call has ended. It costs about 0.1 ms."""
+    """What a signal's handler raises during the call is raised once the call has ended. It can add a millisecond."""
 
     @functools.wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
