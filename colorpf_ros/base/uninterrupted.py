@@ -45,7 +45,10 @@ class _Call:
     def result(self) -> Any:
         self._unfinished.acquire()
         try:
-            _thread.start_new_thread(self._run, ())
+            try:
+                _thread.start_new_thread(self._run, ())
+            except RuntimeError:  # no thread can be had, as when Python is shutting down
+                return self._work()
             self._unfinished.acquire()
         except BaseException:
             self.is_interrupted = True

@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 
 from colorpf_ros.io.quiet import quiet_opencv
+from colorpf_ros.io.sources.captures import count_packets
 from colorpf_ros.io.sources.source import DEFAULT_FPS
 
 # The first that this OpenCV can write is used. Builds from pip have no H.264, and their VP9 is far too slow.
@@ -88,11 +89,7 @@ class VideoOut:
         if self._path.is_file():
             with self._path.open("rb") as file:
                 os.fsync(file.fileno())
-            with quiet_opencv():
-                capture = cv2.VideoCapture(str(self._path.absolute()), cv2.CAP_FFMPEG)
-                capture.set(cv2.CAP_PROP_FORMAT, -1)  # packets, which need no decoding
-                saved = sum(iter(capture.grab, False))
-                capture.release()
+            saved = count_packets(self._path)
         if saved < self._written:
             cause = "the disk is full" if self._is_disk_full() else "the disk may be full or failing"
             raise ValueError(f"cannot write the video {self._path}: {saved} of {self._written} frames play; {cause}")

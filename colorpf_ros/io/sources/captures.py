@@ -15,7 +15,7 @@ from colorpf_ros.io.sources.source import DEFAULT_FPS, Source
 
 _GREY16 = int.from_bytes(b"Y1\0\x10", "little")  # FFmpeg's tag for gray16le
 _MOST_FAILURES = 100  # frames in a row that do not decode
-_COUNTED = ".mp4", ".m4v", ".mov", ".avi"  # other containers only state a duration, from which the length is estimated
+_INDEXED = ".mp4", ".m4v", ".mov"
 _log = logging.getLogger(__name__)
 
 
@@ -82,8 +82,9 @@ class VideoSource(Source):
             yield pixels, seconds
 
     def _grabbed(self) -> Iterator[tuple[None, float]]:
-        count, start, seconds = 0, 0.0, 0.0
-        while self._capture.grab() or self._grab_past_damage(count):
+        count, start, seconds, has_skipped = 0, 0.0, 0.0, False
+        while (is_next := self._capture.grab()) or self._grab_past_damage(count):
+            has_skipped = has_skipped or not is_next
             position = self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
             if count == 0:
                 start = position
@@ -93,12 +94,31 @@ class VideoSource(Source):
             yield None, seconds
         if count == 0:
             raise ValueError(f"cannot read {self._path} as a video: no frame of it decodes")
-        slack = 0 if self._path.suffix.lower() in _COUNTED else 2
-        if self.length and count < self.length - slack and self._capture.isOpened():
-            what = "ends after" if seconds * self.fps < self.length - 3 else "gives only"
-            cause = "it may be damaged" + ", or its rate may vary" * bool(slack)
+        if self._capture.isOpened() and (cause := self._why_short(count, seconds, has_skipped)):
+            what = "ends after" if seconds * self.fps < (self.length or 0) - 3 else "gives only"
             _log.warning("%s %s %d of its %d frames: %s", self._path, what, count, self.length, cause)
 
     def _grab_past_damage(self, count: int) -> bool:
         """OpenCV answers a frame that does not decode as it does the end, but can go on after it."""
         return any(self._capture.grab() for _ in range(min((self.length or 0) - count, _MOST_FAILURES)))
+
+    def _why_short(self, count: int, seconds: float, has_skipped: bool) -> str:
+        """Nothing, unless frames seem to have been lost."""
+        length, suffix = self.length or 0, self._path.suffix.lower()
+        if count >= length:
+            return ""
+        if suffix in _INDEXED:  # one that was cut from a longer video holds frames that are not to be shown
+            return "it is damaged" * (has_skipped or count_packets(self._path) < length)
+        # Other containers state only a duration, which is the sound's if that is longer.
+        has_holes, ends_early = seconds * self.fps > count + 1, length - count > min(self.fps, 0.1 * length + 2)
+        return "it is damaged, or its rate varies" * (has_skipped or has_holes or ends_early or suffix == ".avi")
+
+
+def count_packets(path: Path) -> int:
+    """How many frames a video holds, without decoding them."""
+    with quiet_opencv():
+        capture = cv2.VideoCapture(str(path.absolute()), cv2.CAP_FFMPEG)
+        capture.set(cv2.CAP_PROP_FORMAT, -1)
+        count = sum(iter(capture.grab, False))
+        capture.release()
+    return int(count)

@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 
@@ -142,3 +143,15 @@ def test_a_video_with_a_lost_stretch_in_its_middle_is_read_on_and_the_loss_is_to
     data = path.read_bytes()
     path.write_bytes(data[: len(data) // 2] + bytes(12288) + data[len(data) // 2 + 12288 :])
     assert 170 < len(list(open_source(path))) < 200 and "of its 200 frames" in caplog.text
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
+def test_a_sound_video_that_states_too_many_frames_draws_no_warning(tmp_path, caplog):
+    """One is cut between key frames, and the other's sound goes on for longer than its picture."""
+    sources = ["-f", "lavfi", "-i", "testsrc=d=3:s=64x48:r=30", "-f", "lavfi", "-i", "sine=d=3.3"]
+    for words in [*sources, "long.mkv"], [*sources, "all.mp4"], ["-ss", "1", "-i", "all.mp4", "-c", "copy", "cut.mp4"]:
+        subprocess.run(["ffmpeg", "-v", "error", *words], cwd=tmp_path, check=True)
+    for name in "long.mkv", "cut.mp4":
+        with open_source(tmp_path / name) as source:
+            assert len(list(source)) < source.length
+    assert not caplog.text
