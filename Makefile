@@ -41,7 +41,7 @@ lint: .venv/ready
 	.venv/bin/ruff check .
 	.venv/bin/mypy
 
-environments: .venv/ready $(MATRIX:%=.matrix/%/ready)
+environments: .venv/ready $(MATRIX:%=.matrix/%/ready) .matrix/jazzy/messages
 
 matrix: $(MATRIX:%=.matrix/%/ready) $(MATRIX:%=matrix-%)
 
@@ -53,6 +53,9 @@ $(MATRIX:%=matrix-%): matrix-%: .matrix/%/ready
 $(MATRIX:%=brief-%): brief-%: .matrix/%/ready
 	.matrix/$*/bin/python -m pytest $(FOOTAGE_TESTS:%=--ignore %) $(PROCESS_TESTS:%=--ignore %) $(ARGS)
 
+# One environment has vision_msgs and tf2_msgs. The others show that the node works without them.
+matrix-jazzy brief-jazzy: .matrix/jazzy/messages
+
 arm: .venv/ready .matrix/arm/ready
 	sh test/arm/run .venv/bin/python .matrix/arm/python $(ARGS)
 
@@ -62,6 +65,11 @@ arm: .venv/ready .matrix/arm/ready
 
 .matrix/arm/ready: requirements/make-arm-root requirements/pi4-cpuinfo requirements/pinned.txt | .venv/ready
 	@sh requirements/make-arm-root $(@D) requirements/pinned.txt .venv/bin/python
+	@touch $@
+
+.matrix/jazzy/messages: .matrix/jazzy/ready requirements/messages.txt test/messages/fields.yaml test/messages/generate.py
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --requirement requirements/messages.txt
+	$(@D)/bin/python test/messages/generate.py
 	@touch $@
 
 .matrix/debian/ready: requirements/debian.txt requirements/jazzy-ros.txt requirements/colcon.txt
