@@ -36,7 +36,7 @@ class Motion:
         "random_walk", "second_order", "steady",
     )
     noise: float = setting(
-        0.15, "How far particles scatter each frame, in target sizes. Raise it for erratic targets.", 0.001, 2
+        0.15, "Spread of a frame's move, in target sizes. Raise it for a target that moves erratically.", 0.001, 2
     )
     momentum: float = setting(0.5, "Share of the velocity kept each frame; 1 is constant velocity.", 0, 1)
     size_noise: float = setting(0.04, "How much the box's size may change each frame. 0 fixes the size.", 0, 0.3)

@@ -2,6 +2,7 @@
 
 import errno
 import importlib.util
+import os
 import sys
 
 import numba
@@ -23,8 +24,10 @@ def start(tmp_path, monkeypatch):
 
     def run(factor=2):
         """Whether it had to compile."""
-        (tmp_path / "small.py").write_text(SOURCE.format(factor))
-        spec = importlib.util.spec_from_file_location("small", tmp_path / "small.py")
+        file = tmp_path / "small.py"
+        file.write_text(SOURCE.format(factor))
+        os.utime(file, (factor, factor))  # older releases of numba go by this
+        spec = importlib.util.spec_from_file_location("small", file)
         module = importlib.util.module_from_spec(spec)
         monkeypatch.setitem(sys.modules, "small", module)
         monkeypatch.setattr(compiled, "KERNELS", [])
