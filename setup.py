@@ -34,7 +34,12 @@ setup(
     ],
     python_requires=">=3.10",
     install_requires=FOR_PIP if BUILT_BY_PIP else [],
-    extras_require={"rosbags": ["rosbags>=0.11"], "tune": ["optuna>=3.1"], "test": ["pytest", "hypothesis"]},
+    extras_require={
+        "detector": ["scipy>=1.8"],
+        "rosbags": ["rosbags>=0.11"],
+        "tune": ["optuna>=3.1"],
+        "test": ["pytest", "hypothesis"],
+    },
     entry_points={
         "console_scripts": [
             "colorpf = colorpf_ros.cli.main:main",

@@ -10,7 +10,7 @@ PACKAGE = Path(__file__).parents[1] / "colorpf_ros"
 # From the bottom up. Each imports only from itself and from those before it.
 LAYERS = [
     "base", "compute", "filter", "presets", "settings", "track", "features", "cues", "scene", "recovery", "tracking",
-    "tracker", "__init__", "io", "demo", "evaluation", "ros", "cli",
+    "tracker", "association", "__init__", "io", "demo", "evaluation", "ros", "cli",
 ]  # fmt: skip
 ROS_LAYERS = ["runtime", "conversions", "parameters", "inputs", "outputs", "pipeline", "node", "node_main", "tools"]
 

@@ -23,7 +23,7 @@ LIBRARIES = {
     "tqdm": ("python3-tqdm", "tqdm"),
     "yaml": ("python3-yaml", "PyYAML"),
 }
-OPTIONAL = {"optuna", "rosbags"}
+OPTIONAL = {"optuna", "rosbags", "trackeval"}
 
 
 def imported_modules():

@@ -17,6 +17,7 @@ _PACKAGES = {
     "numba": ("python3-numba", "numba"),
     "numpy": ("python3-numpy", "numpy"),
     "PIL": ("python3-pil", "pillow"),
+    "scipy": ("python3-scipy", "scipy"),
     "tqdm": ("python3-tqdm", "tqdm"),
     "yaml": ("python3-yaml", "PyYAML"),
 }
@@ -36,7 +37,7 @@ def load(name: str) -> ModuleType:
         with contextlib.redirect_stderr(printed), _coverage_hidden():
             module = importlib.import_module(name)
     except Exception as error:
-        raise LibraryError(_explained(name, error), name=name) from error
+        raise LibraryError(_explained(name.partition(".")[0], error), name=name) from error
     print(printed.getvalue(), end="", file=sys.stderr)
     return module
 

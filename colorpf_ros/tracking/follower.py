@@ -38,6 +38,7 @@ class Follower(Struct):
     """`pose` means nothing until `lookout.is_placed`."""
 
     pose: Pose
+    is_guided: bool  # by a detector, which will find it again, so that it need not look round the frame
     state: StatusMachine
     lookout: Lookout
     velocity: Velocity
@@ -79,7 +80,9 @@ class Follower(Struct):
             watch.lap(ESTIMATE)
             self._accept_or_coast(scene, expected, near)
             watch.lap(ADAPT)
-        if not lookout.is_placed or self.state.wants_search or self.audit.is_suspicious:
+        if self.is_guided:
+            pass
+        elif not lookout.is_placed or self.state.wants_search or self.audit.is_suspicious:
             self._search(scene, rivals)
         elif self._tuning.recovery.enabled and not self.audit.on_probation:  # or it might note the true target
             lookout.survey(picture, self.pose)
@@ -98,6 +101,13 @@ class Follower(Struct):
         self.velocity.stop()
         self.audit.restart(on_probation)
         self.state.found(confidence)
+
+    @kernel
+    def shift(self, pose: Pose) -> None:
+        """Correct where it is, and keep its motion."""
+        self.pose = self.lookout.sure = pose
+        self._belief.start(pose)
+        self.audit.restart(False)
 
     @kernel
     def describe(self, scene: Scene) -> None:

@@ -6,6 +6,7 @@ from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.uninterrupted import uninterrupted
+from colorpf_ros.features.picture import Picture
 from colorpf_ros.features.tuning import Tuning
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.pose import Pose, bounds, fitted_to
@@ -73,6 +74,15 @@ class Target:
         follower.lookout.sure = pose
         follower.resume(pose, 1.0, False)
         follower.describe(scene)
+
+    def teach(self, picture: Picture, frame: Frame, box: Box) -> None:
+        """Learn a box that is known to hold it, in this or an earlier frame."""
+        self.models.current(frame).teach(picture, Pose(box, 0.0), VIEW_SHARE)
+
+    def shift(self, scene: Scene, box: Box) -> None:
+        """Correct the box of a target that is seen. The frame has been let go, so this reads no pixels."""
+        self.follower.shift(Pose(box, 0.0))
+        self.follower.describe(scene)
 
     def configure(self, settings: Settings) -> None:
         follower = self.follower
