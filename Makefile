@@ -53,21 +53,24 @@ $(MATRIX:%=matrix-%): matrix-%: .matrix/%/ready
 $(MATRIX:%=brief-%): brief-%: .matrix/%/ready
 	.matrix/$*/bin/python -m pytest $(FOOTAGE_TESTS:%=--ignore %) $(PROCESS_TESTS:%=--ignore %) $(ARGS)
 
-# One environment has vision_msgs and tf2_msgs. The others show that the node works without them.
+# One environment has vision_msgs, yolo_msgs and tf2_msgs. The others show that the node works without them.
 matrix-jazzy brief-jazzy: .matrix/jazzy/messages
 
 arm: .venv/ready .matrix/arm/ready
 	sh test/arm/run .venv/bin/python .matrix/arm/python $(ARGS)
 
+# trackeval would bring another OpenCV, which its metrics do not need.
 .venv/ready: requirements/pinned.txt
 	@sh requirements/make-venv .venv $< 3.12 3.13 3.11 3.10
+	@.venv/bin/python -m pip install --quiet --disable-pip-version-check --no-deps trackeval==1.3.0
 	@touch $@
 
 .matrix/arm/ready: requirements/make-arm-root requirements/pi4-cpuinfo requirements/pinned.txt | .venv/ready
 	@sh requirements/make-arm-root $(@D) requirements/pinned.txt .venv/bin/python
 	@touch $@
 
-.matrix/jazzy/messages: .matrix/jazzy/ready requirements/messages.txt test/messages/fields.yaml test/messages/generate.py
+.matrix/jazzy/messages: .matrix/jazzy/ready requirements/messages.txt test/messages/generate.py \
+		colorpf_ros/io/detection_messages.py
 	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --requirement requirements/messages.txt
 	$(@D)/bin/python test/messages/generate.py
 	@touch $@

@@ -11,6 +11,7 @@ FOR_PIP = [
     "opencv-contrib-python-headless>=4.5.4",
     "pillow>=9.0",
     "PyYAML>=5.4",
+    "scipy>=1.8",
     "tqdm>=4.57",
 ]
 # colcon runs this file directly, and there package.xml says what is needed. pkg_resources would enforce the list above
@@ -28,6 +29,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}/examples", glob("examples/*.py")),
         (f"share/{PACKAGE}/launch", glob("launch/*.py")),
         (f"share/{PACKAGE}/config", glob("config/*.*")),
         (f"share/{PACKAGE}/config/presets", glob("config/presets/*.yaml")),
@@ -35,7 +37,7 @@ setup(
     python_requires=">=3.10",
     install_requires=FOR_PIP if BUILT_BY_PIP else [],
     extras_require={
-        "detector": ["scipy>=1.8"],
+        "crowds": ["trackeval>=1.3"],
         "rosbags": ["rosbags>=0.11"],
         "tune": ["optuna>=3.1"],
         "test": ["pytest", "hypothesis"],

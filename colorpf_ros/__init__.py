@@ -6,12 +6,18 @@ from typing import TYPE_CHECKING, Any
 from colorpf_ros.base import libraries
 
 if TYPE_CHECKING:
+    from colorpf_ros.association.detections import Detection, DetectorSettings
+    from colorpf_ros.association.tracker import DetectionTracker
     from colorpf_ros.settings import Settings
     from colorpf_ros.track import Part, Status, Track
     from colorpf_ros.tracker import Tracker
 
-__all__ = ["Part", "Settings", "Status", "Track", "Tracker"]
-_HOMES = {"Part": "track", "Settings": "settings", "Status": "track", "Track": "track", "Tracker": "tracker"}
+__all__ = ["Detection", "DetectionTracker", "DetectorSettings", "Part", "Settings", "Status", "Track", "Tracker"]
+_HOMES = {
+    "Detection": "association.detections", "DetectionTracker": "association.tracker",
+    "DetectorSettings": "association.detections", "Part": "track", "Settings": "settings", "Status": "track",
+    "Track": "track", "Tracker": "tracker",
+}  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:

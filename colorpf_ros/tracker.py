@@ -89,7 +89,7 @@ class Tracker:
             clock.advance(stamp)
             steps = [clock.advance(time) for _, time in later]
             target = self._targets.get(name) or Target(self._new_name(name), self._settings, self._tuning, ())
-            scene, alone = self._new_scene(self._scene.light if self._targets else None), _crowd_of([target])
+            scene, alone = self._new_scene(self._scene.light if self._targets else None), crowd_of([target])
             scene.show(frame, 1.0, clock.period, depth=depth)
             target.place(scene, frame, box)
             for (image, _), step in zip(later, steps, strict=True):
@@ -158,7 +158,7 @@ class Tracker:
                 self.timings = dict.fromkeys(STAGES, 0.0)
                 return []
             targets = self._targets.values()
-            crowd = self._crowd = self._crowd or _crowd_of(list(targets))
+            crowd = self._crowd = self._crowd or crowd_of(list(targets))
             coarsest = min(target.coarsest(frame) for target in targets) if len(frame.scales) > 1 else 1.0
             scene.show(frame, steps, self._clock.period, coarsest, depth)
             if self._settings.foreground.enabled or self._background:
@@ -223,6 +223,6 @@ def _checked_settings(settings: Any) -> Settings:
     return settings
 
 
-def _crowd_of(targets: Sequence[Target]) -> Crowd:
+def crowd_of(targets: Sequence[Target]) -> Crowd:
     apart = [[not (a is b or a.name in b.companions or b.name in a.companions) for a in targets] for b in targets]
     return Crowd([target.follower for target in targets], apart)

@@ -22,6 +22,15 @@
     publish_tf: false         # true gives each target with a pose a TF frame
     view_rate: 0.0            # the most pictures and markers a second; 0 is every frame
 
+    # For a detector on the `detector` topic.
+    # follow: person          # a name, or the largest of a class. Unset, the first target is followed
+    # detector:
+    #   classes: [person]     # unset, all classes are tracked
+    #   min_score: 0.75       # the least score that starts a track
+    #   start_tracks: true    # false only corrects the targets that you choose
+    #   remember: 8.0         # seconds for which a track that is not seen can get its name back
+    #   max_tracks: 32
+
     # How late a detection on ~/select may be. Large frames reach the memory bound first.
     history: 1.0              # seconds
     history_megabytes: 45.0

@@ -25,6 +25,10 @@ ARGUMENTS = {
     "image": ("image", "The camera's image topic, without /compressed"),
     "camera_info": ("", "Its CameraInfo topic; by default camera_info beside the image topic"),
     "depth": ("", "The depth image that is aligned to it, raw or ending in /compressedDepth"),
+    "detector": ("", "A detector's topic, of vision_msgs/Detection2DArray or yolo_msgs/DetectionArray"),
+    "detector.classes": ("", "The detector's classes to track, such as person,dog; by default all"),
+    "detector.min_score": ("", "The least score that starts a track"),
+    "follow": ("", "The name of the target to follow, or a class whose largest is followed, such as person"),
     "field_of_view": ("", "Degrees across the picture, for a camera with no calibration"),
     "image_transport": ("", "raw or compressed; by default as in the parameter file"),
     "reliability": ("", "auto, reliable or best_effort, for the image subscription"),
@@ -50,8 +54,8 @@ ARGUMENTS = {
     "required": ("true", "false to keep the rest of a launch running when the tracker ends"),
 }
 NOT_PARAMETERS = (
-    "image", "camera_info", "depth", "params_file", "box", "target_width", "namespace", "use_sim_time", "rviz",
-    "required",
+    "image", "camera_info", "depth", "detector", "params_file", "box", "target_width", "namespace", "use_sim_time",
+    "rviz", "required",
 )  # fmt: skip
 CHOICES = {"preset": PRESETS, "image_transport": ("raw", "compressed"), "rotate": ("0", "90", "180", "270")}
 
@@ -105,13 +109,14 @@ def nodes(context):
     overrides = {key: ParameterValue(text, value_type=str) for key, text in texts.items() if text}
     clock = {"use_sim_time": is_true(given["use_sim_time"])} if given["use_sim_time"] else {}
     camera_info = given["camera_info"] or posixpath.join(posixpath.dirname(given["image"]), "camera_info")
+    further_inputs = [(name, given[name] or name) for name in ("depth", "detector")]
     tracker = Node(
         package="colorpf_ros",
         executable="colorpf_node",
         name="colorpf",
         namespace=given["namespace"],
         parameters=[str(params_file), *filter(None, [overrides | clock])],
-        remappings=[("image", given["image"]), ("camera_info", camera_info), ("depth", given["depth"] or "depth")],
+        remappings=[("image", given["image"]), ("camera_info", camera_info), *further_inputs],
         output="screen",
         on_exit=end_launch if is_true(given["required"]) else None,
     )

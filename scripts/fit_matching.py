@@ -1,64 +1,88 @@
 """Fits the weights in colorpf_ros/association/matching.py: python scripts/fit_matching.py CROWD...
 
-The crowds are tracked with the true pairing, under a slow detector and a quick one, and every pair's evidence is noted.
+The crowds are tracked under a slow detector and a quick one, and for each person who can be chosen, and every pair's
+evidence is noted. Each is tracked with the true pairing, and again with the tracker's own, which shows what the
+evidence is like after a mistake.
 """
 
+import itertools
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize
 
-from colorpf_ros import Settings
+from colorpf_ros import DetectionTracker, Settings
 from colorpf_ros.association import matching
-from colorpf_ros.association.identity import Identity
-from colorpf_ros.association.tracker import DetectionTracker
+from colorpf_ros.association.identity import Identity, Sighting
+from colorpf_ros.association.pairing import best_pairs
+from colorpf_ros.association.past import Moment
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.evaluation.crowds import Crowd, overlaps
 
 NOBODY = -1
-OF_NOBODY = 0.3  # the weight of a detection that fits no true box, as it may be a poor box of the right person
-MATCHES = 300  # that each run counts as, so that a long one does not outweigh the rest
+OF_NOBODY = 0.3  # the weight of a detection that fits no true box
+OF_OWN_PAIRING = 0.2
+MATCHES = 300  # that each kind of run counts as, so that a long one does not outweigh the rest
 Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]  # their evidence, whether each is true, and its weight
 
 
-class Oracle(DetectionTracker):
-    def __init__(self, crowd: Crowd) -> None:
+class Observed(DetectionTracker):
+    def __init__(self, crowd: Crowd, is_told: bool, noted: list[Pairs]) -> None:
         super().__init__(Settings(threads=1))
-        self._truth = crowd
-        self.noted: list[Pairs] = []
+        self._crowd_of_people, self._is_told, self._noted = crowd, is_told, noted
+        self._people: dict[Identity, int] = {}
 
-    def _log_odds(self, identity: Identity, answer: matching.Answer) -> np.ndarray:
-        (person,) = self._people([identity.box], identity.time)
-        people = self._people([each.box for each in answer.detections], answer.time)
-        odds = super()._log_odds(identity, answer)
-        if person == NOBODY:
-            return odds
-        weights = np.where(people == NOBODY, OF_NOBODY, 1.0)
-        self.noted.append((matching.evidence(identity, answer), people == person, weights))
-        return np.where(people == NOBODY, odds, np.where(people == person, 10.0, -10.0))
+    def _log_odds(self, known: Sequence[Identity], found: Sequence[Sighting], then: Moment) -> np.ndarray:
+        odds, evidence = super()._log_odds(known, found, then), matching.evidence(known, found, then)
+        boxes = [each.detection.box for each in found]
+        people = self._whose(boxes, then.stamp)
+        for row, identity in enumerate(known):
+            if self._people.get(identity, NOBODY) == NOBODY:
+                stamp = identity.last.time - then.time + then.stamp
+                (self._people[identity],) = self._whose([identity.last.detection.box], stamp)
+            if (person := self._people[identity]) == NOBODY:
+                continue
+            # A box that is partly on the right person is neither a true match nor a false one.
+            is_near = overlaps([self._truth(then.stamp).get(person, (0, 0, 1, 1))], boxes)[0] > 0.25
+            weights = np.where(people == NOBODY, OF_NOBODY, 1.0) * ((people == person) | ~is_near)
+            if identity.is_chosen or not self.names:
+                self._noted.append((evidence[row], people == person, weights))
+            if self._is_told:
+                odds[row] = np.where(people == person, 10, np.where(is_near & (people == NOBODY), odds[row], -10))
+        return odds
 
-    def _people(self, found: list[Box], time: float) -> np.ndarray:
-        truth, people = self._truth.truth[round(time * self._truth.rate)], np.full(len(found), NOBODY)
+    def _truth(self, stamp: float) -> dict[int, Box]:
+        crowd = self._crowd_of_people
+        number = max(round(stamp * crowd.rate), 0)
+        return {person: box for person, box in crowd.ignored[number] if person > 0} | crowd.truth[number]
+
+    def _whose(self, found: list[Box], stamp: float) -> np.ndarray:
+        truth, people = self._truth(stamp), np.full(len(found), NOBODY)
         overlap = overlaps(found, [*truth.values()])
-        for row, column in matching.best_pairs(overlap * (overlap > 0.4)):
+        for row, column in best_pairs(overlap * (overlap > 0.4)):
             people[row] = [*truth][column]
         return people
 
 
 def joined(pieces: list[Pairs]) -> Pairs:
     evidence, is_true, weights = map(np.concatenate, zip(*pieces))
-    return evidence, is_true, weights
+    return evidence.astype(float), is_true, weights
 
 
 def pairs_in(crowd: Crowd) -> Pairs:
-    frames, period, runs = crowd.frames(), round(crowd.rate / 2), []
-    for every, delay in (period, period), (max(period // 5, 1), 0):
-        oracle = Oracle(crowd)
-        for _ in crowd.run(oracle, frames, every, delay):
-            pass
-        evidence, is_true, weights = joined(oracle.noted)
-        runs.append((evidence, is_true, weights * MATCHES / is_true.sum()))
+    frames, period, runs = [*crowd.frames()], round(crowd.rate / 2), []
+    for is_told, kind in itertools.product((True, False), ("slow", "quick", "chosen")):
+        noted: list[Pairs] = []
+        if kind == "chosen":
+            for first, truth in crowd.people_to_choose():
+                crowd.follow(Observed(crowd, is_told, noted), frames, period, period, first, truth)
+        else:
+            every, delay = (period, period) if kind == "slow" else (max(period // 5, 1), 0)
+            list(crowd.run(Observed(crowd, is_told, noted), frames, every, delay))
+        evidence, is_true, weights = joined(noted)
+        runs.append((evidence, is_true, weights * MATCHES / is_true.sum() * (1 if is_told else OF_OWN_PAIRING)))
     return joined(runs)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from colorpf_ros.association.detections import DETECTOR_SPECS, DetectorSettings
 from colorpf_ros.base.specs import Spec
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.ros.parameters.config import OPTIONS, TARGET_FIELDS, Options
@@ -28,6 +29,7 @@ def _tables() -> dict[str, str]:
     changes = {key: [_shown(each[key]) * (each[key] != default[key]) for each in values.values()] for key in SPECS}
     return {
         "options": _table(heading, (_row(spec, getattr(Options(), key)) for key, spec in OPTIONS.items())),
+        "detector": _table(heading, map(_row, DETECTOR_SPECS.values(), DetectorSettings().flat().values())),
         "targets": _table(
             ("Parameter", "Meaning"), ((f"`targets.<name>.{key}`", text) for key, text in TARGET_FIELDS.items())
         ),

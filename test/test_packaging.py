@@ -20,6 +20,7 @@ LIBRARIES = {
     "numba": ("python3-numba", "numba"),
     "numpy": ("python3-numpy", "numpy"),
     "PIL": ("python3-pil", "pillow"),
+    "scipy": ("python3-scipy", "scipy"),
     "tqdm": ("python3-tqdm", "tqdm"),
     "yaml": ("python3-yaml", "PyYAML"),
 }
@@ -29,6 +30,7 @@ OPTIONAL = {"optuna", "rosbags", "trackeval"}
 def imported_modules():
     modules = set()
     for file in [*ROOT.glob("colorpf_ros/**/*.py"), *ROOT.glob("launch/*.py")]:
+        modules.update(re.findall(r'libraries\.load\("([\w.]+)"', file.read_text(encoding="utf-8")))
         for node in ast.walk(ast.parse(file.read_bytes())):
             if isinstance(node, ast.Import):
                 modules.update(alias.name for alias in node.names)

@@ -1,52 +1,61 @@
-"""What a detector gives, the settings for using it, and the check that its boxes must pass."""
+"""What a detector gives, and the settings for using it."""
 
-import math
-from collections.abc import Callable, Iterable
+import dataclasses
+import difflib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.base.limits import MAX_TARGETS
 from colorpf_ros.base.specs import setting, specs_of
 
-_MOST_DETECTIONS = 200
-_TO_CONTINUE = 2 / 3  # of min_score
+PREFIX = "detector."  # of these settings, as parameters and in `--set`
 
 
 class Detection(NamedTuple):
+    """One thing that a detector saw: its (x, y, w, h) in pixels, a score from 0 to 1, and its class."""
+
     box: Box
-    score: float = 1.0  # 0 to 1
-    label: str = "object"  # its class
+    score: float = 1.0
+    label: str = "object"
 
 
 @dataclass(frozen=True)
 class DetectorSettings:
+    """How a DetectionTracker uses its detector."""
+
     classes: tuple[str, ...] = setting((), "The classes to use. With none, all are used.")
     min_score: float = setting(0.75, "The least score that starts a track. Two thirds of it continue one.", 0, 1)
     start_tracks: bool = setting(True, "Start a track on each new thing. If false, only your targets are corrected.")
-    remember: float = setting(4.0, "Seconds for which a track that is not seen can get its name back.", 0, 3600)
-    max_tracks: int = setting(32, "The most tracks. When that is reached, the weakest gives way.", 1, MAX_TARGETS)
+    remember: float = setting(8.0, "Seconds for which a track that is not seen can get its name back.", 0, 3600)
+    max_tracks: int = setting(32, "The most tracks. When that is reached, the weakest gives way.", 1, 100)
 
     def __post_init__(self) -> None:
-        for spec in specs_of(DetectorSettings):
-            object.__setattr__(self, spec.name, spec.checked(getattr(self, spec.name)))
+        object.__setattr__(self, "classes", _listed(self.classes))
+        for key, value in self.flat().items():
+            object.__setattr__(self, key.removeprefix(PREFIX), DETECTOR_SPECS[key].checked(value))
+
+    def changed(self, changes: Mapping[str, Any]) -> "DetectorSettings":
+        """A copy with other values, keyed as in `flat`. None puts one back to its default."""
+        for key in changes.keys() - DETECTOR_SPECS.keys():
+            nearest = difflib.get_close_matches(key, DETECTOR_SPECS, 1, 0.0)[0]
+            raise ValueError(f"unknown setting {key!r}; the nearest is {nearest!r}")
+        values = {key.removeprefix(PREFIX): value for key, value in changes.items()}
+        return dataclasses.replace(
+            self, **{key: getattr(DetectorSettings, key) if value is None else value for key, value in values.items()}
+        )
+
+    def flat(self) -> dict[str, Any]:
+        """Every value under its name as a parameter, such as `detector.min_score`."""
+        return {key: getattr(self, key.removeprefix(PREFIX)) for key in DETECTOR_SPECS}
 
 
-def usable(
-    detections: Iterable[Any], size: tuple[int, int], settings: DetectorSettings, warn: Callable[[str, str], None]
-) -> list[Detection]:
-    """Those that are sound and wanted, clipped to a picture of this size, with the best first."""
-    found = []
-    for given in detections:
-        try:
-            box, score, label = Detection(*given)
-            if not math.isfinite(score) or not 0 <= score <= 1:
-                raise ValueError(f"its score must be from 0 to 1, not {score}")
-            if score >= _TO_CONTINUE * settings.min_score and (not settings.classes or str(label) in settings.classes):
-                found.append(Detection(boxes.checked(box, *size), float(score), str(label)))
-        except (ValueError, TypeError) as error:
-            warn("ignoring a detection", str(error))
-    if len(found) > _MOST_DETECTIONS:
-        warn("too many detections", f"using the best {_MOST_DETECTIONS} of {len(found)}")
-    return sorted(found, key=lambda each: -each.score)[:_MOST_DETECTIONS]
+def _listed(classes: Any) -> Any:
+    """Classes may be numbers, or one text such as `person,dog` or `[person, dog]`."""
+    if type(classes) in (str, int):
+        return [each.strip(" '\"") for each in str(classes).strip("[] ").replace(";", ",").split(",")]
+    is_list = isinstance(classes, (list, tuple, set))
+    return [str(each) if type(each) is int else each for each in classes] if is_list else classes
+
+
+DETECTOR_SPECS = {spec.name: spec for spec in specs_of(DetectorSettings, PREFIX)}

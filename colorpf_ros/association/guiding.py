@@ -1,88 +1,130 @@
-"""A tracker whose targets can be corrected from a detection in an earlier frame."""
+"""A tracker whose targets can be started and corrected from a detection in an earlier frame."""
 
+import itertools
 import math
-from collections import deque
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from colorpf_ros.association.identity import Identity, Step
+from colorpf_ros.association.detections import Detection
+from colorpf_ros.association.identity import Identity, Sighting
+from colorpf_ros.association.looks import looks_of
+from colorpf_ros.association.past import Moment, Past, Step
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.base.frame import Frame
 from colorpf_ros.features.picture import Picture
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Status
-from colorpf_ros.tracker import Tracker
+from colorpf_ros.tracker import Image, Tracker, crowd_of
+from colorpf_ros.tracking.target import Target
 
-_KEPT_SECONDS, _MOST_KEPT = 2.5, 300
-_ASSUMED_PERIOD = 1 / 30
 _GAIN = 0.6  # share of a detection's difference from the target's own box that is taken
 _TEACH_EVERY = 0.13  # seconds
-_REPLAYED = 5  # frames at most
-
-
-class Moment(NamedTuple):
-    number: int
-    time: float
-    frame: Frame
+_TARGETS_A_LESSON = 4  # a frame's lessons cost about a third of its tracking
+_STARTING = 0.17  # seconds within which all of an answer's tracks are started
+_REPLAY_STEP, _MOST_REPLAYED = 0.1, 20  # seconds, and frames
 
 
 class GuidedTracker(Tracker):
-    """It keeps the last few seconds of frames, without copying them."""
-
     def __init__(self, settings: Settings | None = None) -> None:
-        self._moments: deque[Moment] = deque(maxlen=_MOST_KEPT)
-        self._earlier = Picture()
+        self._past, self._earlier = Past(), Picture()
+        self._lessons: dict[str, tuple[Moment, Box]] = {}
+        self._starts: dict[str, tuple[Identity, Moment, Box]] = {}
+        self._starts_a_frame = 1
         super().__init__(settings)
 
-    def _keep(self, frame: Frame, stamp: float | None) -> Moment:
-        moments = self._moments
-        last = moments[-1] if moments else Moment(-1, 0.0, frame)
-        time = stamp if stamp is not None and math.isfinite(stamp) else last.time + _ASSUMED_PERIOD
-        if time < last.time or (frame.width, frame.height) != (last.frame.width, last.frame.height):
-            moments.clear()  # what came before no longer leads here
-        moments.append(Moment(last.number + 1, time, frame))
-        while time - moments[0].time > _KEPT_SECONDS:
-            moments.popleft()
-        return moments[-1]
+    def _keep(self, frame: Image, stamp: float | None, was_measured: bool) -> Moment:
+        now = self._past.keep(frame, stamp, self._clock.period)
+        if was_measured:
+            (x, y), (across, down) = now.pan, self._scene.shift.whole
+            now.gains, now.pan = self._scene.picture.gains, (x + across, y + down)
+        return now
 
-    def _moment_at(self, stamp: float | None) -> Moment:
-        """The frame that a detection was made in, or ValueError."""
-        if not self._moments:
-            raise ValueError("no frame has been tracked yet")
-        if stamp is None:
-            return self._moments[-1]
-        nearest = min(reversed(self._moments), key=lambda each: abs(each.time - stamp))
-        if not abs(nearest.time - stamp) <= 2 * self._clock.period:
-            raise ValueError(f"their stamp is {stamp - self._moments[-1].time:+.2f} s from the newest frame's")
-        return nearest
+    def _sightings(self, found: Sequence[Detection], moment: Moment) -> list[Sighting]:
+        looks, back = looks_of(self._picture_of(moment), [each.box for each in found]), (-moment.pan[0], -moment.pan[1])
+        self._earlier.let_go()
+        return [Sighting(each, boxes.moved(each.box, back), moment.time, row.copy()) for each, row in zip(found, looks)]
 
-    def _carry_forward(self, identity: Identity, box: Box, then: Moment, is_clear: bool) -> None:
+    def _picture_of(self, moment: Moment) -> Picture:
+        """Let go of it after use."""
+        self._earlier.show(moment.frame)
+        self._earlier.gains = moment.gains
+        return self._earlier
+
+    def _carry_forward(self, identity: Identity, box: Box, since: Sequence[Moment], may_teach: bool) -> None:
         """Correct a target that is near the box. It has moved rightly since, so no frame needs to be tracked again."""
-        target, (_, _, w, h), trail = self._targets[identity.name], identity.trail[then.number].box, identity.trail
-        across, down = _GAIN * np.subtract(boxes.centre(box), boxes.centre(trail[then.number].box)) / (w, h)
-        wider, taller = (box[2] / w) ** _GAIN, (box[3] / h) ** _GAIN
-        for number, (old, is_seen) in trail.items():
-            if number >= then.number:
-                moved = boxes.moved(old, (float(across) * old[2], float(down) * old[3]))
-                trail[number] = Step(boxes.grown(moved, wider, taller), is_seen)
-        if is_clear and not 0 <= then.time - identity.taught_at < _TEACH_EVERY:
-            self._earlier.show(then.frame)
-            self._earlier.gains, identity.taught_at = self._scene.picture.gains, then.time
-            target.teach(self._earlier, then.frame, trail[then.number].box)
-            self._earlier.let_go()
-        target.shift(self._scene, trail[self._moments[-1].number].box)
+        then, target = since[0], self._targets[identity.name]
+        self._starts.pop(identity.name, None)
+        own, _, identity.unseen_when_detected = then.steps[identity]
+        (x, y), (own_x, own_y) = boxes.centre(box), boxes.centre(own)
+        across, down = _GAIN * (x - own_x) / own[2], _GAIN * (y - own_y) / own[3]
+        wider, taller = (box[2] / own[2]) ** _GAIN, (box[3] / own[3]) ** _GAIN
+        left, top = across + (1 - wider) / 2, down + (1 - taller) / 2
+        for moment in since:
+            if step := moment.steps.get(identity):
+                x, y, w, h = step.box
+                moment.steps[identity] = step._replace(box=(x + left * w, y + top * h, w * wider, h * taller))
+        if may_teach and then.time - identity.taught_at >= _TEACH_EVERY:
+            self._lessons[identity.name], identity.taught_at = (then, then.steps[identity].box), then.time
+        target.shift(self._scene, since[-1].steps[identity].box)
         identity.track = target.track()
 
-    def _replay(self, identity: Identity, box: Box, then: Moment) -> None:
-        """Start a target on the box, or start it again there, and track a few of the frames since."""
-        later = [each for each in self._moments if each.number > then.number]
-        since = [(each.frame, each.time) for each in later[:: -math.ceil(max(len(later), 1) / _REPLAYED)][::-1]]
-        is_first, clock = not self._targets, self._clock
-        track = identity.track = Tracker.correct(self, then.frame, box, identity.name, then.time, since)
-        self._clock = clock if is_first else self._clock  # a few frames say nothing of the camera's rate
-        target = self._targets[identity.name]
-        target.companions, target.follower.is_guided = set(), not identity.is_chosen
-        for index, between in enumerate(np.linspace(box, track.box, len(later) + 1).tolist()):
-            identity.trail[then.number + index] = Step(tuple(between), track.status == Status.TRACKING)
+    def _give_lessons(self) -> None:
+        """A few in each frame, as all of an answer's at once would hold that frame up."""
+        for name in [*self._lessons][: math.ceil(len(self._targets) / _TARGETS_A_LESSON)]:
+            moment, box = self._lessons.pop(name)
+            self._targets[name].teach(self._picture_of(moment), moment.frame, box)
+            self._earlier.let_go()
+
+    def _start_soon(self, places: Mapping[Identity, Box], then: Moment) -> None:
+        """A start costs as much as tracking a dozen targets, so an answer's starts are spread over a few frames."""
+        starts = self._starts | {identity.name: (identity, then, box) for identity, box in places.items()}
+        urgent = sorted(starts, key=lambda name: (not starts[name][0].is_chosen, name not in self._targets))
+        self._starts = {name: starts[name] for name in urgent}
+        self._starts_a_frame = math.ceil(len(starts) / max(round(_STARTING / self._clock.period), 1))
+
+    def _start_some(self) -> list[Identity]:
+        batch, moments = [*map(self._starts.pop, [*self._starts][: self._starts_a_frame])], self._past.moments
+        for then, starts in itertools.groupby(batch, lambda start: start[1]):
+            if then in moments:
+                self._replay({identity: box for identity, _, box in starts}, [*moments][moments.index(then) :])
+        return [identity for identity, _, _ in batch]
+
+    def _replay(self, places: Mapping[Identity, Box], since: Sequence[Moment]) -> None:
+        """Start each target on its box, or start it again there, and track a few of the frames since."""
+        then, period = since[0], self._clock.period
+        stride = max(round(_REPLAY_STEP / period), math.ceil((len(since) - 1) / _MOST_REPLAYED), 1)
+        targets = [
+            self._targets.get(each.name) or Target(each.name, self._settings, self._tuning, ()) for each in places
+        ]
+        scene, crowd, before = self._new_scene(self._scene.light if self._targets else None), crowd_of(targets), then
+        scene.show(then.frame, 1.0, period)
+        for (identity, box), target in zip(places.items(), targets):
+            self._lessons.pop(identity.name, None)
+            target.follower.is_guided = not identity.is_chosen
+            target.place(scene, then.frame, box)
+        for moment in since[:0:-stride][::-1]:
+            scene.show(moment.frame, min(max(round((moment.time - before.time) / period), 1), 5), period)
+            for target in targets:
+                target.prepare(scene, moment.frame)
+            crowd.step(scene)
+            before = moment
+        scene.picture.let_go()
+        if not self._targets:
+            self._scene, self._background = self._new_scene(scene.light), None
+        for (identity, box), target in zip(places.items(), targets):
+            self._targets[identity.name], identity.track, self._crowd = target, target.track(), None
+            identity.unseen_when_detected = identity.unseen
+            for index, moment in enumerate(since):
+                share = index / max(len(since) - 1, 1)
+                x, y, w, h = (old + share * (new - old) for old, new in zip(box, identity.track.box))
+                moment.steps[identity] = Step((x, y, w, h), identity.track.status == Status.TRACKING, identity.unseen)
+
+    def _cancel(self, name: str) -> None:
+        self._lessons.pop(name, None)
+        self._starts.pop(name, None)
+
+    def _drop(self, name: str) -> None:
+        """Not by Tracker's `remove`, which would wait on another thread for the lock that is held here."""
+        self._cancel(name)
+        if name in self._targets:
+            self._crowd = None
+            del self._targets[name]

@@ -1,55 +1,87 @@
 """What is remembered of one track between a detector's answers, and after its target is no longer followed."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from colorpf_ros.association.detections import Detection
+from colorpf_ros.association.looks import blended
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.track import Track
 
-_VELOCITY_SECONDS, _LOOKS_SECONDS = 0.7, 2.0  # over which each is averaged
-_MOST_OF_A_LOOK = 0.25
+_VELOCITY_SECONDS, _LOOKS_SECONDS = 0.7, 15.0  # over which each is averaged
+_BREAK = 0.25  # seconds
+_FRESH = 0.5  # seconds after which a detection says something new
+_FIRST_SUPPORT = 0.63  # of the first detection's strength
+_SUPPORT_SHARE, _SUPPORT_POWER = 0.4, 0.25  # that a fresh answer replaces, and how that falls for an earlier one
 
 
-class Step(NamedTuple):
-    box: Box
-    is_seen: bool
+class Sighting(NamedTuple):
+    """A detection, or the user's choice. `place` is its box with the camera's turning taken out."""
+
+    detection: Detection
+    place: Box
+    time: float
+    looks: np.ndarray
 
 
 @dataclass(eq=False)
 class Identity:
-    """`box` and `time` are those of the last detection, or of the user's choice. `trail` is by frame number."""
-
     track: Track
-    label: str
-    box: Box
-    time: float
-    looks: np.ndarray
-    last_looks: np.ndarray
-    score: float = 1.0
+    last: Sighting
+    looks: np.ndarray  # its usual ones
+    born: float
+    support: float  # from 0 to 1, how often and how surely it has lately been detected
     is_chosen: bool = False
+    is_for_good: bool = False  # so that it never ends
     hits: int = 1
     missed_for: float = 0.0  # seconds from the last detection to the last answer
+    unseen: float = 0.0  # a running total of the seconds for which its target was not seen
+    unseen_when_detected: float = 0.0
+    claimed_at: float = 0.0
     taught_at: float = -math.inf
     disputed: Box | None = None  # where the last answer put it, if that was not believed
     velocity: tuple[float, float] = (0.0, 0.0)  # pixels a second
-    trail: dict[int, Step] = field(default_factory=dict)
+    _looked_for: float = _FRESH
+
+    @classmethod
+    def of(cls, track: Track, first: Sighting, strength: float) -> "Identity":
+        return cls(track, first, first.looks, first.time, _FIRST_SUPPORT * strength, claimed_at=first.time)
 
     @property
     def name(self) -> str:
         return self.track.name
 
-    def note(self, detection: Detection, looks: np.ndarray, time: float, is_clear: bool) -> None:
-        """Take a detection of it. `is_clear` says that nobody stands in front."""
-        seconds = max(time - self.time, 0.0)
-        if seconds:
-            moved = np.subtract(boxes.centre(detection.box), boxes.centre(self.box)) / seconds
-            share = 1.0 if self.hits == 1 else min(seconds / _VELOCITY_SECONDS, 1.0)
-            self.velocity = tuple(self.velocity + share * (moved - self.velocity))
-        self.looks = self.looks + is_clear * min(seconds / _LOOKS_SECONDS, _MOST_OF_A_LOOK) * (looks - self.looks)
-        self.box, self.time, self.label, self.last_looks = detection.box, time, detection.label, looks
-        self.score, self.hits, self.missed_for = (self.score + detection.score) / 2, self.hits + 1, 0.0
+    @property
+    def label(self) -> str:
+        return self.last.detection.label
+
+    @property
+    def is_broken(self) -> bool:
+        """Whether its target has been out of sight since it was last detected, and so may now be on something else."""
+        return self.unseen - self.unseen_when_detected > _BREAK
+
+    def hit(self, sighting: Sighting, strength: float, is_clear: bool) -> None:
+        """`is_clear` says that nobody else is in the box, or could be taken for it."""
+        if seconds := sighting.time - self.last.time:
+            (x, y), (was_x, was_y) = boxes.centre(sighting.place), boxes.centre(self.last.place)
+            share, (across, down) = 1.0 if self.hits == 1 else min(seconds / _VELOCITY_SECONDS, 1.0), self.velocity
+            across += share * ((x - was_x) / seconds - across)
+            self.velocity = across, down + share * ((y - was_y) / seconds - down)
+        if is_clear:
+            self._looked_for = min(self._looked_for + min(seconds, _FRESH), _LOOKS_SECONDS)
+            self.looks = blended(self.looks, sighting.looks, min(seconds, _FRESH) / self._looked_for)
+        self._weigh(sighting.time, strength)
+        self.last, self.hits, self.missed_for, self.disputed = sighting, self.hits + 1, 0.0, None
+
+    def miss(self, time: float) -> None:
+        self._weigh(time, 0.0)
+        self.missed_for, self.disputed = max(time - self.last.time, self.missed_for), None
+
+    def _weigh(self, time: float, strength: float) -> None:
+        """Answers in quick succession mostly repeat each other, so each counts for less."""
+        seconds = min(max(time - self.last.time - self.missed_for, 0.0), _FRESH)
+        self.support += _SUPPORT_SHARE * (seconds / _FRESH) ** _SUPPORT_POWER * (strength - self.support)

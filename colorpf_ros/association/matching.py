@@ -1,87 +1,94 @@
-"""The odds that a detection shows a known track, and the best pairing of all of them.
+"""The odds that a detection shows a known track.
 
 scripts/fit_matching.py fits the weights, and cross-validates them by video.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from colorpf_ros.association.detections import Detection
-from colorpf_ros.association.identity import Identity
+from colorpf_ros.association.identity import Identity, Sighting
 from colorpf_ros.association.looks import likeness
-from colorpf_ros.base import boxes, libraries
+from colorpf_ros.association.past import Moment
+from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Boxes, Doubles2, Floats2, Floats3
 
 WEIGHTS = {
-    "constant": -5.41,
-    "place and size": 0.83,
-    "unlike its usual looks": -0.34,
-    "unlike its last looks": -0.94,
-    "overlap while seen": 3.35,
-    "the detector's doubt": -0.29,
-    "time since detected": 0.58,
-    "detected only once": -0.13,
-    "change of height": 2.01,
-    "still followed": -0.29,
+    "constant": -6.08,
+    "unlike its last looks": -0.70,
+    "unlike its usual looks": -1.70,
+    "overlap while seen": 6.73,
+    "overlap after a break": -2.64,
+    "near where it was heading": 0.51,
+    "time since detected": 0.95,
+    "detected only once": 0.89,
 }
-_FOLLOWED_SPREAD, _HEIGHT_SPREAD = 0.16, 0.16  # in target sizes, and as a log ratio
-_GUESSED_SPREAD, _SPREAD_A_SECOND, _HEIGHT_A_SECOND = 0.25, 0.5, 0.05
-_FOLLOWED_SHARE = 0.8  # how often a target that says it is seen is where it says
+_SPREAD, _SPREAD_A_SECOND = 0.25, 0.5  # in target sizes
+_HEIGHT_SPREAD, _HEIGHT_A_SECOND = 0.16, 0.05  # as a log ratio
 _LONGEST_GUESS, _MOMENTUM = 2.0, 0.8  # seconds of its velocity that are trusted, and how far
+_LONGEST_ABSENCE, _LONGEST_BREAK = 4.0, 0.5  # seconds, past which more time tells nothing more
+_LEAST_UNLIKE = 0.01  # twins are no surer than this
+_ADOPTED = 0.45  # overlap
 
 
-class Answer(NamedTuple):
-    """A detector's usable boxes in one frame, with their (detections, bands, bins) looks."""
-
-    number: int
-    time: float
-    detections: Sequence[Detection]
-    looks: np.ndarray
-
-
-def evidence(identity: Identity, answer: Answer) -> np.ndarray:
-    """A row for each detection, in the order of WEIGHTS."""
-    found, seconds = np.array([each.box for each in answer.detections]), max(answer.time - identity.time, 0.0)
-    across, down = (speed * _MOMENTUM * min(seconds, _LONGEST_GUESS) for speed in identity.velocity)
-    spread = _GUESSED_SPREAD + _SPREAD_A_SECOND * seconds * (1 if identity.hits > 1 else 2)
-    guess = boxes.moved(identity.box, (across, down))
-    density = _density(found, guess, spread, _HEIGHT_SPREAD + _HEIGHT_A_SECOND * seconds)
-    if step := identity.trail.get(answer.number):
-        doubt = 1 if step.is_seen else 2
-        followed = _density(found, step.box, _FOLLOWED_SPREAD * doubt, _HEIGHT_SPREAD)
-        density += _FOLLOWED_SHARE / doubt * (followed - density)
-    columns = (
-        1.0,
-        np.log(density + 1e-6),
-        np.log(np.maximum(1 - likeness(identity.looks, answer.looks), 1e-3)),
-        np.log(np.maximum(1 - likeness(identity.last_looks, answer.looks), 1e-3)),
-        [boxes.overlap(step.box, each.box) for each in answer.detections] if step and step.is_seen else 0.0,
-        np.log([1.02 - each.score for each in answer.detections]),
-        math.log(seconds + 0.2),
-        identity.hits == 1,
-        np.abs(np.log(found[:, 3] / identity.box[3])),
-        step is not None,
-    )
-    return np.column_stack(np.broadcast_arrays(*columns)).astype(float)
+def evidence(known: Sequence[Identity], found: Sequence[Sighting], then: Moment) -> np.ndarray:
+    """For each track and each detection, the evidence in the order of WEIGHTS."""
+    rows = []
+    for each in known:
+        seconds, step = min(then.time - each.last.time, _LONGEST_ABSENCE), then.steps.get(each)
+        ahead, (x, y), (across, down) = _MOMENTUM * min(seconds, _LONGEST_GUESS), then.pan, each.velocity
+        guess = boxes.moved(each.last.place, (x + across * ahead, y + down * ahead))
+        box, unseen = (step.box, step.unseen - each.unseen_when_detected) if step and step.is_seen else ((0,) * 4, 0)
+        rows.append((*guess, *box, seconds, min(unseen, _LONGEST_BREAK), each.hits == 1))
+    looks = np.array([each.looks for each in found])
+    last = likeness(np.array([each.last.looks for each in known]), looks)
+    usual = likeness(np.array([each.looks for each in known]), looks)
+    table = np.empty((len(known), len(found), len(WEIGHTS)), np.float32)
+    _weigh(np.array(rows, float), np.array([each.detection.box for each in found], float), last, usual, table)
+    return table
 
 
-def log_odds(identity: Identity, answer: Answer) -> np.ndarray:
-    """For each detection. One of another class has none."""
-    is_its_class = [identity.label in ("", each.label) for each in answer.detections]
-    return np.where(is_its_class, evidence(identity, answer) @ list(WEIGHTS.values()), -math.inf)
+def log_odds(known: Sequence[Identity], found: Sequence[Sighting], then: Moment) -> np.ndarray:
+    """For each track and each detection. One of another class has none.
+
+    A target with no class yet may be a thing that the detector does not know, so it takes only a box that is on it.
+    """
+    table = evidence(known, found, then)
+    is_possible = np.array([[identity.label == each.detection.label for each in found] for identity in known])
+    is_on_it = table[..., [*WEIGHTS].index("overlap while seen")] > _ADOPTED
+    is_possible |= is_on_it & [[not identity.label] for identity in known]
+    return np.where(is_possible, np.einsum("ijk,k->ij", table, [*WEIGHTS.values()]), -math.inf)
 
 
-def best_pairs(gains: np.ndarray) -> list[tuple[int, int]]:
-    """The rows and columns, each used once, whose gains are above 0 and add up to the most."""
-    rows, columns = libraries.load("scipy.optimize").linear_sum_assignment(np.maximum(gains, 0.0), maximize=True)
-    return [(row, column) for row, column in zip(rows.tolist(), columns.tolist()) if gains[row, column] > 0]
+@kernel
+def _weigh(tracks: Doubles2, found: Boxes, last: Floats2, usual: Floats2, table: Floats3) -> None:
+    for row in range(len(tracks)):
+        x, y, w, h, seen_x, seen_y, seen_w, seen_h, seconds, unseen, is_new = tracks[row]
+        spread = _SPREAD + _SPREAD_A_SECOND * seconds * (1 + is_new)
+        for column in range(len(found)):
+            box = found[column, 0], found[column, 1], found[column, 2], found[column, 3]
+            overlap = boxes.overlap((seen_x, seen_y, seen_w, seen_h), box)
+            values = (
+                1.0,
+                math.log(max(1.0 - last[row, column], _LEAST_UNLIKE)),
+                math.log(max(1.0 - usual[row, column], _LEAST_UNLIKE)),
+                overlap,
+                overlap * unseen,
+                math.log(_density(box, (x, y, w, h), spread, _HEIGHT_SPREAD + _HEIGHT_A_SECOND * seconds) + 1e-6),
+                math.log(seconds + 0.2),
+                is_new,
+            )
+            for index in range(len(values)):
+                table[row, column, index] = values[index]
 
 
-def _density(found: np.ndarray, box: Box, spread: float, height_spread: float) -> np.ndarray:
+@helper
+def _density(found: Box, box: Box, spread: float, height_spread: float) -> float:
     """Student's t with four degrees of freedom, over the centre and the height, as detectors make wild errors too."""
-    offsets = (found[:, :2] + found[:, 2:] / 2 - boxes.centre(box)) / boxes.size(box) / (1.0, 0.8)
-    squared = (offsets**2).sum(axis=1) / spread**2 + (np.log(found[:, 3] / box[3]) / height_spread) ** 2
-    return np.asarray(0.16 * (1 + squared / 4) ** -3.5 / (spread**2 * height_spread))
+    (x, y), (own_x, own_y) = boxes.centre(found), boxes.centre(box)
+    offset = ((x - own_x) ** 2 + ((y - own_y) / 0.8) ** 2) / (box[2] * box[3] * spread**2)
+    squared = offset + (math.log(found[3] / box[3]) / height_spread) ** 2
+    return 0.16 * (1 + squared / 4) ** -3.5 / (spread**2 * height_spread)

@@ -1,236 +1,302 @@
-"""The tracker that takes a detector's boxes: match them to tracks, correct those, start new ones, and end the old."""
+"""The tracker that takes a detector's boxes: it matches them to tracks, corrects those, and starts and ends others."""
 
 import dataclasses
-import itertools
 import logging
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from colorpf_ros.association import matching
-from colorpf_ros.association.detections import Detection, DetectorSettings, usable
-from colorpf_ros.association.guiding import GuidedTracker, Moment
-from colorpf_ros.association.identity import Identity, Step
-from colorpf_ros.association.looks import likeness, looks_of
-from colorpf_ros.association.matching import Answer
+from colorpf_ros.association.detections import Detection, DetectorSettings
+from colorpf_ros.association.guiding import GuidedTracker
+from colorpf_ros.association.identity import Identity, Sighting
+from colorpf_ros.association.pairing import Match, paired
+from colorpf_ros.association.past import Moment, Step
+from colorpf_ros.association.roster import FOLLOWED, SAME_PLACE, Roster
+from colorpf_ros.association.screening import Screening, Warn
 from colorpf_ros.base import boxes, libraries
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import MAX_TARGETS
 from colorpf_ros.base.uninterrupted import uninterrupted
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracker import Image
-from colorpf_ros.tracking.report import unseen
+from colorpf_ros.tracking.keyframes import Keyframe
 
-# The least log odds of a match. Refusing a true one costs a track its name, but a chosen target only a correction.
-_LEAST_ODDS, _LEAST_ODDS_IF_CHOSEN = -2.5, -1.0
-_SAME_PLACE = 0.45  # overlap
+_NEAR = 0.3  # the least overlap with a detection at which a target is nudged, and not started again
 _CLEAR = 0.25  # the most overlap with someone in front
-_ALIKE = 0.85
-_IN_PICTURE = 0.7  # share of a box
-_UNCONFIRMED, _FOLLOWED = 1.0, 1.2  # seconds without a detection for which a new track is kept, and any is followed
+_SURE = 2.0  # in log odds
 _log = logging.getLogger(__name__)
+Places = dict[Identity, Box]  # where targets are to start, in an answer's frame
 
 
 class DetectionTracker(GuidedTracker):
     """A Tracker that also starts, corrects and ends tracks by what `observe` is given.
 
-    It keeps the last 2.5 s of frames without copying them, so do not write to a frame after `update`.
+    Until it is `awake`, it keeps no frames and costs no more than a Tracker. `warn` is called with each fault's kind
+    and cause, and by default logs each kind once.
     """
 
-    def __init__(self, settings: Settings | None = None, detector: DetectorSettings | None = None) -> None:
-        libraries.load("scipy.optimize")  # now, or the first answer would wait for it
-        self.detector = detector or DetectorSettings()
-        self._identities: dict[str, Identity] = {}
-        self._numbers, self._warned = itertools.count(1), set[str]()
+    def __init__(
+        self, settings: Settings | None = None, detector: DetectorSettings | None = None, awake: bool = True
+    ) -> None:
+        self._roster, self._screening, self._is_awake = Roster(DetectorSettings()), Screening(), False
+        self._warned: set[str] = set()
+        self.warn: Warn = self._log_once
         super().__init__(settings)
+        self.detector = DetectorSettings() if detector is None else detector
+        if awake:
+            self.wake()
 
-    def update(self, frame: Image, stamp: float | None = None, depth: np.ndarray | None = None) -> list[Track]:
-        """As Tracker's. The user's targets come first, and a track that is only remembered is `lost`."""
+    @property
+    def detector(self) -> DetectorSettings:
+        return self._roster.settings
+
+    @detector.setter
+    def detector(self, settings: DetectorSettings) -> None:
+        if not isinstance(settings, DetectorSettings):
+            raise ValueError(f"detector must be a DetectorSettings, not {settings!r}")
         with self._lock:
-            tracks = super().update(frame := Frame.of(frame), stamp, depth)
-            now = self._keep(frame, stamp)
-            for track in tracks:
-                self._note(track, now)
-            for identity in self._started:
-                if identity.name not in self._targets and not 0 <= now.time - identity.time <= self.detector.remember:
-                    self._end(identity)
-            return self.tracks
+            self._roster.settings = settings
+            while len(self._roster.started) > settings.max_tracks and (weakest := self._roster.weakest()):
+                self._end(weakest)
 
-    @uninterrupted
-    def observe(self, detections: Iterable[Any], stamp: float | None = None) -> list[Track]:
-        """Take the (box, score, class) of everything in the frame with that stamp, and give the newest frame's tracks.
-
-        Detections that cannot be used are ignored, and each kind of fault is logged once.
-        """
-        with self._lock:
-            try:
-                then = self._moment_at(stamp)
-            except ValueError as error:
-                self._warn("ignoring detections", str(error))
-                return self.tracks
-            found = usable(detections, (then.frame.width, then.frame.height), self.detector, self._warn)
-            answer = Answer(then.number, then.time, found, np.array([looks_of(then.frame, each.box) for each in found]))
-            matched = self._match(answer)
-            for index, identity in matched.items():
-                self._correct(identity, answer, index, then)
-            self._give_up(then, matched)
-            if self.detector.start_tracks:
-                self._start_tracks(answer, then, matched)
-            return self.tracks
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The targets that the user added or chose."""
+        known = self._roster.identities
+        return tuple(name for name in self._targets if name not in known or known[name].is_chosen)
 
     @property
     def tracks(self) -> list[Track]:
-        """As of the last update or answer."""
+        """As of the last update or answer. The user's come first, and one that is only remembered is `lost`."""
         with self._lock:
-            started = {identity.name: self._reported(identity) for identity in self._started}
-            chosen = [target.track() for name, target in self._targets.items() if name not in started]
-            return [*chosen, *started.values()]
+            roster = self._roster
+            if not roster.identities:
+                return [target.track() for target in self._targets.values()]
+            reported = {name: roster.reported(each, self._past.moments[-1]) for name, each in roster.identities.items()}
+            chosen = [reported.pop(name) if name in reported else self._targets[name].track() for name in self.names]
+            return [*chosen, *reported.values()]
 
     def label(self, name: str) -> str:
         """A track's class. That of a target which no detection has matched is empty."""
-        return self._identities[name].label if name in self._identities else ""
+        identity = self._roster.identities.get(name)
+        return identity.label if identity else ""
+
+    def wake(self) -> None:
+        libraries.load("scipy.optimize")  # now, or the first answer would wait for it
+        self._is_awake = True
+
+    def update(self, frame: Image, stamp: float | None = None, depth: np.ndarray | None = None) -> list[Track]:
+        """As Tracker's, but gives `tracks`."""
+        with self._lock:
+            if not self._is_awake:
+                return super().update(frame, stamp, depth)
+            self._give_lessons()
+            tracks = super().update(frame, stamp, depth)
+            now = self._keep(frame, stamp, bool(tracks))
+            for track in tracks:
+                self._note(track, now)
+            if self._starts:
+                self._start_due()
+            tracks, known = self.tracks, self._roster.identities
+            for track, identity in [(track, known[track.name]) for track in tracks if track.name in known]:
+                if track.status == Status.TRACKING:
+                    identity.claimed_at = now.time
+                elif self._roster.is_forgotten(identity, now) and track.name not in self._starts:
+                    self._end(identity)
+                    tracks.remove(track)
+            return tracks
+
+    @uninterrupted
+    def observe(self, detections: Iterable[Any], stamp: float | None = None) -> list[Track]:
+        """Take the (box, score, class) of everything in the frame with that stamp, or in the newest, and give `tracks`.
+
+        Detections that cannot be used are ignored with a warning.
+        """
+        with self._lock:
+            try:
+                since = self._past.since(stamp)
+            except ValueError as error:
+                self.warn("ignoring detections", str(error))
+                return self.tracks
+            then = since[0]
+            usable = self._screening.usable(detections, (then.frame.width, then.frame.height), self.detector, self.warn)
+            if usable is not None:
+                self._roster.answered_at = since[-1].time
+                self._answer(self._sightings(usable, then), since)
+            return self.tracks
+
+    def choose(self, name: str, for_good: bool = True) -> None:
+        """Make a track that is in view the user's, with all that it has learnt. `for_good` means that it never ends."""
+        with self._lock:
+            self._target(name).follower.is_guided = False
+            if identity := self._roster.identities.get(name):
+                identity.is_chosen, identity.is_for_good = True, for_good
+                self._tell_rivals()
+
+    def release(self, name: str) -> None:
+        """Hand a target that the detector knows back to it, to end like any other track."""
+        with self._lock:
+            target = self._target(name)
+            if not self.label(name):
+                raise ValueError(f"no detection has matched {name!r}, so it can only be removed")
+            identity, target.follower.is_guided, target.companions = self._roster.identities[name], True, set()
+            identity.is_chosen = identity.is_for_good = False
 
     def correct(
         self, frame: Image, box: Any, name: str, stamp: float | None = None,
         since: Iterable[tuple[Image, float | None]] = (), depth: np.ndarray | None = None,
     ) -> Track:
         """As Tracker's. The target is then the user's, and takes over from any track in its place."""
-        track = super().correct(frame, box, name, stamp, since, depth)
+        track = super().correct(frame, box, name, stamp, since := list(since), depth)
         with self._lock:
-            self._identities.pop(name, None)
-            self._targets[name].follower.is_guided = False
-            for other in self._started:
-                if other.name in self._targets and boxes.overlap(other.track.box, track.box) > _SAME_PLACE:
-                    self._end(other)
+            label, self._targets[name].follower.is_guided = self.label(name), False
+            self._forget(name)
+            if self._is_awake:
+                newest, moments = since[-1] if since else (frame, stamp), self._past.moments
+                is_new = not moments or (newest[1] is not None and newest[1] > moments[-1].stamp)
+                self._note(track, self._keep(*newest, False) if is_new else moments[-1], label)
+        return track
+
+    def add_views(self, views: Sequence[Keyframe], name: str | None = None) -> Track:
+        track = super().add_views(views, name)
+        with self._lock:
+            self._forget(track.name)
+            self._tell_rivals()
         return track
 
     def remove(self, name: str) -> None:
-        if not self._identities.pop(name, None) or name in self._targets:
-            super().remove(name)
+        with self._lock:
+            if name not in self._roster.identities:
+                self._target(name)
+            self._forget(name)
+            self._drop(name)
 
+    @uninterrupted
     def reset(self) -> None:
-        super().reset()
-        self._identities = {}
+        with self._lock:
+            super().reset()
+            self._roster.identities, self._lessons, self._starts = {}, {}, {}
 
-    @property
-    def _started(self) -> list[Identity]:
-        return [identity for identity in self._identities.values() if not identity.is_chosen]
+    def _note(self, track: Track, now: Moment, label: str = "") -> None:
+        known, is_seen = self._roster.identities, track.status == Status.TRACKING
+        if track.name not in known and is_seen:
+            (first,) = self._sightings([Detection(track.box, 1.0, label)], now)
+            identity = known[track.name] = Identity.of(track, first, 1.0)
+            identity.is_chosen = identity.is_for_good = True
+            self._end_doubles(identity, self._roster.started)
+        if track.name in known:
+            identity = known[track.name]
+            identity.unseen += self._clock.period * (not is_seen)
+            identity.track, now.steps[identity] = track, Step(track.box, is_seen, identity.unseen)
+            if track.status == Status.LOST and not identity.is_chosen and track.name not in self._starts:
+                self._drop(track.name)  # it then costs nothing, and the detector will find it if it comes back
 
-    def _note(self, track: Track, now: Moment) -> None:
-        is_seen = track.status == Status.TRACKING
-        if track.name not in self._identities and is_seen:
-            looks = looks_of(now.frame, track.box)
-            self._identities[track.name] = Identity(track, "", track.box, now.time, looks, looks, is_chosen=True)
-        if identity := self._identities.get(track.name):
-            identity.track, identity.trail[now.number] = track, Step(track.box, is_seen)
-            oldest = self._moments[0].number
-            identity.trail = {number: step for number, step in identity.trail.items() if number >= oldest}
-            if track.status == Status.LOST and not identity.is_chosen:
-                self._stop_following(identity)
-
-    def _match(self, answer: Answer) -> dict[int, Identity]:
-        """By each detection's index."""
-        known = [each for each in self._identities.values() if each.time <= answer.time]
-        if not (known and answer.detections):
-            return {}
-        least = [[_LEAST_ODDS_IF_CHOSEN if identity.is_chosen else _LEAST_ODDS] for identity in known]
-        gains = np.array([self._log_odds(identity, answer) for identity in known]) - least
-        return {column: known[row] for row, column in matching.best_pairs(gains)}
-
-    def _log_odds(self, identity: Identity, answer: Answer) -> np.ndarray:
-        return matching.log_odds(identity, answer)
-
-    def _correct(self, identity: Identity, answer: Answer, index: int, then: Moment) -> None:
-        detection, trail, now = answer.detections[index], identity.trail, self._moments[-1]
-        is_clear = _overlap_in_front(detection.box, answer.detections) < _CLEAR
-        is_seen = identity.name in self._targets and identity.track.status == Status.TRACKING
-        step = trail.get(then.number)
-        if is_seen and step and now.number in trail and boxes.overlap(step.box, detection.box) > _SAME_PLACE:
-            self._carry_forward(identity, detection.box, then, is_clear)
-        elif identity.is_chosen and not (identity.disputed and _is_near(identity.disputed, detection.box)):
-            identity.disputed = detection.box  # one box is not enough to move what the user chose
-            return
-        elif identity.name in self._targets or len(self._targets) < MAX_TARGETS:
-            self._replay(identity, detection.box, then)
-        identity.disputed = None
-        identity.note(detection, answer.looks[index], then.time, is_clear)
-
-    def _give_up(self, then: Moment, matched: dict[int, Identity]) -> None:
-        """On the tracks that no detection has matched for too long, and on doubles of those that one has."""
-        for identity in [each for each in self._identities.values() if each not in matched.values()]:
-            identity.missed_for, identity.disputed = max(then.time - identity.time, 0.0), None
-            if identity.is_chosen:
-                continue
-            is_double = any(_are_doubles(identity, other) for other in matched.values())
-            if is_double or identity.missed_for > (self.detector.remember if identity.hits > 1 else _UNCONFIRMED):
+    def _answer(self, found: Sequence[Sighting], since: Sequence[Moment]) -> None:
+        then, roster, places = since[0], self._roster, Places()
+        known = [each for each in roster.identities.values() if each.last.time <= then.time]
+        matches = paired(known, self._log_odds(known, found, then), then.time) if known and found else {}
+        for index, match in matches.items():
+            if match.double:
+                self._end(match.double)
+            self._correct(match, found[index], _overlap_in_front(found[index], found) < _CLEAR, since, places)
+        matched = {match.identity for match in matches.values()}
+        for identity in [each for each in known if each not in matched and each.name in roster.identities]:
+            identity.miss(then.time)
+            if not identity.is_chosen and roster.is_spent(identity, matched):
                 self._end(identity)
-            elif identity.missed_for > _FOLLOWED:
-                self._stop_following(identity)
+            elif not identity.is_chosen and identity.missed_for > FOLLOWED:
+                self._drop(identity.name)
+                identity.track = dataclasses.replace(identity.track, status=Status.LOST)
+        if self.detector.start_tracks:
+            self._start_tracks(found, matches, then, places)
+        self._start_soon({each: box for each, box in places.items() if each.name in roster.identities}, then)
+        self._start_due()
+        self._tell_rivals()
 
-    def _start_tracks(self, answer: Answer, then: Moment, matched: dict[int, Identity]) -> None:
-        taken = [answer.detections[index].box for index in matched]
-        chosen = [each.trail.get(then.number) for each in self._identities.values() if each.is_chosen]
-        taken += [step.box for step in chosen if step and step.is_seen]
-        for index, (box, score, label) in enumerate(answer.detections):
-            is_new = all(boxes.overlap(box, other) <= _SAME_PLACE for other in taken)
-            if is_new and score >= self.detector.min_score and self._make_room(score):
-                names = (f"{label}_{number}" for number in self._numbers)
-                track = unseen(next(name for name in names if name not in self._targets), (1, 1))
-                identity = Identity(track, label, box, then.time, answer.looks[index], answer.looks[index], score)
-                self._replay(identity, box, then)
-                self._identities[identity.name] = identity
+    @uninterrupted
+    def _start_due(self) -> None:
+        """A detection from before the user's choice may turn out to be of what they chose. This takes no lock."""
+        for started in [each for each in self._start_some() if not each.is_chosen]:
+            for chosen in [each for each in self._roster.identities.values() if each.is_chosen]:
+                if chosen.born > started.last.time:
+                    self._end_doubles(chosen, [started])
+
+    def _log_odds(self, known: Sequence[Identity], found: Sequence[Sighting], then: Moment) -> np.ndarray:
+        return matching.log_odds(known, found, then)
+
+    def _correct(self, match: Match, found: Sighting, is_clear: bool, since: Sequence[Moment], places: Places) -> None:
+        identity, box = match.identity, found.detection.box
+        step, is_followed = since[0].steps.get(identity), identity.name in self._targets
+        is_seen = is_followed and identity.track.status == Status.TRACKING and identity in since[-1].steps
+        overlap = boxes.overlap(step.box, box) if step else 0.0
+        is_repeated = identity.disputed is not None and _is_near(identity.disputed, box)
+        is_doubtful = identity.is_chosen and match.odds < _SURE and not (is_seen and overlap > _NEAR)
+        if step and step.is_seen and overlap <= SAME_PLACE:  # they disagree, so which box looks more like it?
+            (own,) = self._sightings([Detection(step.box)], since[0])
+            is_doubtful |= bool(own.looks @ identity.looks > found.looks @ identity.looks)
+        if is_doubtful and not is_repeated:
+            identity.disputed = box  # one such box is not enough to move it
+            return
+        if step and is_seen and overlap > _NEAR:
+            self._carry_forward(identity, box, since, match.is_certain)
+        elif is_followed or self._has_room(places):
+            places[identity] = box
+        identity.hit(found, self._roster.strength(found), is_clear and match.is_certain)
+
+    def _start_tracks(self, found: Sequence[Sighting], matches: dict[int, Match], then: Moment, places: Places) -> None:
+        roster, taken = self._roster, [found[index].detection.box for index in matches]
+        steps = [then.steps.get(each) for each in roster.identities.values() if each.is_chosen and not each.is_broken]
+        taken += [step.box for step in steps if step and step.is_seen]
+        for each in found:
+            box, score, _ = each.detection
+            if score < self.detector.min_score or any(boxes.overlap(box, other) > SAME_PLACE for other in taken):
+                continue
+            if len(roster.started) >= self.detector.max_tracks and (weakest := roster.weakest(each)):
+                self._end(weakest)
+            if len(roster.started) < self.detector.max_tracks and self._has_room(places):
+                places[roster.start(each, self._targets)] = box
                 taken.append(box)
 
-    def _make_room(self, score: float) -> bool:
-        """For a new track. One that the detector has missed gives way first, and else a new one of a lower score."""
-        started = self._started
-        if len(started) < self.detector.max_tracks and len(self._targets) < MAX_TARGETS:
-            return True
-        weakest = min(started, key=lambda each: (-each.missed_for, each.hits > 1, each.score), default=None)
-        if weakest is None or not (weakest.missed_for or (weakest.hits == 1 and weakest.score < score)):
-            return False
-        self._end(weakest)
-        return self._make_room(score)
+    def _has_room(self, places: Places) -> bool:
+        return len(self._targets) + len(self._starts) + len(places) < MAX_TARGETS
 
-    def _reported(self, identity: Identity) -> Track:
-        """A started track is claimed only once it is confirmed, and while it is seen and in the picture."""
-        track, frame = identity.track, self._moments[-1].frame
-        is_confirmed = identity.hits > 1 or identity.score >= (2 * self.detector.min_score + 1) / 3
-        x, y, w, h = track.box
-        inside = max(min(x + w, frame.width) - max(x, 0), 0) * max(min(y + h, frame.height) - max(y, 0), 0)
-        is_seen = identity.name in self._targets and track.status == Status.TRACKING and inside > _IN_PICTURE * w * h
-        return track if is_confirmed and is_seen else dataclasses.replace(track, status=Status.LOST)
+    def _tell_rivals(self) -> None:
+        """A chosen target keeps off the tracks that were detected beside it. A younger one may be itself."""
+        known = self._roster.identities
+        for name in self.names if known else ():
+            target, last = self._targets[name], known[name].last.time if name in known else -1.0
+            kept = target.companions.intersection(self.names)
+            companions = kept | {each.name for each in self._roster.started if each.born > last}
+            if companions != target.companions:
+                target.companions, self._crowd = companions, None
 
-    def _stop_following(self, identity: Identity) -> None:
-        """It then costs nothing, and the detector will find it if it comes back."""
-        if identity.name in self._targets:
-            self._crowd = None  # not by `remove`, which would wait on another thread for the lock that is held here
-            del self._targets[identity.name]
+    def _end_doubles(self, chosen: Identity, others: Iterable[Identity]) -> None:
+        for other in others:
+            if other.name in self._targets and boxes.overlap(other.track.box, chosen.track.box) > SAME_PLACE:
+                self._end(other)
 
     def _end(self, identity: Identity) -> None:
-        self._stop_following(identity)
-        del self._identities[identity.name]
+        self._forget(identity.name)
+        self._drop(identity.name)
 
-    def _warn(self, kind: str, cause: str) -> None:
+    def _forget(self, name: str) -> None:
+        self._roster.identities.pop(name, None)
+        self._cancel(name)
+
+    def _log_once(self, kind: str, cause: str) -> None:
         if kind not in self._warned:
             self._warned.add(kind)
             _log.warning("%s: %s", kind, cause)
 
 
-def _overlap_in_front(box: Box, detections: Sequence[Detection]) -> float:
+def _overlap_in_front(one: Sighting, found: Sequence[Sighting]) -> float:
     """Whoever's feet are lower in the picture is nearer."""
-    nearer = [each.box for each in detections if each.box[1] + each.box[3] > box[1] + box[3]]
-    return max((boxes.overlap(box, other) for other in nearer), default=0.0)
+    nearer = [each.place for each in found if each.place[1] + each.place[3] > one.place[1] + one.place[3]]
+    return max((boxes.overlap(one.place, other) for other in nearer), default=0.0)
 
 
 def _is_near(box: Box, other: Box) -> bool:
-    return boxes.distance(box, other) < 2 * math.sqrt(boxes.size(box) * boxes.size(other))
-
-
-def _are_doubles(missed: Identity, matched: Identity) -> bool:
-    is_on_it = missed.track.status == Status.TRACKING and boxes.overlap(missed.track.box, matched.track.box) > 0.6
-    return is_on_it and bool(likeness(missed.looks, matched.looks) > _ALIKE)
+    return boxes.distance(box, other) ** 2 < 4 * boxes.size(box) * boxes.size(other)

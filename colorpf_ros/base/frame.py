@@ -26,7 +26,7 @@ class Frame:
         self.width = width
         self.height = height
         self.brightness = brightness
-        self.whole: np.ndarray | None = None  # the picture, if it came as contiguous BGR
+        self.whole: np.ndarray | None = None  # the picture at the first of `scales`, if it came as contiguous BGR
         self.overview: np.ndarray | None = None  # a coarse BGR picture, if one comes for nothing
         self.convert_seconds = 0.0
         self.is_mono = False

@@ -10,21 +10,32 @@ import cv2
 from tqdm import tqdm
 
 from colorpf_ros import Settings
+from colorpf_ros.cli import evaluate_crowds
 from colorpf_ros.cli.common import plots
-from colorpf_ros.cli.common.options import TRACKS_HELP, add_node_and_set_arguments, build_settings, check_outputs, note
+from colorpf_ros.cli.common.detector_options import add_pace_arguments, is_paced
+from colorpf_ros.cli.common.options import (
+    TRACKS_HELP,
+    add_node_and_set_arguments,
+    build_detector,
+    build_settings,
+    check_outputs,
+    note,
+    table,
+)
 from colorpf_ros.cli.compile import prepare
 from colorpf_ros.evaluation.annotated import find_tracks
 from colorpf_ros.evaluation.conditions import CONDITIONS
+from colorpf_ros.evaluation.crowds import find_crowds
 from colorpf_ros.evaluation.peers import PEER_NAMES
 from colorpf_ros.evaluation.runs import Contender, Run, peers, run_track, seeded, summarise
-from colorpf_ros.io.params import load_params
+from colorpf_ros.io.params import Params, load_params
 from colorpf_ros.presets import PRESETS
 
 _MOST_SEEDS = 100
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folders", nargs="+", metavar="TRACK", help=TRACKS_HELP)
+    parser.add_argument("folders", nargs="+", metavar="TRACK", help=f"{TRACKS_HELP}; or crowds")
     ours = parser.add_argument_group("trackers", "Each preset and each file is a row of the table. --set changes all.")
     ours.add_argument(
         "--preset",
@@ -46,8 +57,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--condition", default="clean", choices=CONDITIONS, metavar="NAME", help=f"one of {', '.join(CONDITIONS)}"
     )
     treatments.add_argument("--frames", type=int, metavar="N", help="use only the first N frames of each track")
+    crowds = parser.add_argument_group("crowds", "Footage beside gt.txt and det.txt is scored by HOTA and IDF1.")
+    crowds.add_argument("--crowd", action="store_true", help="score folders with gt/gt.txt and det/det.txt so too")
+    add_pace_arguments(crowds)
     outputs = parser.add_argument_group("outputs")
-    outputs.add_argument("--per-track", action="store_true", help="also print each track's AUC")
+    outputs.add_argument("--per-track", action="store_true", help="also print each track's AUC, or crowd's HOTA")
     outputs.add_argument("--json", metavar="FILE", help="save the scores of every track and seed")
     outputs.add_argument("--plots", default="colorpf-plots", metavar="FOLDER", help="(default: %(default)s)")
     outputs.add_argument("--no-plots", action="store_true", help="save no plots")
@@ -56,7 +70,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.frames is not None and args.frames < 2:
         raise ValueError(f"--frames must be 2 or more, not {args.frames}")
-    settings = _chosen_settings(args)
+    chosen = _chosen_settings(args)
+    if crowds := find_crowds(args.folders, args.crowd or is_paced(args)):
+        trackers = {
+            label: ([each.changed({"seed": seed}) for seed in _seeds(args, each)], build_detector(params, args.set))
+            for label, (each, params) in chosen.items()
+        }
+        return evaluate_crowds.run(args, crowds, trackers)
+    settings = {label: each for label, (each, _) in chosen.items()}
     contenders = _contenders(args, settings)
     tracks = find_tracks(args.folders)
     inputs = [*args.params, *(path for track in tracks for path in (track.footage, track.truth_file))]
@@ -85,33 +106,37 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _chosen_settings(args: argparse.Namespace) -> dict[str, Settings]:
+def _chosen_settings(args: argparse.Namespace) -> dict[str, tuple[Settings, Params | None]]:
     if args.only_peers:
         if args.preset or args.params or args.set:
             raise ValueError("--only-peers leaves nothing for --preset, --params or --set to act on")
         return {}
     names = [name for given in _listed(args.preset) for name in (PRESETS if given == "all" else [given])]
-    chosen = {name: build_settings(name, None, args.set) for name in names or ([] if args.params else ["default"])}
+    chosen: dict[str, tuple[Settings, Params | None]] = {
+        name: (build_settings(name, None, args.set), None) for name in names or ([] if args.params else ["default"])
+    }
     file_names = [Path(path).name for path in args.params]
     for path, name in zip(args.params, file_names):
         label = (
             name if file_names.count(name) == 1 and name not in (*PRESETS, *PEER_NAMES) else str(Path(path).absolute())
         )
-        chosen[label] = build_settings(None, load_params(path, args.node), args.set)
+        params = load_params(path, args.node)
+        chosen[label] = build_settings(None, params, args.set), params
     return chosen
 
 
-def _contenders(args: argparse.Namespace, settings: dict[str, Settings]) -> list[Contender]:
+def _seeds(args: argparse.Namespace, settings: Settings) -> Sequence[int]:
     numbers = _listed([args.seeds])
     if not numbers or not all(number.isdecimal() for number in numbers):
         raise ValueError(f"--seeds takes a count or a list such as 0,4,7, not {args.seeds!r}")
     is_list = "," in args.seeds
     if not 1 <= (len(numbers) if is_list else int(numbers[0])) <= _MOST_SEEDS:
         raise ValueError(f"--seeds must give 1 to {_MOST_SEEDS} seeds, not {args.seeds}")
-    contenders = []
-    for label, each in settings.items():
-        seeds = sorted(set(map(int, numbers))) if is_list else range(each.seed, each.seed + int(numbers[0]))
-        contenders += seeded(label, each, seeds)
+    return sorted(set(map(int, numbers))) if is_list else range(settings.seed, settings.seed + int(numbers[0]))
+
+
+def _contenders(args: argparse.Namespace, settings: dict[str, Settings]) -> list[Contender]:
+    contenders = [one for label, each in settings.items() for one in seeded(label, each, _seeds(args, each))]
     others = peers(_listed(args.peer))
     if args.peers or (args.only_peers and not others):
         others = peers()
@@ -134,7 +159,7 @@ def _print_tables(runs: list[Run], args: argparse.Namespace, wanted: int) -> Non
             [track, *(f"{each.auc:.3f}" for each in summarise(run for run in runs if run.track == track).values())]
             for track in tracks
         ]
-        print(_table(["Success AUC", *summaries], rows), end="\n\n")
+        print(table(["Success AUC", *summaries], rows), end="\n\n")
     title = f"{len(tracks)} of {wanted} tracks" if len(tracks) < wanted else f"{wanted} track{'s' * (wanted > 1)}"
     title += ", mirrored" * args.mirror + ", reversed" * args.reverse
     title += f", {args.condition}" * (args.condition != "clean")
@@ -144,15 +169,7 @@ def _print_tables(runs: list[Run], args: argparse.Namespace, wanted: int) -> Non
         for label, s in summaries.items()
     ]
     columns = ["Success AUC", "Seed spread", "Precision 20 px", "ms a frame", "Wrong", "Doubted", "Held"]
-    print(_table([title, *columns], rows), flush=True)
-
-
-def _table(header: list[str], rows: list[list[str]]) -> str:
-    first, *widths = (max(map(len, column)) for column in zip(header, *rows))
-    return "\n".join(
-        "  ".join([row[0].ljust(first), *(cell.rjust(width) for cell, width in zip(row[1:], widths))])
-        for row in (header, *rows)
-    )
+    print(table([title, *columns], rows), flush=True)
 
 
 def _save_json(

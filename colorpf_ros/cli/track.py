@@ -12,13 +12,17 @@ from dataclasses import dataclass, field
 import numpy as np
 from tqdm import tqdm
 
-from colorpf_ros import Status, Track, Tracker
+from colorpf_ros import DetectionTracker, Status, Track
+from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.turning import turned_box, turned_size
 from colorpf_ros.cli.common import interrupts
+from colorpf_ros.cli.common.detector_options import add_pace_arguments, is_paced, open_detector
 from colorpf_ros.cli.common.options import (
     SOURCE_HELP,
     add_rotate_argument,
     add_settings_arguments,
     add_span_arguments,
+    build_detector,
     build_settings,
     check_outputs,
     note,
@@ -26,8 +30,9 @@ from colorpf_ros.cli.common.options import (
 )
 from colorpf_ros.cli.common.target_options import Starter, Target, add_target_arguments, given_targets
 from colorpf_ros.cli.compile import prepare
-from colorpf_ros.io.drawing import draw_tracks
+from colorpf_ros.io.drawing import Palette, draw_tracks
 from colorpf_ros.io.outputs import TrackCsv
+from colorpf_ros.io.recorded_detector import FrameTime, RecordedDetector
 from colorpf_ros.io.sources import DEPTH_HELP, Source, open_source
 from colorpf_ros.io.sources.addresses import live_kind
 from colorpf_ros.io.sources.prefetch import Prefetch
@@ -43,8 +48,9 @@ class Tally:
     """What a run has done so far."""
 
     frames: int = 0
-    seconds: float = 0.0  # in Tracker.update
+    seconds: float = 0.0  # in the tracker
     statuses: dict[str, Counter[Status]] = field(default_factory=lambda: defaultdict(Counter))
+    others: set[str] = field(default_factory=set)  # the detector's tracks
     interrupted: bool = False
 
     def heading(self) -> str:
@@ -61,6 +67,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_span_arguments(parser)
     add_rotate_argument(parser)
     add_target_arguments(parser)
+    detector = parser.add_argument_group("detector", "It starts tracks of its own, and corrects your targets.")
+    detector.add_argument(
+        "--detections", metavar="FILE|TOPIC", help="lines of frame,id,x,y,w,h,score from frame 1, or the bag's topic"
+    )
+    add_pace_arguments(detector)
     add_settings_arguments(parser)
     outputs = add_output_arguments(parser)
     outputs.add_argument("--save-targets", metavar="FILE", help="save what was learnt, for --model or the node")
@@ -79,18 +90,23 @@ def run(args: argparse.Namespace) -> int:
     params = read_params(args)
     settings = build_settings(args.preset, params, args.set)
     targets = given_targets(args, params)
+    if is_paced(args) and args.detections is None:
+        raise ValueError("--detector-every and --detector-delay need --detections")
     outputs = [path for path in (args.output, args.video, args.save_targets) if path is not None]
-    files = [args.params, args.depth, *(file for _, spec in targets for file in (spec.image, spec.model))]
+    files = [args.params, args.depth, args.detections]
+    files += [file for _, spec in targets for file in (spec.image, spec.model)]
     check_outputs(outputs, [args.source if os.path.exists(os.path.expanduser(args.source)) else None, *files])
     if live_kind(args.source):
         prepare(settings)  # first, or the frame that a box is for would be seconds old
     in_file = OPTIONS["rotate"].checked(params.other.get("rotate", 0) if params else 0)
     span, rotate = Span.parse(args.start, args.stop), in_file if args.rotate is None else args.rotate
     source = open_source(args.source, args.topic, depth=args.depth, span=span, rotate=rotate)
-    with source, closing(Tracker(settings)) as tracker:
-        tally = Tally()
+    with source, ExitStack() as stack:
+        detector = None if args.detections is None else stack.enter_context(closing(open_detector(args, source)))
+        tracker, tally = DetectionTracker(settings, build_detector(params, args.set), bool(detector)), Tally()
+        stack.callback(tracker.close)
         try:
-            follow(tracker, targets, source, args, tally)
+            follow(tracker, targets, source, args, tally, detector=detector, rotate=rotate)
         finally:  # what was learnt outlives a camera that fails
             if args.save_targets and tally.frames:
                 with interrupts.held():
@@ -99,51 +115,72 @@ def run(args: argparse.Namespace) -> int:
         note(tally.heading())
         for name, counts in tally.statuses.items():
             note(f"  {name}: " + ", ".join(f"{counts[status]} {status}" for status in Status))
+        if detector:
+            note(f"  The detector gave {detector.answers} answers, which started {len(tally.others)} tracks.")
         note(f"Saved {', '.join(outputs)}" if outputs else "Nothing was saved: add --output or --video.")
     # Ctrl-C is the usual way to end a camera's run, so there it is no failure.
     return interrupts.INTERRUPTED if tally.interrupted and not source.live else 0
 
 
 def follow(
-    tracker: Tracker,
+    tracker: DetectionTracker,
     targets: list[Target],
     source: Source,
     args: argparse.Namespace,
     tally: Tally,
     watch: Callable[[int, np.ndarray, list[Track]], None] | None = None,
+    detector: RecordedDetector | None = None,
+    rotate: int = 0,
 ) -> None:
-    """Tracks until the source ends or Ctrl-C, and writes the outputs of `add_output_arguments` as it goes."""
+    """Tracks until the source ends or Ctrl-C, and writes the outputs of `add_output_arguments` as it goes.
+
+    The detector's boxes are in the pictures as they were before the source turned them by `rotate`.
+    """
     with ExitStack() as stack:
         video = stack.enter_context(VideoOut(args.video, source.fps, source.live)) if args.video else None
         prepare(tracker.settings)
-        frames = source.with_depth() if source.live else stack.enter_context(Prefetch(source.with_depth()))
+        read = ((each, source.header[0] if source.header else 0, source.recorded) for each in source.with_depth())
+        frames = read if source.live else stack.enter_context(Prefetch(read))
         first = next(frames, None)
         if first is None:
             raise ValueError("the source has no frames")
         starter = Starter(tracker, targets)
-        tracks = starter.with_boxes(tracker.update(*first) if tracker.names else [], *first)
+        tracks = starter.with_boxes(tracker.update(*first[0]) if tracker.names or detector else [], *first[0])
         # Only now, so that a bad box leaves an earlier run's CSV as it was.
         csv = stack.enter_context(TrackCsv(args.output, source.has_depth)) if args.output else None
         total = source.span.length(source.length, source.fps)
-        progress: Iterable[WithDepth] = stack.enter_context(
+        palette = Palette()
+        progress: Iterable[tuple[WithDepth, int, int]] = stack.enter_context(
             tqdm(itertools.chain([first], frames), total=total, unit="frame", leave=False, disable=None)
         )
         try:
-            for index, (picture, seconds, depth) in enumerate(progress):
+            for index, ((picture, seconds, depth), stamp, recorded) in enumerate(progress):
                 with interrupts.held():
+                    number = source.first_frame + index
                     if index:
                         began = time.perf_counter()
-                        tracks = tracker.update(picture, seconds, depth)
+                        tracks = tracker.update(Frame.of(picture), seconds, depth)  # which is not copied
                         tally.seconds += time.perf_counter() - began
                         tracks = starter.with_boxes(tracks, picture, seconds, depth)
+                    for found, then in detector.due(FrameTime(number, seconds, stamp, recorded)) if detector else ():
+                        size, began = turned_size(picture.shape[1], len(picture), rotate), time.perf_counter()
+                        upright = [each._replace(box=turned_box(each.box, *size, rotate)) for each in found]
+                        tracks = starter.with_waiting(tracker.observe(upright, then.seconds), picture)
+                        tally.seconds += time.perf_counter() - began
+                    others = {track.name for track in tracks}.difference(tracker.names, starter.waiting)
                     if csv:
-                        csv.write(source.first_frame + index, seconds, tracks)
+                        csv.write(number, seconds, tracks)
                     if video:
-                        video.write(draw_tracks(picture, tracks, particles=not args.no_particles), seconds)
+                        colours = palette.of([track.name for track in tracks])
+                        drawn = draw_tracks(picture, tracks, not args.no_particles, colours, others=others)
+                        video.write(drawn, seconds)
                     if watch:
                         watch(index, picture, tracks)
                     tally.frames += 1
                     for track in tracks:
-                        tally.statuses[track.name][track.status] += 1
+                        if track.name not in others:
+                            tally.statuses[track.name][track.status] += 1
+                        elif track.status != Status.LOST:
+                            tally.others.add(track.name)
         except KeyboardInterrupt:
             tally.interrupted = True

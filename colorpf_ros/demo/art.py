@@ -22,7 +22,7 @@ _CLUTTER: tuple[Colour, ...] = (
 )  # fmt: skip
 
 
-class _Canvas:
+class Canvas:
     """Premultiplied BGRA, drawn larger than asked so that shrinking it smooths the edges."""
 
     def __init__(self, width: int, height: int, zoom: int) -> None:
@@ -59,7 +59,7 @@ class _Canvas:
 def room(seed: int) -> np.ndarray:
     """The BGR background, pillar included."""
     random = np.random.RandomState(seed)  # unlike Generator's, its stream is the same in every NumPy
-    canvas = _Canvas(WIDTH, HEIGHT, zoom=2)
+    canvas = Canvas(WIDTH, HEIGHT, zoom=2)
     canvas.block(0, 0, WIDTH, FLOOR, (178, 176, 166))
     for x in range(0, WIDTH, 32):
         canvas.block(x, 0, 16, FLOOR, (173, 170, 159))
@@ -76,7 +76,7 @@ def room(seed: int) -> np.ndarray:
     return cv2.cvtColor(canvas.lit(light), cv2.COLOR_BGRA2BGR)
 
 
-def _draw_floor(canvas: _Canvas, random: np.random.RandomState) -> None:
+def _draw_floor(canvas: Canvas, random: np.random.RandomState) -> None:
     top, depth = float(FLOOR), 11.0
     while top < HEIGHT:
         x = -random.uniform(0, 100)
@@ -89,7 +89,7 @@ def _draw_floor(canvas: _Canvas, random: np.random.RandomState) -> None:
     canvas.block(0, FLOOR - 10, WIDTH, 10, (214, 218, 220))
 
 
-def _draw_bookcase(canvas: _Canvas, random: np.random.RandomState) -> None:
+def _draw_bookcase(canvas: Canvas, random: np.random.RandomState) -> None:
     canvas.block(24, 56, 196, 250, _WOOD, rounding=3)
     for shelf in (118, 178, 238, 298):
         canvas.block(31, shelf - 54, 182, 54, (40, 54, 74))
@@ -108,7 +108,7 @@ def _draw_bookcase(canvas: _Canvas, random: np.random.RandomState) -> None:
         canvas.oval(random.uniform(270, 304), random.uniform(102, 156), radius, radius, colour)
 
 
-def _draw_window(canvas: _Canvas, random: np.random.RandomState) -> None:
+def _draw_window(canvas: Canvas, random: np.random.RandomState) -> None:
     canvas.block(440, 48, 164, 150, (226, 230, 232), rounding=2)
     for row in range(136):
         canvas.block(447, 55 + row, 150, 1, (232, 194 + row // 5, 150 + row // 2))
@@ -120,7 +120,7 @@ def _draw_window(canvas: _Canvas, random: np.random.RandomState) -> None:
     canvas.block(434, 196, 176, 6, (200, 206, 210))
 
 
-def _draw_plant(canvas: _Canvas, random: np.random.RandomState) -> None:
+def _draw_plant(canvas: Canvas, random: np.random.RandomState) -> None:
     for tilt in np.linspace(-150, -30, 9):
         length, shade = random.uniform(20, 32), random.randint(-16, 16)
         x, y = 290 + length * np.cos(np.radians(tilt)), 276 + length * np.sin(np.radians(tilt))
@@ -131,7 +131,7 @@ def _draw_plant(canvas: _Canvas, random: np.random.RandomState) -> None:
 
 def ball() -> np.ndarray:
     """A red and white beach ball, in premultiplied BGRA like the other toys."""
-    canvas = _Canvas(58, 58, zoom=4)
+    canvas = Canvas(58, 58, zoom=4)
     canvas.oval(29, 29, 29, 29, (44, 40, 232))
     for start in (15, 135, 255):
         canvas.oval(29, 29, 29, 29, _WHITE, arc=(start, start + 42))
@@ -141,7 +141,7 @@ def ball() -> np.ndarray:
 
 def robot() -> np.ndarray:
     """A blue robot on tracks."""
-    canvas = _Canvas(64, 104, zoom=4)
+    canvas = Canvas(64, 104, zoom=4)
     blue, deep, cyan = (226, 128, 28), (168, 78, 16), (255, 240, 110)
     canvas.block(26, 30, 12, 10, _DARK)
     canvas.block(4, 9, 56, 14, deep, rounding=3)
@@ -164,7 +164,7 @@ def robot() -> np.ndarray:
 
 def drone() -> np.ndarray:
     """A yellow drone with black stripes."""
-    canvas = _Canvas(84, 50, zoom=4)
+    canvas = Canvas(84, 50, zoom=4)
     yellow, orange = (24, 208, 255), (16, 140, 250)
     canvas.block(12, 14, 60, 5, _DARK)
     for x, side in ((16, -1), (68, 1)):

@@ -10,13 +10,22 @@ from collections.abc import Callable, Iterator
 import cv2
 import numpy as np
 
+from colorpf_ros.association.detections import Detection
+from colorpf_ros.association.identity import Identity, Sighting
+from colorpf_ros.association.looks import looks_of
+from colorpf_ros.association.matching import evidence
+from colorpf_ros.association.past import Moment
+from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute.compiled import KERNELS, cache_trouble, on_first_compile
 from colorpf_ros.compute.team import Team, available_cores
+from colorpf_ros.features.tuning import tuned
 from colorpf_ros.io.depth import decode_compressed_depth
 from colorpf_ros.io.drawing import draw_tracks
 from colorpf_ros.io.encodings import decode_compressed
+from colorpf_ros.scene.scene import Scene
 from colorpf_ros.settings import Settings
 from colorpf_ros.tracker import Tracker
+from colorpf_ros.tracking.target import Target
 
 
 def warm_up(settings: Settings | None = None, on_compile: Callable[[], object] = lambda: None) -> None:
@@ -52,12 +61,24 @@ def _exercise(settings: Settings) -> None:
     tracker = Tracker(settings.changed({"threads": 1, "particles": min(settings.particles, 64)}))
     tracker.add(scene, (8, 8, 20, 20))
     draw_tracks(scene, tracker.update(scene[:, :, 0]))
+    _exercise_association(Frame.of(scene), tracker.settings)
     decode_compressed(cv2.imencode(".jpg", cv2.resize(scene, (640, 480)))[1].tobytes()).region(0, 0, 8, 8)
     decode_compressed_depth(bytes(12) + struct.pack("<III", 1, 1, 1 << 28), "16UC1; compressedDepth rvl")
     team = Team(2)
     team.run(int, 2)
     team.muster()
     team.close()
+
+
+def _exercise_association(frame: Frame, settings: Settings) -> None:
+    """Without DetectionTracker, which would load SciPy for those who have no detector."""
+    box, tuning = (8.0, 8.0, 20.0, 20.0), tuned(settings)
+    scene, target = Scene(tuning), Target("target", settings, tuning, ())
+    scene.show(frame, 1.0, 1.0)
+    target.place(scene, frame, box)
+    target.shift(scene, box)
+    found = Sighting(Detection(box), box, 0.0, looks_of(scene.picture, [box])[0])
+    evidence([Identity.of(target.track(), found, 1.0)], [found], Moment(0.0, 0.0, frame))
 
 
 if __name__ == "__main__":

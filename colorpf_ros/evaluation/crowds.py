@@ -1,73 +1,99 @@
 """Crowds in MOTChallenge's layout: running a detector's recorded boxes through the tracker, and scoring everyone."""
 
+import configparser
 import contextlib
 import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from colorpf_ros.association.detections import Detection
-from colorpf_ros.association.matching import best_pairs
+from colorpf_ros.association.pairing import best_pairs
 from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
+from colorpf_ros.io.mot_files import MotRow, read_detection_file, read_mot
+from colorpf_ros.io.recorded_detector import FrameTime, ListedDetector
 from colorpf_ros.io.sources import open_source
-from colorpf_ros.track import Track
+from colorpf_ros.track import Status, Track
 
 _MATCHED = 0.5  # overlap
+_PEDESTRIAN, _LIKE_PEOPLE = "1", ("2", "7", "8", "12")  # classes in MOT16 and later, such as riders and reflections
 
 
 class Crowd(NamedTuple):
-    """For each frame: everyone's true box by their id, the boxes that are not scored, and the detections."""
+    """For each frame, everyone's true box by their id, and the (id, box) of those who are not scored."""
 
     folder: Path
     rate: float
     truth: list[dict[int, Box]]
-    ignored: list[list[Box]]
-    detections: list[list[Detection]]
+    ignored: list[list[tuple[int, Box]]]
+    detections: dict[int, list[Detection]]
 
     @classmethod
     def load(cls, folder: Path) -> "Crowd":
-        """From a video beside gt.txt, det.txt and ignore.txt."""
         with open_source(folder) as source:
-            rate, length = source.fps, source.length or 0
-        truth, ignored, found = (_by_frame(folder / name, length) for name in ("gt.txt", "ignore.txt", "det.txt"))
-        return cls(
-            folder, rate, [{int(row[1]): _box(row) for row in rows} for rows in truth],
-            [[*map(_box, rows)] for rows in ignored],
-            [[Detection(_box(row), row[6], "person") for row in rows] for rows in found],
+            rate, length = _stated_rate(folder) or source.fps, source.length or sum(1 for _ in source)
+        truth_file, ignore_file = file_in(folder, "gt"), file_in(folder, "ignore")
+        crowd = cls(
+            folder, rate, [{} for _ in range(length)], [[] for _ in range(length)],
+            read_detection_file(file_in(folder, "det")),
         )  # fmt: skip
+        for file in truth_file, *[ignore_file] * ignore_file.exists():
+            for row in read_mot(file):
+                if not 1 <= row.frame <= length or not np.isfinite(row.box).all():
+                    raise ValueError(f"{file} needs finite boxes in frames 1 to {length}; see frame {row.frame}")
+                if file == ignore_file or _is_excused(row):
+                    crowd.ignored[row.frame - 1].append((row.target, row.box))
+                elif row.score and (len(row.rest) != 2 or row.rest[0] in (_PEDESTRIAN, "-1")):
+                    crowd.truth[row.frame - 1][row.target] = row.box
+        if not any(crowd.truth):
+            raise ValueError(f"{truth_file} has nobody to score")
+        return crowd
 
-    def frames(self) -> list[np.ndarray]:
+    def frames(self) -> Iterator[np.ndarray]:
         with open_source(self.folder) as source:
-            return [picture for picture, _ in source]
+            for _, (picture, _) in zip(self.truth, source):
+                picture.flags.writeable = False  # so that the tracker need not copy it
+                yield picture
 
     def run(
-        self, tracker: DetectionTracker, frames: Iterable[np.ndarray], every: int, delay: int, first: int = 0
+        self, tracker: DetectionTracker, frames: Iterable[np.ndarray], every: int, delay: int
     ) -> Iterator[list[Track]]:
         """What is known at each frame, with a detector that looks at every so many and answers so many later."""
-        for number, frame in enumerate(frames, first):
+        detector = ListedDetector(self.detections, every, delay)
+        for number, frame in enumerate(frames):
             tracks = tracker.update(frame, number / self.rate)
-            if (seen := number - delay) >= first and seen % every == 0:
-                tracks = tracker.observe(self.detections[seen], seen / self.rate)
+            for detections, then in detector.due(FrameTime(number, number / self.rate)):
+                tracks = tracker.observe(detections, then.seconds)
             yield tracks
+
+    def follow(
+        self, tracker: DetectionTracker, frames: Sequence[np.ndarray], every: int, delay: int, first: int,
+        truth: np.ndarray,
+    ) -> list[Track]:
+        """The track, in each frame, of one of `people_to_choose`."""
+        detector, tracks = ListedDetector(self.detections, every, delay), []
+        for number, frame in enumerate(frames[first : first + len(truth)], first):
+            tracker.update(frame, number / self.rate)
+            if number == first:
+                tracker.add(frame, truth[0], stamp=number / self.rate)
+            for detections, then in detector.due(FrameTime(number, number / self.rate)) if self.detections else ():
+                tracker.observe(detections, then.seconds)
+            tracks.append(tracker.tracks[0])
+        return tracks
 
     def score(self, run: Sequence[Mapping[str, Box]]) -> tuple[float, float]:
         """HOTA and IDF1. As in MOTChallenge, a box that matches an ignored one does not count."""
-        try:
-            with contextlib.redirect_stdout(io.StringIO()):  # it names the optional libraries that it lacks
-                from trackeval.metrics import HOTA, Identity
-        except ImportError:
-            raise ValueError("scoring a crowd needs the trackeval library: pip install --no-deps trackeval") from None
         people: dict[int, int] = {}
         tracks: dict[str, int] = {}
         true_ids, our_ids, similarities = [], [], []
-        for truth, ignored, claimed in zip(self.truth, self.ignored, run, strict=True):
-            every = overlaps([*truth.values(), *ignored], [*claimed.values()])
+        for truth, ignored, boxed in zip(self.truth, self.ignored, run):
+            every = overlaps([*truth.values(), *(box for _, box in ignored)], [*boxed.values()])
             excused = {column for row, column in best_pairs(every * (every >= _MATCHED)) if row >= len(truth)}
-            kept = {index: name for index, name in enumerate(claimed) if index not in excused}
+            kept = {index: name for index, name in enumerate(boxed) if index not in excused}
             true_ids.append(np.array([people.setdefault(each, len(people)) for each in truth], int))
             our_ids.append(np.array([tracks.setdefault(each, len(tracks)) for each in kept.values()], int))
             similarities.append(every[: len(truth), [*kept]])
@@ -76,26 +102,74 @@ class Crowd(NamedTuple):
             "num_gt_ids": len(people), "num_gt_dets": sum(map(len, true_ids)),
             "num_tracker_ids": len(tracks), "num_tracker_dets": sum(map(len, our_ids)),
         }  # fmt: skip
-        identity = Identity({"PRINT_CONFIG": False}).eval_sequence(data)
-        return float(HOTA().eval_sequence(data)["HOTA"].mean()), float(identity["IDF1"])
+        hota, identity = (each.eval_sequence(data) for each in metrics())
+        return float(hota["HOTA"].mean()), float(identity["IDF1"])
+
+    def people_to_choose(self) -> Iterator[tuple[int, np.ndarray]]:
+        """The first frame in which each stands clear, tall and whole with 3 s to go, and their boxes from then on.
+
+        The boxes are NaN while the person is absent, and go on for 2 s after they have left.
+        """
+        for person in sorted({each for frame in self.truth for each in frame}):
+            track = np.array([frame.get(person, (np.nan,) * 4) for frame in self.truth])
+            present = np.flatnonzero(np.isfinite(track[:, 0])).tolist()
+            for first in (each for each in present if each <= present[-1] - 3 * self.rate and track[each, 3] >= 60):
+                others = [box for other, box in self.truth[first].items() if other != person]
+                found = [each.box for each in self.detections.get(first, [])]
+                is_whole = overlaps([track[first]], found).max(initial=0) > 0.7
+                if is_whole and overlaps([track[first]], others).max(initial=0) <= 0.1:
+                    yield first, track[first : present[-1] + 1 + round(2 * self.rate)]
+                    break
+
+
+def claimed(tracks: Iterable[Track]) -> dict[str, Box]:
+    return {track.name: track.box for track in tracks if track.status != Status.LOST}
+
+
+def metrics() -> tuple[Any, Any]:
+    """trackeval's HOTA and Identity, or ValueError."""
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):  # it names the optional libraries that it lacks
+            from trackeval.metrics import HOTA, Identity
+    except ImportError:
+        raise ValueError("scoring a crowd needs the trackeval library: pip install --no-deps trackeval") from None
+    return HOTA(), Identity({"PRINT_CONFIG": False})
+
+
+def find_crowds(paths: Iterable[str], in_any_layout: bool) -> list[Path]:
+    """Those of the folders, or of the folders in them, that have det.txt and gt.txt, or also det/ and gt/."""
+
+    def is_crowd(folder: Path) -> bool:
+        files = [file_in(folder, name) if in_any_layout else folder / f"{name}.txt" for name in ("det", "gt")]
+        return all(file.is_file() for file in files)
+
+    found: list[Path] = []
+    for path in (Path(each).expanduser() for each in paths):
+        inside = [path] if is_crowd(path) else sorted(filter(is_crowd, path.iterdir())) if path.is_dir() else []
+        if not inside and (in_any_layout or found):
+            raise ValueError(f"{path} is not a crowd: that has gt.txt and det.txt, or gt/gt.txt and det/det.txt")
+        if not inside:
+            return []
+        found += inside
+    return found
+
+
+def file_in(folder: Path, name: str) -> Path:
+    nested = folder / name / f"{name}.txt"
+    return nested if nested.is_file() else folder / f"{name}.txt"
 
 
 def overlaps(these: Sequence[Box], those: Sequence[Box]) -> np.ndarray:
     return np.reshape([boxes.overlap(this, that) for this in these for that in those], (len(these), len(those)))
 
 
-def _by_frame(path: Path, length: int) -> list[list[list[float]]]:
-    frames: list[list[list[float]]] = [[] for _ in range(length)]
-    for number, line in enumerate(path.read_text().split(), 1):
-        try:
-            row = [float(field) for field in line.split(",")[:7]]
-            if len(row) < 7 or not 1 <= row[0] <= length:
-                raise ValueError
-        except ValueError:
-            raise ValueError(f"{path}, row {number}: expected a frame from 1 to {length}, id,x,y,w,h,score") from None
-        frames[int(row[0]) - 1].append(row)
-    return frames
+def _is_excused(row: MotRow) -> bool:
+    return row.rest[0] in _LIKE_PEOPLE if len(row.rest) == 2 else row.score == 0
 
 
-def _box(row: Sequence[float]) -> Box:
-    return row[2], row[3], row[4], row[5]
+def _stated_rate(folder: Path) -> float | None:
+    parser = configparser.ConfigParser()
+    with contextlib.suppress(configparser.Error, ValueError):
+        parser.read(folder / "seqinfo.ini", encoding="utf-8-sig")
+        return rate if 0 < (rate := parser.getfloat("Sequence", "frameRate")) <= 1000 else None
+    return None

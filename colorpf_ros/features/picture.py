@@ -59,7 +59,9 @@ class Picture(Struct):
     def show(self, frame: Frame, coarsest: float = 1.0) -> None:
         """Take a frame, of which nothing finer than `coarsest` pixels will be needed."""
         self._frame: Frame | None = frame
-        scale = max(each for each in frame.scales if each <= coarsest) if coarsest >= 2 else 1
+        scale = frame.scales[0]
+        if coarsest >= 2 * scale:
+            scale = max(each for each in frame.scales if each <= coarsest)
         shape, whole = (frame.width, frame.height, frame.is_mono, scale), frame.whole
         if shape != self._shape:
             self.width, self.height, self.is_mono, self.scale = self._shape = shape

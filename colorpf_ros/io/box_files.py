@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -80,6 +81,13 @@ def read_box_file(path: str | Path) -> BoxFile:
         except ValueError as error:
             raise ValueError(f"{path}, line {number}: {error}") from None
     return BoxFile(rows, notes)
+
+
+def lines_of(path: Path) -> Iterator[tuple[int, list[str], bool]]:
+    """Each line that is not empty or a comment: its number, its fields, and whether those are words."""
+    for number, line in enumerate(re.split(r"\r*\n|\r", _read_text(path)), start=1):
+        if any(fields := _split(_COMMENT.split(line, maxsplit=1)[0])):
+            yield number, _trimmed(fields), _is_heading(fields)
 
 
 def _read_text(path: Path) -> str:

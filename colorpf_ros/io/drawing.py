@@ -1,7 +1,7 @@
 """Draws tracks on a picture: boxes, names, status, particles, parts and their edges."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated
 
 import cv2
@@ -19,6 +19,7 @@ _Canvas = Annotated[np.ndarray, Array(np.uint8, None, None, None)]
 # Blue, green, red. None is near the red of a hidden part.
 _TARGET_COLOURS: tuple[Colour, ...] = (
     (90, 235, 90), (255, 215, 60), (235, 120, 255), (60, 225, 255), (255, 170, 150), (190, 255, 190),
+    (40, 165, 255), (255, 255, 170), (200, 190, 255), (60, 255, 200), (255, 150, 215), (170, 225, 40),
 )  # fmt: skip
 HIDDEN_PART: Colour = (40, 40, 255)
 WHITE: Colour = (255, 255, 255)
@@ -64,18 +65,22 @@ def inset(box: Box, margin: float) -> Box:
 
 def draw_tracks(
     bgr: np.ndarray, tracks: Sequence[Track], particles: bool = True, colours: Mapping[str, Colour] | None = None,
-    canvas: np.ndarray | None = None,
+    canvas: np.ndarray | None = None, others: Collection[str] = (),
 ) -> np.ndarray:
     """An annotated BGR copy of a BGR or grey picture, in `canvas` if one is given.
 
     A box is solid while `tracking` and dashed while `occluded`. A `lost` target has no box, only a label in the corner.
-    Hidden parts are red and crossed out.
+    Hidden parts are red and crossed out. `others` are a detector's tracks that the user did not choose.
     """
     canvas = np.empty((*bgr.shape[:2], 3), np.uint8) if canvas is None else canvas
     canvas[:] = cv2.cvtColor(bgr, cv2.COLOR_GRAY2BGR) if bgr.ndim == 2 else bgr
     colours = colours or Palette().of([track.name for track in tracks])
     scale = max(min(canvas.shape[:2]) / 480, 0.7)
     thin, thick = max(round(scale), 1), max(round(2 * scale), 1)
+    if others:
+        present = [track for track in tracks if track.name in others and track.status != Status.LOST]
+        _draw_others(canvas, present, colours, scale)
+        tracks = [track for track in tracks if track.name not in others]
     if particles:
         for track in tracks:
             _draw_particles(canvas, track, colours[track.name], thick)
@@ -91,6 +96,18 @@ def draw_tracks(
         text += f" {track.depth:.2f} m" if seen and track.depth else ""
         _draw_label(canvas, text, _point(canvas, track.box[0] - thin, track.box[1]), colour, scale)
     return canvas
+
+
+def _draw_others(canvas: np.ndarray, tracks: Sequence[Track], colours: Mapping[str, Colour], scale: float) -> None:
+    """A thin box and a small label each. Where all are of one class, only the corner names it."""
+    classes = {track.name.rpartition("_")[0] for track in tracks}
+    if is_one_class := len(classes) == 1 and "" not in classes:
+        _draw_label(canvas, f"{len(tracks)} x {min(classes)}_N", (canvas.shape[1], 0), _LOST, scale, below=True)
+    for track in tracks:
+        _draw_box(canvas, track.box, colours[track.name], max(round(scale), 1), dashed=False)
+    for track in tracks:
+        text = track.name.rpartition("_")[2] if is_one_class else track.name
+        _draw_label(canvas, text, _point(canvas, *track.box[:2]), colours[track.name], 0.8 * scale)
 
 
 def _draw_particles(canvas: np.ndarray, track: Track, colour: Colour, size: int) -> None:

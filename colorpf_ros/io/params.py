@@ -15,6 +15,7 @@ from colorpf_ros.io.yaml_sections import error_at, read_entries, text_of
 NODE_KEYS = frozenset({
     "image_transport", "reliability", "rectified", "autostart", "publish_tf", "targets_file", "history",
     "history_megabytes", "view_rate", "field_of_view", "depth_tolerance", "use_sim_time", "rotate", "keep_headers",
+    "follow",
 })  # fmt: skip
 _RCLPY_KEYS = ("qos_overrides.", "start_type_description_service")  # in the output of `ros2 param dump`
 _TARGET_FIELDS = ("box", "image", "model", "width")
@@ -35,7 +36,7 @@ class Params:
     preset: str | None = None
     settings: dict[str, Any] = field(default_factory=dict)  # by dotted name; `Settings` checks them
     targets: dict[str, TargetSpec] = field(default_factory=dict)
-    other: dict[str, Any] = field(default_factory=dict)  # what only the node uses
+    other: dict[str, Any] = field(default_factory=dict)  # what only the node or a detector uses
     warnings: tuple[str, ...] = field(default=(), compare=False)
 
 
@@ -52,7 +53,7 @@ def load_params(path: str | Path, node_name: str = "colorpf") -> Params:
         if key.startswith("targets."):
             name, _, what = key.removeprefix("targets.").rpartition(".")
             targets.setdefault(name, {})[what] = value
-        elif key in NODE_KEYS or key.startswith(_RCLPY_KEYS):
+        elif key in NODE_KEYS or key.startswith(("detector.", *_RCLPY_KEYS)):
             other[key] = value
         else:
             settings[key] = value

@@ -1,4 +1,4 @@
-"""An example to copy: turns toward the first target and keeps its distance, but only on fresh, sound evidence.
+"""An example to copy: turns toward the followed target and keeps its distance, but only on fresh, sound evidence.
 
 It cannot say stop if it is killed or loses power. Only a timeout in the base's own driver guards against that.
 """

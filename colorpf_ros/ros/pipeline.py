@@ -12,6 +12,7 @@ from colorpf_ros.ros.conversions.upright import UprightImage
 from colorpf_ros.ros.conversions.wire import InputImage, ReceivedImage, read_image
 from colorpf_ros.ros.inputs.calibration import Calibration
 from colorpf_ros.ros.inputs.depth import DepthInput
+from colorpf_ros.ros.inputs.detector import DetectorInput
 from colorpf_ros.ros.inputs.history import History
 from colorpf_ros.ros.inputs.images import ImageInput
 from colorpf_ros.ros.inputs.own_source import SourceInput
@@ -36,8 +37,7 @@ class Pipeline:
         self._history = History(_history_seconds(config), config.options.history_megabytes)
         self._calibration = Calibration(node, config.options)
         try:
-            self.targets = TargetManager(config.settings, self._history, node.log_once)
-            self.targets.set_from(config.targets, config.flat())
+            self.targets = TargetManager(config, self._history, node.log_once)
         except Exception:
             self._calibration.close()
             raise
@@ -46,6 +46,7 @@ class Pipeline:
         self._diagnostics = Diagnostics(node)
         self._images: ImageInput | SourceInput | None = None
         self._depth: DepthInput | None = None
+        self._detector: DetectorInput | None = None
         self._size = (0, 0)
         self._levels, self._repeats = Levels(), Repeats()
         self._seconds_of_info = 0
@@ -55,6 +56,7 @@ class Pipeline:
         """Open the source or subscribe to the images, and return its name or their topic."""
         self._diagnostics.restart()
         self._depth = DepthInput(self._node, self._options.rotate)
+        self._detector = DetectorInput(self._node, self.targets.tracker)
         if self._options.source:
             self._images = SourceInput(self._node, self._options, self._on_capture)
             return self._images.name
@@ -70,6 +72,9 @@ class Pipeline:
         if self._depth:
             self._depth.close()
             self._depth = None
+        if self._detector:
+            self._detector.close()
+            self._detector = None
 
     def close(self) -> None:
         self.stop()
@@ -82,7 +87,7 @@ class Pipeline:
         """Take effect between two frames, or raise ValueError and change nothing."""
         before, options = self._options, config.options
         with self.lock:
-            self.targets.set_from(config.targets, keys)
+            self.targets.configure(config, keys)
             if config.settings != self.targets.tracker.settings:
                 self.targets.tracker.configure(config.settings)
                 self._trimmer.expect_holes()
@@ -97,9 +102,10 @@ class Pipeline:
 
     def tick(self) -> None:
         """Once a second while active: follow the publishers, and report."""
-        images, depth = self._images, self._depth
-        if not (images and depth):
+        images, depth, detector = self._images, self._depth, self._detector
+        if not (images and depth and detector):
             return
+        detector.follow_publishers()  # not under the lock, as the first detector takes a while to get ready for
         new_camera = isinstance(images, ImageInput) and self._follow_publishers(images)
         with self.lock:
             if new_camera:
@@ -111,7 +117,11 @@ class Pipeline:
             self._trimmer.check()
             self._seconds_of_info = self._seconds_of_info + 1 if self._calibration.refresh() else 0
             facts = {"threads": self.targets.tracker.threads, "preset": self._options.preset}
-            self._diagnostics.report(self.targets.tracks, facts, depth.report(), lambda: self._explain_silence(images))
+            inputs, others = {"depth": depth.report(), "detector": detector.report()}, self.targets.others
+            chosen = [track for track in self.targets.tracks if track.name not in others]
+            if inputs["detector"]:
+                inputs["detector"][1].update(tracks=len(others), following=self.targets.followed)
+            self._diagnostics.report(chosen, facts, inputs, lambda: self._explain_silence(images))
 
     def _follow_publishers(self, images: ImageInput) -> bool:
         """Says whether there is a camera that has not had its time to send a first frame."""
@@ -145,7 +155,7 @@ class Pipeline:
                 self._node.log_once.error(f"dropped a frame: {cause}")
 
     def _process(self, sent: ReceivedImage | CapturedImage) -> dict[str, float]:
-        assert self._depth is not None
+        assert self._depth is not None and self._detector is not None
         self._depth.receive()
         if not self.targets.is_empty:
             self._depth.wait_for(sent.stamp, self._options.depth_tolerance)
@@ -163,12 +173,12 @@ class Pipeline:
             self._node.log_once.warning(frame.caveat)
         depth = None if self.targets.is_empty else self._depth.paired(sent, frame, self._options.depth_tolerance)
         decoded = perf_counter()
-        tracks = self.targets.step(image, frame, depth)
+        self.targets.step(image, frame, depth, self._detector.pass_on)
         tracked, converting = perf_counter(), frame.convert_seconds
         if is_frozen := self._repeats.is_frozen:
-            tracks = self.targets.tracks = unseen(tracks)
+            self.targets.tracks = unseen(self.targets.tracks)
             self._diagnostics.fault(FROZEN)
-        self.outputs.publish(image, frame, tracks, self.targets.first, self._calibration, with_poses=not is_frozen)
+        self.outputs.publish(image, frame, self.targets, self._calibration, with_poses=not is_frozen)
         finished = perf_counter()
         timings = {
             "convert": decoded - started + converting,

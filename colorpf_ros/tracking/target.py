@@ -22,6 +22,7 @@ from colorpf_ros.tracking.status import LOST, TRACKING
 from colorpf_ros.tracking.target_model import ADAPTING, VIEW_SHARE, TargetModel
 
 _PIXELS_A_SIZE, _PIXELS_A_SIDE = 32, 16
+_TILTED = 0.4  # radians
 
 
 class Target:
@@ -77,11 +78,11 @@ class Target:
 
     def teach(self, picture: Picture, frame: Frame, box: Box) -> None:
         """Learn a box that is known to hold it, in this or an earlier frame."""
-        self.models.current(frame).teach(picture, Pose(box, 0.0), VIEW_SHARE)
+        self.models.current(frame).teach(picture, self._pose_in(box), VIEW_SHARE)
 
     def shift(self, scene: Scene, box: Box) -> None:
         """Correct the box of a target that is seen. The frame has been let go, so this reads no pixels."""
-        self.follower.shift(Pose(box, 0.0))
+        self.follower.shift(self._pose_in(box))
         self.follower.describe(scene)
 
     def configure(self, settings: Settings) -> None:
@@ -98,6 +99,11 @@ class Target:
         """As of its last step."""
         self._is_placed = self._is_placed or self.follower.lookout.is_placed
         return self.follower.report.track(self.name) if self._is_placed else report.unseen(self.name, self._picture)
+
+    def _pose_in(self, box: Box) -> Pose:
+        """A detector's box is upright. A slight tilt is more likely an error than true, and is given up."""
+        pose = self.follower.pose
+        return fitted_to(pose, box) if abs(pose.angle) > _TILTED else Pose(box, 0.0)
 
     @uninterrupted
     def _prepare_afresh(self, scene: Scene, frame: Frame) -> None:

@@ -1,17 +1,18 @@
 """Two dolls walk about, and a detector sees them every tenth frame and answers ten frames later."""
 
 import math
+import tracemalloc
 
+import cv2
 import numpy as np
 import pytest
 from drawn import backdrop, doll, paste, stripes
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from colorpf_ros import Tracker
-from colorpf_ros.association.detections import DetectorSettings
-from colorpf_ros.association.tracker import DetectionTracker
-from colorpf_ros.base.boxes import overlap
+from colorpf_ros import DetectionTracker, DetectorSettings, Tracker
+from colorpf_ros.base.boxes import overlap, scaled
 
-pytest.importorskip("scipy.optimize", reason="the detector extra is not installed")
 SPRITES = {"doll": doll(), "stripes": stripes(32, 60, True)}
 
 
@@ -41,7 +42,7 @@ BOTH = [("doll", "person_1"), ("stripes", "person_2")]
 
 def test_late_boxes_start_tracks_that_are_right_in_every_frame_after():
     tracker = DetectionTracker()
-    assert run(tracker, range(80)) == [[]] * 10 + [BOTH] * 70
+    assert run(tracker, range(80)) == [[]] * 10 + [BOTH[:1]] + [BOTH] * 69  # one start in each frame
     assert tracker.label("person_1") == "person"
 
 
@@ -55,22 +56,23 @@ def test_a_track_gets_its_name_back_only_while_it_is_remembered(remember, name):
 def test_a_track_that_is_gone_stops_costing_and_is_ended():
     tracker = DetectionTracker(detector=DetectorSettings(remember=2))
     run(tracker, range(60), lambda index: ["doll"] * (index >= 30))
-    assert tracker.names == ("person_2",) and len(tracker.tracks) == 2
+    assert [(track.name, track.status) for track in tracker.tracks] == [("person_1", "lost"), ("person_2", "tracking")]
+    assert [*tracker._targets] == ["person_2"]
     run(tracker, range(60, 110), lambda index: ["doll"])
     assert [track.name for track in tracker.tracks] == ["person_2"]
 
 
 def test_a_doubtful_box_is_claimed_only_once_it_has_come_again():
-    assert run(DetectionTracker(), range(30), score=0.76)[10::10] == [[], BOTH]
+    assert run(DetectionTracker(), range(30), score=0.75)[15::10] == [[], BOTH]
     assert not any(run(DetectionTracker(), range(30), score=0.6))
 
 
 @pytest.mark.parametrize(
-    ("settings", "expected"),
+    ("changes", "expected"),
     [({"classes": ("car",)}, []), ({"start_tracks": False}, []), ({"max_tracks": 1}, BOTH[:1])],
 )
-def test_the_settings_limit_what_is_started(settings, expected):
-    assert run(DetectionTracker(detector=DetectorSettings(**settings)), range(40))[10:] == [expected] * 30
+def test_the_settings_limit_what_is_started(changes, expected):
+    assert run(DetectionTracker(detector=DetectorSettings(**changes)), range(40))[11:] == [expected] * 29
 
 
 def test_the_users_target_keeps_its_name_is_corrected_and_gets_no_double():
@@ -103,11 +105,15 @@ def test_malformed_detections_get_one_warning_of_each_kind_and_harm_no_track(cap
     bad = [((math.nan, 0, 9, 9), 0.9), ((0, 0, 0, 0), 0.9), ((999, 0, 9, 9), 0.9), ((0, 0, 9, 9), math.nan), (), None]
     faint = [((x, 225, 6, 6), 0.55, "person") for x in np.linspace(0, 300, 3000)]
     tracker = DetectionTracker()
-    assert run(tracker, range(40), extra=lambda index: bad + faint)[10:] == [BOTH] * 30
+    assert run(tracker, range(40), extra=lambda index: bad + faint)[11:] == [BOTH] * 29
+    flood = [((x, 100, 30, 60), 0.99, "person") for x in np.linspace(0, 280, 3000)]
+    for _ in range(5):
+        assert [track.status for track in tracker.observe(flood) + tracker.observe(bad)] == ["tracking"] * 4
     for stamp in 99.0, -99.0, math.nan:
         assert [track.status for track in tracker.observe([((9, 9, 30, 30), 0.99)], stamp)] == ["tracking"] * 2
     assert [line.partition(":")[0] for line in caplog.messages] == [
-        "ignoring a detection", "too many detections", "ignoring detections",
+        "ignoring a detection", "too many detections", "ignoring a box",
+        "the detector's boxes do not fit the images", "ignoring detections",
     ]  # fmt: skip
 
 
@@ -117,3 +123,154 @@ def test_with_no_detections_it_tracks_as_a_plain_tracker_does():
         tracker.add(scene(0)[0], scene(0)[1]["doll"])
         boxes.append([tracker.update(scene(index)[0])[0].box for index in range(20)])
     assert boxes[0] == boxes[1]
+
+
+@pytest.mark.parametrize(("zoom", "delay"), [(1, 60), (4.5, 60), (1, 120)])
+def test_a_very_late_detector_works_on_large_frames_in_little_memory(zoom, delay):
+    tracker, canvas = DetectionTracker(), np.empty((int(240 * zoom), int(320 * zoom), 3), np.uint8)
+    tracemalloc.start()
+    for index in range(2 * delay + 25):
+        cv2.resize(scene(index // 2)[0], canvas.shape[1::-1], canvas)  # one buffer, as from a camera
+        tracks = tracker.update(canvas, index / 30)
+        canvas[:] = 0
+        if index % 20 == 0 and index >= delay:
+            found = [(scaled(box, zoom, zoom), 0.95) for box in scene((index - delay) // 2)[1].values()]
+            tracker.observe(found, (index - delay) / 30)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert [(track.name, track.status) for track in tracks] == [("object_1", "tracking"), ("object_2", "tracking")]
+    assert all(overlap(a.box, scaled(b, zoom, zoom)) > 0.6 for a, b in zip(tracks, scene(index // 2)[1].values()))
+    assert peak < 160e6
+
+
+def test_a_detection_from_before_the_choice_makes_no_double():
+    tracker = DetectionTracker()
+    for index in range(12):
+        tracker.update(scene(index)[0], index / 30)
+    tracker.add(scene(11)[0], scene(11)[1]["doll"], "mine", 11 / 30)
+    assert [track.name for track in tracker.observe([(scene(2)[1]["doll"], 0.95, "person")], 2 / 30)] == ["mine"]
+
+
+def test_a_target_from_a_picture_takes_over_from_the_track_that_is_on_it():
+    tracker = DetectionTracker()
+    run(tracker, range(25))
+    tracker.add_picture(SPRITES["doll"], "mine")
+    assert run(tracker, range(25, 90))[-1] == [("doll", "mine"), BOTH[1]]
+
+
+def test_a_chosen_track_keeps_what_it_has_learnt_and_ends_only_once_it_is_released():
+    tracker = DetectionTracker(detector=DetectorSettings(remember=0.5))
+    run(tracker, range(25))
+    tracker.choose("person_1")
+    run(tracker, range(25, 100), lambda index: ["doll"])
+    assert tracker.names == ("person_1",) and tracker.tracks[0].status == "lost" and tracker.views("person_1")
+    assert run(tracker, range(100, 150))[-1] == BOTH
+    tracker.release("person_1")
+    run(tracker, range(150, 200), lambda index: ["doll"])
+    assert [track.name for track in tracker.tracks] == ["person_2"]
+
+
+def test_the_chosen_one_is_not_swapped_for_a_twin_that_was_seen_beside_it():
+    tracker, claims = DetectionTracker(), []
+
+    def twins(index):
+        frame = backdrop()
+        return frame, [paste(frame, SPRITES["doll"], x, 90) for x in (60, 160)[index >= 40 :]]
+
+    tracker.add(twins(0)[0], twins(0)[1][0], "mine", 0.0)
+    for index in range(1, 200):
+        tracks = tracker.update(twins(index)[0], index / 30)
+        if index % 10 == 0:
+            tracks = tracker.observe([(box, 0.95, "person") for box in twins(index - 10)[1]], (index - 10) / 30)
+        claims.append([track.status == "tracking" for track in tracks])
+    assert claims[30] == [True, True] and claims[42:] == [[False, True]] * 157
+
+
+def test_after_an_absence_the_users_target_waits_for_the_detector_unless_that_is_dead():
+    tracker, (frame, truth) = DetectionTracker(), scene(0)
+    tracker.add(frame, truth["doll"], "mine", 0.0)
+    run(tracker, range(51), lambda index: ["doll"] * (index >= 30))
+    seen = [tracker.update(scene(30)[0], index / 30)[0].status == "tracking" for index in range(51, 200)]
+    assert seen == sorted(seen) and 115 <= seen.index(True) <= 125
+
+
+def test_a_target_that_the_detector_does_not_know_is_left_alone():
+    tracker, (frame, truth) = DetectionTracker(), scene(0)
+    tracker.add(frame, truth["doll"], "mine", 0.0)
+    for index in range(1, 90):
+        frame, truth = scene(index)
+        tracker.update(frame, index / 30)
+        x, y, w, h = truth["doll"]
+        mine, *_ = tracker.observe([((x - 25, y - 30, w + 50, h + 80), 0.95, "person")])  # who carries it
+        assert mine.status == "tracking" and overlap(mine.box, truth["doll"]) > 0.7
+    assert tracker.label("mine") == ""
+
+
+def test_the_weakest_gives_way_when_the_most_tracks_is_reached_or_lowered():
+    tracker = DetectionTracker(detector=DetectorSettings(max_tracks=1))
+    assert run(tracker, range(70), lambda index: ["stripes" if index < 30 else "doll"])[-1] == [BOTH[1]]
+    tracker = DetectionTracker()
+    run(tracker, range(50), lambda index: ["doll"] * (index >= 25))
+    tracker.detector = DetectorSettings(max_tracks=1)
+    assert [track.name for track in tracker.tracks] == ["person_2"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "zoom", "warning"),
+    [
+        ({}, 1, None),
+        ({}, 1 / 320, "from 0 to 1, and must be in pixels"),
+        ({}, 2, "many lie outside, and the images are 320x240"),
+        ({}, 0.5, "as if from a smaller picture"),
+        ({"classes": "0"}, 1, "the detector gives 'person'"),
+        ({"classes": "Person"}, 1, None),
+        ({"min_score": 0.99}, 1, "the best has 0.95"),
+    ],
+)
+def test_a_detector_that_is_set_up_wrongly_is_told_of_once(caplog, changes, zoom, warning):
+    tracker = DetectionTracker(detector=DetectorSettings(start_tracks=False, **changes))
+    for index in range(40):
+        tracker.update(scene(index)[0])
+        tracker.observe([(scaled(box, zoom, zoom), 0.95, "person") for box in scene(index)[1].values()])
+    said = [line for line in caplog.messages if not line.startswith("ignoring a box")]
+    assert [warning in line for line in said] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize("given", ["person,0", "[person, 0]", "person;0", ["person", 0], ("person", "0")])
+def test_classes_may_be_written_in_any_usual_way(given):
+    assert DetectorSettings(classes=given).classes == ("person", "0")
+
+
+_NUMBERS = st.one_of(st.floats(-50, 400), st.floats())
+_STAMPS = st.sampled_from([None, 0.0, 0.1, 0.2, 9.0, math.nan])
+_STEPS = st.one_of(
+    st.tuples(st.just("update"), st.integers(0, 60), _STAMPS, st.booleans()),
+    st.tuples(st.just("observe"), st.integers(0, 60), st.sampled_from([None, 0.0, 0.1]), st.tuples(*[_NUMBERS] * 4)),
+    st.tuples(st.sampled_from(["choose", "release", "remove", "correct", "reset"]), st.integers(0, 2)),
+)
+
+
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@given(st.lists(_STEPS, min_size=8, max_size=25))
+def test_any_order_of_calls_leaves_sound_tracks_with_names_of_their_own(steps):
+    tracker = DetectionTracker(detector=DetectorSettings(max_tracks=2))
+    run(tracker, range(11))
+    for what, index, *rest in steps:
+        frame, truth = scene(index)
+        names = [track.name for track in tracker.tracks]
+        if what == "update":
+            tracker.update(frame[:200, :, 0] if rest[1] else frame, rest[0])
+        elif what == "observe":
+            tracker.observe([(box, 0.9, "person") for box in (*truth.values(), rest[1])], rest[0])
+        elif what == "reset":
+            tracker.reset()
+        elif what == "correct":
+            tracker.correct(frame, truth["doll"], [*names, "a", "b", "c"][index])
+        elif names[index:]:
+            try:
+                getattr(tracker, what)(names[index])
+            except ValueError as error:
+                assert names[index] in str(error) and what != "remove"
+        tracks = tracker.tracks
+        assert len({track.name for track in tracks}) == len(tracks) and np.isfinite([each.box for each in tracks]).all()
+        assert tuple(track.name for track in tracks[: len(tracker.names)]) == tracker.names

@@ -1,4 +1,4 @@
-"""Makes message packages from fields.yaml, and installs them in the environment that runs this.
+"""Makes message packages from lists of their fields, and installs them in the environment that runs this.
 
 It needs cmake, a C++ compiler, Python's headers, and the wheels in requirements/messages.txt.
 """
@@ -12,8 +12,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import yaml
 
+from colorpf_ros.io.detection_messages import FIELDS
+
+MESSAGES = {"tf2_msgs/msg/TFMessage": "geometry_msgs/TransformStamped[] transforms", **FIELDS}
 BUILD = """cmake_minimum_required(VERSION 3.20)
 project({name})
 foreach(needed ament_cmake rosidl_default_generators geometry_msgs std_msgs)
@@ -44,7 +46,7 @@ def mend_include_paths():
 def generate(name, messages, folder):
     (folder / "msg").mkdir()
     for message, fields in messages.items():
-        (folder / f"msg/{message}.msg").write_text("\n".join(fields) + "\n")
+        (folder / f"msg/{message}.msg").write_text(fields.replace("; ", "\n") + "\n")
     files = " ".join(f"msg/{message}.msg" for message in messages)
     (folder / "CMakeLists.txt").write_text(BUILD.format(name=name, files=files))
     (folder / "package.xml").write_text(MANIFEST.format(name=name))
@@ -61,7 +63,8 @@ if __name__ == "__main__":
     if sys.prefix == sys.base_prefix:
         sys.exit("run this in a virtual environment, so that it cannot replace the real packages")
     mend_include_paths()
-    for name, messages in yaml.safe_load(Path(__file__).with_name("fields.yaml").read_text()).items():
+    for name in sorted({kind.partition("/")[0] for kind in MESSAGES}):
+        messages = {kind.split("/")[-1]: fields for kind, fields in MESSAGES.items() if kind.startswith(name)}
         with tempfile.TemporaryDirectory() as folder:
             generate(name, messages, Path(folder))
         subprocess.run([sys.executable, "-c", f"import {name}.msg"], check=True)

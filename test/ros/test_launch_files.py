@@ -58,11 +58,14 @@ def test_tracker_launch_passes_its_arguments_on(rig, launch):
     rig.camera = rig.client.create_publisher(Image, "/cam/image_raw", 5)
     arguments = ["image:=/cam/image_raw", "box:=60,80,40,60", "preset:=hue", "use_sim_time:=true"]
     arguments += ["depth:=/cam/aligned/compressedDepth", "field_of_view:=70"]
+    arguments += ["detector:=/yolo/detections", "detector.classes:=person,0", "follow:=target"]
     with launch("tracker.launch.py", f"namespace:={rig.namespace}", *arguments) as run:
         assert near(rig.show(picture(BOX)), BOX)
         assert (rig.get("preset"), rig.get("use_sim_time")) == ("hue", True)
         assert rig.client.count_subscribers("/cam/camera_info") == 1
         assert rig.client.count_subscribers("/cam/aligned/compressedDepth") == 1 and rig.get("field_of_view") == 70
+        assert (list(rig.get("detector.classes")), rig.get("follow")) == (["person", "0"], "target")
+        rig.status(lambda status: "/yolo/detections has no publisher" in status.message, name="detector")
     assert run.said("finished cleanly") and not run.said("unknown parameter")
 
 

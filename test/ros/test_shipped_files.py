@@ -43,7 +43,8 @@ def test_the_reference_lists_the_nodes_topics_and_services(rig):
     }
     absent = ("vision_msgs",) * (messages.vision is None) + ("tf2_msgs",) * (publishers.TFMessage is None)
     rows = re.findall(r"^\| (in|out|service) \| `(\S+)` \| `(\S+)` \|", PAGE, re.MULTILINE)
-    assert named == {row for row in rows if not row[2].startswith(absent)}
+    # `detector` is subscribed to only once it is published, which test_node_detector.py does with both types.
+    assert named == {row for row in rows if not row[2].startswith(absent) and row[1] != "detector"}
 
 
 def test_the_command_line_knows_every_key_that_only_the_node_uses():

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from colorpf_ros import Settings
+from colorpf_ros.association.detections import PREFIX, DetectorSettings
 from colorpf_ros.base.turning import DEGREES, ROTATE_HELP
 from colorpf_ros.io.outputs import refuse_overwrite
 from colorpf_ros.io.params import Params, load_params
@@ -53,13 +54,8 @@ def read_params(args: argparse.Namespace) -> Params | None:
 def build_settings(preset: str | None, params: Params | None, assignments: Sequence[str]) -> Settings:
     """The preset (else the file's), changed by the file's settings and then by each KEY=VALUE."""
     changes = {key: value for key, value in params.settings.items() if key not in SOURCE_OPTIONS} if params else {}
-    for assignment in assignments:
-        key, equals, value = (part.strip() for part in assignment.replace(":=", "=", 1).partition("="))
-        if not key or not equals:
-            raise ValueError(f"--set takes KEY=VALUE, not {assignment!r}")
-        if key == "preset":
-            raise ValueError(f"preset is not a setting; use --preset {value}")
-        changes[key] = value
+    changes |= {key: value for key, value in _assigned(assignments).items() if not key.startswith(PREFIX)}
+    build_detector(params, assignments)  # so that every command refuses a mistake there
     if preset is None:
         preset = params.preset if params and params.preset else "default"
     settings = Settings.preset(preset).changed(changes)
@@ -68,6 +64,23 @@ def build_settings(preset: str | None, params: Params | None, assignments: Seque
     if params and preset != (params.preset or "default") and (held := held_back(preset, settings, params.settings)):
         note(f"{held}; remove them from the file for the preset's own")
     return settings
+
+
+def build_detector(params: Params | None, assignments: Sequence[str]) -> DetectorSettings:
+    changes = {**(params.other if params else {}), **_assigned(assignments)}
+    return DetectorSettings().changed({key: value for key, value in changes.items() if key.startswith(PREFIX)})
+
+
+def _assigned(assignments: Sequence[str]) -> dict[str, str]:
+    values = {}
+    for assignment in assignments:
+        key, equals, value = (part.strip() for part in assignment.replace(":=", "=", 1).partition("="))
+        if not key or not equals:
+            raise ValueError(f"--set takes KEY=VALUE, not {assignment!r}")
+        if key == "preset":
+            raise ValueError(f"preset is not a setting; use --preset {value}")
+        values[key] = value
+    return values
 
 
 def check_outputs(outputs: Iterable[str | Path | None], inputs: Iterable[str | Path | None]) -> None:
@@ -85,6 +98,14 @@ def check_outputs(outputs: Iterable[str | Path | None], inputs: Iterable[str | P
             raise ValueError(f"cannot write {output}: there is no folder {output.parent}")
         if not os.access(output if output.exists() else output.parent, os.W_OK):
             raise ValueError(f"cannot write {output}: permission denied")
+
+
+def table(header: list[str], rows: list[list[str]]) -> str:
+    first, *widths = (max(map(len, column)) for column in zip(header, *rows))
+    return "\n".join(
+        "  ".join([row[0].ljust(first), *(cell.rjust(width) for cell, width in zip(row[1:], widths))])
+        for row in (header, *rows)
+    )
 
 
 def note(text: str) -> None:

@@ -47,8 +47,10 @@ def given_targets(args: argparse.Namespace, params: Params | None) -> list[Targe
         for name, spec in (params.targets if params else {}).items()
         if name not in names and (spec.box is not None or spec.image or spec.model)
     ]
-    if not in_file and not targets:
-        raise ValueError("no target: give --box X,Y,W,H (colorpf select finds one), --image, --model or --params")
+    if not in_file and not targets and args.detections is None:
+        raise ValueError(
+            "no target: give --box X,Y,W,H (colorpf select finds one), --image, --model, --params or --detections"
+        )
     return in_file + targets
 
 
@@ -71,8 +73,17 @@ class Starter:
                     tracker.add_picture(picture, name)
         self._waiting = [(name, spec) for name, spec in named if name is not None and spec.box is not None]
 
+    @property
+    def waiting(self) -> list[str]:
+        return [name for name, _ in self._waiting]
+
+    def with_waiting(self, tracks: list[Track], frame: np.ndarray) -> list[Track]:
+        """A box that waits is `lost`."""
+        names, size = {track.name for track in tracks}, (frame.shape[1], frame.shape[0])
+        return tracks + [unseen(name, size) for name in self.waiting if name not in names]
+
     def with_boxes(self, tracks: list[Track], frame: np.ndarray, stamp: float, depth: np.ndarray | None) -> list[Track]:
-        """This frame's tracks, followed by those of the boxes that were waiting. One that waits on is `lost`."""
+        """This frame's tracks, followed by those of the boxes that were waiting."""
         if not self._waiting:
             return tracks
         by_name, waiting, self._waiting = {track.name: track for track in tracks}, self._waiting, []
@@ -81,14 +92,13 @@ class Starter:
             with _blaming(f"target {name!r}"):
                 if is_blank(frame, boxes.checked(spec.box, *size)):
                     self._waiting.append((name, spec))
-                    by_name.setdefault(name, unseen(name, size))
                 else:  # as in the node, a box says where a saved or pictured target is now
                     place = self._tracker.correct if spec.model or spec.image else self._tracker.add
                     by_name[name] = place(frame, spec.box, name, stamp, depth=depth)
         if self._waiting and not self._has_warned:
             self._has_warned = True
             note("The first frame is blank, so the box waits for one that shows something.")
-        return list(by_name.values())
+        return self.with_waiting(list(by_name.values()), frame)
 
 
 def _named_file(text: str) -> tuple[str | None, str]:

@@ -27,6 +27,7 @@ class Source(ABC):
     span: Span = Span()
     first_frame: int = 0  # the number of the first one given, once it has been
     header: Header | None = None  # of the frame last given, if it came from a bag
+    recorded: int = 0  # when the bag took that frame, in nanoseconds
 
     @abstractmethod
     def __iter__(self) -> Iterator[tuple[np.ndarray, float]]: ...
@@ -68,4 +69,5 @@ class Wrapper(Source):
         self._inner.span = self.span
         for item in read():
             self.first_frame, self.header = self._inner.first_frame, self._inner.header
+            self.recorded = self._inner.recorded
             yield item

@@ -1,6 +1,6 @@
 """Tracks as rviz markers: a few for each target, placed so that they line up in the Camera display."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -70,15 +70,17 @@ class Markers:
 
     def of(
         self, header: _Header, tracks: Sequence[Track], places: Mapping[str, Place], camera: Camera,
-        colours: Mapping[str, Colour],
+        colours: Mapping[str, Colour], others: Collection[str] = (),
     ) -> bytearray:  # fmt: skip
+        """`others` are a detector's tracks that the user did not choose. They get only a thin box and a name."""
         self._header = header
         present = [track for track in tracks if track.status != Status.LOST]
         markers: list[_Marker] = []
+        most_particles = max(MOST_PARTICLES // max(sum(track.name not in others for track in present), 1), 1)
         for track in present:
             depth = float(places[track.name].position[2]) if track.name in places else 0.0
             painter = _Painter(track, colours[track.name], camera, depth if depth > 0 else _UNKNOWN_DEPTH)
-            markers += painter.markers(max(MOST_PARTICLES // len(present), 1))
+            markers += painter.plain_markers() if track.name in others else painter.markers(most_particles)
         return self._replacing_shown(markers)
 
     def cleared(self) -> bytearray:
@@ -106,7 +108,7 @@ class _Painter:
             yield self._particles(most_particles)
         corners = _corners(track.box)
         yield self._marker(Role.BOX, Marker.LINE_STRIP, [*corners, corners[0]], colour, 2)
-        yield self._label()
+        yield self._label(f"{track.name} {track.status}", 16)
         parts = [(part.visible, inset(part.box, 4 * self._zoom)) for part in track.parts]
         if ends := [end for visible, box in parts if visible for end in _sides(box)]:
             yield self._marker(Role.PARTS, Marker.LINE_LIST, ends, colour, 1)
@@ -114,6 +116,11 @@ class _Painter:
             yield self._marker(Role.HIDDEN_PARTS, Marker.LINE_LIST, ends, HIDDEN_PART, 2)
         if ends := [centre(track.parts[index].box) for edge in track.edges for index in edge]:
             yield self._marker(Role.EDGES, Marker.LINE_LIST, ends, WHITE, 1)
+
+    def plain_markers(self) -> Iterator[_Marker]:
+        corners = _corners(self._track.box)
+        yield self._marker(Role.BOX, Marker.LINE_STRIP, [*corners, corners[0]], self._colour, 1)
+        yield self._label(self._track.name, 10)
 
     def _particles(self, most: int) -> _Marker:
         stride = -(-len(self._track.particles) // most)
@@ -123,11 +130,11 @@ class _Painter:
         colours[:, 2::-1] = whitened(self._colour, heaviness(weights)) / 255
         return marker._replace(scale=(marker.scale[0], marker.scale[0], 0), colours=colours)
 
-    def _label(self) -> _Marker:
-        track = self._track
-        x, y, w, _ = track.box
-        marker = self._marker(Role.LABEL, Marker.TEXT_VIEW_FACING, [(x + w / 2, y - 12 * self._zoom)], self._colour, 6)
-        scale, text = (marker.scale[0], 0, 16 * self._dot), f"{track.name} {track.status}"  # x is the width of a space
+    def _label(self, text: str, height: float) -> _Marker:
+        x, y, w, _ = self._track.box
+        above = [(x + w / 2, y - 0.75 * height * self._zoom)]
+        marker = self._marker(Role.LABEL, Marker.TEXT_VIEW_FACING, above, self._colour, 0.375 * height)
+        scale = marker.scale[0], 0, height * self._dot  # x is the width of a space
         return marker._replace(position=marker.points[0], points=marker.points[:0], scale=scale, text=text)
 
     def _marker(self, role: Role, kind: int, pixels: Any, colour: Colour, dots: float) -> _Marker:

@@ -12,7 +12,7 @@ from sensor_msgs.msg import CameraInfo, Image
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.filter.pose import Pose, bounds
+from colorpf_ros.io.detection_messages import box_of
 from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.conversions.pose import Place
 from colorpf_ros.track import Track
@@ -35,13 +35,16 @@ class DetectionsMessage:
         self._message = vision.Detection2DArray()
         self._detections: list[Any] = []
 
-    def filled(self, header: Any, tracks: Sequence[Track], places: Mapping[str, Place]) -> Any:
+    def filled(
+        self, header: Any, tracks: Sequence[Track], places: Mapping[str, Place], classes: Mapping[str, str]
+    ) -> Any:
+        """A track with no class has its name for one."""
         while len(self._detections) < len(tracks):
             self._detections.append(vision.Detection2D(results=[vision.ObjectHypothesisWithPose()]))
         for detection, track in zip(self._detections, tracks):
             box, result = detection.bbox, detection.results[0]
             detection.header = header
-            detection.id = result.hypothesis.class_id = track.name
+            detection.id, result.hypothesis.class_id = track.name, classes.get(track.name) or track.name
             box.center.position.x, box.center.position.y = map(float, boxes.centre(track.box))
             box.size_x, box.size_y = map(float, track.size if track.angle else track.box[2:])
             box.center.theta = 0.0 - track.angle  # vision_msgs counts anticlockwise
@@ -57,14 +60,16 @@ def detected_boxes(message: Any, unnamed: str) -> dict[str, tuple[Box, float]]:
     """Each detection's box and stamp, under its id, else its class, else `unnamed`. The best of a name wins."""
     found = {}
     for detection in sorted(message.detections, key=lambda each: _best_class(each)[0]):
-        centre, w, h = detection.bbox.center, detection.bbox.size_x, detection.bbox.size_y
-        box = boxes.around(centre.position.x, centre.position.y, w, h)
-        if math.isfinite(centre.theta) and w > 0 and h > 0:
-            box = bounds(Pose(box, -centre.theta))
         stamp = seconds(message.header.stamp) or seconds(detection.header.stamp)
-        found[detection.id or _best_class(detection)[1] or unnamed] = box, stamp
+        found[detection.id or _best_class(detection)[1] or unnamed] = box_of(detection), stamp
     names = dict.fromkeys(each.id or _best_class(each)[1] or unnamed for each in message.detections)
     return {name: found[name] for name in names}
+
+
+def is_raw_detector_output(message: Any) -> bool:
+    """Whether several things would become one target, as they have one class and no ids."""
+    classes = [_best_class(each)[1] for each in message.detections if not each.id]
+    return len(set(classes)) < len(classes)
 
 
 def seconds(stamp: Any) -> float:

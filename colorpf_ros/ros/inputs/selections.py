@@ -11,10 +11,13 @@ from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.inputs.target_manager import TargetManager
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 
+_STREAM = 5  # messages in a row with a class and no id
+
 
 class Selections:
     def __init__(self, node: Any, targets: TargetManager, lock: threading.Lock) -> None:
         self._node, self._lock, self._targets = node, lock, targets
+        self._unnamed = 0
         self._subscribers = [
             Subscriber(node, RegionOfInterest, "~/select_roi", 5, self._on_region),
             Subscriber(node, Point, "~/image_mouse_left", 5, self._on_click),
@@ -53,6 +56,12 @@ class Selections:
             self._node.get_logger().warning(f"refused the {what}: {error}")
 
     def _on_detections(self, message: Any) -> None:
+        self._unnamed = self._unnamed + 1 if any(each.results and not each.id for each in message.detections) else 0
+        if messages.is_raw_detector_output(message) or self._unnamed >= _STREAM:
+            self._node.log_once.warning(
+                "~/select seems to have a detector's raw output, and makes one target of each class, which can hop "
+                "from one thing to another; give it to the detector topic instead"
+            )
         for name, (box, stamp) in messages.detected_boxes(message, self._targets.first).items():
             try:
                 with self._lock:

@@ -1,12 +1,13 @@
 """The tracker and every way of giving it a target: parameters, a region, a click and a detector's late answer."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
@@ -17,10 +18,11 @@ from colorpf_ros.io.params import TargetSpec, name_for_a_box
 from colorpf_ros.io.targets import load_targets, read_picture
 from colorpf_ros.ros.conversions.upright import UprightImage
 from colorpf_ros.ros.conversions.wire import InputImage
+from colorpf_ros.ros.inputs.following import Following
 from colorpf_ros.ros.inputs.history import History
+from colorpf_ros.ros.parameters.config import Config
 from colorpf_ros.ros.runtime.log_once import LogOnce
-from colorpf_ros.settings import Settings
-from colorpf_ros.track import Track
+from colorpf_ros.track import Status, Track
 from colorpf_ros.tracker import Tracker
 from colorpf_ros.tracking.click_box import grow_box
 
@@ -36,8 +38,8 @@ class _Waiting(NamedTuple):
 class TargetManager:
     """The first target is the earliest that was named, even while it waits for a frame."""
 
-    def __init__(self, settings: Settings, history: History, log: LogOnce) -> None:
-        self.tracker = Tracker(settings)
+    def __init__(self, config: Config, history: History, log: LogOnce) -> None:
+        self.tracker = DetectionTracker(config.settings, awake=False)
         self.tracks: list[Track] = []
         self._history = history
         self._log = log
@@ -45,6 +47,10 @@ class TargetManager:
         self._name_for_a_box = "target"
         self._waiting: dict[str, _Waiting] = {}
         self._depth: np.ndarray | None = None  # of the newest frame
+        self._following = Following(self.tracker)
+        self._follow = ""  # the parameter, which a later choice by hand overrules
+        self._clicked = ""  # the detector's track that a click made the first target
+        self.configure(config, config.flat())
 
     @property
     def first(self) -> str:
@@ -52,18 +58,45 @@ class TargetManager:
 
     @property
     def is_empty(self) -> bool:
-        return not self._order
+        return not self._order and not self.tracks
 
-    def step(self, image: InputImage, frame: Frame, depth: np.ndarray | None) -> list[Track]:
-        """Track one frame, and start the targets that were waiting for it."""
-        tracks, self._depth = self.tracker.update(frame, image.stamp, depth), depth
+    @property
+    def followed(self) -> str:
+        """The one that `~/box`, `~/bearing` and `~/pose` describe. There may be no such track."""
+        return self._following.name or self._following.wanted or self.first
+
+    @property
+    def others(self) -> set[str]:
+        """The detector's tracks that nobody has chosen."""
+        return {track.name for track in self.tracks}.difference(self.tracker.names)
+
+    def aliases(self, name: str) -> list[str]:
+        """Under which `targets.<name>` a track's width may be: its name, its class, or that of a target yet to come."""
+        is_adopted = name == self._clicked or (name == self._following.name and name not in self._order)
+        return [name, self.tracker.label(name), *[self._name_for_a_box] * is_adopted]
+
+    def step(
+        self, image: InputImage, frame: Frame, depth: np.ndarray | None, answer: Callable[[InputImage, Frame], None]
+    ) -> None:
+        """Track one frame, start the targets that were waiting for it, and let the detector `answer`."""
+        self.tracker.update(frame, image.stamp, depth)
+        self._depth = depth
         self._history.add(image, (frame.width, frame.height))
         if self._waiting:
-            tracks = self._start_waiting(tracks, image)
-        if len(tracks) > 1:
-            tracks = sorted(tracks, key=lambda track: self._order.index(track.name))
-        self.tracks = tracks
-        return tracks
+            self._start_waiting(image)
+        answer(image, frame)
+        if self._following.update(self.tracker.tracks):
+            self._log.info(f"following {self.followed!r}")
+        ranks = {name: rank for rank, name in enumerate(self._order)} | {self.followed: -1}
+        self.tracks = sorted(self.tracker.tracks, key=lambda track: ranks.get(track.name, len(ranks)))
+
+    def configure(self, config: Config, keys: Collection[str]) -> None:
+        """Act on the parameters that are among `keys`: on all of them, or on none."""
+        self._set_targets(config.targets, keys)
+        self.tracker.detector = config.detector
+        if "follow" in keys:
+            self._follow = config.options.follow
+            self._following.want(self._follow)
 
     def select(self, name: str, box: Box, stamp: float = 0.0, frame_id: str = "") -> None:
         """Set or correct a target on the frame with that stamp (0: the newest), or raise ValueError.
@@ -83,23 +116,61 @@ class TargetManager:
     def choose(self, box: Box) -> None:
         """Make what is in the box the first target. Unlike a correction, this forgets what that target looked like."""
         self._try_out(self.first, "box", box)
+        if self.followed not in self._order:
+            self._following.want("")
+        if self._clicked == self.first:
+            self._replace_first(self._name_for_a_box)
         self._forget(self.first)
         self.select(self.first, box)
 
     def click(self, x: float, y: float) -> Box:
-        """Set the first target on the thing at that pixel of the newest frame."""
+        """Set the first target on the track at that pixel of the newest frame, or else on the thing there."""
         newest = self._history.newest
         if newest is None:
             raise ValueError("no image has arrived yet")
         frame = newest.decode()
         if not (0 <= x < frame.width and 0 <= y < frame.height):
             raise ValueError(f"({x:g}, {y:g}) lies outside the {frame.width}x{frame.height} image")
+        if track := self._track_at(x, y):
+            self._following.want("")
+            if track.name != self.first:
+                is_the_detectors = track.name not in self._order
+                self._replace_first(track.name)
+                self._clicked = track.name * is_the_detectors
+            self.tracker.choose(track.name)
+            return track.box
         box = grow_box(frame, x, y)
         self.choose(box)
         return box
 
-    def set_from(self, specs: Mapping[str, TargetSpec], keys: Collection[str]) -> None:
-        """Act on those `targets.<name>.*` parameters that are among `keys`: on all of them, or on none."""
+    def reset(self) -> None:
+        self.tracker.reset()
+        self._following.want(self._follow)
+        self.tracks, self._clicked = [], ""
+        self._order.clear()
+        self._waiting.clear()
+
+    def _track_at(self, x: float, y: float) -> Track | None:
+        """Of several, the one whose middle is nearest, for its size. Only those that the detector knows count."""
+
+        def offset(track: Track) -> float:
+            (middle_x, middle_y), (_, _, w, h) = boxes.centre(track.box), track.box
+            return max(abs(x - middle_x) / w, abs(y - middle_y) / h)
+
+        seen = [each for each in self.tracker.tracks if each.status == Status.TRACKING and offset(each) <= 0.5]
+        return min((each for each in seen if self.tracker.label(each.name)), key=offset, default=None)
+
+    def _replace_first(self, name: str) -> None:
+        """A track that an earlier click took goes back to the detector, and any other first target is forgotten."""
+        if self._order and self._order[0] == self._clicked and self._clicked in self.tracker.names:
+            self.tracker.release(self._clicked)
+        elif self._order and name not in self._order:
+            self._forget(self._order[0])
+        elif self._order:
+            self._order.insert(0, "")  # the click only chose among the user's own targets, so all stay
+        self._order, self._clicked = [name, *(each for each in self._order[1:] if each != name)], ""
+
+    def _set_targets(self, specs: Mapping[str, TargetSpec], keys: Collection[str]) -> None:
         chosen = [
             (name, what, getattr(spec, what))
             for name, spec in specs.items()
@@ -123,12 +194,6 @@ class TargetManager:
             elif not (specs[name].box or specs[name].image or specs[name].model) and name in self._order:
                 self._forget(name)
                 self._order.remove(name)
-
-    def reset(self) -> None:
-        self.tracker.reset()
-        self.tracks = []
-        self._order.clear()
-        self._waiting.clear()
 
     def _try_out(self, name: str, what: str, value: Box | str | None) -> None:
         if isinstance(value, str):
@@ -167,20 +232,18 @@ class TargetManager:
         since = [(image.decode(), image.stamp) for image in later]
         return self.tracker.correct(frame, box, name, start.stamp, since, None if since else self._depth)
 
-    def _start_waiting(self, tracks: list[Track], image: InputImage) -> list[Track]:
-        by_name = {track.name: track for track in tracks}
+    def _start_waiting(self, image: InputImage) -> None:
         waiting, self._waiting = self._waiting, {}
         for name, (box, stamp, frame_id) in waiting.items():
             try:
                 if self._is_too_soon(box, stamp):
                     self._waiting[name] = waiting[name]
                 else:
-                    by_name[name] = self._correct(name, box, min(stamp, image.stamp), frame_id)
+                    self._correct(name, box, min(stamp, image.stamp), frame_id)
             except ValueError as error:
                 self._log.error(f"cannot start the target {name!r}: {error}")
-                if name not in by_name:
+                if name not in self.tracker.names:
                     self._order.remove(name)
-        return list(by_name.values())
 
     def _check_room(self, names: list[str]) -> None:
         if len({*self._order, *names}) > MAX_TARGETS:
@@ -189,6 +252,8 @@ class TargetManager:
     def _enlist(self, name: str) -> None:
         if name not in self._order:
             self._order.append(name)
+        if name == self._following.name:
+            self._following.keep()
 
     def _forget(self, name: str) -> None:
         self._waiting.pop(name, None)

@@ -52,10 +52,10 @@ class Diagnostics:
             self._flow.lost += frames
 
     def report(
-        self, tracks: Sequence[Track], facts: Mapping[str, Any], depth: tuple[str, Mapping[str, Any]] | None,
-        explain_silence: Callable[[], str],
+        self, tracks: Sequence[Track], facts: Mapping[str, Any],
+        inputs: Mapping[str, tuple[str, Mapping[str, Any]] | None], explain_silence: Callable[[], str],
     ) -> None:
-        """`depth` is the warning and the figures of that input."""
+        """`inputs` has the warning and the figures of each further input that is in use."""
         flow, now = self._flow, monotonic()
         flow.seconds = max(now - self._reported_at, 1e-3)
         self._flow, self._reported_at = Flow(), now
@@ -71,8 +71,9 @@ class Diagnostics:
             values = {**rates, **totals, **facts, **sample_size, **self._percentiles()}
             state = warning or ("running" if flow.published else "waiting for images")
             statuses = [self._status("tracker", bool(warning), state, values), *map(self._target_status, tracks)]
-            if depth:
-                statuses.append(self._status("depth", bool(depth[0]), depth[0] or "running", depth[1]))
+            for name, report in inputs.items():
+                if report:
+                    statuses.append(self._status(name, bool(report[0]), report[0] or "running", report[1]))
             message = DiagnosticArray(status=statuses)
             message.header.stamp = self._node.get_clock().now().to_msg()
             self._publisher.publish(message)

@@ -14,9 +14,11 @@ from colorpf_ros.ros.conversions.camera import ASSUMED_FIELD_OF_VIEW
 from colorpf_ros.ros.conversions.pose import Place, bearing, has_distance, locate
 from colorpf_ros.ros.conversions.wire import InputImage, bearing_payload, box_payload, pose_payload, status_payload
 from colorpf_ros.ros.inputs.calibration import Calibration
+from colorpf_ros.ros.inputs.target_manager import TargetManager
 from colorpf_ros.ros.outputs.viewing import Viewing
 from colorpf_ros.ros.parameters.config import Config
 from colorpf_ros.track import Status, Track
+from colorpf_ros.tracking.report import unseen
 
 try:
     from tf2_msgs.msg import TFMessage
@@ -59,13 +61,14 @@ class Publishers:
             self._tf = self._advertise(TFMessage, "/tf", qos=100)
 
     def publish(
-        self, image: InputImage, frame: Frame, tracks: list[Track], first: str, calibration: Calibration,
-        with_poses: bool = True,
+        self, image: InputImage, frame: Frame, targets: TargetManager, calibration: Calibration, with_poses: bool = True
     ) -> None:
+        tracks, first = targets.tracks, targets.followed
         present = [track for track in tracks if track.status != Status.LOST]
         leader = present[0] if present and present[0].name == first else None
         if _watched(self._status):
-            self._status.publish(status_payload(image, tracks, self._name))
+            absent = [unseen(first, (1, 1))] if tracks and tracks[0].name != first else []  # it always comes first
+            self._status.publish(status_payload(image, absent + tracks, self._name))
         if _watched(self._box):
             self._box.publish(box_payload(image, leader.box if leader else None))
         if leader and leader.status == Status.TRACKING and _watched(self._bearing):
@@ -73,19 +76,20 @@ class Publishers:
         detections, pose, markers = _watched(self._detections), _watched(self._pose), self.viewing.wants_markers
         tf = self._sends_tf and _watched(self._tf)
         wants_places = with_poses and (detections or pose or markers or tf)
-        places = self._places(present, frame, calibration) if wants_places else {}
+        places = self._places(present, targets, frame, calibration) if wants_places else {}
         header, info = self._header, _watched(self._camera_info)
         if detections or tf or info:
             header.stamp.sec, header.stamp.nanosec, header.frame_id = image.sec, image.nanosec, image.frame_id
         if detections and self._detections:
-            self._detections.publish(self._detections_message.filled(header, present, places))
+            classes = {track.name: targets.tracker.label(track.name) for track in present}
+            self._detections.publish(self._detections_message.filled(header, present, places, classes))
         if pose and first in places:
             self._pose.publish(pose_payload(image, places[first]))
         if tf and self._tf and places:
             self._publish_tf(places)
         if info:
             self._camera_info.publish(messages.camera_info_message(header, calibration.camera(frame)))
-        self.viewing.show(image, frame, tracks, places, calibration.camera(frame) if markers else None)
+        self.viewing.show(image, frame, tracks, targets.others, places, calibration.camera(frame) if markers else None)
 
     def link_frames(self, sent: str, upright: str, degrees: int) -> None:
         """Tell TF, once, how the frame of the turned pictures lies in the driver's."""
@@ -100,17 +104,22 @@ class Publishers:
         for publisher in self._publishers:
             self._node.destroy_publisher(publisher)
 
-    def _places(self, tracks: list[Track], frame: Frame, calibration: Calibration) -> dict[str, Place]:
-        sized = [track for track in tracks if has_distance(track, self._widths.get(track.name))]
+    def _places(
+        self, tracks: list[Track], targets: TargetManager, frame: Frame, calibration: Calibration
+    ) -> dict[str, Place]:
+        widths = {
+            track.name: next(filter(None, map(self._widths.get, targets.aliases(track.name))), None) for track in tracks
+        }
+        sized = [track for track in tracks if has_distance(track, widths[track.name])]
         if not sized:
             return {}
         camera = calibration.camera(frame)
         if camera.problem:
             self._node.log_once.warning(f"there is no pose while {camera.problem} {calibration.origin}")
             return {}
-        places = {track.name: locate(track, self._widths.get(track.name), camera) for track in sized}
+        places = {track.name: locate(track, widths[track.name], camera) for track in sized}
         for track in sized:
-            has_both = track.depth and track.name in self._widths and track.status == Status.TRACKING
+            has_both = track.depth and widths[track.name] and track.status == Status.TRACKING
             if has_both and (place := places[track.name]) and place.is_doubtful:
                 self._node.log_once.warning(f"the depth and the width of {track.name!r} disagree; check their units")
         return {name: place for name, place in places.items() if place}

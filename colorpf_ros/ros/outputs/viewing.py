@@ -5,7 +5,7 @@ participant of their own: a participant's publishers share its sockets, and the 
 """
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,6 +37,7 @@ class _Picture:
     image: wire.InputImage
     frame: Frame
     tracks: Sequence[Track]
+    others: Collection[str]
     colours: Mapping[str, Colour]
     _drawn: tuple[np.ndarray, np.ndarray] | None = None
     _lock: threading.Lock = field(default_factory=threading.Lock)
@@ -51,7 +52,7 @@ class _Picture:
         with self._lock:
             if self._drawn is None:
                 message, canvas = wire.blank_image(self.image, self.frame.width, self.frame.height)
-                draw_tracks(self.frame.bgr(), self.tracks, colours=self.colours, canvas=canvas)
+                draw_tracks(self.frame.bgr(), self.tracks, colours=self.colours, canvas=canvas, others=self.others)
                 self._drawn = message, canvas
             return self._drawn
 
@@ -89,18 +90,18 @@ class Viewing:
             sender.period = 1 / rate if rate else 0.0
 
     def show(
-        self, image: wire.InputImage, frame: Frame, tracks: Sequence[Track], places: Mapping[str, Place],
-        camera: Camera | None,
+        self, image: wire.InputImage, frame: Frame, tracks: Sequence[Track], others: Collection[str],
+        places: Mapping[str, Place], camera: Camera | None,
     ) -> None:
         """Hand a frame to the threads of those topics that are subscribed to. Markers need the camera."""
         colours = self._palette.of([track.name for track in tracks])
         if watched := [sender for sender in self._pictures if sender.publisher.get_subscription_count()]:
-            picture = _Picture(image, frame, tracks, colours)
+            picture = _Picture(image, frame, tracks, others, colours)
             for sender in watched:
                 sender.offer(picture)
         if camera:
             header = image.sec, image.nanosec, image.frame_id
-            self._markers.offer(lambda: self._shown.of(header, tracks, places, camera, colours))
+            self._markers.offer(lambda: self._shown.of(header, tracks, places, camera, colours, others))
 
     def clear_markers(self) -> None:
         if self._markers:

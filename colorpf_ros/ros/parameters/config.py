@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from colorpf_ros.association.detections import DETECTOR_SPECS, DetectorSettings
 from colorpf_ros.base.limits import MAX_TARGETS, MIN_BOX_SIDE, check_image_size
 from colorpf_ros.base.specs import Spec, setting, specs_of
 from colorpf_ros.base.turning import DEGREES
@@ -51,6 +52,10 @@ class Options:
         "the bearing assumes 60 degrees and there are no poses.", 0, 170,
     )
     depth_tolerance: float = setting(TOLERANCE, "The most seconds between an image's stamp and its depth's.", 0, 10)
+    follow: str = setting(
+        "", "What `~/box`, `~/bearing` and `~/pose` describe: a name, or the largest of a detector's class, which is "
+        "kept until it ends. If it is empty, they describe the first target.",
+    )
     autostart: bool = setting(True, "Configure and activate at start. Turn it off under a lifecycle manager.")
     publish_tf: bool = setting(False, "Publish each target that has a pose as a TF frame.")
     view_rate: float = setting(0.0, "The most pictures and markers to send each second. 0 sends them all.", 0, 1000)
@@ -78,10 +83,12 @@ class Config:
     settings: Settings = field(default_factory=Settings.preset)
     overrides: Mapping[str, Any] = field(default_factory=dict)  # the settings that the user gave
     targets: Mapping[str, TargetSpec] = field(default_factory=dict)
+    detector: DetectorSettings = DetectorSettings()
 
     def changed(self, values: Mapping[str, Any]) -> Config:
         """A copy with these parameters set, or ValueError. None puts a setting back to its preset's value."""
         options, overrides, targets = self.options, dict(self.overrides), dict(self.targets)
+        detector = self.detector.changed({key: value for key, value in values.items() if key in DETECTOR_SPECS})
         for key, value in values.items():
             if key in OPTIONS:
                 checked = _OPTION_CHECKS[key](key, value) if key in _OPTION_CHECKS else OPTIONS[key].checked(value)
@@ -92,7 +99,7 @@ class Config:
                 name, what = target
                 spec = targets.get(name, TargetSpec())
                 targets[name] = dataclasses.replace(spec, **{what: _TARGET_CHECKS[what](key, value)})
-            else:
+            elif key not in DETECTOR_SPECS:
                 raise ValueError(unknown(key))
         if len(targets) > MAX_TARGETS:
             raise ValueError(f"there may be {MAX_TARGETS} targets at most")
@@ -101,7 +108,7 @@ class Config:
         if all(key in overrides or spec.kind is tuple for key, spec in SPECS.items()):
             # A whole `ros2 param dump` has come back. Were all of it the user's, no other preset could take effect.
             overrides = _differences(settings.flat(), Settings.preset(options.preset).flat())
-        return Config(options, settings, overrides, targets)
+        return Config(options, settings, overrides, targets, detector)
 
     def unusual(self) -> dict[str, Any]:
         """The preset, and every parameter that differs from it or from its default."""
@@ -118,7 +125,7 @@ class Config:
 
     def flat(self) -> dict[str, Any]:
         """Every parameter's value. A target's unset fields are empty or 0."""
-        values = {**dataclasses.asdict(self.options), **self.settings.flat()}
+        values = {**dataclasses.asdict(self.options), **self.detector.flat(), **self.settings.flat()}
         for name, spec in self.targets.items():
             fields = (spec.box or (), spec.image or "", spec.model or "", spec.width or 0.0)
             values.update({f"targets.{name}.{what}": value for what, value in zip(TARGET_FIELDS, fields)})
@@ -136,12 +143,12 @@ def target_key(key: str) -> tuple[str, str] | None:
 
 
 def is_known(key: str) -> bool:
-    return key in OPTIONS or key in SPECS or target_key(key) is not None
+    return key in OPTIONS or key in DETECTOR_SPECS or key in SPECS or target_key(key) is not None
 
 
 def unknown(key: str) -> str:
     name = key.split(".")[1] if key.count(".") == 2 else "<name>"
-    known = [*OPTIONS, *SPECS, "use_sim_time", *(f"targets.{name}.{what}" for what in TARGET_FIELDS)]
+    known = [*OPTIONS, *DETECTOR_SPECS, *SPECS, "use_sim_time", *(f"targets.{name}.{what}" for what in TARGET_FIELDS)]
     return f"unknown parameter {key!r}; the nearest is {difflib.get_close_matches(key, known, 1, 0.0)[0]!r}"
 
 
@@ -165,7 +172,7 @@ def _size(key: str, value: Any) -> str:
 
 
 def _name(key: str, value: Any) -> str:
-    """A camera's number counts as text. The error does not quote the value, which may hold a password."""
+    """A camera's or a class's number counts as text. The error does not quote the value, which may hold a password."""
     if value is not None and type(value) not in (str, int):
         raise ValueError(f"{key} must be text, not a {type(value).__name__}")
     return "" if value is None else str(value).strip()
@@ -202,5 +209,6 @@ def _path(key: str, value: Any) -> str | None:
 
 _OPTION_CHECKS: dict[str, Any] = {
     "targets_file": _text, "calibration_file": _text, "source": _name, "frame_id": _name, "source_size": _size,
+    "follow": _name,
 }  # fmt: skip
 _TARGET_CHECKS: dict[str, Any] = {"box": _box, "image": _path, "model": _path, "width": _width}

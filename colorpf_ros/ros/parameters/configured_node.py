@@ -8,6 +8,7 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.lifecycle import LifecycleNode
 from rclpy.parameter import Parameter
 
+from colorpf_ros.association.detections import DETECTOR_SPECS
 from colorpf_ros.io.passwords import redacted
 from colorpf_ros.ros.parameters.config import (
     OPTIONS,
@@ -20,7 +21,7 @@ from colorpf_ros.ros.parameters.config import (
 )
 from colorpf_ros.settings import SPECS, Settings, held_back
 
-_SPECS = {**OPTIONS, **SPECS}
+_SPECS = {**OPTIONS, **DETECTOR_SPECS, **SPECS}
 _TYPES = {
     bool: Parameter.Type.BOOL,
     int: Parameter.Type.INTEGER,

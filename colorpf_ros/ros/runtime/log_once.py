@@ -18,9 +18,14 @@ class LogOnce:
         self._logger = logger
         self._seen: dict[str, None] = {}
 
-    def warning(self, text: str) -> None:
-        if self._is_new(text):
+    def warning(self, text: str, cause: str = "") -> None:
+        """Warnings that are given the same `cause` are one, whatever their text."""
+        if self._is_new(cause or text):
             self._logger.warning(text)
+
+    def info(self, text: str) -> None:
+        """Every time, as this is for events."""
+        self._logger.info(text)
 
     def error(self, text: str) -> None:
         if self._is_new(text):

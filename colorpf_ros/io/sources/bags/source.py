@@ -59,7 +59,7 @@ class BagSource(Source):
         decoded = self._images.decoded(partial(decode_image, levels=levels), partial(decode_compressed, levels=levels))
         timed = ((each, clock.seconds(each[1][0], each[2])) for each in decoded)
         for (frame, header, received), seconds in self._in_span(timed):
-            self.header = header
+            self.header, self.recorded = header, received
             if frame.caveat and not self._warned:
                 self._warned = True
                 _log.warning("%s", frame.caveat)

@@ -1,0 +1,82 @@
+"""The life cycle of tracks: their names, which are claimed, and which give way or end."""
+
+import dataclasses
+import itertools
+from collections.abc import Collection
+
+from colorpf_ros.association.detections import DetectorSettings
+from colorpf_ros.association.identity import Identity, Sighting
+from colorpf_ros.association.past import Moment
+from colorpf_ros.association.screening import TO_CONTINUE
+from colorpf_ros.base import boxes
+from colorpf_ros.track import Status, Track
+from colorpf_ros.tracking.report import unseen
+
+SAME_PLACE = 0.45  # overlap
+_CONFIRMED, _WEAKEST_HIT = 0.45, 0.4  # in support
+_IN_PICTURE, _IN_PICTURE_IF_CHOSEN = 0.7, 0.5  # share of a box
+_UNCONFIRMED, FOLLOWED = 1.0, 1.2  # seconds without a detection for which a new track is kept, and any is followed
+_DEAD = 4.0  # seconds without an answer, after which a chosen target goes by its pixels alone
+_DOUBLE, _ALIKE = 0.6, 0.85  # overlap, and likeness
+
+
+class Roster:
+    def __init__(self, settings: DetectorSettings) -> None:
+        self.settings = settings
+        self.identities: dict[str, Identity] = {}
+        self.answered_at = 0.0
+        self._numbers = itertools.count(1)
+
+    @property
+    def started(self) -> list[Identity]:
+        """Those that the user has not chosen."""
+        return [identity for identity in self.identities.values() if not identity.is_chosen]
+
+    def strength(self, sighting: Sighting) -> float:
+        """How much a detection supports a track. It goes by min_score, as detectors differ in how they score."""
+        least = TO_CONTINUE * self.settings.min_score
+        return _WEAKEST_HIT + (1 - _WEAKEST_HIT) * (sighting.detection.score - least) / (1 - least)
+
+    def start(self, sighting: Sighting, taken: Collection[str]) -> Identity:
+        """No number is used twice."""
+        names = (f"{'_'.join(sighting.detection.label.split())}_{number}" for number in self._numbers)
+        name = next(name for name in names if name not in taken)
+        self.identities[name] = Identity.of(unseen(name, (1, 1)), sighting, self.strength(sighting))
+        return self.identities[name]
+
+    def weakest(self, than: Sighting | None = None) -> Identity | None:
+        """One that the detector has missed gives way to a new detection, and so does a newcomer of a lower score."""
+        weakest = min(self.started, key=lambda each: (-each.missed_for, each.hits > 1, each.support), default=None)
+        if weakest is None or than is None or weakest.missed_for:
+            return weakest
+        return weakest if weakest.hits == 1 and weakest.last.detection.score < than.detection.score else None
+
+    def is_spent(self, missed: Identity, matched: Collection[Identity]) -> bool:
+        """Whether a track that an answer has missed was a false start, or only doubles another."""
+        if missed.hits == 1 and missed.missed_for > _UNCONFIRMED:
+            return True
+        near = (each for each in matched if boxes.overlap(missed.track.box, each.track.box) > _DOUBLE)
+        return missed.track.status == Status.TRACKING and any(missed.looks @ each.looks > _ALIKE for each in near)
+
+    def is_forgotten(self, identity: Identity, now: Moment) -> bool:
+        last_known = max(identity.claimed_at, identity.last.time)
+        is_due = identity.track.status == Status.LOST or now.time - last_known > FOLLOWED
+        return not identity.is_for_good and is_due and now.time - last_known > self.settings.remember
+
+    def reported(self, identity: Identity, now: Moment) -> Track:
+        """What its pixels say, unless the detector gives cause for doubt."""
+        track, (x, y, w, h) = identity.track, identity.track.box
+        inside = max(min(x + w, now.frame.width) - max(x, 0), 0) * max(min(y + h, now.frame.height) - max(y, 0), 0)
+        needed = _IN_PICTURE_IF_CHOSEN if identity.is_chosen else _IN_PICTURE
+        is_sound = not identity.is_broken and inside > needed * w * h
+        if not identity.is_chosen:
+            is_sound = is_sound and identity.support > _CONFIRMED
+            return track if track.status == Status.TRACKING and is_sound else _doubted(track, Status.LOST)
+        is_watched = identity.label and now.time - self.answered_at < _DEAD
+        if is_watched and track.status != Status.LOST and not is_sound:
+            return _doubted(track, Status.LOST if identity.missed_for > FOLLOWED else Status.OCCLUDED)
+        return track
+
+
+def _doubted(track: Track, status: Status) -> Track:
+    return track if track.status == status else dataclasses.replace(track, status=status)
