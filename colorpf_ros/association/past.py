@@ -1,6 +1,5 @@
 """The last few seconds of frames, so that a detector's late answer can be read in the frame that it saw."""
 
-import itertools
 import math
 from collections import deque
 from dataclasses import dataclass, field
@@ -40,7 +39,7 @@ class Moment:
 class Past:
     def __init__(self) -> None:
         self.moments: deque[Moment] = deque(maxlen=_MOST_FRAMES)
-        self._seconds, self._period = _SECONDS, 0.0
+        self._seconds, self._period, self._began = _SECONDS, 0.0, 0.0
 
     def keep(self, image: np.ndarray | Frame, stamp: float | None, period: float) -> Moment:
         """A writable array is copied, as its owner may draw on it. Large frames are shrunk, as a detector's are."""
@@ -50,6 +49,7 @@ class Past:
         if stamp < last.stamp or (frame.width, frame.height) != (last.frame.width, last.frame.height):
             moments.clear()  # what came before no longer leads here
         time = last.time + (stamp - last.stamp if moments and stamp > last.stamp else period)
+        self._began = self._began if moments else time
         size = 3 * frame.width * frame.height * min(self._seconds / period, _MOST_FRAMES)
         shrinking = next((each for each in _SHRINKINGS if size <= _MOST_BYTES * each**2), _SHRINKINGS[-1])
         if shrinking > 1 and len(frame.scales) == 1:  # a JPEG is small as it is
@@ -62,18 +62,22 @@ class Past:
         return moments[-1]
 
     def since(self, stamp: float | None) -> list[Moment]:
-        """The frame with that stamp, or the newest, and all that followed it. ValueError if it is not kept."""
+        """The frame with that stamp, or the newest, and all that followed it. ValueError if it is not kept.
+
+        There are none if it came just before the first, as it does whenever tracking starts after the detector.
+        """
         if not self.moments:
             raise ValueError("no frame has been tracked yet")
-        newest_first = [*reversed(self.moments)]
         if stamp is None:
-            return newest_first[:1]
-        gaps, delay = [abs(each.stamp - stamp) for each in newest_first], newest_first[0].stamp - stamp
+            return [self.moments[-1]]
+        gaps, delay = [abs(each.stamp - stamp) for each in reversed(self.moments)], self.moments[-1].stamp - stamp
         if self._seconds < 1.25 * delay and delay <= LONGEST_DELAY:
             self._seconds = 1.25 * delay
         if not min(gaps) <= 2 * self._period:
+            if stamp < self.moments[0].stamp and self.moments[0].time == self._began and delay <= LONGEST_DELAY:
+                return []
             raise ValueError(_why_not_kept(delay))
-        return [*itertools.islice(newest_first, gaps.index(min(gaps)) + 1)][::-1]
+        return [*self.moments][-1 - gaps.index(min(gaps)) :]
 
 
 def _why_not_kept(delay: float) -> str:

@@ -119,7 +119,9 @@ class DetectionTracker(GuidedTracker):
             try:
                 since = self._past.since(stamp)
             except ValueError as error:
+                since = []
                 self.warn("ignoring detections", str(error))
+            if not since:
                 return self.tracks
             then = since[0]
             usable = self._screening.usable(detections, (then.frame.width, then.frame.height), self.detector, self.warn)

@@ -49,7 +49,8 @@ class _Call:
                 _thread.start_new_thread(self._run, ())
             except RuntimeError:  # no thread can be had, as when Python is shutting down
                 return self._work()
-            self._unfinished.acquire()
+            while not self._unfinished.acquire(timeout=0.1):  # a signal that comes just before a wait does not end it
+                pass
         except BaseException:
             self.is_interrupted = True
             while True:

@@ -143,6 +143,12 @@ def test_a_very_late_detector_works_on_large_frames_in_little_memory(zoom, delay
     assert peak < 160e6
 
 
+def test_an_answer_for_a_frame_from_before_the_start_is_no_fault(caplog):
+    tracker = DetectionTracker()
+    tracker.update(scene(0)[0], 50.0)
+    assert tracker.observe([(scene(0)[1]["doll"], 0.95)], 49.5) == [] and not caplog.messages
+
+
 def test_a_detection_from_before_the_choice_makes_no_double():
     tracker = DetectionTracker()
     for index in range(12):

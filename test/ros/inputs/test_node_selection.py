@@ -178,7 +178,7 @@ def test_the_live_selector_shows_a_best_effort_topic_and_sets_the_target(rig):
         (shown,) = rig.until(lambda: [s for s in [live.latest(0)] if s is not None], lambda: rig.show(picture(BOX)))
         assert (shown == picture(BOX)).all()
         live.send(BOX)
-    rig.logged("selected 'target'")
+        rig.logged("selected 'target'")
     assert near(rig.show(picture(BOX)), BOX)
 
 
