@@ -12,7 +12,7 @@ from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.track import Track
 
-_VELOCITY_SECONDS, _LOOKS_SECONDS = 0.7, 15.0  # over which each is averaged
+_VELOCITY_SECONDS, _LOOKS_SECONDS, _FIRST_SECONDS = 0.7, 15.0, 2.0  # over which each is averaged
 _BREAK = 0.25  # seconds
 _FRESH = 0.5  # seconds after which a detection says something new
 _FIRST_SUPPORT = 0.63  # of the first detection's strength
@@ -33,6 +33,7 @@ class Identity:
     track: Track
     last: Sighting
     looks: np.ndarray  # its usual ones
+    first_looks: np.ndarray  # which a slow slide onto someone else cannot spoil
     born: float
     support: float  # from 0 to 1, how often and how surely it has lately been detected
     is_chosen: bool = False
@@ -49,7 +50,8 @@ class Identity:
 
     @classmethod
     def of(cls, track: Track, first: Sighting, strength: float) -> "Identity":
-        return cls(track, first, first.looks, first.time, _FIRST_SUPPORT * strength, claimed_at=first.time)
+        support = _FIRST_SUPPORT * strength
+        return cls(track, first, first.looks, first.looks, first.time, support, claimed_at=first.time)
 
     @property
     def name(self) -> str:
@@ -74,6 +76,7 @@ class Identity:
         if is_clear:
             self._looked_for = min(self._looked_for + min(seconds, _FRESH), _LOOKS_SECONDS)
             self.looks = blended(self.looks, sighting.looks, min(seconds, _FRESH) / self._looked_for)
+            self.first_looks = self.looks if self._looked_for <= _FIRST_SECONDS else self.first_looks
         self._weigh(sighting.time, strength)
         self.last, self.hits, self.missed_for, self.disputed = sighting, self.hits + 1, 0.0, None
 

@@ -14,17 +14,18 @@ from colorpf_ros.association.past import Moment
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import helper, kernel
-from colorpf_ros.compute.hints import Boxes, Doubles2, Floats2, Floats3
+from colorpf_ros.compute.hints import Boxes, Doubles2, Floats3
 
 WEIGHTS = {
-    "constant": -6.08,
-    "unlike its last looks": -0.70,
-    "unlike its usual looks": -1.70,
-    "overlap while seen": 6.73,
-    "overlap after a break": -2.64,
-    "near where it was heading": 0.51,
-    "time since detected": 0.95,
-    "detected only once": 0.89,
+    "constant": -6.09,
+    "unlike its last looks": -0.81,
+    "unlike its usual looks": -0.95,
+    "unlike its first looks": -0.72,
+    "overlap while seen": 7.22,
+    "overlap after a break": -2.75,
+    "near where it was heading": 0.57,
+    "time since detected": 1.10,
+    "detected only once": 0.94,
 }
 _SPREAD, _SPREAD_A_SECOND = 0.25, 0.5  # in target sizes
 _HEIGHT_SPREAD, _HEIGHT_A_SECOND = 0.16, 0.05  # as a log ratio
@@ -44,10 +45,10 @@ def evidence(known: Sequence[Identity], found: Sequence[Sighting], then: Moment)
         box, unseen = (step.box, step.unseen - each.unseen_when_detected) if step and step.is_seen else ((0,) * 4, 0)
         rows.append((*guess, *box, seconds, min(unseen, _LONGEST_BREAK), each.hits == 1))
     looks = np.array([each.looks for each in found])
-    last = likeness(np.array([each.last.looks for each in known]), looks)
-    usual = likeness(np.array([each.looks for each in known]), looks)
+    remembered = np.array([row for each in known for row in (each.last.looks, each.looks, each.first_looks)])
+    alike = likeness(remembered, looks).reshape(len(known), 3, len(found))
     table = np.empty((len(known), len(found), len(WEIGHTS)), np.float32)
-    _weigh(np.array(rows, float), np.array([each.detection.box for each in found], float), last, usual, table)
+    _weigh(np.array(rows, float), np.array([each.detection.box for each in found], float), alike, table)
     return table
 
 
@@ -64,7 +65,7 @@ def log_odds(known: Sequence[Identity], found: Sequence[Sighting], then: Moment)
 
 
 @kernel
-def _weigh(tracks: Doubles2, found: Boxes, last: Floats2, usual: Floats2, table: Floats3) -> None:
+def _weigh(tracks: Doubles2, found: Boxes, alike: Floats3, table: Floats3) -> None:
     for row in range(len(tracks)):
         x, y, w, h, seen_x, seen_y, seen_w, seen_h, seconds, unseen, is_new = tracks[row]
         spread = _SPREAD + _SPREAD_A_SECOND * seconds * (1 + is_new)
@@ -73,8 +74,9 @@ def _weigh(tracks: Doubles2, found: Boxes, last: Floats2, usual: Floats2, table:
             overlap = boxes.overlap((seen_x, seen_y, seen_w, seen_h), box)
             values = (
                 1.0,
-                math.log(max(1.0 - last[row, column], _LEAST_UNLIKE)),
-                math.log(max(1.0 - usual[row, column], _LEAST_UNLIKE)),
+                math.log(max(1.0 - alike[row, 0, column], _LEAST_UNLIKE)),
+                math.log(max(1.0 - alike[row, 1, column], _LEAST_UNLIKE)),
+                math.log(max(1.0 - alike[row, 2, column], _LEAST_UNLIKE)),
                 overlap,
                 overlap * unseen,
                 math.log(_density(box, (x, y, w, h), spread, _HEIGHT_SPREAD + _HEIGHT_A_SECOND * seconds) + 1e-6),

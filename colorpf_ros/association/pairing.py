@@ -12,7 +12,7 @@ from colorpf_ros.base import libraries
 _LEAST, _LEAST_IF_CHOSEN, _LEAST_AFTER_A_BREAK = -2.5, 0.5, 2.0
 _FAVOUR = 1.5  # for a chosen target, as a track that takes its detection once soon looks just like it
 _LEAST_TO_MERGE, _YOUNG = 0.0, 2.0  # log odds, and seconds
-_MARGIN = 4.0  # in log odds over the next best pairing
+_MARGIN = 2.0  # in log odds over the next best pairing
 
 
 class Match(NamedTuple):

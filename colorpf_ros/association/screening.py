@@ -14,17 +14,18 @@ TO_CONTINUE = 2 / 3  # of min_score
 _MOST_DETECTIONS = 200
 _MISFIT = "the detector's boxes do not fit the images"
 _RECENT = 6  # answers with boxes in them, of which half must show a fault
-_CORNER, _ENOUGH_BOXES = 0.68, 60  # 720p is two thirds of 1080p
+_CORNER = 0.68  # 720p is two thirds of 1080p
+_LONG_IN_CORNER, _LONGEST_GAP = 15.0, 1.0  # seconds with boxes. People do keep to one side for a while
 
 
 class Screening:
     def __init__(self) -> None:
         self._misfits: deque[bool] = deque(maxlen=_RECENT)
-        self._useless = self._in_corner = 0
+        self._useless, self._in_corner, self._time = 0, 0.0, math.inf
         self._middles = [math.inf, -math.inf]  # of the boxes so far, across
 
     def usable(
-        self, given: Iterable[Any], size: tuple[int, int], settings: DetectorSettings, warn: Warn
+        self, given: Iterable[Any], size: tuple[int, int], time: float, settings: DetectorSettings, warn: Warn
     ) -> list[Detection] | None:
         """Those that are sound and wanted, clipped to the picture, best first. None if the answer says nothing."""
         read, faults = [], 0
@@ -43,7 +44,7 @@ class Screening:
             if len(wanted) > _MOST_DETECTIONS:
                 return None
         self._check_use(read, of_class, settings, warn)
-        is_misfit, found = self._check_fit([each.box for each in wanted], *size, warn), []
+        is_misfit, found = self._check_fit([each.box for each in wanted], *size, time, warn), []
         for box, score, label in wanted:
             try:
                 found.append(Detection(boxes.checked(box, *size), score, label))
@@ -65,7 +66,7 @@ class Screening:
             labels = ", ".join(sorted({repr(each.label) for each in read})[:5])
             warn("no detection is of a wanted class", f"the detector gives {labels}; see detector.classes")
 
-    def _check_fit(self, found: Sequence[Box], width: int, height: int, warn: Warn) -> bool:
+    def _check_fit(self, found: Sequence[Box], width: int, height: int, time: float, warn: Warn) -> bool:
         """Says whether the boxes keep falling off the picture."""
         if not found:
             return False
@@ -76,11 +77,12 @@ class Screening:
         middles = [boxes.centre(box) for box in found]
         self._misfits.append(3 * sum(not (0 <= x <= width and 0 <= y <= height) for x, y in middles) >= len(found))
         is_in_corner = self._in_corner >= 0 and right <= _CORNER * width and bottom <= _CORNER * height
-        self._in_corner = self._in_corner + len(found) if is_in_corner else -1
+        self._in_corner = self._in_corner + min(max(time - self._time, 0.0), _LONGEST_GAP) if is_in_corner else -1.0
+        self._time = time
         self._middles = [extreme(old, *(x for x, _ in middles)) for extreme, old in zip((min, max), self._middles)]
         advice = f"the images are {width}x{height}; scale the boxes to that size"
-        if self._in_corner >= _ENOUGH_BOXES and self._middles[1] - self._middles[0] > width / 6:
-            warn(_MISFIT, f"all lie towards the top left, as if from a smaller picture, and {advice}")
+        if self._in_corner >= _LONG_IN_CORNER and self._middles[1] - self._middles[0] > width / 6:
+            warn(_MISFIT.replace("do not", "may not"), f"all lie towards the top left, as if from a smaller picture, and {advice}")
         if is_misfit := 2 * sum(self._misfits) >= _RECENT:
             warn(_MISFIT, f"many lie outside, and {advice}")
         return is_misfit

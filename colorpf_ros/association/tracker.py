@@ -124,7 +124,8 @@ class DetectionTracker(GuidedTracker):
             if not since:
                 return self.tracks
             then = since[0]
-            usable = self._screening.usable(detections, (then.frame.width, then.frame.height), self.detector, self.warn)
+            size = then.frame.width, then.frame.height
+            usable = self._screening.usable(detections, size, then.time, self.detector, self.warn)
             if usable is not None:
                 self._roster.answered_at = since[-1].time
                 self._answer(self._sightings(usable, then), since)

@@ -236,7 +236,7 @@ def test_the_weakest_gives_way_when_the_most_tracks_is_reached_or_lowered():
 def test_a_detector_that_is_set_up_wrongly_is_told_of_once(caplog, changes, zoom, warning):
     tracker = DetectionTracker(detector=DetectorSettings(start_tracks=False, **changes))
     for index in range(40):
-        tracker.update(scene(index)[0])
+        tracker.update(scene(index)[0], index / 2)
         tracker.observe([(scaled(box, zoom, zoom), 0.95, "person") for box in scene(index)[1].values()])
     said = [line for line in caplog.messages if not line.startswith("ignoring a box")]
     assert [warning in line for line in said] == [True] * bool(warning)
