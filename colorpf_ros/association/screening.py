@@ -13,6 +13,7 @@ Warn = Callable[[str, str], None]  # takes a kind of fault, and its cause
 TO_CONTINUE = 2 / 3  # of min_score
 _MOST_DETECTIONS = 200
 _MISFIT = "the detector's boxes do not fit the images"
+_MAY_MISFIT = "the detector's boxes may not fit the images"
 _RECENT = 6  # answers with boxes in them, of which half must show a fault
 _CORNER = 0.68  # 720p is two thirds of 1080p
 _LONG_IN_CORNER, _LONGEST_GAP = 15.0, 1.0  # seconds with boxes. People do keep to one side for a while
@@ -82,7 +83,7 @@ class Screening:
         self._middles = [extreme(old, *(x for x, _ in middles)) for extreme, old in zip((min, max), self._middles)]
         advice = f"the images are {width}x{height}; scale the boxes to that size"
         if self._in_corner >= _LONG_IN_CORNER and self._middles[1] - self._middles[0] > width / 6:
-            warn(_MISFIT.replace("do not", "may not"), f"all lie towards the top left, as if from a smaller picture, and {advice}")
+            warn(_MAY_MISFIT, f"all lie towards the top left, as if from a smaller picture, and {advice}")
         if is_misfit := 2 * sum(self._misfits) >= _RECENT:
             warn(_MISFIT, f"many lie outside, and {advice}")
         return is_misfit
