@@ -27,6 +27,7 @@ from colorpf_ros.ros.runtime.subscriber import Subscriber
 _POLL_SECONDS = 0.02
 _MATCH_SECONDS = 1.0
 _DISCOVERY_SECONDS = 4.0  # Fast DDS repeats a lost announcement after 3
+_MOST_REJOINS = 3
 _SETTLE_SECONDS = 0.2  # the node learns of the match a little after the publisher does
 
 
@@ -42,6 +43,8 @@ class LiveSelection:
         self._rotate: int | None = None  # the node's, once it has said
         self._asked: Any = None
         self._asked_at = 0.0
+        self._deaf_since: float | None = None
+        self._rejoins = 0
 
     def __enter__(self) -> LiveSelection:
         try:  # first, as Fast DDS 3.2 can hang if a participant is destroyed while it is still discovering others
@@ -72,6 +75,7 @@ class LiveSelection:
         """The newest picture not yet returned. Raises ValueError if all that came in a wait was unreadable."""
         deadline, fault = time.monotonic() + timeout, None
         while True:
+            self._rejoin_if_deaf()
             if (images := self._matched_subscriber()) and (taken := images.take()):
                 try:
                     picture = read_image(taken[0], images.kind is CompressedImage, self._levels).decode().bgr()
@@ -92,6 +96,7 @@ class LiveSelection:
         while not self._regions.get_subscription_count():
             if time.monotonic() >= deadline:
                 raise ValueError(f"no active node {self._tracker} is listening; check `ros2 node list`")
+            self._rejoin_if_deaf()
             time.sleep(_POLL_SECONDS)
         time.sleep(_SETTLE_SECONDS)
         x, y, w, h = box
@@ -99,6 +104,20 @@ class LiveSelection:
         width, height = max(round(x + w) - left, 0), max(round(y + h) - top, 0)
         self._regions.publish(RegionOfInterest(x_offset=left, y_offset=top, width=width, height=height))
         self._regions.wait_for_all_acked(Duration(seconds=2))
+
+    def _rejoin_if_deaf(self) -> None:
+        """On a busy machine, Fast DDS can list a node and never learn of its subscriptions. A new participant does."""
+        is_heard = self._regions.get_subscription_count() and self._parameters.service_is_ready()
+        names = () if is_heard or self._rejoins >= _MOST_REJOINS else self._node.get_node_names_and_namespaces()
+        if self._tracker not in (posixpath.join(namespace, name) for name, namespace in names):
+            self._deaf_since = None
+            return
+        self._deaf_since = self._deaf_since or time.monotonic()
+        if time.monotonic() - self._deaf_since > _DISCOVERY_SECONDS:
+            self._close()
+            self._images = self._asked = self._deaf_since = None
+            self._rejoins += 1
+            self.__enter__()
 
     def _rotation(self) -> int:
         """A box must be drawn on the picture as the node sees it, so the node is asked how it turns it."""

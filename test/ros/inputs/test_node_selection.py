@@ -182,6 +182,15 @@ def test_the_live_selector_shows_a_best_effort_topic_and_sets_the_target(rig):
     assert near(rig.show(picture(BOX)), BOX)
 
 
+def test_the_live_selector_joins_again_if_it_sees_the_node_but_not_its_subscriptions(rig):
+    with LiveSelection("/nowhere", node=f"{rig.namespace}/rig", patience=60) as live:
+        first = live._node
+        rig.until(lambda: live._node is not first, lambda: live.latest(0))
+        regions = rig.listen(RegionOfInterest, "rig/select_roi")
+        live.send(BOX)
+        assert rig.until(lambda: regions) == [region(*BOX)]
+
+
 def test_the_live_selector_names_a_missing_node_and_a_bad_topic(rig):
     with LiveSelection("/nowhere", node="/nobody", patience=0.1) as live:
         assert live.latest(0.05) is None
