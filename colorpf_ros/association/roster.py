@@ -9,6 +9,7 @@ from colorpf_ros.association.identity import Identity, Sighting
 from colorpf_ros.association.past import Moment
 from colorpf_ros.association.screening import TO_CONTINUE
 from colorpf_ros.base import boxes
+from colorpf_ros.filter.pose import Pose, share_inside
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracking.report import unseen
 
@@ -65,15 +66,16 @@ class Roster:
 
     def reported(self, identity: Identity, now: Moment) -> Track:
         """What its pixels say, unless the detector gives cause for doubt."""
-        track, (x, y, w, h) = identity.track, identity.track.box
-        inside = max(min(x + w, now.frame.width) - max(x, 0), 0) * max(min(y + h, now.frame.height) - max(y, 0), 0)
-        needed = _IN_PICTURE_IF_CHOSEN if identity.is_chosen else _IN_PICTURE
-        is_sound = not identity.is_broken and inside > needed * w * h
+        track = identity.track
+        if track.status == Status.LOST:
+            return track
+        inside = share_inside(Pose(track.box, 0.0), now.frame.width, now.frame.height)
+        is_sound = not identity.is_broken and inside > (_IN_PICTURE_IF_CHOSEN if identity.is_chosen else _IN_PICTURE)
         if not identity.is_chosen:
             is_sound = is_sound and identity.support > _CONFIRMED
             return track if track.status == Status.TRACKING and is_sound else _doubted(track, Status.LOST)
         is_watched = identity.label and now.time - self.answered_at < _DEAD
-        if is_watched and track.status != Status.LOST and not is_sound:
+        if is_watched and not is_sound:
             return _doubted(track, Status.LOST if identity.missed_for > FOLLOWED else Status.OCCLUDED)
         return track
 

@@ -51,8 +51,9 @@ class DetectorInput:
         elif self._subscriber and self._subscriber.is_mismatched():
             self._subscriber.reopen()
 
-    def pass_on(self, image: InputImage, frame: Frame) -> None:
-        """Give the tracker every answer whose frame it has by now."""
+    def pass_on(self, image: InputImage, frame: Frame) -> bool:
+        """Give the tracker every answer whose frame it has by now, and say whether there was any."""
+        has_answered = False
         for _ in range(len(self._waiting)):
             arrived, message = waiting = self._waiting.popleft()
             stamp = message.stamp * 1e-9
@@ -65,6 +66,8 @@ class DetectorInput:
                 whose = "images" if stamp else "detections"
                 self._warn(f"the {whose} have no stamps", "each answer is taken to be for the newest frame")
             self._tracker.observe(self._upright(message, image, frame), stamp if stamp and image.stamp else None)
+            has_answered = True
+        return has_answered
 
     def report(self) -> tuple[str, dict[str, Any]] | None:
         """A warning, if any, and the figures. None if the node has been given no detector."""

@@ -76,19 +76,21 @@ class TargetManager:
         return [name, self.tracker.label(name), *[self._name_for_a_box] * is_adopted]
 
     def step(
-        self, image: InputImage, frame: Frame, depth: np.ndarray | None, answer: Callable[[InputImage, Frame], None]
+        self, image: InputImage, frame: Frame, depth: np.ndarray | None, answer: Callable[[InputImage, Frame], bool]
     ) -> None:
         """Track one frame, start the targets that were waiting for it, and let the detector `answer`."""
-        self.tracker.update(frame, image.stamp, depth)
-        self._depth = depth
+        tracks, self._depth = self.tracker.update(frame, image.stamp, depth), depth
         self._history.add(image, (frame.width, frame.height))
         if self._waiting:
             self._start_waiting(image)
-        answer(image, frame)
-        if self._following.update(self.tracker.tracks):
+            tracks = self.tracker.tracks
+        if answer(image, frame):
+            tracks = self.tracker.tracks
+        if self._following.update(tracks):
+            tracks = self.tracker.tracks
             self._log.info(f"following {self.followed!r}")
         ranks = {name: rank for rank, name in enumerate(self._order)} | {self.followed: -1}
-        self.tracks = sorted(self.tracker.tracks, key=lambda track: ranks.get(track.name, len(ranks)))
+        self.tracks = sorted(tracks, key=lambda track: ranks.get(track.name, len(ranks)))
 
     def configure(self, config: Config, keys: Collection[str]) -> None:
         """Act on the parameters that are among `keys`: on all of them, or on none."""
@@ -163,12 +165,10 @@ class TargetManager:
     def _replace_first(self, name: str) -> None:
         """A track that an earlier click took goes back to the detector, and any other first target is forgotten."""
         if self._order and self._order[0] == self._clicked and self._clicked in self.tracker.names:
-            self.tracker.release(self._clicked)
-        elif self._order and name not in self._order:
-            self._forget(self._order[0])
-        elif self._order:
-            self._order.insert(0, "")  # the click only chose among the user's own targets, so all stay
-        self._order, self._clicked = [name, *(each for each in self._order[1:] if each != name)], ""
+            self.tracker.release(self._order.pop(0))
+        elif self._order and name not in self._order:  # a click among the user's own targets forgets none
+            self._forget(self._order.pop(0))
+        self._order, self._clicked = [name, *(each for each in self._order if each != name)], ""
 
     def _set_targets(self, specs: Mapping[str, TargetSpec], keys: Collection[str]) -> None:
         chosen = [
