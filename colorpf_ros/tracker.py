@@ -3,13 +3,14 @@
 import itertools
 import logging
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from colorpf_ros.base import boxes
+from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import MAX_TARGETS
 from colorpf_ros.base.uninterrupted import uninterrupted
@@ -89,14 +90,7 @@ class Tracker:
             clock.advance(stamp)
             steps = [clock.advance(time) for _, time in later]
             target = self._targets.get(name) or Target(self._new_name(name), self._settings, self._tuning, ())
-            scene, alone = self._new_scene(self._scene.light if self._targets else None), crowd_of([target])
-            scene.show(frame, 1.0, clock.period, depth=depth)
-            target.place(scene, frame, box)
-            for (image, _), step in zip(later, steps, strict=True):
-                scene.show(image, step, clock.period, target.coarsest(image))
-                target.prepare(scene, image)
-                alone.step(scene)
-            scene.picture.let_go()
+            scene = self._catch_up({target: box}, frame, zip((each for each, _ in later), steps), clock.period, depth)
             if not self._targets:
                 self._clock, self._scene, self._background = clock, scene, None
                 self._subtract_background(later[-1][0] if later else frame)
@@ -158,7 +152,7 @@ class Tracker:
                 self.timings = dict.fromkeys(STAGES, 0.0)
                 return []
             targets = self._targets.values()
-            crowd = self._crowd = self._crowd or crowd_of(list(targets))
+            crowd = self._crowd = self._crowd or _crowd_of(list(targets))
             coarsest = min(target.coarsest(frame) for target in targets) if len(frame.scales) > 1 else 1.0
             scene.show(frame, steps, self._clock.period, coarsest, depth)
             if self._settings.foreground.enabled or self._background:
@@ -177,6 +171,23 @@ class Tracker:
             self._team.close()
             self._team = Team(self._settings.threads)
             self._scene.picture.board = self._team.board
+
+    def _catch_up(
+        self, places: Mapping[Target, Box], frame: Frame, since: Iterable[tuple[Frame, float]], period: float,
+        depth: np.ndarray | None = None,
+    ) -> Scene:
+        """Put targets on their boxes, and track them alone through each (frame, steps) since, in a new scene."""
+        scene, crowd = self._new_scene(self._scene.light if self._targets else None), _crowd_of([*places])
+        scene.show(frame, 1.0, period, depth=depth)
+        for target, box in places.items():
+            target.place(scene, frame, box)
+        for image, steps in since:
+            scene.show(image, steps, period, min(target.coarsest(image) for target in places))
+            for target in places:
+                target.prepare(scene, image)
+            crowd.step(scene)
+        scene.picture.let_go()
+        return scene
 
     def _checked(self, depth: np.ndarray | None) -> np.ndarray | None:
         if depth is None:
@@ -223,6 +234,6 @@ def _checked_settings(settings: Any) -> Settings:
     return settings
 
 
-def crowd_of(targets: Sequence[Target]) -> Crowd:
+def _crowd_of(targets: Sequence[Target]) -> Crowd:
     apart = [[not (a is b or a.name in b.companions or b.name in a.companions) for a in targets] for b in targets]
     return Crowd([target.follower for target in targets], apart)

@@ -2,12 +2,13 @@
 
 import dataclasses
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.specs import setting, specs_of
+from colorpf_ros.base.turning import box_in_turned
 
 PREFIX = "detector."  # of these settings, as parameters and in `--set`
 
@@ -18,6 +19,11 @@ class Detection(NamedTuple):
     box: Box
     score: float = 1.0
     label: str = "object"
+
+
+def turned(found: Iterable[Detection], width: int, height: int, degrees: int) -> list[Detection]:
+    """Where they are once their picture has been turned, and has this size."""
+    return [each._replace(box=box_in_turned(each.box, width, height, degrees)) for each in found]
 
 
 @dataclass(frozen=True)

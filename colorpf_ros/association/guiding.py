@@ -13,7 +13,7 @@ from colorpf_ros.base.boxes import Box
 from colorpf_ros.features.picture import Picture
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Status
-from colorpf_ros.tracker import Image, Tracker, crowd_of
+from colorpf_ros.tracker import Image, Tracker
 from colorpf_ros.tracking.target import Target
 
 _GAIN = 0.6  # share of a detection's difference from the target's own box that is taken
@@ -95,19 +95,12 @@ class GuidedTracker(Tracker):
         targets = [
             self._targets.get(each.name) or Target(each.name, self._settings, self._tuning, ()) for each in places
         ]
-        scene, crowd, before = self._new_scene(self._scene.light if self._targets else None), crowd_of(targets), then
-        scene.show(then.frame, 1.0, period)
-        for (identity, box), target in zip(places.items(), targets):
+        for identity, target in zip(places, targets):
             self._lessons.pop(identity.name, None)
             target.follower.is_guided = not identity.is_chosen
-            target.place(scene, then.frame, box)
-        for moment in since[:0:-stride][::-1]:
-            scene.show(moment.frame, min(max(round((moment.time - before.time) / period), 1), 5), period)
-            for target in targets:
-                target.prepare(scene, moment.frame)
-            crowd.step(scene)
-            before = moment
-        scene.picture.let_go()
+        gaps = itertools.pairwise([then, *since[:0:-stride][::-1]])
+        later = [(new.frame, min(max(round((new.time - old.time) / period), 1), 5)) for old, new in gaps]
+        scene = self._catch_up(dict(zip(targets, places.values())), then.frame, later, period)
         if not self._targets:
             self._scene, self._background = self._new_scene(scene.light), None
         for (identity, box), target in zip(places.items(), targets):

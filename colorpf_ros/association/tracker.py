@@ -34,20 +34,19 @@ Places = dict[Identity, Box]  # where targets are to start, in an answer's frame
 class DetectionTracker(GuidedTracker):
     """A Tracker that also starts, corrects and ends tracks by what `observe` is given.
 
-    Until it is `awake`, it keeps no frames and costs no more than a Tracker. `warn` is called with each fault's kind
-    and cause, and by default logs each kind once.
+    Each kind of fault in the detections is logged once.
     """
 
-    def __init__(
-        self, settings: Settings | None = None, detector: DetectorSettings | None = None, awake: bool = True
-    ) -> None:
-        self._roster, self._screening, self._is_awake = Roster(DetectorSettings()), Screening(), False
+    _is_awake = True
+
+    def __init__(self, settings: Settings | None = None, detector: DetectorSettings | None = None) -> None:
+        self._roster, self._screening = Roster(DetectorSettings()), Screening()
         self._warned: set[str] = set()
-        self.warn: Warn = self._log_once
+        self._warn: Warn = self._log_once
         super().__init__(settings)
         self.detector = DetectorSettings() if detector is None else detector
-        if awake:
-            self.wake()
+        if self._is_awake:
+            self._wake()
 
     @property
     def detector(self) -> DetectorSettings:
@@ -84,10 +83,6 @@ class DetectionTracker(GuidedTracker):
         identity = self._roster.identities.get(name)
         return identity.label if identity else ""
 
-    def wake(self) -> None:
-        libraries.load("scipy.optimize")  # now, or the first answer would wait for it
-        self._is_awake = True
-
     def update(self, frame: Image, stamp: float | None = None, depth: np.ndarray | None = None) -> list[Track]:
         """As Tracker's, but gives `tracks`."""
         with self._lock:
@@ -120,23 +115,23 @@ class DetectionTracker(GuidedTracker):
                 since = self._past.since(stamp)
             except ValueError as error:
                 since = []
-                self.warn("ignoring detections", str(error))
+                self._warn("ignoring detections", str(error))
             if not since:
                 return self.tracks
             then = since[0]
             size = then.frame.width, then.frame.height
-            usable = self._screening.usable(detections, size, then.time, self.detector, self.warn)
+            usable = self._screening.usable(detections, size, then.time, self.detector, self._warn)
             if usable is not None:
                 self._roster.answered_at = since[-1].time
                 self._answer(self._sightings(usable, then), since)
             return self.tracks
 
-    def choose(self, name: str, for_good: bool = True) -> None:
-        """Make a track that is in view the user's, with all that it has learnt. `for_good` means that it never ends."""
+    def choose(self, name: str) -> None:
+        """Make a track that is in view the user's, with all that it has learnt. It then never ends."""
         with self._lock:
             self._target(name).follower.is_guided = False
             if identity := self._roster.identities.get(name):
-                identity.is_chosen, identity.is_for_good = True, for_good
+                identity.is_chosen = identity.is_for_good = True
                 self._tell_rivals()
 
     def release(self, name: str) -> None:
@@ -182,6 +177,10 @@ class DetectionTracker(GuidedTracker):
         with self._lock:
             super().reset()
             self._roster.identities, self._lessons, self._starts = {}, {}, {}
+
+    def _wake(self) -> None:
+        libraries.load("scipy.optimize")  # now, or the first answer would wait for it
+        self._is_awake = True
 
     def _note(self, track: Track, now: Moment, label: str = "") -> None:
         known, is_seen = self._roster.identities, track.status == Status.TRACKING

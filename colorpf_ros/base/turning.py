@@ -23,6 +23,11 @@ def turned_box(box: Box, width: int, height: int, degrees: int) -> Box:
     return x, y, w, h
 
 
+def box_in_turned(box: Box, width: int, height: int, degrees: int) -> Box:
+    """As `turned_box`, given the picture's size after the turn."""
+    return turned_box(box, *turned_size(width, height, degrees), degrees)
+
+
 def turned_array(pixels: np.ndarray, degrees: int) -> np.ndarray:
     if not degrees:
         return pixels

@@ -8,8 +8,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from colorpf_ros import DetectionTracker, Status, Track
+from colorpf_ros import Status, Track
 from colorpf_ros.association.pairing import best_pairs
+from colorpf_ros.association.standby import StandbyTracker
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.cli.common import interrupts
@@ -67,8 +68,7 @@ def run(args: argparse.Namespace) -> int:
     def watch(index: int, picture: np.ndarray, tracks: list[Track]) -> None:
         run.append(claimed(tracks) if args.crowd else {track.name: track.box for track in tracks})
         if args.picture and index == min(_CROWD_PICTURE_FRAME if args.crowd else _PICTURE_FRAME, len(scene) - 1):
-            others = {track.name for track in tracks}.difference(tracker.names)
-            drawn = draw_tracks(picture, tracks, not args.no_particles, others=others)
+            drawn = draw_tracks(picture, tracks, not args.no_particles, others=tracker.others(tracks))
             _save_picture(Path(args.picture).expanduser(), drawn)
 
     tally, detector = Tally(), None
@@ -80,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
         detector = ListedDetector(found, _DETECTOR_FRAMES, _DETECTOR_FRAMES)
     else:
         targets = [(name, TargetSpec(box=box)) for name, box in scene.boxes(0).items()]
-    with closing(DetectionTracker(settings, build_detector(params, args.set), args.crowd)) as tracker:
+    with closing(StandbyTracker(settings, build_detector(params, args.set))) as tracker:
         follow(tracker, targets, _SceneSource(scene), args, tally, watch, detector)
     if tally.interrupted:
         return interrupts.INTERRUPTED

@@ -12,9 +12,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from tqdm import tqdm
 
-from colorpf_ros import DetectionTracker, Status, Track
+from colorpf_ros import Status, Track
+from colorpf_ros.association.detections import turned
+from colorpf_ros.association.standby import StandbyTracker
 from colorpf_ros.base.frame import Frame
-from colorpf_ros.base.turning import turned_box, turned_size
 from colorpf_ros.cli.common import interrupts
 from colorpf_ros.cli.common.detector_options import add_pace_arguments, is_paced, open_detector
 from colorpf_ros.cli.common.options import (
@@ -103,7 +104,7 @@ def run(args: argparse.Namespace) -> int:
     source = open_source(args.source, args.topic, depth=args.depth, span=span, rotate=rotate)
     with source, ExitStack() as stack:
         detector = None if args.detections is None else stack.enter_context(closing(open_detector(args, source)))
-        tracker, tally = DetectionTracker(settings, build_detector(params, args.set), bool(detector)), Tally()
+        tracker, tally = StandbyTracker(settings, build_detector(params, args.set)), Tally()
         stack.callback(tracker.close)
         try:
             follow(tracker, targets, source, args, tally, detector=detector, rotate=rotate)
@@ -123,7 +124,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def follow(
-    tracker: DetectionTracker,
+    tracker: StandbyTracker,
     targets: list[Target],
     source: Source,
     args: argparse.Namespace,
@@ -139,6 +140,8 @@ def follow(
     with ExitStack() as stack:
         video = stack.enter_context(VideoOut(args.video, source.fps, source.live)) if args.video else None
         prepare(tracker.settings)
+        if detector:
+            tracker.wake()
         read = ((each, source.header[0] if source.header else 0, source.recorded) for each in source.with_depth())
         frames = read if source.live else stack.enter_context(Prefetch(read))
         first = next(frames, None)
@@ -163,11 +166,10 @@ def follow(
                         tally.seconds += time.perf_counter() - began
                         tracks = starter.with_boxes(tracks, picture, seconds, depth)
                     for found, then in detector.due(FrameTime(number, seconds, stamp, recorded)) if detector else ():
-                        size, began = turned_size(picture.shape[1], len(picture), rotate), time.perf_counter()
-                        upright = [each._replace(box=turned_box(each.box, *size, rotate)) for each in found]
+                        upright, began = turned(found, picture.shape[1], len(picture), rotate), time.perf_counter()
                         tracks = starter.with_waiting(tracker.observe(upright, then.seconds), picture)
                         tally.seconds += time.perf_counter() - began
-                    others = {track.name for track in tracks}.difference(tracker.names, starter.waiting)
+                    others = tracker.others(tracks).difference(starter.waiting)
                     if csv:
                         csv.write(number, seconds, tracks)
                     if video:

@@ -12,7 +12,7 @@ from sensor_msgs.msg import CameraInfo, Image
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.io.detection_messages import box_of
+from colorpf_ros.io.detection_messages import box_of, score_and_class
 from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.conversions.pose import Place
 from colorpf_ros.track import Track
@@ -59,16 +59,16 @@ class DetectionsMessage:
 def detected_boxes(message: Any, unnamed: str) -> dict[str, tuple[Box, float]]:
     """Each detection's box and stamp, under its id, else its class, else `unnamed`. The best of a name wins."""
     found = {}
-    for detection in sorted(message.detections, key=lambda each: _best_class(each)[0]):
+    for detection in sorted(message.detections, key=lambda each: score_and_class(each)[0] if each.results else 0.0):
         stamp = seconds(message.header.stamp) or seconds(detection.header.stamp)
-        found[detection.id or _best_class(detection)[1] or unnamed] = box_of(detection), stamp
-    names = dict.fromkeys(each.id or _best_class(each)[1] or unnamed for each in message.detections)
+        found[detection.id or score_and_class(detection)[1] or unnamed] = box_of(detection), stamp
+    names = dict.fromkeys(each.id or score_and_class(each)[1] or unnamed for each in message.detections)
     return {name: found[name] for name in names}
 
 
 def is_raw_detector_output(message: Any) -> bool:
     """Whether several things would become one target, as they have one class and no ids."""
-    classes = [_best_class(each)[1] for each in message.detections if not each.id]
+    classes = [score_and_class(each)[1] for each in message.detections if not each.id]
     return len(set(classes)) < len(classes)
 
 
@@ -126,7 +126,3 @@ def _fill_pose(pose: Any, place: Place) -> None:
     position = pose.pose.position
     position.x, position.y, position.z = place.position.tolist()
     pose.covariance = place.covariance
-
-
-def _best_class(detection: Any) -> tuple[float, str]:
-    return max(((each.hypothesis.score, each.hypothesis.class_id) for each in detection.results), default=(0.0, ""))

@@ -6,10 +6,10 @@ from collections import deque
 from time import monotonic
 from typing import Any
 
-from colorpf_ros.association.tracker import DetectionTracker
+from colorpf_ros.association.detections import turned
+from colorpf_ros.association.standby import StandbyTracker
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.libraries import LibraryError
-from colorpf_ros.base.turning import turned_box, turned_size
 from colorpf_ros.io.detection_messages import KINDS, DetectorMessage, read_detections
 from colorpf_ros.ros.conversions.captured import CapturedImage
 from colorpf_ros.ros.conversions.upright import UprightImage
@@ -26,7 +26,7 @@ _SAME_STAMP = 1e-4  # seconds
 class DetectorInput:
     """Messages come on the executor's thread, and wait there for the frame thread to `pass_on`."""
 
-    def __init__(self, node: Any, tracker: DetectionTracker) -> None:
+    def __init__(self, node: Any, tracker: StandbyTracker) -> None:
         self._node, self._tracker, self._topic = node, tracker, str(node.resolve_topic_name("detector"))
         self._subscriber: Subscriber | None = None
         self._is_expected = topics.remapped(node, "detector") is not None
@@ -35,7 +35,7 @@ class DetectorInput:
         self._delays: deque[float] = deque(maxlen=_RECENT)
         self._kind = self._refusal = self._fault = ""
         self._heard_at, self._fault_at, self._is_silent = monotonic(), 0.0, False
-        tracker.warn = self._warn
+        tracker.send_warnings_to(self._warn)
         self.follow_publishers()
 
     def close(self) -> None:
@@ -122,8 +122,7 @@ class DetectorInput:
         is_ours = isinstance(sent, CapturedImage) or image.frame_id != sent.frame_id
         if not isinstance(image, UprightImage) or (is_ours and message.frame_id == image.frame_id):
             return message.detections
-        size = turned_size(frame.width, frame.height, image.degrees)
-        return [each._replace(box=turned_box(each.box, *size, image.degrees)) for each in message.detections]
+        return turned(message.detections, frame.width, frame.height, image.degrees)
 
     def _warn(self, kind: str, cause: str) -> None:
         self._fault, self._fault_at = f"{kind}: {cause}", monotonic()

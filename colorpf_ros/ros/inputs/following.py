@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from colorpf_ros.association.tracker import DetectionTracker
+from colorpf_ros.association.standby import StandbyTracker
 from colorpf_ros.base import boxes
 from colorpf_ros.track import Status, Track
 
@@ -10,7 +10,7 @@ from colorpf_ros.track import Status, Track
 class Following:
     """`wanted` is the `follow` parameter: a name, or a class. `name` is the track that it has come to mean."""
 
-    def __init__(self, tracker: DetectionTracker) -> None:
+    def __init__(self, tracker: StandbyTracker) -> None:
         self.wanted = self.name = ""
         self._tracker, self._is_borrowed = tracker, False
 
@@ -37,5 +37,5 @@ class Following:
         self.name = max(fitting, key=lambda each: boxes.size(each.box)).name if fitting else ""
         self._is_borrowed = bool(self.name) and self.name not in tracker.names
         if self._is_borrowed:
-            tracker.choose(self.name, for_good=self.name == self.wanted)
+            (tracker.choose if self.name == self.wanted else tracker.borrow)(self.name)
         return bool(self.name)

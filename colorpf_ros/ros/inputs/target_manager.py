@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from colorpf_ros.association.tracker import DetectionTracker
+from colorpf_ros.association.standby import StandbyTracker
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import MAX_SIDE, MAX_TARGETS
-from colorpf_ros.base.turning import turned_box, turned_size
+from colorpf_ros.base.turning import box_in_turned
 from colorpf_ros.io.blank import is_blank
 from colorpf_ros.io.params import TargetSpec, name_for_a_box
 from colorpf_ros.io.targets import load_targets, read_picture
@@ -39,7 +39,7 @@ class TargetManager:
     """The first target is the earliest that was named, even while it waits for a frame."""
 
     def __init__(self, config: Config, history: History, log: LogOnce) -> None:
-        self.tracker = DetectionTracker(config.settings, awake=False)
+        self.tracker = StandbyTracker(config.settings)
         self.tracks: list[Track] = []
         self._history = history
         self._log = log
@@ -68,7 +68,7 @@ class TargetManager:
     @property
     def others(self) -> set[str]:
         """The detector's tracks that nobody has chosen."""
-        return {track.name for track in self.tracks}.difference(self.tracker.names)
+        return self.tracker.others(self.tracks)
 
     def aliases(self, name: str) -> list[str]:
         """Under which `targets.<name>` a track's width may be: its name, its class, or that of a target yet to come."""
@@ -225,7 +225,7 @@ class TargetManager:
             )
         frame = start.decode()
         if isinstance(start, UprightImage) and frame_id == start.sent.frame_id != start.frame_id:
-            box = turned_box(box, *turned_size(frame.width, frame.height, start.degrees), start.degrees)
+            box = box_in_turned(box, frame.width, frame.height, start.degrees)
         # Decoded, a second of JPEG is far larger than the history that held it, so some frames may be skipped.
         room = max(int(self._history.megabytes * 1e6 / (3 * frame.width * frame.height)), 1)
         later = later[:: -math.ceil(max(len(later), 1) / room)][::-1]

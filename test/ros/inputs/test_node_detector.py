@@ -6,6 +6,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+import cv2
 import pytest
 from ros_rig import BOX, box_of, camera_info, moved, near, picture, values_of
 
@@ -96,6 +97,22 @@ def test_a_late_answer_starts_named_tracks_and_nobody_is_followed(rig, vision, p
     status = rig.status(meanwhile=lambda: rig.show(frame), name="detector")
     assert status.message == "running" and values_of(status)["tracks"] == "2"
     assert 2000 <= float(values_of(status)["delay ms"]) < 2500
+
+
+def test_an_answer_two_seconds_late_finds_its_thing_in_full_hd(rig, vision):
+    def full_hd(box):
+        return cv2.copyMakeBorder(cv2.resize(picture(box), (1440, 1080)), 0, 0, 0, 480, cv2.BORDER_REPLICATE)
+
+    rig.start(box=None)
+    detector, found = Detector(rig, vision), rig.listen(vision.Detection2DArray, "colorpf/detections")
+    rig.show(full_hd(BOX))
+    late = answer(vision, rig.header, [[4.5 * each for each in BOX]])
+    for step in range(1, 61):
+        rig.show(frame := full_hd(moved(BOX, step)))
+    detector.publisher.publish(late)
+    rig.until(lambda: found and found[-1].detections, lambda: rig.show(frame))
+    (track,) = found[-1].detections
+    assert track.id == "person_1" and track.bbox.center.position.x == pytest.approx(4.5 * 140, abs=20)
 
 
 def test_follow_keeps_the_largest_of_a_class_until_it_ends_and_takes_a_name_live(rig, vision):
