@@ -27,9 +27,9 @@ from visualization_msgs.msg import MarkerArray
 
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.demo.warmup import warm_up
+from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.ros.conversions import messages
-from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.runtime.dds import stay_on_loopback
 from colorpf_ros.ros.runtime.process import ros_context, run_quietly
 from colorpf_ros.settings import SPECS, Settings

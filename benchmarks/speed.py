@@ -24,7 +24,7 @@ import numpy as np
 
 from colorpf_ros import Settings, Status, Tracker
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.cli.bench.measure import Clip, Timing, time_peer, time_tracker
+from colorpf_ros.cli.bench.measure import SwayingScene, Timing, time_peer, time_tracker
 from colorpf_ros.compute.team import Team
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.demo.warmup import warm_up
@@ -32,7 +32,7 @@ from colorpf_ros.evaluation.annotated import find_tracks
 from colorpf_ros.evaluation.peers import installed_peers
 from colorpf_ros.presets import PRESETS
 
-VGA, FULL_HD = Clip(640, 480, 120), Clip(1920, 1080, 120)
+VGA, FULL_HD = SwayingScene(640, 480, 120), SwayingScene(1920, 1080, 120)
 ONE_AND_TWO, BYTES = (Team(1), Team(2)), bytes(2**20)
 Frames = Iterator[tuple[np.ndarray, list[Box]]]
 
@@ -47,7 +47,7 @@ def compare(label: str, slow: Callable[[], Timing], fast: Callable[[], Timing], 
     print(f"{label}: {a[0]:.3f} / {b[0]:.3f} ms = {a[0] / b[0]:.2f}x  (CPU {a[1]:.3f} / {b[1]:.3f})", flush=True)
 
 
-def timed(settings: Settings, clip: Clip) -> Callable[[], Timing]:
+def timed(settings: Settings, clip: SwayingScene) -> Callable[[], Timing]:
     return partial(time_tracker, settings, clip)
 
 
@@ -80,7 +80,7 @@ def textbook() -> None:
         likelihood = ctypes.CDLL(library).bhattacharyya
     likelihood.argtypes = [ctypes.c_void_p, ctypes.c_int] * 2 + [ctypes.c_void_p] * 2 + [ctypes.c_int]
 
-    def time_c(clip: Clip) -> Timing:
+    def time_c(clip: SwayingScene) -> Timing:
         """On the very boxes that the tracker scores, found beforehand so that OpenMP's threads stay awake."""
         tracker, work = Tracker(one("rgb")), []
         for frame, (box,) in clip.play():
@@ -93,7 +93,7 @@ def textbook() -> None:
         time.sleep(0.2)  # until OpenMP stops spinning
         return Timing(float(np.median(times)), float("nan"))
 
-    for clip in (Clip(320, 240, 120, target=(40, 100)), Clip(640, 480, 120, target=(80, 160))):
+    for clip in (SwayingScene(320, 240, 120, target=(40, 100)), SwayingScene(640, 480, 120, target=(80, 160))):
         label = f"C likelihood on 2 threads / rgb update, {clip.width}x{clip.height}"
         compare(label, partial(time_c, clip), timed(one("rgb", threads=2), clip))
 
@@ -136,7 +136,7 @@ def threads() -> None:
     ]:
         pair = [(one(preset, threads=count, **changes), clip.play()) for count in (1, 2)]
         in_turns(f"1 / 2 threads, {preset}, {clip.targets} targets {changes or ''} at 1080p", *pair, ceiling=True)
-    light = Clip(320, 240, 3000, target=(15, 15))
+    light = SwayingScene(320, 240, 3000, target=(15, 15))
     for preset in ("rgb", "default"):
         in_turns(f"threads=0 / 1, lightest {preset}", *[(one(preset, threads=n), light.play()) for n in (0, 1)])
 
@@ -146,7 +146,7 @@ def scaling() -> None:
         scene = DemoScene(width, height)
         return ((scene.frame(index), [scene.boxes(index)["robot"]]) for index in range(len(scene)))
 
-    def megabytes(settings: Settings, clip: Clip) -> float:
+    def megabytes(settings: Settings, clip: SwayingScene) -> float:
         frames = [(frame.copy(), boxes) for frame, boxes in replace(clip, frames=30).play()]
         tracemalloc.start()  # it sees numba's allocations as well as NumPy's
         tracker = Tracker(settings)

@@ -16,8 +16,8 @@ from colorpf_ros import Settings
 from colorpf_ros.evaluation.annotated import AnnotatedTrack, find_tracks
 from colorpf_ros.evaluation.runs import run_track, seeded, summarise
 from colorpf_ros.evaluation.scoring import UNMARKED
-from colorpf_ros.io.marks import Marks
-from colorpf_ros.io.params import load_params
+from colorpf_ros.io.files.marks import Marks
+from colorpf_ros.io.files.params import load_params
 
 EVERY = 15
 SEEDS = range(100, 110)

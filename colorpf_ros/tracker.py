@@ -16,7 +16,7 @@ from colorpf_ros.base.limits import MAX_TARGETS
 from colorpf_ros.base.uninterrupted import uninterrupted
 from colorpf_ros.compute.team import Team
 from colorpf_ros.features.depth_map import checked_depth, wrong_unit
-from colorpf_ros.features.tuning import tuned
+from colorpf_ros.features.dials import dials_of
 from colorpf_ros.scene.background import Background
 from colorpf_ros.scene.clock import Clock
 from colorpf_ros.scene.illumination import Illumination
@@ -24,8 +24,8 @@ from colorpf_ros.scene.scene import Scene
 from colorpf_ros.scene.stopwatch import LIKELIHOOD, STAGES
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
-from colorpf_ros.tracking.crowd import Crowd
 from colorpf_ros.tracking.keyframes import MAX_KEYFRAMES, Keyframe
+from colorpf_ros.tracking.pursuits import Pursuits
 from colorpf_ros.tracking.target import Target
 
 Image = np.ndarray | Frame
@@ -42,12 +42,12 @@ class Tracker:
 
     def __init__(self, settings: Settings | None = None) -> None:
         self._settings = _checked_settings(Settings() if settings is None else settings)
-        self._tuning = tuned(self._settings)
+        self._dials = dials_of(self._settings)
         self._team = Team(self._settings.threads)
         self._lock = threading.RLock()
         self._depths_to_check = itertools.cycle([True] + [False] * 29)
         self._targets: dict[str, Target]
-        self._crowd: Crowd | None
+        self._pursuits: Pursuits | None
         self._clock: Clock
         self._scene: Scene
         self._background: Background | None
@@ -89,14 +89,14 @@ class Tracker:
             clock = Clock(self._clock.period)
             clock.advance(stamp)
             steps = [clock.advance(time) for _, time in later]
-            target = self._targets.get(name) or Target(self._new_name(name), self._settings, self._tuning, ())
+            target = self._targets.get(name) or Target(self._new_name(name), self._settings, self._dials, ())
             scene = self._catch_up({target: box}, frame, zip((each for each, _ in later), steps), clock.period, depth)
             if not self._targets:
                 self._clock, self._scene, self._background = clock, scene, None
                 self._subtract_background(later[-1][0] if later else frame)
             track = target.track()
             target.companions = {other.name for other in self._targets.values() if other.overlap(track.box) > 0.3}
-            self._targets[name], self._crowd = target, None
+            self._targets[name], self._pursuits = target, None
             return track
 
     def add_picture(self, picture: np.ndarray, name: str | None = None) -> Track:
@@ -109,8 +109,8 @@ class Tracker:
         if not 1 <= len(views) <= MAX_KEYFRAMES or not all(isinstance(view, Keyframe) for view in views):
             raise ValueError(f"views must be 1 to {MAX_KEYFRAMES} of what Tracker.views gives")
         with self._lock:
-            target = Target(self._new_name(name), self._settings, self._tuning, [view.checked() for view in views])
-            self._targets[target.name], self._crowd = target, None
+            target = Target(self._new_name(name), self._settings, self._dials, [view.checked() for view in views])
+            self._targets[target.name], self._pursuits = target, None
             return target.track()
 
     def views(self, name: str) -> list[Keyframe]:
@@ -122,13 +122,13 @@ class Tracker:
     def remove(self, name: str) -> None:
         with self._lock:
             del self._targets[self._target(name).name]
-            self._crowd = None
+            self._pursuits = None
 
     @uninterrupted
     def reset(self) -> None:
         """Forget every target."""
         with self._lock:
-            self._targets, self._crowd, self._background = {}, None, None
+            self._targets, self._pursuits, self._background = {}, None, None
             self._clock, self._scene = Clock(), self._new_scene(None)
             self.timings = dict.fromkeys(STAGES, 0.0)
 
@@ -137,7 +137,7 @@ class Tracker:
         """Use other settings from the next frame on, keeping the targets."""
         with self._lock:
             old, self._settings = self._settings, _checked_settings(settings)
-            tuned(settings, self._tuning)
+            dials_of(settings, self._dials)
             if settings.threads != old.threads:
                 self.close()
             for target in self._targets.values():
@@ -152,14 +152,14 @@ class Tracker:
                 self.timings = dict.fromkeys(STAGES, 0.0)
                 return []
             targets = self._targets.values()
-            crowd = self._crowd = self._crowd or _crowd_of(list(targets))
+            pursuits = self._pursuits = self._pursuits or _pursuits_of(list(targets))
             coarsest = min(target.coarsest(frame) for target in targets) if len(frame.scales) > 1 else 1.0
             scene.show(frame, steps, self._clock.period, coarsest, depth)
             if self._settings.foreground.enabled or self._background:
                 self._subtract_background(frame)
             for target in targets:
                 target.prepare(scene, frame)
-            if crowd.step(scene):
+            if pursuits.step(scene):
                 self._team.muster()
             scene.picture.let_go()
             self.timings = dict(zip(STAGES, scene.stopwatch.seconds.tolist()))
@@ -177,7 +177,7 @@ class Tracker:
         depth: np.ndarray | None = None,
     ) -> Scene:
         """Put targets on their boxes, and track them alone through each (frame, steps) since, in a new scene."""
-        scene, crowd = self._new_scene(self._scene.light if self._targets else None), _crowd_of([*places])
+        scene, pursuits = self._new_scene(self._scene.light if self._targets else None), _pursuits_of([*places])
         scene.show(frame, 1.0, period, depth=depth)
         for target, box in places.items():
             target.place(scene, frame, box)
@@ -185,7 +185,7 @@ class Tracker:
             scene.show(image, steps, period, min(target.coarsest(image) for target in places))
             for target in places:
                 target.prepare(scene, image)
-            crowd.step(scene)
+            pursuits.step(scene)
         scene.picture.let_go()
         return scene
 
@@ -199,7 +199,7 @@ class Tracker:
         return depth
 
     def _new_scene(self, light: Illumination | None) -> Scene:
-        scene = Scene(self._tuning, light)
+        scene = Scene(self._dials, light)
         scene.picture.board = self._team.board
         return scene
 
@@ -234,6 +234,6 @@ def _checked_settings(settings: Any) -> Settings:
     return settings
 
 
-def _crowd_of(targets: Sequence[Target]) -> Crowd:
+def _pursuits_of(targets: Sequence[Target]) -> Pursuits:
     apart = [[not (a is b or a.name in b.companions or b.name in a.companions) for a in targets] for b in targets]
-    return Crowd([target.follower for target in targets], apart)
+    return Pursuits([target.pursuit for target in targets], apart)

@@ -17,7 +17,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from colorpf_ros.io.params import load_params, name_for_a_box
+from colorpf_ros.io.files.params import load_params, name_for_a_box
 from colorpf_ros.presets import PRESETS
 
 CONFIG = Path(get_package_share_directory("colorpf_ros")) / "config"

@@ -47,7 +47,7 @@ def weighed(frames: Iterator[AnnotatedFrame]) -> list[tuple[float, ...]]:
     """A row of evidence and overlap for each place that one run weighs."""
     rows, tracker = [], Tracker(Settings.preset(threads=1))
     picture, seconds, truth = next(frames)
-    lookout = tracker._target(tracker.add(picture, truth, stamp=seconds).name).follower.lookout
+    lookout = tracker._target(tracker.add(picture, truth, stamp=seconds).name).pursuit.lookout
     lookout.journal = np.empty((64, 4 + len(verification.WEIGHTS)))
     for picture, seconds, truth in frames:
         lookout.journalled = 0

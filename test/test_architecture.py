@@ -10,7 +10,7 @@ PACKAGE = Path(__file__).parents[1] / "colorpf_ros"
 # From the bottom up. Each imports only from itself and from those before it.
 LAYERS = [
     "base", "compute", "filter", "presets", "settings", "track", "features", "cues", "scene", "recovery", "tracking",
-    "tracker", "association", "__init__", "io", "demo", "evaluation", "ros", "cli",
+    "selection", "geometry", "tracker", "association", "__init__", "io", "demo", "evaluation", "ros", "cli",
 ]  # fmt: skip
 ROS_LAYERS = ["runtime", "conversions", "parameters", "inputs", "outputs", "pipeline", "node", "node_main", "tools"]
 
@@ -82,3 +82,9 @@ def test_each_module_in_cues_is_one_cue():
 
     modules = [name for name in FILES if name.startswith("colorpf_ros.cues.")]
     assert sorted(cue.__module__ for cue in CUES.values()) == sorted(modules)
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_bytes()) for path in FILES.values())
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert [name for name in names if names.count(name) > 1] == []

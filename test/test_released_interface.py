@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 import colorpf_ros
-from colorpf_ros.io.outputs import COLUMNS
+from colorpf_ros.io.files.outputs import COLUMNS
 from colorpf_ros.ros.parameters.config import Config
 
 ROOT = Path(__file__).parents[1]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from colorpf_ros import Settings
-from colorpf_ros.io.params import load_params
+from colorpf_ros.io.files.params import load_params
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.settings import SPECS
 

@@ -93,18 +93,18 @@ class GuidedTracker(Tracker):
         then, period = since[0], self._clock.period
         stride = max(round(_REPLAY_STEP / period), math.ceil((len(since) - 1) / _MOST_REPLAYED), 1)
         targets = [
-            self._targets.get(each.name) or Target(each.name, self._settings, self._tuning, ()) for each in places
+            self._targets.get(each.name) or Target(each.name, self._settings, self._dials, ()) for each in places
         ]
         for identity, target in zip(places, targets):
             self._lessons.pop(identity.name, None)
-            target.follower.is_guided = not identity.is_chosen
+            target.pursuit.is_guided = not identity.is_chosen
         gaps = itertools.pairwise([then, *since[:0:-stride][::-1]])
         later = [(new.frame, min(max(round((new.time - old.time) / period), 1), 5)) for old, new in gaps]
         scene = self._catch_up(dict(zip(targets, places.values())), then.frame, later, period)
         if not self._targets:
             self._scene, self._background = self._new_scene(scene.light), None
         for (identity, box), target in zip(places.items(), targets):
-            self._targets[identity.name], identity.track, self._crowd = target, target.track(), None
+            self._targets[identity.name], identity.track, self._pursuits = target, target.track(), None
             identity.unseen_when_detected = identity.unseen
             for index, moment in enumerate(since):
                 share = index / max(len(since) - 1, 1)
@@ -119,5 +119,5 @@ class GuidedTracker(Tracker):
         """Not by Tracker's `remove`, which would wait on another thread for the lock that is held here."""
         self._cancel(name)
         if name in self._targets:
-            self._crowd = None
+            self._pursuits = None
             del self._targets[name]

@@ -129,7 +129,7 @@ class DetectionTracker(GuidedTracker):
     def choose(self, name: str) -> None:
         """Make a track that is in view the user's, with all that it has learnt. It then never ends."""
         with self._lock:
-            self._target(name).follower.is_guided = False
+            self._target(name).pursuit.is_guided = False
             if identity := self._roster.identities.get(name):
                 identity.is_chosen = identity.is_for_good = True
                 self._tell_rivals()
@@ -140,7 +140,7 @@ class DetectionTracker(GuidedTracker):
             target = self._target(name)
             if not self.label(name):
                 raise ValueError(f"no detection has matched {name!r}, so it can only be removed")
-            identity, target.follower.is_guided, target.companions = self._roster.identities[name], True, set()
+            identity, target.pursuit.is_guided, target.companions = self._roster.identities[name], True, set()
             identity.is_chosen = identity.is_for_good = False
 
     def correct(
@@ -150,7 +150,7 @@ class DetectionTracker(GuidedTracker):
         """As Tracker's. The target is then the user's, and takes over from any track in its place."""
         track = super().correct(frame, box, name, stamp, since := list(since), depth)
         with self._lock:
-            label, self._targets[name].follower.is_guided = self.label(name), False
+            label, self._targets[name].pursuit.is_guided = self.label(name), False
             self._forget(name)
             if self._is_awake:
                 newest, moments = since[-1] if since else (frame, stamp), self._past.moments
@@ -273,7 +273,7 @@ class DetectionTracker(GuidedTracker):
             kept = target.companions.intersection(self.names)
             companions = kept | {each.name for each in self._roster.started if each.born > last}
             if companions != target.companions:
-                target.companions, self._crowd = companions, None
+                target.companions, self._pursuits = companions, None
 
     def _end_doubles(self, chosen: Identity, others: Iterable[Identity]) -> None:
         for other in others:

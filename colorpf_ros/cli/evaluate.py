@@ -28,7 +28,7 @@ from colorpf_ros.evaluation.conditions import CONDITIONS
 from colorpf_ros.evaluation.crowds import find_crowds
 from colorpf_ros.evaluation.peers import PEER_NAMES
 from colorpf_ros.evaluation.runs import Contender, Run, peers, run_track, seeded, summarise
-from colorpf_ros.io.params import Params, load_params
+from colorpf_ros.io.files.params import Params, load_params
 from colorpf_ros.presets import PRESETS
 
 _MOST_SEEDS = 100

@@ -16,12 +16,12 @@ from colorpf_ros.base.boxes import Box
 from colorpf_ros.cli.common.options import SOURCE_HELP, add_rotate_argument, add_span_arguments, check_outputs, note
 from colorpf_ros.cli.compile import prepare
 from colorpf_ros.evaluation.marking import mark
-from colorpf_ros.io.blank import is_blank
-from colorpf_ros.io.marks import Marks
+from colorpf_ros.io.files.marks import Marks
 from colorpf_ros.io.passwords import redacted
+from colorpf_ros.io.pixels.blank import is_blank
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.io.sources.addresses import live_kind
-from colorpf_ros.io.sources.span import Moment, Span
+from colorpf_ros.io.sources.span import Boundary, Span
 
 if TYPE_CHECKING:
     from colorpf_ros.cli.common.box_window import BoxWindow
@@ -81,7 +81,7 @@ def _mark(args: argparse.Namespace, span: Span) -> int:
     if resume >= 0:
         note(f"Resuming after frame {resume}. To look at earlier frames, add --review.")
         if span == Span():  # the tracker needs only the last box
-            span = Span(Moment(max((frame for frame, box in marks.boxes.items() if box), default=resume)))
+            span = Span(Boundary(max((frame for frame, box in marks.boxes.items() if box), default=resume)))
     source = open_source(args.source, marks.topic, span=span, rotate=marks.rotate or 0)
     with source, _open_window(args.source) as window:
         prepare(Settings())

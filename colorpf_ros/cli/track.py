@@ -31,16 +31,16 @@ from colorpf_ros.cli.common.options import (
 )
 from colorpf_ros.cli.common.target_options import Starter, Target, add_target_arguments, given_targets
 from colorpf_ros.cli.compile import prepare
-from colorpf_ros.io.drawing import Palette, draw_tracks
-from colorpf_ros.io.outputs import TrackCsv
-from colorpf_ros.io.recorded_detector import FrameTime, RecordedDetector
+from colorpf_ros.io.detector.recorded import FrameTime, RecordedDetector
+from colorpf_ros.io.drawing.tracks import Palette, draw_tracks
+from colorpf_ros.io.drawing.video import VideoOut
+from colorpf_ros.io.files.outputs import TrackCsv
 from colorpf_ros.io.sources import DEPTH_HELP, Source, open_source
 from colorpf_ros.io.sources.addresses import live_kind
 from colorpf_ros.io.sources.prefetch import Prefetch
 from colorpf_ros.io.sources.source import WithDepth
 from colorpf_ros.io.sources.span import Span
 from colorpf_ros.io.targets import save_targets
-from colorpf_ros.io.video import VideoOut
 from colorpf_ros.ros.parameters.config import OPTIONS
 
 

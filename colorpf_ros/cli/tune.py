@@ -26,13 +26,13 @@ from colorpf_ros.cli.compile import prepare
 from colorpf_ros.compute.team import available_cores
 from colorpf_ros.evaluation.annotated import AnnotatedTrack, find_tracks
 from colorpf_ros.evaluation.tuning.clips import check_enough_boxes, held_out_recordings, spool
-from colorpf_ros.evaluation.tuning.search import UNCHANGED, Search, optimiser
+from colorpf_ros.evaluation.tuning.search import UNCHANGED, SettingsSearch, optimiser
 from colorpf_ros.evaluation.tuning.space import Changes
 from colorpf_ros.evaluation.tuning.verdict import FEWEST_SEEDS, Verdict, judge
 from colorpf_ros.evaluation.tuning.workers import Workers
-from colorpf_ros.io.params import Params
-from colorpf_ros.io.params_text import params_text
-from colorpf_ros.io.replace import replace_file
+from colorpf_ros.io.files.params import Params
+from colorpf_ros.io.files.params_text import params_text
+from colorpf_ros.io.files.replace import replace_file
 from colorpf_ros.ros.parameters.config import SOURCE_OPTIONS
 from colorpf_ros.settings import SPECS
 
@@ -84,7 +84,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _tune(
     args: argparse.Namespace, start: Settings, tracks: list[AnnotatedTrack], began: float
-) -> tuple[Search, Changes, Verdict | None, bool]:
+) -> tuple[SettingsSearch, Changes, Verdict | None, bool]:
     """The search, what it found, the verdict on that, and whether Ctrl-C cut it short."""
     seconds, is_interrupted, found = 60 * args.minutes, False, None
     with ExitStack() as stack:
@@ -102,7 +102,7 @@ def _tune(
 
         clips = spool(tracks, folder, tick)
         workers = stack.enter_context(Workers(clips, args.jobs or available_cores(), show_search))
-        search = Search(start, workers, args.max_ms)
+        search = SettingsSearch(start, workers, args.max_ms)
         try:
             search.measure_start()
             a_run = search.mean(UNCHANGED).ms / 1000 * sum(len(track.truth) for track in tracks)
@@ -124,7 +124,7 @@ def _tune(
             return search, found, None, True
 
 
-def _print(verdict: Verdict, search: Search, tracks: list[AnnotatedTrack]) -> None:
+def _print(verdict: Verdict, search: SettingsSearch, tracks: list[AnnotatedTrack]) -> None:
     tried = sum(map(bool, search.scores.values()))
     held_out = ", ".join(map(str, held_out_recordings(tracks))) or "every third stretch of each track"
     print(f"Tried {tried} sets of settings. Held out of the search: {held_out}.")
@@ -160,7 +160,7 @@ def decide(found: Changes, verdict: Verdict, most_ms: float | None) -> tuple[Cha
     return UNCHANGED, 0, f"Nothing is changed, as the gain on held-out frames, {gain}."
 
 
-def _tuned(changes: Changes, start: Settings, search: Search) -> Iterator[tuple[str, Any, str]]:
+def _tuned(changes: Changes, start: Settings, search: SettingsSearch) -> Iterator[tuple[str, Any, str]]:
     for name, value in sorted(changes, key=lambda change: (-search.worth.get(change[0], 0), change)):
         yield name, value, f"Was {_shown(start.flat()[name])}. {SPECS[name].description}"
 

@@ -18,10 +18,10 @@ from colorpf_ros.association.past import Moment
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute.compiled import KERNELS, cache_trouble, on_first_compile
 from colorpf_ros.compute.team import Team, available_cores
-from colorpf_ros.features.tuning import tuned
-from colorpf_ros.io.depth import decode_compressed_depth
-from colorpf_ros.io.drawing import draw_tracks
-from colorpf_ros.io.encodings import decode_compressed
+from colorpf_ros.features.dials import dials_of
+from colorpf_ros.io.drawing.tracks import draw_tracks
+from colorpf_ros.io.pixels.depth import decode_compressed_depth
+from colorpf_ros.io.pixels.encodings import decode_compressed
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.settings import Settings
 from colorpf_ros.tracker import Tracker
@@ -72,8 +72,8 @@ def _exercise(settings: Settings) -> None:
 
 def _exercise_association(frame: Frame, settings: Settings) -> None:
     """Without DetectionTracker, which would load SciPy for those who have no detector."""
-    box, tuning = (8.0, 8.0, 20.0, 20.0), tuned(settings)
-    scene, target = Scene(tuning), Target("target", settings, tuning, ())
+    box, dials = (8.0, 8.0, 20.0, 20.0), dials_of(settings)
+    scene, target = Scene(dials), Target("target", settings, dials, ())
     scene.show(frame, 1.0, 1.0)
     target.place(scene, frame, box)
     target.shift(scene, box)

@@ -11,10 +11,10 @@ import numpy as np
 from colorpf_ros.evaluation import layouts
 from colorpf_ros.evaluation.scoring import UNMARKED, is_marked
 from colorpf_ros.evaluation.truth import truths
-from colorpf_ros.io.box_files import read_box_file
-from colorpf_ros.io.marks import recording_of, rotation_of
+from colorpf_ros.io.files.box_files import read_box_file
+from colorpf_ros.io.files.marks import recording_of, rotation_of
 from colorpf_ros.io.sources import open_source
-from colorpf_ros.io.sources.span import Moment, Span
+from colorpf_ros.io.sources.span import Boundary, Span
 
 _BOX_SUFFIXES = ".csv", ".txt", ".tsv"
 
@@ -50,7 +50,7 @@ class AnnotatedTrack:
 
     def _decoded(self) -> Iterator[tuple[np.ndarray, float]]:
         last = self.first_frame + len(self.truth) - 1
-        span = Span(Moment(self.first_frame), None if self.is_whole else Moment(last))
+        span = Span(Boundary(self.first_frame), None if self.is_whole else Boundary(last))
         count = 0
         with open_source(str(self.footage), self.topic, span=span, rotate=self.rotate) as source:
             for count, frame in enumerate(source, start=1):

@@ -14,8 +14,8 @@ from colorpf_ros.association.pairing import best_pairs
 from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.io.mot_files import MotRow, read_detection_file, read_mot
-from colorpf_ros.io.recorded_detector import FrameTime, ListedDetector
+from colorpf_ros.io.detector.recorded import FrameTime, ListedDetector
+from colorpf_ros.io.files.mot_files import MotRow, read_detection_file, read_mot
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.track import Status, Track
 

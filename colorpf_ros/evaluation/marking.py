@@ -11,7 +11,7 @@ import numpy as np
 from colorpf_ros import Status, Tracker
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.io.marks import Marks
+from colorpf_ros.io.files.marks import Marks
 from colorpf_ros.io.sources import Source
 
 _WAY_BACK = 20  # frames that can be asked about again

@@ -27,7 +27,7 @@ _BATCH_BYTES = 48 << 20
 Answer = tuple[Sequence[float], bool]  # a box, and whether the tracker says that it is on the target
 
 
-class Follower(Protocol):
+class Runner(Protocol):
     """One tracker on one target."""
 
     def start(self, frame: np.ndarray, box: Sequence[float], stamp: float) -> None: ...
@@ -43,7 +43,7 @@ class Contender:
 
     label: str
     seed: int | None
-    create: Callable[[], Follower]
+    create: Callable[[], Runner]
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,19 +122,19 @@ def run_track(
     answers: list[list[Answer]] = [[(tuple(first_box), True)] for _ in contenders]
     seconds = [0.0] * len(contenders)
     with ExitStack() as stack:
-        followers = []
+        runners = []
         for contender in contenders:
-            followers.append(contender.create())
-            stack.callback(followers[-1].close)
+            runners.append(contender.create())
+            stack.callback(runners[-1].close)
             try:
-                followers[-1].start(picture, tuple(first_box.tolist()), stamp)
+                runners[-1].start(picture, tuple(first_box.tolist()), stamp)
             except ValueError as error:
                 raise ValueError(f"{track.truth_file}: cannot start {contender.label}: {error}") from None
         for batch in _batches(frames):
             truth += [box for _, _, box in batch]
-            for index, follower in enumerate(followers):
+            for index, runner in enumerate(runners):
                 began = time.perf_counter()
-                answers[index] += [follower.step(picture, stamp) for picture, stamp, _ in batch]
+                answers[index] += [runner.step(picture, stamp) for picture, stamp, _ in batch]
                 seconds[index] += time.perf_counter() - began
             if progress:
                 progress(len(batch))

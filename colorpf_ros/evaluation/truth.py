@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from colorpf_ros.evaluation.scoring import UNMARKED
-from colorpf_ros.io.box_files import Row
+from colorpf_ros.io.files.box_files import Row
 
 _MOST_FRAMES = 10**7
 

@@ -13,7 +13,7 @@ from colorpf_ros.filter.part_graph import PartGraph, part_box, whole_box
 from colorpf_ros.filter.particles import Particles
 
 
-class Node(Struct):
+class Vertex(Struct):
     """One part's particles, and its place in the graph. Its pool is its own particles, then each neighbour's."""
 
     place: Box
@@ -30,15 +30,15 @@ class Node(Struct):
 
 
 @kernel
-def pool(nodes: list[Node]) -> None:
+def pool(vertices: list[Vertex]) -> None:
     """Offsets between parts are fractions of the box, so they follow scale."""
-    for node in nodes:
-        own, count = node.particles, node.particles.count
-        own.size = len(node.verdicts)
+    for vertex in vertices:
+        own, count = vertex.particles, vertex.particles.count
+        own.size = len(vertex.verdicts)
         boxes, velocities, weights = own.boxes, own.velocities, own.weights
-        for slot in range(1, len(node.neighbours) + 1):
-            sender = nodes[node.neighbours[slot - 1]]
-            left, top, width, height = part_box(node.place, whole_box(sender.place, (0.0, 0.0, 1.0, 1.0)))
+        for slot in range(1, len(vertex.neighbours) + 1):
+            sender = vertices[vertex.neighbours[slot - 1]]
+            left, top, width, height = part_box(vertex.place, whole_box(sender.place, (0.0, 0.0, 1.0, 1.0)))
             theirs = sender.particles
             sent, sent_velocities, sent_weights = theirs.boxes, theirs.velocities, theirs.weights
             for i in range(count):
@@ -49,23 +49,23 @@ def pool(nodes: list[Node]) -> None:
 
 
 @kernel
-def combine(nodes: list[Node]) -> None:
+def combine(vertices: list[Vertex]) -> None:
     """A particle that crosses an edge is judged by the parts at both ends (equations 20 and 26), each as far as it is
     visible. One that stays is judged by its own part and by the mean of its neighbours, so the two are comparable.
     """
-    for node in nodes:
-        scores, best = node.particles.scores, -np.inf
+    for vertex in vertices:
+        scores, best = vertex.particles.scores, -np.inf
         for score in scores:
             best = max(best, score)
         for i in range(len(scores)):
-            scores[i] = node.verdicts[i] = (scores[i] - best) * node.visibility
-    for index in range(len(nodes)):
-        node = nodes[index]
-        scores, count = node.particles.scores, node.particles.count
-        for slot in range(1, len(node.neighbours) + 1):
-            other, our_slot = nodes[node.neighbours[slot - 1]], 1
+            scores[i] = vertex.verdicts[i] = (scores[i] - best) * vertex.visibility
+    for index in range(len(vertices)):
+        vertex = vertices[index]
+        scores, count = vertex.particles.scores, vertex.particles.count
+        for slot in range(1, len(vertex.neighbours) + 1):
+            other, our_slot = vertices[vertex.neighbours[slot - 1]], 1
             while other.neighbours[our_slot - 1] != index:
                 our_slot += 1
             for i in range(count):
-                scores[i] += other.verdicts[our_slot * count + i] / len(node.neighbours)
+                scores[i] += other.verdicts[our_slot * count + i] / len(vertex.neighbours)
                 scores[slot * count + i] += other.verdicts[i]

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import cv2
 
 from colorpf_ros.base.limits import MAX_TARGETS
-from colorpf_ros.io.pictures import decode_picture, read_picture
-from colorpf_ros.io.replace import replace_file
+from colorpf_ros.io.files.replace import replace_file
+from colorpf_ros.io.pixels.pictures import decode_picture, read_picture
 from colorpf_ros.tracking.keyframes import MAX_KEYFRAME_SIDE, MAX_KEYFRAMES, Keyframe
 
 if TYPE_CHECKING:

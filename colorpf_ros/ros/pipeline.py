@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from time import perf_counter
 from typing import Any
 
-from colorpf_ros.io.levels import Levels
+from colorpf_ros.io.pixels.levels import Levels
 from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.conversions.captured import CapturedImage
 from colorpf_ros.ros.conversions.upright import UprightImage

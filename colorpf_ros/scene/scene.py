@@ -5,8 +5,8 @@ import numpy as np
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.structs import Struct
+from colorpf_ros.features.dials import Dials
 from colorpf_ros.features.picture import UNCHANGED, Picture
-from colorpf_ros.features.tuning import Tuning
 from colorpf_ros.scene.ego_motion import STILL, Brightness, EgoMotion, Shift
 from colorpf_ros.scene.illumination import Illumination
 from colorpf_ros.scene.stopwatch import PREDICT, Stopwatch
@@ -20,12 +20,12 @@ class Scene(Struct):
     light: Illumination
     stopwatch: Stopwatch
     _ego_motion: EgoMotion
-    _tuning: Tuning
+    _dials: Dials
 
-    def __init__(self, tuning: Tuning, light: Illumination | None = None) -> None:
+    def __init__(self, dials: Dials, light: Illumination | None = None) -> None:
         """It goes on from a copy of `light`."""
         self.picture, self.light, self.stopwatch, self._ego_motion = Picture(), Illumination(), Stopwatch(), EgoMotion()
-        self._tuning, self.is_grey = tuning, False
+        self._dials, self.is_grey = dials, False
         if light is not None:
             self.light.block[:] = light.block
 
@@ -38,15 +38,15 @@ class Scene(Struct):
 
     @kernel
     def _measure(self, brightness: Brightness, steps: float, period: float) -> bool:
-        picture, tuning = self.picture, self._tuning
+        picture, dials = self.picture, self._dials
         picture.board.begin_frame()
         self.stopwatch.start()
         self.steps, self.period, self.shift, picture.gains = steps, period, STILL, UNCHANGED
-        if tuning.motion.camera:
+        if dials.motion.camera:
             self.shift = self._ego_motion.measure(brightness, picture.width, picture.height, steps)
         else:
             self._ego_motion.forget()
-        if tuning.follow_light:
+        if dials.follow_light:
             picture.gains = self.light.measure(picture)
         self.stopwatch.lap(PREDICT)
-        return tuning.follow_light and self.light.is_grey
+        return dials.follow_light and self.light.is_grey

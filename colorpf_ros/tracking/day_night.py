@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.cues import CUES
+from colorpf_ros.features.dials import Dials
 from colorpf_ros.features.picture import Picture
-from colorpf_ros.features.tuning import Tuning
 from colorpf_ros.filter.part_graph import PartGraph, custom_graph, grid_graph
 from colorpf_ros.filter.pose import Pose
 from colorpf_ros.settings import SPECS, Settings
@@ -19,9 +19,9 @@ from colorpf_ros.tracking.target_model import VIEW_SHARE, TargetModel
 class DayNightModels:
     """Each is learnt from the keyframes when it is first needed. The colour model waits out the night unharmed."""
 
-    def __init__(self, settings: Settings, tuning: Tuning, keyframes: Sequence[Keyframe]) -> None:
+    def __init__(self, settings: Settings, dials: Dials, keyframes: Sequence[Keyframe]) -> None:
         self.is_grey = False
-        self._settings, self._tuning = settings, tuning
+        self._settings, self._dials = settings, dials
         self._keyframes = list(keyframes)
         self._models: dict[bool, TargetModel] = {}
         self._taught: dict[bool, list[Keyframe]] = {}  # what each model began with
@@ -85,7 +85,7 @@ class DayNightModels:
             cues = {name: CUES[name](settings) for name in _active_cues(settings)}
             return AppearanceModel(cues, settings, place, self.is_grey)
 
-        model = TargetModel(self._tuning, box, _divisions(settings, box), appearance_of)
+        model = TargetModel(self._dials, box, _divisions(settings, box), appearance_of)
         model.teach(picture, Pose(box, 0.0), 1.0)
         self._models[self.is_grey] = model
         return model

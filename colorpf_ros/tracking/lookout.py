@@ -10,8 +10,8 @@ from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.hints import Doubles2
 from colorpf_ros.compute.native import scratch
 from colorpf_ros.compute.structs import Struct, local
+from colorpf_ros.features.dials import Dials
 from colorpf_ros.features.picture import Picture
-from colorpf_ros.features.tuning import Tuning
 from colorpf_ros.filter.box_list import MOST_BOXES, BoxList, emptied
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE
@@ -20,7 +20,7 @@ from colorpf_ros.recovery import verification
 from colorpf_ros.recovery.distractors import Distractors
 from colorpf_ros.recovery.search import NOTHING, Candidate, add_all_sizes, add_likely_sizes, exists
 from colorpf_ros.tracking.appearance import Likeness, least
-from colorpf_ros.tracking.hypothesis import Hypothesis
+from colorpf_ros.tracking.particle_filter import ParticleFilter
 from colorpf_ros.tracking.ranging import Ranging
 from colorpf_ros.tracking.status import LOST, TRACKING, StatusMachine
 from colorpf_ros.tracking.target_model import ADAPTING, TRUSTED, TargetModel
@@ -48,19 +48,19 @@ class Lookout(Struct):
     journal: Doubles2
     journalled: int
     _model: TargetModel
-    _scout: Hypothesis
+    _scout: ParticleFilter
     _state: StatusMachine
     _ranging: Ranging
-    _tuning: Tuning
+    _dials: Dials
     _frames: int
     _probes: int
     _leads: int
 
-    def __init__(self, tuning: Tuning, state: StatusMachine, ranging: Ranging) -> None:
-        self._tuning, self._state, self._ranging, self.distractors = tuning, state, ranging, Distractors()
+    def __init__(self, dials: Dials, state: StatusMachine, ranging: Ranging) -> None:
+        self._dials, self._state, self._ranging, self.distractors = dials, state, ranging, Distractors()
 
     def use(self, model: TargetModel, keys: Keys) -> None:
-        self._model, self._scout = model, Hypothesis(self._tuning, WHOLE, [model.whole], keys)
+        self._model, self._scout = model, ParticleFilter(self._dials, WHOLE, [model.whole], keys)
 
     @kernel
     def follow_distractors(self, picture: Picture, expected: Pose, found: BoxList) -> None:
@@ -96,7 +96,7 @@ class Lookout(Struct):
     @kernel
     def search(self, picture: Picture, expected: Pose, rivals: BoxList, to_beat: float) -> Candidate:
         """The target, if it is found. One that is still tracked is left only for a likeness well past `to_beat`."""
-        search, status, count = self._model.search, self._state.status, self._tuning.recovery.places
+        search, status, count = self._model.search, self._state.status, self._dials.recovery.places
         sizes, taken, places = emptied(local(BoxList)), emptied(local(BoxList)), local(BoxList)
         versions, needed = len(self._model.versions), 0.0
         for rival in rivals.items:
@@ -114,7 +114,7 @@ class Lookout(Struct):
         if exists(lead):
             again = self._check(picture, lead.model, lead.pose, expected, taken, needed)
             again, count = self._vary(picture, again, expected, versions) if exists(again) else again, count - 1
-        if search.confirm(again, self._tuning.recovery.regain, 0 if self.is_placed else sizes.count):
+        if search.confirm(again, self._dials.recovery.regain, 0 if self.is_placed else sizes.count):
             found, search.lead = search.lead, NOTHING
             return found
 
@@ -177,7 +177,7 @@ class Lookout(Struct):
         self._leads += 1
         best, other = lead, self._leads % versions
         for version, scale in (other, 1.0), (lead.model, _LEAD_SCALES[self._leads % len(_LEAD_SCALES)]):
-            if version != lead.model or (scale != 1 and self._tuning.shape.weight > 0):
+            if version != lead.model or (scale != 1 and self._dials.shape.weight > 0):
                 box = boxes.grown(lead.pose.box, scale, scale)
                 box, likeness = self._model.versions[version].glance(picture, lead.pose, box, _GLANCE_REACH / 2)
                 tried = self.weighed(picture, version, Pose(box, lead.pose.angle), likeness, expected)

@@ -9,11 +9,11 @@ from colorpf_ros.base import boxes
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.hints import Array, Boxes, Doubles, Doubles2
 from colorpf_ros.compute.structs import Struct
+from colorpf_ros.features.dials import Dials
 from colorpf_ros.features.picture import Picture
-from colorpf_ros.features.tuning import Tuning
 from colorpf_ros.filter.pose import Pose, bounds, in_picture
 from colorpf_ros.track import Part, Status, Track
-from colorpf_ros.tracking.hypothesis import Hypothesis
+from colorpf_ros.tracking.particle_filter import ParticleFilter
 from colorpf_ros.tracking.ranging import Ranging
 from colorpf_ros.tracking.status import LOST, STATUSES, StatusMachine
 
@@ -33,13 +33,13 @@ class Report(Struct):
     _particles: Boxes
     _weights: Doubles
     _parts: Doubles2  # a box, and how well it shows
-    _shown: Hypothesis
-    _tuning: Tuning
+    _shown: ParticleFilter
+    _dials: Dials
 
-    def __init__(self, tuning: Tuning, shown: Hypothesis) -> None:
-        room = sum(part.particles.count * (1 + len(part.node.neighbours)) for part in shown.parts)
+    def __init__(self, dials: Dials, shown: ParticleFilter) -> None:
+        room = sum(part.particles.count * (1 + len(part.vertex.neighbours)) for part in shown.parts)
         self._particles, self._weights = np.empty((room, 4)), np.empty(room)
-        self._parts, self._shown, self._tuning = np.empty((len(shown.parts), 5)), shown, tuning
+        self._parts, self._shown, self._dials = np.empty((len(shown.parts), 5)), shown, dials
 
     @kernel
     def write(
@@ -63,7 +63,7 @@ class Report(Struct):
                 weights[count], count = own_weights[i] / len(shown.parts), count + 1
         xx, xy, yy = shown.covariance
         # Sharp likelihoods bunch the particles far tighter than the box is right.
-        floor = (_BOX_ERROR / max(confidence, _LEAST_CONFIDENCE)) ** 2 + state.missing * self._tuning.motion.noise**2
+        floor = (_BOX_ERROR / max(confidence, _LEAST_CONFIDENCE)) ** 2 + state.missing * self._dials.motion.noise**2
         floor, anywhere, covariance = floor * box[2] * box[3], (state.status == LOST) / 12, self._covariance
         covariance[0, 0] = cos * cos * xx - 2 * cos * sin * xy + sin * sin * yy + floor + anywhere * picture.width**2
         covariance[1, 1] = sin * sin * xx + 2 * cos * sin * xy + cos * cos * yy + floor + anywhere * picture.height**2
@@ -79,7 +79,7 @@ class Report(Struct):
         graph, count = self._shown.graph, int(count)
         parts: tuple[Part, ...] = ()
         if graph.edges:
-            visible = self._tuning.parts.visible
+            visible = self._dials.parts.visible
             parts = tuple(
                 Part(part, tuple(box), showing >= visible, min(showing, 1.0))
                 for part, (*box, showing) in zip(graph.names, self._parts.tolist(), strict=True)

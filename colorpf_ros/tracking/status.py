@@ -7,7 +7,7 @@
 """
 
 from colorpf_ros.compute.structs import Struct
-from colorpf_ros.features.tuning import Tuning
+from colorpf_ros.features.dials import Dials
 from colorpf_ros.track import Status
 
 STATUSES = Status.TRACKING, Status.OCCLUDED, Status.LOST
@@ -27,10 +27,10 @@ class StatusMachine(Struct):
     status: int
     confidence: float
     missing: float
-    _tuning: Tuning
+    _dials: Dials
 
-    def __init__(self, tuning: Tuning) -> None:
-        self._tuning, self.status = tuning, LOST
+    def __init__(self, dials: Dials) -> None:
+        self._dials, self.status = dials, LOST
 
     def found(self, confidence: float) -> None:
         self.status, self.confidence, self.missing = TRACKING, confidence, 0.0
@@ -41,35 +41,35 @@ class StatusMachine(Struct):
             self.found(confidence)
         else:
             self.confidence, self.missing = confidence, self.missing + frames
-            self.status = OCCLUDED if self.missing <= self._tuning.recovery.patience else LOST
+            self.status = OCCLUDED if self.missing <= self._dials.recovery.patience else LOST
 
     @property
     def needed_here(self) -> float:
         """The confidence that counts as seen where the target is expected. It rises while the target is missing."""
-        recovery = self._tuning.recovery
+        recovery = self._dials.recovery
         waited = min(self.missing / (recovery.patience + 1), 1.0)
         return recovery.keep + (recovery.regain - recovery.keep) * _NEARBY_REGAIN * waited
 
     @property
     def wants_search(self) -> bool:
-        return self._tuning.recovery.enabled and (self.missing > 0 or self.confidence < _DOUBTFUL)
+        return self._dials.recovery.enabled and (self.missing > 0 or self.confidence < _DOUBTFUL)
 
     @property
     def is_followed(self) -> bool:
         """A true change of looks dips under recovery.keep too. If it was not one, the audit undoes what is learnt."""
-        tentative = self.status == OCCLUDED and self.confidence >= _TENTATIVE * self._tuning.recovery.keep
-        return tentative or self.status == TRACKING or not self._tuning.recovery.enabled
+        tentative = self.status == OCCLUDED and self.confidence >= _TENTATIVE * self._dials.recovery.keep
+        return tentative or self.status == TRACKING or not self._dials.recovery.enabled
 
     @property
     def is_glimpsed(self) -> bool:
-        return self.confidence >= _GLIMPSE * self._tuning.recovery.keep
+        return self.confidence >= _GLIMPSE * self._dials.recovery.keep
 
     @property
     def doubt(self) -> float:
         """The factor by which the particles spread wider."""
-        return 1 + _WIDENING * min(self.missing, _MOST_WIDENINGS) if self._tuning.recovery.enabled else 1.0
+        return 1 + _WIDENING * min(self.missing, _MOST_WIDENINGS) if self._dials.recovery.enabled else 1.0
 
     def sureness(self, confidence: float) -> float:
         """The pace of learning from a view: 0 or less where following ends, and at most 1."""
-        floor = self._tuning.recovery.keep * (_TENTATIVE if self._tuning.recovery.enabled else 1.0)
+        floor = self._dials.recovery.keep * (_TENTATIVE if self._dials.recovery.enabled else 1.0)
         return min((confidence - floor) / max(SURE - floor, 0.05), 1.0)

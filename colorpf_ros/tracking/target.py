@@ -6,8 +6,8 @@ from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.uninterrupted import uninterrupted
+from colorpf_ros.features.dials import Dials
 from colorpf_ros.features.picture import Picture
-from colorpf_ros.features.tuning import Tuning
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.pose import Pose, bounds, fitted_to
 from colorpf_ros.recovery.search import NOTHING
@@ -16,8 +16,8 @@ from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
 from colorpf_ros.tracking import report
 from colorpf_ros.tracking.day_night import DayNightModels
-from colorpf_ros.tracking.follower import Follower
 from colorpf_ros.tracking.keyframes import Keyframe
+from colorpf_ros.tracking.pursuit import Pursuit
 from colorpf_ros.tracking.status import LOST, TRACKING
 from colorpf_ros.tracking.target_model import ADAPTING, VIEW_SHARE, TargetModel
 
@@ -26,32 +26,32 @@ _TILTED = 0.4  # radians
 
 
 class Target:
-    def __init__(self, name: str, settings: Settings, tuning: Tuning, keyframes: Sequence[Keyframe]) -> None:
+    def __init__(self, name: str, settings: Settings, dials: Dials, keyframes: Sequence[Keyframe]) -> None:
         """A target that is known only by its keyframes, until `place` or the search puts it somewhere."""
         self.name = name
         self.companions: set[str] = set()  # targets that were chosen overlapping this one, and so are no rivals
-        self.models = DayNightModels(settings, tuning, keyframes)
-        self.follower = Follower(tuning)
+        self.models = DayNightModels(settings, dials, keyframes)
+        self.pursuit = Pursuit(dials)
         self._settings = settings
         self._keys = Keys(settings.seed, name)
         self._picture = (1, 1)
         self._is_placed = False
         self._prepared_for: object = None
         if keyframes:
-            self.follower.lookout.sure = Pose(boxes.scaled(keyframes[-1].box, *[keyframes[-1].scale] * 2), 0.0)
+            self.pursuit.lookout.sure = Pose(boxes.scaled(keyframes[-1].box, *[keyframes[-1].scale] * 2), 0.0)
 
     def overlap(self, box: Box) -> float:
         """With where it was last seen, if it is being tracked."""
-        return boxes.overlap(bounds(self.follower.pose), box) if self.follower.state.status == TRACKING else 0.0
+        return boxes.overlap(bounds(self.pursuit.pose), box) if self.pursuit.state.status == TRACKING else 0.0
 
     def coarsest(self, frame: Frame) -> float:
         """How many of the frame's pixels may be taken as one, with no loss to the cues."""
-        follower = self.follower
-        if not follower.lookout.is_placed or self._picture != (frame.width, frame.height):
+        pursuit = self.pursuit
+        if not pursuit.lookout.is_placed or self._picture != (frame.width, frame.height):
             return 1.0
-        _, _, w, h = follower.pose.box
-        coarsest = min(boxes.size(follower.pose.box) / _PIXELS_A_SIZE, min(w, h) / _PIXELS_A_SIDE)
-        return coarsest / 2 if follower.state.status == LOST else coarsest  # it may come back smaller
+        _, _, w, h = pursuit.pose.box
+        coarsest = min(boxes.size(pursuit.pose.box) / _PIXELS_A_SIZE, min(w, h) / _PIXELS_A_SIDE)
+        return coarsest / 2 if pursuit.state.status == LOST else coarsest  # it may come back smaller
 
     def prepare(self, scene: Scene, frame: Frame) -> None:
         """Before a step, take the model and the scale that suit the frame."""
@@ -60,21 +60,21 @@ class Target:
 
     def place(self, scene: Scene, frame: Frame, box: Box) -> None:
         """Put the target on a box that is known to hold it."""
-        follower, pose = self.follower, Pose(box, 0.0)
+        pursuit, pose = self.pursuit, Pose(box, 0.0)
         if self.models.is_blank:
             self.models.is_grey = scene.is_grey
             self.models.start(scene.picture, box)
             self.prepare(scene, frame)
         else:
             self.prepare(scene, frame)
-            if follower.lookout.is_placed and boxes.overlap(bounds(follower.pose), box) > 0.3:
-                pose = fitted_to(follower.pose, box)
+            if pursuit.lookout.is_placed and boxes.overlap(bounds(pursuit.pose), box) > 0.3:
+                pose = fitted_to(pursuit.pose, box)
             if self.overlap(box) <= 0.3:
-                follower.ranging.forget()
+                pursuit.ranging.forget()
             self.models.current(frame).teach(scene.picture, pose, VIEW_SHARE)
-        follower.lookout.sure = pose
-        follower.resume(pose, 1.0, False)
-        follower.describe(scene)
+        pursuit.lookout.sure = pose
+        pursuit.resume(pose, 1.0, False)
+        pursuit.describe(scene)
 
     def teach(self, picture: Picture, frame: Frame, box: Box) -> None:
         """Learn a box that is known to hold it, in this or an earlier frame."""
@@ -82,27 +82,27 @@ class Target:
 
     def shift(self, scene: Scene, box: Box) -> None:
         """Correct the box of a target that is seen. The frame has been let go, so this reads no pixels."""
-        self.follower.shift(self._pose_in(box))
-        self.follower.describe(scene)
+        self.pursuit.shift(self._pose_in(box))
+        self.pursuit.describe(scene)
 
     def configure(self, settings: Settings) -> None:
-        follower = self.follower
+        pursuit = self.pursuit
         if settings.seed != self._settings.seed:
             self._keys.restart(settings.seed, self.name)
         self._settings, self._prepared_for = settings, None
         self.models.configure(settings)
-        follower.audit.restart(False)
-        if follower.lookout.is_placed and not (settings.motion.rotation and settings.shape.weight):
-            follower.pose = follower.lookout.sure = Pose(bounds(follower.pose), 0.0)
+        pursuit.audit.restart(False)
+        if pursuit.lookout.is_placed and not (settings.motion.rotation and settings.shape.weight):
+            pursuit.pose = pursuit.lookout.sure = Pose(bounds(pursuit.pose), 0.0)
 
     def track(self) -> Track:
         """As of its last step."""
-        self._is_placed = self._is_placed or self.follower.lookout.is_placed
-        return self.follower.report.track(self.name) if self._is_placed else report.unseen(self.name, self._picture)
+        self._is_placed = self._is_placed or self.pursuit.lookout.is_placed
+        return self.pursuit.report.track(self.name) if self._is_placed else report.unseen(self.name, self._picture)
 
     def _pose_in(self, box: Box) -> Pose:
         """A detector's box is upright. A slight tilt is more likely an error than true, and is given up."""
-        pose = self.follower.pose
+        pose = self.pursuit.pose
         return fitted_to(pose, box) if abs(pose.angle) > _TILTED else Pose(box, 0.0)
 
     @uninterrupted
@@ -112,27 +112,27 @@ class Target:
         self._prepared_for = frame.width, frame.height, scene.is_grey
 
     def _follow_resolution(self, frame: Frame) -> None:
-        follower, across, down = self.follower, frame.width / self._picture[0], frame.height / self._picture[1]
+        pursuit, across, down = self.pursuit, frame.width / self._picture[0], frame.height / self._picture[1]
         self._picture = frame.width, frame.height
-        if follower.lookout.is_placed and (across, down) != (1, 1):
-            x, y, w, h = boxes.scaled(follower.pose.box, across, down)
-            follower.pose = follower.lookout.sure = Pose((x, y, max(w, 1.0), max(h, 1.0)), follower.pose.angle)
-            follower.velocity.stop()
-            for each in follower.lookout.distractors.slots:
+        if pursuit.lookout.is_placed and (across, down) != (1, 1):
+            x, y, w, h = boxes.scaled(pursuit.pose.box, across, down)
+            pursuit.pose = pursuit.lookout.sure = Pose((x, y, max(w, 1.0), max(h, 1.0)), pursuit.pose.angle)
+            pursuit.velocity.stop()
+            for each in pursuit.lookout.distractors.slots:
                 each.box = boxes.scaled(each.box, across, down)
 
     def _follow_light(self, scene: Scene, frame: Frame) -> TargetModel:
         """Use the model that suits the frame. On a change between colour and grey, learn how the target now looks."""
-        follower, models = self.follower, self.models
+        pursuit, models = self.pursuit, self.models
         is_changed, first_colours = scene.is_grey != models.is_grey, not models.knows_colours
-        is_followed = is_changed and follower.state.is_followed and follower.state.status != LOST
+        is_followed = is_changed and pursuit.state.is_followed and pursuit.state.status != LOST
         model = models.switch(frame, afresh=is_followed) if is_changed else models.current(frame)
-        follower.use(model, self._keys)
+        pursuit.use(model, self._keys)
         if is_followed and scene.is_grey:
-            pose, likeness = follower.lookout.probe(scene.picture, ADAPTING, follower.expected(scene))
+            pose, likeness = pursuit.lookout.probe(scene.picture, ADAPTING, pursuit.expected(scene))
             # A covered lens, or another scene, may be grey too.
             if scene.light.is_same_scene or likeness.confidence >= self._settings.recovery.keep:
                 model.teach(scene.picture, pose, 0.5)
         elif is_followed and first_colours:
-            model.teach(scene.picture, follower.expected(scene), 0.5)
+            model.teach(scene.picture, pursuit.expected(scene), 0.5)
         return model

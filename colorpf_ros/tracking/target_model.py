@@ -9,8 +9,8 @@ from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.hints import Array
 from colorpf_ros.compute.structs import Struct
+from colorpf_ros.features.dials import Dials
 from colorpf_ros.features.picture import Picture
-from colorpf_ros.features.tuning import Tuning
 from colorpf_ros.filter.part_graph import PartGraph, part_box
 from colorpf_ros.filter.pose import Pose, bounds
 from colorpf_ros.recovery.search import Search
@@ -32,17 +32,17 @@ class TargetModel(Struct):
     album: Album
     views_trusted: int
     _places: Annotated[np.ndarray, Array(np.float64, None, None)]
-    _tuning: Tuning
+    _dials: Dials
 
     def __init__(
-        self, tuning: Tuning, box: Box, divisions: Sequence[PartGraph], appearance_of: Callable[[Box], AppearanceModel]
+        self, dials: Dials, box: Box, divisions: Sequence[PartGraph], appearance_of: Callable[[Box], AppearanceModel]
     ) -> None:
         """One that has yet to be taught its first view, whose box is this."""
         self.versions = self.trusted, self.whole, _ = [appearance_of(box) for _ in range(3)]
         self.divisions = [(each, [appearance_of(part_box(place, box)) for place in each.places]) for each in divisions]
         self.pieces = [piece for _, pieces in self.divisions for piece in pieces]
         self._places = np.array([place for graph in divisions for place in graph.places]).reshape(-1, 4)
-        self.search, self.album, self._tuning = Search(), Album(), tuning
+        self.search, self.album, self._dials = Search(), Album(), dials
 
     def is_first(self, version: int) -> bool:
         return version == FIRST or (version == TRUSTED and self.views_trusted == 1)
@@ -61,10 +61,10 @@ class TargetModel(Struct):
     def remember(self, picture: Picture, pose: Pose) -> None:
         """Keep this view, and trust what has been learnt."""
         self.album.capture(picture, pose)
-        if self._tuning.recovery.enabled:
+        if self._dials.recovery.enabled:
             self._trust(picture, pose, VIEW_SHARE)
 
     def _trust(self, picture: Picture, pose: Pose, share: float) -> None:
         self.views_trusted += 1
         self.trusted.copy_from(self.whole)
-        self.search.proposals.learn(picture, bounds(pose), share, self._tuning.memory)
+        self.search.proposals.learn(picture, bounds(pose), share, self._dials.memory)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.turning import turned_array, turned_box, turned_frame
-from colorpf_ros.io.encodings import decode_compressed, decode_image
+from colorpf_ros.io.pixels.encodings import decode_compressed, decode_image
 
 PICTURE = texture(51, 37, 0)
 FRAMES = {

@@ -4,7 +4,7 @@ import pytest
 from colorpf_ros.cli.bench.advice import advise
 from colorpf_ros.cli.bench.measure import Timing
 from colorpf_ros.evaluation.peers import installed_peers
-from colorpf_ros.io.params import load_params
+from colorpf_ros.io.files.params import load_params
 from colorpf_ros.presets import PRESETS
 
 

@@ -9,8 +9,8 @@ import pytest
 from colorpf_ros.base.boxes import centre, overlap
 from colorpf_ros.base.turning import turned_box
 from colorpf_ros.demo.crowd import CrowdScene
-from colorpf_ros.io.detection_messages import FIELDS, KINDS
-from colorpf_ros.io.mot_files import read_detection_file
+from colorpf_ros.io.detector.detection_messages import FIELDS, KINDS
+from colorpf_ros.io.files.mot_files import read_detection_file
 
 FRAMES = 40
 

@@ -10,7 +10,7 @@ from colorpf_ros.cli.common import plots
 from colorpf_ros.evaluation.peers import installed_peers
 from colorpf_ros.evaluation.runs import Run
 from colorpf_ros.evaluation.scoring import success_auc
-from colorpf_ros.io.box_files import read_boxes
+from colorpf_ros.io.files.box_files import read_boxes
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ import pytest
 
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.evaluation.scoring import overlaps
-from colorpf_ros.io.box_files import parse_box, read_box_file
+from colorpf_ros.io.files.box_files import parse_box, read_box_file
 
 
 @pytest.fixture(scope="module")

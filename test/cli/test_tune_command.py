@@ -8,7 +8,7 @@ from colorpf_ros import Settings
 from colorpf_ros.cli import tune
 from colorpf_ros.evaluation.tuning.clips import Score
 from colorpf_ros.evaluation.tuning.verdict import Verdict
-from colorpf_ros.io.params import load_params
+from colorpf_ros.io.files.params import load_params
 
 pytest.importorskip("optuna", reason="the tune extra is not installed")
 

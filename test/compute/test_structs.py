@@ -56,6 +56,6 @@ def test_an_array_that_a_kernel_would_misread_is_refused(array):
 
 
 def test_the_cache_knows_what_a_kernel_is_built_from():
-    built_from = sources.imported_by("colorpf_ros.tracking.follower")
+    built_from = sources.imported_by("colorpf_ros.tracking.pursuit")
     assert {"colorpf_ros.settings", "colorpf_ros.compute.lanes", "colorpf_ros.filter.messages"} <= built_from
     assert not any(".cues" in name for name in built_from)

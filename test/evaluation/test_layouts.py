@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from colorpf_ros.evaluation.annotated import find_tracks
-from colorpf_ros.io.marks import Marks
+from colorpf_ros.io.files.marks import Marks
 
 BOXES = "1,2,8,8\n2,2,8,8\n3,2,8,8\n"
 

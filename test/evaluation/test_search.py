@@ -33,7 +33,7 @@ class Landscape:
 def test_it_keeps_just_the_settings_that_matter_and_is_judged_on_other_seeds(monkeypatch, most_ms, also):
     monkeypatch.setattr(search, "_MOST_TRIALS", 150)
     workers = Landscape()
-    searched = search.Search(Settings(), workers, most_ms)
+    searched = search.SettingsSearch(Settings(), workers, most_ms)
     searched.run(math.inf)
     assert {name for name, _ in searched.best} == {"memory", "motion.noise", *also}
     verdict = judge(searched, searched.best, workers, 20, 0)

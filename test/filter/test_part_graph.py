@@ -5,7 +5,7 @@ from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.structs import Struct
 from colorpf_ros.compute.team import Board
 from colorpf_ros.filter import messages
-from colorpf_ros.filter.messages import Node
+from colorpf_ros.filter.messages import Vertex
 from colorpf_ros.filter.part_graph import custom_graph, grid_graph, part_box
 from colorpf_ros.filter.resampling import MULTINOMIAL
 
@@ -41,24 +41,24 @@ def test_a_bad_layout_names_its_fault(boxes, edges, cause):
 
 
 class Body(Struct):
-    nodes: list[Node]
+    vertices: list[Vertex]
 
     def __init__(self, graph, count):
-        self.nodes = [Node(graph, index, count) for index in range(len(graph.places))]
-        for node in self.nodes:
-            node.particles.place(part_box(node.place, (0.0, 0.0, 20.0, 40.0)))
+        self.vertices = [Vertex(graph, index, count) for index in range(len(graph.places))]
+        for vertex in self.vertices:
+            vertex.particles.place(part_box(vertex.place, (0.0, 0.0, 20.0, 40.0)))
 
     @kernel
     def exchange(self, is_scored: bool) -> None:
         if is_scored:
-            messages.combine(self.nodes)
+            messages.combine(self.vertices)
         else:
-            messages.pool(self.nodes)
+            messages.pool(self.vertices)
 
 
 def test_messages_follow_scale():
     body, wholes = Body(custom_graph(BODY, []), 2), [(10, 20, 40, 100), (0, 0, 80, 200)]
-    head, torso, _ = body.nodes
+    head, torso, _ = body.vertices
     head.particles.boxes[:] = [part_box(head.place, whole) for whole in wholes]
     body.exchange(False)
     assert torso.particles.boxes[2:4] == pytest.approx(np.array([part_box(torso.place, whole) for whole in wholes]))
@@ -66,8 +66,8 @@ def test_messages_follow_scale():
 
 def test_a_visible_part_places_a_hidden_one():
     body = Body(grid_graph(2, 1), 41)
-    seen, hidden = (node.particles for node in body.nodes)
-    body.nodes[1].visibility = 0.05
+    seen, hidden = (vertex.particles for vertex in body.vertices)
+    body.vertices[1].visibility = 0.05
     seen.boxes[:, 0] = np.arange(41)
     hidden.boxes[:, 0] = np.arange(41) - 60  # astray, on clutter that it likes
     body.exchange(False)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from colorpf_ros.compute.team import Board, Team
-from colorpf_ros.features.tuning import choice
+from colorpf_ros.features.dials import choice
 from colorpf_ros.filter.resampling import choose_parents
 
 weight_sets = (

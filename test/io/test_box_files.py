@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from colorpf_ros.io.box_files import parse_box, read_boxes
+from colorpf_ros.io.files.box_files import parse_box, read_boxes
 
 BOXES = [[10, 20, 30.5, 40], [-3, 21, 31, 41]]
 

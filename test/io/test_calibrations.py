@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from camera_servers import CALIBRATION
 
-from colorpf_ros.io.calibrations import read_calibration
+from colorpf_ros.io.files.calibrations import read_calibration
 
 
 def test_the_file_gives_the_fields_of_a_camera_info(tmp_path):

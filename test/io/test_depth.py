@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from colorpf_ros.io.depth import PNG_FORMAT, compressed_depth, decode_compressed_depth, decode_depth, read_depth
+from colorpf_ros.io.pixels.depth import PNG_FORMAT, compressed_depth, decode_compressed_depth, decode_depth, read_depth
 
 MILLIMETRES = np.array([[0, 500, 1234], [65535, 0, 4000]], np.uint16)
 METRES = np.array([[np.nan, 0.5, 1.234], [np.inf, 0, 4]], np.float32)

@@ -11,8 +11,8 @@ from engine import sampled
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from colorpf_ros.io import encodings
-from colorpf_ros.io.encodings import ENCODINGS, decode_image
+from colorpf_ros.io.pixels import encodings
+from colorpf_ros.io.pixels.encodings import ENCODINGS, decode_image
 
 PATTERNS = ("rggb", "bggr", "gbrg", "grbg")
 FIELD_ENCODINGS = [

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from colorpf_ros.demo.scene import DemoScene
-from colorpf_ros.io.encodings import decode_compressed, decode_image
-from colorpf_ros.io.levels import Levels
+from colorpf_ros.io.pixels.encodings import decode_compressed, decode_image
+from colorpf_ros.io.pixels.levels import Levels
 from colorpf_ros.io.sources import open_source
 
 COLOUR = DemoScene(320, 240).frame(0)

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from colorpf_ros import Status
-from colorpf_ros.io.outputs import TrackCsv, refuse_overwrite
+from colorpf_ros.io.files.outputs import TrackCsv, refuse_overwrite
 
 
 def track(name):
@@ -42,7 +42,7 @@ def test_names_come_back_as_written_and_none_is_a_formula(tmp_path):
 def test_a_killed_run_keeps_its_rows(tmp_path):
     script = (
         "import os, signal, types\n"
-        "from colorpf_ros.io.outputs import TrackCsv\n"
+        "from colorpf_ros.io.files.outputs import TrackCsv\n"
         "table = TrackCsv('tracks.csv')\n"
         "for index in range(3):\n"
         "    table.write(index, 0, [types.SimpleNamespace(name='a', box=(1, 2, 3, 4), confidence=1, status='lost')])\n"

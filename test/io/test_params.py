@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from colorpf_ros import Settings
-from colorpf_ros.io.params import Params, TargetSpec, load_params
-from colorpf_ros.io.yaml_sections import MAX_FILE_BYTES
+from colorpf_ros.io.files.params import Params, TargetSpec, load_params
+from colorpf_ros.io.files.yaml_sections import MAX_FILE_BYTES
 
 CLEAN = """\
 /**:

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageFile
 
-from colorpf_ros.io.encodings import decode_compressed
-from colorpf_ros.io.pictures import read_picture
+from colorpf_ros.io.pixels.encodings import decode_compressed
+from colorpf_ros.io.pixels.pictures import read_picture
 
 BGR = np.full((24, 32, 3), (20, 90, 230), np.uint8)
 BGR[:, 16:] = (200, 60, 10)

@@ -2,8 +2,8 @@ import cv2
 import numpy as np
 import pytest
 
+from colorpf_ros.io.drawing.video import VideoOut
 from colorpf_ros.io.sources import open_source
-from colorpf_ros.io.video import VideoOut
 
 
 @pytest.mark.parametrize("fps", [29.97002997, 123.456789, 0, float("nan")])

@@ -7,7 +7,7 @@ from ros_rig import PATIENCE, box_of
 
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.evaluation.scoring import success_auc
-from colorpf_ros.io.box_files import read_boxes
+from colorpf_ros.io.files.box_files import read_boxes
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.ros.tools.child import Child
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from ros_rig import Header
 
-from colorpf_ros.io.box_files import read_boxes
-from colorpf_ros.io.depth import read_depth
+from colorpf_ros.io.files.box_files import read_boxes
+from colorpf_ros.io.pixels.depth import read_depth
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.ros.conversions import messages
 

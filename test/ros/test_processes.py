@@ -13,7 +13,7 @@ from numba.core import caching
 from ros_rig import BOX, PATIENCE, box_of, depth_of, moved, near, picture
 
 from colorpf_ros.compute import compiled
-from colorpf_ros.io.params import load_params
+from colorpf_ros.io.files.params import load_params
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.ros.tools.child import NODE, PLAYER, Child
 

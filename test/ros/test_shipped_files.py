@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pytest
 import yaml
 
-from colorpf_ros.io.params import NODE_KEYS, load_params
+from colorpf_ros.io.files.params import NODE_KEYS, load_params
 from colorpf_ros.ros.parameters.config import OPTIONS, SOURCE_OPTIONS, Config, is_known
 from colorpf_ros.ros.runtime import dds
 

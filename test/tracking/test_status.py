@@ -1,12 +1,12 @@
 import pytest
 
 from colorpf_ros import Settings
-from colorpf_ros.features.tuning import tuned
+from colorpf_ros.features.dials import dials_of
 from colorpf_ros.tracking.status import LOST, STATUSES, TRACKING, StatusMachine
 
 
 def tracking(**changes):
-    machine = StatusMachine(tuned(Settings.preset(recovery={"keep": 0.5, "regain": 0.7, "patience": 3, **changes})))
+    machine = StatusMachine(dials_of(Settings.preset(recovery={"keep": 0.5, "regain": 0.7, "patience": 3, **changes})))
     machine.found(1.0)
     return machine
 
@@ -18,7 +18,7 @@ def statuses(machine, *confidences, frames=1):
 
 
 def test_it_is_lost_until_it_is_found():
-    assert StatusMachine(tuned(Settings())).status == LOST
+    assert StatusMachine(dials_of(Settings())).status == LOST
     assert tracking().status == TRACKING
 
 

@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _checked_clip(args: argparse.Namespace) -> measure.Clip:
+def _checked_clip(args: argparse.Namespace) -> measure.SwayingScene:
     try:
         width, height = map(int, args.size.lower().split("x"))
     except ValueError:
@@ -73,4 +73,4 @@ def _checked_clip(args: argparse.Namespace) -> measure.Clip:
         raise ValueError(f"--fps must be above 0 and at most 1000, not {args.fps}")
     if not 2 <= args.frames <= _MOST_FRAMES:
         raise ValueError(f"--frames must be from 2 to {_MOST_FRAMES}, not {args.frames}")
-    return measure.Clip(width, height, args.frames)
+    return measure.SwayingScene(width, height, args.frames)

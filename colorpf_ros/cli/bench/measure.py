@@ -25,7 +25,7 @@ _PERIOD = 40
 
 
 @dataclass(frozen=True)
-class Clip:
+class SwayingScene:
     """Patterned targets that sway on a grid in a cluttered room. `target` is (w, h), by default to fit the picture."""
 
     width: int
@@ -67,7 +67,7 @@ class Timing:
     stages: dict[str, float] = field(default_factory=dict)
 
 
-def time_tracker(settings: Settings, clip: Clip) -> Timing:
+def time_tracker(settings: Settings, clip: SwayingScene) -> Timing:
     tracker, stages = Tracker(settings), []
 
     def start(frame: np.ndarray, boxes: list[Box]) -> None:
@@ -84,12 +84,12 @@ def time_tracker(settings: Settings, clip: Clip) -> Timing:
     return Timing(timing.median, timing.cpu, medians)
 
 
-def time_peer(name: str, clip: Clip) -> Timing:
+def time_peer(name: str, clip: SwayingScene) -> Timing:
     peer = installed_peers()[name]()
     return _time(lambda frame, boxes: peer.start(frame, boxes[0]), peer.step, clip)
 
 
-def in_own_process(name: str, clip: Clip) -> tuple[Timing, float, float]:
+def in_own_process(name: str, clip: SwayingScene) -> tuple[Timing, float, float]:
     """A preset's or peer's timing on one thread, its process's peak in MB, and the MB that tracking added."""
     root = str(Path(__file__).parents[3])
     program = f"import sys; sys.path.append({root!r}); from {__name__} import _report; _report(*sys.argv[1:])"
@@ -102,7 +102,7 @@ def in_own_process(name: str, clip: Clip) -> tuple[Timing, float, float]:
 
 
 def _report(name: str, described: str) -> None:
-    clip = Clip(**json.loads(described))
+    clip = SwayingScene(**json.loads(described))
     cv2.setNumThreads(1)
     if name in PRESETS:
         warm_up(Settings.preset(name))
@@ -122,7 +122,9 @@ def _peak_megabytes(reset: bool = False) -> float:
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 1024)
 
 
-def _time(start: Callable[[np.ndarray, list[Box]], object], step: Callable[[np.ndarray], object], clip: Clip) -> Timing:
+def _time(
+    start: Callable[[np.ndarray, list[Box]], object], step: Callable[[np.ndarray], object], clip: SwayingScene
+) -> Timing:
     frames = clip.play()
     start(*next(frames))
     walls, cpu = [], 0.0

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from colorpf_ros import Settings
-from colorpf_ros.cli.bench.measure import Clip, time_tracker
+from colorpf_ros.cli.bench.measure import SwayingScene, time_tracker
 from colorpf_ros.compute.team import available_cores
 from colorpf_ros.presets import PRESETS
 
@@ -17,13 +17,13 @@ _MANY_TARGETS = 8
 _MOST_FRAMES = 30
 
 
-def thread_gain(clip: Clip) -> float:
+def thread_gain(clip: SwayingScene) -> float:
     """How many times faster all cores are than one, for several `default` targets."""
     crowd = replace(clip, targets=_MANY_TARGETS)
     return time_tracker(Settings(threads=1), crowd).median / time_tracker(Settings(threads=0), crowd).median
 
 
-def figure(clip: Clip) -> Figure:
+def figure(clip: SwayingScene) -> Figure:
     from matplotlib.figure import Figure  # optional, and slow to import
     from matplotlib.ticker import LogLocator, NullFormatter
 
@@ -31,7 +31,7 @@ def figure(clip: Clip) -> Figure:
     crowd = replace(clip, targets=_MANY_TARGETS)
     cores = sorted({min(count, available_cores()) for count in (1, 2, 3, 4, 8)})
     heights = [clip.height // share for share in (12, 6, 3, 2)]
-    panels: dict[str, dict[int, tuple[dict[str, int], Clip]]] = {
+    panels: dict[str, dict[int, tuple[dict[str, int], SwayingScene]]] = {
         "Particles": {count: ({"particles": count}, clip) for count in (30, 100, 300, 1000, 3000)},
         f"Threads, with {_MANY_TARGETS} targets": {count: ({"threads": count}, crowd) for count in cores},
         "Target height in pixels": {h: ({}, replace(clip, target=(min(h, clip.width) // 2, h))) for h in heights},

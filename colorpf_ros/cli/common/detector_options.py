@@ -6,8 +6,8 @@ from pathlib import Path
 
 from colorpf_ros.association.past import LONGEST_DELAY
 from colorpf_ros.cli.common.options import note
-from colorpf_ros.io.mot_files import read_detection_file
-from colorpf_ros.io.recorded_detector import BagDetector, ListedDetector, RecordedDetector
+from colorpf_ros.io.detector.recorded import BagDetector, ListedDetector, RecordedDetector
+from colorpf_ros.io.files.mot_files import read_detection_file
 from colorpf_ros.io.sources import Source, is_bag
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from colorpf_ros import Settings
 from colorpf_ros.association.detections import PREFIX, DetectorSettings
 from colorpf_ros.base.turning import DEGREES, ROTATE_HELP
-from colorpf_ros.io.outputs import refuse_overwrite
-from colorpf_ros.io.params import Params, load_params
+from colorpf_ros.io.files.outputs import refuse_overwrite
+from colorpf_ros.io.files.params import Params, load_params
 from colorpf_ros.io.sources.span import SPAN_HELP
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.ros.parameters.config import SOURCE_OPTIONS

@@ -44,7 +44,7 @@ def optimiser() -> Any:
     return optuna
 
 
-class Search:
+class SettingsSearch:
     """`best` is valid at any moment. `worth` says what each of its changes was measured to add."""
 
     def __init__(self, start: Settings, workers: Workers, most_ms: float | None) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from colorpf_ros.evaluation.tuning.clips import Score, mean_score
-from colorpf_ros.evaluation.tuning.search import UNCHANGED, WRONG_COST, Search
+from colorpf_ros.evaluation.tuning.search import UNCHANGED, WRONG_COST, SettingsSearch
 from colorpf_ros.evaluation.tuning.space import Changes
 from colorpf_ros.evaluation.tuning.workers import Job, Workers
 
@@ -48,7 +48,7 @@ class Verdict(NamedTuple):
         return self.gain > self.noise and mean_score(self.after).auc >= mean_score(self.before).auc
 
 
-def judge(search: Search, changes: Changes, workers: Workers, boxes: int, deadline: float) -> Verdict:
+def judge(search: SettingsSearch, changes: Changes, workers: Workers, boxes: int, deadline: float) -> Verdict:
     verdict = Verdict([], [], boxes)
 
     def jobs() -> Iterator[Job]:

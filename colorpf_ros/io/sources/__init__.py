@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from colorpf_ros.io import pictures
 from colorpf_ros.io.passwords import redacted
+from colorpf_ros.io.pixels import pictures
 from colorpf_ros.io.sources.addresses import Size, live_kind
 from colorpf_ros.io.sources.bags.files import storage_files
 from colorpf_ros.io.sources.bags.source import BagSource

@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 
 from colorpf_ros.base.limits import check_image_size
-from colorpf_ros.io import pictures
-from colorpf_ros.io.levels import Levels
-from colorpf_ros.io.quiet import quiet_opencv
+from colorpf_ros.io.pixels import pictures
+from colorpf_ros.io.pixels.levels import Levels
+from colorpf_ros.io.pixels.quiet import quiet_opencv
 from colorpf_ros.io.sources.source import DEFAULT_FPS, Source
 
 _GREY16 = int.from_bytes(b"Y1\0\x10", "little")  # FFmpeg's tag for gray16le

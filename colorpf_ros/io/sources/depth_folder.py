@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from colorpf_ros.io.depth import TOLERANCE, read_depth
+from colorpf_ros.io.pixels.depth import TOLERANCE, read_depth
 from colorpf_ros.io.sources.source import Source, WithDepth, Wrapper
 
 _NUMBER = re.compile(r"[0-9]+(?:[._][0-9]{3,}(?![0-9]))?")

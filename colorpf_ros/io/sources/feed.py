@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from colorpf_ros.base.frame import Frame
-from colorpf_ros.io.encodings import decode_compressed
+from colorpf_ros.io.pixels.encodings import decode_compressed
 from colorpf_ros.io.sources.source import Header
 
 _STOP_SECONDS = 2.0

@@ -12,12 +12,12 @@ SPAN_HELP = "a frame's number from 0, or a time such as 4.5s or 1:30"
 _SLACK = 1e-3  # seconds; containers round their times
 
 
-class Moment(NamedTuple):
+class Boundary(NamedTuple):
     value: float
     is_time: bool = False
 
     @classmethod
-    def parse(cls, text: str, option: str) -> Moment:
+    def parse(cls, text: str, option: str) -> Boundary:
         text = text.strip()
         if re.fullmatch(r"[0-9]{1,12}", text):
             return cls(int(text))
@@ -38,13 +38,13 @@ class Moment(NamedTuple):
 class Span(NamedTuple):
     """Both ends are included. Frames keep the numbers and times that they have in the whole source."""
 
-    start: Moment = Moment(0)
-    stop: Moment | None = None
+    start: Boundary = Boundary(0)
+    stop: Boundary | None = None
 
     @classmethod
     def parse(cls, start: str | None, stop: str | None) -> Span:
-        first = Moment(0) if start is None else Moment.parse(start, "--start")
-        last = None if stop is None else Moment.parse(stop, "--stop")
+        first = Boundary(0) if start is None else Boundary.parse(start, "--start")
+        last = None if stop is None else Boundary.parse(stop, "--stop")
         if last and last.is_time == first.is_time and last.value < first.value:
             raise ValueError(f"--stop ({last}) comes before --start ({first})")
         return cls(first, last)

@@ -8,11 +8,11 @@ import numpy as np
 
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
-from colorpf_ros.io.depth import decode_compressed_depth, decode_depth
-from colorpf_ros.io.encodings import decode_compressed, decode_image
-from colorpf_ros.io.levels import Levels
+from colorpf_ros.geometry.place import Place
+from colorpf_ros.io.pixels.depth import decode_compressed_depth, decode_depth
+from colorpf_ros.io.pixels.encodings import decode_compressed, decode_image
+from colorpf_ros.io.pixels.levels import Levels
 from colorpf_ros.ros.conversions.cdr import Writer
-from colorpf_ros.ros.conversions.pose import Place
 from colorpf_ros.track import Status, Track
 
 JPEG_FORMAT = "bgr8; jpeg compressed bgr8"  # as image_transport writes it

@@ -7,8 +7,8 @@ from sensor_msgs.msg import CameraInfo
 
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.turning import turned_size
-from colorpf_ros.io.calibrations import read_calibration
-from colorpf_ros.ros.conversions.camera import Camera
+from colorpf_ros.geometry.camera import Camera
+from colorpf_ros.io.files.calibrations import read_calibration
 from colorpf_ros.ros.conversions.wire import read_image
 from colorpf_ros.ros.parameters.config import Options
 from colorpf_ros.ros.runtime import topics

@@ -10,7 +10,7 @@ from colorpf_ros.association.detections import turned
 from colorpf_ros.association.standby import StandbyTracker
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.libraries import LibraryError
-from colorpf_ros.io.detection_messages import KINDS, DetectorMessage, read_detections
+from colorpf_ros.io.detector.detection_messages import KINDS, DetectorMessage, read_detections
 from colorpf_ros.ros.conversions.captured import CapturedImage
 from colorpf_ros.ros.conversions.upright import UprightImage
 from colorpf_ros.ros.conversions.wire import InputImage

@@ -4,7 +4,7 @@ from typing import Any
 
 from rclpy.qos import ReliabilityPolicy
 
-from colorpf_ros.io.encodings import VIDEO_PACKETS, video_advice
+from colorpf_ros.io.pixels.encodings import VIDEO_PACKETS, video_advice
 from colorpf_ros.ros.runtime import topics
 from colorpf_ros.ros.runtime.dds import large_frame_advice
 from colorpf_ros.ros.runtime.subscriber import Subscriber

@@ -13,8 +13,8 @@ from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import MAX_SIDE, MAX_TARGETS
 from colorpf_ros.base.turning import box_in_turned
-from colorpf_ros.io.blank import is_blank
-from colorpf_ros.io.params import TargetSpec, name_for_a_box
+from colorpf_ros.io.files.params import TargetSpec, name_for_a_box
+from colorpf_ros.io.pixels.blank import is_blank
 from colorpf_ros.io.targets import load_targets, read_picture
 from colorpf_ros.ros.conversions.upright import UprightImage
 from colorpf_ros.ros.conversions.wire import InputImage
@@ -22,9 +22,9 @@ from colorpf_ros.ros.inputs.following import Following
 from colorpf_ros.ros.inputs.history import History
 from colorpf_ros.ros.parameters.config import Config
 from colorpf_ros.ros.runtime.log_once import LogOnce
+from colorpf_ros.selection.click_box import grow_box
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracker import Tracker
-from colorpf_ros.tracking.click_box import grow_box
 
 _SAME_STAMP = 1e-4  # seconds
 

@@ -9,9 +9,9 @@ from sensor_msgs.msg import CameraInfo
 from std_msgs.msg import Header
 
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.geometry.camera import ASSUMED_FIELD_OF_VIEW
+from colorpf_ros.geometry.place import Place, bearing, has_distance, locate
 from colorpf_ros.ros.conversions import messages
-from colorpf_ros.ros.conversions.camera import ASSUMED_FIELD_OF_VIEW
-from colorpf_ros.ros.conversions.pose import Place, bearing, has_distance, locate
 from colorpf_ros.ros.conversions.wire import InputImage, bearing_payload, box_payload, pose_payload, status_payload
 from colorpf_ros.ros.inputs.calibration import Calibration
 from colorpf_ros.ros.inputs.target_manager import TargetManager

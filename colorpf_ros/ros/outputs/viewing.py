@@ -17,11 +17,11 @@ from sensor_msgs.msg import CompressedImage, Image
 from visualization_msgs.msg import MarkerArray
 
 from colorpf_ros.base.frame import Frame
-from colorpf_ros.io.drawing import Colour, Palette, draw_tracks
+from colorpf_ros.geometry.camera import Camera
+from colorpf_ros.geometry.place import Place
+from colorpf_ros.io.drawing.tracks import Colour, Palette, draw_tracks
 from colorpf_ros.ros.conversions import wire
-from colorpf_ros.ros.conversions.camera import Camera
 from colorpf_ros.ros.conversions.markers import Markers
-from colorpf_ros.ros.conversions.pose import Place
 from colorpf_ros.ros.runtime import topics
 from colorpf_ros.ros.runtime.background_publisher import BackgroundPublisher
 from colorpf_ros.ros.runtime.rcl import Payload

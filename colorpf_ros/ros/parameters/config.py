@@ -14,9 +14,9 @@ from colorpf_ros.association.detections import DETECTOR_SPECS, DetectorSettings
 from colorpf_ros.base.limits import MAX_TARGETS, MIN_BOX_SIDE, check_image_size
 from colorpf_ros.base.specs import Spec, setting, specs_of
 from colorpf_ros.base.turning import DEGREES
-from colorpf_ros.io.box_files import parse_box
-from colorpf_ros.io.depth import TOLERANCE
-from colorpf_ros.io.params import TargetSpec
+from colorpf_ros.io.files.box_files import parse_box
+from colorpf_ros.io.files.params import TargetSpec
+from colorpf_ros.io.pixels.depth import TOLERANCE
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.settings import SPECS, Settings
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import yaml
 
-from colorpf_ros.io.params import entry_value
-from colorpf_ros.io.yaml_sections import ForOtherNodes, read_entries
+from colorpf_ros.io.files.params import entry_value
+from colorpf_ros.io.files.yaml_sections import ForOtherNodes, read_entries
 
 
 class ParamFiles:

@@ -19,7 +19,7 @@ from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
 from colorpf_ros.demo.world import BALL_WIDTH, FIELD_OF_VIEW, SECONDS, World
-from colorpf_ros.io.video import VideoOut
+from colorpf_ros.io.drawing.video import VideoOut
 from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.conversions.wire import read_image
 from colorpf_ros.ros.runtime.dds import stay_on_loopback
@@ -30,7 +30,7 @@ _RATE, _DELAY = 30, 3  # the camera's frames a second, and the frames for which 
 _PATIENCE = 30.0  # seconds
 
 
-class Moment(NamedTuple):
+class Truth(NamedTuple):
     """The truth at one frame."""
 
     is_in_picture: bool
@@ -55,7 +55,7 @@ def run(video_path: str, preset: str) -> int:
     return 0
 
 
-def simulate(world: World, show: Callable[[np.ndarray], object], parameters: dict[str, Any]) -> list[Moment]:
+def simulate(world: World, show: Callable[[np.ndarray], object], parameters: dict[str, Any]) -> list[Truth]:
     """The world waits for each frame's answer, so that a slow machine gets the same run."""
     moments = []
     target = {"targets.ball.box": list(world.ball_box() or ()), "targets.ball.width": BALL_WIDTH}
@@ -71,7 +71,7 @@ def simulate(world: World, show: Callable[[np.ndarray], object], parameters: dic
             annotated, forward, turn = robot.answer(on_the_way.popleft())
             x, _, w, _ = world.ball_box() or (-1, 0, 0, 0)
             is_inside, distance = 0 <= x <= world.width - w, abs(world.ball - world.robot)
-            moments.append(Moment(is_inside, world.share_in_view(), bool(forward or turn), distance))
+            moments.append(Truth(is_inside, world.share_in_view(), bool(forward or turn), distance))
             world.drive(forward, turn, 1 / _RATE)
             world.draw_map(annotated)
             text = f"cmd_vel {forward:.2f} m/s {turn:+.2f} rad/s" if forward or turn else "stopped"

@@ -20,7 +20,7 @@ from sensor_msgs.msg import CompressedImage, Image, RegionOfInterest
 
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.turning import turned_array
-from colorpf_ros.io.levels import Levels
+from colorpf_ros.io.pixels.levels import Levels
 from colorpf_ros.ros.conversions.wire import read_image
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from colorpf_ros.io.depth import PNG_FORMAT, compressed_depth
-from colorpf_ros.io.outputs import refuse_overwrite
+from colorpf_ros.io.files.outputs import refuse_overwrite
+from colorpf_ros.io.pixels.depth import PNG_FORMAT, compressed_depth
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.io.sources.span import Span
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from colorpf_ros.base import limits
+from colorpf_ros.io.drawing.video import VideoOut
 from colorpf_ros.io.sources import open_source
-from colorpf_ros.io.video import VideoOut
 
 
 def flat(level):

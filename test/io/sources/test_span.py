@@ -2,9 +2,9 @@ import cv2
 import numpy as np
 import pytest
 
+from colorpf_ros.io.drawing.video import VideoOut
 from colorpf_ros.io.sources import open_source
-from colorpf_ros.io.sources.span import Moment, Span
-from colorpf_ros.io.video import VideoOut
+from colorpf_ros.io.sources.span import Boundary, Span
 
 
 @pytest.fixture(params=["frames", "clip.avi"])
@@ -56,4 +56,4 @@ def test_a_span_with_no_frames_is_refused(recording, start, stop, cause):
 
 
 def test_hours_and_minutes():
-    assert [Moment.parse(text, "").value for text in ("1:30", "1:02:03.5")] == [90, 3723.5]
+    assert [Boundary.parse(text, "").value for text in ("1:30", "1:02:03.5")] == [90, 3723.5]

@@ -8,7 +8,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from colorpf_ros import Tracker
 from colorpf_ros.demo.scene import DemoScene
-from colorpf_ros.ros.conversions.camera import Camera
+from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.ros.conversions.markers import Markers, Role
 from colorpf_ros.ros.conversions.wire import ReceivedImage, box_payload
 

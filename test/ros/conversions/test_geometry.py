@@ -9,8 +9,8 @@ from drawn import follow, posed
 from colorpf_ros.base import boxes
 from colorpf_ros.base.turning import turned_box
 from colorpf_ros.filter.pose import Pose, bounds
-from colorpf_ros.ros.conversions.camera import Camera
-from colorpf_ros.ros.conversions.pose import bearing, locate
+from colorpf_ros.geometry.camera import Camera
+from colorpf_ros.geometry.place import bearing, locate
 from colorpf_ros.track import Status, Track
 
 K = np.array([[400.0, 0, 330], [0, 410, 235], [0, 0, 1]])

@@ -10,7 +10,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from sensor_msgs.msg import CompressedImage, Image
 from std_msgs.msg import Header
 
-from colorpf_ros.io.depth import PNG_FORMAT, compressed_depth
+from colorpf_ros.io.pixels.depth import PNG_FORMAT, compressed_depth
 from colorpf_ros.ros.conversions import messages
 
 FRAME = 33_333_333

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from colorpf_ros.io.depth import TOLERANCE, decode_compressed_depth, decode_depth
-from colorpf_ros.io.encodings import decode_compressed, decode_image
-from colorpf_ros.io.levels import Levels
+from colorpf_ros.io.pixels.depth import TOLERANCE, decode_compressed_depth, decode_depth
+from colorpf_ros.io.pixels.encodings import decode_compressed, decode_image
+from colorpf_ros.io.pixels.levels import Levels
 from colorpf_ros.io.sources.bags.files import Bag
 from colorpf_ros.io.sources.bags.topics import BagTopic
 from colorpf_ros.io.sources.source import Source, WithDepth

@@ -7,7 +7,7 @@ import statistics
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-from colorpf_ros.io.encodings import VIDEO_PACKETS, video_advice
+from colorpf_ros.io.pixels.encodings import VIDEO_PACKETS, video_advice
 from colorpf_ros.io.sources.bags.files import Bag
 from colorpf_ros.io.sources.bags.storage import Channel
 from colorpf_ros.io.sources.source import Header

@@ -13,43 +13,43 @@ from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.pose import bounds
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.tracking.exclusion import are_confusable
-from colorpf_ros.tracking.follower import Follower
+from colorpf_ros.tracking.pursuit import Pursuit
 from colorpf_ros.tracking.status import TRACKING
 
 
-class Crowd(Struct):
+class Pursuits(Struct):
     """Each target knows only where the others are expected, so the order of the steps does not matter."""
 
-    _followers: list[Follower]
+    _pursuits: list[Pursuit]
     _are_apart: Annotated[np.ndarray, Array(np.bool_, None, None)]  # of each pair, whether they could be rivals
     _seconds: float  # that the last frame's steps took
 
-    def __init__(self, followers: Sequence[Follower], are_apart: Sequence[Sequence[bool]]) -> None:
-        self._followers, self._are_apart = list(followers), np.array(are_apart, np.bool_)
+    def __init__(self, pursuits: Sequence[Pursuit], are_apart: Sequence[Sequence[bool]]) -> None:
+        self._pursuits, self._are_apart = list(pursuits), np.array(are_apart, np.bool_)
 
     @kernel
     def step(self, scene: Scene) -> bool:
         """Add the steps' times to the scene's, and say whether more threads could have been used."""
         board, expected, seconds = scene.picture.board, emptied(local(BoxList)), scene.stopwatch.seconds
-        for follower in self._followers:
-            is_seen = follower.state.status == TRACKING
-            expected.append(bounds(follower.expected(scene)) if is_seen else (0.0, 0.0, 0.0, 0.0))
+        for pursuit in self._pursuits:
+            is_seen = pursuit.state.status == TRACKING
+            expected.append(bounds(pursuit.expected(scene)) if is_seen else (0.0, 0.0, 0.0, 0.0))
         share(board, board.shares(self._seconds), expected.count, _step_one, (self, scene, expected))
         board.end_frame()
         self._seconds = 0.0
-        for follower in self._followers:
+        for pursuit in self._pursuits:
             for stage in range(len(seconds)):
-                seconds[stage] += follower.stopwatch.seconds[stage]
-                self._seconds += follower.stopwatch.seconds[stage]
+                seconds[stage] += pursuit.stopwatch.seconds[stage]
+                self._seconds += pursuit.stopwatch.seconds[stage]
         return board.wanted > board.started
 
 
 @kernel
-def _step_one(crowd: Crowd, scene: Scene, expected: BoxList, index: int) -> None:
-    follower, rivals = crowd._followers[index], emptied(local(BoxList))
+def _step_one(pursuits: Pursuits, scene: Scene, expected: BoxList, index: int) -> None:
+    pursuit, rivals = pursuits._pursuits[index], emptied(local(BoxList))
     for other in range(expected.count):
         box = expected.items[other]
-        could_be_rival = box[2] > 0 and crowd._are_apart[index, other]
-        if could_be_rival and (not follower.lookout.is_placed or are_confusable(bounds(follower.pose), box)):
+        could_be_rival = box[2] > 0 and pursuits._are_apart[index, other]
+        if could_be_rival and (not pursuit.lookout.is_placed or are_confusable(bounds(pursuit.pose), box)):
             rivals.append(box)
-    follower.step(scene, rivals)
+    pursuit.step(scene, rivals)

@@ -20,7 +20,7 @@ _END, _INVALID = 64, 255  # as steps along a block's 64 coefficients
 _SIZES = np.array([value.bit_length() for value in range(2048)], np.int8)
 
 
-class Layout(Struct):
+class BlockGrid(Struct):
     """A unit has `across` by `down` blocks of luma, and then one of each chroma."""
 
     across: int
@@ -59,7 +59,7 @@ def _fill(codes: Data, is_ac: bool, table: Annotated[np.ndarray, Array(np.uint16
 
 
 @kernel
-def fill_tables(layout: Layout, component: int, dc_codes: Data, ac_codes: Data) -> bool:
+def fill_tables(layout: BlockGrid, component: int, dc_codes: Data, ac_codes: Data) -> bool:
     """From 16 counts and then the symbols. False if they are no prefix code."""
     ac = layout.ac[component]
     if not _fill(dc_codes, False, layout.dc[component]) or not _fill(ac_codes, True, ac):
@@ -110,7 +110,7 @@ def _bits_at(clean: np.ndarray, bit: int) -> np.uint64:
 
 
 @kernel
-def find_blocks(layout: Layout, data: Data, clean: Bytes, blocks: Blocks) -> bool:
+def find_blocks(layout: BlockGrid, data: Data, clean: Bytes, blocks: Blocks) -> bool:
     """Fill `clean`, which is zeros and SLACK longer than `data`, and `blocks`. False unless the data is just those."""
     lumas, each = layout.across * layout.down, layout.blocks_a_unit
     means, every, bit = native.scratch((3,), np.int64), layout.restart_every or len(blocks), np.int64(0)
@@ -148,13 +148,13 @@ def find_blocks(layout: Layout, data: Data, clean: Bytes, blocks: Blocks) -> boo
 
 
 @helper
-def _mean_at(layout: Layout, blocks: np.ndarray, unit: int, block: int, component: int) -> int:
+def _mean_at(layout: BlockGrid, blocks: np.ndarray, unit: int, block: int, component: int) -> int:
     return blocks[unit * layout.blocks_a_unit + block, 0] * layout.dc_steps[component] >> 3
 
 
 @kernel
 def fill_means(
-    layout: Layout, blocks: Blocks, luma: Annotated[np.ndarray, Array(np.uint8, None, None)],
+    layout: BlockGrid, blocks: Blocks, luma: Annotated[np.ndarray, Array(np.uint8, None, None)],
     colours: Annotated[np.ndarray, Array(np.uint8, None, None, None)],
 ) -> None:
     """The picture at an eighth of its size: all of its luma, and as BGR some rows from all down it."""
@@ -182,7 +182,7 @@ def _put(coded: np.ndarray, at: int, held: np.uint64, bits: np.uint64, length: i
 
 
 @kernel
-def copy_blocks(layout: Layout, clean: Bytes, blocks: Blocks, units: tuple[int, int, int, int], piece: Bytes) -> int:
+def copy_blocks(layout: BlockGrid, clean: Bytes, blocks: Blocks, units: tuple[int, int, int, int], piece: Bytes) -> int:
     """Code the units from left, top to right, bottom as a scan, with four-bit codes for the means. Gives its length.
 
     `piece` needs twice the length of `clean`, and four bytes a block.

@@ -8,7 +8,7 @@ from colorpf_ros.base.boxes import centre, overlap
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.evaluation.annotated import find_tracks
-from colorpf_ros.tracking.click_box import grow_box
+from colorpf_ros.selection.click_box import grow_box
 
 
 def noisy_wall():

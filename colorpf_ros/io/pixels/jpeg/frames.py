@@ -5,8 +5,8 @@ import numpy as np
 
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import check_image_size
-from colorpf_ros.io.jpeg import blocks
-from colorpf_ros.io.jpeg.header import Header, read_header
+from colorpf_ros.io.pixels.jpeg import blocks
+from colorpf_ros.io.pixels.jpeg.header import Header, read_header
 
 _FEWEST_PIXELS = 640 * 360  # a smaller picture is quickly decoded whole, and its blocks are too few for a thumbnail
 _MOST_BYTES = 2**27  # so that a bit's place fits 32 bits

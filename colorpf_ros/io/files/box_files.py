@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.io.box_columns import MOT, MOT_WIDTHS, Columns, named_columns, plain_names
+from colorpf_ros.io.files.box_columns import MOT, MOT_WIDTHS, Columns, named_columns, plain_names
 
 _ABSENT: Box = (math.nan, math.nan, math.nan, math.nan)
 _LARGEST_FILE = 64 << 20

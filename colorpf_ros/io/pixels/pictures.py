@@ -13,7 +13,7 @@ import numpy as np
 from PIL import Image, ImageOps, TiffImagePlugin
 
 from colorpf_ros.base.limits import MAX_PIXELS, check_image_size
-from colorpf_ros.io.levels import Levels
+from colorpf_ros.io.pixels.levels import Levels
 
 SUFFIXES = frozenset({".jpg", ".jpeg", ".png", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".webp"})
 _FORMATS = ("JPEG", "PNG", "BMP", "PPM", "TIFF", "WEBP")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from colorpf_ros.base import boxes
-from colorpf_ros.ros.conversions.camera import Camera
+from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.track import Status, Track
 
 # A box's width is off by about this share on real footage, and by more as the confidence falls.

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from colorpf_ros.io.jpeg.blocks import Layout, fill_tables
+from colorpf_ros.io.pixels.jpeg.blocks import BlockGrid, fill_tables
 
 _BASELINE, _HUFFMAN, _SCAN, _QUANTISATION, _RESTARTS, _ADOBE, _COMMENT = 0xC0, 0xC4, 0xDA, 0xDB, 0xDD, 0xEE, 0xFE
 _AC = 0x10
@@ -38,7 +38,7 @@ class Header:
             raise ValueError("it is not one scan of grey or YCbCr")
         across, down = {0x11: (1, 1), 0x21: (2, 1), 0x12: (1, 2), 0x22: (2, 2)}[sampling[0] if is_ycc else 0x11]
         self.unit = 8 * across, 8 * down
-        self.layout = layout = Layout()
+        self.layout = layout = BlockGrid()
         layout.across, layout.down, layout.components = across, down, self.components
         layout.columns, layout.rows = -(-self.width // self.unit[0]), -(-self.height // self.unit[1])
         layout.restart_every = int.from_bytes(found.get(_RESTARTS, b""), "big") & 0xFFFF

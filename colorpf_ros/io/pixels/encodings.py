@@ -13,9 +13,9 @@ import numpy as np
 
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import check_image_size
-from colorpf_ros.io.jpeg.frames import jpeg_frame
-from colorpf_ros.io.levels import Levels, high_bytes
-from colorpf_ros.io.pictures import decode_picture
+from colorpf_ros.io.pixels.jpeg.frames import jpeg_frame
+from colorpf_ros.io.pixels.levels import Levels, high_bytes
+from colorpf_ros.io.pixels.pictures import decode_picture
 
 # Bytes a sample, samples a pixel, and the conversion to BGR.
 _PACKED: dict[str, tuple[int, int, int | None]] = {

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from colorpf_ros.association.detections import Detection
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.io.box_columns import MOT, named_columns, plain_names
-from colorpf_ros.io.box_files import lines_of
+from colorpf_ros.io.files.box_columns import MOT, named_columns, plain_names
+from colorpf_ros.io.files.box_files import lines_of
 
 _log = logging.getLogger(__name__)
 

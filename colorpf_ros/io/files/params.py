@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from colorpf_ros.io.yaml_sections import error_at, read_entries, text_of
+from colorpf_ros.io.files.yaml_sections import error_at, read_entries, text_of
 
 NODE_KEYS = frozenset({
     "image_transport", "reliability", "rectified", "autostart", "publish_tf", "targets_file", "history",

@@ -1,4 +1,4 @@
-"""All that is believed of where one target is: the leading hypothesis, and in multi-part mode those of its pieces.
+"""All that is believed of where one target is: the leading whole_filter, and in multi-part mode those of its pieces.
 
 The whole box is the more precise, so the pieces lead only while some are hidden. They start each frame from its pose.
 """
@@ -6,15 +6,15 @@ The whole box is the more precise, so the pieces lead only while some are hidden
 from colorpf_ros.base import boxes
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.structs import Struct
+from colorpf_ros.features.dials import Dials
 from colorpf_ros.features.picture import Picture
-from colorpf_ros.features.tuning import Tuning
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE, whole_box
 from colorpf_ros.filter.pose import Pose, in_picture
 from colorpf_ros.tracking.appearance import Likeness, least
 from colorpf_ros.tracking.cover import LIKELY, PLAIN, SEEN, Cover
-from colorpf_ros.tracking.hypothesis import Hypothesis, Part
+from colorpf_ros.tracking.particle_filter import PartFilter, ParticleFilter
 from colorpf_ros.tracking.target_model import TargetModel
 
 _HIDDEN = Likeness(0.3, 0.3)  # the most that a covered target is given, so that it coasts
@@ -22,21 +22,21 @@ _SURE_ALONE = 0.8  # the likeness at which the whole box needs no help
 _THINNEST = 12.0  # pixels; a thinner piece matches too unevenly to tell of a cover
 
 
-class Belief(Struct):
-    lead: Hypothesis
-    shown: Hypothesis  # whose parts and particles are reported
+class Locator(Struct):
+    lead: ParticleFilter
+    shown: ParticleFilter  # whose parts and particles are reported
     is_partly_hidden: bool
-    parts: list[Part]  # the lead's, then the pieces'
-    _pieces: list[Hypothesis]
+    parts: list[PartFilter]  # the lead's, then the pieces'
+    _pieces: list[ParticleFilter]
     _covers: list[Cover]
     _before: Pose
 
-    def __init__(self, tuning: Tuning, model: TargetModel, keys: Keys) -> None:
-        divided = [Hypothesis(tuning, graph, pieces, keys) for graph, pieces in model.divisions]
-        if divided and not tuning.recovery.enabled:
+    def __init__(self, dials: Dials, model: TargetModel, keys: Keys) -> None:
+        divided = [ParticleFilter(dials, graph, pieces, keys) for graph, pieces in model.divisions]
+        if divided and not dials.recovery.enabled:
             self.lead, self._pieces = divided[0], []
         else:
-            self.lead, self._pieces = Hypothesis(tuning, WHOLE, [model.whole], keys), divided
+            self.lead, self._pieces = ParticleFilter(dials, WHOLE, [model.whole], keys), divided
         self.shown = divided[0] if divided else self.lead
         self.parts = [part for each in (self.lead, *self._pieces) for part in each.parts]
         self._covers = [Cover(PLAIN), Cover(LIKELY)]  # of the parts, where a new pose can look like one, and sides
@@ -81,7 +81,7 @@ class Belief(Struct):
             _, _, w, h = pieces.parts[0].box
             if cover.is_passing and min(w, h) >= _THINNEST and least(clearest.likeness) > least(best):
                 is_covered, best = True, clearest.likeness
-                centred = in_picture(pieces.upright, whole_box(clearest.node.place, clearest.box))
+                centred = in_picture(pieces.upright, whole_box(clearest.vertex.place, clearest.box))
         self.is_partly_hidden = is_covered and least(lead.likeness) < _SURE_ALONE
         if self.is_partly_hidden and least(best) >= SEEN:
             (_, _, w, h), angle = self._before

@@ -1,4 +1,4 @@
-"""The settings as kernels read them: `tuning.motion.noise`. A choice is its index among the setting's choices."""
+"""The settings as kernels read them: `dials.motion.noise`. A choice is its index among the setting's choices."""
 
 import dataclasses
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ def _mirror(group: Any) -> Any:
         field.name: _mirror(type(field.default)) if dataclasses.is_dataclass(field.default) else _kind(field.default)
         for field in dataclasses.fields(group) if not isinstance(field.default, tuple)
     }
-    return type(f"{group.__name__}Tuning", (Struct,), {"__annotations__": hints, "__module__": __name__})
+    return type(f"{group.__name__}Dials", (Struct,), {"__annotations__": hints, "__module__": __name__})
 
 
 def _kind(value: Any) -> type:
@@ -24,19 +24,19 @@ def _kind(value: Any) -> type:
 
 
 if TYPE_CHECKING:
-    Tuning = Any
+    Dials = Any
 else:
-    Tuning = _mirror(Settings)
+    Dials = _mirror(Settings)
 
 
-def tuned(settings: Settings, tuning: Tuning = None) -> Tuning:
-    """A new Tuning, or the given one changed in place."""
-    tuning = tuning or Tuning()
+def dials_of(settings: Settings, dials: Dials = None) -> Dials:
+    """A new Dials, or the given one changed in place."""
+    dials = dials or Dials()
     for name, value in settings.flat().items():
         group, _, key = name.rpartition(".")
-        if group and group not in vars(tuning):
-            setattr(tuning, group, getattr(Tuning, group).hint())
+        if group and group not in vars(dials):
+            setattr(dials, group, getattr(Dials, group).hint())
         if not isinstance(value, tuple):
-            owner = getattr(tuning, group) if group else tuning
+            owner = getattr(dials, group) if group else dials
             setattr(owner, key, choice(name, value) if isinstance(value, str) else value)
-    return tuning
+    return dials

@@ -11,7 +11,7 @@ import numpy as np
 from colorpf_ros.base.limits import check_image_size
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array, Slots
-from colorpf_ros.io.pictures import decode_values
+from colorpf_ros.io.pixels.pictures import decode_values
 
 TOLERANCE = 0.07  # seconds between an image and its depth; at 15 Hz the last depth still serves
 PNG_FORMAT = "16UC1; compressedDepth png"

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.turning import DEGREES
-from colorpf_ros.io.box_files import BoxFile, read_box_file
-from colorpf_ros.io.replace import replace_file
+from colorpf_ros.io.files.box_files import BoxFile, read_box_file
+from colorpf_ros.io.files.replace import replace_file
 
 
 def recording_of(path: Path, boxes: BoxFile) -> Path | None:

@@ -11,7 +11,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from colorpf_ros.io.quiet import quiet_opencv
+from colorpf_ros.io.pixels.quiet import quiet_opencv
 from colorpf_ros.io.sources.captures import count_packets
 from colorpf_ros.io.sources.source import DEFAULT_FPS
 

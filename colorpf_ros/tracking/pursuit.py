@@ -6,8 +6,8 @@ from colorpf_ros.base import boxes
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.compute.team import share
+from colorpf_ros.features.dials import Dials, choice
 from colorpf_ros.features.picture import Picture
-from colorpf_ros.features.tuning import Tuning, choice
 from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import part_box
@@ -18,8 +18,8 @@ from colorpf_ros.scene.scene import Scene
 from colorpf_ros.scene.stopwatch import ADAPT, ESTIMATE, LIKELIHOOD, PREDICT, RESAMPLE, SEARCH, Stopwatch
 from colorpf_ros.tracking.appearance import least
 from colorpf_ros.tracking.audit import Audit, Verdict
-from colorpf_ros.tracking.belief import Belief
 from colorpf_ros.tracking.exclusion import is_claimed, is_within_reach
+from colorpf_ros.tracking.locator import Locator
 from colorpf_ros.tracking.lookout import Lookout
 from colorpf_ros.tracking.ranging import Ranging
 from colorpf_ros.tracking.report import Report
@@ -34,7 +34,7 @@ _GUESSING = 0.15  # in log odds a frame: the longer a target is lost, the weaker
 _STEADY = choice("motion.model", "steady")
 
 
-class Follower(Struct):
+class Pursuit(Struct):
     """`pose` means nothing until `lookout.is_placed`."""
 
     pose: Pose
@@ -47,36 +47,36 @@ class Follower(Struct):
     report: Report
     stopwatch: Stopwatch
     _model: TargetModel
-    _belief: Belief
-    _is_running: bool  # whether the belief carries on from the last frame
+    _locator: Locator
+    _is_running: bool  # whether the locator carries on from the last frame
     _frames_followed: int
-    _tuning: Tuning
+    _dials: Dials
 
-    def __init__(self, tuning: Tuning) -> None:
-        self._tuning, self.state, self.velocity, self.audit = tuning, StatusMachine(tuning), Velocity(), Audit()
+    def __init__(self, dials: Dials) -> None:
+        self._dials, self.state, self.velocity, self.audit = dials, StatusMachine(dials), Velocity(), Audit()
         self.ranging, self.stopwatch = Ranging(), Stopwatch()
-        self.lookout = Lookout(tuning, self.state, self.ranging)
+        self.lookout = Lookout(dials, self.state, self.ranging)
 
     def use(self, model: TargetModel, keys: Keys) -> None:
         """Take a model, or new settings."""
-        self._model, self._belief, self._is_running = model, Belief(self._tuning, model, keys), False
-        self.report = Report(self._tuning, self._belief.shown)
+        self._model, self._locator, self._is_running = model, Locator(self._dials, model, keys), False
+        self.report = Report(self._dials, self._locator.shown)
         self.lookout.use(model, keys)
 
     @kernel
     def step(self, scene: Scene, rivals: BoxList) -> None:
         """Advance by one frame. `rivals` are where other targets that it could be mistaken for are expected."""
-        picture, belief, lookout, watch = scene.picture, self._belief, self.lookout, self.stopwatch
+        picture, locator, lookout, watch = scene.picture, self._locator, self.lookout, self.stopwatch
         watch.start()
         if lookout.is_placed:
             self._predict(scene)
-            expected, near = belief.lead.pose, emptied(local(BoxList))
+            expected, near = locator.lead.pose, emptied(local(BoxList))
             watch.lap(PREDICT)
             self._find_neighbours(scene, expected, rivals, near)
             watch.lap(SEARCH)
-            belief.weigh(picture, near)
+            locator.weigh(picture, near)
             watch.lap(LIKELIHOOD)
-            belief.estimate(picture)
+            locator.estimate(picture)
             watch.lap(ESTIMATE)
             self._accept_or_coast(scene, expected, near)
             watch.lap(ADAPT)
@@ -84,20 +84,20 @@ class Follower(Struct):
             pass
         elif not lookout.is_placed or self.state.wants_search or self.audit.is_suspicious:
             self._search(scene, rivals)
-        elif self._tuning.recovery.enabled and not self.audit.on_probation:  # or it might note the true target
+        elif self._dials.recovery.enabled and not self.audit.on_probation:  # or it might note the true target
             lookout.survey(picture, self.pose)
         watch.lap(SEARCH)
         if lookout.is_placed:
             self.describe(scene)
         watch.lap(ESTIMATE)
         if self._is_running:
-            belief.lead.resample(picture)
+            locator.lead.resample(picture)
         watch.lap(RESAMPLE)
 
     @kernel
     def resume(self, pose: Pose, confidence: float, on_probation: bool) -> None:
         self.pose, self.lookout.is_placed, self._is_running = pose, True, True
-        self._belief.start(pose)
+        self._locator.start(pose)
         self.velocity.stop()
         self.audit.restart(on_probation)
         self.state.found(confidence)
@@ -106,16 +106,16 @@ class Follower(Struct):
     def shift(self, pose: Pose) -> None:
         """Correct where it is, and keep its motion."""
         self.pose = self.lookout.sure = pose
-        self._belief.start(pose)
+        self._locator.start(pose)
         self.audit.restart(False)
 
     @kernel
     def describe(self, scene: Scene) -> None:
         """Take its distance, and write the report."""
-        pose, lead, state, shown = self.pose, self._model.search.lead, self.state, self._belief.shown
+        pose, lead, state, shown = self.pose, self._model.search.lead, self.state, self._locator.shown
         if state.status == TRACKING:
             self.ranging.measure(scene.picture, pose, _is_in_view(scene.picture, pose))
-        if state.status == LOST and lead.log_odds > -_GUESSING * state.missing and not self._belief.is_covered:
+        if state.status == LOST and lead.log_odds > -_GUESSING * state.missing and not self._locator.is_covered:
             pose = lead.pose
         if not self._is_running:  # coasting: show where the next frame will be looked at
             shown.start(pose)
@@ -133,19 +133,19 @@ class Follower(Struct):
 
     def _predict(self, scene: Scene) -> None:
         if not self._is_running:
-            self._belief.start(self.pose)
+            self._locator.start(self.pose)
             self._is_running = True
-        self._belief.predict(scene.picture, scene.steps, self._drift(scene), self.state.doubt)
+        self._locator.predict(scene.picture, scene.steps, self._drift(scene), self.state.doubt)
         self.ranging.advance(scene.steps * scene.period)
 
     def _drift(self, scene: Scene) -> tuple[float, float]:
-        motion = self._tuning.motion
+        motion = self._dials.motion
         momentum = 1.0 if self.state.missing else motion.momentum
         return self.velocity.drift(scene, momentum if motion.model == _STEADY else 0.0)
 
     def _find_neighbours(self, scene: Scene, expected: Pose, rivals: BoxList, near: BoxList) -> None:
         """Add the rivals and distractors that the particles must keep off."""
-        if not self._tuning.recovery.enabled:
+        if not self._dials.recovery.enabled:
             return
         others = emptied(local(BoxList))
         for each in self.lookout.distractors.slots:
@@ -159,8 +159,8 @@ class Follower(Struct):
 
     @kernel
     def _accept_or_coast(self, scene: Scene, expected: Pose, rivals: BoxList) -> None:
-        picture, state, belief, recovers = scene.picture, self.state, self._belief, self._tuning.recovery.enabled
-        best, confidence = belief.lead.pose, belief.lead.likeness.confidence
+        picture, state, locator, recovers = scene.picture, self.state, self._locator, self._dials.recovery.enabled
+        best, confidence = locator.lead.pose, locator.lead.likeness.confidence
         returning, was_lost = recovers and state.missing > 0, state.status == LOST
         for rival in rivals.items:
             confidence = 0.0 if is_claimed(best.box, expected.box, rival) else confidence
@@ -185,7 +185,7 @@ class Follower(Struct):
         in_view = _is_in_view(picture, best)
         if not crossing and (in_view if recovers else seen):
             self._adapt(picture)
-        if seen and not belief.is_partly_hidden and self.audit.is_due():
+        if seen and not locator.is_partly_hidden and self.audit.is_due():
             self._check(scene, in_view and confidence >= SURE)
 
     def _is_something_else(self, picture: Picture, best: Pose, expected: Pose) -> bool:
@@ -196,24 +196,24 @@ class Follower(Struct):
         return self.ranging.rules_out(picture, best, expected)
 
     def _needed_to_return(self, picture: Picture, expected: Pose) -> float:
-        lead = self._belief.lead
+        lead = self._locator.lead
         if self.state.status == LOST:
             odds = self.lookout.weighed(picture, ADAPTING, lead.pose, lead.likeness, expected).log_odds
-            if certainty(odds) < self._tuning.recovery.regain:
+            if certainty(odds) < self._dials.recovery.regain:
                 return math.inf
         return max(self.state.needed_here, self.lookout.distractors.needed(lead.pose.box, expected.box))
 
     def _adapt(self, picture: Picture) -> None:
         self._frames_followed += 1
-        if not self._belief.is_partly_hidden:
-            every, parts = _LEARN_EVERY if self._tuning.recovery.enabled else 1, self._belief.parts
+        if not self._locator.is_partly_hidden:
+            every, parts = _LEARN_EVERY if self._dials.recovery.enabled else 1, self._locator.parts
             pace = 1.0 * every * ((self._frames_followed - 1) % every == 0)
             threads = picture.board.shares(len(parts) * parts[0].appearance.seconds) if pace else 1
             share(picture.board, threads, len(parts), _learn, (self, picture, pace))
 
     def _check(self, scene: Scene, is_clear_view: bool) -> None:
         model, pose, score = self._model, self.pose, 1.0
-        if self._tuning.recovery.enabled:
+        if self._dials.recovery.enabled:
             score = least(model.trusted.glance(scene.picture, pose, pose.box, _AUDIT_REACH)[1])
         verdict = self.audit.verdict(score, is_clear_view)
         if verdict == Verdict.TRUST:
@@ -242,13 +242,13 @@ def _is_in_view(picture: Picture, pose: Pose) -> bool:
 
 
 @kernel
-def _learn(follower: Follower, picture: Picture, pace: float, index: int) -> None:
+def _learn(pursuit: Pursuit, picture: Picture, pace: float, index: int) -> None:
     """One part learns, as fast as its match allows. A piece goes by the lead's box and match."""
-    part, lead, recovery = follower._belief.parts[index], follower._belief.lead, follower._tuning.recovery
+    part, lead, recovery = pursuit._locator.parts[index], pursuit._locator.lead, pursuit._dials.recovery
     box, confidence = part.box, part.likeness.confidence
     if index >= len(lead.parts):
-        box, confidence = part_box(part.node.place, lead.parts[0].box), lead.parts[0].likeness.confidence
-    sureness = follower.state.sureness(confidence)
+        box, confidence = part_box(part.vertex.place, lead.parts[0].box), lead.parts[0].likeness.confidence
+    sureness = pursuit.state.sureness(confidence)
     if sureness > 0 and confidence >= recovery.keep:
         part.appearance.settle(sureness)
     if sureness > 0 and pace:

@@ -1,4 +1,4 @@
-"""One hypothesis of where a target is: a particle set for each part, and the filter's steps on them."""
+"""The particle filter of one target: a particle set for each part, and the steps on them."""
 
 import math
 from collections.abc import Sequence
@@ -8,12 +8,12 @@ from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.compute.team import share
+from colorpf_ros.features.dials import Dials, choice
 from colorpf_ros.features.picture import Picture
 from colorpf_ros.features.search_region import SMALLEST_REACH
-from colorpf_ros.features.tuning import Tuning, choice
 from colorpf_ros.filter import messages
 from colorpf_ros.filter.box_list import BoxList, emptied
-from colorpf_ros.filter.messages import Node
+from colorpf_ros.filter.messages import Vertex
 from colorpf_ros.filter.motion import Bounds, Move, add_pull
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import PartGraph, part_box, whole_box
@@ -33,10 +33,10 @@ _HIDDEN_SAY = 0.05  # of a hidden part in where the target is, against 1 for a v
 _SECOND_ORDER, _MODE = choice("motion.model", "second_order"), choice("estimate", "mode")
 
 
-class Part(Struct):
+class PartFilter(Struct):
     """`showing` is how well it is seen."""
 
-    node: Node
+    vertex: Vertex
     particles: Particles
     appearance: AppearanceModel
     box: Box
@@ -44,11 +44,11 @@ class Part(Struct):
     likeness: Likeness
     showing: float
 
-    def __init__(self, node: Node, appearance: AppearanceModel) -> None:
-        self.node, self.particles, self.appearance = node, node.particles, appearance
+    def __init__(self, vertex: Vertex, appearance: AppearanceModel) -> None:
+        self.vertex, self.particles, self.appearance = vertex, vertex.particles, appearance
 
 
-class Hypothesis(Struct):
+class ParticleFilter(Struct):
     """`pose` is the prediction after `predict`, and the estimate after `estimate`.
 
     The particles and the parts' boxes lie in `upright`, the view in which the predicted target stands upright.
@@ -56,29 +56,29 @@ class Hypothesis(Struct):
 
     pose: Pose
     upright: Pose
-    parts: list[Part]
+    parts: list[PartFilter]
     likeness: Likeness
     covariance: tuple[float, float, float]
     _box: Box
     _noise: float
     _resizing: tuple[float, float]
-    _nodes: list[Node]
+    _vertices: list[Vertex]
     _trend: Trend
     _keys: Keys
-    _tuning: Tuning
+    _dials: Dials
 
-    def __init__(self, tuning: Tuning, graph: PartGraph, appearances: Sequence[AppearanceModel], keys: Keys) -> None:
-        count = max(tuning.particles // len(appearances), 1)
-        self._nodes = [Node(graph, index, count) for index in range(len(appearances))]
-        self.parts = [*map(Part, self._nodes, appearances)]
-        self.graph, self._tuning, self._keys, self._trend = graph, tuning, keys, Trend()
+    def __init__(self, dials: Dials, graph: PartGraph, appearances: Sequence[AppearanceModel], keys: Keys) -> None:
+        count = max(dials.particles // len(appearances), 1)
+        self._vertices = [Vertex(graph, index, count) for index in range(len(appearances))]
+        self.parts = [*map(PartFilter, self._vertices, appearances)]
+        self.graph, self._dials, self._keys, self._trend = graph, dials, keys, Trend()
 
     @kernel
     def start(self, pose: Pose) -> None:
         """Begin afresh on a pose."""
         self.likeness, self.covariance = Likeness(1.0, 1.0), (0.0, 0.0, 0.0)
         for part in self.parts:
-            part.likeness, part.showing, part.node.visibility = self.likeness, 1.0, 1.0
+            part.likeness, part.showing, part.vertex.visibility = self.likeness, 1.0, 1.0
         self.move_to(pose)
 
     @kernel
@@ -87,21 +87,21 @@ class Hypothesis(Struct):
         self.pose, self.upright, self._box = pose, pose, pose.box
         self._trend.restart(pose)
         for part in self.parts:
-            part.box = part_box(part.node.place, pose.box)
+            part.box = part_box(part.vertex.place, pose.box)
             part.particles.place(part.box)
 
     @kernel
     def predict(self, picture: Picture, steps: float, drift: tuple[float, float], doubt: float, resize: float) -> None:
         """Move by `drift` and by noise, which `doubt` widens for position and `resize` for size."""
-        motion, width, height, spread = self._tuning.motion, picture.width, picture.height, math.sqrt(steps)
-        annealed = self._tuning.rounds > 1  # a single round could not close in on a tiny target again
+        motion, width, height, spread = self._dials.motion, picture.width, picture.height, math.sqrt(steps)
+        annealed = self._dials.rounds > 1  # a single round could not close in on a tiny target again
         self._noise = motion.noise * max(boxes.size(self._box), SMALLEST_REACH * annealed) * spread * doubt
         self._resizing = motion.size_noise * spread * resize, motion.aspect_noise * spread
         # The view's pivot moves to the new centre, and the particles go with it.
         (x, y), (was_x, was_y) = boxes.centre(self.pose.box), boxes.centre(self._box)
         shift = drift[0] + (x - was_x), drift[1] + (y - was_y)
         angle, growth, stretch = self._trend.predict(self.parts[0].appearance.aspect, self.parts[0].box)
-        measured = annealed and self._tuning.shape.weight > 0
+        measured = annealed and self._dials.shape.weight > 0
         growth *= measured and motion.size_noise > 0
         stretch *= measured and motion.aspect_noise > 0
         size_noise, aspect_noise = (0.0, 0.0) if annealed else self._resizing
@@ -110,7 +110,7 @@ class Hypothesis(Struct):
             shift[0], shift[1], self._noise, motion.jumps, size_noise, aspect_noise, momentum, steps, growth, stretch
         )
         for part in self.parts:
-            _, _, w, h = part.node.place
+            _, _, w, h = part.vertex.place
             least_w, least_h = _SMALLEST_SIDE * w, _SMALLEST_SIDE * h
             part.bounds = Bounds(1.0 * width, 1.0 * height, least_w, least_h, width * w, height * h)
             part.particles.move(move, part.bounds, self._keys.next(), picture.board)
@@ -122,20 +122,20 @@ class Hypothesis(Struct):
     @kernel
     def weigh(self, picture: Picture, rivals: BoxList) -> None:
         """Weigh the particles by the picture. Earlier rounds close in on the place, and the last one adds size."""
-        board, rounds, count = picture.board, self._tuning.rounds, len(self.parts)
+        board, rounds, count = picture.board, self._dials.rounds, len(self.parts)
         threads = board.shares(count * self.parts[0].appearance.seconds)
         share(board, threads, count, _observe, (self, picture, False))
         for done in range(1, rounds + 1):
             last = done == rounds
             if last:
-                share(board, threads if self._tuning.shape.weight else 1, count, _observe, (self, picture, True))
+                share(board, threads if self._dials.shape.weight else 1, count, _observe, (self, picture, True))
             if done > 1:
                 self._scatter(picture, self._noise * _COOLING ** (done - 1), self._resizing if last else (0.0, 0.0))
             if count > 1:
-                messages.pool(self._nodes)
+                messages.pool(self._vertices)
             share(board, threads, count, _score, (self, last))
             if count > 1:
-                messages.combine(self._nodes)
+                messages.combine(self._vertices)
             for part in self.parts:
                 self._add_priors(part, rivals)
                 part.particles.weigh(done / rounds)
@@ -146,8 +146,8 @@ class Hypothesis(Struct):
     def estimate(self) -> None:
         x = y = w = h = xx = xy = yy = total = 0.0
         for part in self.parts:
-            part.box, (a, b, c) = part.particles.estimate(self._tuning.estimate == _MODE)
-            whole, say = whole_box(part.node.place, part.box), part.node.visibility if len(self.parts) > 1 else 1.0
+            part.box, (a, b, c) = part.particles.estimate(self._dials.estimate == _MODE)
+            whole, say = whole_box(part.vertex.place, part.box), part.vertex.visibility if len(self.parts) > 1 else 1.0
             x, y, w, h = x + say * whole[0], y + say * whole[1], w + say * whole[2], h + say * whole[3]
             xx, xy, yy, total = xx + say * a, xy + say * b, yy + say * c, total + say
         self._box, self.covariance = (x / total, y / total, w / total, h / total), (xx / total, xy / total, yy / total)
@@ -161,21 +161,21 @@ class Hypothesis(Struct):
             part.likeness = part.appearance.likeness(picture, self.upright, part.box)
             part.showing = part.likeness.confidence
             best = part if part.showing > best.showing else best
-        enough = max(min(best.showing, 1.0) * self._tuning.parts.visible, 1e-6)
+        enough = max(min(best.showing, 1.0) * self._dials.parts.visible, 1e-6)
         confidence = identity = turned = 0.0
         for index in range(len(self.parts)):
             part = self.parts[index]
             if self._rank(index) < half:
                 confidence, identity = confidence + part.showing / half, identity + part.likeness.identity / half
-            part.node.visibility = max(min(part.showing / enough, 1.0) ** 4, _HIDDEN_SAY)
+            part.vertex.visibility = max(min(part.showing / enough, 1.0) ** 4, _HIDDEN_SAY)
             turned += part.appearance.turned() / len(self.parts)
         self.likeness = Likeness(confidence, identity)
         self.pose = self._trend.correct(self.pose, turned, confidence)
         if len(self.parts) > 1 and not best.appearance.identifies:
-            self._judge_in_layout(whole_box(best.node.place, best.box))
+            self._judge_in_layout(whole_box(best.vertex.place, best.box))
 
     def resample(self, picture: Picture) -> None:
-        resampling = self._tuning.resampling
+        resampling = self._dials.resampling
         for part in self.parts:
             if not part.particles.is_effective(resampling.threshold):
                 part.particles.resample(resampling.method, self._keys.next(), picture.board)
@@ -190,7 +190,7 @@ class Hypothesis(Struct):
         """A part that goes by colour alone slides off what covers it, so it is judged where the best part puts it."""
         anchored = 0
         for part in self.parts:
-            usual = part.appearance.share_of_usual(part_box(part.node.place, whole))
+            usual = part.appearance.share_of_usual(part_box(part.vertex.place, whole))
             part.showing, anchored = usual**_SHARPNESS, anchored + (usual >= _ANCHORED)
         if 2 * anchored < len(self.parts):
             for part in self.parts:
@@ -203,13 +203,13 @@ class Hypothesis(Struct):
             part.particles.move(move, part.bounds, self._keys.next(), picture.board)
 
     @kernel
-    def _add_priors(self, part: Part, rivals: BoxList) -> None:
+    def _add_priors(self, part: PartFilter, rivals: BoxList) -> None:
         places, scores = part.particles.boxes, part.particles.scores
-        if self._tuning.rounds > 1:
+        if self._dials.rounds > 1:
             # Annealing and visits to peaks forget where the particles came from, so the prior is put back.
             add_pull(places, boxes.centre(part.box), self._noise, _PULL, scores)
         for whole in rivals.items:
-            rival = part_box(part.node.place, in_view(self.upright, whole))
+            rival = part_box(part.vertex.place, in_view(self.upright, whole))
             for i in range(len(places)):
                 if is_claimed((places[i, 0], places[i, 1], places[i, 2], places[i, 3]), part.box, rival):
                     scores[i] -= PENALTY
@@ -217,23 +217,23 @@ class Hypothesis(Struct):
     def _hold_parts_together(self) -> None:
         """Pull each part towards where all of them together put it, or one on clutter would drag the rest."""
         self.estimate()
-        reach = self._tuning.parts.slack * boxes.size(self._box)
+        reach = self._dials.parts.slack * boxes.size(self._box)
         for part in self.parts:
-            centre = boxes.centre(part_box(part.node.place, self._box))
+            centre = boxes.centre(part_box(part.vertex.place, self._box))
             add_pull(part.particles.boxes, centre, reach, 2.0, part.particles.scores)
             part.particles.weigh(1.0)
 
 
 @kernel
-def _observe(hypothesis: Hypothesis, picture: Picture, sizing: bool, index: int) -> None:
-    part, annealed = hypothesis.parts[index], hypothesis._tuning.rounds > 1
+def _observe(owner: ParticleFilter, picture: Picture, sizing: bool, index: int) -> None:
+    part, annealed = owner.parts[index], owner._dials.rounds > 1
     place = part.particles.estimate(True).box if sizing and annealed else part.box
-    part.appearance.observe(picture, hypothesis.upright, place, part.particles.boxes, sizing)
+    part.appearance.observe(picture, owner.upright, place, part.particles.boxes, sizing)
     if annealed and not sizing:
         part.particles.visit(part.appearance.peaks(place, emptied(local(BoxList))))
 
 
 @kernel
-def _score(hypothesis: Hypothesis, sizing: bool, index: int) -> None:
-    part = hypothesis.parts[index]
+def _score(owner: ParticleFilter, sizing: bool, index: int) -> None:
+    part = owner.parts[index]
     part.appearance.add_log_likelihood(part.particles.boxes, sizing, part.particles.scores)

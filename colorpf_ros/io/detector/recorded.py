@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from colorpf_ros.association.detections import Detection
-from colorpf_ros.io.detection_messages import FIELDS, KINDS, DetectorMessage, read_detections
+from colorpf_ros.io.detector.detection_messages import FIELDS, KINDS, DetectorMessage, read_detections
 from colorpf_ros.io.sources.bags.files import Bag
 from colorpf_ros.io.sources.bags.topics import message_types
 

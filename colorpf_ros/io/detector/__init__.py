@@ -1,0 +1,1 @@
+"""A detector's answers, from its messages or from a recording."""

@@ -1,0 +1,1 @@
+"""Tracks drawn on pictures and in videos."""

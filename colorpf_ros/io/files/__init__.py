@@ -1,0 +1,1 @@
+"""The files that users read and write: boxes, calibrations, parameters and the CSV."""

@@ -1,0 +1,1 @@
+"""Pixel encodings and picture formats, as frames and arrays."""

@@ -1,0 +1,1 @@
+"""Growing a box from a click."""
