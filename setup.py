@@ -6,7 +6,7 @@ from setuptools import find_packages, setup
 PACKAGE = "colorpf_ros"
 FOR_PIP = [
     "matplotlib>=3.5",
-    "numba>=0.55.1",
+    "numba>=0.55.1,<0.69",  # compute/ uses its internals, so this is the newest that is tested
     "numpy>=1.21.5",
     "opencv-contrib-python-headless>=4.5.4",
     "pillow>=9.0",

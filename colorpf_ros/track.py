@@ -48,3 +48,4 @@ class Track:
     size: tuple[float, float] = (0.0, 0.0)  # width and height along its own axes; `box` bounds the ellipse of this size
     depth: float | None = None  # metres along the optical axis to its near side, once a depth image has shown it
     depth_error: float | None = None  # the standard deviation of `depth`
+    probability: float = 0.0  # that the best match in this frame is the target

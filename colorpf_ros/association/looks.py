@@ -1,32 +1,23 @@
-"""What a thing looks like from top to bottom, for telling one detection from another.
+"""The looks of detections, which tell one from another.
 
-It is learnt from a detector's boxes alone, so it stays true when a target's own model has slid onto something else.
+A track's are learnt from a detector's boxes alone, so they stay true when its own model has slid onto something else.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import helper, kernel
-from colorpf_ros.compute.hints import Boxes, Floats2
-from colorpf_ros.compute.native import scratch
+from colorpf_ros.features.looks import LOOKS, take_looks
 from colorpf_ros.features.picture import Picture
-from colorpf_ros.features.sampling import sample
 from colorpf_ros.filter.pose import Pose
-
-_BANDS, _COLUMNS, _ROWS = 4, 16, 32
-_MIDDLE = 0.8, 0.84  # of the box's width and height
-_LUMAS, _CHROMAS, _CHROMA_STEP = 16, 5, 5 / 255
-_BINS = _LUMAS * _CHROMAS**2
-_SPILL = 0.3  # of each bin into its neighbours, so that a change of light does not empty it
 
 
 def looks_of(picture: Picture, found: Sequence[Box]) -> np.ndarray:
-    """A row for each box: the square roots of a colour histogram for each band of its middle, with a length of 1."""
-    looks = np.zeros((len(found), _BANDS * _BINS), np.float32)
-    _count(picture, np.array(found, np.float64).reshape(-1, 4), looks)
+    """A row for each box."""
+    looks = np.empty((len(found), LOOKS), np.float32)
+    for (x, y, w, h), row in zip(found, looks):
+        take_looks(picture, Pose((float(x), float(y), float(w), float(h)), 0.0), row)
     return looks
 
 
@@ -37,37 +28,3 @@ def likeness(these: np.ndarray, those: np.ndarray) -> np.ndarray:
 
 def blended(looks: np.ndarray, new: np.ndarray, share: float) -> np.ndarray:
     return np.asarray(np.sqrt((1 - share) * looks**2 + share * new**2))
-
-
-@kernel
-def _count(picture: Picture, found: Boxes, looks: Floats2) -> None:
-    planes, before = scratch((3, _ROWS, _COLUMNS), np.float32), scratch((_BINS,), np.float32)
-    for index in range(len(found)):
-        box = found[index, 0], found[index, 1], found[index, 2], found[index, 3]
-        sample(picture, Pose(box, 0.0), boxes.grown(box, _MIDDLE[0], _MIDDLE[1]), planes)
-        for y in range(_ROWS):
-            for x in range(_COLUMNS):
-                place = _bin_of(planes[0, y, x], planes[1, y, x], planes[2, y, x])
-                looks[index, y * _BANDS // _ROWS * _BINS + place] += 1 - ((2 * x + 1) / _COLUMNS - 1) ** 2
-        for band in range(_BANDS):
-            counts, total = looks[index, band * _BINS : (band + 1) * _BINS], 0.0
-            for stride, length in (1, _CHROMAS), (_CHROMAS, _CHROMAS), (_CHROMAS**2, _LUMAS):
-                for at in range(_BINS):
-                    before[at] = _SPILL * counts[at]
-                for start in range(0, _BINS, stride * length):
-                    for at in range(start, start + stride * (length - 1)):
-                        counts[at] += before[at + stride]
-                        counts[at + stride] += before[at]
-            for at in range(_BINS):
-                total += counts[at]
-            for at in range(_BINS):
-                counts[at] = np.sqrt(counts[at] * np.float32(1 / (total * _BANDS)))
-
-
-@helper
-def _bin_of(blue: float, green: float, red: float) -> int:
-    luma = 0.114 * blue + 0.587 * green + 0.299 * red
-    redness = int(min(max(0.713 * (red - luma) / _CHROMA_STEP + _CHROMAS / 2, 0.0), _CHROMAS - 1.0))
-    blueness = int(min(max(0.564 * (blue - luma) / _CHROMA_STEP + _CHROMAS / 2, 0.0), _CHROMAS - 1.0))
-    level = int(min(max(np.sqrt(luma) * _LUMAS, 0.0), _LUMAS - 1.0))  # finer in the dark, which most clothes are
-    return (level * _CHROMAS + redness) * _CHROMAS + blueness

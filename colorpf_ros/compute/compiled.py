@@ -22,7 +22,7 @@ from numba.extending import lower_builtin, register_jitable
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.uninterrupted import stop_if_interrupted, uninterrupted
-from colorpf_ros.compute import cache, sources
+from colorpf_ros.compute import cache, sources, stepping
 from colorpf_ros.compute.hints import StructPointer, hints_of, numba_type
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -34,6 +34,8 @@ KERNELS: list["Kernel"] = []
 
 class Kernel:
     """A function with annotated types that Python and other kernels call. It runs without the GIL.
+
+    What it raises passes up through its callers to Python.
 
     `slot` says where in its first argument, a struct, the address to call is kept, for a method that is overridden.
     """
@@ -73,26 +75,38 @@ class Kernel:
                 stop_if_interrupted()
                 compiler = functools.partial(numba.cfunc, self.signature, **_OPTIONS)
                 self.compiled = cache.compiled(compiler, self.function, self.function.__module__)
-                self._address.value = self.compiled.address
+                # The C function would print an exception and carry on. The one inside it returns a status.
+                inner = self.compiled.native_name.removeprefix("cfunc.")
+                self._address.value = self.compiled._library.get_pointer_to_function(inner)
 
     def address(self) -> int:
         """Where it is, once it and every kernel that it might call are loaded."""
         _load_all(self.function.__module__)
-        return self.compiled.address
+        return self._address.value or 0
 
     def call(self, context: Any, builder: Any, arguments: Any) -> Any:
-        """Generate a call."""
-        result, *parameters = map(context.get_value_type, (self.signature.return_type, *self.signature.args))
-        pointer = ir.FunctionType(result, parameters).as_pointer()
+        """Generate a call, and a return with whatever it raises."""
+        status, value = self.attempt(context, builder, arguments)
+        with builder.if_then(status.is_error, likely=False):
+            context.call_conv.return_status_propagate(builder, status)
+        return value
+
+    def attempt(self, context: Any, builder: Any, arguments: Any) -> tuple[Any, Any]:
+        """Generate a call, and give its status and its value."""
+        result, parameters = self.signature.return_type, self.signature.args
+        pointer = context.call_conv.get_function_type(result, parameters).as_pointer()
         if self.slot is None:
             place = builder.module.globals.get(self.name) or ir.GlobalVariable(builder.module, pointer, self.name)
         else:
             place = builder.bitcast(builder.gep(arguments[0], [ir.IntType(64)(self.slot)]), pointer.as_pointer())
-        return builder.call(builder.load(place), arguments)
+        return context.call_conv.call_function(builder, builder.load(place), result, parameters, arguments)
 
     @functools.cached_property
     @uninterrupted
     def _entry(self) -> Any:
+        return stepping.entry(self.function, self._compiled_entry)
+
+    def _compiled_entry(self) -> Any:
         self.address()
         # numba takes microseconds to find the type of an object, so a struct goes in as its address.
         kinds = dict(zip(inspect.signature(self.function).parameters, self.signature.args, strict=True))

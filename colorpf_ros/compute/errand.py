@@ -34,7 +34,7 @@ class _Items:
 
 
 class Errand(Struct):
-    """A function of one number, from 0 up. No exception can pass through a kernel, so the first waits for `check`."""
+    """A function of one number, from 0 up. The first exception from Python waits for `check`."""
 
     _items_address: int
     _error: Annotated[np.ndarray, Array(np.int64, 3)]  # its type, value and traceback

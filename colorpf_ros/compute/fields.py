@@ -71,10 +71,10 @@ class Value(Field):
         return values[0] if self._nest is next else self._nest(iter(values))
 
     def __set__(self, instance: Any, value: Any) -> None:
-        self._packing.pack_into(instance.block, self.offset, *_leaves(value))
+        self._packing.pack_into(instance.block, self.offset, *leaves(value))
 
     def _size(self) -> int:
-        self._packing, self._nest = struct.Struct("=" + _format(self.hint)), _nesting(self.hint)
+        self._packing, self._nest = struct.Struct("=" + _format(self.hint)), nesting(self.hint)
         return self._packing.size
 
 
@@ -107,6 +107,13 @@ class Reference(Field):
             raise TypeError(f"{self.name} must be a {self.hint.__name__}")
         vars(instance)[self.name] = value
         struct.pack_into("=q", instance.block, self.offset, value.address)
+
+    def load(self, context: Any, builder: Any, base: Any) -> Any:
+        address = super().load(context, builder, base)
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, address)):
+            cause = f"the {self.hint.__name__} {self.name} is not set"
+            context.call_conv.return_user_exc(builder, AttributeError, (cause,))
+        return address
 
 
 class Borrowed(Field):
@@ -148,16 +155,16 @@ def _format(hint: Any) -> str:
     return _FORMATS.get(hint) or "".join(map(_format, members_of(hint)))
 
 
-def _nesting(hint: Any) -> Any:
+def nesting(hint: Any) -> Any:
     """A function that takes one value of this type from an iterator of numbers."""
     if hint in _FORMATS:
         return next
-    make, members = tuple if get_origin(hint) else hint._make, [*map(_nesting, members_of(hint))]
+    make, members = tuple if get_origin(hint) else hint._make, [*map(nesting, members_of(hint))]
     return lambda numbers: make([member(numbers) for member in members])
 
 
-def _leaves(value: Any) -> Any:
-    return [leaf for member in value for leaf in _leaves(member)] if isinstance(value, tuple) else (value,)
+def leaves(value: Any) -> Any:
+    return [leaf for member in value for leaf in leaves(member)] if isinstance(value, (tuple, np.ndarray)) else (value,)
 
 
 def _build(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:

@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 from colorpf_ros.compute.compiled import helper
 from colorpf_ros.compute.fields import CACHE_LINE, array_at
 from colorpf_ros.compute.lanes import pointer
+from colorpf_ros.compute.stepping import in_python
 
 _INTEGER = ir.IntType(64)
 _C = ctypes.CDLL("ucrtbase" if os.name == "nt" else None)
@@ -36,6 +37,7 @@ new_lock = ctypes.PYFUNCTYPE(ctypes.c_void_p)(("PyThread_allocate_lock", ctypes.
 free_lock = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyThread_free_lock", ctypes.pythonapi))
 
 
+@in_python(np.empty)
 @intrinsic
 def scratch(typing: Any, shape: Any, dtype: Any) -> Any:
     """As `np.empty`, on the stack: for at most a few hundred kilobytes, asked for outside any loop."""

@@ -29,6 +29,7 @@ from numba.extending import (
 from colorpf_ros.compute.compiled import Function, Kernel, helper, kernel
 from colorpf_ros.compute.fields import CACHE_LINE, WORD, Field, field_for
 from colorpf_ros.compute.hints import StructPointer, hints_of
+from colorpf_ros.compute.stepping import in_python
 
 S = TypeVar("S", bound="Struct")
 _CLASSES: dict[str, Any] = {}  # by name, as a cached kernel holds its types
@@ -100,6 +101,7 @@ def virtual(method: Function) -> Function:
     return compiled
 
 
+@in_python(lambda struct_class: struct_class.__new__(struct_class))
 @intrinsic
 def local(typing: Any, struct_class: Any) -> Any:
     """A struct that lasts until this kernel returns. Its fields start as anything."""

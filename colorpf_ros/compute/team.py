@@ -22,12 +22,14 @@ from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.errand import Errand
 from colorpf_ros.compute.hints import Array
 from colorpf_ros.compute.native import atomic_add, atomic_read, atomic_swap
+from colorpf_ros.compute.stepping import in_python
 from colorpf_ros.compute.structs import Struct
 
 _MOST_THREADS = 256
 _WORTH_A_THREAD = 60e-6  # seconds of work for each, as waking one costs tens of microseconds
 _LINGER = 300_000  # nanoseconds that a helper waits for more of the same frame's jobs before it sleeps
 _LEFT, _DONE, _FRONT, _BACK, _IN_FRAME, _ENDING = range(6)
+_NO_FAILURE = ir.IntType(32)(0), ir.IntType(64)(0)  # a job's status code, and where its exception is
 
 
 def available_cores() -> int:
@@ -94,8 +96,9 @@ class Board(Struct):
             if not (atomic_read(counters, _LEFT) and atomic_swap(self._asleep, me, 1, 0)):
                 native.acquire(self.locks[me], 1)
 
+    @kernel
     def dismiss(self) -> None:
-        self._counters[_ENDING] = 1
+        atomic_swap(self._counters, _ENDING, 0, 1)
         self.wake(self.started)
 
     def begin_frame(self) -> None:
@@ -124,25 +127,38 @@ class Board(Struct):
             left = atomic_read(counters, _LEFT)
 
 
+@in_python(lambda board, threads, count, job, arguments: [job(*arguments, index) for index in range(count)])
 @intrinsic
 def share(typing: Any, board: Any, threads: Any, count: Any, job: Any, arguments: Any) -> Any:
-    """Call the kernel job(*arguments, index) for each index below `count`, on up to `threads` threads."""
+    """Call the kernel job(*arguments, index) for each index below `count`, on up to `threads` threads.
+
+    If jobs raise, the first exception is raised once all have ended.
+    """
     called, run = job.typing_key, vars(Board)["run"]
     wanted, word = called.signature.args[:-1], ir.IntType(64)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         given = zip(cgutils.unpack_tuple(builder, args[4]), arguments, wanted, strict=True)
-        values = cgutils.make_anonymous_struct(builder, [context.cast(builder, *each) for each in given])
-        packed = cgutils.alloca_once_value(builder, values)
+        values = [context.cast(builder, *each) for each in given]
+        packed = cgutils.alloca_once_value(builder, cgutils.make_anonymous_struct(builder, [*values, *_NO_FAILURE]))
         name = builder.module.get_unique_name("job")
         unpacking = ir.Function(builder.module, ir.FunctionType(ir.VoidType(), [packed.type, word]), name)
         unpacking.linkage = "internal"
         inner = ir.IRBuilder(unpacking.append_basic_block())
-        unpacked = cgutils.unpack_tuple(inner, inner.load(unpacking.args[0]), len(wanted))
-        called.call(context, inner, [*unpacked, unpacking.args[1]])
+        *places, code, cause = (cgutils.gep_inbounds(inner, unpacking.args[0], 0, at) for at in range(len(values) + 2))
+        status, _ = called.attempt(context, inner, [*map(inner.load, places), unpacking.args[1]])
+        with inner.if_then(status.is_error, likely=False):
+            outcome = inner.cmpxchg(code, _NO_FAILURE[0], status.code, "seq_cst", "seq_cst")
+            with inner.if_then(inner.extract_value(outcome, 1)):
+                inner.store(inner.ptrtoint(status.excinfoptr, word), cause)
         inner.ret_void()
         addresses = [builder.ptrtoint(each, word) for each in (unpacking, packed)]
-        return run.call(context, builder, [args[0], *addresses, args[2], args[1]])
+        nothing = run.call(context, builder, [args[0], *addresses, args[2], args[1]])
+        *_, code, cause = cgutils.unpack_tuple(builder, builder.load(packed))
+        with builder.if_then(cgutils.is_not_null(builder, code), likely=False):
+            failure = status._replace(code=code, excinfoptr=builder.inttoptr(cause, status.excinfoptr.type))
+            context.call_conv.return_status_propagate(builder, failure)
+        return nothing
 
     return types.none(board, types.intp, types.intp, job, arguments), generate
 
@@ -165,13 +181,23 @@ class Team:
             self._helpers.append(threading.Thread(target=board.serve, args=[index], name="colorpf", daemon=True))
             board.started = index + 1
             self._helpers[index].start()
-            board.wake(0)  # loads it now, as the garbage collector may be what dismisses them
+            Board().dismiss()  # loads it now, as the garbage collector may be what dismisses them
 
     def run(self, job: Callable[[int], object], count: int) -> None:
         """Call job(0) to job(count - 1), for work in a library that releases the GIL."""
         errand = Errand(job)
-        self.board.run(vars(Errand)["run"].address(), errand.address, count, self.board.threads)
+        _share_errand(self.board, errand, count)
         errand.check()
+
+
+@kernel
+def _share_errand(board: Board, errand: Errand, count: int) -> None:
+    share(board, board.threads, count, _run_errand, (errand,))
+
+
+@kernel
+def _run_errand(errand: Errand, number: int) -> None:
+    errand.run(number)
 
 
 def _dismiss(board: Board, helpers: list[threading.Thread]) -> None:

@@ -106,6 +106,13 @@ class Distractors(Struct):
         if count > _MOST_FOLLOWED:  # a frame notes one at most
             farthest.is_followed = False
 
+    def best(self, only_followed: bool) -> float:
+        """The highest confidence of any."""
+        best = 0.0
+        for each in self.slots:
+            best = max(best, each.confidence * (each.is_followed if only_followed else each.number > 0))
+        return best
+
     @kernel
     def needed(self, box: Box, expected: Box) -> float:
         """The confidence that sets a box apart from the distractors that are nearer to it than the target should be."""

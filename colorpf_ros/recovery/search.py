@@ -14,7 +14,7 @@ from colorpf_ros.features.picture import Picture
 from colorpf_ros.filter.box_list import MOST_BOXES, BoxList, emptied
 from colorpf_ros.filter.pose import Pose, bounds
 from colorpf_ros.recovery.proposals import ProposalGenerator
-from colorpf_ros.recovery.verification import BEST_MATCH, certainty
+from colorpf_ros.recovery.verification import BEST_MATCH, probability_of
 
 _NEAR_SCALES = (1.0, 0.75, 1.0, 1.33)
 _FAR_SCALES = (1.0, 0.75, 1.33, 0.55, 1.8, 1.0, 0.42, 2.4, 0.32, 3.1, 0.25)
@@ -28,8 +28,8 @@ _HOPELESS = -8.0  # in log odds
 _REMEMBERED = 0.5  # share of a lead's log odds that comes from earlier frames
 
 
-class Candidate(NamedTuple):
-    """Where the filter settled when it was run from a place. `model` says which of the target's it matched."""
+class Hypothesis(NamedTuple):
+    """That the target is where the filter settled when run from a place. `model` says which of its models matched."""
 
     pose: Pose
     confidence: float
@@ -37,16 +37,16 @@ class Candidate(NamedTuple):
     model: int
 
 
-NOTHING = Candidate(Pose((0.0, 0.0, 1.0, 1.0), 0.0), 0.0, -math.inf, 0)
+NOTHING = Hypothesis(Pose((0.0, 0.0, 1.0, 1.0), 0.0), 0.0, -math.inf, 0)
 
 
 @helper
-def exists(candidate: Candidate) -> bool:
-    return candidate.log_odds > -math.inf
+def exists(hypothesis: Hypothesis) -> bool:
+    return hypothesis.log_odds > -math.inf
 
 
 @helper
-def _is_piece(small: Candidate, large: Candidate) -> bool:
+def _is_piece(small: Hypothesis, large: Hypothesis) -> bool:
     """Whether one lies within another that matches no worse."""
     share = (boxes.size(small.pose.box) / boxes.size(large.pose.box)) ** 2
     is_inside = share < _PIECE and boxes.overlap(small.pose.box, large.pose.box) > _INSIDE * share
@@ -55,7 +55,7 @@ def _is_piece(small: Candidate, large: Candidate) -> bool:
 
 class Search(Struct):
     proposals: ProposalGenerator
-    lead: Candidate
+    lead: Hypothesis
     _convincing_since: int
     _rejected: BoxList
     _hopeful: BoxList  # this frame's
@@ -69,37 +69,37 @@ class Search(Struct):
     @property
     def clutter(self) -> float:
         """The best confidence of the places that lately lost to the lead."""
-        best = 0.0
+        best = 0.5  # or the first thing seen after a blank wall would stand out
         for confidence in self._runners_up:
             best = max(best, confidence)
-        return best
+        return min(best, BEST_MATCH)
 
     @kernel
-    def confirm(self, again: Candidate, least: float, sizes_to_try: int) -> bool:
+    def confirm(self, again: Hypothesis, least: float, sizes_to_try: int) -> bool:
         """Start a frame with a new look at the lead, and say whether that has made it `least` certain.
 
         It waits until so many sizes have had their turn, as a piece of the target may pass for all of it.
         """
         lead, self.lead, self._hopeful.count = self.lead, NOTHING, 0
-        if not exists(lead) or certainty(lead.log_odds) < least:
+        if not exists(lead) or probability_of(lead.log_odds) < least:
             self._convincing_since = self.proposals.scans
         if not exists(again):
             return False
         odds = again.log_odds + _REMEMBERED * (lead.log_odds - again.log_odds)
-        self.offer(Candidate(again.pose, again.confidence, odds, again.model))
+        self.offer(Hypothesis(again.pose, again.confidence, odds, again.model))
         has_waited = self.proposals.scans - self._convincing_since >= sizes_to_try
-        return exists(self.lead) and certainty(odds) >= least and has_waited
+        return exists(self.lead) and probability_of(odds) >= least and has_waited
 
     @kernel
-    def offer(self, candidate: Candidate) -> None:
-        if candidate.log_odds <= _HOPELESS:
+    def offer(self, hypothesis: Hypothesis) -> None:
+        if hypothesis.log_odds <= _HOPELESS:
             return
-        self._confidences[self._hopeful.count] = candidate.confidence
-        self._hopeful.append(candidate.pose.box)
+        self._confidences[self._hopeful.count] = hypothesis.confidence
+        self._hopeful.append(hypothesis.pose.box)
         lead = self.lead
-        is_better = candidate.log_odds > lead.log_odds and not _is_piece(candidate, lead)
-        if not exists(lead) or is_better or _is_piece(lead, candidate):
-            self.lead = candidate
+        is_better = hypothesis.log_odds > lead.log_odds and not _is_piece(hypothesis, lead)
+        if not exists(lead) or is_better or _is_piece(lead, hypothesis):
+            self.lead = hypothesis
 
     def note_runners_up(self) -> None:
         """End a frame."""
@@ -110,7 +110,7 @@ class Search(Struct):
 
     @kernel
     def new_places(
-        self, picture: Picture, sizes: BoxList, taken: BoxList, most_on_taken: float, lead: Candidate, count: int,
+        self, picture: Picture, sizes: BoxList, taken: BoxList, most_on_taken: float, lead: Hypothesis, count: int,
         effort: float, places: BoxList,
     ) -> None:
         """Fill `places` with up to `count` that overlap the taken ones and the lead little."""

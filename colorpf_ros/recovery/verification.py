@@ -1,4 +1,4 @@
-"""The odds that a place holds the missing target: a logistic model, fitted by scripts/fit_verification.py."""
+"""The odds that a place holds the missing target: a logistic model, fitted by scripts/fit_belief.py."""
 
 import math
 from typing import NamedTuple
@@ -6,48 +6,44 @@ from typing import NamedTuple
 from colorpf_ros.compute.compiled import helper
 
 
-class Evidence(NamedTuple):
+class PlaceEvidence(NamedTuple):
+    constant: float
     confidence: float  # the match of all cues, as a share of the usual one
     identity: float  # the same for the template alone
     by_first_view: float  # 1 if the match is with the first model, which has had no practice and so scores lower
+    unlike: float  # how far its colours are from the usual ones, as a log
     recency: float  # 1 for a target that has only just gone, falling to 0
     leap: float  # recency times the distance from where it went, which rises from 0 to 1
     resized: float  # how far its size is from the last sure one, as a log
     inside: float  # the share of the box that is in the picture
     clutter: float  # how well other places match
+    distractor: float  # the confidence of the best distractor
+    is_claimed: float  # 1 while another box is being taken for the target
 
 
-BIAS = -4.8
-WEIGHTS = Evidence(
-    confidence=3.9, identity=6.4, by_first_view=0.8, recency=2.7, leap=-6.3, resized=-0.9, inside=2.0, clutter=-6.3
-)
-_HALF_RECENT = 30.0  # frames
-_HALF_LEAP = 2.0  # target sizes
-BEST_MATCH = 1.2
-_LEAST_CLUTTER = 0.5  # or the first thing seen after a blank wall would stand out
+WEIGHTS = PlaceEvidence(
+    constant=-8.29, confidence=4.09, identity=4.53, by_first_view=0.67, unlike=-1.29, recency=2.27, leap=-5.7,
+    resized=-0.65, inside=1.91, clutter=-2.6, distractor=-1.38, is_claimed=-1.84,
+)  # fmt: skip
+_HALF_RECENT, _HALF_LEAP = 30.0, 2.0  # frames, and target sizes
+BEST_MATCH = 1.2  # a better one says no more
 
 
 @helper
-def evidence(
-    likeness: tuple[float, float], by_first_view: bool, missing: float, away: float, scale: float, inside: float,
-    clutter: float,
-) -> Evidence:
+def recency_and_leap(missing: float, away: float) -> tuple[float, float]:
     """`missing` is in frames, and `away` in target sizes."""
     recency = _HALF_RECENT / (_HALF_RECENT + missing)
-    confidence, identity = min(likeness[0], BEST_MATCH), min(likeness[1], BEST_MATCH)
-    leap = recency * away / (away + _HALF_LEAP)
-    clutter = min(max(clutter, _LEAST_CLUTTER), BEST_MATCH)
-    return Evidence(confidence, identity, 1.0 * by_first_view, recency, leap, abs(math.log(scale)), inside, clutter)
+    return recency, recency * away / (away + _HALF_LEAP)
 
 
 @helper
-def log_odds(found: Evidence) -> float:
-    odds = BIAS
-    for index in range(len(WEIGHTS)):
-        odds += WEIGHTS[index] * found[index]
-    return odds
+def weighed_sum(weights: tuple[float, ...], evidence: tuple[float, ...]) -> float:
+    total = 0.0
+    for index in range(len(weights)):
+        total += weights[index] * evidence[index]
+    return total
 
 
 @helper
-def certainty(odds: float) -> float:
-    return 1 / (1 + math.exp(-odds))
+def probability_of(log_odds: float) -> float:
+    return (1 + math.tanh(log_odds / 2)) / 2

@@ -1,57 +1,57 @@
-"""Checks what is being followed against the trusted model, which has not learnt it.
+"""Checks what is being followed against the models that have not learnt it.
 
 The adapting model comes to match whatever the box is on, so its own confidence cannot show a slow slide onto
-something else. These rules need no pixels.
+something else.
 """
 
-from enum import IntEnum, auto
-
+from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.structs import Struct
+from colorpf_ros.features.picture import Picture
+from colorpf_ros.filter.pose import Pose
+from colorpf_ros.tracking.appearance import Likeness, least
+from colorpf_ros.tracking.target_model import FIRST, TRUSTED, TargetModel
 
-_EVERY = 6  # frames
-_TRUST_EVERY = 12
-_GOOD, _SUSPECT, _FALSE = 0.76, 0.6, 0.25  # in likeness to the trusted model
-_PROBATION = 0.15  # added to the first two after a target is found again, until it passes once
-_FALSE_ON_PROBATION = 0.55
-_PATIENCE, _PATIENCE_ON_PROBATION = 100, 300  # frames, after which a change that nothing contradicts is taken as true
-
-
-class Verdict(IntEnum):
-    TRUST = auto()
-    WAIT = auto()
-    ROLL_BACK = auto()
+_ROUND = 12  # frames, in which each model looks once while the target is sure, and after which it may be trusted anew
+_REACH = 0.25  # in target sizes
 
 
 class Audit(Struct):
-    """`score` is the last likeness to the trusted model."""
+    """`trusted` and `first` are the last likenesses to those models."""
 
-    score: float
-    on_probation: bool
-    _untrusted_for: int
+    trusted: Likeness
+    first: Likeness
+    gap: float  # from 0 to 1, how long it has gone missing since it was last trusted
+    _frames: int  # since then
 
-    def __init__(self, on_probation: bool = False) -> None:
-        self.restart(on_probation)
+    def restart(self, gap: float) -> None:
+        self.trusted = self.first = Likeness(1.0, 1.0)
+        self.gap, self._frames = gap, 0
 
-    def restart(self, on_probation: bool) -> None:
-        self.score, self.on_probation, self._untrusted_for = 1.0, on_probation, 0
-
-    def is_due(self) -> bool:
-        """Count one frame in which the target is followed."""
-        self._untrusted_for += 1
-        return self._untrusted_for % _EVERY == 0
+    def renew(self) -> None:
+        self.gap, self._frames = 0.0, 0
 
     @property
-    def is_suspicious(self) -> bool:
-        return self.score < _SUSPECT + _PROBATION * self.on_probation
+    def may_renew(self) -> bool:
+        return self._frames >= _ROUND
 
-    def verdict(self, score: float, is_clear_view: bool) -> Verdict:
-        lately = score if self._untrusted_for <= _EVERY else (self.score + score) / 2  # one blurred frame proves little
-        self.score = score
-        if score < _FALSE or (self.on_probation and lately < _FALSE_ON_PROBATION):
-            return Verdict.ROLL_BACK
-        waited = self._untrusted_for > (_PATIENCE_ON_PROBATION if self.on_probation else _PATIENCE)
-        passed = score >= _GOOD + _PROBATION * self.on_probation
-        if is_clear_view and self._untrusted_for >= _TRUST_EVERY and (passed or waited):
-            self.restart(False)
-            return Verdict.TRUST
-        return Verdict.WAIT
+    def advance(self, missing: float) -> None:
+        self._frames, self.gap = self._frames + 1, max(self.gap, missing / (missing + _ROUND))
+
+    def look_in_turn(self, picture: Picture, model: TargetModel, pose: Pose, is_in_doubt: bool) -> None:
+        every = 2 if is_in_doubt else _ROUND
+        if self._frames % every == 0:
+            self.look(picture, model, pose, TRUSTED)
+        elif self._frames % every == every // 2:
+            self.look(picture, model, pose, FIRST)
+
+    @kernel
+    def look(self, picture: Picture, model: TargetModel, pose: Pose, version: int) -> None:
+        _, likeness = model.versions[version].glance(picture, pose, pose.box, _REACH)
+        if version == TRUSTED:
+            self.trusted = likeness
+        else:
+            self.first = likeness
+
+    @property
+    def unconfirmed(self) -> float:
+        return self.gap * max(1 - least(self.trusted), 0.0)

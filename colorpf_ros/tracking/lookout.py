@@ -16,18 +16,17 @@ from colorpf_ros.filter.box_list import MOST_BOXES, BoxList, emptied
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE
 from colorpf_ros.filter.pose import Pose, bounds, share_inside
-from colorpf_ros.recovery import verification
 from colorpf_ros.recovery.distractors import Distractors
-from colorpf_ros.recovery.search import NOTHING, Candidate, add_all_sizes, add_likely_sizes, exists
-from colorpf_ros.tracking.appearance import Likeness, least
+from colorpf_ros.recovery.search import NOTHING, Hypothesis, add_all_sizes, add_likely_sizes, exists
+from colorpf_ros.recovery.verification import BEST_MATCH, WEIGHTS, PlaceEvidence, recency_and_leap, weighed_sum
+from colorpf_ros.tracking.appearance import Likeness
+from colorpf_ros.tracking.belief import LOST, TRACKING, Belief
 from colorpf_ros.tracking.particle_filter import ParticleFilter
 from colorpf_ros.tracking.ranging import Ranging
-from colorpf_ros.tracking.status import LOST, TRACKING, StatusMachine
 from colorpf_ros.tracking.target_model import ADAPTING, TRUSTED, TargetModel
 
 _PROBE_RESIZE = 2.0  # the search gives only rough sizes
 _LEAD_SCALES = (0.88, 1.14)
-_BETTER = 0.2  # by how much a place elsewhere must beat one that is still being tracked
 _ON_TAKEN = 0.3  # the most overlap with a place that is taken
 _SIFTED = 3  # places glanced at for each one that is probed, when the target is lost
 _EFFORT = 2.2  # times the usual share of the frame that is scanned then
@@ -49,15 +48,15 @@ class Lookout(Struct):
     journalled: int
     _model: TargetModel
     _scout: ParticleFilter
-    _state: StatusMachine
+    _belief: Belief
     _ranging: Ranging
     _dials: Dials
     _frames: int
     _probes: int
     _leads: int
 
-    def __init__(self, dials: Dials, state: StatusMachine, ranging: Ranging) -> None:
-        self._dials, self._state, self._ranging, self.distractors = dials, state, ranging, Distractors()
+    def __init__(self, dials: Dials, belief: Belief, ranging: Ranging) -> None:
+        self._dials, self._belief, self._ranging, self.distractors = dials, belief, ranging, Distractors()
 
     def use(self, model: TargetModel, keys: Keys) -> None:
         self._model, self._scout = model, ParticleFilter(self._dials, WHOLE, [model.whole], keys)
@@ -94,11 +93,11 @@ class Lookout(Struct):
                 return
 
     @kernel
-    def search(self, picture: Picture, expected: Pose, rivals: BoxList, to_beat: float) -> Candidate:
-        """The target, if it is found. One that is still tracked is left only for a likeness well past `to_beat`."""
-        search, status, count = self._model.search, self._state.status, self._dials.recovery.places
+    def search(self, picture: Picture, expected: Pose, followed: Pose, rivals: BoxList) -> Hypothesis:
+        """Advance the hypothesis that the target is not at `followed`, and give it once it convinces."""
+        search, status, count = self._model.search, self._belief.status, self._dials.recovery.places
         sizes, taken, places = emptied(local(BoxList)), emptied(local(BoxList)), local(BoxList)
-        versions, needed = len(self._model.versions), 0.0
+        versions = len(self._model.versions)
         for rival in rivals.items:
             taken.append(rival)
         if self.is_placed:
@@ -106,13 +105,14 @@ class Lookout(Struct):
         else:  # it has no place of its own to check
             add_all_sizes(picture, self.sure.box, sizes)
             versions, count = 1, count + 1
+        if self._belief.is_followed:
+            taken.append(bounds(followed))
         if status == TRACKING:
-            taken.append(bounds(expected))
-            versions, count, needed = 1, 1, to_beat + _BETTER
+            versions, count = 1, 1
 
         lead = again = search.lead
         if exists(lead):
-            again = self._check(picture, lead.model, lead.pose, expected, taken, needed)
+            again = self._check(picture, lead.model, lead.pose, expected, taken)
             again, count = self._vary(picture, again, expected, versions) if exists(again) else again, count - 1
         if search.confirm(again, self._dials.recovery.regain, 0 if self.is_placed else sizes.count):
             found, search.lead = search.lead, NOTHING
@@ -123,12 +123,14 @@ class Lookout(Struct):
             self._sift(picture, places, count)
         else:
             search.new_places(picture, sizes, taken, _ON_TAKEN, lead, count, 1.0, places)
+        if self._belief.is_followed and taken.most_overlap(bounds(expected)) <= _ON_TAKEN:
+            search.offer(self._check(picture, TRUSTED, expected, expected, taken))
         for place in places.items:
             self._probes += 1
             version, scale = self._probes % versions, boxes.size(place) / boxes.size(bounds(self.sure))
             box = boxes.resized(place, self.sure.box[2] * scale, self.sure.box[3] * scale)
             start = Pose(box, self.sure.angle if version == TRUSTED else 0.0)
-            search.offer(self._check(picture, version, start, expected, taken, needed))
+            search.offer(self._check(picture, version, start, expected, taken))
         search.note_runners_up()
         return NOTHING
 
@@ -145,26 +147,38 @@ class Lookout(Struct):
         return scout.pose, scout.likeness
 
     @kernel
-    def weighed(self, picture: Picture, version: int, pose: Pose, likeness: Likeness, expected: Pose) -> Candidate:
-        missing, away, scale = math.inf, 0.0, 1.0
+    def weighed(self, picture: Picture, version: int, pose: Pose, likeness: Likeness, expected: Pose) -> Hypothesis:
+        model, missing, away, resized = self._model, math.inf, 0.0, 0.0
         if self.is_placed:
-            scale = boxes.size(pose.box) / boxes.size(self.sure.box)
-            missing, away = self._state.missing, boxes.distance(pose.box, expected.box) / boxes.size(expected.box)
-        inside, clutter = share_inside(pose, picture.width, picture.height), self._model.search.clutter
-        evidence = verification.evidence(likeness, self._model.is_first(version), missing, away, scale, inside, clutter)
+            resized = abs(math.log(boxes.size(pose.box) / boxes.size(self.sure.box)))
+            away = min(boxes.distance(pose.box, expected.box), boxes.distance(pose.box, self.sure.box))
+            missing, away = self._belief.missing, away / boxes.size(expected.box)
+        recency, leap = recency_and_leap(missing, away)
+        evidence = PlaceEvidence(
+            constant=1.0,
+            confidence=min(likeness.confidence, BEST_MATCH),
+            identity=min(likeness.identity, BEST_MATCH),
+            by_first_view=1.0 * model.is_first(version),
+            unlike=model.looks.unlike(picture, pose),
+            recency=recency,
+            leap=leap,
+            resized=resized,
+            inside=share_inside(pose, picture.width, picture.height),
+            clutter=model.search.clutter,
+            distractor=self.distractors.best(False),
+            is_claimed=1.0 * (self._belief.status == TRACKING),
+        )
         if self.journalled < len(self.journal):
             row, box = self.journal[self.journalled], bounds(pose)
             for index in range(len(row)):
                 row[index] = box[index] if index < 4 else evidence[index - 4]
             self.journalled += 1
-        return Candidate(pose, likeness.confidence, verification.log_odds(evidence), version)
+        return Hypothesis(pose, likeness.confidence, weighed_sum(WEIGHTS, evidence), version)
 
     @kernel
-    def _check(
-        self, picture: Picture, version: int, start: Pose, expected: Pose, taken: BoxList, needed: float
-    ) -> Candidate:
+    def _check(self, picture: Picture, version: int, start: Pose, expected: Pose, taken: BoxList) -> Hypothesis:
         pose, likeness = self.probe(picture, version, start)
-        if least(likeness) < needed or taken.most_overlap(bounds(pose)) > _ON_TAKEN:
+        if taken.most_overlap(bounds(pose)) > _ON_TAKEN:
             return NOTHING
         if self.is_placed and likeness.confidence < self.distractors.needed(pose.box, expected.box):
             return NOTHING
@@ -172,7 +186,7 @@ class Lookout(Struct):
             return NOTHING
         return self.weighed(picture, version, pose, likeness, expected)
 
-    def _vary(self, picture: Picture, lead: Candidate, expected: Pose, versions: int) -> Candidate:
+    def _vary(self, picture: Picture, lead: Hypothesis, expected: Pose, versions: int) -> Hypothesis:
         """The lead also tries each of the other models and sizes in turn."""
         self._leads += 1
         best, other = lead, self._leads % versions

@@ -1,4 +1,9 @@
-"""The step that each frame takes one target through."""
+"""The step that each frame takes one target through.
+
+There are two hypotheses while it is in doubt. One is that it has changed: the filter goes on following and learning,
+and `belief` has its odds. The other is that it is covered or gone: the lookout searches for it with the older models,
+on its `course` and elsewhere. Whichever convinces first carries on, with its model.
+"""
 
 import math
 
@@ -13,24 +18,24 @@ from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import part_box
 from colorpf_ros.filter.pose import Pose, share_inside
 from colorpf_ros.recovery.search import exists
-from colorpf_ros.recovery.verification import certainty
+from colorpf_ros.recovery.verification import BEST_MATCH
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.scene.stopwatch import ADAPT, ESTIMATE, LIKELIHOOD, PREDICT, RESAMPLE, SEARCH, Stopwatch
 from colorpf_ros.tracking.appearance import least
-from colorpf_ros.tracking.audit import Audit, Verdict
+from colorpf_ros.tracking.audit import Audit
+from colorpf_ros.tracking.belief import CERTAIN, LOST, TRACKING, Belief, Decision
+from colorpf_ros.tracking.evidence import Evidence, carried
 from colorpf_ros.tracking.exclusion import is_claimed, is_within_reach
 from colorpf_ros.tracking.locator import Locator
 from colorpf_ros.tracking.lookout import Lookout
 from colorpf_ros.tracking.ranging import Ranging
 from colorpf_ros.tracking.report import Report
-from colorpf_ros.tracking.status import LOST, SURE, TRACKING, StatusMachine
-from colorpf_ros.tracking.target_model import ADAPTING, TargetModel
+from colorpf_ros.tracking.target_model import FIRST, TRUSTED, TargetModel
 from colorpf_ros.tracking.velocity import Velocity
 
 _LEARN_EVERY = 4  # frames; learning costs as much as tracking, and neighbouring frames teach the same
 _IN_VIEW = 0.8  # share of the box that must be in the picture for a view to be learnt
-_AUDIT_REACH = 0.25  # in target sizes
-_GUESSING = 0.15  # in log odds a frame: the longer a target is lost, the weaker a lead that is still the best guess
+_WIDENING, _MOST_WIDENINGS = 0.3, 5.0  # of the motion noise, for each frame missing
 _STEADY = choice("motion.model", "steady")
 
 
@@ -38,8 +43,11 @@ class Pursuit(Struct):
     """`pose` means nothing until `lookout.is_placed`."""
 
     pose: Pose
+    course: Pose  # where it was last seen, moved on as it was moving
+    matched: Pose  # the best match in this frame, which the belief is about
     is_guided: bool  # by a detector, which will find it again, so that it need not look round the frame
-    state: StatusMachine
+    detected: float  # 1 or -1 after a detector's answer with or without it, and then fading
+    belief: Belief
     lookout: Lookout
     velocity: Velocity
     audit: Audit
@@ -53,9 +61,9 @@ class Pursuit(Struct):
     _dials: Dials
 
     def __init__(self, dials: Dials) -> None:
-        self._dials, self.state, self.velocity, self.audit = dials, StatusMachine(dials), Velocity(), Audit()
+        self._dials, self.belief, self.velocity, self.audit = dials, Belief(dials), Velocity(), Audit()
         self.ranging, self.stopwatch = Ranging(), Stopwatch()
-        self.lookout = Lookout(dials, self.state, self.ranging)
+        self.lookout = Lookout(dials, self.belief, self.ranging)
 
     def use(self, model: TargetModel, keys: Keys) -> None:
         """Take a model, or new settings."""
@@ -78,14 +86,13 @@ class Pursuit(Struct):
             watch.lap(LIKELIHOOD)
             locator.estimate(picture)
             watch.lap(ESTIMATE)
-            self._accept_or_coast(scene, expected, near)
+            self._judge(scene, expected, near)
             watch.lap(ADAPT)
-        if self.is_guided:
-            pass
-        elif not lookout.is_placed or self.state.wants_search or self.audit.is_suspicious:
-            self._search(scene, rivals)
-        elif self._dials.recovery.enabled and not self.audit.on_probation:  # or it might note the true target
-            lookout.survey(picture, self.pose)
+        if not lookout.is_placed or (self._dials.recovery.enabled and not self.is_guided):
+            if self.belief.is_sure:
+                lookout.survey(picture, self.pose)
+            else:
+                self._search(scene, rivals)
         watch.lap(SEARCH)
         if lookout.is_placed:
             self.describe(scene)
@@ -95,35 +102,37 @@ class Pursuit(Struct):
         watch.lap(RESAMPLE)
 
     @kernel
-    def resume(self, pose: Pose, confidence: float, on_probation: bool) -> None:
-        self.pose, self.lookout.is_placed, self._is_running = pose, True, True
+    def resume(self, pose: Pose, confidence: float, log_odds: float) -> None:
+        self.audit.restart(1.0 * (log_odds < CERTAIN))
+        self.belief.restart(confidence, log_odds)
+        self.pose = self.course = pose
+        self.lookout.is_placed = self._is_running = True
         self._locator.start(pose)
         self.velocity.stop()
-        self.audit.restart(on_probation)
-        self.state.found(confidence)
 
     @kernel
     def shift(self, pose: Pose) -> None:
         """Correct where it is, and keep its motion."""
-        self.pose = self.lookout.sure = pose
+        self.audit.restart(0.0)
+        self.belief.restart(self.belief.confidence, CERTAIN)
+        self.pose = self.course = self.lookout.sure = pose
         self._locator.start(pose)
-        self.audit.restart(False)
 
     @kernel
     def describe(self, scene: Scene) -> None:
         """Take its distance, and write the report."""
-        pose, lead, state, shown = self.pose, self._model.search.lead, self.state, self._locator.shown
-        if state.status == TRACKING:
+        pose, lead, belief, shown = self.pose, self._model.search.lead, self.belief, self._locator.shown
+        if belief.status == TRACKING:
             self.ranging.measure(scene.picture, pose, _is_in_view(scene.picture, pose))
-        if state.status == LOST and lead.log_odds > -_GUESSING * state.missing and not self._locator.is_covered:
+        if belief.status == LOST and lead.log_odds > belief.log_odds and not self._locator.is_covered:
             pose = lead.pose
         if not self._is_running:  # coasting: show where the next frame will be looked at
             shown.start(pose)
-            shown.predict(scene.picture, 1.0, (0.0, 0.0), state.doubt, 1.0)
+            shown.predict(scene.picture, 1.0, (0.0, 0.0), self._widening, 1.0)
             for part in shown.parts:
                 part.showing = 0.0
         (x, y), seconds = self.velocity.drift(scene, 1.0), scene.steps * scene.period
-        self.report.write(scene.picture, pose, state, (x / seconds, y / seconds), self.ranging)
+        self.report.write(scene.picture, pose, belief, (x / seconds, y / seconds), self.ranging)
 
     @kernel
     def expected(self, scene: Scene) -> Pose:
@@ -135,12 +144,17 @@ class Pursuit(Struct):
         if not self._is_running:
             self._locator.start(self.pose)
             self._is_running = True
-        self._locator.predict(scene.picture, scene.steps, self._drift(scene), self.state.doubt)
+        self._locator.predict(scene.picture, scene.steps, self._drift(scene), self._widening)
         self.ranging.advance(scene.steps * scene.period)
+        self.detected *= math.exp(-scene.steps * scene.period)
+
+    @property
+    def _widening(self) -> float:
+        return 1 + _WIDENING * min(self.belief.missing, _MOST_WIDENINGS) * self._dials.recovery.enabled
 
     def _drift(self, scene: Scene) -> tuple[float, float]:
         motion = self._dials.motion
-        momentum = 1.0 if self.state.missing else motion.momentum
+        momentum = motion.momentum if self.belief.is_followed else 1.0
         return self.velocity.drift(scene, momentum if motion.model == _STEADY else 0.0)
 
     def _find_neighbours(self, scene: Scene, expected: Pose, rivals: BoxList, near: BoxList) -> None:
@@ -158,81 +172,90 @@ class Pursuit(Struct):
                 near.append(other)
 
     @kernel
-    def _accept_or_coast(self, scene: Scene, expected: Pose, rivals: BoxList) -> None:
-        picture, state, locator, recovers = scene.picture, self.state, self._locator, self._dials.recovery.enabled
-        best, confidence = locator.lead.pose, locator.lead.likeness.confidence
-        returning, was_lost = recovers and state.missing > 0, state.status == LOST
+    def _judge(self, scene: Scene, expected: Pose, rivals: BoxList) -> None:
+        """Weigh the best match, and follow it, learn it and trust it as far as the odds allow."""
+        picture, belief, lead = scene.picture, self.belief, self._locator.lead
+        self.matched, was_seen, was_followed = lead.pose, not belief.missing, belief.is_followed
+        is_other = self._is_something_else(picture, expected, rivals)
+        confidence, is_crossed = 0.0 if is_other else lead.likeness.confidence, rivals.most_overlap(expected.box) > 0
+        is_covered = is_crossed or self.ranging.is_obstructed or self._locator.is_partly_hidden
+        belief.weigh(self._evidence(picture, expected, confidence), confidence, scene.steps)
+        if belief.status == TRACKING:
+            self.course = lead.pose
+        else:
+            drift = self.velocity.coast(scene, not is_crossed)
+            box = boxes.moved_within(self.course.box, drift, picture.width, picture.height)
+            self.course = Pose(box, self.course.angle)
+            if is_covered or is_other:
+                belief.give_up()
+        if not belief.is_followed:
+            self.velocity.give_up()
+            self.pose, self._is_running = self.course, False
+            return
+        if was_followed and not is_crossed:
+            self.velocity.follow(scene, self.pose.box, lead.pose.box, was_seen and belief.status == TRACKING)
+        self.pose = lead.pose
+        if not is_covered and (_is_in_view(picture, lead.pose) or not self._dials.recovery.enabled):
+            self._learn(picture)
+
+    def _is_something_else(self, picture: Picture, expected: Pose, rivals: BoxList) -> bool:
+        """By its depth, or as it is where a rival or a distractor is known to be."""
+        best, confidence = self.matched, self._locator.lead.likeness.confidence
+        is_other = self.ranging.watch(picture, expected if self.belief.missing else best)
+        if self.belief.missing:
+            is_other = self.ranging.rules_out(picture, best, expected)
+            is_other |= confidence < self.lookout.distractors.needed(best.box, self.course.box)
         for rival in rivals.items:
-            confidence = 0.0 if is_claimed(best.box, expected.box, rival) else confidence
-        is_other = self._is_something_else(picture, best, expected)
-        confidence = 0.0 if is_other else confidence
-        needed = self._needed_to_return(picture, expected) if returning else state.needed_here
-        state.advance(confidence, needed, scene.steps)
-        seen, crossing = state.status == TRACKING, rivals.most_overlap(expected.box) > 0
-        if not state.is_followed or (crossing and not seen) or (is_other and self.ranging.is_obstructed):
-            self.velocity.coast(scene, not crossing)
-            place = best.box if state.is_glimpsed and not crossing else expected.box
-            self.pose = Pose(boxes.resized(place, expected.box[2], expected.box[3]), self.pose.angle)
-            self._is_running = False
+            is_other |= is_claimed(best.box, expected.box, rival)
+        return is_other
+
+    @kernel
+    def _evidence(self, picture: Picture, expected: Pose, confidence: float) -> Evidence:
+        best, model, audit, recovery = self.matched, self._model, self.audit, self._dials.recovery
+        audit.advance(self.belief.missing)
+        if recovery.enabled and not self._locator.is_partly_hidden:
+            audit.look_in_turn(picture, model, best, not self.belief.is_sure or confidence < recovery.keep)
+        return Evidence(
+            earlier=carried(self.belief.log_odds),
+            constant=1.0,
+            poor_match=max(recovery.keep - confidence, 0.0),
+            first_match=min(least(audit.first), BEST_MATCH),
+            unlike=model.looks.unlike(picture, best),
+            unconfirmed=audit.unconfirmed,
+            surprise=min(boxes.distance(best.box, expected.box) / boxes.size(best.box), 1.0),
+            outside=1 - share_inside(best, picture.width, picture.height),
+            distractor=self.lookout.distractors.best(True),
+            rival=max(min(model.search.lead.confidence, BEST_MATCH) - audit.trusted.confidence, 0.0),
+            detected=max(self.detected, 0.0),
+            undetected=max(-self.detected, 0.0),
+        )
+
+    def _learn(self, picture: Picture) -> None:
+        belief, parts, recovery = self.belief, self._locator.parts, self._dials.recovery
+        if belief.confidence < recovery.keep:
             return
-        if not crossing and not returning and (seen or not recovers):
-            self.velocity.follow(scene, self.pose.box, best.box)
-        self.pose = best
-        if returning and was_lost:
-            self.audit.restart(True)
-        if self.ranging.is_obstructed:
-            return
-        in_view = _is_in_view(picture, best)
-        if not crossing and (in_view if recovers else seen):
-            self._adapt(picture)
-        if seen and not locator.is_partly_hidden and self.audit.is_due():
-            self._check(scene, in_view and confidence >= SURE)
-
-    def _is_something_else(self, picture: Picture, best: Pose, expected: Pose) -> bool:
-        """By its depth."""
-        if not self.state.missing:
-            return self.ranging.watch(picture, best)
-        self.ranging.watch(picture, expected)
-        return self.ranging.rules_out(picture, best, expected)
-
-    def _needed_to_return(self, picture: Picture, expected: Pose) -> float:
-        lead = self._locator.lead
-        if self.state.status == LOST:
-            odds = self.lookout.weighed(picture, ADAPTING, lead.pose, lead.likeness, expected).log_odds
-            if certainty(odds) < self._dials.recovery.regain:
-                return math.inf
-        return max(self.state.needed_here, self.lookout.distractors.needed(lead.pose.box, expected.box))
-
-    def _adapt(self, picture: Picture) -> None:
+        every = _LEARN_EVERY if recovery.enabled else 1
+        pace = belief.pace * every * (self._frames_followed % every == 0)
+        threads = picture.board.shares(len(parts) * parts[0].appearance.seconds) if pace else 1
+        share(picture.board, threads, len(parts), _teach_part, (self, picture, pace))
         self._frames_followed += 1
-        if not self._locator.is_partly_hidden:
-            every, parts = _LEARN_EVERY if self._dials.recovery.enabled else 1, self._locator.parts
-            pace = 1.0 * every * ((self._frames_followed - 1) % every == 0)
-            threads = picture.board.shares(len(parts) * parts[0].appearance.seconds) if pace else 1
-            share(picture.board, threads, len(parts), _learn, (self, picture, pace))
-
-    def _check(self, scene: Scene, is_clear_view: bool) -> None:
-        model, pose, score = self._model, self.pose, 1.0
-        if self._dials.recovery.enabled:
-            score = least(model.trusted.glance(scene.picture, pose, pose.box, _AUDIT_REACH)[1])
-        verdict = self.audit.verdict(score, is_clear_view)
-        if verdict == Verdict.TRUST:
-            model.remember(scene.picture, pose)
-            self.lookout.sure = pose
-        elif verdict == Verdict.ROLL_BACK:
-            model.whole.copy_from(model.trusted)
-            self.state.advance(score, math.inf, scene.steps)
-            self._is_running = False
+        belief.decision = Decision.LEARNT
+        if belief.is_sure and self.audit.may_renew:
+            self._model.remember(picture, self.pose)
+            self.lookout.sure, belief.decision = self.pose, Decision.TRUSTED
+            self.audit.renew()
 
     def _search(self, scene: Scene, rivals: BoxList) -> None:
         picture, model, lookout, lead = scene.picture, self._model, self.lookout, self._model.search.lead
-        found = lookout.search(picture, self.pose, rivals, self.audit.score)
+        found = lookout.search(picture, self.course, self.pose, rivals)
         if exists(found):
             model.whole.copy_from(model.versions[found.model])
             if not lookout.is_placed:
                 model.teach(picture, found.pose, 0.5)
                 lookout.sure = found.pose
-            self.resume(found.pose, found.confidence, lookout.is_placed)
+            self.resume(found.pose, found.confidence, found.log_odds)
+            self.audit.look(picture, model, found.pose, TRUSTED)
+            self.audit.look(picture, model, found.pose, FIRST)
             self.velocity.start(scene, lead.pose.box, found.pose.box)
 
 
@@ -242,14 +265,13 @@ def _is_in_view(picture: Picture, pose: Pose) -> bool:
 
 
 @kernel
-def _learn(pursuit: Pursuit, picture: Picture, pace: float, index: int) -> None:
-    """One part learns, as fast as its match allows. A piece goes by the lead's box and match."""
+def _teach_part(pursuit: Pursuit, picture: Picture, pace: float, index: int) -> None:
+    """One part learns, if it matches well enough. A piece goes by the lead's box and match."""
     part, lead, recovery = pursuit._locator.parts[index], pursuit._locator.lead, pursuit._dials.recovery
     box, confidence = part.box, part.likeness.confidence
     if index >= len(lead.parts):
         box, confidence = part_box(part.vertex.place, lead.parts[0].box), lead.parts[0].likeness.confidence
-    sureness = pursuit.state.sureness(confidence)
-    if sureness > 0 and confidence >= recovery.keep:
-        part.appearance.settle(sureness)
-    if sureness > 0 and pace:
-        part.appearance.adapt(picture, lead.upright, box, sureness * pace if recovery.enabled else pace)
+    if confidence >= recovery.keep:
+        part.appearance.settle(pursuit.belief.pace)
+        if pace:
+            part.appearance.adapt(picture, lead.upright, box, pace)

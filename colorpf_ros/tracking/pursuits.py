@@ -12,9 +12,9 @@ from colorpf_ros.compute.team import share
 from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.pose import bounds
 from colorpf_ros.scene.scene import Scene
+from colorpf_ros.tracking.belief import TRACKING
 from colorpf_ros.tracking.exclusion import are_confusable
 from colorpf_ros.tracking.pursuit import Pursuit
-from colorpf_ros.tracking.status import TRACKING
 
 
 class Pursuits(Struct):
@@ -32,7 +32,7 @@ class Pursuits(Struct):
         """Add the steps' times to the scene's, and say whether more threads could have been used."""
         board, expected, seconds = scene.picture.board, emptied(local(BoxList)), scene.stopwatch.seconds
         for pursuit in self._pursuits:
-            is_seen = pursuit.state.status == TRACKING
+            is_seen = pursuit.belief.status == TRACKING
             expected.append(bounds(pursuit.expected(scene)) if is_seen else (0.0, 0.0, 0.0, 0.0))
         share(board, board.shares(self._seconds), expected.count, _step_one, (self, scene, expected))
         board.end_frame()

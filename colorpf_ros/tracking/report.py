@@ -13,9 +13,9 @@ from colorpf_ros.features.dials import Dials
 from colorpf_ros.features.picture import Picture
 from colorpf_ros.filter.pose import Pose, bounds, in_picture
 from colorpf_ros.track import Part, Status, Track
+from colorpf_ros.tracking.belief import LOST, STATUSES, Belief
 from colorpf_ros.tracking.particle_filter import ParticleFilter
 from colorpf_ros.tracking.ranging import Ranging
-from colorpf_ros.tracking.status import LOST, STATUSES, StatusMachine
 
 _BOX_ERROR = 0.03  # of a confident estimate, in target sizes
 _LEAST_CONFIDENCE = 0.3  # below this, the time missing widens the covariance instead
@@ -28,7 +28,7 @@ def unseen(name: str, picture: tuple[int, int]) -> Track:
 
 
 class Report(Struct):
-    _numbers: Annotated[np.ndarray, Array(np.float64, 15)]
+    _numbers: Annotated[np.ndarray, Array(np.float64, 16)]
     _covariance: Annotated[np.ndarray, Array(np.float64, 2, 2)]
     _particles: Boxes
     _weights: Doubles
@@ -43,9 +43,9 @@ class Report(Struct):
 
     @kernel
     def write(
-        self, picture: Picture, pose: Pose, state: StatusMachine, velocity: tuple[float, float], ranging: Ranging
+        self, picture: Picture, pose: Pose, belief: Belief, velocity: tuple[float, float], ranging: Ranging
     ) -> None:
-        shown, box, confidence, count, effective = self._shown, bounds(pose), min(state.confidence, 1.0), 0, 0.0
+        shown, box, confidence, count, effective = self._shown, bounds(pose), min(belief.confidence, 1.0), 0, 0.0
         view, particles, weights = shown.upright, self._particles, self._weights
         cos, sin, (pivot_x, pivot_y) = math.cos(view.angle), math.sin(view.angle), boxes.centre(view.box)
         for index in range(len(shown.parts)):
@@ -63,18 +63,19 @@ class Report(Struct):
                 weights[count], count = own_weights[i] / len(shown.parts), count + 1
         xx, xy, yy = shown.covariance
         # Sharp likelihoods bunch the particles far tighter than the box is right.
-        floor = (_BOX_ERROR / max(confidence, _LEAST_CONFIDENCE)) ** 2 + state.missing * self._dials.motion.noise**2
-        floor, anywhere, covariance = floor * box[2] * box[3], (state.status == LOST) / 12, self._covariance
+        floor = (_BOX_ERROR / max(confidence, _LEAST_CONFIDENCE)) ** 2 + belief.missing * self._dials.motion.noise**2
+        floor, anywhere, covariance = floor * box[2] * box[3], (belief.status == LOST) / 12, self._covariance
         covariance[0, 0] = cos * cos * xx - 2 * cos * sin * xy + sin * sin * yy + floor + anywhere * picture.width**2
         covariance[1, 1] = sin * sin * xx + 2 * cos * sin * xy + cos * cos * yy + floor + anywhere * picture.height**2
         covariance[0, 1] = covariance[1, 0] = cos * sin * (xx - yy) + (cos * cos - sin * sin) * xy
-        numbers = box + velocity + (confidence, 1.0 * state.status, effective, pose.angle, 1.0 * count) + pose.box[2:]
+        numbers = box + velocity + (confidence, 1.0 * belief.status, effective, pose.angle, 1.0 * count) + pose.box[2:]
+        self._numbers[-3] = belief.probability
         for index in range(len(numbers)):
             self._numbers[index] = numbers[index]
         self._numbers[-2], self._numbers[-1] = ranging.depth, ranging.error(picture, pose)
 
     def track(self, name: str) -> Track:
-        *numbers, depth, depth_error = self._numbers.tolist()
+        *numbers, probability, depth, depth_error = self._numbers.tolist()
         x, y, w, h, across, down, confidence, status, effective, angle, count, own_w, own_h = numbers
         graph, count = self._shown.graph, int(count)
         parts: tuple[Part, ...] = ()
@@ -87,5 +88,5 @@ class Report(Struct):
         return Track(
             name, (x, y, w, h), confidence, STATUSES[int(status)], self._covariance.copy(), (across, down),
             self._particles[:count].copy(), self._weights[:count].copy(), effective, parts, graph.edges, angle,
-            (own_w, own_h), depth or None, depth_error if depth else None,
+            (own_w, own_h), depth or None, depth_error if depth else None, probability,
         )

@@ -15,10 +15,10 @@ from colorpf_ros.scene.scene import Scene
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
 from colorpf_ros.tracking import report
+from colorpf_ros.tracking.belief import CERTAIN, LOST, TRACKING
 from colorpf_ros.tracking.day_night import DayNightModels
 from colorpf_ros.tracking.keyframes import Keyframe
 from colorpf_ros.tracking.pursuit import Pursuit
-from colorpf_ros.tracking.status import LOST, TRACKING
 from colorpf_ros.tracking.target_model import ADAPTING, VIEW_SHARE, TargetModel
 
 _PIXELS_A_SIZE, _PIXELS_A_SIDE = 32, 16
@@ -42,7 +42,7 @@ class Target:
 
     def overlap(self, box: Box) -> float:
         """With where it was last seen, if it is being tracked."""
-        return boxes.overlap(bounds(self.pursuit.pose), box) if self.pursuit.state.status == TRACKING else 0.0
+        return boxes.overlap(bounds(self.pursuit.pose), box) if self.pursuit.belief.status == TRACKING else 0.0
 
     def coarsest(self, frame: Frame) -> float:
         """How many of the frame's pixels may be taken as one, with no loss to the cues."""
@@ -51,7 +51,7 @@ class Target:
             return 1.0
         _, _, w, h = pursuit.pose.box
         coarsest = min(boxes.size(pursuit.pose.box) / _PIXELS_A_SIZE, min(w, h) / _PIXELS_A_SIDE)
-        return coarsest / 2 if pursuit.state.status == LOST else coarsest  # it may come back smaller
+        return coarsest / 2 if pursuit.belief.status == LOST else coarsest  # it may come back smaller
 
     def prepare(self, scene: Scene, frame: Frame) -> None:
         """Before a step, take the model and the scale that suit the frame."""
@@ -73,7 +73,7 @@ class Target:
                 pursuit.ranging.forget()
             self.models.current(frame).teach(scene.picture, pose, VIEW_SHARE)
         pursuit.lookout.sure = pose
-        pursuit.resume(pose, 1.0, False)
+        pursuit.resume(pose, 1.0, CERTAIN)
         pursuit.describe(scene)
 
     def teach(self, picture: Picture, frame: Frame, box: Box) -> None:
@@ -91,9 +91,8 @@ class Target:
             self._keys.restart(settings.seed, self.name)
         self._settings, self._prepared_for = settings, None
         self.models.configure(settings)
-        pursuit.audit.restart(False)
         if pursuit.lookout.is_placed and not (settings.motion.rotation and settings.shape.weight):
-            pursuit.pose = pursuit.lookout.sure = Pose(bounds(pursuit.pose), 0.0)
+            pursuit.pose = pursuit.course = pursuit.lookout.sure = Pose(bounds(pursuit.pose), 0.0)
 
     def track(self) -> Track:
         """As of its last step."""
@@ -116,7 +115,8 @@ class Target:
         self._picture = frame.width, frame.height
         if pursuit.lookout.is_placed and (across, down) != (1, 1):
             x, y, w, h = boxes.scaled(pursuit.pose.box, across, down)
-            pursuit.pose = pursuit.lookout.sure = Pose((x, y, max(w, 1.0), max(h, 1.0)), pursuit.pose.angle)
+            scaled = Pose((x, y, max(w, 1.0), max(h, 1.0)), pursuit.pose.angle)
+            pursuit.pose = pursuit.course = pursuit.lookout.sure = scaled
             pursuit.velocity.stop()
             for each in pursuit.lookout.distractors.slots:
                 each.box = boxes.scaled(each.box, across, down)
@@ -125,7 +125,7 @@ class Target:
         """Use the model that suits the frame. On a change between colour and grey, learn how the target now looks."""
         pursuit, models = self.pursuit, self.models
         is_changed, first_colours = scene.is_grey != models.is_grey, not models.knows_colours
-        is_followed = is_changed and pursuit.state.is_followed and pursuit.state.status != LOST
+        is_followed = is_changed and pursuit.belief.is_followed and pursuit.belief.status != LOST
         model = models.switch(frame, afresh=is_followed) if is_changed else models.current(frame)
         pursuit.use(model, self._keys)
         if is_followed and scene.is_grey:

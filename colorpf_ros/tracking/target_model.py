@@ -16,13 +16,14 @@ from colorpf_ros.filter.pose import Pose, bounds
 from colorpf_ros.recovery.search import Search
 from colorpf_ros.tracking.album import Album
 from colorpf_ros.tracking.appearance import AppearanceModel
+from colorpf_ros.tracking.looks import UsualLooks
 
 TRUSTED, ADAPTING, FIRST = range(3)
 VIEW_SHARE = 0.3  # of the model, for each view after the first
 
 
 class TargetModel(Struct):
-    """`whole` adapts all the time. `trusted` is how it stood at its last good audit, and `first` at the start."""
+    """`whole` adapts all the time. `trusted` is how it stood when it was last sure, and `first` at the start."""
 
     whole: AppearanceModel
     trusted: AppearanceModel
@@ -30,6 +31,7 @@ class TargetModel(Struct):
     pieces: list[AppearanceModel]
     search: Search
     album: Album
+    looks: UsualLooks
     views_trusted: int
     _places: Annotated[np.ndarray, Array(np.float64, None, None)]
     _dials: Dials
@@ -42,7 +44,7 @@ class TargetModel(Struct):
         self.divisions = [(each, [appearance_of(part_box(place, box)) for place in each.places]) for each in divisions]
         self.pieces = [piece for _, pieces in self.divisions for piece in pieces]
         self._places = np.array([place for graph in divisions for place in graph.places]).reshape(-1, 4)
-        self.search, self.album, self._dials = Search(), Album(), dials
+        self.search, self.album, self.looks, self._dials = Search(), Album(), UsualLooks(), dials
 
     def is_first(self, version: int) -> bool:
         return version == FIRST or (version == TRUSTED and self.views_trusted == 1)
@@ -67,4 +69,5 @@ class TargetModel(Struct):
     def _trust(self, picture: Picture, pose: Pose, share: float) -> None:
         self.views_trusted += 1
         self.trusted.copy_from(self.whole)
+        self.looks.learn(picture, pose)
         self.search.proposals.learn(picture, bounds(pose), share, self._dials.memory)

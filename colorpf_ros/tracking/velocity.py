@@ -23,12 +23,18 @@ class Velocity(Struct):
         """From one frame's move. That is too rough to coast on."""
         self._quick, self._slow = _own_move(scene, old, new), (0.0, 0.0)
 
-    def follow(self, scene: Scene, old: Box, new: Box) -> None:
+    def follow(self, scene: Scene, old: Box, new: Box, is_seen: bool) -> None:
         moved = _own_move(scene, old, new)
-        self._quick, self._slow = _towards(self._quick, moved, _QUICK), _towards(self._slow, moved, _SLOW)
+        self._quick, self._slow = _towards(self._quick, moved, _QUICK), _towards(self._slow, moved, _SLOW * is_seen)
 
-    def coast(self, scene: Scene, slowing: bool) -> None:
-        self._quick = self._slow = _towards((0.0, 0.0), self._slow, _COAST_DECAY**scene.steps if slowing else 1.0)
+    def coast(self, scene: Scene, slowing: bool) -> tuple[float, float]:
+        """How far a target that is not seen should have moved in the picture."""
+        (jolt_x, jolt_y), (x, y) = scene.shift.jolt, self._slow
+        self._slow = _towards((0.0, 0.0), self._slow, _COAST_DECAY**scene.steps if slowing else 1.0)
+        return jolt_x + scene.steps * x, jolt_y + scene.steps * y
+
+    def give_up(self) -> None:
+        self._quick = self._slow
 
     def drift(self, scene: Scene, momentum: float) -> tuple[float, float]:
         """How far the target should have moved in the picture, keeping this share of its velocity."""

@@ -32,7 +32,7 @@ def start(tmp_path, monkeypatch):
         monkeypatch.setitem(sys.modules, "small", module)
         monkeypatch.setattr(compiled, "KERNELS", [])
         monkeypatch.setattr(cache, "_troubles", {})
-        for remembered in sources.edition, sources._text, compiled._load_all:
+        for remembered in sources.edition, sources._text, sources._named_in, sources.imported_by, compiled._load_all:
             remembered.cache_clear()
         exec(compile(SOURCE.format(factor), spec.origin, "exec"), vars(module))
         assert module.scaled(21) == 21 * factor

@@ -55,6 +55,51 @@ def test_an_array_that_a_kernel_would_misread_is_refused(array):
         Ledger().outside = array
 
 
+class Chain(Struct):
+    step: Scale
+    calls: int
+
+    @kernel
+    def checked(self, value: float) -> float:
+        if value < 0:
+            raise ValueError("the value is negative")
+        return self.step.of(value)
+
+    @kernel
+    def twice(self, value: float) -> float:
+        result = self.checked(value)
+        self.calls += 1
+        return self.checked(result)
+
+
+def test_what_a_kernel_raises_stops_its_callers_and_reaches_python():
+    chain = Chain()
+    chain.step = Shift()
+    chain.step.factor = -2
+    with pytest.raises(ValueError, match="negative"):
+        chain.twice(-1.0)
+    assert (chain.calls, chain.twice(5.0)) == (0, 1)
+
+
+def test_a_reference_that_is_not_set_is_named():
+    with pytest.raises(AttributeError, match="the Scale step is not set"):
+        Chain().twice(1.0)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "import colorpf_ros.filter.pose as poses", "import os, colorpf_ros.filter.pose", "from ..filter import pose",
+        "from colorpf_ros.filter import pose as poses", "from colorpf_ros.filter.pose import (\n    Pose as Place,\n)",
+        "if True:\n    from colorpf_ros.filter.pose import *  # all of it",
+    ],
+)  # fmt: skip
+def test_the_cache_sees_an_import_however_it_is_written(statement, monkeypatch):
+    name, text = f"colorpf_ros.cues.made_up_{abs(hash(statement))}", sources._text
+    monkeypatch.setattr(sources, "_text", lambda module: statement.encode() if module == name else text(module))
+    assert {"colorpf_ros.filter.pose", "colorpf_ros.base.boxes"} <= sources.imported_by(name)
+
+
 def test_the_cache_knows_what_a_kernel_is_built_from():
     built_from = sources.imported_by("colorpf_ros.tracking.pursuit")
     assert {"colorpf_ros.settings", "colorpf_ros.compute.lanes", "colorpf_ros.filter.messages"} <= built_from

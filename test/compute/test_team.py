@@ -1,9 +1,12 @@
 import gc
 import threading
 
+import numpy as np
 import pytest
 
-from colorpf_ros.compute.team import Team
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.hints import Doubles
+from colorpf_ros.compute.team import Board, Team, share
 
 
 def helpers():
@@ -36,6 +39,30 @@ def test_a_job_that_fails_raises_in_the_caller():
     team = started(2)
     with pytest.raises(ZeroDivisionError):
         team.run(lambda index: 1 / (index - 3), 4)
+
+
+@kernel
+def halve(values: Doubles, index: int) -> None:
+    if values[index] < 0:
+        raise ValueError("it is negative")
+    for _ in range(20_000):  # long enough for a helper to take a job
+        values[index] = np.sqrt(values[index] ** 2)
+    values[index] /= 2
+
+
+@kernel
+def halve_all(board: Board, values: Doubles) -> None:
+    share(board, board.threads, len(values), halve, (values,))
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_kernel_that_fails_on_any_thread_raises_in_the_caller_and_the_team_goes_on(threads):
+    team = started(threads)
+    for failing in [*range(8)] * 5:
+        values = np.where(np.arange(8) == failing, -1.0, 4.0)
+        with pytest.raises(ValueError, match="negative"):
+            halve_all(team.board, values)
+        assert sorted(values) == [-1, *[2] * 7]
 
 
 def test_helpers_start_only_when_missed_and_end_with_the_team():

@@ -1,0 +1,33 @@
+"""What one frame says of whether the box that is followed is on the target. scripts/fit_belief.py fits the weights."""
+
+from typing import NamedTuple
+
+from colorpf_ros.compute.compiled import helper
+
+
+class Evidence(NamedTuple):
+    earlier: float  # the last frame's log odds, within LIMITS
+    constant: float
+    poor_match: float  # how far the confidence is under recovery.keep. Depth and hidden parts speak through this
+    first_match: float  # the match with the first model
+    unlike: float  # how far its colours are from the usual ones, as a log
+    unconfirmed: float  # since it last went missing, how far the match with the trusted model falls short
+    surprise: float  # how far it is from where it was expected, in target sizes
+    outside: float  # the share of the box that is out of the picture
+    distractor: float  # the confidence of the best distractor nearby
+    rival: float  # by how much the search's lead beats it, as the trusted model sees it
+    detected: float  # 1 after a detector's answer that has it, fading to 0
+    undetected: float  # the same after one that has not
+
+
+LIMITS = -1.0, 5.0
+WEIGHTS = Evidence(
+    earlier=0.67, constant=0.3, poor_match=-4.25, first_match=0.4, unlike=-0.38, unconfirmed=-1.81, surprise=-0.0,
+    outside=-1.44, distractor=-0.67, rival=-0.85, detected=0.3, undetected=-0.3,
+)  # fmt: skip
+
+
+@helper
+def carried(log_odds: float) -> float:
+    """No run of good or bad frames makes it so sure that a few more could not change its mind."""
+    return min(max(log_odds, LIMITS[0]), LIMITS[1])

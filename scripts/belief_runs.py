@@ -1,0 +1,111 @@
+"""Runs the tracker for fit_belief.py, and notes the evidence that it weighed and whether each box was right."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from colorpf_ros import DetectionTracker, Settings, Tracker
+from colorpf_ros.base import boxes
+from colorpf_ros.evaluation.annotated import AnnotatedFrame, AnnotatedTrack
+from colorpf_ros.evaluation.conditions import CONDITIONS
+from colorpf_ros.evaluation.crowds import Crowd
+from colorpf_ros.filter.pose import bounds
+from colorpf_ros.recovery.verification import PlaceEvidence
+from colorpf_ros.tracking.evidence import Evidence
+
+SHORT = 100  # frames of a treated run
+ZOOMS = (1 / 3, 3.0, 1.0, 0.5, 2.0)
+COVERED = range(30, 41)  # the frames in which the passer-by hides all of the target
+
+
+class Notes(NamedTuple):
+    """Each row is a box's overlap with the truth, which is NaN if that says nothing, and then its evidence."""
+
+    video: str
+    weight: float
+    frames: np.ndarray
+    places: np.ndarray
+
+
+def of_track(track: AnnotatedTrack, index: int, seed: int) -> list[Notes]:
+    def frames(most: int | None = None, reverse: bool = False) -> Iterator[AnnotatedFrame]:
+        every = track.frames(reverse=reverse)
+        return itertools.islice(itertools.dropwhile(lambda frame: not (frame[2][2:] >= 8).all(), every), most)
+
+    def run(weight: float, shown: Iterable[AnnotatedFrame]) -> Notes:
+        return noted(video_of(track), weight, Tracker(Settings(threads=1, seed=seed)), shown)
+
+    # The kitchen is the only footage in which targets really leave and return.
+    weight = 3.0 if video_of(track) == "kitchen" else 1.0
+    covered = run(0.4, CONDITIONS["passer_by"](frames(SHORT)))
+    overlaps = covered.frames[COVERED.start - 1 : COVERED.stop - 1, 0]
+    overlaps[overlaps > 0] = np.nan
+    return [
+        run(weight, frames()), run(weight, frames(reverse=True)), covered,
+        run(0.5, itertools.islice(frames(), 0, None, 3)), run(0.3, leaving(frames(SHORT), ZOOMS[index % len(ZOOMS)])),
+    ]  # fmt: skip
+
+
+def of_crowd(folder: Path, seed: int) -> list[Notes]:
+    """Each person who can be chosen, alone and with the slow detector."""
+    crowd, runs = Crowd.load(folder), []
+    frames, period = [*crowd.frames()], round(crowd.rate / 2)
+
+    def answered(tracker: DetectionTracker, first: int, truth: np.ndarray, detects: bool) -> Iterator[AnnotatedFrame]:
+        for number, box in enumerate(truth, first):
+            yield frames[number], number / crowd.rate, box
+            if detects and number % period == 0 and number - period >= first:
+                tracker.observe(crowd.detections.get(number - period, []), (number - period) / crowd.rate)
+
+    for (first, truth), detects in itertools.product(crowd.people_to_choose(), (False, True)):
+        tracker = DetectionTracker(Settings(threads=1, seed=seed))
+        runs.append(noted(video_named(folder.name), 0.5, tracker, answered(tracker, first, truth, detects)))
+    return runs
+
+
+def noted(video: str, weight: float, tracker: Tracker, shown: Iterable[AnnotatedFrame]) -> Notes:
+    frames, places, shown = [], [], iter(shown)
+    picture, seconds, truth = next(shown)
+    pursuit = tracker._target(tracker.add(picture, truth, stamp=seconds).name).pursuit
+    lookout = pursuit.lookout
+    lookout.journal = np.empty((64, 4 + len(PlaceEvidence._fields)))
+    for picture, seconds, truth in shown:
+        lookout.journalled = 0
+        tracker.update(picture, seconds)
+        true_box = (0.0, 0.0, 1e-6, 1e-6) if np.isnan(truth).any() else tuple(truth)
+        frames.append((boxes.overlap(bounds(pursuit.matched), true_box), *pursuit.belief.evidence))
+        for x, y, w, h, *evidence in lookout.journal[: lookout.journalled].tolist():
+            places.append((boxes.overlap((x, y, w, h), true_box), *evidence))
+    widths = 1 + len(Evidence._fields), 1 + len(PlaceEvidence._fields)
+    return Notes(video, weight, np.reshape(frames, (-1, widths[0])), np.reshape(places, (-1, widths[1])))
+
+
+def leaving(frames: Iterable[AnnotatedFrame], zoom: float) -> Iterator[AnnotatedFrame]:
+    """The target goes out on the right, and comes back on the left at another size."""
+    scale = 0.0
+    for index, (picture, seconds, truth) in enumerate(frames):
+        if np.isnan(truth).any():
+            return
+        box = tuple(truth)
+        scale = scale or 80 / boxes.size(box)
+        now = scale * (zoom if index >= 50 else 1.0)
+        x, y = 320 + np.interp(index, [15, 35, 49, 50, 70], [0, 600, 600, -600, -100]), 240
+        matrix = np.column_stack([np.eye(2) * now, np.array([x, y]) - now * np.array(boxes.centre(box))])
+        view = cv2.warpAffine(picture, matrix, (640, 480), borderMode=cv2.BORDER_REPLICATE)
+        moved = np.array(boxes.around(x, y, *truth[2:] * now))
+        yield view, seconds, moved if abs(x - 320) < 320 + moved[2] / 4 else moved * np.nan
+
+
+def video_of(track: AnnotatedTrack) -> str:
+    """All the tracks in a folder named kitchen are of one video."""
+    return "kitchen" if "kitchen" in track.footage.parts else video_named(track.name)
+
+
+def video_named(name: str) -> str:
+    """Names that differ only in a last number or in their marks are of one video, whether of a crowd or a track."""
+    return re.sub(r"^mot_|(_id)?[\d_]*$|[-_]", "", name)
