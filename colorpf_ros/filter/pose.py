@@ -43,8 +43,10 @@ def in_view(view: Pose, box: Box) -> Box:
 
 @helper
 def share_inside(pose: Pose, width: int, height: int) -> float:
+    """As a share of what the picture could hold of it."""
     x, y, w, h = bounds(pose)
-    return max(min(x + w, width) - max(x, 0.0), 0.0) * max(min(y + h, height) - max(y, 0.0), 0.0) / (w * h)
+    across, down = max(min(x + w, width) - max(x, 0.0), 0.0), max(min(y + h, height) - max(y, 0.0), 0.0)
+    return across * down / (min(w, width) * min(h, height))
 
 
 def fitted_to(pose: Pose, wanted: Box) -> Pose:

@@ -22,8 +22,8 @@ class PlaceEvidence(NamedTuple):
 
 
 WEIGHTS = PlaceEvidence(
-    constant=-8.29, confidence=4.09, identity=4.53, by_first_view=0.67, unlike=-1.29, recency=2.27, leap=-5.7,
-    resized=-0.65, inside=1.91, clutter=-2.6, distractor=-1.38, is_claimed=-1.84,
+    constant=-6.36, confidence=3.64, identity=3.77, by_first_view=0.58, unlike=-0.93, recency=2.39, leap=-4.53,
+    resized=-0.33, inside=-0.02, clutter=-2.9, distractor=-1.29, is_claimed=-1.48,
 )  # fmt: skip
 _HALF_RECENT, _HALF_LEAP = 30.0, 2.0  # frames, and target sizes
 BEST_MATCH = 1.2  # a better one says no more

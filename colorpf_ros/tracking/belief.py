@@ -41,6 +41,7 @@ class Belief(Struct):
     status: int
     confidence: float
     missing: float
+    is_followed: bool
     decision: int
     _dials: Dials
 
@@ -50,7 +51,7 @@ class Belief(Struct):
     def restart(self, confidence: float, log_odds: float) -> None:
         """On a box that the user, a detector or the search has given."""
         self.status, self.confidence, self.missing, self.log_odds = TRACKING, confidence, 0.0, log_odds
-        self.decision = Decision.PLACED if log_odds == CERTAIN else Decision.FOUND
+        self.is_followed, self.decision = True, Decision.PLACED if log_odds == CERTAIN else Decision.FOUND
 
     def weigh(self, evidence: Evidence, confidence: float, frames: float) -> None:
         """Take one frame, `frames` after the last. However likely it is, `tracking` also needs it to be seen."""
@@ -59,20 +60,16 @@ class Belief(Struct):
         is_seen = confidence >= recovery.keep and (self.log_odds >= _CLAIMED or not recovery.enabled)
         self.missing = 0.0 if is_seen else self.missing + frames
         self.status = TRACKING if is_seen else OCCLUDED if self.missing <= recovery.patience else LOST
+        self.is_followed = self.log_odds > _FOLLOWED or not recovery.enabled
         self.decision = Decision.FOLLOWED if self.is_followed else Decision.COASTED
 
     def give_up(self) -> None:
         """What is in the box is known to be something else."""
-        self.log_odds = min(self.log_odds, _FOLLOWED)
-        self.decision = Decision.FOLLOWED if self.is_followed else Decision.COASTED
+        self.log_odds, self.is_followed, self.decision = min(self.log_odds, _FOLLOWED), False, Decision.COASTED
 
     @property
     def probability(self) -> float:
         return probability_of(self.log_odds)
-
-    @property
-    def is_followed(self) -> bool:
-        return self.log_odds > _FOLLOWED or not self._dials.recovery.enabled
 
     @property
     def is_sure(self) -> bool:

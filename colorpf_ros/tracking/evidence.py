@@ -22,8 +22,8 @@ class Evidence(NamedTuple):
 
 LIMITS = -1.0, 5.0
 WEIGHTS = Evidence(
-    earlier=0.67, constant=0.3, poor_match=-4.25, first_match=0.4, unlike=-0.38, unconfirmed=-1.81, surprise=-0.0,
-    outside=-1.44, distractor=-0.67, rival=-0.85, detected=0.3, undetected=-0.3,
+    earlier=0.25, constant=0.62, poor_match=-4.72, first_match=1.29, unlike=-0.62, unconfirmed=-3.33, surprise=0.19,
+    outside=-1.63, distractor=-1.23, rival=-1.35, detected=-0.77, undetected=-1.69,
 )  # fmt: skip
 
 

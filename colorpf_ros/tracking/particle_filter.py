@@ -109,10 +109,12 @@ class ParticleFilter(Struct):
         move = Move(
             shift[0], shift[1], self._noise, motion.jumps, size_noise, aspect_noise, momentum, steps, growth, stretch
         )
+        # A target that has come close is larger than the picture, and a box held to that would distort its model.
+        largest_w, largest_h = (4.0 * width, 4.0 * height) if measured else (1.0 * width, 1.0 * height)
         for part in self.parts:
             _, _, w, h = part.vertex.place
             least_w, least_h = _SMALLEST_SIDE * w, _SMALLEST_SIDE * h
-            part.bounds = Bounds(1.0 * width, 1.0 * height, least_w, least_h, width * w, height * h)
+            part.bounds = Bounds(1.0 * width, 1.0 * height, least_w, least_h, largest_w * w, largest_h * h)
             part.particles.move(move, part.bounds, self._keys.next(), picture.board)
             part.box = boxes.moved_within(part.box, shift, width, height)
             part.box = boxes.grown(part.box, math.exp(growth + stretch), math.exp(growth - stretch))

@@ -89,7 +89,7 @@ class Pursuit(Struct):
             self._judge(scene, expected, near)
             watch.lap(ADAPT)
         if not lookout.is_placed or (self._dials.recovery.enabled and not self.is_guided):
-            if self.belief.is_sure:
+            if self._is_beyond_doubt:
                 lookout.survey(picture, self.pose)
             else:
                 self._search(scene, rivals)
@@ -147,6 +147,11 @@ class Pursuit(Struct):
         self._locator.predict(scene.picture, scene.steps, self._drift(scene), self._widening)
         self.ranging.advance(scene.steps * scene.period)
         self.detected *= math.exp(-scene.steps * scene.period)
+
+    @property
+    def _is_beyond_doubt(self) -> bool:
+        """A box on a piece of the target has good odds too, but the trusted model does not know it."""
+        return self.belief.is_sure and least(self.audit.trusted) >= self._dials.recovery.keep
 
     @property
     def _widening(self) -> float:
@@ -214,7 +219,7 @@ class Pursuit(Struct):
         best, model, audit, recovery = self.matched, self._model, self.audit, self._dials.recovery
         audit.advance(self.belief.missing)
         if recovery.enabled and not self._locator.is_partly_hidden:
-            audit.look_in_turn(picture, model, best, not self.belief.is_sure or confidence < recovery.keep)
+            audit.look_in_turn(picture, model, best, not self._is_beyond_doubt or confidence < recovery.keep)
         return Evidence(
             earlier=carried(self.belief.log_odds),
             constant=1.0,
@@ -240,7 +245,7 @@ class Pursuit(Struct):
         share(picture.board, threads, len(parts), _teach_part, (self, picture, pace))
         self._frames_followed += 1
         belief.decision = Decision.LEARNT
-        if belief.is_sure and self.audit.may_renew:
+        if self._is_beyond_doubt and self.audit.may_renew:
             self._model.remember(picture, self.pose)
             self.lookout.sure, belief.decision = self.pose, Decision.TRUSTED
             self.audit.renew()
