@@ -19,7 +19,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from colorpf_ros.evaluation.annotated import find_tracks
-from colorpf_ros.recovery.verification import PlaceEvidence
+from colorpf_ros.recovery import verification
 from colorpf_ros.tracking import evidence as followed
 
 WRONG, RIGHT, RIGHT_PLACE = 0.1, 0.25, 0.4  # overlaps; a box between them is left out
@@ -36,6 +36,7 @@ class Table(NamedTuple):
     weights: np.ndarray
     folds: np.ndarray
     ages: list[np.ndarray]
+    start: np.ndarray
 
     def log_odds(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """And the evidence, with each row's odds carried on as these values give them."""
@@ -58,7 +59,7 @@ class Table(NamedTuple):
             cost = weights @ (np.logaddexp(0, odds) - self.is_right * odds) + RIDGE * shrunk @ shrunk
             return cost, (slopes @ evidence + 2 * RIDGE * shrunk) / scale
 
-        return np.asarray(minimize(loss, np.zeros(len(scale)), jac=True, tol=1e-4).x / scale)
+        return np.asarray(minimize(loss, self.start * scale, jac=True, tol=1e-4).x / scale)
 
     def on_videos_left_out(self) -> np.ndarray:
         """Each row's probability, by a fit to other videos."""
@@ -73,7 +74,8 @@ def table_of(runs: Sequence[Notes], of_places: bool) -> Table:
     weights = np.repeat([run.weight for run in runs] / (lengths + (200 if of_places else 50)), lengths)
     weights *= is_right + is_wrong * (COST_OF_A_WRONG_PLACE if of_places else 1.0)
     folds = np.repeat([videos.index(run.video) % FOLDS for run in runs], lengths)
-    return Table(rows[:, 1:], is_right, weights, folds, [] if of_places else ages_of(rows[:, 1:], lengths))
+    ages, start = ([], verification.WEIGHTS) if of_places else (ages_of(rows[:, 1:], lengths), followed.WEIGHTS)
+    return Table(rows[:, 1:], is_right, weights, folds, ages, np.array(start))
 
 
 def ages_of(evidence: np.ndarray, lengths: np.ndarray) -> list[np.ndarray]:
@@ -103,7 +105,7 @@ def main() -> None:
         given, right = (weights @ each / weights.sum() for each in (chances, frames.is_right))
         print(f"  of the frames given {low} to {high}, which is {given:.2f} on average, {right:.2f} are on the target")
     print(followed.Evidence(*frames.fitted().round(2).tolist()))
-    print(PlaceEvidence(*places.fitted().round(2).tolist()))
+    print(verification.PlaceEvidence(*places.fitted().round(2).tolist()))
 
 
 if __name__ == "__main__":

@@ -213,7 +213,7 @@ class DetectionTracker(GuidedTracker):
                 self._drop(identity.name)
                 identity.track = dataclasses.replace(identity.track, status=Status.LOST)
         for identity in [each for each in known if each.label and each.name in self._targets]:
-            self._targets[identity.name].pursuit.detected = -1.0 if identity.missed_for else 1.0
+            self._targets[identity.name].pursuit.undetected = float(identity.missed_for > 0)
         if self.detector.start_tracks:
             self._start_tracks(found, matches, then, places)
         self._start_soon({each: box for each, box in places.items() if each.name in roster.identities}, then)

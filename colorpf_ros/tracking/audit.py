@@ -28,7 +28,8 @@ class Audit(Struct):
         self.gap, self._frames = gap, 0
 
     def renew(self) -> None:
-        self.gap, self._frames = 0.0, 0
+        """The trusted model has learnt it as it now is."""
+        self.gap, self._frames, self.trusted = 0.0, 0, Likeness(1.0, 1.0)
 
     @property
     def may_renew(self) -> bool:

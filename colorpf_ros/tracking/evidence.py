@@ -12,18 +12,16 @@ class Evidence(NamedTuple):
     first_match: float  # the match with the first model
     unlike: float  # how far its colours are from the usual ones, as a log
     unconfirmed: float  # since it last went missing, how far the match with the trusted model falls short
-    surprise: float  # how far it is from where it was expected, in target sizes
     outside: float  # the share of the box that is out of the picture
     distractor: float  # the confidence of the best distractor nearby
     rival: float  # by how much the search's lead beats it, as the trusted model sees it
-    detected: float  # 1 after a detector's answer that has it, fading to 0
-    undetected: float  # the same after one that has not
+    undetected: float  # 1 after a detector's answer that lacks it, fading to 0
 
 
 LIMITS = -1.0, 5.0
 WEIGHTS = Evidence(
-    earlier=0.25, constant=0.62, poor_match=-4.72, first_match=1.29, unlike=-0.62, unconfirmed=-3.33, surprise=0.19,
-    outside=-1.63, distractor=-1.23, rival=-1.35, detected=-0.77, undetected=-1.69,
+    earlier=0.6, constant=0.35, poor_match=-4.3, first_match=0.55, unlike=-0.42, unconfirmed=-1.9, outside=-1.3,
+    distractor=-0.72, rival=-0.9, undetected=-0.7,
 )  # fmt: skip
 
 

@@ -46,7 +46,7 @@ class Pursuit(Struct):
     course: Pose  # where it was last seen, moved on as it was moving
     matched: Pose  # the best match in this frame, which the belief is about
     is_guided: bool  # by a detector, which will find it again, so that it need not look round the frame
-    detected: float  # 1 or -1 after a detector's answer with or without it, and then fading
+    undetected: float  # 1 after a detector's answer that lacks it, and then fading
     belief: Belief
     lookout: Lookout
     velocity: Velocity
@@ -113,7 +113,7 @@ class Pursuit(Struct):
     @kernel
     def shift(self, pose: Pose) -> None:
         """Correct where it is, and keep its motion."""
-        self.audit.restart(0.0)
+        self.audit.renew()
         self.belief.restart(self.belief.confidence, CERTAIN)
         self.pose = self.course = self.lookout.sure = pose
         self._locator.start(pose)
@@ -146,7 +146,7 @@ class Pursuit(Struct):
             self._is_running = True
         self._locator.predict(scene.picture, scene.steps, self._drift(scene), self._widening)
         self.ranging.advance(scene.steps * scene.period)
-        self.detected *= math.exp(-scene.steps * scene.period)
+        self.undetected *= math.exp(-scene.steps * scene.period)
 
     @property
     def _is_beyond_doubt(self) -> bool:
@@ -184,7 +184,7 @@ class Pursuit(Struct):
         is_other = self._is_something_else(picture, expected, rivals)
         confidence, is_crossed = 0.0 if is_other else lead.likeness.confidence, rivals.most_overlap(expected.box) > 0
         is_covered = is_crossed or self.ranging.is_obstructed or self._locator.is_partly_hidden
-        belief.weigh(self._evidence(picture, expected, confidence), confidence, scene.steps)
+        belief.weigh(self._evidence(picture, confidence), confidence, scene.steps)
         if belief.status == TRACKING:
             self.course = lead.pose
         else:
@@ -215,7 +215,7 @@ class Pursuit(Struct):
         return is_other
 
     @kernel
-    def _evidence(self, picture: Picture, expected: Pose, confidence: float) -> Evidence:
+    def _evidence(self, picture: Picture, confidence: float) -> Evidence:
         best, model, audit, recovery = self.matched, self._model, self.audit, self._dials.recovery
         audit.advance(self.belief.missing)
         if recovery.enabled and not self._locator.is_partly_hidden:
@@ -227,12 +227,10 @@ class Pursuit(Struct):
             first_match=min(least(audit.first), BEST_MATCH),
             unlike=model.looks.unlike(picture, best),
             unconfirmed=audit.unconfirmed,
-            surprise=min(boxes.distance(best.box, expected.box) / boxes.size(best.box), 1.0),
             outside=1 - share_inside(best, picture.width, picture.height),
             distractor=self.lookout.distractors.best(True),
             rival=max(min(model.search.lead.confidence, BEST_MATCH) - audit.trusted.confidence, 0.0),
-            detected=max(self.detected, 0.0),
-            undetected=max(-self.detected, 0.0),
+            undetected=self.undetected,
         )
 
     def _learn(self, picture: Picture) -> None:
