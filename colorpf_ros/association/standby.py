@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from colorpf_ros.association.screening import Warn
 from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.track import Track
+from colorpf_ros.tracking.account import Account
 
 
 class StandbyTracker(DetectionTracker):
@@ -23,6 +24,10 @@ class StandbyTracker(DetectionTracker):
         with self._lock:
             self.choose(name)
             self._roster.identities[name].is_for_good = False
+
+    def accounts(self, tracks: Iterable[Track]) -> list[tuple[Track, Account]]:
+        """Of those that are being followed or searched for."""
+        return [(each, Account.of(self._targets[each.name].pursuit)) for each in tracks if each.name in self._targets]
 
     def others(self, tracks: Iterable[Track]) -> set[str]:
         """The names of those that nobody has chosen."""

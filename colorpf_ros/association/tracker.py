@@ -211,7 +211,7 @@ class DetectionTracker(GuidedTracker):
                 self._end(identity)
             elif not identity.is_chosen and identity.missed_for > FOLLOWED:
                 self._drop(identity.name)
-                identity.track = dataclasses.replace(identity.track, status=Status.LOST)
+                identity.track = dataclasses.replace(identity.track, status=Status.LOST, probability=0.0)
         for identity in [each for each in known if each.label and each.name in self._targets]:
             self._targets[identity.name].pursuit.undetected = float(identity.missed_for > 0)
         if self.detector.start_tracks:

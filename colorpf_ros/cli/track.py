@@ -18,6 +18,7 @@ from colorpf_ros.association.standby import StandbyTracker
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.cli.common import interrupts
 from colorpf_ros.cli.common.detector_options import add_pace_arguments, is_paced, open_detector
+from colorpf_ros.cli.common.explanation import Explanation
 from colorpf_ros.cli.common.options import (
     SOURCE_HELP,
     add_rotate_argument,
@@ -75,6 +76,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_pace_arguments(detector)
     add_settings_arguments(parser)
     outputs = add_output_arguments(parser)
+    outputs.add_argument("--explain", metavar="FILE.csv", help="save each frame's evidence, and what was decided")
+    outputs.add_argument("--explain-plot", metavar="FILE.png", help="save a plot of that")
     outputs.add_argument("--save-targets", metavar="FILE", help="save what was learnt, for --model or the node")
 
 
@@ -93,7 +96,9 @@ def run(args: argparse.Namespace) -> int:
     targets = given_targets(args, params)
     if is_paced(args) and args.detections is None:
         raise ValueError("--detector-every and --detector-delay need --detections")
-    outputs = [path for path in (args.output, args.video, args.save_targets) if path is not None]
+    named = args.output, args.video, args.save_targets, args.explain, args.explain_plot
+    outputs = [path for path in named if path is not None]
+    Explanation.check(args.explain_plot)
     files = [args.params, args.depth, args.detections]
     files += [file for _, spec in targets for file in (spec.image, spec.model)]
     check_outputs(outputs, [args.source if os.path.exists(os.path.expanduser(args.source)) else None, *files])
@@ -107,7 +112,7 @@ def run(args: argparse.Namespace) -> int:
         tracker, tally = StandbyTracker(settings, build_detector(params, args.set)), Tally()
         stack.callback(tracker.close)
         try:
-            follow(tracker, targets, source, args, tally, detector=detector, rotate=rotate)
+            follow(tracker, targets, source, args, tally, None, detector, rotate, (args.explain, args.explain_plot))
         finally:  # what was learnt outlives a camera that fails
             if args.save_targets and tally.frames:
                 with interrupts.held():
@@ -132,6 +137,7 @@ def follow(
     watch: Callable[[int, np.ndarray, list[Track]], None] | None = None,
     detector: RecordedDetector | None = None,
     rotate: int = 0,
+    explain_in: tuple[str | None, str | None] = (None, None),
 ) -> None:
     """Tracks until the source ends or Ctrl-C, and writes the outputs of `add_output_arguments` as it goes.
 
@@ -151,6 +157,7 @@ def follow(
         tracks = starter.with_boxes(tracker.update(*first[0]) if tracker.names or detector else [], *first[0])
         # Only now, so that a bad box leaves an earlier run's CSV as it was.
         csv = stack.enter_context(TrackCsv(args.output, source.has_depth)) if args.output else None
+        explanation = stack.enter_context(Explanation(*explain_in)) if any(explain_in) else None
         total = source.span.length(source.length, source.fps)
         palette = Palette()
         progress: Iterable[tuple[WithDepth, int, int]] = stack.enter_context(
@@ -172,6 +179,8 @@ def follow(
                     others = tracker.others(tracks).difference(starter.waiting)
                     if csv:
                         csv.write(number, seconds, tracks)
+                    if explanation is not None:
+                        explanation.add(number, seconds, tracker.accounts(tracks))
                     if video:
                         colours = palette.of([track.name for track in tracks])
                         drawn = draw_tracks(picture, tracks, not args.no_particles, colours, others=others)

@@ -9,12 +9,10 @@ from colorpf_ros.compute.structs import Struct
 
 _MOST, _MOST_FOLLOWED = 8, 2
 _FORGET_AFTER = 40  # surveys that do not see a distractor again
-_FADE, _FADE_FOLLOWED = 0.97, 0.998  # of a distractor's best confidence, at each survey or frame that sees it
-_NOTED, _HELD = 0.55, 0.45  # the confidence that makes something a distractor, and that keeps it followed
-_MARGIN = 0.15  # by which a candidate must beat the distractor whose ground it is on
-_TWIN = 0.85  # a distractor this good cannot be told from the target at all
+_NOTED = 0.5  # the confidence that makes something a distractor, and that keeps it followed
+_MARGIN = 0.15  # in confidence
 _REACH = 3.0  # in target sizes; a farther one is not followed
-_CLOSE, _LOOK_EVERY = 1.0, 3  # in target sizes, and frames
+_LOOK_EVERY = 3  # frames
 _PATIENCE = 10  # frames that a followed one may go unseen
 _MERGED = 0.25  # the overlap with the target at which neither can be told from the other, and it coasts
 _VELOCITY_GAIN = 0.25
@@ -39,18 +37,18 @@ class Distractor(Struct):
 
     def is_due(self, target: Box) -> bool:
         """For a look. One whose speed is known, and that is not close, can coast between looks."""
-        is_close = boxes.distance(self.box, target) < _CLOSE * boxes.size(target)
+        is_close = boxes.distance(self.box, target) < boxes.size(target)
         return self.unseen_for % (1 if is_close or not self.sightings else _LOOK_EVERY) == 0
 
     @kernel
     def sight(self, box: Box, confidence: float, target: Box) -> None:
         """Take the best match near where it has coasted to."""
         is_nearer = boxes.distance(box, self.box) < boxes.distance(box, target)
-        if confidence >= _HELD and is_nearer and boxes.overlap(box, target) < _MERGED:
+        if confidence >= _NOTED and is_nearer and boxes.overlap(box, target) < _MERGED:
             self.sightings += 1
             gain, (x, y) = max(_VELOCITY_GAIN, 1 / self.sightings) / self.unseen_for, self.velocity
             self.velocity = x + gain * (box[0] - self.box[0]), y + gain * (box[1] - self.box[1])
-            self.box, self.confidence = box, max(confidence, _FADE_FOLLOWED * self.confidence)
+            self.box, self.confidence = box, max(confidence, self.confidence)
             self.unseen_for = self.age = 0
 
     def forget(self) -> None:
@@ -85,7 +83,7 @@ class Distractors(Struct):
         slot = self.slots[0]
         for each in self.slots:
             if each.number and boxes.overlap(each.box, box) >= 0.3:
-                confidence = max(confidence, _FADE * each.confidence)
+                confidence = max(confidence, each.confidence)
                 each.forget()
             if each.number < slot.number:
                 slot = each
@@ -114,11 +112,10 @@ class Distractors(Struct):
         return best
 
     @kernel
-    def needed(self, box: Box, expected: Box) -> float:
-        """The confidence that sets a box apart from the distractors that are nearer to it than the target should be."""
-        needed = 0.0
+    def is_theirs(self, box: Box, confidence: float, expected: Box) -> bool:
+        """Whether a box is nearer to one than to where the target should be, and matches no better than that did."""
         for each in self.slots:
-            if each.number and boxes.distance(box, each.box) < boxes.distance(box, expected):
-                twin = each.confidence >= _TWIN or boxes.overlap(box, each.box) > 0.5
-                needed = max(needed, math.inf if twin else each.confidence + _MARGIN)
-        return needed
+            is_nearer = each.number > 0 and boxes.distance(box, each.box) < boxes.distance(box, expected)
+            if is_nearer and (min(confidence, 1.0) < each.confidence + _MARGIN or boxes.overlap(box, each.box) > 0.5):
+                return True
+        return False

@@ -16,16 +16,12 @@ from colorpf_ros.filter.pose import Pose, bounds
 from colorpf_ros.recovery.proposals import ProposalGenerator
 from colorpf_ros.recovery.verification import BEST_MATCH, probability_of
 
-_NEAR_SCALES = (1.0, 0.75, 1.0, 1.33)
-_FAR_SCALES = (1.0, 0.75, 1.33, 0.55, 1.8, 1.0, 0.42, 2.4, 0.32, 3.1, 0.25)
+_SCALES = (1.0, 0.75, 1.33, 0.55, 1.8, 1.0, 0.42, 2.4, 0.32, 3.1, 0.25)
 _SIZE_STEP = 1.25
 _SMALLEST_SIZE = 16.0
-_RECENT = 12  # rejected places that are not checked again
-_RUNNERS_UP = 16
+_RECENT = 16  # rejected places that are not checked again, and that say how cluttered the frame is
 _ON_LEAD = 0.6  # the most overlap for a new place, as the lead may be only a piece of the target
 _PIECE, _INSIDE = 0.55, 0.8  # a piece has at most this share of the area, and about this much of it lies inside
-_HOPELESS = -8.0  # in log odds
-_REMEMBERED = 0.5  # share of a lead's log odds that comes from earlier frames
 
 
 class Hypothesis(NamedTuple):
@@ -60,7 +56,7 @@ class Search(Struct):
     _rejected: BoxList
     _hopeful: BoxList  # this frame's
     _confidences: Annotated[np.ndarray, Array(np.float64, MOST_BOXES)]
-    _runners_up: Annotated[np.ndarray, Array(np.float64, _RUNNERS_UP)]
+    _runners_up: Annotated[np.ndarray, Array(np.float64, _RECENT)]
     _runners_seen: int
 
     def __init__(self) -> None:
@@ -85,14 +81,14 @@ class Search(Struct):
             self._convincing_since = self.proposals.scans
         if not exists(again):
             return False
-        odds = again.log_odds + _REMEMBERED * (lead.log_odds - again.log_odds)
+        odds = (lead.log_odds + again.log_odds) / 2  # one look is much like the last, so they do not add up
         self.offer(Hypothesis(again.pose, again.confidence, odds, again.model))
         has_waited = self.proposals.scans - self._convincing_since >= sizes_to_try
         return exists(self.lead) and probability_of(odds) >= least and has_waited
 
     @kernel
     def offer(self, hypothesis: Hypothesis) -> None:
-        if hypothesis.log_odds <= _HOPELESS:
+        if not exists(hypothesis):
             return
         self._confidences[self._hopeful.count] = hypothesis.confidence
         self._hopeful.append(hypothesis.pose.box)
@@ -105,7 +101,7 @@ class Search(Struct):
         """End a frame."""
         for index in range(self._hopeful.count):
             if boxes.overlap(self._hopeful.items[index], self.lead.pose.box) < 0.1:
-                self._runners_up[self._runners_seen % _RUNNERS_UP] = self._confidences[index]
+                self._runners_up[self._runners_seen % _RECENT] = self._confidences[index]
                 self._runners_seen += 1
 
     @kernel
@@ -131,9 +127,8 @@ class Search(Struct):
 
 @helper
 def add_likely_sizes(shape: Box, is_lost: bool, sizes: BoxList) -> None:
-    for index in range(len(_FAR_SCALES) if is_lost else len(_NEAR_SCALES)):
-        scale = _FAR_SCALES[index] if is_lost else _NEAR_SCALES[index]
-        sizes.append(boxes.scaled(shape, scale, scale))
+    for index in range(len(_SCALES) if is_lost else 3):
+        sizes.append(boxes.scaled(shape, _SCALES[index], _SCALES[index]))
 
 
 @helper

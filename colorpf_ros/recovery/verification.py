@@ -22,8 +22,8 @@ class PlaceEvidence(NamedTuple):
 
 
 WEIGHTS = PlaceEvidence(
-    constant=-6.36, confidence=3.64, identity=3.77, by_first_view=0.58, unlike=-0.93, recency=2.39, leap=-4.53,
-    resized=-0.33, inside=-0.02, clutter=-2.9, distractor=-1.29, is_claimed=-1.48,
+    constant=-6.96, confidence=5.19, identity=2.99, by_first_view=0.83, unlike=-1.24, recency=1.37, leap=-4.72,
+    resized=-0.92, inside=-0.28, clutter=-0.73, distractor=-1.76, is_claimed=-1.72,
 )  # fmt: skip
 _HALF_RECENT, _HALF_LEAP = 30.0, 2.0  # frames, and target sizes
 BEST_MATCH = 1.2  # a better one says no more

@@ -20,8 +20,8 @@ class Evidence(NamedTuple):
 
 LIMITS = -1.0, 5.0
 WEIGHTS = Evidence(
-    earlier=0.6, constant=0.35, poor_match=-4.3, first_match=0.55, unlike=-0.42, unconfirmed=-1.9, outside=-1.3,
-    distractor=-0.72, rival=-0.9, undetected=-0.7,
+    earlier=0.26, constant=-0.19, poor_match=-3.24, first_match=1.4, unlike=-1.03, unconfirmed=-3.25, outside=-2.39,
+    distractor=-0.61, rival=-1.29, undetected=-1.57,
 )  # fmt: skip
 
 

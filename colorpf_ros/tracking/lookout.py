@@ -26,12 +26,9 @@ from colorpf_ros.tracking.ranging import Ranging
 from colorpf_ros.tracking.target_model import ADAPTING, TRUSTED, TargetModel
 
 _PROBE_RESIZE = 2.0  # the search gives only rough sizes
-_LEAD_SCALES = (0.88, 1.14)
 _ON_TAKEN = 0.3  # the most overlap with a place that is taken
-_SIFTED = 3  # places glanced at for each one that is probed, when the target is lost
-_EFFORT = 2.2  # times the usual share of the frame that is scanned then
+_EFFORT = 2.5  # times as much is scanned when the target is lost, and as many places glanced at as are probed
 _SURVEY_EVERY, _SURVEYS_A_ROUND = 4, 3  # frames; one survey in each round is of the whole frame
-_FIRST_SURVEYS = 3  # on the first frames, so that twins are known from the start
 _GLANCE_REACH = 0.5  # in target sizes
 
 
@@ -53,13 +50,16 @@ class Lookout(Struct):
     _dials: Dials
     _frames: int
     _probes: int
-    _leads: int
 
     def __init__(self, dials: Dials, belief: Belief, ranging: Ranging) -> None:
         self._dials, self._belief, self._ranging, self.distractors = dials, belief, ranging, Distractors()
 
     def use(self, model: TargetModel, keys: Keys) -> None:
         self._model, self._scout = model, ParticleFilter(self._dials, WHOLE, [model.whole], keys)
+
+    @property
+    def lead_odds(self) -> float:
+        return self._model.search.lead.log_odds if "_model" in vars(self) else -math.inf
 
     @kernel
     def follow_distractors(self, picture: Picture, expected: Pose, found: BoxList) -> None:
@@ -78,7 +78,8 @@ class Lookout(Struct):
         """Now and then, check one place away from the target: beside it, or anywhere."""
         search, places = self._model.search, emptied(local(BoxList))
         self._frames, search.lead = self._frames + 1, NOTHING
-        if self._frames <= _FIRST_SURVEYS or self._frames % (_SURVEY_EVERY * _SURVEYS_A_ROUND) == 0:
+        # The first frames make a round, so that twins are known from the start.
+        if self._frames <= _SURVEYS_A_ROUND or self._frames % (_SURVEY_EVERY * _SURVEYS_A_ROUND) == 0:
             sizes, taken = emptied(local(BoxList)), emptied(local(BoxList))
             sizes.append(pose.box)
             taken.append(boxes.grown(pose.box, 1.5, 1.5))
@@ -113,13 +114,13 @@ class Lookout(Struct):
         lead = again = search.lead
         if exists(lead):
             again = self._check(picture, lead.model, lead.pose, expected, taken)
-            again, count = self._vary(picture, again, expected, versions) if exists(again) else again, count - 1
+            count -= 1
         if search.confirm(again, self._dials.recovery.regain, 0 if self.is_placed else sizes.count):
             found, search.lead = search.lead, NOTHING
             return found
 
         if status == LOST:
-            search.new_places(picture, sizes, taken, _ON_TAKEN, lead, count * _SIFTED, _EFFORT, places)
+            search.new_places(picture, sizes, taken, _ON_TAKEN, lead, math.ceil(count * _EFFORT), _EFFORT, places)
             self._sift(picture, places, count)
         else:
             search.new_places(picture, sizes, taken, _ON_TAKEN, lead, count, 1.0, places)
@@ -180,23 +181,11 @@ class Lookout(Struct):
         pose, likeness = self.probe(picture, version, start)
         if taken.most_overlap(bounds(pose)) > _ON_TAKEN:
             return NOTHING
-        if self.is_placed and likeness.confidence < self.distractors.needed(pose.box, expected.box):
+        if self.is_placed and self.distractors.is_theirs(pose.box, likeness.confidence, expected.box):
             return NOTHING
         if self._ranging.rules_out(picture, pose, expected):
             return NOTHING
         return self.weighed(picture, version, pose, likeness, expected)
-
-    def _vary(self, picture: Picture, lead: Hypothesis, expected: Pose, versions: int) -> Hypothesis:
-        """The lead also tries each of the other models and sizes in turn."""
-        self._leads += 1
-        best, other = lead, self._leads % versions
-        for version, scale in (other, 1.0), (lead.model, _LEAD_SCALES[self._leads % len(_LEAD_SCALES)]):
-            if version != lead.model or (scale != 1 and self._dials.shape.weight > 0):
-                box = boxes.grown(lead.pose.box, scale, scale)
-                box, likeness = self._model.versions[version].glance(picture, lead.pose, box, _GLANCE_REACH / 2)
-                tried = self.weighed(picture, version, Pose(box, lead.pose.angle), likeness, expected)
-                best = tried if tried.log_odds > best.log_odds else best
-        return best
 
     def _sift(self, picture: Picture, places: BoxList, count: int) -> None:
         """Keep the `count` places that look best at a glance."""

@@ -209,7 +209,7 @@ class Pursuit(Struct):
         is_other = self.ranging.watch(picture, expected if self.belief.missing else best)
         if self.belief.missing:
             is_other = self.ranging.rules_out(picture, best, expected)
-            is_other |= confidence < self.lookout.distractors.needed(best.box, self.course.box)
+            is_other |= self.lookout.distractors.is_theirs(best.box, confidence, self.course.box)
         for rival in rivals.items:
             is_other |= is_claimed(best.box, expected.box, rival)
         return is_other

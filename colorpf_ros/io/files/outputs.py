@@ -7,7 +7,7 @@ import os
 import stat
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from colorpf_ros.io.sources import source_files
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from colorpf_ros.track import Track
 
 COLUMNS = ("frame", "time", "name", "x", "y", "w", "h", "confidence", "status")
+Csv = TypeVar("Csv", bound="FrameCsv")
 
 
 def refuse_overwrite(output: str | Path | None, inputs: Iterable[str | Path | None]) -> None:
@@ -46,28 +47,18 @@ def csv_text(name: str) -> str:
     return '"' + guard + name.replace('"', '""') + '"'
 
 
-class TrackCsv:
+class FrameCsv:
     """A row a target and frame. Each frame goes to the system whole, so an interrupted run keeps its rows."""
 
-    def __init__(self, path: str | Path, with_depth: bool = False) -> None:
-        self._path, self._with_depth = path, with_depth
+    def __init__(self, path: str | Path, columns: Iterable[str]) -> None:
+        self._path = path
         try:
             self._file = Path(path).expanduser().open("w", encoding="utf-8", errors="replace", newline="")
         except OSError as error:
             raise ValueError(f"cannot write {path}: {error.strerror}") from None
-        self._put(",".join(COLUMNS) + ",depth" * with_depth + "\n")
+        self.put(",".join(columns) + "\n")
 
-    def write(self, frame_index: int, time: float, tracks: Iterable[Track]) -> None:
-        rows = []
-        for track in tracks:
-            box = ",".join(f"{value:.2f}" for value in track.box)
-            row = f"{frame_index},{time:.6f},{csv_text(track.name)},{box},{track.confidence:.3f},{track.status!s}"
-            if self._with_depth:
-                row += "," if track.depth is None else f",{track.depth:.3f}"
-            rows.append(row + "\n")
-        self._put("".join(rows))
-
-    def _put(self, text: str) -> None:
+    def put(self, text: str) -> None:
         try:
             self._file.write(text)
             self._file.flush()
@@ -76,10 +67,10 @@ class TrackCsv:
             raise ValueError(f"cannot write {self._path}: {error.strerror}") from None
 
     def close(self) -> None:
-        with contextlib.suppress(OSError):  # all is flushed, or `_put` has reported why not
+        with contextlib.suppress(OSError):  # all is flushed, or `put` has reported why not
             self._file.close()
 
-    def __enter__(self) -> TrackCsv:
+    def __enter__(self: Csv) -> Csv:
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -90,3 +81,19 @@ class TrackCsv:
             raise ValueError(f"cannot write {self._path}: {error.strerror}") from None
         finally:
             self.close()
+
+
+class TrackCsv(FrameCsv):
+    def __init__(self, path: str | Path, with_depth: bool = False) -> None:
+        super().__init__(path, [*COLUMNS, *["depth"] * with_depth])
+        self._with_depth = with_depth
+
+    def write(self, frame_index: int, time: float, tracks: Iterable[Track]) -> None:
+        rows = []
+        for track in tracks:
+            box = ",".join(f"{value:.2f}" for value in track.box)
+            row = f"{frame_index},{time:.6f},{csv_text(track.name)},{box},{track.confidence:.3f},{track.status!s}"
+            if self._with_depth:
+                row += "," if track.depth is None else f",{track.depth:.3f}"
+            rows.append(row + "\n")
+        self.put("".join(rows))

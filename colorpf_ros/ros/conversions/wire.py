@@ -128,9 +128,9 @@ def status_payload(image: InputImage, tracks: Sequence[Track], node: str) -> byt
         writer.numbers("B", _LEVELS[track.status])
         for text in (track.name, track.status.value, node):
             writer.text(text)
-        writer.numbers("I", 1)
-        writer.text("confidence")
-        writer.text(f"{track.confidence:.3f}")
+        writer.numbers("I", 2)
+        for text in ("confidence", f"{track.confidence:.3f}", "probability", f"{track.probability:.3f}"):
+            writer.text(text)
     return bytes(writer.data)
 
 

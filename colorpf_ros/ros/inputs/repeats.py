@@ -28,6 +28,7 @@ class Repeats:
 def unseen(tracks: Sequence[Track]) -> list[Track]:
     """Each box is then only a guess."""
     return [
-        dataclasses.replace(track, status=Status.OCCLUDED, confidence=0.0) if track.status == Status.TRACKING else track
+        dataclasses.replace(track, status=Status.OCCLUDED, confidence=0.0, probability=0.0)
+        if track.status == Status.TRACKING else track
         for track in tracks
-    ]
+    ]  # fmt: skip

@@ -93,6 +93,7 @@ class Diagnostics:
         details = {
             "status": track.status,
             "confidence": track.confidence,
+            "probability": track.probability,
             "effective sample size": track.effective_sample_size,
             "hidden parts": sum(not part.visible for part in track.parts),
         }

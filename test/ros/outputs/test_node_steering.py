@@ -49,4 +49,5 @@ def test_every_frame_has_each_targets_status_and_a_bearing_only_if_the_first_is_
     ]  # fmt: skip
     assert {(first.name, second.name, second.message) for first, second in statuses} == {("é", "b", "tracking")}
     assert float(values_of(statuses[0][0])["confidence"]) > 0.9
+    assert float(values_of(statuses[0][0])["probability"]) > 0.9
     assert [each.header for each in bearings if each.header in headers] == headers[:2]
