@@ -132,8 +132,8 @@ class Recovery:
         True, "Guess where a hidden target is, and search for a lost one. If false, the box follows the particles.",
         relearn=True,
     )
-    keep: float = setting(0.6, "Confidence needed to stay `tracking`. Raise it if the box sticks to clutter.", 0, 1)
-    regain: float = setting(0.7, "Certainty needed to take a lost target back. Raise it if others are taken.", 0, 1)
+    keep: float = setting(0.55, "Confidence needed to stay `tracking`. Raise it if the box sticks to clutter.", 0, 1)
+    regain: float = setting(0.6, "Probability needed to take a lost target back. Raise it if others are taken.", 0, 1)
     patience: int = setting(10, "Frames spent `occluded` before a target is `lost`.", 0, 10000)
     places: int = setting(
         2, "How many places are searched in each frame for a missing target. More find it sooner, but use more CPU.",

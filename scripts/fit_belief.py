@@ -23,7 +23,6 @@ from colorpf_ros.recovery import verification
 from colorpf_ros.tracking import evidence as followed
 
 WRONG, RIGHT, RIGHT_PLACE = 0.1, 0.25, 0.4  # overlaps; a box between them is left out
-COST_OF_A_WRONG_PLACE = 2.2  # once taken it is followed for many frames, while a right one gets another chance
 FOLDS = 4
 RIDGE = 2e-5
 
@@ -61,6 +60,10 @@ class Table(NamedTuple):
 
         return np.asarray(minimize(loss, self.start * scale, jac=True, tol=1e-4).x / scale)
 
+    def next_weights(self) -> list[float]:
+        """Halfway to the fit, as whole steps swing between two sets of weights that each suit the other's runs."""
+        return [round(float(each), 2) for each in (self.start + self.fitted()) / 2]
+
     def on_videos_left_out(self) -> np.ndarray:
         """Each row's probability, by a fit to other videos."""
         return expit(sum(self.log_odds(self.fitted(fold))[0] * (self.folds == fold) for fold in range(FOLDS)))
@@ -72,7 +75,7 @@ def table_of(runs: Sequence[Notes], of_places: bool) -> Table:
     lengths, rows = np.array([len(each) for each in pieces]), np.concatenate(pieces)
     is_right, is_wrong = rows[:, 0] > (RIGHT_PLACE if of_places else RIGHT), rows[:, 0] < WRONG
     weights = np.repeat([run.weight for run in runs] / (lengths + (200 if of_places else 50)), lengths)
-    weights *= is_right + is_wrong * (COST_OF_A_WRONG_PLACE if of_places else 1.0)
+    weights *= is_right | is_wrong
     folds = np.repeat([videos.index(run.video) % FOLDS for run in runs], lengths)
     ages, start = ([], verification.WEIGHTS) if of_places else (ages_of(rows[:, 1:], lengths), followed.WEIGHTS)
     return Table(rows[:, 1:], is_right, weights, folds, ages, np.array(start))
@@ -104,8 +107,8 @@ def main() -> None:
         weights = frames.weights * (low <= chances) * (chances <= high)
         given, right = (weights @ each / weights.sum() for each in (chances, frames.is_right))
         print(f"  of the frames given {low} to {high}, which is {given:.2f} on average, {right:.2f} are on the target")
-    print(followed.Evidence(*frames.fitted().round(2).tolist()))
-    print(verification.PlaceEvidence(*places.fitted().round(2).tolist()))
+    print(followed.Evidence(*frames.next_weights()))
+    print(verification.PlaceEvidence(*places.next_weights()))
 
 
 if __name__ == "__main__":

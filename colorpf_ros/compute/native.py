@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+from time import time_ns
 from typing import Any
 
 import numpy as np
@@ -153,6 +154,7 @@ def atomic_swap(typing: Any, counters: Any, index: Any, old: Any, new: Any) -> A
     return types.boolean(counters, types.intp, counters.dtype, counters.dtype), generate
 
 
+@in_python(time_ns)
 @helper
 def nanoseconds() -> int:
     """The time of day, which now and then jumps."""

@@ -37,7 +37,7 @@ def _as_declared(hint: Any, value: Any) -> Any:
 
 
 class Twofold:
-    """An intrinsic for kernels, with a stand-in for Python."""
+    """An intrinsic or a helper for kernels, with a stand-in for Python."""
 
     def __init__(self, in_python: Callable[..., Any], intrinsic: Any) -> None:
         self._in_python, self.intrinsic = in_python, intrinsic

@@ -108,6 +108,7 @@ class Board(Struct):
             self.wake(self._helping)
         self._helping = 0
 
+    @kernel
     def end_frame(self) -> None:
         atomic_swap(self._counters, _IN_FRAME, 1, 0)
 

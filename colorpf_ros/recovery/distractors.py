@@ -1,6 +1,5 @@
 """Things that resemble the target and were seen at the same time as it, and so cannot pass for it later."""
 
-import math
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box

@@ -20,8 +20,9 @@ _SCALES = (1.0, 0.75, 1.33, 0.55, 1.8, 1.0, 0.42, 2.4, 0.32, 3.1, 0.25)
 _SIZE_STEP = 1.25
 _SMALLEST_SIZE = 16.0
 _RECENT = 16  # rejected places that are not checked again, and that say how cluttered the frame is
-_ON_LEAD = 0.6  # the most overlap for a new place, as the lead may be only a piece of the target
+SAME_PLACE = 0.5  # overlap. With less, one box may be on only a piece of what is in the other
 _PIECE, _INSIDE = 0.55, 0.8  # a piece has at most this share of the area, and about this much of it lies inside
+_HOPELESS = -6.0  # in log odds
 
 
 class Hypothesis(NamedTuple):
@@ -88,7 +89,7 @@ class Search(Struct):
 
     @kernel
     def offer(self, hypothesis: Hypothesis) -> None:
-        if not exists(hypothesis):
+        if hypothesis.log_odds <= _HOPELESS:
             return
         self._confidences[self._hopeful.count] = hypothesis.confidence
         self._hopeful.append(hypothesis.pose.box)
@@ -114,9 +115,9 @@ class Search(Struct):
         if count > 0:
             self.proposals.propose(picture, sizes, effort, proposed)
         for box in proposed.items:
-            is_on_lead = exists(lead) and boxes.overlap(box, bounds(lead.pose)) > _ON_LEAD
-            is_free = taken.most_overlap(box) <= most_on_taken and not is_on_lead and rejected.most_overlap(box) < 0.5
-            if is_free and places.count < count:
+            is_on_lead = exists(lead) and boxes.overlap(box, bounds(lead.pose)) > SAME_PLACE
+            is_free = taken.most_overlap(box) <= most_on_taken and rejected.most_overlap(box) < SAME_PLACE
+            if is_free and not is_on_lead and places.count < count:
                 places.append(box)
                 rejected.append(box)
                 if rejected.count > _RECENT:

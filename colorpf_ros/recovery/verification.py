@@ -15,15 +15,14 @@ class PlaceEvidence(NamedTuple):
     recency: float  # 1 for a target that has only just gone, falling to 0
     leap: float  # recency times the distance from where it went, which rises from 0 to 1
     resized: float  # how far its size is from the last sure one, as a log
-    inside: float  # the share of the box that is in the picture
     clutter: float  # how well other places match
     distractor: float  # the confidence of the best distractor
     is_claimed: float  # 1 while another box is being taken for the target
 
 
 WEIGHTS = PlaceEvidence(
-    constant=-6.96, confidence=5.19, identity=2.99, by_first_view=0.83, unlike=-1.24, recency=1.37, leap=-4.72,
-    resized=-0.92, inside=-0.28, clutter=-0.73, distractor=-1.76, is_claimed=-1.72,
+    constant=-6.73, confidence=4.35, identity=3.87, by_first_view=0.88, unlike=-1.18, recency=2.24, leap=-5.48,
+    resized=-0.88, clutter=-0.96, distractor=-1.84, is_claimed=-1.02,
 )  # fmt: skip
 _HALF_RECENT, _HALF_LEAP = 30.0, 2.0  # frames, and target sizes
 BEST_MATCH = 1.2  # a better one says no more

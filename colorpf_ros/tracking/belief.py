@@ -18,7 +18,7 @@ from colorpf_ros.tracking.evidence import WEIGHTS, Evidence
 
 STATUSES = Status.TRACKING, Status.OCCLUDED, Status.LOST
 TRACKING, OCCLUDED, LOST = range(len(STATUSES))
-_FOLLOWED, _CLAIMED, _SURE = -1.0, 0.5, 3.0  # in log odds
+_FOLLOWED, _CLAIMED, _SURE = -1.0, 0.4, 3.0  # in log odds
 CERTAIN = 10.0
 
 

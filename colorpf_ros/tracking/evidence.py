@@ -20,8 +20,8 @@ class Evidence(NamedTuple):
 
 LIMITS = -1.0, 5.0
 WEIGHTS = Evidence(
-    earlier=0.26, constant=-0.19, poor_match=-3.24, first_match=1.4, unlike=-1.03, unconfirmed=-3.25, outside=-2.39,
-    distractor=-0.61, rival=-1.29, undetected=-1.57,
+    earlier=0.5, constant=-0.08, poor_match=-4.28, first_match=0.86, unlike=-0.7, unconfirmed=-1.98, outside=-1.76,
+    distractor=-0.6, rival=-1.45, undetected=-1.16,
 )  # fmt: skip
 
 

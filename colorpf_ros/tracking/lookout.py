@@ -15,15 +15,15 @@ from colorpf_ros.features.picture import Picture
 from colorpf_ros.filter.box_list import MOST_BOXES, BoxList, emptied
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE
-from colorpf_ros.filter.pose import Pose, bounds, share_inside
+from colorpf_ros.filter.pose import Pose, bounds
 from colorpf_ros.recovery.distractors import Distractors
-from colorpf_ros.recovery.search import NOTHING, Hypothesis, add_all_sizes, add_likely_sizes, exists
+from colorpf_ros.recovery.search import NOTHING, SAME_PLACE, Hypothesis, add_all_sizes, add_likely_sizes, exists
 from colorpf_ros.recovery.verification import BEST_MATCH, WEIGHTS, PlaceEvidence, recency_and_leap, weighed_sum
 from colorpf_ros.tracking.appearance import Likeness
 from colorpf_ros.tracking.belief import LOST, TRACKING, Belief
 from colorpf_ros.tracking.particle_filter import ParticleFilter
 from colorpf_ros.tracking.ranging import Ranging
-from colorpf_ros.tracking.target_model import ADAPTING, TRUSTED, TargetModel
+from colorpf_ros.tracking.target_model import ADAPTING, FIRST, TRUSTED, TargetModel
 
 _PROBE_RESIZE = 2.0  # the search gives only rough sizes
 _ON_TAKEN = 0.3  # the most overlap with a place that is taken
@@ -40,6 +40,7 @@ class Lookout(Struct):
 
     sure: Pose
     is_placed: bool  # whether the target has ever been seen
+    lead_odds: float  # of the search's lead, after the last frame
     distractors: Distractors
     journal: Doubles2
     journalled: int
@@ -48,18 +49,16 @@ class Lookout(Struct):
     _belief: Belief
     _ranging: Ranging
     _dials: Dials
+    _followed: Box
     _frames: int
     _probes: int
 
     def __init__(self, dials: Dials, belief: Belief, ranging: Ranging) -> None:
         self._dials, self._belief, self._ranging, self.distractors = dials, belief, ranging, Distractors()
+        self.lead_odds, self.journal = -math.inf, np.empty((0, 0))
 
     def use(self, model: TargetModel, keys: Keys) -> None:
         self._model, self._scout = model, ParticleFilter(self._dials, WHOLE, [model.whole], keys)
-
-    @property
-    def lead_odds(self) -> float:
-        return self._model.search.lead.log_odds if "_model" in vars(self) else -math.inf
 
     @kernel
     def follow_distractors(self, picture: Picture, expected: Pose, found: BoxList) -> None:
@@ -106,15 +105,14 @@ class Lookout(Struct):
         else:  # it has no place of its own to check
             add_all_sizes(picture, self.sure.box, sizes)
             versions, count = 1, count + 1
-        if self._belief.is_followed:
-            taken.append(bounds(followed))
+        self._followed = bounds(followed) if self._belief.is_followed else NOTHING.pose.box
         if status == TRACKING:
-            versions, count = 1, 1
+            count = 1
 
         lead = again = search.lead
         if exists(lead):
             again = self._check(picture, lead.model, lead.pose, expected, taken)
-            count -= 1
+            count = max(count - 1, 1)  # or a poor lead could take every turn
         if search.confirm(again, self._dials.recovery.regain, 0 if self.is_placed else sizes.count):
             found, search.lead = search.lead, NOTHING
             return found
@@ -124,12 +122,17 @@ class Lookout(Struct):
             self._sift(picture, places, count)
         else:
             search.new_places(picture, sizes, taken, _ON_TAKEN, lead, count, 1.0, places)
-        if self._belief.is_followed and taken.most_overlap(bounds(expected)) <= _ON_TAKEN:
+        if self._belief.is_followed and boxes.overlap(self._followed, bounds(expected)) <= _ON_TAKEN:
             search.offer(self._check(picture, TRUSTED, expected, expected, taken))
         for place in places.items:
             self._probes += 1
+            if status == TRACKING and self._probes % versions == ADAPTING:  # which has learnt what is in doubt
+                self._probes += 1
             version, scale = self._probes % versions, boxes.size(place) / boxes.size(bounds(self.sure))
             box = boxes.resized(place, self.sure.box[2] * scale, self.sure.box[3] * scale)
+            if version == FIRST:  # a cover may have squeezed the later ones
+                stretch = math.sqrt(self._model.whole.aspect * box[3] / box[2])
+                box = boxes.grown(box, stretch, 1 / stretch)
             start = Pose(box, self.sure.angle if version == TRUSTED else 0.0)
             search.offer(self._check(picture, version, start, expected, taken))
         search.note_runners_up()
@@ -164,7 +167,6 @@ class Lookout(Struct):
             recency=recency,
             leap=leap,
             resized=resized,
-            inside=share_inside(pose, picture.width, picture.height),
             clutter=model.search.clutter,
             distractor=self.distractors.best(False),
             is_claimed=1.0 * (self._belief.status == TRACKING),
@@ -179,7 +181,7 @@ class Lookout(Struct):
     @kernel
     def _check(self, picture: Picture, version: int, start: Pose, expected: Pose, taken: BoxList) -> Hypothesis:
         pose, likeness = self.probe(picture, version, start)
-        if taken.most_overlap(bounds(pose)) > _ON_TAKEN:
+        if taken.most_overlap(bounds(pose)) > _ON_TAKEN or boxes.overlap(self._followed, bounds(pose)) > SAME_PLACE:
             return NOTHING
         if self.is_placed and self.distractors.is_theirs(pose.box, likeness.confidence, expected.box):
             return NOTHING

@@ -35,6 +35,7 @@ from colorpf_ros.tracking.velocity import Velocity
 
 _LEARN_EVERY = 4  # frames; learning costs as much as tracking, and neighbouring frames teach the same
 _IN_VIEW = 0.8  # share of the box that must be in the picture for a view to be learnt
+_KNOWN = 0.7  # in likeness to the trusted model
 _WIDENING, _MOST_WIDENINGS = 0.3, 5.0  # of the motion noise, for each frame missing
 _STEADY = choice("motion.model", "steady")
 
@@ -93,6 +94,7 @@ class Pursuit(Struct):
                 lookout.survey(picture, self.pose)
             else:
                 self._search(scene, rivals)
+        lookout.lead_odds = self._model.search.lead.log_odds
         watch.lap(SEARCH)
         if lookout.is_placed:
             self.describe(scene)
@@ -151,7 +153,7 @@ class Pursuit(Struct):
     @property
     def _is_beyond_doubt(self) -> bool:
         """A box on a piece of the target has good odds too, but the trusted model does not know it."""
-        return self.belief.is_sure and least(self.audit.trusted) >= self._dials.recovery.keep
+        return self.belief.is_sure and least(self.audit.trusted) >= _KNOWN
 
     @property
     def _widening(self) -> float:

@@ -1,21 +1,25 @@
 import pytest
 
-from colorpf_ros.recovery.verification import certainty, evidence, log_odds
+from colorpf_ros.recovery.verification import WEIGHTS, PlaceEvidence, probability_of, recency_and_leap, weighed_sum
 from colorpf_ros.settings import Recovery
 
 NEARBY = {
-    "likeness": (0.9, 0.9), "by_first_view": False, "missing": 15, "away": 0.5, "scale": 1, "inside": 1, "clutter": 0.3,
-}
+    "constant": 1, "confidence": 0.9, "identity": 0.9, "by_first_view": 0, "unlike": -2.5, "resized": 0, "clutter": 0.5,
+    "distractor": 0, "is_claimed": 0,
+}  # fmt: skip
 
 
-def sure(**changes):
-    return certainty(log_odds(evidence(**{**NEARBY, **changes})))
+def sure(away=0.5, **changes):
+    recency, leap = recency_and_leap(15, away)
+    return probability_of(weighed_sum(WEIGHTS, PlaceEvidence(recency=recency, leap=leap, **{**NEARBY, **changes})))
 
 
 def test_a_good_match_is_taken_and_a_poor_one_is_not():
-    assert sure(likeness=(0.3, 0.3)) < Recovery().regain < sure()
+    assert sure(confidence=0.3, identity=0.3) < Recovery().regain < sure()
 
 
-@pytest.mark.parametrize("change", [{"away": 8}, {"scale": 3}, {"scale": 0.3}, {"inside": 0.5}, {"clutter": 0.9}])
-def test_a_match_counts_for_less_far_off_resized_cut_off_or_among_clutter(change):
+@pytest.mark.parametrize(
+    "change", [{"away": 8}, {"resized": 1}, {"clutter": 0.9}, {"unlike": -1}, {"distractor": 0.9}, {"is_claimed": 1}]
+)
+def test_a_match_counts_for_less_far_off_resized_in_other_colours_or_among_others(change):
     assert sure(**change) < sure()

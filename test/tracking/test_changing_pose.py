@@ -21,6 +21,13 @@ def test_the_box_keeps_up_with_a_target_that_comes_near_or_goes_away(first, rate
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+def test_the_box_keeps_the_width_of_a_target_that_grows_taller_than_the_picture(seed):
+    zooms = [*np.geomspace(2.5, 7, 70), *[7] * 20]
+    for (track, _), zoom in zip(follow([posed(160, 120, each) for each in zooms], seed=seed), zooms[1:]):
+        assert track.status == "tracking" and track.box[2] == pytest.approx(32 * zoom, rel=0.15)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_the_box_follows_a_change_of_shape(seed):
     def scene():
         for index in range(70):

@@ -88,6 +88,14 @@ def test_an_approach_reads_true_and_within_its_stated_error(rate, most_error):
         assert abs(position[2] - distance) < min(most_error * distance, 3 * covariance[14] ** 0.5)
 
 
+@pytest.mark.parametrize(("left", "least", "most"), [(200, 0.1, 0.12), (0, 0.3, 0.35), (540, 0.3, 0.35), (-40, 0.5, 1)])
+def test_a_box_that_a_side_of_the_picture_cuts_gives_no_confident_distance(left, least, most):
+    found = dataclasses.replace(track(np.array([(left, 200.0), (left + 99, 300)])), confidence=1.0)
+    position, covariance = locate(found, WIDTH, Camera.of(info(), 640, 480))
+    ray = position / np.linalg.norm(position)
+    assert least <= (ray @ covariance.reshape(6, 6)[:3, :3] @ ray) ** 0.5 / np.linalg.norm(position) <= most
+
+
 def test_a_field_of_view_stands_in_for_a_calibration_and_never_replaces_one():
     corner = track(np.array([(631.0, 231), (650, 250)]))
     for given in (None, info(k=np.zeros((3, 3)))):
