@@ -113,7 +113,10 @@ class Lookout(Struct):
         if exists(lead):
             again = self._check(picture, lead.model, lead.pose, expected, taken)
             count = max(count - 1, 1)  # or a poor lead could take every turn
-        if search.confirm(again, self._dials.recovery.regain, 0 if self.is_placed else sizes.count):
+        # Only one of the two hypotheses can be true, so the likelier the followed one is, the more the lead needs.
+        regain = self._dials.recovery.regain
+        needed = regain / (regain + (1 - regain) * (1 - self._belief.probability))
+        if search.confirm(again, needed, 0 if self.is_placed else sizes.count):
             found, search.lead = search.lead, NOTHING
             return found
 
