@@ -12,6 +12,6 @@
     template:
       weight: 40.0        # raise it for a rigid, patterned target
     recovery:
-      keep: 0.6           # confidence needed to stay `tracking`
-      regain: 0.7         # certainty needed to take a lost target back
+      keep: 0.55          # confidence needed to stay `tracking`
+      regain: 0.6         # probability needed to take a lost target back
       patience: 10        # frames `occluded` before `lost`
