@@ -2,7 +2,6 @@
 
 import contextlib
 import struct
-import sys
 
 import numpy as np
 import pytest
@@ -70,12 +69,11 @@ def check(track):
         assert track.weights.sum() == pytest.approx(1) and min(track.box[2:]) > 0
 
 
-def test_the_checks_are_on(monkeypatch):
-    reports = []
-    monkeypatch.setattr(sys, "unraisablehook", reports.append)
-    fourier.forward(lanes.zeros(32, 32), lanes.zeros(2, 2, 2))
-    sweep.extent(np.zeros((2, 1)), 5, 5)
-    assert [report.exc_type for report in reports] == [IndexError] * 2
+def test_the_checks_are_on():
+    with pytest.raises(IndexError):
+        fourier.forward(lanes.zeros(32, 32), lanes.zeros(2, 2, 2))
+    with pytest.raises(IndexError):
+        sweep.extent(np.zeros((2, 1)), 5, 5)
 
 
 @given(st.integers(1, 9), st.binary(max_size=60))

@@ -115,6 +115,8 @@ class Distractors(Struct):
         """Whether a box is nearer to one than to where the target should be, and matches no better than that did."""
         for each in self.slots:
             is_nearer = each.number > 0 and boxes.distance(box, each.box) < boxes.distance(box, expected)
+            # One that was lost sight of as it crossed the target did not stop there.
+            is_nearer &= each.is_followed or boxes.overlap(each.box, expected) < _MERGED
             if is_nearer and (min(confidence, 1.0) < each.confidence + _MARGIN or boxes.overlap(box, each.box) > 0.5):
                 return True
         return False

@@ -94,6 +94,14 @@ def test_a_look_alike_that_passes_in_front_is_never_followed(layout, speed, paus
     assert track.status == "tracking"
 
 
+def test_a_look_alike_that_was_lost_sight_of_on_the_target_does_not_keep_it_from_being_taken_back():
+    frames = [staged((doll(), *BOX[:2], 2.0), (doll(), x, 90, 1.2), seed=x)[:2] for x in range(20, 230, 2)]
+    for seed in range(10):
+        tracker = started(seed=seed)
+        *_, (track,) = (tracker.update(picture, depth=depth) for picture, depth in frames)
+        assert track.status == "tracking" and boxes.overlap(track.box, BOX) > 0.6
+
+
 def test_a_cover_holds_between_the_images_of_a_slow_depth_camera():
     tracker, statuses = started(), []
     for index, x in enumerate([*range(20, 140, 3), *[140] * 30]):
