@@ -1,28 +1,16 @@
-import contextlib
 import os
-import socket
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-_DOMAIN_CLAIM = socket.socket(socket.AF_UNIX)
-
-
-def _free_domain():
-    """One that no other pytest process here holds, and that the demo never picks."""
-    for domain in range(215, 232):  # their ports are above Linux's ephemeral ones
-        with contextlib.suppress(OSError):
-            _DOMAIN_CLAIM.bind(f"\0colorpf-test-domain-{domain}")
-            return domain
-    return 215 + os.getpid() % 17
-
+from colorpf_ros.ros.runtime.dds import claim_domain
 
 # Set before any test imports rclpy, and inherited by the processes that tests start.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 if os.environ.get("ROS_DISTRO") == "humble":  # later releases warn that it is deprecated
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
-os.environ["ROS_DOMAIN_ID"] = str(_free_domain())
+os.environ["ROS_DOMAIN_ID"] = str(claim_domain(range(215, 232)))  # their ports are above Linux's ephemeral ones
 for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
     os.environ.pop(name, None)
 

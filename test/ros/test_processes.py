@@ -15,6 +15,7 @@ from ros_rig import BOX, PATIENCE, box_of, depth_of, moved, near, picture
 from colorpf_ros.compute import compiled
 from colorpf_ros.io.files.params import load_params
 from colorpf_ros.io.sources import open_source
+from colorpf_ros.ros.runtime.dds import claim_domain
 from colorpf_ros.ros.tools.child import NODE, PLAYER, Child
 
 # isort: split
@@ -204,7 +205,12 @@ def test_the_demo_takes_the_users_footage_and_truth(ros, clip, tmp_path, marked)
     (tmp_path / "truth.txt").write_text("\n".join(lines))
     arguments = [f"--source={clip}", "--box=60,80,40,60", f"--truth={tmp_path}/truth.txt", f"--video={tmp_path}/o.avi"]
     demo = Child([*DEMO, *arguments, "--rate=6"])
-    assert score(demo) > 0.6 and demo.said("over 12 frames")
+    assert score(demo) > 0.6 and demo.said("over 12 frames"), demo.lines
+
+
+def test_demos_that_run_at_once_never_share_a_domain():
+    domains = range(1000 * os.getpid(), 1000 * os.getpid() + 20)  # no other run of this test has these
+    assert sorted(claim_domain(domains) for _ in domains) == list(domains)
 
 
 @pytest.mark.parametrize("transport", ["raw", "compressed"])

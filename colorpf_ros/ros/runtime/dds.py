@@ -1,9 +1,11 @@
 """Environment variables that set DDS up: the profile for large frames, and a domain that stays on this machine."""
 
+import contextlib
 import os
 import re
 import secrets
 import shutil
+import socket
 import sys
 from pathlib import Path
 
@@ -19,6 +21,7 @@ _CONFINEMENTS = {
     "ROS_LOCALHOST_ONLY": ("1", "rcl_get_localhost_only"),
     "ROS_AUTOMATIC_DISCOVERY_RANGE": ("LOCALHOST", "rcl_get_automatic_discovery_range"),
 }
+_claims: list[socket.socket] = []
 
 
 def _is_confined_to_localhost() -> bool:
@@ -92,9 +95,20 @@ def use_large_frame_profile(small_copy: Path | None = None) -> None:
         os.environ[profile_variable()] = str(path)
 
 
+def claim_domain(domains: range) -> int:
+    """One that no other process here has claimed, for as long as this one runs. Two demos would hear each other."""
+    claim = socket.socket(socket.AF_UNIX)
+    _claims.append(claim)
+    for domain in secrets.SystemRandom().sample(domains, len(domains)):
+        with contextlib.suppress(OSError):
+            claim.bind(f"\0colorpf-domain-{domain}")
+            break
+    return domain
+
+
 def stay_on_loopback() -> None:
     """Keep this process and its children off the network, in a domain of their own."""
-    os.environ["ROS_DOMAIN_ID"] = str(20 + secrets.randbelow(80))
+    os.environ["ROS_DOMAIN_ID"] = str(claim_domain(range(20, 100)))
     os.environ.update([_confinement()])
     for name in ("ROS_STATIC_PEERS", *_OWN_SETUP_VARIABLES):
         os.environ.pop(name, None)
