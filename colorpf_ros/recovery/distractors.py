@@ -1,20 +1,14 @@
 """Things that resemble the target and were seen at the same time as it, and so cannot pass for it later."""
 
-
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.structs import Struct
+from colorpf_ros.recovery.measures import BEAT, FAIR_MATCH, NEARBY, ROUND, SAME_PLACE, TOUCHING
 
 _MOST, _MOST_FOLLOWED = 8, 2
 _FORGET_AFTER = 40  # surveys that do not see a distractor again
-_NOTED = 0.5  # the confidence that makes something a distractor, and that keeps it followed
 _MARGIN = 0.15  # in confidence
-_REACH = 3.0  # in target sizes; a farther one is not followed
-_LOOK_EVERY = 3  # frames
-_PATIENCE = 10  # frames that a followed one may go unseen
-_MERGED = 0.25  # the overlap with the target at which neither can be told from the other, and it coasts
-_VELOCITY_GAIN = 0.25
 
 
 class Distractor(Struct):
@@ -37,15 +31,15 @@ class Distractor(Struct):
     def is_due(self, target: Box) -> bool:
         """For a look. One whose speed is known, and that is not close, can coast between looks."""
         is_close = boxes.distance(self.box, target) < boxes.size(target)
-        return self.unseen_for % (1 if is_close or not self.sightings else _LOOK_EVERY) == 0
+        return self.unseen_for % (1 if is_close or not self.sightings else BEAT) == 0
 
     @kernel
     def sight(self, box: Box, confidence: float, target: Box) -> None:
-        """Take the best match near where it has coasted to."""
+        """Take the best match near where it has coasted to. On the target, neither can be told from the other."""
         is_nearer = boxes.distance(box, self.box) < boxes.distance(box, target)
-        if confidence >= _NOTED and is_nearer and boxes.overlap(box, target) < _MERGED:
+        if confidence >= FAIR_MATCH and is_nearer and boxes.overlap(box, target) < TOUCHING:
             self.sightings += 1
-            gain, (x, y) = max(_VELOCITY_GAIN, 1 / self.sightings) / self.unseen_for, self.velocity
+            gain, (x, y) = 1 / min(self.sightings, BEAT) / self.unseen_for, self.velocity
             self.velocity = x + gain * (box[0] - self.box[0]), y + gain * (box[1] - self.box[1])
             self.box, self.confidence = box, max(confidence, self.confidence)
             self.unseen_for = self.age = 0
@@ -72,16 +66,16 @@ class Distractors(Struct):
         """Whether a place is neither the target nor being followed."""
         is_new = boxes.overlap(box, target) < 0.1
         for each in self.slots:
-            is_new &= not each.is_followed or boxes.overlap(box, each.box) < 0.3
+            is_new &= not each.is_followed or boxes.overlap(box, each.box) < TOUCHING
         return is_new
 
     @kernel
     def consider(self, box: Box, confidence: float, target: Box) -> None:
-        if confidence < _NOTED or not self.is_new(box, target):
+        if confidence < FAIR_MATCH or not self.is_new(box, target):
             return
         slot = self.slots[0]
         for each in self.slots:
-            if each.number and boxes.overlap(each.box, box) >= 0.3:
+            if each.number and boxes.overlap(each.box, box) >= TOUCHING:
                 confidence = max(confidence, each.confidence)
                 each.forget()
             if each.number < slot.number:
@@ -96,7 +90,9 @@ class Distractors(Struct):
         count, farthest, most = 0, self.slots[0], -1.0
         for each in self.slots:
             away = boxes.distance(each.box, target)
-            each.is_followed &= each.unseen_for < _PATIENCE and away < _REACH * boxes.size(target)
+            if each.is_followed and each.unseen_for >= ROUND and boxes.overlap(each.box, target) >= TOUCHING:
+                each.forget()  # it was lost sight of as it crossed the target, and did not stop there
+            each.is_followed &= each.unseen_for < ROUND and away < NEARBY * boxes.size(target)
             count += each.is_followed
             if each.is_followed and away > most:
                 farthest, most = each, away
@@ -115,8 +111,7 @@ class Distractors(Struct):
         """Whether a box is nearer to one than to where the target should be, and matches no better than that did."""
         for each in self.slots:
             is_nearer = each.number > 0 and boxes.distance(box, each.box) < boxes.distance(box, expected)
-            # One that was lost sight of as it crossed the target did not stop there.
-            is_nearer &= each.is_followed or boxes.overlap(each.box, expected) < _MERGED
-            if is_nearer and (min(confidence, 1.0) < each.confidence + _MARGIN or boxes.overlap(box, each.box) > 0.5):
+            is_no_better = min(confidence, 1.0) < each.confidence + _MARGIN
+            if is_nearer and (is_no_better or boxes.overlap(box, each.box) > SAME_PLACE):
                 return True
         return False

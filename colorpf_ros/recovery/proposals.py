@@ -22,16 +22,14 @@ from colorpf_ros.features.sampling import Grid, sample
 from colorpf_ros.features.search_region import WINDOW, window_span
 from colorpf_ros.filter.box_list import MOST_BOXES, BoxList
 from colorpf_ros.filter.pose import Pose
+from colorpf_ros.recovery.measures import NEARBY
 
 _INNER = 6  # samples across the box, each way
 _SIDE = _INNER + 2  # the thumbnail takes in the outline too
-_TILE = 96  # places a side
-_BUDGET = _TILE * _TILE  # places a frame
+_TILE = 96  # places a side. A frame scans as many as one tile has
 _OVERHEAD = 1200  # what starting a tile costs, in places
 _PEAKS_A_TILE = 8
-_BESIDE = 2.5  # in target sizes
-_NEARLY = 0.7
-_RIDGE = 0.7
+_NEARLY = 0.7  # share of a peak's score
 
 
 class ProposalGenerator(Struct):
@@ -77,7 +75,7 @@ class ProposalGenerator(Struct):
     @kernel
     def propose(self, picture: Picture, sizes: BoxList, effort: float, places: BoxList) -> None:
         """Add places as large as these boxes, best first."""
-        budget = whole = _BUDGET * effort
+        budget = whole = _TILE**2 * effort
         self._found.count = 0
         for _ in range(sizes.count):
             which = self.scans % sizes.count
@@ -104,7 +102,7 @@ class ProposalGenerator(Struct):
     @kernel
     def beside(self, picture: Picture, target: Box, places: BoxList) -> None:
         """Add places near the target that score nearly as well as the best there, which is usually the target."""
-        step_x, step_y, reach = max(target[2] / _INNER, 1.0), max(target[3] / _INNER, 1.0), _BESIDE * boxes.size(target)
+        step_x, step_y, reach = max(target[2] / _INNER, 1.0), max(target[3] / _INNER, 1.0), NEARBY * boxes.size(target)
         columns, rows = min(int(2 * reach / step_x), _TILE) + 1, min(int(2 * reach / step_y), _TILE) + 1
         left, top, _, _ = boxes.resized(target, columns * step_x, rows * step_y)
         self._found.count = 0
@@ -141,9 +139,9 @@ def _highest(line: np.ndarray) -> np.float32:
 def _ridge(line: np.ndarray, peak: int) -> tuple[int, int]:
     """The range that is nearly as high as the peak, and at least as far each way as boxes overlap."""
     first = last = peak
-    while first > 0 and line[first - 1] > _RIDGE * line[peak]:
+    while first > 0 and line[first - 1] > _NEARLY * line[peak]:
         first -= 1
-    while last < len(line) - 1 and line[last + 1] > _RIDGE * line[peak]:
+    while last < len(line) - 1 and line[last + 1] > _NEARLY * line[peak]:
         last += 1
     return max(min(first, peak - _INNER + 1), 0), min(max(last + 1, peak + _INNER), len(line))
 

@@ -13,15 +13,15 @@ from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.features.picture import Picture
 from colorpf_ros.filter.box_list import MOST_BOXES, BoxList, emptied
 from colorpf_ros.filter.pose import Pose, bounds
+from colorpf_ros.recovery.measures import BEST_MATCH, FAIR_MATCH, SAME_PLACE
 from colorpf_ros.recovery.proposals import ProposalGenerator
-from colorpf_ros.recovery.verification import BEST_MATCH, probability_of
+from colorpf_ros.recovery.verification import probability_of
 
-_SCALES = (1.0, 0.75, 1.33, 0.55, 1.8, 1.0, 0.42, 2.4, 0.32, 3.1, 0.25)
-_SIZE_STEP = 1.25
+_SIZE_STEP = 1.3
+_STEPS_TO_TRY = (0, -1, 1, -2, 2, 0, -3, 3, -4, 4, -5)  # from its last size, in turn
 _SMALLEST_SIZE = 16.0
 _RECENT = 16  # rejected places that are not checked again, and that say how cluttered the frame is
-SAME_PLACE = 0.5  # overlap. With less, one box may be on only a piece of what is in the other
-_PIECE, _INSIDE = 0.55, 0.8  # a piece has at most this share of the area, and about this much of it lies inside
+_INSIDE = 0.8  # about this much of a piece lies inside the whole
 _HOPELESS = -6.0  # in log odds
 
 
@@ -46,7 +46,7 @@ def exists(hypothesis: Hypothesis) -> bool:
 def _is_piece(small: Hypothesis, large: Hypothesis) -> bool:
     """Whether one lies within another that matches no worse."""
     share = (boxes.size(small.pose.box) / boxes.size(large.pose.box)) ** 2
-    is_inside = share < _PIECE and boxes.overlap(small.pose.box, large.pose.box) > _INSIDE * share
+    is_inside = share < SAME_PLACE and boxes.overlap(small.pose.box, large.pose.box) > _INSIDE * share
     return is_inside and large.confidence >= min(small.confidence, BEST_MATCH)
 
 
@@ -66,7 +66,7 @@ class Search(Struct):
     @property
     def clutter(self) -> float:
         """The best confidence of the places that lately lost to the lead."""
-        best = 0.5  # or the first thing seen after a blank wall would stand out
+        best = FAIR_MATCH  # or the first thing seen after a blank wall would stand out
         for confidence in self._runners_up:
             best = max(best, confidence)
         return min(best, BEST_MATCH)
@@ -112,8 +112,7 @@ class Search(Struct):
     ) -> None:
         """Fill `places` with up to `count` that overlap the taken ones and the lead little."""
         proposed, rejected, places.count = emptied(local(BoxList)), self._rejected, 0
-        if count > 0:
-            self.proposals.propose(picture, sizes, effort, proposed)
+        self.proposals.propose(picture, sizes, effort, proposed)
         for box in proposed.items:
             is_on_lead = exists(lead) and boxes.overlap(box, bounds(lead.pose)) > SAME_PLACE
             is_free = taken.most_overlap(box) <= most_on_taken and rejected.most_overlap(box) < SAME_PLACE
@@ -128,8 +127,9 @@ class Search(Struct):
 
 @helper
 def add_likely_sizes(shape: Box, is_lost: bool, sizes: BoxList) -> None:
-    for index in range(len(_SCALES) if is_lost else 3):
-        sizes.append(boxes.scaled(shape, _SCALES[index], _SCALES[index]))
+    for index in range(len(_STEPS_TO_TRY) if is_lost else 3):
+        scale = _SIZE_STEP ** _STEPS_TO_TRY[index]
+        sizes.append(boxes.scaled(shape, scale, scale))
 
 
 @helper

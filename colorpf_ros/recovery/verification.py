@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from colorpf_ros.compute.compiled import helper
+from colorpf_ros.recovery.measures import NEARBY
 
 
 class PlaceEvidence(NamedTuple):
@@ -24,15 +25,14 @@ WEIGHTS = PlaceEvidence(
     constant=-6.73, confidence=4.35, identity=3.87, by_first_view=0.88, unlike=-1.18, recency=2.24, leap=-5.48,
     resized=-0.88, clutter=-0.96, distractor=-1.84, is_claimed=-1.02,
 )  # fmt: skip
-_HALF_RECENT, _HALF_LEAP = 30.0, 2.0  # frames, and target sizes
-BEST_MATCH = 1.2  # a better one says no more
+_HALF_RECENT = 30.0  # frames
 
 
 @helper
 def recency_and_leap(missing: float, away: float) -> tuple[float, float]:
     """`missing` is in frames, and `away` in target sizes."""
     recency = _HALF_RECENT / (_HALF_RECENT + missing)
-    return recency, recency * away / (away + _HALF_LEAP)
+    return recency, recency * away / (away + NEARBY)
 
 
 @helper

@@ -15,6 +15,7 @@ from colorpf_ros.features.picture import Picture
 from colorpf_ros.features.search_region import SearchRegion, window_span
 from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.pose import Pose, in_picture
+from colorpf_ros.recovery.measures import CLOSE
 from colorpf_ros.settings import Settings
 
 _FIRST_VIEW_FLATTERY = 0.8  # a model matches the view it was learnt from better than it will any other
@@ -22,7 +23,6 @@ _CONTRAST_IN_GREY = 0.5  # of its weight, as grey levels set less apart than col
 _SETTLING = 0.03  # how fast the usual match follows the present one
 # The usual match is drawn part of the way to a typical one, or a track that slid onto clutter would grow content.
 _TYPICAL, _TYPICAL_IDENTITY, _SCEPTICISM = 0.45, 0.55, 0.4
-_OFF_CENTRE = 0.3  # in target sizes; farther out, the window's taper would lower the match
 
 
 class Likeness(NamedTuple):
@@ -102,7 +102,7 @@ class AppearanceModel(Struct):
     @kernel
     def likeness(self, picture: Picture, view: Pose, box: Box) -> Likeness:
         """How well a box near the last observation matches: 1 is as well as usual."""
-        if boxes.distance(box, self._observed) > _OFF_CENTRE * boxes.size(box):
+        if boxes.distance(box, self._observed) > CLOSE * boxes.size(box):
             self._inspect(picture, view, box)
         match, usual = self._matched(box), self._usual
         self._match = match

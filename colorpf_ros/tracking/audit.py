@@ -8,11 +8,9 @@ from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.structs import Struct
 from colorpf_ros.features.picture import Picture
 from colorpf_ros.filter.pose import Pose
+from colorpf_ros.recovery.measures import CLOSE, ROUND
 from colorpf_ros.tracking.appearance import Likeness, least
 from colorpf_ros.tracking.target_model import FIRST, TRUSTED, TargetModel
-
-_ROUND = 12  # frames, in which each model looks once while the target is sure, and after which it may be trusted anew
-_REACH = 0.25  # in target sizes
 
 
 class Audit(Struct):
@@ -33,13 +31,13 @@ class Audit(Struct):
 
     @property
     def may_renew(self) -> bool:
-        return self._frames >= _ROUND
+        return self._frames >= ROUND
 
     def advance(self, missing: float) -> None:
-        self._frames, self.gap = self._frames + 1, max(self.gap, missing / (missing + _ROUND))
+        self._frames, self.gap = self._frames + 1, max(self.gap, missing / (missing + ROUND))
 
     def look_in_turn(self, picture: Picture, model: TargetModel, pose: Pose, is_in_doubt: bool) -> None:
-        every = 2 if is_in_doubt else _ROUND
+        every = 2 if is_in_doubt else ROUND
         if self._frames % every == 0:
             self.look(picture, model, pose, TRUSTED)
         elif self._frames % every == every // 2:
@@ -47,7 +45,7 @@ class Audit(Struct):
 
     @kernel
     def look(self, picture: Picture, model: TargetModel, pose: Pose, version: int) -> None:
-        _, likeness = model.versions[version].glance(picture, pose, pose.box, _REACH)
+        _, likeness = model.versions[version].glance(picture, pose, pose.box, CLOSE)
         if version == TRUSTED:
             self.trusted = likeness
         else:

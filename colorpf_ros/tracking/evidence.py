@@ -8,7 +8,8 @@ from colorpf_ros.compute.compiled import helper
 class Evidence(NamedTuple):
     earlier: float  # the last frame's log odds, within LIMITS
     constant: float
-    poor_match: float  # how far the confidence is under recovery.keep. Depth and hidden parts speak through this
+    poor_match: float  # how far the confidence is under recovery.keep
+    hidden: float  # 1 if depth, the pieces or a look-alike's box show that some of it is something else
     first_match: float  # the match with the first model
     unlike: float  # how far its colours are from the usual ones, as a log
     unconfirmed: float  # since it last went missing, how far the match with the trusted model falls short
@@ -20,8 +21,8 @@ class Evidence(NamedTuple):
 
 LIMITS = -1.0, 5.0
 WEIGHTS = Evidence(
-    earlier=0.5, constant=-0.08, poor_match=-4.28, first_match=0.86, unlike=-0.7, unconfirmed=-1.98, outside=-1.76,
-    distractor=-0.6, rival=-1.45, undetected=-1.16,
+    earlier=0.5, constant=-0.08, poor_match=-4.28, hidden=0.0, first_match=0.86, unlike=-0.7, unconfirmed=-1.98,
+    outside=-1.76, distractor=-0.6, rival=-1.45, undetected=-1.16,
 )  # fmt: skip
 
 

@@ -6,19 +6,18 @@ from colorpf_ros.compute.compiled import helper
 
 _CLAIM = 0.4  # a target owns what is centred within this share of its width and height
 PENALTY = 1e3  # in log-likelihood
-_SIMILAR_SIZE = 1.7  # targets that differ by more cannot be mistaken for each other
-_REACH = 1.0  # the gap between boxes, in target sizes, past which the cues cannot see a rival
+SIMILAR_SIZE = 1.7  # things that differ by more cannot be mistaken for each other
 
 
 @helper
 def is_within_reach(box: Box, rival: Box) -> bool:
-    """Whether one frame's particles could stray onto the rival."""
-    (x, y, w, h), reach = box, _REACH * boxes.size(box)
+    """Whether one frame's particles could stray onto the rival. The cues see no farther than its own size."""
+    (x, y, w, h), reach = box, boxes.size(box)
     return -rival[2] - reach < rival[0] - x < w + reach and -rival[3] - reach < rival[1] - y < h + reach
 
 
 @helper
-def is_claimed(box: Box, own: Box, rival: Box) -> bool:
+def is_on(box: Box, own: Box, rival: Box) -> bool:
     """Whether a box sits where a rival is expected, and this target is not expected nearer still."""
     (x, y), (rival_x, rival_y) = boxes.centre(box), boxes.centre(rival)
     is_on_rival = abs(x - rival_x) < _CLAIM * rival[2] and abs(y - rival_y) < _CLAIM * rival[3]
@@ -27,4 +26,4 @@ def is_claimed(box: Box, own: Box, rival: Box) -> bool:
 
 @helper
 def are_confusable(box: Box, other: Box) -> bool:
-    return 1 / _SIMILAR_SIZE < boxes.size(box) / boxes.size(other) < _SIMILAR_SIZE
+    return 1 / SIMILAR_SIZE < boxes.size(box) / boxes.size(other) < SIMILAR_SIZE

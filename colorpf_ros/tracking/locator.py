@@ -1,4 +1,4 @@
-"""All that is believed of where one target is: the leading whole_filter, and in multi-part mode those of its pieces.
+"""All that is believed of where one target is: the leading filter, and in multi-part mode those of its pieces.
 
 The whole box is the more precise, so the pieces lead only while some are hidden. They start each frame from its pose.
 """
@@ -12,20 +12,19 @@ from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE, whole_box
 from colorpf_ros.filter.pose import Pose, in_picture
+from colorpf_ros.recovery.measures import FAIR_MATCH, GOOD_MATCH
 from colorpf_ros.tracking.appearance import Likeness, least
-from colorpf_ros.tracking.cover import LIKELY, PLAIN, SEEN, Cover
+from colorpf_ros.tracking.cover import CLEAR, HIDDEN, PARTLY_HIDDEN, Cover
 from colorpf_ros.tracking.particle_filter import PartFilter, ParticleFilter
 from colorpf_ros.tracking.target_model import TargetModel
 
-_HIDDEN = Likeness(0.3, 0.3)  # the most that a covered target is given, so that it coasts
-_SURE_ALONE = 0.8  # the likeness at which the whole box needs no help
 _THINNEST = 12.0  # pixels; a thinner piece matches too unevenly to tell of a cover
 
 
 class Locator(Struct):
     lead: ParticleFilter
     shown: ParticleFilter  # whose parts and particles are reported
-    is_partly_hidden: bool
+    hidden: int  # as the pieces show
     parts: list[PartFilter]  # the lead's, then the pieces'
     _pieces: list[ParticleFilter]
     _covers: list[Cover]
@@ -39,14 +38,14 @@ class Locator(Struct):
             self.lead, self._pieces = ParticleFilter(dials, WHOLE, [model.whole], keys), divided
         self.shown = divided[0] if divided else self.lead
         self.parts = [part for each in (self.lead, *self._pieces) for part in each.parts]
-        self._covers = [Cover(PLAIN), Cover(LIKELY)]  # of the parts, where a new pose can look like one, and sides
+        self._covers = [Cover(), Cover()]  # of the parts, and of the sides
 
     @property
     def is_covered(self) -> bool:
         return self._covers[0].is_passing or self._covers[1].is_passing
 
     def start(self, pose: Pose) -> None:
-        self.is_partly_hidden = False
+        self.hidden = CLEAR
         self.lead.start(pose)
         for pieces in self._pieces:
             pieces.start(pose)
@@ -82,10 +81,9 @@ class Locator(Struct):
             if cover.is_passing and min(w, h) >= _THINNEST and least(clearest.likeness) > least(best):
                 is_covered, best = True, clearest.likeness
                 centred = in_picture(pieces.upright, whole_box(clearest.vertex.place, clearest.box))
-        self.is_partly_hidden = is_covered and least(lead.likeness) < _SURE_ALONE
-        if self.is_partly_hidden and least(best) >= SEEN:
+        needs_help = is_covered and least(lead.likeness) < GOOD_MATCH
+        self.hidden = CLEAR if not needs_help else HIDDEN if least(best) < FAIR_MATCH else PARTLY_HIDDEN
+        if self.hidden == PARTLY_HIDDEN:
             (_, _, w, h), angle = self._before
             lead.move_to(Pose(boxes.resized(centred, w, h), angle))
             lead.likeness = best if best.confidence > lead.likeness.confidence else lead.likeness
-        elif self.is_partly_hidden and lead.likeness.confidence > _HIDDEN.confidence:
-            lead.likeness = _HIDDEN

@@ -17,8 +17,9 @@ from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE
 from colorpf_ros.filter.pose import Pose, bounds
 from colorpf_ros.recovery.distractors import Distractors
-from colorpf_ros.recovery.search import NOTHING, SAME_PLACE, Hypothesis, add_all_sizes, add_likely_sizes, exists
-from colorpf_ros.recovery.verification import BEST_MATCH, WEIGHTS, PlaceEvidence, recency_and_leap, weighed_sum
+from colorpf_ros.recovery.measures import BEAT, BEST_MATCH, CLOSE, ROUND, SAME_PLACE, TOUCHING
+from colorpf_ros.recovery.search import NOTHING, Hypothesis, add_all_sizes, add_likely_sizes, exists
+from colorpf_ros.recovery.verification import WEIGHTS, PlaceEvidence, recency_and_leap, weighed_sum
 from colorpf_ros.tracking.appearance import Likeness
 from colorpf_ros.tracking.belief import LOST, TRACKING, Belief
 from colorpf_ros.tracking.particle_filter import ParticleFilter
@@ -26,10 +27,7 @@ from colorpf_ros.tracking.ranging import Ranging
 from colorpf_ros.tracking.target_model import ADAPTING, FIRST, TRUSTED, TargetModel
 
 _PROBE_RESIZE = 2.0  # the search gives only rough sizes
-_ON_TAKEN = 0.3  # the most overlap with a place that is taken
 _EFFORT = 2.5  # times as much is scanned when the target is lost, and as many places glanced at as are probed
-_SURVEY_EVERY, _SURVEYS_A_ROUND = 4, 3  # frames; one survey in each round is of the whole frame
-_GLANCE_REACH = 0.5  # in target sizes
 
 
 class Lookout(Struct):
@@ -49,7 +47,6 @@ class Lookout(Struct):
     _belief: Belief
     _ranging: Ranging
     _dials: Dials
-    _followed: Box
     _frames: int
     _probes: int
 
@@ -77,14 +74,14 @@ class Lookout(Struct):
         """Now and then, check one place away from the target: beside it, or anywhere."""
         search, places = self._model.search, emptied(local(BoxList))
         self._frames, search.lead = self._frames + 1, NOTHING
-        # The first frames make a round, so that twins are known from the start.
-        if self._frames <= _SURVEYS_A_ROUND or self._frames % (_SURVEY_EVERY * _SURVEYS_A_ROUND) == 0:
+        # The first frames look everywhere, so that twins are known from the start.
+        if self._frames < BEAT or self._frames % ROUND == 0:
             sizes, taken = emptied(local(BoxList)), emptied(local(BoxList))
             sizes.append(pose.box)
             taken.append(boxes.grown(pose.box, 1.5, 1.5))
             self.distractors.grow_older()
             search.new_places(picture, sizes, taken, 0.0, NOTHING, 1, 1.0, places)
-        elif self._frames % _SURVEY_EVERY == 0:
+        elif self._frames % BEAT == 0:
             search.proposals.beside(picture, pose.box, places)
         for place in places.items:
             if self.distractors.is_new(place, pose.box):
@@ -105,13 +102,13 @@ class Lookout(Struct):
         else:  # it has no place of its own to check
             add_all_sizes(picture, self.sure.box, sizes)
             versions, count = 1, count + 1
-        self._followed = bounds(followed) if self._belief.is_followed else NOTHING.pose.box
+        held = bounds(followed) if self._belief.is_followed else NOTHING.pose.box
         if status == TRACKING:
             count = 1
 
         lead = again = search.lead
         if exists(lead):
-            again = self._check(picture, lead.model, lead.pose, expected, taken)
+            again = self._check(picture, lead.model, lead.pose, expected, held, taken)
             count = max(count - 1, 1)  # or a poor lead could take every turn
         # Only one of the two hypotheses can be true, so the likelier the followed one is, the more the lead needs.
         regain = self._dials.recovery.regain
@@ -121,12 +118,12 @@ class Lookout(Struct):
             return found
 
         if status == LOST:
-            search.new_places(picture, sizes, taken, _ON_TAKEN, lead, math.ceil(count * _EFFORT), _EFFORT, places)
+            search.new_places(picture, sizes, taken, TOUCHING, lead, math.ceil(count * _EFFORT), _EFFORT, places)
             self._sift(picture, places, count)
         else:
-            search.new_places(picture, sizes, taken, _ON_TAKEN, lead, count, 1.0, places)
-        if self._belief.is_followed and boxes.overlap(self._followed, bounds(expected)) <= _ON_TAKEN:
-            search.offer(self._check(picture, TRUSTED, expected, expected, taken))
+            search.new_places(picture, sizes, taken, TOUCHING, lead, count, 1.0, places)
+        if self._belief.is_followed and boxes.overlap(held, bounds(expected)) <= TOUCHING:
+            search.offer(self._check(picture, TRUSTED, expected, expected, held, taken))
         for place in places.items:
             self._probes += 1
             if status == TRACKING and self._probes % versions == ADAPTING:  # which has learnt what is in doubt
@@ -137,7 +134,7 @@ class Lookout(Struct):
                 stretch = math.sqrt(self._model.whole.aspect * box[3] / box[2])
                 box = boxes.grown(box, stretch, 1 / stretch)
             start = Pose(box, self.sure.angle if version == TRUSTED else 0.0)
-            search.offer(self._check(picture, version, start, expected, taken))
+            search.offer(self._check(picture, version, start, expected, held, taken))
         search.note_runners_up()
         return NOTHING
 
@@ -182,9 +179,11 @@ class Lookout(Struct):
         return Hypothesis(pose, likeness.confidence, weighed_sum(WEIGHTS, evidence), version)
 
     @kernel
-    def _check(self, picture: Picture, version: int, start: Pose, expected: Pose, taken: BoxList) -> Hypothesis:
+    def _check(
+        self, picture: Picture, version: int, start: Pose, expected: Pose, held: Box, taken: BoxList
+    ) -> Hypothesis:
         pose, likeness = self.probe(picture, version, start)
-        if taken.most_overlap(bounds(pose)) > _ON_TAKEN or boxes.overlap(self._followed, bounds(pose)) > SAME_PLACE:
+        if taken.most_overlap(bounds(pose)) > TOUCHING or boxes.overlap(held, bounds(pose)) > SAME_PLACE:
             return NOTHING
         if self.is_placed and self.distractors.is_theirs(pose.box, likeness.confidence, expected.box):
             return NOTHING
@@ -207,5 +206,5 @@ class Lookout(Struct):
             confidences[best] = -1.0
 
     def _glance(self, picture: Picture, pose: Pose) -> tuple[Box, float]:
-        box, likeness = self._model.versions[ADAPTING].glance(picture, pose, pose.box, _GLANCE_REACH)
+        box, likeness = self._model.versions[ADAPTING].glance(picture, pose, pose.box, 2 * CLOSE)
         return box, likeness.confidence

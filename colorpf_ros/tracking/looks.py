@@ -13,8 +13,8 @@ from colorpf_ros.compute.structs import Struct
 from colorpf_ros.features.looks import LOOKS, take_looks
 from colorpf_ros.features.picture import Picture
 from colorpf_ros.filter.pose import Pose
+from colorpf_ros.recovery.measures import ROUND
 
-_VIEWS = 10  # that the average runs over
 _LEAST_UNLIKE = 0.02  # twins are no surer than this
 
 
@@ -24,7 +24,7 @@ class UsualLooks(Struct):
 
     @kernel
     def learn(self, picture: Picture, pose: Pose) -> None:
-        looks, self._views = scratch((LOOKS,), np.float32), min(self._views + 1, _VIEWS)
+        looks, self._views = scratch((LOOKS,), np.float32), min(self._views + 1, ROUND)
         take_looks(picture, pose, looks)
         for at in upto(LOOKS):
             self._looks[at] = np.sqrt(((self._views - 1) * self._looks[at] ** 2 + looks[at] ** 2) / self._views)

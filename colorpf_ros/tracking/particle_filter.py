@@ -21,7 +21,7 @@ from colorpf_ros.filter.particles import Particles
 from colorpf_ros.filter.pose import Pose, in_picture, in_view
 from colorpf_ros.filter.resampling import SYSTEMATIC
 from colorpf_ros.tracking.appearance import AppearanceModel, Likeness
-from colorpf_ros.tracking.exclusion import PENALTY, is_claimed
+from colorpf_ros.tracking.exclusion import PENALTY, is_on
 from colorpf_ros.tracking.trend import Trend
 
 _COOLING = 0.35  # each round's noise, as a share of the last one's
@@ -213,7 +213,7 @@ class ParticleFilter(Struct):
         for whole in rivals.items:
             rival = part_box(part.vertex.place, in_view(self.upright, whole))
             for i in range(len(places)):
-                if is_claimed((places[i, 0], places[i, 1], places[i, 2], places[i, 3]), part.box, rival):
+                if is_on((places[i, 0], places[i, 1], places[i, 2], places[i, 3]), part.box, rival):
                     scores[i] -= PENALTY
 
     def _hold_parts_together(self) -> None:

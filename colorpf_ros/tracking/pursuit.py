@@ -17,15 +17,16 @@ from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import part_box
 from colorpf_ros.filter.pose import Pose, share_inside
+from colorpf_ros.recovery.measures import BEAT, BEST_MATCH, GOOD_MATCH
 from colorpf_ros.recovery.search import exists
-from colorpf_ros.recovery.verification import BEST_MATCH
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.scene.stopwatch import ADAPT, ESTIMATE, LIKELIHOOD, PREDICT, RESAMPLE, SEARCH, Stopwatch
 from colorpf_ros.tracking.appearance import least
 from colorpf_ros.tracking.audit import Audit
 from colorpf_ros.tracking.belief import CERTAIN, LOST, TRACKING, Belief, Decision
+from colorpf_ros.tracking.cover import HIDDEN, PARTLY_HIDDEN
 from colorpf_ros.tracking.evidence import Evidence, carried
-from colorpf_ros.tracking.exclusion import is_claimed, is_within_reach
+from colorpf_ros.tracking.exclusion import is_on, is_within_reach
 from colorpf_ros.tracking.locator import Locator
 from colorpf_ros.tracking.lookout import Lookout
 from colorpf_ros.tracking.ranging import Ranging
@@ -33,10 +34,7 @@ from colorpf_ros.tracking.report import Report
 from colorpf_ros.tracking.target_model import FIRST, TRUSTED, TargetModel
 from colorpf_ros.tracking.velocity import Velocity
 
-_LEARN_EVERY = 4  # frames; learning costs as much as tracking, and neighbouring frames teach the same
 _IN_VIEW = 0.8  # share of the box that must be in the picture for a view to be learnt
-_KNOWN = 0.7  # in likeness to the trusted model
-_WIDENING, _MOST_WIDENINGS = 0.3, 5.0  # of the motion noise, for each frame missing
 _STEADY = choice("motion.model", "steady")
 
 
@@ -153,11 +151,11 @@ class Pursuit(Struct):
     @property
     def _is_beyond_doubt(self) -> bool:
         """A box on a piece of the target has good odds too, but the trusted model does not know it."""
-        return self.belief.is_sure and least(self.audit.trusted) >= _KNOWN
+        return self.belief.is_sure and least(self.audit.trusted) >= GOOD_MATCH
 
     @property
     def _widening(self) -> float:
-        return 1 + _WIDENING * min(self.belief.missing, _MOST_WIDENINGS) * self._dials.recovery.enabled
+        return math.sqrt(1 + min(self.belief.missing, BEAT) * self._dials.recovery.enabled)
 
     def _drift(self, scene: Scene) -> tuple[float, float]:
         motion = self._dials.motion
@@ -183,17 +181,16 @@ class Pursuit(Struct):
         """Weigh the best match, and follow it, learn it and trust it as far as the odds allow."""
         picture, belief, lead = scene.picture, self.belief, self._locator.lead
         self.matched, was_seen, was_followed = lead.pose, not belief.missing, belief.is_followed
-        is_other = self._is_something_else(picture, expected, rivals)
-        confidence, is_crossed = 0.0 if is_other else lead.likeness.confidence, rivals.most_overlap(expected.box) > 0
-        is_covered = is_crossed or self.ranging.is_obstructed or self._locator.is_partly_hidden
-        belief.weigh(self._evidence(picture, confidence), confidence, scene.steps)
+        hidden, is_crossed = self._hidden(picture, expected, rivals), rivals.most_overlap(expected.box) > 0
+        confidence = lead.likeness.confidence * (hidden != HIDDEN)
+        belief.weigh(self._evidence(picture, confidence, hidden), confidence, scene.steps)
         if belief.status == TRACKING:
             self.course = lead.pose
         else:
             drift = self.velocity.coast(scene, not is_crossed)
             box = boxes.moved_within(self.course.box, drift, picture.width, picture.height)
             self.course = Pose(box, self.course.angle)
-            if is_covered or is_other:
+            if hidden:
                 belief.give_up()
         if not belief.is_followed:
             self.velocity.give_up()
@@ -202,30 +199,33 @@ class Pursuit(Struct):
         if was_followed and not is_crossed:
             self.velocity.follow(scene, self.pose.box, lead.pose.box, was_seen and belief.status == TRACKING)
         self.pose = lead.pose
-        if not is_covered and (_is_in_view(picture, lead.pose) or not self._dials.recovery.enabled):
+        if not hidden and (_is_in_view(picture, lead.pose) or not self._dials.recovery.enabled):
             self._learn(picture)
 
-    def _is_something_else(self, picture: Picture, expected: Pose, rivals: BoxList) -> bool:
-        """By its depth, or as it is where a rival or a distractor is known to be."""
+    def _hidden(self, picture: Picture, expected: Pose, rivals: BoxList) -> int:
+        """How much of the best match is something else, by depth, the pieces, and the boxes of look-alikes."""
         best, confidence = self.matched, self._locator.lead.likeness.confidence
-        is_other = self.ranging.watch(picture, expected if self.belief.missing else best)
+        hidden = self.ranging.watch(picture, expected if self.belief.missing else best)
         if self.belief.missing:
-            is_other = self.ranging.rules_out(picture, best, expected)
-            is_other |= self.lookout.distractors.is_theirs(best.box, confidence, self.course.box)
+            is_other = self.lookout.distractors.is_theirs(best.box, confidence, self.course.box)
+            is_other = is_other or self.ranging.rules_out(picture, best, expected)
+            hidden = HIDDEN if is_other else min(hidden, PARTLY_HIDDEN)
         for rival in rivals.items:
-            is_other |= is_claimed(best.box, expected.box, rival)
-        return is_other
+            is_touched = boxes.overlap(expected.box, rival) > 0
+            hidden = max(hidden, HIDDEN if is_on(best.box, expected.box, rival) else PARTLY_HIDDEN * is_touched)
+        return max(hidden, self._locator.hidden)
 
     @kernel
-    def _evidence(self, picture: Picture, confidence: float) -> Evidence:
+    def _evidence(self, picture: Picture, confidence: float, hidden: int) -> Evidence:
         best, model, audit, recovery = self.matched, self._model, self.audit, self._dials.recovery
         audit.advance(self.belief.missing)
-        if recovery.enabled and not self._locator.is_partly_hidden:
+        if recovery.enabled and not self._locator.hidden:
             audit.look_in_turn(picture, model, best, not self._is_beyond_doubt or confidence < recovery.keep)
         return Evidence(
             earlier=carried(self.belief.log_odds),
             constant=1.0,
             poor_match=max(recovery.keep - confidence, 0.0),
+            hidden=1.0 * (hidden == PARTLY_HIDDEN),
             first_match=min(least(audit.first), BEST_MATCH),
             unlike=model.looks.unlike(picture, best),
             unconfirmed=audit.unconfirmed,
@@ -239,7 +239,7 @@ class Pursuit(Struct):
         belief, parts, recovery = self.belief, self._locator.parts, self._dials.recovery
         if belief.confidence < recovery.keep:
             return
-        every = _LEARN_EVERY if recovery.enabled else 1
+        every = BEAT if recovery.enabled else 1
         pace = belief.pace * every * (self._frames_followed % every == 0)
         threads = picture.board.shares(len(parts) * parts[0].appearance.seconds) if pace else 1
         share(picture.board, threads, len(parts), _teach_part, (self, picture, pace))

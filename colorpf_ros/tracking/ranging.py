@@ -8,28 +8,26 @@ from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.features.depth_map import Layers
 from colorpf_ros.features.picture import Picture
 from colorpf_ros.filter.pose import Pose
+from colorpf_ros.recovery.measures import BEAT
+from colorpf_ros.tracking.cover import CLEAR, HIDDEN, PARTLY_HIDDEN
+from colorpf_ros.tracking.exclusion import SIMILAR_SIZE
 
-_MOST_SPEED = 2.0  # metres a second, beyond the speed that it had
-_USUAL_SPEED = 0.5
-_SPEED_GAIN = 0.3
+_MOST_SPEED = 2.0  # metres a second, beyond the speed that it had. It is four deviations
 _FRESH = 0.3  # seconds for which a measurement still says how things stand
-_LONGEST_STEP = 10.0  # seconds; a camera's clock can leap
 _SENSOR_ERROR = 0.01  # share of the depth
 _OBSTRUCTED, _COVERED = 0.15, 0.5  # shares of the box
 _COVER_LINGERS = 1.5  # seconds for which nothing at a cover's depth is the target, after it has moved off
 _TRACE, _PLAIN, _STANDS_OUT = 0.04, 0.12, 0.45  # how well a layer must fill the box and not its surround
 _UNMISTAKABLE = 0.7  # the same, for a first depth among holes
-_CONFIRMED = 4  # measurements
-_SIZE_GAIN = 0.2
-_SIZE_RANGE = 1.7  # the factor by which a box's real size may differ from the target's
-_SIZE_ERROR, _MOST_SIZE_ERROR = 0.05, 0.12  # of depth by size: at once and for each second, and at most
+_GAIN = 0.25  # share of the speed and of the real size that a measurement replaces
+_SIZE_ERROR = 0.12  # of depth by size, which it nears in the first seconds
 
 
 class Ranging(Struct):
     """`depth` is in metres along the optical axis, and 0 until it has been measured."""
 
     depth: float
-    is_obstructed: bool  # whether something nearer is in the box
+    _is_obstructed: bool  # whether something nearer is in the box
     _speed: float
     _unmeasured: float  # seconds
     _unseen: float
@@ -44,13 +42,13 @@ class Ranging(Struct):
 
     def forget(self) -> None:
         self.depth = self._speed = self._cover = self._candidate = 0.0
-        self.is_obstructed = self._has_flickered = False
+        self._is_obstructed = self._has_flickered = False
         self._measurements = 0
 
     def advance(self, seconds: float) -> None:
-        self.is_obstructed, self._steady_for = False, self._steady_for + min(seconds, _FRESH / 3)
+        self._is_obstructed, self._steady_for = False, self._steady_for + min(seconds, _FRESH / 3)
         if self.depth:
-            seconds = min(seconds, _LONGEST_STEP)
+            seconds = min(seconds, _COVER_LINGERS)  # a camera's clock can leap
             self.depth = max(self.depth + self._speed * seconds, self.depth / 2)
             self._unmeasured, self._unseen = self._unmeasured + seconds, self._unseen + seconds
             self._uncovered += seconds
@@ -58,11 +56,11 @@ class Ranging(Struct):
             self._cover *= self._uncovered < _COVER_LINGERS
 
     @kernel
-    def watch(self, picture: Picture, pose: Pose) -> bool:
-        """Note what is in front of the target at its own place, and say whether that covers it."""
+    def watch(self, picture: Picture, pose: Pose) -> int:
+        """Note what is in front of the target at its own place, and say how much that hides."""
         if not (self.depth and picture.depth.is_present):
-            self.is_obstructed = self._is_cover_fresh
-            return False
+            self._is_obstructed = self._is_cover_fresh
+            return PARTLY_HIDDEN if self._is_obstructed else CLEAR
         layers, spread = _layers(picture, pose, local(Layers)), _spread(picture, pose)
         near, far = self._in_front(spread)
         share = layers.share(near, far)
@@ -70,10 +68,10 @@ class Ranging(Struct):
             share = self._share_in_front(layers, spread, True)
             reach = self._cover * spread + _MOST_SPEED * self._uncovered
             near, far = self._cover - reach, min(self._cover + reach, self.depth * (1 - spread))
-        self.is_obstructed = share >= _OBSTRUCTED
+        self._is_obstructed = share >= _OBSTRUCTED
         if layers.share(near, far) >= _OBSTRUCTED and (self._cover or self._unmeasured < _FRESH):
             self._cover, self._uncovered = layers.median(near, far), 0.0
-        return share >= _COVERED
+        return HIDDEN if share >= _COVERED else PARTLY_HIDDEN if self._is_obstructed else CLEAR
 
     @kernel
     def rules_out(self, picture: Picture, pose: Pose, place: Pose) -> bool:
@@ -81,7 +79,7 @@ class Ranging(Struct):
         if not (self.depth and picture.depth.is_present):
             return self._is_cover_fresh
         layers, spread = _layers(picture, pose, local(Layers)), _spread(picture, pose)
-        could_be_cover = not self.is_obstructed or boxes.overlap(pose.box, place.box) > 0
+        could_be_cover = not self._is_obstructed or boxes.overlap(pose.box, place.box) > 0
         if self._share_in_front(layers, spread, could_be_cover) >= _COVERED:
             return True
         depth, say = layers.foremost(0.0, math.inf, spread)
@@ -92,9 +90,9 @@ class Ranging(Struct):
     def measure(self, picture: Picture, pose: Pose, is_in_view: bool) -> None:
         """Take a pose at which the target is seen."""
         size, depth = boxes.size(pose.box) / picture.width, self._own_layer(picture, pose)
-        is_whole, self._unseen = is_in_view and not self.is_obstructed, 0.0
+        is_whole, self._unseen = is_in_view and not self._is_obstructed, 0.0
         has_jumped = abs(depth - self.depth) > self.depth * 3 * _SENSOR_ERROR + _MOST_SPEED * self._unmeasured
-        if 0 < self._measurements < _CONFIRMED and picture.depth.is_present and has_jumped:
+        if 0 < self._measurements < BEAT and picture.depth.is_present and has_jumped:
             self.forget()
             self._has_flickered = True
             return
@@ -102,15 +100,15 @@ class Ranging(Struct):
             self.depth = self._size / size if self.depth and is_whole else self.depth
             return
         if self.depth and is_whole and 0 < self._unmeasured < _FRESH:
-            self._speed += _SPEED_GAIN * (depth - self.depth) / self._unmeasured
+            self._speed += _GAIN * (depth - self.depth) / self._unmeasured
         self._measurements += 1
-        gain = _SIZE_GAIN * is_whole if self.depth else 1.0
+        gain = _GAIN * is_whole if self.depth else 1.0
         self.depth, self._unmeasured, self._size = depth, 0.0, self._size + gain * (size * depth - self._size)
 
     def error(self, picture: Picture, pose: Pose) -> float:
         """The standard deviation of `depth`."""
-        by_size = min(_SIZE_ERROR * (1 + self._unmeasured), _MOST_SIZE_ERROR) * (self._unmeasured > 0)
-        return self.depth * (_spread(picture, pose) / 3 + by_size) + _USUAL_SPEED * self._unseen
+        by_size = _SIZE_ERROR * (1 - 1 / (2 + self._unmeasured**2)) * (self._unmeasured > 0)
+        return self.depth * (_spread(picture, pose) / 3 + by_size) + _MOST_SPEED / 4 * self._unseen
 
     @kernel
     def _own_layer(self, picture: Picture, pose: Pose) -> float:
@@ -152,7 +150,7 @@ class Ranging(Struct):
         return layers.share(0.0, front) + layers.share(near, far) * with_cover
 
     def _fits(self, picture: Picture, pose: Pose, depth: float) -> bool:
-        return 1 / _SIZE_RANGE < depth * boxes.size(pose.box) / picture.width / self._size < _SIZE_RANGE
+        return 1 / SIMILAR_SIZE < depth * boxes.size(pose.box) / picture.width / self._size < SIMILAR_SIZE
 
 
 @helper

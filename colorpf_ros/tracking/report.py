@@ -12,13 +12,13 @@ from colorpf_ros.compute.structs import Struct
 from colorpf_ros.features.dials import Dials
 from colorpf_ros.features.picture import Picture
 from colorpf_ros.filter.pose import Pose, bounds, in_picture
+from colorpf_ros.recovery.measures import POOR_MATCH
 from colorpf_ros.track import Part, Status, Track
 from colorpf_ros.tracking.belief import LOST, STATUSES, Belief
 from colorpf_ros.tracking.particle_filter import ParticleFilter
 from colorpf_ros.tracking.ranging import Ranging
 
 _BOX_ERROR = 0.03  # of a confident estimate, in target sizes
-_LEAST_CONFIDENCE = 0.3  # below this, the time missing widens the covariance instead
 
 
 def unseen(name: str, picture: tuple[int, int]) -> Track:
@@ -63,7 +63,7 @@ class Report(Struct):
                 weights[count], count = own_weights[i] / len(shown.parts), count + 1
         xx, xy, yy = shown.covariance
         # Sharp likelihoods bunch the particles far tighter than the box is right.
-        floor = (_BOX_ERROR / max(confidence, _LEAST_CONFIDENCE)) ** 2 + belief.missing * self._dials.motion.noise**2
+        floor = (_BOX_ERROR / max(confidence, POOR_MATCH)) ** 2 + belief.missing * self._dials.motion.noise**2
         floor, anywhere, covariance = floor * box[2] * box[3], (belief.status == LOST) / 12, self._covariance
         covariance[0, 0] = cos * cos * xx - 2 * cos * sin * xy + sin * sin * yy + floor + anywhere * picture.width**2
         covariance[1, 1] = sin * sin * xx + 2 * cos * sin * xy + cos * cos * yy + floor + anywhere * picture.height**2

@@ -10,6 +10,7 @@ from colorpf_ros.features.dials import Dials
 from colorpf_ros.features.picture import Picture
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.pose import Pose, bounds, fitted_to
+from colorpf_ros.recovery.measures import TOUCHING
 from colorpf_ros.recovery.search import NOTHING
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.settings import Settings
@@ -21,7 +22,7 @@ from colorpf_ros.tracking.keyframes import Keyframe
 from colorpf_ros.tracking.pursuit import Pursuit
 from colorpf_ros.tracking.target_model import ADAPTING, VIEW_SHARE, TargetModel
 
-_PIXELS_A_SIZE, _PIXELS_A_SIDE = 32, 16
+_PIXELS_A_SIZE = 32  # that the cues need, and half as many along a thin target's short side
 _TILTED = 0.4  # radians
 
 
@@ -50,7 +51,7 @@ class Target:
         if not pursuit.lookout.is_placed or self._picture != (frame.width, frame.height):
             return 1.0
         _, _, w, h = pursuit.pose.box
-        coarsest = min(boxes.size(pursuit.pose.box) / _PIXELS_A_SIZE, min(w, h) / _PIXELS_A_SIDE)
+        coarsest = min(boxes.size(pursuit.pose.box), 2 * min(w, h)) / _PIXELS_A_SIZE
         return coarsest / 2 if pursuit.belief.status == LOST else coarsest  # it may come back smaller
 
     def prepare(self, scene: Scene, frame: Frame) -> None:
@@ -67,9 +68,9 @@ class Target:
             self.prepare(scene, frame)
         else:
             self.prepare(scene, frame)
-            if pursuit.lookout.is_placed and boxes.overlap(bounds(pursuit.pose), box) > 0.3:
+            if pursuit.lookout.is_placed and boxes.overlap(bounds(pursuit.pose), box) > TOUCHING:
                 pose = fitted_to(pursuit.pose, box)
-            if self.overlap(box) <= 0.3:
+            if self.overlap(box) <= TOUCHING:
                 pursuit.ranging.forget()
             self.models.current(frame).teach(scene.picture, pose, VIEW_SHARE)
         pursuit.lookout.sure = pose

@@ -10,13 +10,12 @@ from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import helper
 from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.pose import Pose
+from colorpf_ros.recovery.measures import GOOD_MATCH
 
-_ANGLE_GAIN, _SPIN_GAIN, _SPIN_KEPT = 0.7, 0.25, 0.85
-_LEVELLING = 0.005  # share of the angle given up each frame: most things stay upright, and errors must not pile up
+_ANGLE_GAIN, _RATE_GAIN = 0.7, 0.25
+_SPIN_KEPT, _GROWTH_KEPT = 0.85, 0.3
+_PULL = 0.005  # share of the way back to upright and to the first shape, each frame, so that errors do not pile up
 _UPRIGHT = 0.05  # radians; a smaller angle is not worth turning the picture for
-_GROWTH_GAIN, _GROWTH_KEPT = 0.25, 0.3
-_SURE_OF_GROWTH = 0.8  # in confidence. What slides over a target makes it seem to shrink
-_ASPECT_PULL = 0.01  # share of the way back to the first aspect ratio, each frame
 
 
 class Trend(Struct):
@@ -31,16 +30,17 @@ class Trend(Struct):
 
     def predict(self, aspect: float, box: Box) -> tuple[float, float, float]:
         """The next angle, and the next steps in log size and in stretch for a box whose usual w / h is `aspect`."""
-        self._angle = _wrapped(self._angle + self._spin) * (1 - _LEVELLING)
-        return self._shown(), _GROWTH_KEPT * self._growth, _ASPECT_PULL * math.log(aspect * box[3] / box[2]) / 2
+        self._angle = _wrapped(self._angle + self._spin) * (1 - _PULL)
+        return self._shown(), _GROWTH_KEPT * self._growth, _PULL * math.log(aspect * box[3] / box[2])
 
     def correct(self, pose: Pose, turned: float, confidence: float) -> Pose:
         """Take the estimate at the predicted angle, where the target seemed `turned` further, and give it its angle."""
         surprise = pose.angle + turned - self._angle
         self._angle = _wrapped(self._angle + _ANGLE_GAIN * surprise)
-        self._spin = _SPIN_KEPT * self._spin + _SPIN_GAIN * surprise
+        self._spin = _SPIN_KEPT * self._spin + _RATE_GAIN * surprise
         grown, self._size = math.log(boxes.size(pose.box) / self._size), boxes.size(pose.box)
-        self._growth = self._growth + _GROWTH_GAIN * (grown - self._growth) if confidence >= _SURE_OF_GROWTH else 0.0
+        # What slides over a target makes it seem to shrink.
+        self._growth = self._growth + _RATE_GAIN * (grown - self._growth) if confidence >= GOOD_MATCH else 0.0
         return Pose(pose.box, self._shown())
 
     def _shown(self) -> float:

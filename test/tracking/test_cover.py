@@ -1,8 +1,8 @@
-from colorpf_ros.tracking.cover import LIKELY, Cover
+from colorpf_ros.tracking.cover import Cover
 
 
 def passing(*likenesses):
-    cover = Cover(LIKELY)
+    cover = Cover()
     return [cover.advance(max(each), min(each)) or cover.is_passing for each in likenesses]
 
 
