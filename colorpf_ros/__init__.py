@@ -8,15 +8,19 @@ from colorpf_ros.base import libraries
 if TYPE_CHECKING:
     from colorpf_ros.association.detections import Detection, DetectorSettings
     from colorpf_ros.association.tracker import DetectionTracker
+    from colorpf_ros.geometry.lens import Lens
     from colorpf_ros.settings import Settings
-    from colorpf_ros.track import Part, Status, Track
+    from colorpf_ros.track import Part, Status, Track, WorldPlace
     from colorpf_ros.tracker import Tracker
 
-__all__ = ["Detection", "DetectionTracker", "DetectorSettings", "Part", "Settings", "Status", "Track", "Tracker"]
+__all__ = [
+    "Detection", "DetectionTracker", "DetectorSettings", "Lens", "Part", "Settings", "Status", "Track", "Tracker",
+    "WorldPlace",
+]  # fmt: skip
 _HOMES = {
     "Detection": "association.detections", "DetectionTracker": "association.tracker",
     "DetectorSettings": "association.detections", "Part": "track", "Settings": "settings", "Status": "track",
-    "Track": "track", "Tracker": "tracker",
+    "Track": "track", "Tracker": "tracker", "Lens": "geometry.lens", "WorldPlace": "track",
 }  # fmt: skip
 
 

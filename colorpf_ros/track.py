@@ -30,6 +30,22 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False)
+class WorldPlace:
+    """Where a target is, in metres in the frame of the camera's poses. If it is not seen, this is where it should be.
+
+    All but the first two are None while its distance cannot be told.
+    """
+
+    direction: np.ndarray  # (3,), the unit ray to it in the optical frame. It may point behind the camera
+    is_moving: bool
+    position: np.ndarray | None = None  # (3,)
+    velocity: np.ndarray | None = None  # (3,), a second
+    covariance: np.ndarray | None = None  # (6, 6), of the position and the velocity
+    distance: float | None = None  # from the camera
+    distance_error: float | None = None  # its standard deviation
+
+
+@dataclass(frozen=True, eq=False)
 class Track:
     """One target in one frame. Boxes are (x, y, w, h) in pixels from the top-left corner."""
 
@@ -49,3 +65,4 @@ class Track:
     depth: float | None = None  # metres along the optical axis to its near side, once a depth image has shown it
     depth_error: float | None = None  # the standard deviation of `depth`
     probability: float = 0.0  # that the best match in this frame is the target
+    world: WorldPlace | None = None  # in a frame whose pose is given and believed, once it has been seen in one

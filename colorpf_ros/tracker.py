@@ -2,6 +2,8 @@
 
 import itertools
 import logging
+import math
+import numbers
 import threading
 from collections.abc import Iterable, Mapping, Sequence
 from time import perf_counter
@@ -17,10 +19,13 @@ from colorpf_ros.base.uninterrupted import uninterrupted
 from colorpf_ros.compute.team import Team
 from colorpf_ros.features.depth_map import checked_depth, wrong_unit
 from colorpf_ros.features.dials import dials_of
+from colorpf_ros.geometry.camera import Camera
+from colorpf_ros.geometry.lens import Lens
+from colorpf_ros.geometry.rigid import checked_pose
 from colorpf_ros.scene.background import Background
 from colorpf_ros.scene.clock import Clock
 from colorpf_ros.scene.illumination import Illumination
-from colorpf_ros.scene.scene import Scene
+from colorpf_ros.scene.scene import Scene, Viewpoint
 from colorpf_ros.scene.stopwatch import LIKELIHOOD, STAGES
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
@@ -36,6 +41,8 @@ class Tracker:
     """Follows targets through frames, which are uint8 BGR or grey arrays. Safe to call from several threads.
 
     A `depth` shows the same view as its frame, at any size, in uint16 millimetres or float metres.
+    A `pose` is that of the camera's optical frame in the world, as (x, y, z, qx, qy, qz, qw) or a 4x4 matrix. It needs
+    a `lens`, and gives each track its `world`.
     Ctrl-C in any call arrives as KeyboardInterrupt, and the tracker can be used afterwards.
     `timings` holds the seconds that the last update spent in each stage, summed over targets.
     """
@@ -67,30 +74,38 @@ class Tracker:
         """The most threads that an update uses."""
         return self._team.board.threads
 
+    @property
+    def pose_fault(self) -> str:
+        """How the pictures contradict the poses, or nothing. The tracker then does without what they contradict."""
+        return self._scene.odometry.fault()
+
     @uninterrupted
     def add(
         self, frame: Image, box: Any, name: str | None = None, stamp: float | None = None,
-        depth: np.ndarray | None = None,
+        depth: np.ndarray | None = None, pose: Any = None, lens: Lens | Camera | None = None,
     ) -> Track:
         """Start following what is in `box`, which is (x, y, w, h) and is clipped to the frame."""
         with self._lock:
-            return self.correct(frame, box, self._new_name(name), stamp, depth=depth)
+            given = {} if pose is None else {"pose": pose, "lens": lens}  # a subclass's `correct` may not take them
+            return self.correct(frame, box, self._new_name(name), stamp, depth=depth, **given)
 
     @uninterrupted
     def correct(
         self, frame: Image, box: Any, name: str, stamp: float | None = None,
-        since: Iterable[tuple[Image, float | None]] = (), depth: np.ndarray | None = None,
+        since: Iterable[tuple[Image, float | None]] = (), depth: np.ndarray | None = None, pose: Any = None,
+        lens: Lens | Camera | None = None,
     ) -> Track:
         """Put a new or known target on a box in an earlier frame, then catch up over the (frame, stamp) since."""
         with self._lock:
             frame, depth = Frame.of(frame), self._checked(depth)
-            box = boxes.checked(box, frame.width, frame.height)
+            box, viewpoint = boxes.checked(box, frame.width, frame.height), _viewpoint(frame, pose, lens)
             later = [(Frame.of(image), time) for image, time in since]
             clock = Clock(self._clock.period)
             clock.advance(stamp)
             steps = [clock.advance(time) for _, time in later]
             target = self._targets.get(name) or Target(self._new_name(name), self._settings, self._dials, ())
-            scene = self._catch_up({target: box}, frame, zip((each for each, _ in later), steps), clock.period, depth)
+            frames = zip((each for each, _ in later), steps)
+            scene = self._catch_up({target: box}, frame, frames, clock.period, depth, None if later else viewpoint)
             if not self._targets:
                 self._clock, self._scene, self._background = clock, scene, None
                 self._subtract_background(later[-1][0] if later else frame)
@@ -143,18 +158,29 @@ class Tracker:
             for target in self._targets.values():
                 target.configure(settings)
 
-    def update(self, frame: Image, stamp: float | None = None, depth: np.ndarray | None = None) -> list[Track]:
+    def set_width(self, name: str, metres: float | None) -> None:
+        """Give a target's real width, from which its place in the world has a distance. None takes that back."""
+        if metres is not None and not (isinstance(metres, numbers.Real) and 0 < float(metres) < math.inf):
+            raise ValueError(f"metres must be a number above 0, or None, not {metres!r}")
+        with self._lock:
+            self._target(name).pursuit.whereabouts.width = float(metres or 0)
+
+    def update(
+        self, frame: Image, stamp: float | None = None, depth: np.ndarray | None = None, pose: Any = None,
+        lens: Lens | Camera | None = None,
+    ) -> list[Track]:
         """Advance every target to this frame. `stamp`, in seconds, lets motion allow for skipped frames."""
         with self._lock:
             frame, depth, scene = Frame.of(frame), self._checked(depth), self._scene
-            steps = self._clock.advance(stamp)
+            viewpoint, steps = _viewpoint(frame, pose, lens), self._clock.advance(stamp)
             if not self._targets:
                 self.timings = dict.fromkeys(STAGES, 0.0)
+                scene.odometry.miss(self._clock.gap)
                 return []
             targets = self._targets.values()
             pursuits = self._pursuits = self._pursuits or _pursuits_of(list(targets))
             coarsest = min(target.coarsest(frame) for target in targets) if len(frame.scales) > 1 else 1.0
-            scene.show(frame, steps, self._clock.period, coarsest, depth)
+            scene.show(frame, steps, self._clock.period, coarsest, depth, viewpoint, self._clock.gap)
             if self._settings.foreground.enabled or self._background:
                 self._subtract_background(frame)
             for target in targets:
@@ -174,11 +200,11 @@ class Tracker:
 
     def _catch_up(
         self, places: Mapping[Target, Box], frame: Frame, since: Iterable[tuple[Frame, float]], period: float,
-        depth: np.ndarray | None = None,
+        depth: np.ndarray | None = None, viewpoint: Viewpoint | None = None,
     ) -> Scene:
         """Put targets on their boxes, and track them alone through each (frame, steps) since, in a new scene."""
         scene, pursuits = self._new_scene(self._scene.light if self._targets else None), _pursuits_of([*places])
-        scene.show(frame, 1.0, period, depth=depth)
+        scene.show(frame, 1.0, period, 1.0, depth, viewpoint)
         for target, box in places.items():
             target.place(scene, frame, box)
         for image, steps in since:
@@ -232,6 +258,17 @@ def _checked_settings(settings: Any) -> Settings:
     if not isinstance(settings, Settings):
         raise ValueError(f"settings must be a Settings, such as Settings.preset('default'), not {settings!r}")
     return settings
+
+
+def _viewpoint(frame: Frame, pose: Any, lens: Any) -> Viewpoint | None:
+    if pose is None:
+        return None
+    if not isinstance(lens, (Lens, Camera)):
+        raise ValueError(f"a pose needs a lens, such as Lens(field_of_view=70), not {lens!r}")
+    camera = lens.camera(frame.width, frame.height) if isinstance(lens, Lens) else lens
+    if camera.problem:
+        raise ValueError(f"the lens cannot be used: {camera.problem.replace('CameraInfo', 'lens')}")
+    return Viewpoint(checked_pose(pose), camera)
 
 
 def _pursuits_of(targets: Sequence[Target]) -> Pursuits:

@@ -30,6 +30,8 @@ ARGUMENTS = {
     "detector.min_score": ("", "The least score that starts a track"),
     "follow": ("", "The name of the target to follow, or a class whose largest is followed, such as person"),
     "field_of_view": ("", "Degrees across the picture, for a camera with no calibration"),
+    "world_frame": ("", "A frame that stands still, such as odom, for the node to use the camera's pose from TF"),
+    "tf": ("/tf", "The topic of the transforms. That of the static ones is this with _static added"),
     "image_transport": ("", "raw or compressed; by default as in the parameter file"),
     "reliability": ("", "auto, reliable or best_effort, for the image subscription"),
     "rectified": ("", "true if the images are already rectified"),
@@ -55,7 +57,7 @@ ARGUMENTS = {
 }
 NOT_PARAMETERS = (
     "image", "camera_info", "depth", "detector", "params_file", "box", "target_width", "namespace", "use_sim_time",
-    "rviz", "required",
+    "rviz", "required", "tf",
 )  # fmt: skip
 CHOICES = {"preset": PRESETS, "image_transport": ("raw", "compressed"), "rotate": ("0", "90", "180", "270")}
 
@@ -110,6 +112,7 @@ def nodes(context):
     clock = {"use_sim_time": is_true(given["use_sim_time"])} if given["use_sim_time"] else {}
     camera_info = given["camera_info"] or posixpath.join(posixpath.dirname(given["image"]), "camera_info")
     further_inputs = [(name, given[name] or name) for name in ("depth", "detector")]
+    further_inputs += [("/tf", given["tf"] or "/tf"), ("/tf_static", f"{given['tf'] or '/tf'}_static")]
     tracker = Node(
         package="colorpf_ros",
         executable="colorpf_node",
@@ -123,9 +126,10 @@ def nodes(context):
     if not is_true(given["rviz"]):
         return [tracker]
     own_frame = posixpath.join(given["namespace"].strip("/") if given["source"] else "", "camera")
+    fixed_frame = given["world_frame"] or given["frame_id"] or own_frame
     viewer = IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(Path(__file__).with_name("viewer.launch.py"))),
-        launch_arguments={"view_transport": "raw", "frame_id": given["frame_id"] or own_frame}.items(),
+        launch_arguments={"view_transport": "raw", "frame_id": fixed_frame}.items(),
     )
     return [viewer, tracker]  # in this order, so that nothing has started if rviz2 is missing
 

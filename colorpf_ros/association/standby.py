@@ -1,6 +1,6 @@
 """The tracker of the node and the command line, which may never be given a detector."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from colorpf_ros.association.screening import Warn
 from colorpf_ros.association.tracker import DetectionTracker
@@ -24,6 +24,10 @@ class StandbyTracker(DetectionTracker):
         with self._lock:
             self.choose(name)
             self._roster.identities[name].is_for_good = False
+
+    def set_widths(self, width_of: Callable[[str], float | None]) -> None:
+        for name, target in self._targets.items():
+            target.pursuit.whereabouts.width = width_of(name) or 0.0
 
     def accounts(self, tracks: Iterable[Track]) -> list[tuple[Track, Account]]:
         """Of those that are being followed or searched for."""

@@ -19,6 +19,8 @@ from colorpf_ros.base import boxes, libraries
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.limits import MAX_TARGETS
 from colorpf_ros.base.uninterrupted import uninterrupted
+from colorpf_ros.geometry.camera import Camera
+from colorpf_ros.geometry.lens import Lens
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracker import Image
@@ -83,13 +85,16 @@ class DetectionTracker(GuidedTracker):
         identity = self._roster.identities.get(name)
         return identity.label if identity else ""
 
-    def update(self, frame: Image, stamp: float | None = None, depth: np.ndarray | None = None) -> list[Track]:
+    def update(
+        self, frame: Image, stamp: float | None = None, depth: np.ndarray | None = None, pose: Any = None,
+        lens: Lens | Camera | None = None,
+    ) -> list[Track]:
         """As Tracker's, but gives `tracks`."""
         with self._lock:
             if not self._is_awake:
-                return super().update(frame, stamp, depth)
+                return super().update(frame, stamp, depth, pose, lens)
             self._give_lessons()
-            tracks = super().update(frame, stamp, depth)
+            tracks = super().update(frame, stamp, depth, pose, lens)
             now = self._keep(frame, stamp, bool(tracks))
             for track in tracks:
                 self._note(track, now)
@@ -145,10 +150,11 @@ class DetectionTracker(GuidedTracker):
 
     def correct(
         self, frame: Image, box: Any, name: str, stamp: float | None = None,
-        since: Iterable[tuple[Image, float | None]] = (), depth: np.ndarray | None = None,
+        since: Iterable[tuple[Image, float | None]] = (), depth: np.ndarray | None = None, pose: Any = None,
+        lens: Lens | Camera | None = None,
     ) -> Track:
         """As Tracker's. The target is then the user's, and takes over from any track in its place."""
-        track = super().correct(frame, box, name, stamp, since := list(since), depth)
+        track = super().correct(frame, box, name, stamp, since := list(since), depth, pose, lens)
         with self._lock:
             label, self._targets[name].pursuit.is_guided = self.label(name), False
             self._forget(name)
@@ -198,7 +204,7 @@ class DetectionTracker(GuidedTracker):
 
     def _answer(self, found: Sequence[Sighting], since: Sequence[Moment]) -> None:
         then, roster, places = since[0], self._roster, Places()
-        known = [each for each in roster.identities.values() if each.last.time <= then.time]
+        known = [each for each in roster.identities.values() if each.last.time <= then.time and not self._is_away(each)]
         matches = paired(known, self._log_odds(known, found, then), then.time) if known and found else {}
         for index, match in matches.items():
             if match.double:
@@ -227,6 +233,11 @@ class DetectionTracker(GuidedTracker):
             for chosen in [each for each in self._roster.identities.values() if each.is_chosen]:
                 if chosen.born > started.last.time:
                     self._end_doubles(chosen, [started])
+
+    def _is_away(self, identity: Identity) -> bool:
+        """Whether the camera's poses put a chosen target out of view, so that no detection can be of it."""
+        target = self._targets.get(identity.name)
+        return bool(identity.is_chosen and target and target.pursuit.whereabouts.is_away)
 
     def _log_odds(self, known: Sequence[Identity], found: Sequence[Sighting], then: Moment) -> np.ndarray:
         return matching.log_odds(known, found, then)

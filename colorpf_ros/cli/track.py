@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -30,6 +31,7 @@ from colorpf_ros.cli.common.options import (
     note,
     read_params,
 )
+from colorpf_ros.cli.common.pose_options import Rig, add_pose_arguments
 from colorpf_ros.cli.common.target_options import Starter, Target, add_target_arguments, given_targets
 from colorpf_ros.cli.compile import prepare
 from colorpf_ros.io.detector.recorded import FrameTime, RecordedDetector
@@ -39,7 +41,7 @@ from colorpf_ros.io.files.outputs import TrackCsv
 from colorpf_ros.io.sources import DEPTH_HELP, Source, open_source
 from colorpf_ros.io.sources.addresses import live_kind
 from colorpf_ros.io.sources.prefetch import Prefetch
-from colorpf_ros.io.sources.source import WithDepth
+from colorpf_ros.io.sources.source import Header, WithDepth
 from colorpf_ros.io.sources.span import Span
 from colorpf_ros.io.targets import save_targets
 from colorpf_ros.ros.parameters.config import OPTIONS
@@ -74,6 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--detections", metavar="FILE|TOPIC", help="lines of frame,id,x,y,w,h,score from frame 1, or the bag's topic"
     )
     add_pace_arguments(detector)
+    add_pose_arguments(parser)
     add_settings_arguments(parser)
     outputs = add_output_arguments(parser)
     outputs.add_argument("--explain", metavar="FILE.csv", help="save each frame's evidence, and what was decided")
@@ -99,7 +102,7 @@ def run(args: argparse.Namespace) -> int:
     named = args.output, args.video, args.save_targets, args.explain, args.explain_plot
     outputs = [path for path in named if path is not None]
     Explanation.check(args.explain_plot)
-    files = [args.params, args.depth, args.detections]
+    files = [args.params, args.depth, args.detections, args.poses, args.calibration]
     files += [file for _, spec in targets for file in (spec.image, spec.model)]
     check_outputs(outputs, [args.source if os.path.exists(os.path.expanduser(args.source)) else None, *files])
     if live_kind(args.source):
@@ -109,10 +112,13 @@ def run(args: argparse.Namespace) -> int:
     source = open_source(args.source, args.topic, depth=args.depth, span=span, rotate=rotate)
     with source, ExitStack() as stack:
         detector = None if args.detections is None else stack.enter_context(closing(open_detector(args, source)))
+        if rig := Rig.open(args, params, source, rotate):
+            stack.callback(rig.close)
         tracker, tally = StandbyTracker(settings, build_detector(params, args.set)), Tally()
         stack.callback(tracker.close)
         try:
-            follow(tracker, targets, source, args, tally, None, detector, rotate, (args.explain, args.explain_plot))
+            explain_in = args.explain, args.explain_plot
+            follow(tracker, targets, source, args, tally, None, detector, rotate, explain_in, rig)
         finally:  # what was learnt outlives a camera that fails
             if args.save_targets and tally.frames:
                 with interrupts.held():
@@ -121,6 +127,8 @@ def run(args: argparse.Namespace) -> int:
         note(tally.heading())
         for name, counts in tally.statuses.items():
             note(f"  {name}: " + ", ".join(f"{counts[status]} {status}" for status in Status))
+        if rig:
+            note(f"  {rig.frames} frames had a pose.")
         if detector:
             note(f"  The detector gave {detector.answers} answers, which started {len(tally.others)} tracks.")
         note(f"Saved {', '.join(outputs)}" if outputs else "Nothing was saved: add --output or --video.")
@@ -138,6 +146,7 @@ def follow(
     detector: RecordedDetector | None = None,
     rotate: int = 0,
     explain_in: tuple[str | None, str | None] = (None, None),
+    rig: Rig | None = None,
 ) -> None:
     """Tracks until the source ends or Ctrl-C, and writes the outputs of `add_output_arguments` as it goes.
 
@@ -148,30 +157,35 @@ def follow(
         prepare(tracker.settings)
         if detector:
             tracker.wake()
-        read = ((each, source.header[0] if source.header else 0, source.recorded) for each in source.with_depth())
+        read = ((each, source.header, source.recorded) for each in source.with_depth())
         frames = read if source.live else stack.enter_context(Prefetch(read))
         first = next(frames, None)
         if first is None:
             raise ValueError("the source has no frames")
         starter = Starter(tracker, targets)
-        tracks = starter.with_boxes(tracker.update(*first[0]) if tracker.names or detector else [], *first[0])
+        view = _view(rig, *first)
+        tracks = tracker.update(*first[0], **view) if tracker.names or detector else []
+        tracks = starter.with_boxes(tracks, *first[0], **view)
         # Only now, so that a bad box leaves an earlier run's CSV as it was.
-        csv = stack.enter_context(TrackCsv(args.output, source.has_depth)) if args.output else None
+        csv = stack.enter_context(TrackCsv(args.output, source.has_depth, rig is not None)) if args.output else None
         explanation = stack.enter_context(Explanation(*explain_in)) if any(explain_in) else None
         total = source.span.length(source.length, source.fps)
         palette = Palette()
-        progress: Iterable[tuple[WithDepth, int, int]] = stack.enter_context(
+        progress: Iterable[tuple[WithDepth, Header | None, int]] = stack.enter_context(
             tqdm(itertools.chain([first], frames), total=total, unit="frame", leave=False, disable=None)
         )
         try:
-            for index, ((picture, seconds, depth), stamp, recorded) in enumerate(progress):
+            for index, ((picture, seconds, depth), header, recorded) in enumerate(progress):
                 with interrupts.held():
-                    number = source.first_frame + index
+                    number, stamp = source.first_frame + index, header[0] if header else 0
                     if index:
+                        view = _view(rig, (picture, seconds, depth), header, recorded)
                         began = time.perf_counter()
-                        tracks = tracker.update(Frame.of(picture), seconds, depth)  # which is not copied
+                        tracks = tracker.update(Frame.of(picture), seconds, depth, **view)  # which is not copied
                         tally.seconds += time.perf_counter() - began
-                        tracks = starter.with_boxes(tracks, picture, seconds, depth)
+                        tracks = starter.with_boxes(tracks, picture, seconds, depth, **view)
+                    if rig:
+                        rig.attend(tracker, seconds)
                     for found, then in detector.due(FrameTime(number, seconds, stamp, recorded)) if detector else ():
                         upright, began = turned(found, picture.shape[1], len(picture), rotate), time.perf_counter()
                         tracks = starter.with_waiting(tracker.observe(upright, then.seconds), picture)
@@ -195,3 +209,8 @@ def follow(
                             tally.others.add(track.name)
         except KeyboardInterrupt:
             tally.interrupted = True
+
+
+def _view(rig: Rig | None, frame: WithDepth, header: Header | None, recorded: int) -> dict[str, Any]:
+    picture, seconds, _ = frame
+    return rig.view(picture.shape[1], len(picture), seconds, header, recorded) if rig else {}

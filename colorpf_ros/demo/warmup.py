@@ -19,6 +19,8 @@ from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute.compiled import KERNELS, cache_trouble, on_first_compile
 from colorpf_ros.compute.team import Team, available_cores
 from colorpf_ros.features.dials import dials_of
+from colorpf_ros.geometry.lens import Lens
+from colorpf_ros.geometry.rigid import IDENTITY, between
 from colorpf_ros.io.drawing.tracks import draw_tracks
 from colorpf_ros.io.pixels.depth import decode_compressed_depth
 from colorpf_ros.io.pixels.encodings import decode_compressed
@@ -59,7 +61,7 @@ def _exercise(settings: Settings) -> None:
     """Enter each kernel that Python calls, on a small made-up scene that turns grey."""
     scene = np.random.default_rng(0).integers(0, 256, (48, 64, 3), np.uint8)
     tracker = Tracker(settings.changed({"threads": 1, "particles": min(settings.particles, 64)}))
-    tracker.add(scene, (8, 8, 20, 20))
+    tracker.add(scene, (8, 8, 20, 20), pose=between(IDENTITY, IDENTITY, 0.0), lens=Lens(field_of_view=60))
     draw_tracks(scene, tracker.update(scene[:, :, 0]))
     _exercise_association(Frame.of(scene), tracker.settings)
     decode_compressed(cv2.imencode(".jpg", cv2.resize(scene, (640, 480)))[1].tobytes()).region(0, 0, 8, 8)

@@ -11,17 +11,24 @@ import numpy as np
 
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.demo import art
+from colorpf_ros.geometry.rigid import Rigid, composed, rotation_of
 
-FIELD_OF_VIEW, BALL_WIDTH, SECONDS = 70.0, 0.22, 18.0
+FIELD_OF_VIEW, BALL_WIDTH = 70.0, 0.22
 _ROOM, _WALL, _EYE = 4.5, 2.4, 0.3  # half of the floor's side, and the heights of the walls and the camera
 _TEXELS = art.FLOOR / _WALL  # a metre
 _CRATE, _CRATE_SPEED, _CRATE_RUN = 0.6, 1.5, 1.5  # its side, and how fast and from how far it slides in
 _CRATE_COMES, _CRATE_STAYS = 8.0, 1.5  # seconds
 _TURN_LIMIT = 2.0  # radians a second
 _MAP = 160  # pixels
+_OPTICAL = (0.0, 0.0, _EYE, -0.5, 0.5, -0.5, 0.5)  # on the robot
+_KICKED_AT, _KICK, _ROLLS_FOR = 14.0, 2.6j, 1.3  # seconds, metres and seconds
 
 
 class World:
+    seconds, has_crate = 18.0, True
+    size = BALL_WIDTH, BALL_WIDTH
+    twin: complex | None = None  # where an identical ball lies
+
     def __init__(self, width: int = 640, height: int = 480) -> None:
         self.width, self.height = width, height
         self.focal = width / 2 / math.tan(math.radians(FIELD_OF_VIEW) / 2)
@@ -30,7 +37,7 @@ class World:
         self._stop: tuple[complex, complex] | None = None  # where the crate halts, and the way that it slides
         self._right = (np.arange(width) + 0.5 - width / 2) / self.focal
         self._down = ((np.arange(height) + 0.5 - height / 2) / self.focal).astype(np.float32)[:, None]
-        self._wall, self._ball = art.room(0)[: art.FLOOR], art.ball()
+        self._wall, self.sprite = art.room(0)[: art.FLOOR], art.ball()
         shades = np.random.RandomState(0).randint(-12, 12, (18, 18, 1)) + np.array([118, 132, 146])
         self._floor = cv2.resize(shades.astype(np.uint8), (720, 720), interpolation=cv2.INTER_NEAREST)
 
@@ -38,23 +45,27 @@ class World:
     def ball(self) -> complex:
         return -1.8 + 0.28 * self.time + 1j * math.sin(0.4 * self.time)
 
+    @property
+    def camera_pose(self) -> Rigid:
+        return composed((self.robot.real, self.robot.imag, 0.0, *rotation_of((0.0, 0.0, self.heading))), _OPTICAL)
+
     def drive(self, forward: float, turn: float, seconds: float) -> None:
         self.heading += min(max(turn, -_TURN_LIMIT), _TURN_LIMIT) * seconds
         self.robot += cmath.rect(forward * seconds, self.heading)
         self.time += seconds
         self._trails.append((self.robot, self.ball))
-        if self.time >= _CRATE_COMES and not self._stop:
+        if self.has_crate and self.time >= _CRATE_COMES and not self._stop:
             way = self.ball - self.robot
             self._stop = self.ball + 0.1 * way / abs(way), 1j * way / abs(way)
 
-    def ball_box(self) -> Box | None:
+    def ball_box(self, place: complex | None = None) -> Box | None:
         """Hidden or not. None if it is behind the camera."""
-        ahead, right = self._seen(self.ball)
-        if ahead < BALL_WIDTH:
+        (ahead, right), (width, height) = self._seen(self.ball if place is None else place), self.size
+        if ahead < max(width, abs(right) / 2):
             return None
-        scale, radius = self.focal / ahead, BALL_WIDTH / 2
-        w, h = BALL_WIDTH * scale * math.hypot(1, right / ahead), BALL_WIDTH * scale
-        return self.width / 2 + right * scale - w / 2, self.height / 2 + (_EYE - radius) * scale - h / 2, w, h
+        scale = self.focal / ahead
+        w, h = width * scale * math.hypot(1, right / ahead), height * scale
+        return self.width / 2 + right * scale - w / 2, self.height / 2 + _EYE * scale - h, w, h
 
     def share_in_view(self) -> float:
         """Of the ball's width: in the picture, and not behind the crate."""
@@ -65,9 +76,10 @@ class World:
 
     def picture(self) -> np.ndarray:
         picture = self._room()
-        if box := self.ball_box():
+        places = [self.ball] if self.twin is None else [self.ball, self.twin]
+        for box in sorted(filter(None, map(self.ball_box, places)), key=lambda box: box[3]):
             size = math.ceil(box[2]), math.ceil(box[3])
-            art.paste(picture, cv2.resize(self._ball, size, interpolation=cv2.INTER_AREA), box)
+            art.paste(picture, cv2.resize(self.sprite, size, interpolation=cv2.INTER_AREA), box)
         start, stop, ahead = self._crate_columns()
         if start < stop:
             top, bottom = (self.height / 2 + self.focal * (_EYE - level) / ahead for level in (_CRATE, 0))
@@ -89,6 +101,8 @@ class World:
             cv2.polylines(inset, [np.array([*map(at, trail)], np.int32)], False, colour, 1, cv2.LINE_AA)
             cv2.circle(inset, at(trail[-1]), 4, colour, cv2.FILLED, cv2.LINE_AA)
         cv2.line(inset, at(self.robot), at(self.robot + cmath.rect(0.5, self.heading)), (0, 0, 0), 1, cv2.LINE_AA)
+        if self.twin is not None:
+            cv2.circle(inset, at(self.twin), 4, (20, 110, 240), 1, cv2.LINE_AA)
         if ends := self._crate():
             cv2.line(inset, at(ends[0]), at(ends[1]), (60, 120, 66), 3, cv2.LINE_AA)
 
@@ -128,3 +142,14 @@ class World:
         floor = cv2.remap(self._floor, spots.real.astype(np.float32), spots.imag.astype(np.float32), cv2.INTER_LINEAR)
         np.copyto(picture[below], floor, where=(rows[below] >= art.FLOOR)[..., None])
         return picture
+
+
+class EscapeWorld(World):
+    """After the crate, the ball is kicked past an identical one, faster than a slow robot can turn."""
+
+    seconds, twin = 22.0, 2.9 + 0.1j
+
+    @property
+    def ball(self) -> complex:
+        before, after = min(self.time, _KICKED_AT), max(self.time - _KICKED_AT, 0.0)
+        return -1.8 + 0.28 * before + 1j * math.sin(0.4 * before) + _KICK * (1 - math.exp(-after / _ROLLS_FOR))

@@ -8,7 +8,6 @@ from colorpf_ros.recovery.measures import BEAT, FAIR_MATCH, NEARBY, ROUND, SAME_
 
 _MOST, _MOST_FOLLOWED = 8, 2
 _FORGET_AFTER = 40  # surveys that do not see a distractor again
-_MARGIN = 0.15  # in confidence
 
 
 class Distractor(Struct):
@@ -111,7 +110,7 @@ class Distractors(Struct):
         """Whether a box is nearer to one than to where the target should be, and matches no better than that did."""
         for each in self.slots:
             is_nearer = each.number > 0 and boxes.distance(box, each.box) < boxes.distance(box, expected)
-            is_no_better = min(confidence, 1.0) < each.confidence + _MARGIN
+            is_no_better = min(confidence, 1.0) <= each.confidence
             if is_nearer and (is_no_better or boxes.overlap(box, each.box) > SAME_PLACE):
                 return True
         return False

@@ -13,7 +13,7 @@ from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.features.picture import Picture
 from colorpf_ros.filter.box_list import MOST_BOXES, BoxList, emptied
 from colorpf_ros.filter.pose import Pose, bounds
-from colorpf_ros.recovery.measures import BEST_MATCH, FAIR_MATCH, SAME_PLACE
+from colorpf_ros.recovery.measures import BEST_MATCH, FAIR_MATCH, MOSTLY, SAME_PLACE
 from colorpf_ros.recovery.proposals import ProposalGenerator
 from colorpf_ros.recovery.verification import probability_of
 
@@ -21,8 +21,6 @@ _SIZE_STEP = 1.3
 _STEPS_TO_TRY = (0, -1, 1, -2, 2, 0, -3, 3, -4, 4, -5)  # from its last size, in turn
 _SMALLEST_SIZE = 16.0
 _RECENT = 16  # rejected places that are not checked again, and that say how cluttered the frame is
-_INSIDE = 0.8  # about this much of a piece lies inside the whole
-_HOPELESS = -6.0  # in log odds
 
 
 class Hypothesis(NamedTuple):
@@ -46,7 +44,7 @@ def exists(hypothesis: Hypothesis) -> bool:
 def _is_piece(small: Hypothesis, large: Hypothesis) -> bool:
     """Whether one lies within another that matches no worse."""
     share = (boxes.size(small.pose.box) / boxes.size(large.pose.box)) ** 2
-    is_inside = share < SAME_PLACE and boxes.overlap(small.pose.box, large.pose.box) > _INSIDE * share
+    is_inside = share < SAME_PLACE and boxes.overlap(small.pose.box, large.pose.box) > MOSTLY * share
     return is_inside and large.confidence >= min(small.confidence, BEST_MATCH)
 
 
@@ -89,7 +87,7 @@ class Search(Struct):
 
     @kernel
     def offer(self, hypothesis: Hypothesis) -> None:
-        if hypothesis.log_odds <= _HOPELESS:
+        if not exists(hypothesis):
             return
         self._confidences[self._hopeful.count] = hypothesis.confidence
         self._hopeful.append(hypothesis.pose.box)

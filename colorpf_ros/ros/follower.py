@@ -28,6 +28,7 @@ PARAMETERS = {
     "max_acceleration": (1.0, "How fast the speed may rise, in metres a second squared."),
     "max_turn_acceleration": (4.0, "How fast the rate of turn may rise, in radians a second squared."),
     "max_delay": (1.0, "The robot stands still while frames are more seconds old than this. 0 ignores their stamps."),
+    "look_for": (0.0, "Seconds for which to turn toward a target that has gone. The tracker needs a world_frame."),
     "stamped": (False, "Send TwistStamped on cmd_vel instead of Twist."),
 }
 TURN_GAIN, DRIVE_GAIN = 2.5, 1.5  # per second, while frames come promptly
@@ -50,19 +51,24 @@ class Follower(Node):
         self.bearing, self.same_stamps = None, 0
         self.distance = self.distance_stamp = self.distance_at = 0.0
         self.side = self.side_at = self.hidden_delay = 0.0
+        self.seen_at, self.is_looking = -math.inf, False
         self.wheels = self.create_publisher(TwistStamped if self.setting("stamped") else Twist, "cmd_vel", 1)
         self.create_subscription(DiagnosticArray, "colorpf/status", self.on_status, 1)
         self.create_subscription(PoseWithCovarianceStamped, "colorpf/pose", self.on_pose, 1)
         self.create_subscription(Vector3Stamped, "colorpf/bearing", self.on_bearing, 1)
+        self.create_subscription(Vector3Stamped, "colorpf/expected_bearing", self.on_expected_bearing, 1)
         # On the steady clock, which runs on when a simulation's clock stops or the time of day is set.
         self.create_timer(0.05, self.watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def setting(self, name: str) -> Any:
         return self.get_parameter(name).value
 
+    def now(self) -> float:
+        return seconds(self.get_clock().now().to_msg())
+
     def on_status(self, message: DiagnosticArray) -> None:
         self.is_seen = bool(message.status) and message.status[0].message == "tracking"
-        if not self.is_seen:
+        if not self.is_seen and not self.is_looking:
             self.halt()
 
     def on_pose(self, message: PoseWithCovarianceStamped) -> None:
@@ -75,13 +81,26 @@ class Follower(Node):
         self.distance_at = time.monotonic()
 
     def on_bearing(self, message: Vector3Stamped) -> None:
+        self.is_looking, self.seen_at = False, self.now()
+        self.steer(message, self.is_seen)
+
+    def on_expected_bearing(self, message: Vector3Stamped) -> None:
+        """It only turns, as the target is not seen."""
+        is_aside = abs(math.atan2(message.vector.x, message.vector.z)) > SWING
+        self.is_looking = is_aside and abs(self.now() - self.seen_at) < self.setting("look_for")
+        if self.is_looking:
+            self.steer(message, True)
+        elif not self.is_seen:
+            self.halt()
+
+    def steer(self, message: Vector3Stamped, may_move: bool) -> None:
         if self.stamp and message == self.bearing:  # the same message again is no news
             return
         self.bearing, ray = message, message.vector
         stamp_before, self.stamp = self.stamp, seconds(message.header.stamp)
-        if not (self.is_seen and 0 < math.hypot(ray.x, ray.z) < math.inf):
+        if not (may_move and 0 < math.hypot(ray.x, ray.z) < math.inf):
             return self.halt()
-        age, most = seconds(self.get_clock().now().to_msg()) - self.stamp, self.setting("max_delay")
+        age, most = self.now() - self.stamp, self.setting("max_delay")
         self.same_stamps = self.same_stamps + 1 if self.stamp == stamp_before else 0
         if not most or abs(age) > ANOTHER_CLOCK or self.same_stamps > 5:  # such stamps tell nothing
             age = 0.0
@@ -93,6 +112,7 @@ class Follower(Node):
         angle = math.atan2(-ray.x, ray.z)  # the camera's x points right, and a left turn is positive
         # Only the pose of this frame or the one before is sure to be this target's. With none, the robot only turns.
         has_distance = self.distance_stamp in (self.stamp, stamp_before) and since(self.distance_at) < SILENCE
+        has_distance = has_distance and not self.is_looking
         gap = max(self.distance * has_distance - self.setting("distance"), 0.0) * max(math.cos(angle), 0.0)
         # Correcting more than half of an error within one delay overshoots, and three times that swings ever wider.
         most_gain = 0.5 / max(age + self.delay_by_swings(angle), 0.01)
@@ -108,7 +128,7 @@ class Follower(Node):
         return self.hidden_delay
 
     def drive(self, forward: float, turn: float) -> None:
-        now = seconds(self.get_clock().now().to_msg())
+        now = self.now()
         step, self.commanded_at, self.moved_at = min(max(now - self.commanded_at, 0.0), 0.1), now, time.monotonic()
         self.send(
             limited(forward, self.forward, self.setting("max_speed"), self.setting("max_acceleration") * step),
@@ -124,7 +144,7 @@ class Follower(Node):
             self.stop()
 
     def stop(self) -> None:
-        self.distance = 0.0
+        self.distance, self.is_looking = 0.0, False
         self.send(0.0, 0.0)
 
     def send(self, forward: float, turn: float) -> None:

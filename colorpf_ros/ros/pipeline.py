@@ -16,6 +16,7 @@ from colorpf_ros.ros.inputs.detector import DetectorInput
 from colorpf_ros.ros.inputs.history import History
 from colorpf_ros.ros.inputs.images import ImageInput
 from colorpf_ros.ros.inputs.own_source import SourceInput
+from colorpf_ros.ros.inputs.poses import PoseInput
 from colorpf_ros.ros.inputs.repeats import FROZEN, Repeats, unseen
 from colorpf_ros.ros.inputs.silence import explain_silence
 from colorpf_ros.ros.inputs.target_manager import TargetManager
@@ -41,12 +42,13 @@ class Pipeline:
         except Exception:
             self._calibration.close()
             raise
-        self.outputs = Publishers(node)
+        self.outputs = Publishers(node, config.options.world_frame)
         self.outputs.configure(config)
         self._diagnostics = Diagnostics(node)
         self._images: ImageInput | SourceInput | None = None
         self._depth: DepthInput | None = None
         self._detector: DetectorInput | None = None
+        self._poses: PoseInput | None = None
         self._size = (0, 0)
         self._levels, self._repeats = Levels(), Repeats()
         self._seconds_of_info = 0
@@ -57,6 +59,8 @@ class Pipeline:
         self._diagnostics.restart()
         self._depth = DepthInput(self._node, self._options.rotate)
         self._detector = DetectorInput(self._node, self.targets.tracker)
+        if self._options.world_frame:
+            self._poses = PoseInput(self._node, self._options.world_frame, self._options.rotate)
         if self._options.source:
             self._images = SourceInput(self._node, self._options, self._on_capture)
             return self._images.name
@@ -75,6 +79,9 @@ class Pipeline:
         if self._detector:
             self._detector.close()
             self._detector = None
+        if self._poses:
+            self._poses.close()
+            self._poses = None
 
     def close(self) -> None:
         self.stop()
@@ -118,6 +125,8 @@ class Pipeline:
             self._seconds_of_info = self._seconds_of_info + 1 if self._calibration.refresh() else 0
             facts = {"threads": self.targets.tracker.threads, "preset": self._options.preset}
             inputs, others = {"depth": depth.report(), "detector": detector.report()}, self.targets.others
+            if self._poses:
+                inputs["odometry"] = self._poses.report(self.targets.tracker.pose_fault)
             chosen = [track for track in self.targets.tracks if track.name not in others]
             if inputs["detector"]:
                 inputs["detector"][1].update(tracks=len(others), following=self.targets.followed)
@@ -172,13 +181,17 @@ class Pipeline:
         if frame.caveat:
             self._node.log_once.warning(frame.caveat)
         depth = None if self.targets.is_empty else self._depth.paired(sent, frame, self._options.depth_tolerance)
+        camera = self._calibration.camera(frame, may_be_stale=True) if self._poses else None
+        pose = self._poses.pose(sent, image, camera) if self._poses and camera else None
         decoded = perf_counter()
-        self.targets.step(image, frame, depth, self._detector.pass_on)
+        self.targets.step(image, frame, depth, self._detector.pass_on, pose, camera)
         tracked, converting = perf_counter(), frame.convert_seconds
         if is_frozen := self._repeats.is_frozen:
             self.targets.tracks = unseen(self.targets.tracks)
             self._diagnostics.fault(FROZEN)
         self.outputs.publish(image, frame, self.targets, self._calibration, with_poses=not is_frozen)
+        if self._poses:
+            self.outputs.publish_world(image, self.targets, None if is_frozen else pose)
         finished = perf_counter()
         timings = {
             "convert": decoded - started + converting,

@@ -12,7 +12,7 @@ class Clock:
     """A frame lasts the median of the recent gaps, so that settings mean the same at any frame rate."""
 
     def __init__(self, period: float = _ASSUMED_PERIOD) -> None:
-        self.period = period
+        self.period = self.gap = period
         self.stamp: float | None = None
         self._gaps: deque[float] = deque(maxlen=15)
 
@@ -22,8 +22,9 @@ class Clock:
             raise ValueError(f"stamp must be a number of seconds or None, not {stamp!r}")
         previous, self.stamp = self.stamp, None if stamp is None else float(stamp)
         if self.stamp is None or previous is None or not 1e-6 < self.stamp - previous < math.inf:
+            self.gap = self.period
             return 1.0
-        gap = self.stamp - previous
+        self.gap = gap = self.stamp - previous
         self._gaps.append(gap)
         self.period = sorted(self._gaps)[(len(self._gaps) - 1) // 2]
         # Rounding keeps jitter in the stamps out of the tracks.

@@ -12,23 +12,25 @@ from colorpf_ros.compute.structs import Struct
 
 Brightness = Annotated[np.ndarray, Array(np.uint8, None, None, read_only=True, strided=True)]
 _REACH = 8  # in thumbnail pixels: a tenth of the picture's width
-_COLUMNS, _ROWS = 64 + 2 * _REACH, 44 + 2 * _REACH
+COLUMNS, ROWS = 64 + 2 * _REACH, 44 + 2 * _REACH
 _CONVINCING = 0.7  # the best shift's cost must be under this share of the mean cost, or the scene has changed
 _USUAL_REACH, _OBVIOUS = 2, 0.6  # a shift this small, with this share of its neighbours' cost, ends the search
 _MOST_GAP = np.full(lanes.WIDTH, 60, np.uint16)  # so that things that move by themselves count for little
 _STILL = 0.15  # in thumbnail pixels
-_SMOOTHING = 0.3
+SMOOTHING = 0.3
+CHANGE = 24  # in a thumbnail's levels, which run to 510. Noise is less
 _CACHE_LINE = 64
 
 
 class Shift(NamedTuple):
-    """How far the scene moved in pixels, and the sudden part of that."""
+    """How far the scene moved in pixels, the sudden part of that, and the rest in a frame if poses vouch for it."""
 
     whole: tuple[float, float]
     jolt: tuple[float, float]
+    pan: tuple[float, float]
 
 
-STILL = Shift((0.0, 0.0), (0.0, 0.0))
+STILL = Shift((0.0, 0.0), (0.0, 0.0), (0.0, 0.0))
 
 
 class EgoMotion(Struct):
@@ -36,10 +38,15 @@ class EgoMotion(Struct):
     given only the jolt: how far this frame's shift departs from the recent ones.
     """
 
+    measured: tuple[float, float]  # NaN if the thumbnails did not align
     _frames: int
     _knows_pan: bool
     _pan: tuple[float, float]
-    _thumbnails: Annotated[np.ndarray, Array(np.uint16, 2, _ROWS, _COLUMNS)]
+    _thumbnails: Annotated[np.ndarray, Array(np.uint16, 2, ROWS, COLUMNS)]
+
+    @property
+    def thumbnail(self) -> np.ndarray:
+        return self._thumbnails[self._frames & 1]
 
     def forget(self) -> None:
         self._frames, self._knows_pan = 0, False
@@ -49,27 +56,27 @@ class EgoMotion(Struct):
         _thumbnail(brightness, current)
         self._frames += 1
         x, y = _align(previous, current) if self._frames > 1 else (np.nan, np.nan)
+        self.measured = x, y = x * width / COLUMNS, y * height / ROWS
         if np.isnan(x):
             return STILL
-        x, y = x * width / _COLUMNS, y * height / _ROWS
         pan_x, pan_y = self._pan if self._knows_pan else (x / steps, y / steps)
         jolt_x, jolt_y = x - pan_x * steps, y - pan_y * steps
-        self._pan, self._knows_pan = (pan_x + _SMOOTHING * jolt_x / steps, pan_y + _SMOOTHING * jolt_y / steps), True
-        return Shift((x, y), (jolt_x, jolt_y))
+        self._pan, self._knows_pan = (pan_x + SMOOTHING * jolt_x / steps, pan_y + SMOOTHING * jolt_y / steps), True
+        return Shift((x, y), (jolt_x, jolt_y), (0.0, 0.0))
 
 
 @kernel
 def _thumbnail(brightness: Brightness, small: Bins) -> None:
     height, width = brightness.shape
-    columns = scratch((2 * _COLUMNS,), np.uint64)
-    for x in range(2 * _COLUMNS):
-        columns[x] = (2 * x + 1) * width // (4 * _COLUMNS)
-    for y in range(_ROWS):
-        row = brightness[(2 * y + 1) * height // (2 * _ROWS)]
-        ahead = brightness[min((2 * y + 5) * height // (2 * _ROWS), height - 1)]
-        for x in range(0, 2 * _COLUMNS, max(_CACHE_LINE * 2 * _COLUMNS // (width * abs(row.strides[0]) + 1), 1)):
+    columns = scratch((2 * COLUMNS,), np.uint64)
+    for x in range(2 * COLUMNS):
+        columns[x] = (2 * x + 1) * width // (4 * COLUMNS)
+    for y in range(ROWS):
+        row = brightness[(2 * y + 1) * height // (2 * ROWS)]
+        ahead = brightness[min((2 * y + 5) * height // (2 * ROWS), height - 1)]
+        for x in range(0, 2 * COLUMNS, max(_CACHE_LINE * 2 * COLUMNS // (width * abs(row.strides[0]) + 1), 1)):
             lanes.prefetch(ahead, np.intp(columns[x]) * row.strides[0])
-        for x in range(_COLUMNS):
+        for x in range(COLUMNS):
             small[y, x] = np.int32(row[columns[2 * x]]) + np.int32(row[columns[2 * x + 1]])
 
 
@@ -82,10 +89,10 @@ def _between(before: float, at: float, after: float) -> float:
 @kernel
 def _cost(previous: Bins, current: Bins, dx: int, dy: int) -> float:
     cost, cap = counts.zero(), counts.load(_MOST_GAP, 0)
-    for y in range(0, _ROWS - 2 * _REACH, 3):
-        for x in range(0, _COLUMNS - 2 * _REACH, lanes.WIDTH):
-            new = counts.load_from(current, (y + _REACH + dy) * _COLUMNS + x + _REACH + dx)
-            old = counts.load_from(previous, (y + _REACH) * _COLUMNS + x + _REACH)
+    for y in range(0, ROWS - 2 * _REACH, 3):
+        for x in range(0, COLUMNS - 2 * _REACH, lanes.WIDTH):
+            new = counts.load_from(current, (y + _REACH + dy) * COLUMNS + x + _REACH + dx)
+            old = counts.load_from(previous, (y + _REACH) * COLUMNS + x + _REACH)
             cost = cost + counts.capped_gap(new, old, cap)
     return lanes.total(counts.as_lanes(cost))
 

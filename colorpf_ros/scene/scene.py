@@ -1,15 +1,28 @@
 """What all targets share about one frame."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.structs import Struct
 from colorpf_ros.features.dials import Dials
 from colorpf_ros.features.picture import UNCHANGED, Picture
+from colorpf_ros.geometry.camera import Camera
+from colorpf_ros.geometry.rigid import Rigid
 from colorpf_ros.scene.ego_motion import STILL, Brightness, EgoMotion, Shift
 from colorpf_ros.scene.illumination import Illumination
+from colorpf_ros.scene.odometry import Odometry
 from colorpf_ros.scene.stopwatch import PREDICT, Stopwatch
+
+
+class Viewpoint(NamedTuple):
+    """The optical frame in the world, and the lens."""
+
+    pose: Rigid
+    camera: Camera
 
 
 class Scene(Struct):
@@ -18,6 +31,7 @@ class Scene(Struct):
     period: float  # seconds a frame
     shift: Shift
     light: Illumination
+    odometry: Odometry
     stopwatch: Stopwatch
     _ego_motion: EgoMotion
     _dials: Dials
@@ -25,25 +39,39 @@ class Scene(Struct):
     def __init__(self, dials: Dials, light: Illumination | None = None) -> None:
         """It goes on from a copy of `light`."""
         self.picture, self.light, self.stopwatch, self._ego_motion = Picture(), Illumination(), Stopwatch(), EgoMotion()
-        self._dials, self.is_grey = dials, False
+        self._dials, self.is_grey, self.odometry = dials, False, Odometry()
+        self._camera: Camera | None = None
         if light is not None:
             self.light.block[:] = light.block
 
     def show(
-        self, frame: Frame, steps: float, period: float, coarsest: float = 1.0, depth: np.ndarray | None = None
+        self, frame: Frame, steps: float, period: float, coarsest: float = 1.0, depth: np.ndarray | None = None,
+        viewpoint: Viewpoint | None = None, gap: float = 0.0,
     ) -> None:
+        """`gap` is the true seconds since the last frame, which `steps` rounds and limits."""
         self.picture.show(frame, coarsest)
         self.picture.depth.show(depth)
-        self.is_grey = self._measure(frame.brightness, steps, period)
+        self.is_grey = self._measure(frame.brightness, steps, period, viewpoint is not None)
+        if viewpoint:
+            if viewpoint.camera is not self._camera:
+                self._camera = viewpoint.camera
+                self.odometry.optics.fit(viewpoint.camera)
+            self.odometry.take(viewpoint.pose, gap or period, steps, self._ego_motion, frame.width, frame.height)
+        elif self._camera:
+            self.odometry.miss(gap or period)
+
+    def shift_at(self, box: Box) -> Shift:
+        return self.odometry.shift_at(box) if self.odometry.is_continuous else self.shift
 
     @kernel
-    def _measure(self, brightness: Brightness, steps: float, period: float) -> bool:
+    def _measure(self, brightness: Brightness, steps: float, period: float, has_pose: bool) -> bool:
         picture, dials = self.picture, self._dials
         picture.board.begin_frame()
         self.stopwatch.start()
         self.steps, self.period, self.shift, picture.gains = steps, period, STILL, UNCHANGED
-        if dials.motion.camera:
-            self.shift = self._ego_motion.measure(brightness, picture.width, picture.height, steps)
+        if dials.motion.camera or has_pose:
+            shift = self._ego_motion.measure(brightness, picture.width, picture.height, steps)
+            self.shift = shift if dials.motion.camera else STILL
         else:
             self._ego_motion.forget()
         if dials.follow_light:

@@ -14,11 +14,11 @@ from colorpf_ros.compute.structs import Struct
 from colorpf_ros.features.dials import Dials
 from colorpf_ros.recovery.verification import probability_of, weighed_sum
 from colorpf_ros.track import Status
-from colorpf_ros.tracking.evidence import WEIGHTS, Evidence
+from colorpf_ros.tracking.evidence import OUT_OF_VIEW, WEIGHTS, Evidence
 
 STATUSES = Status.TRACKING, Status.OCCLUDED, Status.LOST
 TRACKING, OCCLUDED, LOST = range(len(STATUSES))
-_FOLLOWED, _CLAIMED, _SURE = -1.0, 0.4, 3.0  # in log odds
+_FOLLOWED, _CLAIMED, _SURE = -0.5, 0.8, 3.0  # in log odds
 CERTAIN = 10.0
 
 
@@ -62,6 +62,10 @@ class Belief(Struct):
         self.status = TRACKING if is_seen else OCCLUDED if self.missing <= recovery.patience else LOST
         self.is_followed = self.log_odds > _FOLLOWED or not recovery.enabled
         self.decision = Decision.FOLLOWED if self.is_followed else Decision.COASTED
+
+    def miss(self, frames: float) -> None:
+        """Take a frame in which it is known to be out of view."""
+        self.weigh(OUT_OF_VIEW, 0.0, frames)
 
     def give_up(self) -> None:
         """What is in the box is known to be something else."""

@@ -17,13 +17,16 @@ class Evidence(NamedTuple):
     distractor: float  # the confidence of the best distractor nearby
     rival: float  # by how much the search's lead beats it, as the trusted model sees it
     undetected: float  # 1 after a detector's answer that lacks it, fading to 0
+    in_place: float  # with poses, and once it has gone missing: how much its place speaks for the box, as a log
+    astray: float  # and how much against
 
 
 LIMITS = -1.0, 5.0
 WEIGHTS = Evidence(
-    earlier=0.5, constant=-0.08, poor_match=-4.28, hidden=0.0, first_match=0.86, unlike=-0.7, unconfirmed=-1.98,
-    outside=-1.76, distractor=-0.6, rival=-1.45, undetected=-1.16,
+    earlier=0.5, constant=0.15, poor_match=-3.5, hidden=-0.5, first_match=1.0, unlike=-0.75, unconfirmed=-1.98,
+    outside=-1.76, distractor=-0.6, rival=-1.9, undetected=-1.16, in_place=0.7, astray=-0.7,
 )  # fmt: skip
+OUT_OF_VIEW = Evidence(*[0.0] * len(WEIGHTS))._replace(constant=1.0, poor_match=1.0, outside=1.0)
 
 
 @helper

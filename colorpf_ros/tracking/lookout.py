@@ -20,11 +20,13 @@ from colorpf_ros.recovery.distractors import Distractors
 from colorpf_ros.recovery.measures import BEAT, BEST_MATCH, CLOSE, ROUND, SAME_PLACE, TOUCHING
 from colorpf_ros.recovery.search import NOTHING, Hypothesis, add_all_sizes, add_likely_sizes, exists
 from colorpf_ros.recovery.verification import WEIGHTS, PlaceEvidence, recency_and_leap, weighed_sum
+from colorpf_ros.scene.scene import Scene
 from colorpf_ros.tracking.appearance import Likeness
 from colorpf_ros.tracking.belief import LOST, TRACKING, Belief
 from colorpf_ros.tracking.particle_filter import ParticleFilter
 from colorpf_ros.tracking.ranging import Ranging
 from colorpf_ros.tracking.target_model import ADAPTING, FIRST, TRUSTED, TargetModel
+from colorpf_ros.world.whereabouts import Whereabouts
 
 _PROBE_RESIZE = 2.0  # the search gives only rough sizes
 _EFFORT = 2.5  # times as much is scanned when the target is lost, and as many places glanced at as are probed
@@ -46,16 +48,32 @@ class Lookout(Struct):
     _scout: ParticleFilter
     _belief: Belief
     _ranging: Ranging
+    _whereabouts: Whereabouts
     _dials: Dials
     _frames: int
     _probes: int
 
-    def __init__(self, dials: Dials, belief: Belief, ranging: Ranging) -> None:
+    def __init__(self, dials: Dials, belief: Belief, ranging: Ranging, whereabouts: Whereabouts) -> None:
         self._dials, self._belief, self._ranging, self.distractors = dials, belief, ranging, Distractors()
-        self.lead_odds, self.journal = -math.inf, np.empty((0, 0))
+        self.lead_odds, self.journal, self._whereabouts = -math.inf, np.empty((0, 0)), whereabouts
 
     def use(self, model: TargetModel, keys: Keys) -> None:
         self._model, self._scout = model, ParticleFilter(self._dials, WHOLE, [model.whole], keys)
+
+    @kernel
+    def move_with_the_scene(self, scene: Scene) -> None:
+        """Poses can also carry a distractor out of the picture and back, and the search's lead along."""
+        odometry, search = scene.odometry, self._model.search
+        for each in self.distractors.slots:
+            if not odometry.is_continuous:
+                each.box = boxes.moved(each.box, scene.shift.whole)
+            elif each.number:
+                each.box = odometry.carried(each.box, self._whereabouts.nearness_of(scene, each.box))
+                x, y = boxes.centre(each.box)
+                each.is_followed &= 0 < x < scene.picture.width and 0 < y < scene.picture.height
+        if odometry.is_continuous and exists(search.lead):
+            (box, angle), confidence, log_odds, model = search.lead
+            search.lead = Hypothesis(Pose(odometry.carried(box, 0.0), angle), confidence, log_odds, model)
 
     @kernel
     def follow_distractors(self, picture: Picture, expected: Pose, found: BoxList) -> None:
@@ -89,16 +107,21 @@ class Lookout(Struct):
                 self.distractors.consider(box, confidence, pose.box)
                 return
 
+    def is_stirred(self, scene: Scene) -> bool:
+        """Whether to search for a target that is out of view: now and then, if something has come into the picture."""
+        self._frames += 1
+        return scene.odometry.rest.changes > 1 and (self._frames % BEAT == 0 or self._model.search.lead.log_odds > 0)
+
     @kernel
-    def search(self, picture: Picture, expected: Pose, followed: Pose, rivals: BoxList) -> Hypothesis:
+    def search(self, scene: Scene, expected: Pose, followed: Pose, rivals: BoxList) -> Hypothesis:
         """Advance the hypothesis that the target is not at `followed`, and give it once it convinces."""
         search, status, count = self._model.search, self._belief.status, self._dials.recovery.places
         sizes, taken, places = emptied(local(BoxList)), emptied(local(BoxList)), local(BoxList)
-        versions = len(self._model.versions)
+        picture, versions = scene.picture, len(self._model.versions)
         for rival in rivals.items:
             taken.append(rival)
         if self.is_placed:
-            add_likely_sizes(bounds(self.sure), status == LOST, sizes)
+            add_likely_sizes(bounds(self.sure), status == LOST and not self._whereabouts.is_expected, sizes)
         else:  # it has no place of its own to check
             add_all_sizes(picture, self.sure.box, sizes)
             versions, count = 1, count + 1
@@ -108,7 +131,7 @@ class Lookout(Struct):
 
         lead = again = search.lead
         if exists(lead):
-            again = self._check(picture, lead.model, lead.pose, expected, held, taken)
+            again = self._check(scene, lead.model, lead.pose, expected, held, taken)
             count = max(count - 1, 1)  # or a poor lead could take every turn
         # Only one of the two hypotheses can be true, so the likelier the followed one is, the more the lead needs.
         regain = self._dials.recovery.regain
@@ -123,7 +146,7 @@ class Lookout(Struct):
         else:
             search.new_places(picture, sizes, taken, TOUCHING, lead, count, 1.0, places)
         if self._belief.is_followed and boxes.overlap(held, bounds(expected)) <= TOUCHING:
-            search.offer(self._check(picture, TRUSTED, expected, expected, held, taken))
+            search.offer(self._check(scene, TRUSTED, expected, expected, held, taken))
         for place in places.items:
             self._probes += 1
             if status == TRACKING and self._probes % versions == ADAPTING:  # which has learnt what is in doubt
@@ -134,7 +157,7 @@ class Lookout(Struct):
                 stretch = math.sqrt(self._model.whole.aspect * box[3] / box[2])
                 box = boxes.grown(box, stretch, 1 / stretch)
             start = Pose(box, self.sure.angle if version == TRUSTED else 0.0)
-            search.offer(self._check(picture, version, start, expected, held, taken))
+            search.offer(self._check(scene, version, start, expected, held, taken))
         search.note_runners_up()
         return NOTHING
 
@@ -151,25 +174,28 @@ class Lookout(Struct):
         return scout.pose, scout.likeness
 
     @kernel
-    def weighed(self, picture: Picture, version: int, pose: Pose, likeness: Likeness, expected: Pose) -> Hypothesis:
+    def weighed(self, scene: Scene, version: int, pose: Pose, likeness: Likeness, expected: Pose) -> Hypothesis:
         model, missing, away, resized = self._model, math.inf, 0.0, 0.0
         if self.is_placed:
             resized = abs(math.log(boxes.size(pose.box) / boxes.size(self.sure.box)))
             away = min(boxes.distance(pose.box, expected.box), boxes.distance(pose.box, self.sure.box))
             missing, away = self._belief.missing, away / boxes.size(expected.box)
         recency, leap = recency_and_leap(missing, away)
+        by_place = self._whereabouts.log_ratio(scene, pose.box) * (self._belief.status != TRACKING)
         evidence = PlaceEvidence(
             constant=1.0,
             confidence=min(likeness.confidence, BEST_MATCH),
             identity=min(likeness.identity, BEST_MATCH),
             by_first_view=1.0 * model.is_first(version),
-            unlike=model.looks.unlike(picture, pose),
+            unlike=model.looks.unlike(scene.picture, pose),
             recency=recency,
             leap=leap,
             resized=resized,
             clutter=model.search.clutter,
             distractor=self.distractors.best(False),
             is_claimed=1.0 * (self._belief.status == TRACKING),
+            in_place=max(by_place, 0.0),
+            astray=max(-by_place, 0.0),
         )
         if self.journalled < len(self.journal):
             row, box = self.journal[self.journalled], bounds(pose)
@@ -179,17 +205,15 @@ class Lookout(Struct):
         return Hypothesis(pose, likeness.confidence, weighed_sum(WEIGHTS, evidence), version)
 
     @kernel
-    def _check(
-        self, picture: Picture, version: int, start: Pose, expected: Pose, held: Box, taken: BoxList
-    ) -> Hypothesis:
-        pose, likeness = self.probe(picture, version, start)
+    def _check(self, scene: Scene, version: int, start: Pose, expected: Pose, held: Box, taken: BoxList) -> Hypothesis:
+        pose, likeness = self.probe(scene.picture, version, start)
         if taken.most_overlap(bounds(pose)) > TOUCHING or boxes.overlap(held, bounds(pose)) > SAME_PLACE:
             return NOTHING
         if self.is_placed and self.distractors.is_theirs(pose.box, likeness.confidence, expected.box):
             return NOTHING
-        if self._ranging.rules_out(picture, pose, expected):
+        if self._ranging.rules_out(scene.picture, pose, expected):
             return NOTHING
-        return self.weighed(picture, version, pose, likeness, expected)
+        return self.weighed(scene, version, pose, likeness, expected)
 
     def _sift(self, picture: Picture, places: BoxList, count: int) -> None:
         """Keep the `count` places that look best at a glance."""

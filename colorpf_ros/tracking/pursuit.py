@@ -17,7 +17,7 @@ from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import part_box
 from colorpf_ros.filter.pose import Pose, share_inside
-from colorpf_ros.recovery.measures import BEAT, BEST_MATCH, GOOD_MATCH
+from colorpf_ros.recovery.measures import BEAT, BEST_MATCH, GOOD_MATCH, MOSTLY
 from colorpf_ros.recovery.search import exists
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.scene.stopwatch import ADAPT, ESTIMATE, LIKELIHOOD, PREDICT, RESAMPLE, SEARCH, Stopwatch
@@ -33,8 +33,8 @@ from colorpf_ros.tracking.ranging import Ranging
 from colorpf_ros.tracking.report import Report
 from colorpf_ros.tracking.target_model import FIRST, TRUSTED, TargetModel
 from colorpf_ros.tracking.velocity import Velocity
+from colorpf_ros.world.whereabouts import Whereabouts
 
-_IN_VIEW = 0.8  # share of the box that must be in the picture for a view to be learnt
 _STEADY = choice("motion.model", "steady")
 
 
@@ -51,6 +51,7 @@ class Pursuit(Struct):
     velocity: Velocity
     audit: Audit
     ranging: Ranging
+    whereabouts: Whereabouts
     report: Report
     stopwatch: Stopwatch
     _model: TargetModel
@@ -61,8 +62,8 @@ class Pursuit(Struct):
 
     def __init__(self, dials: Dials) -> None:
         self._dials, self.belief, self.velocity, self.audit = dials, Belief(dials), Velocity(), Audit()
-        self.ranging, self.stopwatch = Ranging(), Stopwatch()
-        self.lookout = Lookout(dials, self.belief, self.ranging)
+        self.ranging, self.whereabouts, self.stopwatch = Ranging(), Whereabouts(), Stopwatch()
+        self.lookout = Lookout(dials, self.belief, self.ranging, self.whereabouts)
 
     def use(self, model: TargetModel, keys: Keys) -> None:
         """Take a model, or new settings."""
@@ -76,6 +77,10 @@ class Pursuit(Struct):
         picture, locator, lookout, watch = scene.picture, self._locator, self.lookout, self.stopwatch
         watch.start()
         if lookout.is_placed:
+            self._advance(scene)
+        if self._is_away:
+            self._wait(scene)
+        elif lookout.is_placed:
             self._predict(scene)
             expected, near = locator.lead.pose, emptied(local(BoxList))
             watch.lap(PREDICT)
@@ -90,7 +95,7 @@ class Pursuit(Struct):
         if not lookout.is_placed or (self._dials.recovery.enabled and not self.is_guided):
             if self._is_beyond_doubt:
                 lookout.survey(picture, self.pose)
-            else:
+            elif not self._is_away or lookout.is_stirred(scene):
                 self._search(scene, rivals)
         lookout.lead_odds = self._model.search.lead.log_odds
         watch.lap(SEARCH)
@@ -124,6 +129,9 @@ class Pursuit(Struct):
         pose, lead, belief, shown = self.pose, self._model.search.lead, self.belief, self._locator.shown
         if belief.status == TRACKING:
             self.ranging.measure(scene.picture, pose, _is_in_view(scene.picture, pose))
+            depth, error = self.ranging.depth, self.ranging.error(scene.picture, pose)
+            self.whereabouts.observe(scene, pose, self.audit.gap, depth, error)
+        self.whereabouts.describe(scene)
         if belief.status == LOST and lead.log_odds > belief.log_odds and not self._locator.is_covered:
             pose = lead.pose
         if not self._is_running:  # coasting: show where the next frame will be looked at
@@ -131,7 +139,7 @@ class Pursuit(Struct):
             shown.predict(scene.picture, 1.0, (0.0, 0.0), self._widening, 1.0)
             for part in shown.parts:
                 part.showing = 0.0
-        (x, y), seconds = self.velocity.drift(scene, 1.0), scene.steps * scene.period
+        (x, y), seconds = self.velocity.drift(scene, self.pose.box, 1.0), scene.steps * scene.period
         self.report.write(scene.picture, pose, belief, (x / seconds, y / seconds), self.ranging)
 
     @kernel
@@ -140,13 +148,41 @@ class Pursuit(Struct):
         box = boxes.moved_within(self.pose.box, self._drift(scene), scene.picture.width, scene.picture.height)
         return Pose(box, self.pose.angle)
 
+    @kernel
+    def _advance(self, scene: Scene) -> None:
+        """Bring all that is remembered up to this frame."""
+        self.whereabouts.advance(scene, self.belief.status == TRACKING)
+        self.ranging.advance(scene.steps * scene.period)
+        self.undetected *= math.exp(-scene.steps * scene.period)
+        if self._dials.recovery.enabled:
+            self.lookout.move_with_the_scene(scene)
+        if self._has_forecast and self.belief.missing:
+            sure, box = self.lookout.sure, self.whereabouts.box
+            scale = boxes.size(box) / boxes.size(sure.box)
+            self.course = self.lookout.sure = Pose(boxes.resized(box, sure.box[2] * scale, sure.box[3] * scale), sure.angle)
+            if not self.belief.is_followed:
+                self.pose = _within(scene.picture, self.course)
+
+    def _wait(self, scene: Scene) -> None:
+        """It is out of view, so there is nothing to match."""
+        self.belief.miss(scene.steps)
+        self.velocity.stop()
+        self.pose, self._is_running = _within(scene.picture, self.course), False
+
     def _predict(self, scene: Scene) -> None:
+        is_forecast = self._has_forecast and not self.belief.is_followed
         if not self._is_running:
             self._locator.start(self.pose)
             self._is_running = True
-        self._locator.predict(scene.picture, scene.steps, self._drift(scene), self._widening)
-        self.ranging.advance(scene.steps * scene.period)
-        self.undetected *= math.exp(-scene.steps * scene.period)
+        self._locator.predict(scene.picture, scene.steps, (0.0, 0.0) if is_forecast else self._drift(scene), self._widening)
+
+    @property
+    def _has_forecast(self) -> bool:
+        return self.whereabouts.is_known and self._dials.recovery.enabled
+
+    @property
+    def _is_away(self) -> bool:
+        return self.whereabouts.is_away and self._dials.recovery.enabled
 
     @property
     def _is_beyond_doubt(self) -> bool:
@@ -160,15 +196,13 @@ class Pursuit(Struct):
     def _drift(self, scene: Scene) -> tuple[float, float]:
         motion = self._dials.motion
         momentum = motion.momentum if self.belief.is_followed else 1.0
-        return self.velocity.drift(scene, momentum if motion.model == _STEADY else 0.0)
+        return self.velocity.drift(scene, self.pose.box, momentum if motion.model == _STEADY else 0.0)
 
     def _find_neighbours(self, scene: Scene, expected: Pose, rivals: BoxList, near: BoxList) -> None:
         """Add the rivals and distractors that the particles must keep off."""
         if not self._dials.recovery.enabled:
             return
         others = emptied(local(BoxList))
-        for each in self.lookout.distractors.slots:
-            each.box = boxes.moved(each.box, scene.shift.whole)
         for rival in rivals.items:
             others.append(rival)
         self.lookout.follow_distractors(scene.picture, expected, others)
@@ -182,19 +216,23 @@ class Pursuit(Struct):
         picture, belief, lead = scene.picture, self.belief, self._locator.lead
         self.matched, was_seen, was_followed = lead.pose, not belief.missing, belief.is_followed
         hidden, is_crossed = self._hidden(picture, expected, rivals), rivals.most_overlap(expected.box) > 0
-        confidence = lead.likeness.confidence * (hidden != HIDDEN)
-        belief.weigh(self._evidence(picture, confidence, hidden), confidence, scene.steps)
+        confidence, by_place = lead.likeness.confidence * (hidden != HIDDEN), 0.0
+        if self._has_forecast:
+            by_place = self.whereabouts.log_ratio(scene, lead.pose.box)
+            # Where its place vouches for it, the share that is out of the picture is not asked to match.
+            confidence *= 1 + min(max(by_place / 2, 0.0), 1.0) * (1 - share_inside(lead.pose, picture.width, picture.height))
+        belief.weigh(self._evidence(picture, confidence, hidden, by_place), confidence, scene.steps)
         if belief.status == TRACKING:
             self.course = lead.pose
         else:
-            drift = self.velocity.coast(scene, not is_crossed)
-            box = boxes.moved_within(self.course.box, drift, picture.width, picture.height)
-            self.course = Pose(box, self.course.angle)
+            drift = self.velocity.coast(scene, self.course.box, not is_crossed)
+            if was_seen or not self._has_forecast:
+                self.course = _within(picture, Pose(boxes.moved(self.course.box, drift), self.course.angle))
             if hidden:
                 belief.give_up()
         if not belief.is_followed:
             self.velocity.give_up()
-            self.pose, self._is_running = self.course, False
+            self.pose, self._is_running = _within(picture, self.course), False
             return
         if was_followed and not is_crossed:
             self.velocity.follow(scene, self.pose.box, lead.pose.box, was_seen and belief.status == TRACKING)
@@ -216,7 +254,7 @@ class Pursuit(Struct):
         return max(hidden, self._locator.hidden)
 
     @kernel
-    def _evidence(self, picture: Picture, confidence: float, hidden: int) -> Evidence:
+    def _evidence(self, picture: Picture, confidence: float, hidden: int, by_place: float) -> Evidence:
         best, model, audit, recovery = self.matched, self._model, self.audit, self._dials.recovery
         audit.advance(self.belief.missing)
         if recovery.enabled and not self._locator.hidden:
@@ -233,6 +271,9 @@ class Pursuit(Struct):
             distractor=self.lookout.distractors.best(True),
             rival=max(min(model.search.lead.confidence, BEST_MATCH) - audit.trusted.confidence, 0.0),
             undetected=self.undetected,
+            # The place of one that has been seen all along only repeats where its box has been.
+            in_place=max(by_place, 0.0) * (audit.gap > 0),
+            astray=max(-by_place, 0.0) * (self.belief.missing > 0 or self.whereabouts.chance_in_view < 0.5),
         )
 
     def _learn(self, picture: Picture) -> None:
@@ -252,7 +293,7 @@ class Pursuit(Struct):
 
     def _search(self, scene: Scene, rivals: BoxList) -> None:
         picture, model, lookout, lead = scene.picture, self._model, self.lookout, self._model.search.lead
-        found = lookout.search(picture, self.course, self.pose, rivals)
+        found = lookout.search(scene, self.course, self.pose, rivals)
         if exists(found):
             model.whole.copy_from(model.versions[found.model])
             if not lookout.is_placed:
@@ -265,8 +306,13 @@ class Pursuit(Struct):
 
 
 @helper
+def _within(picture: Picture, pose: Pose) -> Pose:
+    return Pose(boxes.moved_within(pose.box, (0.0, 0.0), picture.width, picture.height), pose.angle)
+
+
+@helper
 def _is_in_view(picture: Picture, pose: Pose) -> bool:
-    return share_inside(pose, picture.width, picture.height) >= _IN_VIEW
+    return share_inside(pose, picture.width, picture.height) >= MOSTLY
 
 
 @kernel

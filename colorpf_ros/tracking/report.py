@@ -13,7 +13,7 @@ from colorpf_ros.features.dials import Dials
 from colorpf_ros.features.picture import Picture
 from colorpf_ros.filter.pose import Pose, bounds, in_picture
 from colorpf_ros.recovery.measures import POOR_MATCH
-from colorpf_ros.track import Part, Status, Track
+from colorpf_ros.track import Part, Status, Track, WorldPlace
 from colorpf_ros.tracking.belief import LOST, STATUSES, Belief
 from colorpf_ros.tracking.particle_filter import ParticleFilter
 from colorpf_ros.tracking.ranging import Ranging
@@ -74,7 +74,7 @@ class Report(Struct):
             self._numbers[index] = numbers[index]
         self._numbers[-2], self._numbers[-1] = ranging.depth, ranging.error(picture, pose)
 
-    def track(self, name: str) -> Track:
+    def track(self, name: str, world: WorldPlace | None) -> Track:
         *numbers, probability, depth, depth_error = self._numbers.tolist()
         x, y, w, h, across, down, confidence, status, effective, angle, count, own_w, own_h = numbers
         graph, count = self._shown.graph, int(count)
@@ -88,5 +88,5 @@ class Report(Struct):
         return Track(
             name, (x, y, w, h), confidence, STATUSES[int(status)], self._covariance.copy(), (across, down),
             self._particles[:count].copy(), self._weights[:count].copy(), effective, parts, graph.edges, angle,
-            (own_w, own_h), depth or None, depth_error if depth else None, probability,
+            (own_w, own_h), depth or None, depth_error if depth else None, probability, world,
         )

@@ -72,6 +72,7 @@ class Target:
                 pose = fitted_to(pursuit.pose, box)
             if self.overlap(box) <= TOUCHING:
                 pursuit.ranging.forget()
+                pursuit.whereabouts.forget()
             self.models.current(frame).teach(scene.picture, pose, VIEW_SHARE)
         pursuit.lookout.sure = pose
         pursuit.resume(pose, 1.0, CERTAIN)
@@ -98,7 +99,9 @@ class Target:
     def track(self) -> Track:
         """As of its last step."""
         self._is_placed = self._is_placed or self.pursuit.lookout.is_placed
-        return self.pursuit.report.track(self.name) if self._is_placed else report.unseen(self.name, self._picture)
+        if not self._is_placed:
+            return report.unseen(self.name, self._picture)
+        return self.pursuit.report.track(self.name, self.pursuit.whereabouts.place())
 
     def _pose_in(self, box: Box) -> Pose:
         """A detector's box is upright. A slight tilt is more likely an error than true, and is given up."""

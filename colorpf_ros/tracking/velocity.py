@@ -2,12 +2,11 @@
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import helper
+from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.structs import Struct
 from colorpf_ros.scene.scene import Scene
 
-_QUICK, _SLOW = 0.4, 0.15  # share of each average that one frame's move replaces
-_COAST_DECAY = 0.9
+_QUICK, _SLOW = 0.6, 0.15  # share of each average that one frame's move replaces
 
 
 class Velocity(Struct):
@@ -27,24 +26,30 @@ class Velocity(Struct):
         moved = _own_move(scene, old, new)
         self._quick, self._slow = _towards(self._quick, moved, _QUICK), _towards(self._slow, moved, _SLOW * is_seen)
 
-    def coast(self, scene: Scene, slowing: bool) -> tuple[float, float]:
+    def coast(self, scene: Scene, box: Box, slowing: bool) -> tuple[float, float]:
         """How far a target that is not seen should have moved in the picture."""
-        (jolt_x, jolt_y), (x, y) = scene.shift.jolt, self._slow
-        self._slow = _towards((0.0, 0.0), self._slow, _COAST_DECAY**scene.steps if slowing else 1.0)
+        (jolt_x, jolt_y), (x, y) = scene.shift_at(box).jolt, self._slow
+        self._slow = _towards((0.0, 0.0), self._slow, (1 - _SLOW) ** scene.steps if slowing else 1.0)
         return jolt_x + scene.steps * x, jolt_y + scene.steps * y
 
     def give_up(self) -> None:
         self._quick = self._slow
 
-    def drift(self, scene: Scene, momentum: float) -> tuple[float, float]:
-        """How far the target should have moved in the picture, keeping this share of its velocity."""
-        (jolt_x, jolt_y), (x, y) = scene.shift.jolt, self._quick
-        return jolt_x + momentum * scene.steps * x, jolt_y + momentum * scene.steps * y
+    @kernel
+    def drift(self, scene: Scene, box: Box, momentum: float) -> tuple[float, float]:
+        """How far the target should have moved in the picture, keeping this share of its velocity.
+
+        It slows to a halt either in the picture or in the scene, whichever it is nearer to.
+        """
+        (_, (jolt_x, jolt_y), (pan_x, pan_y)), (x, y) = scene.shift_at(box), self._quick
+        is_left_behind = (x - pan_x) ** 2 + (y - pan_y) ** 2 < x * x + y * y
+        x, y = _towards((pan_x * is_left_behind, pan_y * is_left_behind), (x, y), momentum)
+        return jolt_x + scene.steps * x, jolt_y + scene.steps * y
 
 
 @helper
 def _own_move(scene: Scene, old: Box, new: Box) -> tuple[float, float]:
-    (x, y), (was_x, was_y), (jolt_x, jolt_y) = boxes.centre(new), boxes.centre(old), scene.shift.jolt
+    (x, y), (was_x, was_y), (jolt_x, jolt_y) = boxes.centre(new), boxes.centre(old), scene.shift_at(old).jolt
     return (x - was_x - jolt_x) / scene.steps, (y - was_y - jolt_y) / scene.steps
 
 

@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -82,8 +83,10 @@ class Starter:
         names, size = {track.name for track in tracks}, (frame.shape[1], frame.shape[0])
         return tracks + [unseen(name, size) for name in self.waiting if name not in names]
 
-    def with_boxes(self, tracks: list[Track], frame: np.ndarray, stamp: float, depth: np.ndarray | None) -> list[Track]:
-        """This frame's tracks, followed by those of the boxes that were waiting."""
+    def with_boxes(
+        self, tracks: list[Track], frame: np.ndarray, stamp: float, depth: np.ndarray | None, **view: Any
+    ) -> list[Track]:
+        """This frame's tracks, followed by those of the boxes that were waiting. `view` is its pose and lens."""
         if not self._waiting:
             return tracks
         by_name, waiting, self._waiting = {track.name: track for track in tracks}, self._waiting, []
@@ -94,7 +97,7 @@ class Starter:
                     self._waiting.append((name, spec))
                 else:  # as in the node, a box says where a saved or pictured target is now
                     place = self._tracker.correct if spec.model or spec.image else self._tracker.add
-                    by_name[name] = place(frame, spec.box, name, stamp, depth=depth)
+                    by_name[name] = place(frame, spec.box, name, stamp, depth=depth, **view)
         if self._waiting and not self._has_warned:
             self._has_warned = True
             note("The first frame is blank, so the box waits for one that shows something.")

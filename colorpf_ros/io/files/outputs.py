@@ -12,9 +12,13 @@ from typing import TYPE_CHECKING, TypeVar
 from colorpf_ros.io.sources import source_files
 
 if TYPE_CHECKING:
-    from colorpf_ros.track import Track
+    from colorpf_ros.track import Track, WorldPlace
 
 COLUMNS = ("frame", "time", "name", "x", "y", "w", "h", "confidence", "status")
+WORLD_COLUMNS = (
+    "world_x", "world_y", "world_z", "world_x_error", "world_y_error", "world_z_error", "world_vx", "world_vy",
+    "world_vz", "distance", "distance_error",
+)  # fmt: skip
 Csv = TypeVar("Csv", bound="FrameCsv")
 
 
@@ -84,9 +88,9 @@ class FrameCsv:
 
 
 class TrackCsv(FrameCsv):
-    def __init__(self, path: str | Path, with_depth: bool = False) -> None:
-        super().__init__(path, [*COLUMNS, *["depth"] * with_depth])
-        self._with_depth = with_depth
+    def __init__(self, path: str | Path, with_depth: bool = False, with_world: bool = False) -> None:
+        super().__init__(path, [*COLUMNS, *["depth"] * with_depth, *WORLD_COLUMNS * with_world])
+        self._with_depth, self._with_world = with_depth, with_world
 
     def write(self, frame_index: int, time: float, tracks: Iterable[Track]) -> None:
         rows = []
@@ -95,5 +99,12 @@ class TrackCsv(FrameCsv):
             row = f"{frame_index},{time:.6f},{csv_text(track.name)},{box},{track.confidence:.3f},{track.status!s}"
             if self._with_depth:
                 row += "," if track.depth is None else f",{track.depth:.3f}"
-            rows.append(row + "\n")
+            rows.append(row + (_world_fields(track.world) if self._with_world else "") + "\n")
         self.put("".join(rows))
+
+
+def _world_fields(place: WorldPlace | None) -> str:
+    if not place or place.position is None or place.velocity is None or place.covariance is None:
+        return "," * len(WORLD_COLUMNS)
+    errors = place.covariance.diagonal()[:3] ** 0.5
+    return "".join(f",{each:.3f}" for each in (*place.position, *errors, *place.velocity, place.distance, place.distance_error))

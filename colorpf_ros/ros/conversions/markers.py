@@ -29,9 +29,13 @@ class Role(IntEnum):
     PARTS = 3
     HIDDEN_PARTS = 4
     EDGES = 5
+    PLACE = 6
+    UNCERTAINTY = 7
+    TRAIL = 8
+    RAY = 9
 
 
-class _Marker(NamedTuple):
+class MarkerFields(NamedTuple):
     """The fields of a Marker that are used."""
 
     ns: str
@@ -44,14 +48,16 @@ class _Marker(NamedTuple):
     points: np.ndarray = np.empty((0, 3))
     colours: np.ndarray = np.empty((0, 4))
     text: str = ""
+    rotation: Sequence[float] = (0, 0, 0, 1)
+    opacity: float = 1.0
 
     def write(self, writer: Writer, header: _Header) -> None:
         """Marker has had these fields, in this order, since Humble."""
         writer.header(*header)
         writer.text(self.ns)
         writer.numbers("i", self.role, self.kind, self.action)
-        writer.numbers("d", *self.position, 0, 0, 0, 1, *self.scale)
-        writer.numbers("f", *(level / 255 for level in reversed(self.colour)), 1)
+        writer.numbers("d", *self.position, *self.rotation, *self.scale)
+        writer.numbers("f", *(level / 255 for level in reversed(self.colour)), self.opacity)
         writer.numbers("i", 0, 0, 0)  # no lifetime, and not locked to its frame
         writer.sequence("d", self.points)
         writer.sequence("f", self.colours)
@@ -75,7 +81,7 @@ class Markers:
         """`others` are a detector's tracks that the user did not choose. They get only a thin box and a name."""
         self._header = header
         present = [track for track in tracks if track.status != Status.LOST]
-        markers: list[_Marker] = []
+        markers: list[MarkerFields] = []
         most_particles = max(MOST_PARTICLES // max(sum(track.name not in others for track in present), 1), 1)
         for track in present:
             depth = float(places[track.name].position[2]) if track.name in places else 0.0
@@ -86,9 +92,9 @@ class Markers:
     def cleared(self) -> bytearray:
         return self._replacing_shown([])
 
-    def _replacing_shown(self, markers: list[_Marker]) -> bytearray:
+    def _replacing_shown(self, markers: list[MarkerFields]) -> bytearray:
         shown, writer = {(marker.ns, marker.role) for marker in markers}, Writer()
-        markers += [_Marker(ns, role, action=Marker.DELETE) for ns, role in self._shown - shown]
+        markers += [MarkerFields(ns, role, action=Marker.DELETE) for ns, role in self._shown - shown]
         self._shown = shown
         writer.numbers("I", len(markers))
         for marker in markers:
@@ -102,7 +108,7 @@ class _Painter:
         self._zoom = max(camera.height / 480, 1)
         self._dot = float(depth / camera.p[0, 0] * self._zoom)  # metres that look like one pixel at 640x480
 
-    def markers(self, most_particles: int) -> Iterator[_Marker]:
+    def markers(self, most_particles: int) -> Iterator[MarkerFields]:
         track, colour = self._track, self._colour
         if len(track.particles):
             yield self._particles(most_particles)
@@ -117,12 +123,12 @@ class _Painter:
         if ends := [centre(track.parts[index].box) for edge in track.edges for index in edge]:
             yield self._marker(Role.EDGES, Marker.LINE_LIST, ends, WHITE, 1)
 
-    def plain_markers(self) -> Iterator[_Marker]:
+    def plain_markers(self) -> Iterator[MarkerFields]:
         corners = _corners(self._track.box)
         yield self._marker(Role.BOX, Marker.LINE_STRIP, [*corners, corners[0]], self._colour, 1)
         yield self._label(self._track.name, 10)
 
-    def _particles(self, most: int) -> _Marker:
+    def _particles(self, most: int) -> MarkerFields:
         stride = -(-len(self._track.particles) // most)
         boxes, weights = self._track.particles[::stride], self._track.weights[::stride]
         marker = self._marker(Role.PARTICLES, Marker.POINTS, boxes[:, :2] + boxes[:, 2:] / 2, self._colour, 3)
@@ -130,18 +136,18 @@ class _Painter:
         colours[:, 2::-1] = whitened(self._colour, heaviness(weights)) / 255
         return marker._replace(scale=(marker.scale[0], marker.scale[0], 0), colours=colours)
 
-    def _label(self, text: str, height: float) -> _Marker:
+    def _label(self, text: str, height: float) -> MarkerFields:
         x, y, w, _ = self._track.box
         above = [(x + w / 2, y - 0.75 * height * self._zoom)]
         marker = self._marker(Role.LABEL, Marker.TEXT_VIEW_FACING, above, self._colour, 0.375 * height)
         scale = marker.scale[0], 0, height * self._dot  # x is the width of a space
         return marker._replace(position=marker.points[0], points=marker.points[:0], scale=scale, text=text)
 
-    def _marker(self, role: Role, kind: int, pixels: Any, colour: Colour, dots: float) -> _Marker:
+    def _marker(self, role: Role, kind: int, pixels: Any, colour: Colour, dots: float) -> MarkerFields:
         depth = self._depth * (1 - _STEP_NEARER * (role - Role.BOX))
         points = np.empty((len(pixels), 3))
         points[:, :2], points[:, 2] = self._camera.behind(np.asarray(pixels, float), depth), depth
-        return _Marker(self._track.name, role, kind, scale=(dots * self._dot, 0, 0), colour=colour, points=points)
+        return MarkerFields(self._track.name, role, kind, scale=(dots * self._dot, 0, 0), colour=colour, points=points)
 
 
 def _corners(box: Box) -> list[tuple[float, float]]:

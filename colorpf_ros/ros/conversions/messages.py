@@ -22,6 +22,11 @@ try:
 except ImportError:
     vision = None
 
+try:
+    from tf2_msgs.msg import TFMessage as TFMessage
+except ImportError:
+    TFMessage = None
+
 _NO_PLACE = Place(np.zeros(3), np.zeros(36))
 
 
@@ -76,10 +81,13 @@ def seconds(stamp: Any) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
+def frame_of(namespace: str, name: str) -> str:
+    """A target's frame is `<namespace>/<name>`, so that two cameras may know a target by one name."""
+    return re.sub(r"\s", "_", f"{namespace.strip('/')}/{name}").lstrip("/") or "target"
+
+
 def transform_message(header: Any, namespace: str, name: str, place: Place) -> Any:
-    """The child frame is `<namespace>/<name>`, so that two cameras may know a target by one name."""
-    child = re.sub(r"\s", "_", f"{namespace.strip('/')}/{name}").lstrip("/")
-    message = TransformStamped(header=header, child_frame_id=child or "target")
+    message = TransformStamped(header=header, child_frame_id=frame_of(namespace, name))
     shift = message.transform.translation
     shift.x, shift.y, shift.z = place.position.tolist()
     return message

@@ -148,6 +148,13 @@ def pose_payload(image: InputImage, place: Place) -> bytes:
     return bytes(writer.data)
 
 
+def pose_stamped_payload(sec: int, nanosec: int, frame_id: str, pose: Sequence[float]) -> bytes:
+    writer = Writer()
+    writer.header(sec, nanosec, frame_id)
+    writer.numbers("d", *pose)
+    return bytes(writer.data)
+
+
 def _under_header(image: InputImage) -> Writer:
     writer = Writer()
     writer.header(image.sec, image.nanosec, image.frame_id)

@@ -51,8 +51,10 @@ class Calibration:
                 self._info, self._body, self._camera = deserialize_message(payload, CameraInfo), body, None
         return taken is not None
 
-    def camera(self, frame: Frame) -> Camera:
-        self.refresh()
+    def camera(self, frame: Frame, may_be_stale: bool = False) -> Camera:
+        """A stale one is as of the last `refresh`, which saves taking a message."""
+        if not (may_be_stale and self._camera and not self._camera.problem):
+            self.refresh()
         if self._camera is None or (self._camera.width, self._camera.height) != (frame.width, frame.height):
             options = self._options
             size = turned_size(frame.width, frame.height, options.rotate)

@@ -13,6 +13,8 @@ from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import MAX_SIDE, MAX_TARGETS
 from colorpf_ros.base.turning import box_in_turned
+from colorpf_ros.geometry.camera import Camera
+from colorpf_ros.geometry.rigid import Rigid
 from colorpf_ros.io.files.params import TargetSpec, name_for_a_box
 from colorpf_ros.io.pixels.blank import is_blank
 from colorpf_ros.io.targets import load_targets, read_picture
@@ -70,16 +72,22 @@ class TargetManager:
         """The detector's tracks that nobody has chosen."""
         return self.tracker.others(self.tracks)
 
-    def aliases(self, name: str) -> list[str]:
-        """Under which `targets.<name>` a track's width may be: its name, its class, or that of a target yet to come."""
+    def width(self, name: str) -> float | None:
+        """That of `targets.<name>` for a track's name, for its class, or for a target that was yet to come."""
+        if not self._widths:
+            return None
         is_adopted = name == self._clicked or (name == self._following.name and name not in self._order)
-        return [name, self.tracker.label(name), *[self._name_for_a_box] * is_adopted]
+        aliases = [name, self.tracker.label(name), *[self._name_for_a_box] * is_adopted]
+        return next(filter(None, map(self._widths.get, aliases)), None)
 
     def step(
-        self, image: InputImage, frame: Frame, depth: np.ndarray | None, answer: Callable[[InputImage, Frame], bool]
+        self, image: InputImage, frame: Frame, depth: np.ndarray | None, answer: Callable[[InputImage, Frame], bool],
+        pose: Rigid | None = None, camera: Camera | None = None,
     ) -> None:
         """Track one frame, start the targets that were waiting for it, and let the detector `answer`."""
-        tracks, self._depth = self.tracker.update(frame, image.stamp, depth), depth
+        if pose:
+            self.tracker.set_widths(self.width)
+        tracks, self._depth = self.tracker.update(frame, image.stamp, depth, pose, camera), depth
         self._history.add(image, (frame.width, frame.height))
         if self._waiting:
             self._start_waiting(image)
@@ -96,6 +104,7 @@ class TargetManager:
         """Act on the parameters that are among `keys`: on all of them, or on none."""
         self._set_targets(config.targets, keys)
         self.tracker.detector = config.detector
+        self._widths = {name: spec.width for name, spec in config.targets.items() if spec.width}
         if "follow" in keys:
             self._follow = config.options.follow
             self._following.want(self._follow)

@@ -11,19 +11,17 @@ from std_msgs.msg import Header
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.geometry.camera import ASSUMED_FIELD_OF_VIEW
 from colorpf_ros.geometry.place import Place, bearing, has_distance, locate
+from colorpf_ros.geometry.rigid import Rigid
 from colorpf_ros.ros.conversions import messages
+from colorpf_ros.ros.conversions.messages import TFMessage
 from colorpf_ros.ros.conversions.wire import InputImage, bearing_payload, box_payload, pose_payload, status_payload
 from colorpf_ros.ros.inputs.calibration import Calibration
 from colorpf_ros.ros.inputs.target_manager import TargetManager
 from colorpf_ros.ros.outputs.viewing import Viewing
+from colorpf_ros.ros.outputs.world import WorldPublishers
 from colorpf_ros.ros.parameters.config import Config
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracking.report import unseen
-
-try:
-    from tf2_msgs.msg import TFMessage
-except ImportError:
-    TFMessage = None
 
 _DEPTH = 10
 
@@ -34,7 +32,7 @@ def check_tf(config: Config) -> None:
 
 
 class Publishers:
-    def __init__(self, node: Any) -> None:
+    def __init__(self, node: Any, world: str) -> None:
         self._node = node
         self._publishers: list[Any] = []
         self._box = self._advertise(PolygonStamped, "~/box")
@@ -51,10 +49,10 @@ class Publishers:
         else:
             node.log_once.warning("vision_msgs is not installed, so there is no ~/detections and no ~/select")
         self._header, self._name = Header(), node.get_fully_qualified_name()
-        self.viewing = Viewing(node)
+        self._world = WorldPublishers(node, world) if world else None
+        self.viewing = Viewing(node, world)
 
     def configure(self, config: Config) -> None:
-        self._widths = {name: spec.width for name, spec in config.targets.items() if spec.width}
         self.viewing.limit(config.options.view_rate)
         self._sends_tf = config.options.publish_tf
         if self._sends_tf and self._tf is None:
@@ -91,6 +89,13 @@ class Publishers:
             self._camera_info.publish(messages.camera_info_message(header, calibration.camera(frame)))
         self.viewing.show(image, frame, tracks, targets.others, places, calibration.camera(frame) if markers else None)
 
+    def publish_world(self, image: InputImage, targets: TargetManager, camera: Rigid | None) -> None:
+        """With no pose for the camera, there is nothing to say, and nothing stays on show."""
+        tracks = targets.tracks if camera else []
+        if self._world and camera and tracks and tracks[0].name == targets.followed:
+            self._world.publish(image, tracks[0], camera)
+        self.viewing.show_world(image, tracks, targets.tracker.names, camera)
+
     def link_frames(self, sent: str, upright: str, degrees: int) -> None:
         """Tell TF, once, how the frame of the turned pictures lies in the driver's."""
         if TFMessage and upright not in (sent, self._linked):
@@ -101,15 +106,15 @@ class Publishers:
 
     def close(self) -> None:
         self.viewing.close()
+        if self._world:
+            self._world.close()
         for publisher in self._publishers:
             self._node.destroy_publisher(publisher)
 
     def _places(
         self, tracks: list[Track], targets: TargetManager, frame: Frame, calibration: Calibration
     ) -> dict[str, Place]:
-        widths = {
-            track.name: next(filter(None, map(self._widths.get, targets.aliases(track.name))), None) for track in tracks
-        }
+        widths = {track.name: targets.width(track.name) for track in tracks}
         sized = [track for track in tracks if has_distance(track, widths[track.name])]
         if not sized:
             return {}

@@ -19,13 +19,15 @@ from visualization_msgs.msg import MarkerArray
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.place import Place
+from colorpf_ros.geometry.rigid import IDENTITY, Rigid
 from colorpf_ros.io.drawing.tracks import Colour, Palette, draw_tracks
 from colorpf_ros.ros.conversions import wire
 from colorpf_ros.ros.conversions.markers import Markers
+from colorpf_ros.ros.conversions.world_markers import WorldMarkers
 from colorpf_ros.ros.runtime import topics
 from colorpf_ros.ros.runtime.background_publisher import BackgroundPublisher
 from colorpf_ros.ros.runtime.rcl import Payload
-from colorpf_ros.track import Track
+from colorpf_ros.track import Status, Track
 
 _JPEG_OPTIONS = [cv2.IMWRITE_JPEG_QUALITY, 80]
 
@@ -58,8 +60,8 @@ class _Picture:
 
 
 class Viewing:
-    def __init__(self, node: Any) -> None:
-        self._node = node.companion
+    def __init__(self, node: Any, world: str = "") -> None:
+        self._node, self._world = node.companion, world.lstrip("/")
         self._senders: list[BackgroundPublisher] = []
 
         def advertise(kind: Any, topic: str, depth: int, serialise: Callable[[Any], Payload]) -> Any:
@@ -77,8 +79,11 @@ class Viewing:
         advertise(CompressedImage, topics.compressed(node, "~/image"), 2, _Picture.jpeg)
         self._pictures = list(self._senders)
         self._markers = advertise(MarkerArray, node.resolve_topic_name("~/markers"), 10, lambda make: make())
-        self._shown = Markers()
+        topic = node.resolve_topic_name("~/world_markers")
+        self._world_markers = advertise(MarkerArray, topic, 10, lambda make: make()) if world else None
+        self._shown, self._shown_in_world = Markers(), WorldMarkers()
         self._palette = Palette()
+        self._colours: Mapping[str, Colour] = {}
 
     @property
     def wants_markers(self) -> bool:
@@ -94,7 +99,7 @@ class Viewing:
         places: Mapping[str, Place], camera: Camera | None,
     ) -> None:
         """Hand a frame to the threads of those topics that are subscribed to. Markers need the camera."""
-        colours = self._palette.of([track.name for track in tracks])
+        colours = self._colours = self._palette.of([track.name for track in tracks])
         if watched := [sender for sender in self._pictures if sender.publisher.get_subscription_count()]:
             picture = _Picture(image, frame, tracks, others, colours)
             for sender in watched:
@@ -103,7 +108,18 @@ class Viewing:
             header = image.sec, image.nanosec, image.frame_id
             self._markers.offer(lambda: self._shown.of(header, tracks, places, camera, colours, others))
 
+    def show_world(
+        self, image: wire.InputImage, tracks: Sequence[Track], chosen: Collection[str], camera: Rigid | None
+    ) -> None:
+        """A lost target keeps its place, unless it is only a detector's."""
+        if self._world_markers and self._world_markers.publisher.get_subscription_count():
+            header, colours = (image.sec, image.nanosec, self._world), self._colours
+            shown = [track for track in tracks if track.status != Status.LOST or track.name in chosen]
+            self._world_markers.offer(lambda: self._shown_in_world.of_places(header, shown, camera or IDENTITY, colours))
+
     def clear_markers(self) -> None:
+        if self._world_markers:
+            self._world_markers.offer(self._shown_in_world.cleared)
         if self._markers:
             self._markers.offer(self._shown.cleared)
 

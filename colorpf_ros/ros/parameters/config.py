@@ -56,6 +56,10 @@ class Options:
         "", "What `~/box`, `~/bearing` and `~/pose` describe: a name, or the largest of a detector's class, which is "
         "kept until it ends. If it is empty, they describe the first target.",
     )
+    world_frame: str = setting(
+        "", "Read-only. A frame that stands still, such as odom. With it, the node reads the camera's pose from TF, "
+        "and each target has a place in the world.",
+    )
     autostart: bool = setting(True, "Configure and activate at start. Turn it off under a lifecycle manager.")
     publish_tf: bool = setting(False, "Publish each target that has a pose as a TF frame.")
     view_rate: float = setting(0.0, "The most pictures and markers to send each second. 0 sends them all.", 0, 1000)
@@ -67,7 +71,7 @@ class Options:
 OPTIONS: dict[str, Spec] = {spec.name: spec for spec in specs_of(Options)}
 # Read-only, or any peer on the network could have the node run a pipeline.
 SOURCE_OPTIONS = ("source", "source_size", "source_rate", "frame_id", "calibration_file")
-READ_ONLY = (*SOURCE_OPTIONS, "keep_headers", "rotate")
+READ_ONLY = (*SOURCE_OPTIONS, "keep_headers", "rotate", "world_frame")
 TARGET_FIELDS = {
     "box": "The box to start on, as [x, y, w, h] or 'x,y,w,h', in the newest frame that is not blank.",
     "image": "Path of a cropped picture to find the target by. Alpha is a mask.",
@@ -209,6 +213,6 @@ def _path(key: str, value: Any) -> str | None:
 
 _OPTION_CHECKS: dict[str, Any] = {
     "targets_file": _text, "calibration_file": _text, "source": _name, "frame_id": _name, "source_size": _size,
-    "follow": _name,
+    "follow": _name, "world_frame": _name,
 }  # fmt: skip
 _TARGET_CHECKS: dict[str, Any] = {"box": _box, "image": _path, "model": _path, "width": _width}

@@ -21,7 +21,10 @@ class _NeverExecuted(CallbackGroup):
 
 
 class Subscriber:
-    """With no callback, messages stay serialised and wait for `take`. `latched` also asks for a stored message."""
+    """With no callback, messages stay serialised and wait for `take`.
+
+    `latched` also asks for stored messages, while every publisher has them. `is_stored` always asks for them.
+    """
 
     def __init__(
         self,
@@ -32,13 +35,14 @@ class Subscriber:
         callback: Callable[[Any], None] | None = None,
         reliability: str = "auto",
         latched: bool = False,
+        is_stored: bool = False,
     ) -> None:
         self.kind = kind
         self.topic = topic
         self.reliable = reliability != "best_effort"
         self.publishers: list[Any] = []
         self._node, self._depth, self._callback = node, depth, callback
-        self._follows, self._wants_stored, self._stored = reliability == "auto", latched, False
+        self._follows, self._wants_stored, self._stored = reliability == "auto", latched, is_stored
         self.is_mismatched()
         self._open()
 
@@ -61,6 +65,14 @@ class Subscriber:
         """The oldest waiting message and what the middleware knows of it."""
         with self.subscription.handle:
             return self.subscription.handle.take_message(self.kind, True)
+
+    def take_all(self) -> list[bytes]:
+        """Every waiting message, oldest first."""
+        handle, payloads = self.subscription.handle, list[bytes]()
+        with handle:
+            while len(payloads) < self._depth and (taken := handle.take_message(self.kind, True)):
+                payloads.append(taken[0])
+        return payloads
 
     def close(self) -> None:
         # Humble leaves the event handlers behind, and they would pile up with each camera restart.

@@ -12,22 +12,24 @@ import cv2
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import PoseStamped, Twist
 from rclpy.executors import SingleThreadedExecutor
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
-from colorpf_ros.demo.world import BALL_WIDTH, FIELD_OF_VIEW, SECONDS, World
+from colorpf_ros.demo.world import BALL_WIDTH, FIELD_OF_VIEW, EscapeWorld, World
+from colorpf_ros.geometry.rigid import Rigid
 from colorpf_ros.io.drawing.video import VideoOut
 from colorpf_ros.ros.conversions import messages
-from colorpf_ros.ros.conversions.wire import read_image
+from colorpf_ros.ros.conversions.wire import pose_stamped_payload, read_image
 from colorpf_ros.ros.runtime.dds import stay_on_loopback
 from colorpf_ros.ros.runtime.process import ros_context
 from colorpf_ros.ros.tools.child import FOLLOWER, NODE, Child, parameter_arguments
 
 _RATE, _DELAY = 30, 3  # the camera's frames a second, and the frames for which each is held back
 _PATIENCE = 30.0  # seconds
+LOOKING = {"look_for": 5.0, "max_turn": 0.5}  # the follower's parameters
 
 
 class Truth(NamedTuple):
@@ -43,32 +45,40 @@ def run(video_path: str, preset: str) -> int:
     stay_on_loopback()
     os.environ["RCUTILS_CONSOLE_OUTPUT_FORMAT"] = "[{name}] {message}"
     with VideoOut(video_path, _RATE) as video, ros_context([]):
-        moments = simulate(World(), video.write, {"preset": preset})
-    hidden = [index for index, moment in enumerate(moments) if not moment.share_in_view]
+        world = EscapeWorld()
+        moments = simulate(world, video.write, {"preset": preset, "world_frame": "odom"}, LOOKING)
+    hidden = [index for index, moment in enumerate(moments) if moment.is_in_picture and not moment.share_in_view]
+    gone = sum(not (moment.is_in_picture or moment.share_in_view) for moment in moments)
     inside, delay = sum(moment.is_in_picture for moment in moments), 1000 * _DELAY // _RATE
     print(f"\nWith {delay} ms of delay, the ball was in the picture in {inside} of {len(moments)} frames.")
     if hidden:
         driving, later = sum(moments[index].is_driving for index in hidden), moments[hidden[-1] + 1 :]
         print(f"It was hidden for {len(hidden)} frames, and the robot drove in {driving} of those.")
         print(f"It drove in {sum(moment.is_driving for moment in later)} of the {len(later)} after that.")
-    print(f"It ended {moments[-1].distance:.2f} m from the ball.\nVideo: {video_path}")
+    if gone:
+        print(f"It then rolled past an identical ball, and was out of view for {gone} frames while the robot turned.")
+    print(f"The robot ended {moments[-1].distance:.2f} m from the ball, and {abs(world.twin - world.robot):.2f} m from its twin.")
+    print(f"Video: {video_path}")
     return 0
 
 
-def simulate(world: World, show: Callable[[np.ndarray], object], parameters: dict[str, Any]) -> list[Truth]:
+def simulate(
+    world: World, show: Callable[[np.ndarray], object], parameters: dict[str, Any], steering: dict[str, Any] | None = None
+) -> list[Truth]:
     """The world waits for each frame's answer, so that a slow machine gets the same run."""
     moments = []
     target = {"targets.ball.box": list(world.ball_box() or ()), "targets.ball.width": BALL_WIDTH}
     arguments = parameter_arguments({"field_of_view": FIELD_OF_VIEW, **target, **parameters})
     with contextlib.ExitStack() as stack:
-        commands = [*NODE, "--ros-args", *arguments], [*FOLLOWER, "--ros-args", "-p", "use_sim_time:=true"]
+        own = parameter_arguments({"use_sim_time": True, **(steering or {})})
+        commands = [*NODE, "--ros-args", *arguments], [*FOLLOWER, "--ros-args", *own]
         children = [stack.enter_context(Child(each, print)) for each in commands]
         robot = stack.enter_context(contextlib.closing(_Robot(children)))
-        on_the_way = deque([world.picture()] * _DELAY)
-        robot.connect(on_the_way[0])
-        while world.time < SECONDS:
-            on_the_way.append(world.picture())
-            annotated, forward, turn = robot.answer(on_the_way.popleft())
+        on_the_way = deque([(world.picture(), world.camera_pose)] * _DELAY)
+        robot.connect(*on_the_way[0])
+        while world.time < world.seconds:
+            on_the_way.append((world.picture(), world.camera_pose))
+            annotated, forward, turn = robot.answer(*on_the_way.popleft())
             x, _, w, _ = world.ball_box() or (-1, 0, 0, 0)
             is_inside, distance = 0 <= x <= world.width - w, abs(world.ball - world.robot)
             moments.append(Truth(is_inside, world.share_in_view(), bool(forward or turn), distance))
@@ -81,7 +91,7 @@ def simulate(world: World, show: Callable[[np.ndarray], object], parameters: dic
 
 
 class _Robot:
-    """A camera, a clock, and wheels that keep to their last command."""
+    """A camera with its pose, a clock, and wheels that keep to their last command."""
 
     def __init__(self, children: list[Child]) -> None:
         self._children, self._frames = children, 0
@@ -90,21 +100,22 @@ class _Robot:
         self._report: Any = None
         self._node = node = rclpy.create_node("robot", start_parameter_services=False)
         self._camera, self._clock = node.create_publisher(Image, "image", 2), node.create_publisher(Clock, "/clock", 1)
+        self._poses = node.create_publisher(PoseStamped, "camera_pose", 10)
         node.create_subscription(Twist, "cmd_vel", self._on_command, 1)
         node.create_subscription(DiagnosticArray, "colorpf/status", functools.partial(setattr, self, "_report"), 1)
         node.create_subscription(Image, "colorpf/image", functools.partial(setattr, self, "_shown"), 1, raw=True)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
 
-    def connect(self, picture: np.ndarray) -> None:
+    def connect(self, picture: np.ndarray, pose: Rigid) -> None:
         """Show the first view until the follower drives, as it does once all have found each other."""
         self._wait(lambda: self._children[0].said("ready"), np.inf)
         deadline = time.monotonic() + _PATIENCE
-        while not self.answer(picture)[1]:
+        while not self.answer(picture, pose)[1]:
             if time.monotonic() > deadline:
                 raise ValueError("the follower never drove")
 
-    def answer(self, picture: np.ndarray) -> tuple[np.ndarray, float, float]:
+    def answer(self, picture: np.ndarray, pose: Rigid) -> tuple[np.ndarray, float, float]:
         """The annotated picture, and the speeds that the wheels are given."""
         header, now = Header(frame_id="camera"), Clock()
         for _ in range(int(_PATIENCE)):
@@ -112,6 +123,7 @@ class _Robot:
             header.stamp.sec, header.stamp.nanosec = divmod(self._frames * 10**9 // _RATE, 10**9)
             now.clock.sec, now.clock.nanosec = divmod((self._frames + _DELAY) * 10**9 // _RATE, 10**9)
             self._clock.publish(now)
+            self._poses.publish(pose_stamped_payload(header.stamp.sec, header.stamp.nanosec, "odom", pose))
             self._executor.spin_once(timeout_sec=0)  # what the follower's watchdog sent meanwhile answers nothing
             self._shown, self._report, self._is_new = None, None, False
             self._camera.publish(messages.image_message(header, picture))
@@ -128,8 +140,8 @@ class _Robot:
         self._command, self._is_new = command, True
 
     def _has_follower_answered(self) -> bool:
-        """It steers by each frame that shows the ball, and otherwise says nothing once the robot stands."""
-        return self._is_new if self._report.status[0].message == "tracking" else self._command == Twist()
+        """It steers by each frame that shows the ball, or while it looks for it, and else says nothing."""
+        return self._is_new or (self._report.status[0].message != "tracking" and self._command == Twist())
 
     def _wait(self, condition: Callable[[], object], seconds: float) -> bool:
         deadline = time.monotonic() + seconds

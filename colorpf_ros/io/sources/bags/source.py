@@ -34,7 +34,7 @@ class BagSource(Source):
             self.close()
             raise
         self.length, self.fps = self._images.length, self._images.rate or self.fps
-        self.has_depth, self._warned = self._depths is not None, False
+        self.has_depth, self._warned, self.topic = self._depths is not None, False, self._images.name
 
     def __iter__(self) -> Iterator[tuple[np.ndarray, float]]:
         return ((picture, seconds) for picture, seconds, _, _ in self._frames())

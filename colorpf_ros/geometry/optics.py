@@ -1,0 +1,73 @@
+"""A camera's lens as kernels use it: from pixels to rays, and back."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from colorpf_ros.base import boxes
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.hints import Array
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.geometry.camera import Camera
+from colorpf_ros.geometry.vectors import Vector
+
+_RINGS = 48
+
+
+class Optics(Struct):
+    """It holds the angle off the axis on rings round the centre, whatever the lens model.
+
+    That leaves out tangential distortion, which is slight beside a box's own error. Beyond the picture's corners the
+    rings go on evenly, so that every direction has a pixel.
+    """
+
+    _centre: tuple[float, float]
+    _focal: tuple[float, float]
+    _spacing: float  # of the rings, in focal lengths
+    _angles: Annotated[np.ndarray, Array(np.float64, _RINGS)]
+
+    def fit(self, camera: Camera) -> None:
+        centre, focal = camera.k[:2, 2], camera.k.diagonal()[:2]
+        corner = np.maximum(centre, (camera.width, camera.height) - centre)
+        radii, reach = np.linspace(0, 1, 4 * _RINGS), float(np.hypot(*corner / focal))
+        rays = [camera.rays(centre + sign * radii[:, None] * corner) for sign in (1, -1)]
+        angles = np.mean([np.arctan2(np.hypot(each[:, 0], each[:, 1]), each[:, 2]) for each in rays], axis=0)
+        # A model may fold back before it reaches the corners.
+        sound = max(int(np.argmin(np.diff(angles, append=np.nan) > 0)), 1)
+        self._angles[:] = np.interp(np.linspace(0, radii[sound], _RINGS), radii[: sound + 1], angles[: sound + 1])
+        self._centre, self._focal, self._spacing = centre + 0.5, focal, reach * radii[sound] / (_RINGS - 1)
+
+    @kernel
+    def ray(self, pixel: tuple[float, float]) -> Vector:
+        x, y = (pixel[0] - self._centre[0]) / self._focal[0], (pixel[1] - self._centre[1]) / self._focal[1]
+        radius = max(math.sqrt(x * x + y * y), 1e-9)
+        angle = min(self._angle_at(radius / self._spacing), math.pi)
+        return x / radius * math.sin(angle), y / radius * math.sin(angle), math.cos(angle)
+
+    @kernel
+    def pixel(self, ray: Vector) -> tuple[float, float]:
+        aside, angles, ring = math.sqrt(ray[0] ** 2 + ray[1] ** 2), self._angles, 0
+        angle = math.atan2(aside, ray[2])
+        while ring < _RINGS - 2 and angles[ring + 1] < angle:
+            ring += 1
+        radius = self._spacing * (ring + (angle - angles[ring]) / (angles[ring + 1] - angles[ring]))
+        x, y = (ray[0] / aside, ray[1] / aside) if aside > 1e-12 else (1.0, 0.0)
+        return self._centre[0] + self._focal[0] * radius * x, self._centre[1] + self._focal[1] * radius * y
+
+    @kernel
+    def magnification(self, pixel: tuple[float, float]) -> float:
+        """Pixels a radian there, or at the nearest corner's ring."""
+        x, y = (pixel[0] - self._centre[0]) / self._focal[0], (pixel[1] - self._centre[1]) / self._focal[1]
+        ring = min(max(math.sqrt(x * x + y * y) / self._spacing, 1.0), _RINGS - 1.0)
+        outward = self._spacing / (self._angle_at(ring + 0.5) - self._angle_at(ring - 0.5))
+        around = self._spacing * ring / max(math.sin(self._angle_at(ring)), 1e-3)
+        return math.sqrt(outward * around * self._focal[0] * self._focal[1])
+
+    def angular_size(self, box: Box) -> float:
+        return boxes.size(box) / self.magnification(boxes.centre(box))
+
+    def _angle_at(self, ring: float) -> float:
+        inner = int(ring) if 0 < ring < _RINGS - 2 else 0 if ring < 1 else _RINGS - 2
+        return self._angles[inner] + (ring - inner) * (self._angles[inner + 1] - self._angles[inner])

@@ -1,0 +1,1 @@
+"""The camera's poses, from TF's messages or from a recording."""

@@ -1,0 +1,107 @@
+"""Weighs what a camera's poses say of its movement against what the picture does."""
+
+from typing import Annotated
+
+import numpy as np
+
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Array, Bins
+from colorpf_ros.compute.loops import upto
+from colorpf_ros.compute.native import flat
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.geometry import vectors
+from colorpf_ros.geometry.vectors import Vector
+from colorpf_ros.scene.ego_motion import CHANGE, COLUMNS, ROWS
+
+_NEAREST_SCENE = 0.5  # metres; the camera's own move may shift the picture as it would a wall so near
+_SHIFT_ERROR = 0.1  # of the picture's own shift, in thumbnail pixels
+_GROSS = 0.03  # radians by which one frame's turn may differ from the picture's
+_BRIEFLY, _LONG = 0.8, 0.98  # shares of a sum that are kept each frame
+_CONVINCING_TURN, _CONVINCING_MOVE = 0.15, 0.02  # in radians, and in metres squared of those sums
+_DISTRUSTED, _TRUSTED = 0.3, 0.1  # in doubt
+_SLIPPING, _SAME = 0.25, 0.01  # metres, over which more than this share of the picture should change
+_CELL = 10  # thumbnail pixels
+_Pair = Annotated[np.ndarray, Array(np.float64, 2)]  # about x, and about y
+
+
+class Crosscheck(Struct):
+    """Each axis is judged by itself, as a mirrored one leaves the others right."""
+
+    is_contradicted: bool
+    is_slipping: bool
+    _seen: _Pair  # the last few frames' turns by the picture. Such sums forgive stamps that are a little off
+    _told: _Pair  # by the poses
+    _parallax: _Pair  # what their moves would seem to add, for a scene one metre away
+    _allowed: float
+    _doubts: _Pair  # from 0, where the picture has turned just as the poses say, to 1
+    _surplus: _Pair  # over the next, this is one over the scene's distance, which cannot be under 0
+    _baseline: _Pair
+    _was_gross: bool
+    _travel: Vector
+    _before: Annotated[np.ndarray, Array(np.uint16, ROWS * COLUMNS)]  # the thumbnail, that far back
+
+    @kernel
+    def compare(self, seen: Vector, turn: Vector, move: Vector, pixel: float) -> Vector:
+        """Give the turn, which is the picture's if the poses' is plainly wrong. `pixel` is a thumbnail's, in radians."""
+        # Rolling and driving forward each shift the two sides of the picture differently.
+        parallax, allowed = (-move[1], move[0]), _SHIFT_ERROR * pixel + (abs(turn[2]) + abs(move[2]) / _NEAREST_SCENE) / 6
+        nearness = _nearness((seen[0] - turn[0], seen[1] - turn[1]), parallax)
+        surplus = seen[0] - turn[0] - nearness * parallax[0], seen[1] - turn[1] - nearness * parallax[1], 0.0
+        is_gross = vectors.length(surplus) > _GROSS + allowed + (vectors.length(seen) + vectors.length(turn)) / 4
+        if self._was_gross or not is_gross:  # one such frame alone is a jump
+            self._add(seen, turn, parallax, allowed)
+        self._was_gross = is_gross
+        return vectors.plus(turn, surplus, 1.0 * is_gross)
+
+    @kernel
+    def watch_for_slip(self, thumbnail: Bins, move: Vector, is_textured: bool) -> None:
+        self._travel = vectors.plus(self._travel, move, 1.0)
+        if vectors.length(self._travel) > _SLIPPING:
+            now, before, changes = flat(thumbnail), self._before, 0
+            for at in upto(len(now)):
+                changes += abs(np.int32(now[at]) - np.int32(before[at])) > CHANGE
+            self.is_slipping = is_textured and changes < _SAME * len(now) and vectors.length(move) > 0
+            if not self.is_slipping:
+                self._travel = vectors.ZERO
+                for at in upto(len(now)):
+                    before[at] = now[at]
+
+    def _add(self, seen: Vector, turn: Vector, parallax: tuple[float, float], allowed: float) -> None:
+        all_seen, told, all_parallax, doubt = self._seen, self._told, self._parallax, 0.0
+        self._allowed = allowed = allowed + _BRIEFLY * self._allowed
+        for i in range(2):
+            all_seen[i], told[i] = seen[i] + _BRIEFLY * all_seen[i], turn[i] + _BRIEFLY * told[i]
+            all_parallax[i] = parallax[i] + _BRIEFLY * all_parallax[i]
+        nearness = _nearness((all_seen[0] - told[0], all_seen[1] - told[1]), (all_parallax[0], all_parallax[1]))
+        for i in range(2):
+            expected = told[i] + nearness * all_parallax[i]
+            extent = abs(all_seen[i]) + abs(expected) - allowed
+            if extent > 0:
+                discord = max(abs(all_seen[i] - expected) - allowed, 0.0) / extent
+                self._doubts[i] += min(extent * (1 - _BRIEFLY), _GROSS) / _CONVINCING_TURN * (discord - self._doubts[i])
+            self._surplus[i] = _LONG * self._surplus[i] + (all_seen[i] - told[i]) * all_parallax[i]
+            # A turn that is a tenth off must not count as a move the wrong way.
+            self._baseline[i] = _LONG * self._baseline[i] + all_parallax[i] ** 2 + told[i] ** 2 / 10
+            doubt = max(doubt, self._doubts[i], -2 * self._surplus[i] / (self._baseline[i] + _CONVINCING_MOVE))
+        self.is_contradicted = doubt > (_TRUSTED if self.is_contradicted else _DISTRUSTED)
+
+
+@kernel
+def is_textured(thumbnail: Bins) -> bool:
+    """Over much of the picture, so that no one thing in it could pass for the scene."""
+    votes = 0
+    for top in range(0, ROWS, _CELL):
+        for left in range(0, COLUMNS, _CELL):
+            edges = 0
+            for y in range(top + 1, top + _CELL, 3):
+                for x in range(left, left + _CELL - 2):
+                    edges += abs(np.int32(thumbnail[y, x + 2]) - np.int32(thumbnail[y - 1, x])) > CHANGE
+            votes += 3 if edges > 1 else -2
+    return votes > 0
+
+
+@helper
+def _nearness(surplus: tuple[float, float], parallax: tuple[float, float]) -> float:
+    """One over the distance of the scene that best explains what the turn does not."""
+    best = (surplus[0] * parallax[0] + surplus[1] * parallax[1]) / (parallax[0] ** 2 + parallax[1] ** 2 + 1e-12)
+    return min(max(best, 0.0), 1 / _NEAREST_SCENE)

@@ -1,0 +1,122 @@
+"""How the camera has moved by its poses, as far as the picture bears that out."""
+
+import math
+
+from colorpf_ros.base import boxes
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.geometry import rigid, vectors
+from colorpf_ros.geometry.optics import Optics
+from colorpf_ros.geometry.rigid import Rigid
+from colorpf_ros.geometry.vectors import ZERO, Vector
+from colorpf_ros.scene.crosscheck import Crosscheck, is_textured
+from colorpf_ros.scene.ego_motion import COLUMNS, SMOOTHING, EgoMotion, Shift
+from colorpf_ros.scene.rest import Rest
+
+_ABRUPT_TURN, _ABRUPT_MOVE = 0.25, 0.05  # radians and metres by which a frame may depart from the last one's speed
+_MOST_ACCELERATION, _MOST_SPEED = 15.0, 30.0  # the first adds to those
+_NEWS = 2.0  # seconds for which a jump is told of
+
+
+class Odometry(Struct):
+    """`turn` and `move` are since the last pose, `seconds` ago, and are in the optical frame as it was then.
+
+    Whatever leaps in the poses is left out of them, so a place that is kept relative to the camera outlives a jump.
+    """
+
+    optics: Optics
+    check: Crosscheck
+    rest: Rest
+    pose: Rigid
+    is_known: bool  # whether this frame has a pose that is believed
+    is_continuous: bool  # and the last had one
+    is_watching: bool  # for things that come into the picture, which a target asks for while it is out of view
+    turn: Vector
+    move: Vector
+    seconds: float
+    _pan: Vector  # the recent turn in a frame
+    _steps: float
+    _had_pose: bool
+    _has_begun: bool
+    _was_textured: bool
+    _spin: Vector  # the last frame's turn and move, in a second
+    _speed: Vector
+    _since_jump: float  # seconds
+
+    def __init__(self) -> None:
+        self.optics, self.check, self.rest, self._since_jump = Optics(), Crosscheck(), Rest(), math.inf
+
+    def fault(self) -> str:
+        if self.check.is_contradicted:
+            return (
+                "the picture does not move as the poses say, so they are not used; they must be those of the optical "
+                "frame (x right, y down, z forward), at the images' own times, with a lens that is right"
+            )
+        if self.check.is_slipping:
+            return "the poses move while the picture stands still; the wheels may be slipping"
+        return "the poses have jumped, and the jump was left out" if self._since_jump < _NEWS else ""
+
+    def miss(self, seconds: float) -> None:
+        """Take a frame that has no pose."""
+        self.seconds = seconds + (0.0 if self._had_pose else self.seconds)
+        self.is_known = self.is_continuous = self._had_pose = False
+
+    @kernel
+    def take(self, pose: Rigid, seconds: float, steps: float, ego_motion: EgoMotion, width: int, height: int) -> None:
+        had_pose, step = self._had_pose, rigid.composed(rigid.inverse(self.pose if self._has_begun else pose), pose)
+        self.miss(seconds)
+        self._pan = vectors.plus(self._pan, vectors.plus(self.turn, self._pan, -self._steps), SMOOTHING / steps)
+        self.turn, self.move, self.pose, self._steps = rigid.turn_of(step[3:]), step[:3], pose, steps
+        was_textured, self._was_textured = self._was_textured, is_textured(ego_motion.thumbnail)
+        if had_pose:
+            self._hold_to_picture(ego_motion.measured, was_textured and self._was_textured, width, height)
+        else:
+            self._pan = vectors.scaled(self.turn, seconds / steps / self.seconds)
+        self._spin = vectors.scaled(self.turn, 1 / self.seconds)
+        self._speed = vectors.scaled(self.move, 1 / self.seconds)
+        self.check.watch_for_slip(ego_motion.thumbnail, self.move, self._was_textured)
+        self.move = ZERO if self.check.is_slipping else self.move
+        if self.is_watching:
+            self.rest.watch(ego_motion.thumbnail, self.turn, self.move, self.seconds)
+        else:
+            self.rest.restart()
+        self.is_known, self.is_watching = not self.check.is_contradicted, False
+        self.is_continuous, self._had_pose, self._has_begun = self.is_known and had_pose, True, True
+
+    @kernel
+    def carried(self, box: Box, nearness: float) -> Box:
+        """Where the camera's movement has put a thing that stands still. `nearness` is one over its distance."""
+        optics = self.optics
+        ray = _seen_after(vectors.plus(optics.ray(boxes.centre(box)), self.move, -nearness), self.turn)
+        x, y = optics.pixel(ray)
+        scale = optics.magnification((x, y)) / optics.magnification(boxes.centre(box)) / max(vectors.length(ray), 0.5)
+        return boxes.around(x, y, box[2] * scale, box[3] * scale)
+
+    @kernel
+    def shift_at(self, box: Box) -> Shift:
+        """What the camera's turn does to that part of the picture."""
+        x, y = boxes.centre(box)
+        ray = self.optics.ray((x, y))
+        turned, panned = self.optics.pixel(_seen_after(ray, self.turn)), self.optics.pixel(_seen_after(ray, self._pan))
+        whole, pan = (turned[0] - x, turned[1] - y), (panned[0] - x, panned[1] - y)
+        return Shift(whole, (whole[0] - self._steps * pan[0], whole[1] - self._steps * pan[1]), pan)
+
+    def _hold_to_picture(self, shift: tuple[float, float], is_telling: bool, width: int, height: int) -> None:
+        seconds, middle, leeway = self.seconds, (width / 2, height / 2), _MOST_ACCELERATION * self.seconds**2
+        is_wrenched = vectors.length(vectors.plus(self.turn, self._spin, -seconds)) > _ABRUPT_TURN + leeway
+        is_flung = vectors.length(vectors.plus(self.move, self._speed, -seconds)) > _ABRUPT_MOVE + leeway
+        is_new_speed = not self._since_jump and vectors.length(self.move) < _MOST_SPEED * seconds
+        self._since_jump += seconds
+        # Only a picture that has wholly changed can bear out a leap.
+        if (is_wrenched or (is_flung and not is_new_speed)) and not (is_telling and math.isnan(shift[0])):
+            self.turn, self.move = vectors.scaled(self._spin, seconds), vectors.scaled(self._speed, seconds)
+            self._since_jump = 0.0
+        if is_telling and not math.isnan(shift[0]):
+            seen = vectors.cross(self.optics.ray((middle[0] + shift[0], middle[1] + shift[1])), self.optics.ray(middle))
+            self.turn = self.check.compare(seen, self.turn, self.move, width / COLUMNS / self.optics.magnification(middle))
+
+
+@helper
+def _seen_after(vector: Vector, turn: Vector) -> Vector:
+    return rigid.rotated(rigid.rotation_of(vectors.scaled(turn, -1.0)), vector)

@@ -1,0 +1,79 @@
+"""What has come into the picture since the camera came to rest."""
+
+from typing import Annotated
+
+import numpy as np
+
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.hints import Array, Bins
+from colorpf_ros.compute.loops import upto
+from colorpf_ros.compute.native import flat
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.geometry import vectors
+from colorpf_ros.geometry.vectors import ZERO, Vector
+from colorpf_ros.scene.ego_motion import CHANGE, COLUMNS, ROWS
+
+_SLIGHT_TURN, _SLIGHT_MOVE = 0.006, 0.006  # radians and metres, which each shift a thumbnail by under a pixel
+_SETTLED = 0.25  # seconds
+_NEW = 0.15  # share of a box that must have changed for a new thing to be in it
+
+
+class Rest(Struct):
+    """A pixel has changed if none of its neighbours was like it, so that a camera which trembles changes none."""
+
+    is_resting: bool
+    changes: int  # thumbnail pixels
+    _turn: Vector  # since the background was renewed
+    _move: Vector
+    _seconds: float
+    _brightness: float
+    _least: Annotated[np.ndarray, Array(np.float32, ROWS * COLUMNS)]
+    _most: Annotated[np.ndarray, Array(np.float32, ROWS * COLUMNS)]
+    _is_changed: Annotated[np.ndarray, Array(np.uint8, ROWS * COLUMNS)]
+
+    def restart(self) -> None:
+        self.is_resting, self.changes, self._brightness = False, 0, 0.0
+
+    @kernel
+    def watch(self, thumbnail: Bins, turn: Vector, move: Vector, seconds: float) -> None:
+        now, least, most, is_changed, total = flat(thumbnail), self._least, self._most, self._is_changed, 1
+        for at in upto(len(now)):
+            total += np.int32(now[at])
+        self._turn, self._move = vectors.plus(self._turn, turn, 1.0), vectors.plus(self._move, move, 1.0)
+        self._seconds += seconds
+        has_crept = vectors.length(self._turn) > _SLIGHT_TURN or vectors.length(self._move) > _SLIGHT_MOVE
+        is_sudden = vectors.length(turn) > _SLIGHT_TURN or vectors.length(move) > _SLIGHT_MOVE
+        is_moving = not self._brightness or is_sudden or (has_crept and self._seconds < _SETTLED)
+        self.is_resting = not is_moving and (self.is_resting or self._seconds >= _SETTLED)
+        self._brightness = total if is_moving else self._brightness
+        gain, changes = np.float32(self._brightness / total), 0  # for a change of exposure
+        for at in upto(len(now)):
+            level = np.float32(now[at]) * gain
+            is_changed[at] = (not is_moving) & ((level < least[at]) | (level > most[at]))
+            changes += np.int32(is_changed[at])
+        self.changes = changes * self.is_resting
+        if is_moving or has_crept:
+            self._turn, self._move, self._seconds = ZERO, ZERO, 0.0
+            self._renew(thumbnail, gain)
+
+    @kernel
+    def shows_something_new(self, box: Box, width: int, height: int) -> bool:
+        (x, y, w, h), changed, count = box, 0, 0
+        for row in range(max(round(y * ROWS / height), 0), min(round((y + h) * ROWS / height), ROWS)):
+            for column in range(max(round(x * COLUMNS / width), 0), min(round((x + w) * COLUMNS / width), COLUMNS)):
+                changed, count = changed + np.int32(self._is_changed[row * COLUMNS + column]), count + 1
+        return self.is_resting and changed > _NEW * count
+
+    def _renew(self, thumbnail: Bins, gain: float) -> None:
+        """What has changed stays so."""
+        now, least, most, is_changed = flat(thumbnail), self._least, self._most, self._is_changed
+        for at in range(len(now)):
+            if at <= COLUMNS or at >= len(now) - COLUMNS - 1:
+                least[at], most[at] = -np.inf, np.inf
+            elif not is_changed[at]:
+                low = high = now[at]
+                for near in (at - COLUMNS, at, at + COLUMNS):
+                    low = min(low, now[near - 1], now[near], now[near + 1])
+                    high = max(high, now[near - 1], now[near], now[near + 1])
+                least[at], most[at] = low * gain - CHANGE, high * gain + CHANGE

@@ -1,0 +1,1 @@
+"""Where a target is in the world, and how it moves there, from the camera's poses."""

@@ -1,0 +1,58 @@
+"""Describes a target's place in the world's frame: in numbers from a kernel, and then as a WorldPlace."""
+
+import math
+
+import numpy as np
+
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.hints import Doubles2
+from colorpf_ros.compute.native import scratch
+from colorpf_ros.compute.structs import local
+from colorpf_ros.geometry import rigid, vectors
+from colorpf_ros.geometry.rigid import Rigid
+from colorpf_ros.track import WorldPlace
+from colorpf_ros.world.estimate import NEARNESS, NUMBERS, RAY, SIZE, VELOCITY, Estimate, propagate
+from colorpf_ros.world.place_filter import PlaceFilter
+
+ROWS, COLUMNS = 8, 6  # the covariance, then the position and the velocity, then the direction and the rest
+_TELLS, _NO_LONGER = 0.15, 0.25  # deviations of the distance, as shares of it
+_LEAST_BIAS = 0.05  # of the distance; no odometry's metre is exact
+_OFF_CENTRE = 0.2  # of a box from the middle of its target, in sizes
+_LEAST_SPEED_ERROR = 0.02  # metres a second
+_FARTHEST = 1000.0  # metres
+
+
+@kernel
+def write(place: PlaceFilter, camera: Rigid, bias: float, had_distance: bool, numbers: Doubles2) -> bool:
+    """Say whether the distance can be told."""
+    both, slopes = local(Estimate), scratch((COLUMNS, NUMBERS), np.float64)
+    both.blend(place.still, place.moving, place.chance_of_moving)
+    mean, ray = both.mean, vectors.scaled(both.ray, 1 / max(vectors.length(both.ray), 1e-9))
+    distance, bias = 1 / max(mean[NEARNESS], 1 / _FARTHEST), max(bias, _LEAST_BIAS)
+    for row in range(COLUMNS):
+        along = rigid.rotated(rigid.inverse(camera)[3:], vectors.axis(row % 3))
+        value, first = 0.0, RAY if row < 3 else VELOCITY
+        for column in range(NUMBERS):
+            slopes[row, column] = along[column - first] * distance if first <= column < first + 3 else 0.0
+            value += slopes[row, column] * mean[column]
+        slopes[row, NEARNESS], numbers[6, row] = -value * distance, value
+    propagate(slopes, both.covariance, numbers)
+    off_centre = _OFF_CENTRE * mean[SIZE] * distance
+    for i in range(COLUMNS):
+        numbers[i, i] += (off_centre if i < 3 else _LEAST_SPEED_ERROR) ** 2
+        for j in range(COLUMNS):
+            numbers[i, j] += bias**2 * numbers[6, i] * numbers[6, j]
+    for i in range(3):
+        numbers[6, i], numbers[7, i] = numbers[6, i] + camera[i], ray[i]
+    error = math.sqrt(max(both.covariance[NEARNESS, NEARNESS], 0.0)) * distance
+    numbers[7, 3], numbers[7, 4] = distance, math.sqrt((error**2 + bias**2) * distance**2 + off_centre**2)
+    numbers[7, 5] = place.chance_of_moving
+    return error < (_NO_LONGER if had_distance else _TELLS)
+
+
+def read(numbers: np.ndarray, has_distance: bool) -> WorldPlace:
+    numbers = numbers.copy()
+    distance, error, chance_of_moving = numbers[7, 3:].tolist()
+    if not has_distance:
+        return WorldPlace(numbers[7, :3], chance_of_moving > 0.5)
+    return WorldPlace(numbers[7, :3], chance_of_moving > 0.5, numbers[6, :3], numbers[6, 3:], numbers[:6], distance, error)

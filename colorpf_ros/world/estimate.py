@@ -1,0 +1,151 @@
+"""A Kalman filter of a target's place relative to the camera, which works before its distance is known.
+
+Its position, velocity and size are each divided by its distance, and the inverse of that distance is a number of its
+own. So a picture measures them directly, and "somewhere along this ray" is close to a Gaussian. Two more numbers hold
+the odometry's usual faults: turns that are a few percent too long, and stamps that are a little late.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Array, Doubles, Doubles2
+from colorpf_ros.compute.native import scratch
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.geometry import rigid, vectors
+from colorpf_ros.geometry.vectors import Vector
+from colorpf_ros.scene.odometry import Odometry
+
+RAY, VELOCITY, NEARNESS, SIZE, OVERTURN, LAG, NUMBERS = 0, 3, 6, 7, 8, 9, 10  # where each is in the state
+# Deviations. Those of a random walk are after one second, radian or metre.
+_OVERTURN, _LAG = 0.04, 0.02
+_DRIFT, _TURN_NOISE, _MOVE_NOISE = 0.005, 0.012, 0.015
+_WANDER, _RESIZING = 0.03, 0.05  # of a box on its target, in sizes
+_FIRST_SPEED = 0.8  # metres a second
+_LARGEST = 2.0  # metres; a larger thing is taken to change its speed as fast, for its size
+
+
+class Estimate(Struct):
+    mean: Annotated[np.ndarray, Array(np.float64, NUMBERS)]
+    covariance: Annotated[np.ndarray, Array(np.float64, NUMBERS, NUMBERS)]
+
+    @property
+    def ray(self) -> Vector:
+        return self.mean[RAY], self.mean[RAY + 1], self.mean[RAY + 2]
+
+    @kernel
+    def start(self, ray: Vector, size: float, nearness: float, nearness_error: float) -> None:
+        mean, covariance = self.mean, self.covariance
+        for i in range(NUMBERS):
+            mean[i] = ray[i] if i < VELOCITY else 0.0
+            for j in range(NUMBERS):
+                covariance[i, j] = 0.0
+        mean[NEARNESS], mean[SIZE], covariance[NEARNESS, NEARNESS] = nearness, size, nearness_error**2
+        covariance[SIZE, SIZE], covariance[OVERTURN, OVERTURN], covariance[LAG, LAG] = size**2, _OVERTURN**2, _LAG**2
+        self._blur(size**2, 0.0, (_FIRST_SPEED * self._nearness_for_noise()) ** 2)
+
+    @kernel
+    def predict(self, odometry: Odometry, kept: float, acceleration: float) -> None:
+        """`kept` is the share of its velocity that it keeps, and `acceleration` is in metres a second squared."""
+        step, seconds, move = _identity(scratch((NUMBERS, NUMBERS), np.float64)), odometry.seconds, odometry.move
+        back = rigid.rotation_of(vectors.scaled(odometry.turn, -1.0))
+        moved, overturned = rigid.rotated(back, move), vectors.cross(self.ray, odometry.turn)
+        for j in range(3):
+            column = rigid.rotated(back, vectors.axis(j))
+            step[RAY + j, NEARNESS], step[RAY + j, OVERTURN] = -moved[j], overturned[j]
+            for i in range(3):
+                step[RAY + i, RAY + j], step[VELOCITY + i, VELOCITY + j] = column[i], column[i] * kept
+                step[RAY + i, VELOCITY + j] = column[i] * kept * min(seconds, 1.0)
+        self._transform(step, True)
+        size, nearness = self.mean[SIZE], self._nearness_for_noise()
+        across = (_DRIFT**2 + (_WANDER * size) ** 2) * seconds + _TURN_NOISE**2 * vectors.length(odometry.turn)
+        self._blur(across, (_MOVE_NOISE * nearness) ** 2 * vectors.length(move), (acceleration * nearness) ** 2 * seconds)
+        self.covariance[SIZE, SIZE] += (_RESIZING * size) ** 2 * seconds
+        self.normalise()
+
+    @kernel
+    def normalise(self) -> None:
+        """Divide by the ray's length, which changes no place that the numbers stand for."""
+        slopes, ray = _identity(scratch((NUMBERS, NUMBERS), np.float64)), self.ray
+        length = max(vectors.length(ray), 1e-3)
+        for i in range(OVERTURN):
+            self.mean[i] /= length
+            slopes[i, i] = 1 / length
+            for j in range(3):
+                slopes[i, j] -= self.mean[i] * ray[j] / length**2
+        self._transform(slopes, False)
+
+    @kernel
+    def observe(self, slopes: Doubles, measured: float, variance: float) -> float:
+        """Take a measurement of the sum of the numbers times `slopes`, and give its log likelihood."""
+        mean, covariance, shared = self.mean, self.covariance, scratch((NUMBERS,), np.float64)
+        for i in range(NUMBERS):
+            shared[i] = 0.0
+            for j in range(NUMBERS):
+                shared[i] += covariance[i, j] * slopes[j]
+            variance, measured = variance + slopes[i] * shared[i], measured - slopes[i] * mean[i]
+        for i in range(NUMBERS):
+            mean[i] += shared[i] * measured / variance
+            for j in range(NUMBERS):
+                covariance[i, j] -= shared[i] * shared[j] / variance
+        return -(measured**2 / variance + math.log(variance)) / 2
+
+    @kernel
+    def blend(self, first: "Estimate", second: "Estimate", share: float) -> None:
+        """Become the Gaussian nearest to the first with a share of the second. Either may be this one."""
+        for i in range(NUMBERS):
+            for j in range(NUMBERS):
+                apart = (second.mean[i] - first.mean[i]) * (second.mean[j] - first.mean[j])
+                own = first.covariance[i, j]
+                self.covariance[i, j] = own + share * (second.covariance[i, j] - own + (1 - share) * apart)
+        for i in range(NUMBERS):
+            self.mean[i] = first.mean[i] + share * (second.mean[i] - first.mean[i])
+
+    def _nearness_for_noise(self) -> float:
+        return max(math.sqrt(self.mean[NEARNESS] ** 2 + self.covariance[NEARNESS, NEARNESS]), self.mean[SIZE] / _LARGEST)
+
+    @kernel
+    def _blur(self, across: float, everywhere: float, in_velocity: float) -> None:
+        """Add these variances. The first is to the direction alone."""
+        for i in range(3):
+            self.covariance[RAY + i, RAY + i] += across + everywhere
+            self.covariance[VELOCITY + i, VELOCITY + i] += in_velocity
+            for j in range(3):
+                self.covariance[RAY + i, RAY + j] -= across * self.mean[i] * self.mean[j] / vectors.dot(self.ray, self.ray)
+
+    def _transform(self, matrix: Doubles2, with_mean: bool) -> None:
+        propagate(matrix, self.covariance, self.covariance)
+        if with_mean:
+            before = scratch((NUMBERS,), np.float64)
+            for i in range(NUMBERS):
+                before[i], self.mean[i] = self.mean[i], 0.0
+            for i in range(NUMBERS):
+                for j in range(NUMBERS):
+                    self.mean[i] += matrix[i, j] * before[j]
+
+
+@kernel
+def propagate(slopes: Doubles2, covariance: Doubles2, result: Doubles2) -> None:
+    """The covariance of a linear function of the state. The result may take the place of the old one."""
+    half = scratch((len(slopes), NUMBERS), np.float64)
+    for i in range(len(slopes)):
+        for j in range(NUMBERS):
+            half[i, j] = 0.0
+            for k in range(NUMBERS):
+                half[i, j] += slopes[i, k] * covariance[j, k]
+    for i in range(len(slopes)):
+        for j in range(i + 1):
+            total = 0.0
+            for k in range(NUMBERS):
+                total += half[i, k] * slopes[j, k]
+            result[i, j] = result[j, i] = total
+
+
+@helper
+def _identity(matrix: Doubles2) -> Doubles2:
+    for i in range(NUMBERS):
+        for j in range(NUMBERS):
+            matrix[i, j] = i == j
+    return matrix

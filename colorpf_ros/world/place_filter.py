@@ -1,0 +1,92 @@
+"""Two estimates of a target's place, one if it stands still and one if it moves, and the odds between them.
+
+Only the first can learn a distance from the camera's own movement. They are mixed as interacting multiple models.
+"""
+
+import math
+
+import numpy as np
+
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.native import scratch
+from colorpf_ros.compute.structs import Struct, local
+from colorpf_ros.geometry import vectors
+from colorpf_ros.geometry.vectors import Vector
+from colorpf_ros.scene.odometry import Odometry
+from colorpf_ros.world.estimate import LAG, NEARNESS, NUMBERS, SIZE, Estimate
+
+_STARTS, _STOPS = 0.01, 0.05  # chances in a second
+_ACCELERATION = 0.5  # metres a second squared
+_COASTING = 1.5  # seconds for which a target that is not seen goes on
+_USUAL_NEARNESS, _NEARNESS_ERROR = 0.5, 0.7  # in one over metres
+_CENTRE_ERROR, _LEAST_ERROR, _SIZE_ERROR = 0.05, 0.002, 0.1  # in sizes, radians and sizes
+_ERRORS_LAST = 0.15  # seconds, within which frames only repeat each other's errors
+_ELSEWHERE = 5.0  # deviations. Half a radian is always too far for a linear filter
+
+
+class PlaceFilter(Struct):
+    still: Estimate
+    moving: Estimate
+    chance_of_moving: float
+
+    def __init__(self) -> None:
+        self.still, self.moving = Estimate(), Estimate()
+
+    @property
+    def likelier(self) -> Estimate:
+        return self.moving if self.chance_of_moving > 0.5 else self.still
+
+    def start(self, ray: Vector, size: float, nearness: float) -> None:
+        """A nearness of 0 is unknown."""
+        for each in (self.still, self.moving):
+            each.start(ray, size, nearness or _USUAL_NEARNESS, max(nearness, _NEARNESS_ERROR))
+        self.chance_of_moving = 0.5
+
+    @kernel
+    def predict(self, odometry: Odometry, was_seen: bool) -> None:
+        """One that is not seen stays as it was, still or moving."""
+        seconds, moving = odometry.seconds, self.chance_of_moving
+        if was_seen:
+            starts, stops = (1 - moving) * min(_STARTS * seconds, 0.5), moving * min(_STOPS * seconds, 0.5)
+            self.chance_of_moving, before = moving + starts - stops, local(Estimate)
+            before.blend(self.still, self.still, 0.0)
+            self.still.blend(before, self.moving, stops / (1 - self.chance_of_moving))
+            self.moving.blend(self.moving, before, starts / self.chance_of_moving)
+        self.still.predict(odometry, 0.0, 0.0)
+        self.moving.predict(odometry, 1.0 if was_seen else math.exp(-seconds / _COASTING), _ACCELERATION)
+
+    @kernel
+    def is_elsewhere(self, ray: Vector, size: float) -> bool:
+        """Whether neither estimate could explain a sighting, as when the target has been carried off."""
+        for each in (self.still, self.moving):
+            off, spread = vectors.plus(ray, each.ray, -1.0), each.covariance
+            if vectors.dot(off, off) < min(_ELSEWHERE**2 * (spread[0, 0] + spread[1, 1] + spread[2, 2]), 0.25) + size**2:
+                return False
+        return True
+
+    @kernel
+    def observe(
+        self, odometry: Odometry, ray: Vector, size: float, roughness: float, nearness: float, nearness_error: float
+    ) -> None:
+        """`roughness` multiplies the errors of the box. A nearness of 0 is unknown."""
+        slopes, repeats = scratch((NUMBERS,), np.float64), max(_ERRORS_LAST / odometry.seconds, 1.0)
+        sideways = vectors.cross(ray, vectors.axis(1 if abs(ray[1]) < 0.7 else 0))
+        sideways = vectors.scaled(sideways, 1 / vectors.length(sideways))
+        sweep = vectors.scaled(vectors.cross(ray, odometry.turn), 1 / odometry.seconds)
+        log_odds = math.log(self.chance_of_moving / (1 - self.chance_of_moving))
+        for index in range(4 if nearness else 3):
+            for i in range(NUMBERS):
+                slopes[i] = 0.0
+            if index < 2:  # it lies on the ray
+                across = vectors.cross(ray, sideways) if index else sideways
+                slopes[0], slopes[1], slopes[2] = across
+                slopes[LAG], measured, error = vectors.dot(across, sweep), 0.0, roughness * _CENTRE_ERROR * size + _LEAST_ERROR
+            elif index == 2:
+                slopes[SIZE], measured, error = 1.0, size, roughness * _SIZE_ERROR * size
+            else:
+                slopes[NEARNESS], measured, error = 1.0, nearness, nearness_error
+            variance = repeats * error**2
+            log_odds += self.moving.observe(slopes, measured, variance) - self.still.observe(slopes, measured, variance)
+        self.still.normalise()
+        self.moving.normalise()
+        self.chance_of_moving = 1 / (1 + math.exp(-min(max(log_odds, -12.0), 12.0)))
