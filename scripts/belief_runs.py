@@ -9,12 +9,14 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from colorpf_ros import DetectionTracker, Settings, Tracker
+from colorpf_ros import DetectionTracker, Lens, Settings, Tracker
 from colorpf_ros.base import boxes
 from colorpf_ros.evaluation.annotated import AnnotatedFrame, AnnotatedTrack
 from colorpf_ros.evaluation.conditions import CONDITIONS
 from colorpf_ros.evaluation.crowds import Crowd
+from colorpf_ros.evaluation.drift import drifting
 from colorpf_ros.filter.pose import bounds
+from colorpf_ros.geometry.rigid import checked_pose
 from colorpf_ros.recovery.verification import PlaceEvidence
 from colorpf_ros.tracking.evidence import Evidence
 
@@ -51,6 +53,23 @@ def of_track(track: AnnotatedTrack, index: int, seed: int) -> list[Notes]:
     ]  # fmt: skip
 
 
+def with_odometry(track: AnnotatedTrack, poses: np.ndarray, lens: Lens, seed: int) -> list[Notes]:
+    """The track ends where the poses do. It is run each way, from three starts."""
+    frames, runs = [*track.frames()], []
+    true = [checked_pose(pose) for pose in poses[-len(frames) :]]
+    for step in (1, -1):
+        shown = [(picture, index / 30, box) for index, (picture, _, box) in enumerate(frames[::step])]
+        whole = [at for at, (picture, _, box) in enumerate(shown) if is_clear_of_edges(box, picture)]
+        for first in whole[:: max(len(whole) // 3, 1)][:3]:
+            views = ({"pose": pose, "lens": lens} for pose in drifting(true[::step][first:], seed + first))
+            runs.append(noted(video_of(track), 0.5, Tracker(Settings(threads=1, seed=seed)), shown[first:], views))
+    return runs
+
+
+def is_clear_of_edges(box: np.ndarray, picture: np.ndarray) -> bool:
+    return bool((box[:2] > 2).all() and (box[:2] + box[2:] + 2 < picture.shape[1::-1]).all())
+
+
 def of_crowd(folder: Path, seed: int) -> list[Notes]:
     """Each person who can be chosen, alone and with the slow detector."""
     crowd, runs = Crowd.load(folder), []
@@ -68,15 +87,18 @@ def of_crowd(folder: Path, seed: int) -> list[Notes]:
     return runs
 
 
-def noted(video: str, weight: float, tracker: Tracker, shown: Iterable[AnnotatedFrame]) -> Notes:
+def noted(
+    video: str, weight: float, tracker: Tracker, shown: Iterable[AnnotatedFrame], views: Iterator[dict] | None = None
+) -> Notes:
     frames, places, shown = [], [], iter(shown)
+    views = views or itertools.repeat({})
     picture, seconds, truth = next(shown)
-    pursuit = tracker._target(tracker.add(picture, truth, stamp=seconds).name).pursuit
+    pursuit = tracker._target(tracker.add(picture, truth, stamp=seconds, **next(views)).name).pursuit
     lookout = pursuit.lookout
     lookout.journal = np.empty((64, 4 + len(PlaceEvidence._fields)))
     for picture, seconds, truth in shown:
         lookout.journalled = 0
-        tracker.update(picture, seconds)
+        tracker.update(picture, seconds, **next(views))
         true_box = (0.0, 0.0, 1e-6, 1e-6) if np.isnan(truth).any() else tuple(truth)
         frames.append((boxes.overlap(bounds(pursuit.matched), true_box), *pursuit.belief.evidence))
         for x, y, w, h, *evidence in lookout.journal[: lookout.journalled].tolist():

@@ -1,6 +1,6 @@
 """Fits the weights in tracking/evidence.py and recovery/verification.py, and tests them on videos left out of the fit.
 
-    python scripts/fit_belief.py TRACKS... --crowds CROWD...
+    python scripts/fit_belief.py TRACKS... --crowds CROWD... --kitchen KITCHEN KITCHEN_DEPTH
 
 The tracker is run over each track as it is, backwards, at a third of its rate, behind a passer-by, and leaving the
 picture. The weights change what it meets, so paste them in and run it again until they settle.
@@ -14,11 +14,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from belief_runs import Notes, of_crowd, of_track
+from belief_runs import Notes, of_crowd, of_track, with_odometry
 from scipy.optimize import minimize
 from scipy.special import expit
 
+from colorpf_ros import Lens
 from colorpf_ros.evaluation.annotated import find_tracks
+from colorpf_ros.io.files.calibrations import read_calibration
 from colorpf_ros.recovery import verification
 from colorpf_ros.tracking import evidence as followed
 
@@ -93,12 +95,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("tracks", nargs="+", help="folders of annotated tracks")
     parser.add_argument("--crowds", nargs="*", default=[], type=Path, help="folders in MOTChallenge's layout")
+    parser.add_argument(
+        "--kitchen", nargs=2, type=Path, help="tracks, and a folder with their camera's poses.txt and calibration.yaml"
+    )
     parser.add_argument("--seeds", type=int, default=2, help="how many times to run each")
     arguments = parser.parse_args()
     tracks, seeds = find_tracks(arguments.tracks), range(arguments.seeds)
     with ProcessPoolExecutor() as pool:
         jobs = [pool.submit(of_crowd, *each) for each in itertools.product(arguments.crowds, seeds)]
         jobs += [pool.submit(of_track, track, index, seed) for index, track in enumerate(tracks) for seed in seeds]
+        if arguments.kitchen:
+            own, camera = arguments.kitchen
+            poses, fields = np.loadtxt(camera / "poses.txt"), read_calibration(str(camera / "calibration.yaml"))
+            given = poses.reshape(-1, 3, 4), Lens(fields["k"], fields.get("d", ()))
+            jobs += [pool.submit(with_odometry, track, *given, seed) for track in find_tracks([own]) for seed in seeds]
         runs = [run for job in jobs for run in job.result()]
     frames, places = table_of(runs, False), table_of(runs, True)
     chances = frames.on_videos_left_out()

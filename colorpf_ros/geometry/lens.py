@@ -25,7 +25,7 @@ class Lens:
         self._camera: Camera | None = None
         if matrix is None:
             if not (isinstance(field_of_view, numbers.Real) and math.pi < field_of_view <= 170):
-                raise ValueError(f"a Lens needs a matrix, or a field_of_view of 4 to 170 degrees, not {field_of_view!r}")
+                raise ValueError(f"a Lens needs a matrix or a field_of_view of 4 to 170 degrees, not {field_of_view!r}")
             return
         try:
             k, d, (width, height) = np.reshape(matrix, (3, 3)).astype(float), np.ravel(distortion).astype(float), size
@@ -42,4 +42,5 @@ class Lens:
 def camera_info(**fields: Any) -> Any:
     """A stand-in for ROS's message of that name."""
     whole = SimpleNamespace(x_offset=0, y_offset=0, width=0, height=0)
-    return SimpleNamespace(**{"p": np.zeros(12), "r": np.eye(3), "roi": whole, "binning_x": 0, "binning_y": 0, **fields})
+    unset = {"d": (), "p": np.zeros(12), "r": np.eye(3), "roi": whole, "binning_x": 0, "binning_y": 0}
+    return SimpleNamespace(**unset | fields)

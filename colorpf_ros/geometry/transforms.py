@@ -145,4 +145,4 @@ class TransformHistory:
         for role, frame in (("the world frame", theirs[0]), ("the images' frame", own[0])):
             if frame not in known:
                 return f"{role} {frame!r} is in no transform; there are: {', '.join(known[:12])}"
-        return f"no transform joins {own[0]} to {theirs[0]}: the one is under {own[-1]}, and the other under {theirs[-1]}"
+        return f"no transform joins {own[0]} to {theirs[0]}: one is under {own[-1]}, and the other under {theirs[-1]}"

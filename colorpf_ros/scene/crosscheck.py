@@ -42,9 +42,10 @@ class Crosscheck(Struct):
 
     @kernel
     def compare(self, seen: Vector, turn: Vector, move: Vector, pixel: float) -> Vector:
-        """Give the turn, which is the picture's if the poses' is plainly wrong. `pixel` is a thumbnail's, in radians."""
+        """Give the turn, or the picture's if that is plainly another. `pixel` is a thumbnail's, in radians."""
         # Rolling and driving forward each shift the two sides of the picture differently.
-        parallax, allowed = (-move[1], move[0]), _SHIFT_ERROR * pixel + (abs(turn[2]) + abs(move[2]) / _NEAREST_SCENE) / 6
+        allowed = _SHIFT_ERROR * pixel + (abs(turn[2]) + abs(move[2]) / _NEAREST_SCENE) / 6
+        parallax = -move[1], move[0]
         nearness = _nearness((seen[0] - turn[0], seen[1] - turn[1]), parallax)
         surplus = seen[0] - turn[0] - nearness * parallax[0], seen[1] - turn[1] - nearness * parallax[1], 0.0
         is_gross = vectors.length(surplus) > _GROSS + allowed + (vectors.length(seen) + vectors.length(turn)) / 4

@@ -114,7 +114,8 @@ class Odometry(Struct):
             self._since_jump = 0.0
         if is_telling and not math.isnan(shift[0]):
             seen = vectors.cross(self.optics.ray((middle[0] + shift[0], middle[1] + shift[1])), self.optics.ray(middle))
-            self.turn = self.check.compare(seen, self.turn, self.move, width / COLUMNS / self.optics.magnification(middle))
+            pixel = width / COLUMNS / self.optics.magnification(middle)
+            self.turn = self.check.compare(seen, self.turn, self.move, pixel)
 
 
 @helper

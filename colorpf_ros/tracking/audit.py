@@ -19,15 +19,16 @@ class Audit(Struct):
     trusted: Likeness
     first: Likeness
     gap: float  # from 0 to 1, how long it has gone missing since it was last trusted
+    has_left: bool  # the picture since then, as far as poses show
     _frames: int  # since then
 
     def restart(self, gap: float) -> None:
         self.trusted = self.first = Likeness(1.0, 1.0)
-        self.gap, self._frames = gap, 0
+        self.gap, self._frames, self.has_left = gap, 0, self.has_left and gap > 0
 
     def renew(self) -> None:
         """The trusted model has learnt it as it now is."""
-        self.gap, self._frames, self.trusted = 0.0, 0, Likeness(1.0, 1.0)
+        self.gap, self._frames, self.trusted, self.has_left = 0.0, 0, Likeness(1.0, 1.0), False
 
     @property
     def may_renew(self) -> bool:

@@ -17,8 +17,8 @@ class Evidence(NamedTuple):
     distractor: float  # the confidence of the best distractor nearby
     rival: float  # by how much the search's lead beats it, as the trusted model sees it
     undetected: float  # 1 after a detector's answer that lacks it, fading to 0
-    in_place: float  # with poses, and once it has gone missing: how much its place speaks for the box, as a log
-    astray: float  # and how much against
+    in_place: float  # once it has been out of view: how much its place in the world speaks for the box, as a log
+    astray: float  # and how much against, once it has gone missing
 
 
 LIMITS = -1.0, 5.0

@@ -157,9 +157,10 @@ class Pursuit(Struct):
         if self._dials.recovery.enabled:
             self.lookout.move_with_the_scene(scene)
         if self._has_forecast and self.belief.missing:
-            sure, box = self.lookout.sure, self.whereabouts.box
-            scale = boxes.size(box) / boxes.size(sure.box)
-            self.course = self.lookout.sure = Pose(boxes.resized(box, sure.box[2] * scale, sure.box[3] * scale), sure.angle)
+            (sure, angle), box = self.lookout.sure, self.whereabouts.box
+            scale = boxes.size(box) / boxes.size(sure)
+            self.course = self.lookout.sure = Pose(boxes.resized(box, sure[2] * scale, sure[3] * scale), angle)
+            self.audit.has_left |= not _is_in_view(scene.picture, self.course)
             if not self.belief.is_followed:
                 self.pose = _within(scene.picture, self.course)
 
@@ -170,11 +171,11 @@ class Pursuit(Struct):
         self.pose, self._is_running = _within(scene.picture, self.course), False
 
     def _predict(self, scene: Scene) -> None:
-        is_forecast = self._has_forecast and not self.belief.is_followed
+        drift = (0.0, 0.0) if self._has_forecast and not self.belief.is_followed else self._drift(scene)
         if not self._is_running:
             self._locator.start(self.pose)
             self._is_running = True
-        self._locator.predict(scene.picture, scene.steps, (0.0, 0.0) if is_forecast else self._drift(scene), self._widening)
+        self._locator.predict(scene.picture, scene.steps, drift, self._widening)
 
     @property
     def _has_forecast(self) -> bool:
@@ -220,7 +221,8 @@ class Pursuit(Struct):
         if self._has_forecast:
             by_place = self.whereabouts.log_ratio(scene, lead.pose.box)
             # Where its place vouches for it, the share that is out of the picture is not asked to match.
-            confidence *= 1 + min(max(by_place / 2, 0.0), 1.0) * (1 - share_inside(lead.pose, picture.width, picture.height))
+            outside = 1 - share_inside(lead.pose, picture.width, picture.height)
+            confidence *= 1 + min(max(by_place / 2, 0.0), 1.0) * outside
         belief.weigh(self._evidence(picture, confidence, hidden, by_place), confidence, scene.steps)
         if belief.status == TRACKING:
             self.course = lead.pose
@@ -257,7 +259,7 @@ class Pursuit(Struct):
     def _evidence(self, picture: Picture, confidence: float, hidden: int, by_place: float) -> Evidence:
         best, model, audit, recovery = self.matched, self._model, self.audit, self._dials.recovery
         audit.advance(self.belief.missing)
-        if recovery.enabled and not self._locator.hidden:
+        if recovery.enabled:
             audit.look_in_turn(picture, model, best, not self._is_beyond_doubt or confidence < recovery.keep)
         return Evidence(
             earlier=carried(self.belief.log_odds),
@@ -271,8 +273,7 @@ class Pursuit(Struct):
             distractor=self.lookout.distractors.best(True),
             rival=max(min(model.search.lead.confidence, BEST_MATCH) - audit.trusted.confidence, 0.0),
             undetected=self.undetected,
-            # The place of one that has been seen all along only repeats where its box has been.
-            in_place=max(by_place, 0.0) * (audit.gap > 0),
+            in_place=max(by_place, 0.0) * audit.has_left,  # a cover is in its place as much as it is
             astray=max(-by_place, 0.0) * (self.belief.missing > 0 or self.whereabouts.chance_in_view < 0.5),
         )
 

@@ -53,6 +53,5 @@ def write(place: PlaceFilter, camera: Rigid, bias: float, had_distance: bool, nu
 def read(numbers: np.ndarray, has_distance: bool) -> WorldPlace:
     numbers = numbers.copy()
     distance, error, chance_of_moving = numbers[7, 3:].tolist()
-    if not has_distance:
-        return WorldPlace(numbers[7, :3], chance_of_moving > 0.5)
-    return WorldPlace(numbers[7, :3], chance_of_moving > 0.5, numbers[6, :3], numbers[6, 3:], numbers[:6], distance, error)
+    measured = (numbers[6, :3], numbers[6, 3:], numbers[:6], distance, error) if has_distance else ()
+    return WorldPlace(numbers[7, :3], chance_of_moving > 0.5, *measured)

@@ -20,9 +20,9 @@ from colorpf_ros.scene.odometry import Odometry
 
 RAY, VELOCITY, NEARNESS, SIZE, OVERTURN, LAG, NUMBERS = 0, 3, 6, 7, 8, 9, 10  # where each is in the state
 # Deviations. Those of a random walk are after one second, radian or metre.
-_OVERTURN, _LAG = 0.04, 0.02
+_OVERTURN, _LAG = 0.04, 0.04
 _DRIFT, _TURN_NOISE, _MOVE_NOISE = 0.005, 0.012, 0.015
-_WANDER, _RESIZING = 0.03, 0.05  # of a box on its target, in sizes
+_WANDER, _RESIZING = 0.02, 0.05  # of a box on its target, in sizes
 _FIRST_SPEED = 0.8  # metres a second
 _LARGEST = 2.0  # metres; a larger thing is taken to change its speed as fast, for its size
 
@@ -61,7 +61,8 @@ class Estimate(Struct):
         self._transform(step, True)
         size, nearness = self.mean[SIZE], self._nearness_for_noise()
         across = (_DRIFT**2 + (_WANDER * size) ** 2) * seconds + _TURN_NOISE**2 * vectors.length(odometry.turn)
-        self._blur(across, (_MOVE_NOISE * nearness) ** 2 * vectors.length(move), (acceleration * nearness) ** 2 * seconds)
+        everywhere = (_MOVE_NOISE * nearness) ** 2 * vectors.length(move)
+        self._blur(across, everywhere, (acceleration * nearness) ** 2 * seconds)
         self.covariance[SIZE, SIZE] += (_RESIZING * size) ** 2 * seconds
         self.normalise()
 
@@ -104,16 +105,18 @@ class Estimate(Struct):
             self.mean[i] = first.mean[i] + share * (second.mean[i] - first.mean[i])
 
     def _nearness_for_noise(self) -> float:
-        return max(math.sqrt(self.mean[NEARNESS] ** 2 + self.covariance[NEARNESS, NEARNESS]), self.mean[SIZE] / _LARGEST)
+        at_most = math.sqrt(self.mean[NEARNESS] ** 2 + self.covariance[NEARNESS, NEARNESS])
+        return max(at_most, self.mean[SIZE] / _LARGEST)
 
     @kernel
     def _blur(self, across: float, everywhere: float, in_velocity: float) -> None:
         """Add these variances. The first is to the direction alone."""
+        ray = self.ray
         for i in range(3):
             self.covariance[RAY + i, RAY + i] += across + everywhere
             self.covariance[VELOCITY + i, VELOCITY + i] += in_velocity
             for j in range(3):
-                self.covariance[RAY + i, RAY + j] -= across * self.mean[i] * self.mean[j] / vectors.dot(self.ray, self.ray)
+                self.covariance[RAY + i, RAY + j] -= across * ray[i] * ray[j] / vectors.dot(ray, ray)
 
     def _transform(self, matrix: Doubles2, with_mean: bool) -> None:
         propagate(matrix, self.covariance, self.covariance)

@@ -15,13 +15,14 @@ from colorpf_ros.geometry.vectors import Vector
 from colorpf_ros.scene.odometry import Odometry
 from colorpf_ros.world.estimate import LAG, NEARNESS, NUMBERS, SIZE, Estimate
 
-_STARTS, _STOPS = 0.01, 0.05  # chances in a second
+_STARTS, _STOPS = 0.02, 0.05  # chances in a second
 _ACCELERATION = 0.5  # metres a second squared
 _COASTING = 1.5  # seconds for which a target that is not seen goes on
 _USUAL_NEARNESS, _NEARNESS_ERROR = 0.5, 0.7  # in one over metres
 _CENTRE_ERROR, _LEAST_ERROR, _SIZE_ERROR = 0.05, 0.002, 0.1  # in sizes, radians and sizes
-_ERRORS_LAST = 0.15  # seconds, within which frames only repeat each other's errors
-_ELSEWHERE = 5.0  # deviations. Half a radian is always too far for a linear filter
+_ERRORS_LAST = 0.1  # seconds, within which frames only repeat each other's errors
+_ELSEWHERE = 5.0  # deviations
+_FARTHEST_STEP = 0.5  # radians that a linear filter can be corrected by
 
 
 class PlaceFilter(Struct):
@@ -60,7 +61,8 @@ class PlaceFilter(Struct):
         """Whether neither estimate could explain a sighting, as when the target has been carried off."""
         for each in (self.still, self.moving):
             off, spread = vectors.plus(ray, each.ray, -1.0), each.covariance
-            if vectors.dot(off, off) < min(_ELSEWHERE**2 * (spread[0, 0] + spread[1, 1] + spread[2, 2]), 0.25) + size**2:
+            variance = spread[0, 0] + spread[1, 1] + spread[2, 2]
+            if vectors.dot(off, off) < min(_ELSEWHERE**2 * variance, _FARTHEST_STEP**2) + size**2:
                 return False
         return True
 
@@ -80,7 +82,8 @@ class PlaceFilter(Struct):
             if index < 2:  # it lies on the ray
                 across = vectors.cross(ray, sideways) if index else sideways
                 slopes[0], slopes[1], slopes[2] = across
-                slopes[LAG], measured, error = vectors.dot(across, sweep), 0.0, roughness * _CENTRE_ERROR * size + _LEAST_ERROR
+                slopes[LAG] = vectors.dot(across, sweep)
+                measured, error = 0.0, roughness * _CENTRE_ERROR * size + _LEAST_ERROR
             elif index == 2:
                 slopes[SIZE], measured, error = 1.0, size, roughness * _SIZE_ERROR * size
             else:

@@ -24,7 +24,8 @@ _OUT_OF_VIEW = 0.02  # chance that it is in the picture
 _WITHOUT_POSES = 1.0  # seconds for which a target stays out of view
 _CUT_ROUGHNESS = 30.0  # for each share of a box that is outside the picture
 _DOUBT_ROUGHNESS = 3.0
-_WIDTH_ERROR, _NEAR_A_SIDE = 0.1, 0.02  # shares of the distance, and of the box's width
+_WIDTH_NOISE, _WIDTH_BIAS = 0.05, 0.1  # shares of the distance, from frame to frame and throughout
+_NEAR_A_SIDE = 0.02  # share of the box's width
 
 
 class Whereabouts(Struct):
@@ -121,14 +122,16 @@ class Whereabouts(Struct):
             return
         ray, size = odometry.optics.ray(boxes.centre(pose.box)), odometry.optics.angular_size(pose.box)
         outside = 1 - share_inside(pose, picture.width, picture.height)
-        nearness, error = ray[2] / depth if depth else 0.0, depth_error / depth if depth else 0.0
-        if nearness <= 0:
-            nearness, error = self._nearness_by_width(scene, pose), _WIDTH_ERROR
+        if depth and ray[2] > 0:
+            nearness, error, bias = ray[2] / depth, depth_error / depth, 0.0
+        else:
+            nearness, error, bias = self._nearness_by_width(scene, pose), _WIDTH_NOISE * (1 + doubt), _WIDTH_BIAS
         if not self._is_remembered or place.is_elsewhere(ray, size):
             place.start(ray, size, nearness or self.nearness_of(scene, pose.box) * self._has_distance)
             self._bias = 0.0
-        place.observe(odometry, ray, size, 1 + _CUT_ROUGHNESS * outside + _DOUBT_ROUGHNESS * doubt, nearness, nearness * error)
-        self._bias = error if nearness else self._bias
+        roughness = 1 + _CUT_ROUGHNESS * outside + _DOUBT_ROUGHNESS * doubt
+        place.observe(odometry, ray, size, roughness, nearness, nearness * error)
+        self._bias = bias if nearness else self._bias
         self._aspect, self._gone = math.sqrt(pose.box[2] / pose.box[3]), _LEAST_GONE
         self._is_remembered = self._is_observed = self.is_known = True
         self.is_away = False
@@ -146,11 +149,12 @@ class Whereabouts(Struct):
             return 0.0
         across, down = w / 2 * math.cos(pose.angle), w / 2 * math.sin(pose.angle)
         first, second = optics.ray((x - across, y - down)), optics.ray((x + across, y + down))
-        return 2 / self.width * vectors.length(vectors.plus(first, second, -1.0)) / vectors.length(vectors.plus(first, second, 1.0))
+        tangent = vectors.length(vectors.plus(first, second, -1.0)) / vectors.length(vectors.plus(first, second, 1.0))
+        return 2 * tangent / self.width
 
 
 @helper
 def _within(at: float, spread: float, side: int, margin: float) -> float:
     """The chance that a number lies between 0 and `side`, by that margin. The margin leaves it half of the room."""
-    margin = min(margin, side / 4)
-    return (math.erf((side - margin - at) / spread / math.sqrt(2)) - math.erf((margin - at) / spread / math.sqrt(2))) / 2
+    margin, scale = min(margin, side / 4), math.sqrt(2) * spread
+    return (math.erf((side - margin - at) / scale) - math.erf((margin - at) / scale)) / 2

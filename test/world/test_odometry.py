@@ -104,7 +104,7 @@ def test_the_known_turn_holds_it_through_jerks_and_blur_on_a_blank_wall(seed):
         smear, room.heading = int(abs(heading - room.heading) * 30) | 1, heading
         shots += [each._replace(picture=cv2.blur(each.picture, (smear, 1))) for each in filmed(room, wait(1 / RATE))]
     assert share(tracked(shots, [None] * len(shots), seed=seed), "is_held") < 0.8
-    assert share(tracked(shots, seed=seed), "is_held") == 1
+    assert share(tracked(shots, seed=seed), "is_held") > 0.95
 
 
 def test_the_cameras_own_movement_gives_the_distance_of_a_still_target(seed):

@@ -45,7 +45,7 @@ class Rig:
         self._widths.update(map(_named_width, args.width))
         path, self._info = Path(args.source).expanduser(), None
         if calibration := args.calibration or in_file.get("calibration_file"):
-            self._info = camera_info(**{"d": (), **read_calibration(str(calibration))})
+            self._info = camera_info(**read_calibration(str(calibration)))
         elif source.topic:
             self._info = recorded_camera_info(path, source.topic)
         world = args.world_frame or in_file.get("world_frame")

@@ -107,4 +107,5 @@ def _world_fields(place: WorldPlace | None) -> str:
     if not place or place.position is None or place.velocity is None or place.covariance is None:
         return "," * len(WORLD_COLUMNS)
     errors = place.covariance.diagonal()[:3] ** 0.5
-    return "".join(f",{each:.3f}" for each in (*place.position, *errors, *place.velocity, place.distance, place.distance_error))
+    numbers = *place.position, *errors, *place.velocity, place.distance, place.distance_error
+    return "".join(f",{each:.3f}" for each in numbers)

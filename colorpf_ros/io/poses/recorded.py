@@ -40,7 +40,7 @@ class ListedPoses(RecordedPoses):
         if self._start is None:
             self._start = first if first > _OF_A_CLOCK else 0.0
             if self._start and not stamp:
-                _log.warning("the source has no stamps, so the first pose in %s is taken to be its first frame's", self._path)
+                _log.warning("the source has no stamps, so its first frame takes the first pose in %s", self._path)
         times = self._timeline.times
         is_stamp = stamp and (self._start or times[0] - 1 <= stamp - seconds <= times[-1])
         try:
@@ -128,7 +128,8 @@ def _check_heading(line: str) -> None:
 
 def _pose_in(line: str) -> tuple[float, Rigid]:
     has_decimal_commas = "." not in line and re.search(r"\d,\d+[;\s]", line)
-    fields = re.split(r"[,;\s]+", (line.replace(",", ".") if has_decimal_commas else line).replace('"', "").strip(",; "))
+    line = line.replace(",", ".") if has_decimal_commas else line
+    fields = re.split(r"[,;\s]+", line.replace('"', "").strip(",; "))
     try:
         time, *numbers = map(float, fields)
     except ValueError:

@@ -21,7 +21,8 @@ def add_transforms(history: TransformHistory, payload: bytes, is_static: bool, o
             (length,) = number.unpack_from(payload, at)
             child, at = payload[at + 4 : at + 3 + length].lstrip(b"/"), _aligned(at + 4 + length) + numbers.size
             if not only or child in only:
-                time, pose = None if is_static else sec + nanosec * 1e-9, numbers.unpack_from(payload, at - numbers.size)
+                time = None if is_static else sec + nanosec * 1e-9
+                pose = numbers.unpack_from(payload, at - numbers.size)
                 history.add(parent.decode(errors="replace"), child.decode(errors="replace"), time, pose)
     except (struct.error, IndexError):
         return

@@ -1,4 +1,4 @@
-"""Targets' places in the world as rviz markers: a dot, its uncertainty and a trail, or a ray if there is no distance."""
+"""Places in the world as rviz markers: a dot, its uncertainty and a trail, or a ray if there is no distance."""
 
 import math
 from collections import deque
@@ -27,7 +27,8 @@ class WorldMarkers(Markers):
     ) -> bytearray:
         self._header = header
         self._trails = {track.name: self._trails.get(track.name) or deque(maxlen=_TRAIL) for track in tracks}
-        return self._replacing_shown([each for track in tracks for each in self._of(track, camera, colours[track.name])])
+        markers = [each for track in tracks for each in self._of(track, camera, colours[track.name])]
+        return self._replacing_shown(markers)
 
     def _of(self, track: Track, camera: Rigid, colour: Colour) -> Iterator[MarkerFields]:
         place, trail = track.world, self._trails[track.name]
@@ -41,8 +42,8 @@ class WorldMarkers(Markers):
         position = place.position.tolist()
         dot = MarkerFields(track.name, Role.PLACE, Marker.SPHERE, position=position, scale=[_DOT] * 3, colour=colour)
         yield dot
-        above, text = [*position[:2], position[2] + 2 * _DOT], f"{track.name} {track.status}"
-        yield dot._replace(role=Role.LABEL, kind=Marker.TEXT_VIEW_FACING, position=above, scale=(_DOT / 2, 0, _DOT), text=text)
+        label = dot._replace(role=Role.LABEL, kind=Marker.TEXT_VIEW_FACING, text=f"{track.name} {track.status}")
+        yield label._replace(position=[*position[:2], position[2] + 2 * _DOT], scale=(_DOT / 2, 0, _DOT))
         variances, axes = np.linalg.eigh(place.covariance[:3, :3])
         rotation = checked_pose(np.column_stack([axes * np.linalg.det(axes), np.zeros(3)]))[3:]
         sides = (2 * _DEVIATIONS * np.sqrt(variances.clip(1e-6))).tolist()

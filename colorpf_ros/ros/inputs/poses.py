@@ -1,4 +1,4 @@
-"""The camera's pose at each image's stamp, from TF or from `camera_pose`. It wakes nothing, and no image waits for it."""
+"""The camera's pose at each image's stamp, from TF or `camera_pose`. It wakes nothing, and no image waits for it."""
 
 from collections import Counter
 from time import monotonic
@@ -25,8 +25,8 @@ class PoseInput:
         self._own = Subscriber(node, PoseStamped, "camera_pose", _DEPTH, reliability="best_effort")
         self._tf: list[Subscriber] = []
         if TFMessage:
-            moving = Subscriber(node, TFMessage, "/tf", _DEPTH, reliability="best_effort")
-            self._tf = [moving, Subscriber(node, TFMessage, "/tf_static", _DEPTH, reliability="reliable", is_stored=True)]
+            self._tf.append(Subscriber(node, TFMessage, "/tf", _DEPTH, reliability="best_effort"))
+            self._tf.append(Subscriber(node, TFMessage, "/tf_static", _DEPTH, reliability="reliable", is_stored=True))
         self._frame = self._cause = self._said = ""
         self._needed: set[bytes] = set()  # the frames between the camera and the world, while those are joined
         self._counts: Counter[str] = Counter()

@@ -113,9 +113,9 @@ class Viewing:
     ) -> None:
         """A lost target keeps its place, unless it is only a detector's."""
         if self._world_markers and self._world_markers.publisher.get_subscription_count():
-            header, colours = (image.sec, image.nanosec, self._world), self._colours
+            header, colours, pose = (image.sec, image.nanosec, self._world), self._colours, camera or IDENTITY
             shown = [track for track in tracks if track.status != Status.LOST or track.name in chosen]
-            self._world_markers.offer(lambda: self._shown_in_world.of_places(header, shown, camera or IDENTITY, colours))
+            self._world_markers.offer(lambda: self._shown_in_world.of_places(header, shown, pose, colours))
 
     def clear_markers(self) -> None:
         if self._world_markers:

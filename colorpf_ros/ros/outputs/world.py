@@ -1,4 +1,4 @@
-"""The topics that describe the followed target in `world_frame`. Each message is built only while someone subscribes."""
+"""The topics that describe the followed target in `world_frame`. Each is built only while someone subscribes."""
 
 import math
 from typing import Any

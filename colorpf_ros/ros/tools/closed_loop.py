@@ -57,15 +57,19 @@ def run(video_path: str, preset: str) -> int:
         print(f"It drove in {sum(moment.is_driving for moment in later)} of the {len(later)} after that.")
     if gone:
         print(f"It then rolled past an identical ball, and was out of view for {gone} frames while the robot turned.")
-    print(f"The robot ended {moments[-1].distance:.2f} m from the ball, and {abs(world.twin - world.robot):.2f} m from its twin.")
-    print(f"Video: {video_path}")
+    from_ball, from_twin = moments[-1].distance, abs(world.twin - world.robot)
+    print(f"The robot ended {from_ball:.2f} m from the ball, and {from_twin:.2f} m from its twin.\nVideo: {video_path}")
     return 0
 
 
 def simulate(
-    world: World, show: Callable[[np.ndarray], object], parameters: dict[str, Any], steering: dict[str, Any] | None = None
+    world: World, show: Callable[[np.ndarray], object], parameters: dict[str, Any],
+    steering: dict[str, Any] | None = None,
 ) -> list[Truth]:
-    """The world waits for each frame's answer, so that a slow machine gets the same run."""
+    """The world waits for each frame's answer, so that a slow machine gets the same run.
+
+    `parameters` are the node's, and `steering` the follower's.
+    """
     moments = []
     target = {"targets.ball.box": list(world.ball_box() or ()), "targets.ball.width": BALL_WIDTH}
     arguments = parameter_arguments({"field_of_view": FIELD_OF_VIEW, **target, **parameters})
