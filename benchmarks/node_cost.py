@@ -1,4 +1,4 @@
-"""What the node costs: CPU a frame beside a CSRT node, depth, idle CPU, memory, start-up time and latency.
+"""What the node costs: CPU a frame beside a CSRT node, depth, odometry, idle CPU, memory, start-up time and latency.
 
     python benchmarks/node_cost.py [--rounds 5]
 
@@ -17,7 +17,8 @@ from statistics import median
 import cv2
 import numpy as np
 from dds_client import Client, cpu_seconds, megabytes, start_node, verdict
-from geometry_msgs.msg import PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from visualization_msgs.msg import MarkerArray
 
@@ -26,7 +27,7 @@ from colorpf_ros.demo.warmup import warm_up
 from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.runtime.dds import stay_on_loopback
 from colorpf_ros.ros.runtime.process import ros_context, run_quietly
-from colorpf_ros.ros.tools.child import Child
+from colorpf_ros.ros.tools.child import NODE, Child, parameter_arguments
 
 CSRT_NODE = Path(__file__).with_name("csrt_node.py")
 CASES = (  # the size, whether it is JPEG, whether the picture and markers are watched, and the ratio to reach
@@ -131,6 +132,41 @@ def depth_cost(client, rounds):
     return met
 
 
+def odometry_cost(client, rounds):
+    """Two nodes take turns, beside TF at 100 Hz. One has a world_frame, and its place is subscribed to."""
+    if not messages.TFMessage:
+        print("Odometry is not measured, as tf2_msgs is not installed")
+        return True
+    footage, costs, places, node = Footage(640, 480), [], [], client.node
+    info, tf = node.create_publisher(CameraInfo, "camera_info", 2), node.create_publisher(messages.TFMessage, "/tf", 9)
+    moved, mount = (messages.turn_message(*link, 0) for link in (("odom", "base_link"), ("base_link", "camera")))
+    turn = mount.transform.rotation
+    turn.x, turn.y, turn.z, turn.w = -0.5, 0.5, -0.5, 0.5
+    stored = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    node.create_publisher(messages.TFMessage, "/tf_static", stored).publish(messages.TFMessage(transforms=[mount]))
+
+    def send_tf():
+        moved.header.stamp.sec, moved.header.stamp.nanosec = divmod(time.time_ns(), 10**9)
+        tf.publish(messages.TFMessage(transforms=[moved]))
+
+    parameters = {"targets.target.box": footage.box, "targets.target.width": 0.3, "field_of_view": 60}
+    own = [*NODE, "--ros-args", "-r", "image:=posed_image", *parameter_arguments({**parameters, "world_frame": "odom"})]
+    with connected(client, parameters) as plain, Child(own) as posed:
+        timer, camera = node.create_timer(0.01, send_tf), node.create_publisher(Image, "posed_image", 2)
+        place = node.create_subscription(PoseStamped, "/colorpf/world_pose", places.append, 2, raw=True)
+        client.spin(30, camera.get_subscription_count)
+        client.spin(2)
+        for _ in range(2 * rounds + 1):
+            pairs = (plain, client.camera), (posed, camera)
+            costs.append([milliseconds_a_frame(client, footage, *pair, info) for pair in pairs])
+        node.destroy_timer(timer)
+        node.destroy_subscription(place)
+    ratio, without = median(ours / theirs for theirs, ours in costs[1:]), median(each[0] for each in costs[1:])
+    met = ratio <= 1.15 and len(places) > 1.8 * rounds * len(footage.order)
+    print(f"TF at 100 Hz, on {without:.2f} ms a frame  {ratio:6.2f}x (at most 1.15)  {verdict(met)}")
+    return met
+
+
 def idle(client):
     footage = Footage(640, 480)
     with connected(client, {"targets.target.box": footage.box}) as node:
@@ -188,7 +224,8 @@ def main():
         print("CPU a frame, CSRT node / this node, each with its box subscribed")
         met = [cpu_a_frame(*case, rounds) for case in CASES]
         with contextlib.closing(Client()) as client:
-            met += [depth_cost(client, rounds), idle(client), memory_and_start(client), overload(client)]
+            met += [depth_cost(client, rounds), odometry_cost(client, rounds)]
+            met += [idle(client), memory_and_start(client), overload(client)]
     return int(not all(met))
 
 

@@ -12,6 +12,8 @@
     # keep_headers: false     # true keeps the stamps and the frame of a bag that is the source
     # calibration_file: ~/.ros/camera_info/camera.yaml   # in place of the `camera_info` topic
 
+    # world_frame: odom       # with the camera's pose from TF, each target has a place in the world
+
     rotate: 0                 # 90, 180 or 270 degrees clockwise, for a camera that is not upright
     image_transport: raw      # raw reads `image`; compressed reads `image/compressed`
     reliability: auto         # auto follows the camera; or reliable, best_effort

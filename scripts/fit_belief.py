@@ -3,7 +3,8 @@
     python scripts/fit_belief.py TRACKS... --crowds CROWD... --kitchen KITCHEN KITCHEN_DEPTH
 
 The tracker is run over each track as it is, backwards, at a third of its rate, behind a passer-by, and leaving the
-picture. The weights change what it meets, so paste them in and run it again until they settle.
+picture. The weights change what it meets, so paste them in and run it again until they settle. Keep `astray` as it is,
+unless the footage with poses has twins in it.
 """
 
 import argparse

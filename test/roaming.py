@@ -65,11 +65,17 @@ class Result(NamedTuple):
 
     @property
     def is_held(self):
-        return self.track.status == Status.TRACKING and bool(self.shot.box) and overlap(self.track.box, self.shot.box) > 0.25
+        return (
+            self.track.status == Status.TRACKING
+            and bool(self.shot.box)
+            and overlap(self.track.box, self.shot.box) > 0.25
+        )
 
     @property
     def is_wrong(self):
-        return self.track.status == Status.TRACKING and not (self.shot.box and overlap(self.track.box, self.shot.box) > 0.1)
+        return self.track.status == Status.TRACKING and not (
+            self.shot.box and overlap(self.track.box, self.shot.box) > 0.1
+        )
 
     @property
     def distance(self):

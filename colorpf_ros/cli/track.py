@@ -31,7 +31,7 @@ from colorpf_ros.cli.common.options import (
     note,
     read_params,
 )
-from colorpf_ros.cli.common.pose_options import Rig, add_pose_arguments
+from colorpf_ros.cli.common.pose_options import PoseFeed, add_pose_arguments
 from colorpf_ros.cli.common.target_options import Starter, Target, add_target_arguments, given_targets
 from colorpf_ros.cli.compile import prepare
 from colorpf_ros.io.detector.recorded import FrameTime, RecordedDetector
@@ -112,13 +112,15 @@ def run(args: argparse.Namespace) -> int:
     source = open_source(args.source, args.topic, depth=args.depth, span=span, rotate=rotate)
     with source, ExitStack() as stack:
         detector = None if args.detections is None else stack.enter_context(closing(open_detector(args, source)))
-        if rig := Rig.open(args, params, source, rotate):
-            stack.callback(rig.close)
+        if poses := PoseFeed.open(args, params, source, rotate):
+            stack.callback(poses.close)
+            if not detector and not any(spec.model for _, spec in targets):
+                poses.check_names({name or "target" for name, _ in targets})
         tracker, tally = StandbyTracker(settings, build_detector(params, args.set)), Tally()
         stack.callback(tracker.close)
         try:
             explain_in = args.explain, args.explain_plot
-            follow(tracker, targets, source, args, tally, None, detector, rotate, explain_in, rig)
+            follow(tracker, targets, source, args, tally, None, detector, rotate, explain_in, poses)
         finally:  # what was learnt outlives a camera that fails
             if args.save_targets and tally.frames:
                 with interrupts.held():
@@ -127,8 +129,8 @@ def run(args: argparse.Namespace) -> int:
         note(tally.heading())
         for name, counts in tally.statuses.items():
             note(f"  {name}: " + ", ".join(f"{counts[status]} {status}" for status in Status))
-        if rig:
-            note(f"  {rig.frames} frames had a pose.")
+        if poses:
+            note(f"  {poses.frames} frames had a pose.")
         if detector:
             note(f"  The detector gave {detector.answers} answers, which started {len(tally.others)} tracks.")
         note(f"Saved {', '.join(outputs)}" if outputs else "Nothing was saved: add --output or --video.")
@@ -146,7 +148,7 @@ def follow(
     detector: RecordedDetector | None = None,
     rotate: int = 0,
     explain_in: tuple[str | None, str | None] = (None, None),
-    rig: Rig | None = None,
+    poses: PoseFeed | None = None,
 ) -> None:
     """Tracks until the source ends or Ctrl-C, and writes the outputs of `add_output_arguments` as it goes.
 
@@ -163,11 +165,11 @@ def follow(
         if first is None:
             raise ValueError("the source has no frames")
         starter = Starter(tracker, targets)
-        view = _view(rig, *first)
+        view = _view(poses, *first)
         tracks = tracker.update(*first[0], **view) if tracker.names or detector else []
         tracks = starter.with_boxes(tracks, *first[0], **view)
         # Only now, so that a bad box leaves an earlier run's CSV as it was.
-        csv = stack.enter_context(TrackCsv(args.output, source.has_depth, rig is not None)) if args.output else None
+        csv = stack.enter_context(TrackCsv(args.output, source.has_depth, poses is not None)) if args.output else None
         explanation = stack.enter_context(Explanation(*explain_in)) if any(explain_in) else None
         total = source.span.length(source.length, source.fps)
         palette = Palette()
@@ -179,13 +181,13 @@ def follow(
                 with interrupts.held():
                     number, stamp = source.first_frame + index, header[0] if header else 0
                     if index:
-                        view = _view(rig, (picture, seconds, depth), header, recorded)
+                        view = _view(poses, (picture, seconds, depth), header, recorded)
                         began = time.perf_counter()
                         tracks = tracker.update(Frame.of(picture), seconds, depth, **view)  # which is not copied
                         tally.seconds += time.perf_counter() - began
                         tracks = starter.with_boxes(tracks, picture, seconds, depth, **view)
-                    if rig:
-                        rig.attend(tracker, seconds)
+                    if poses:
+                        poses.attend(tracker, seconds)
                     for found, then in detector.due(FrameTime(number, seconds, stamp, recorded)) if detector else ():
                         upright, began = turned(found, picture.shape[1], len(picture), rotate), time.perf_counter()
                         tracks = starter.with_waiting(tracker.observe(upright, then.seconds), picture)
@@ -211,6 +213,6 @@ def follow(
             tally.interrupted = True
 
 
-def _view(rig: Rig | None, frame: WithDepth, header: Header | None, recorded: int) -> dict[str, Any]:
+def _view(poses: PoseFeed | None, frame: WithDepth, header: Header | None, recorded: int) -> dict[str, Any]:
     picture, seconds, _ = frame
-    return rig.view(picture.shape[1], len(picture), seconds, header, recorded) if rig else {}
+    return poses.view(picture.shape[1], len(picture), seconds, header, recorded) if poses else {}

@@ -37,7 +37,8 @@ class Optics(Struct):
         # A model may fold back before it reaches the corners.
         sound = max(int(np.argmin(np.diff(angles, append=np.nan) > 0)), 1)
         self._angles[:] = np.interp(np.linspace(0, radii[sound], _RINGS), radii[: sound + 1], angles[: sound + 1])
-        self._centre, self._focal, self._spacing = centre + 0.5, focal, reach * radii[sound] / (_RINGS - 1)
+        self._centre, self._focal = tuple(centre + 0.5), tuple(focal)
+        self._spacing = reach * radii[sound] / (_RINGS - 1)
 
     @kernel
     def ray(self, pixel: tuple[float, float]) -> Vector:

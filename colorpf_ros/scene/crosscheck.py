@@ -60,7 +60,7 @@ class Crosscheck(Struct):
         if vectors.length(self._travel) > _SLIPPING:
             now, before, changes = flat(thumbnail), self._before, 0
             for at in upto(len(now)):
-                changes += abs(np.int32(now[at]) - np.int32(before[at])) > CHANGE
+                changes += _differ(now[at], before[at])
             self.is_slipping = is_textured and changes < _SAME * len(now) and vectors.length(move) > 0
             if not self.is_slipping:
                 self._travel = vectors.ZERO
@@ -96,9 +96,14 @@ def is_textured(thumbnail: Bins) -> bool:
             edges = 0
             for y in range(top + 1, top + _CELL, 3):
                 for x in range(left, left + _CELL - 2):
-                    edges += abs(np.int32(thumbnail[y, x + 2]) - np.int32(thumbnail[y - 1, x])) > CHANGE
+                    edges += _differ(thumbnail[y, x + 2], thumbnail[y - 1, x])
             votes += 3 if edges > 1 else -2
     return votes > 0
+
+
+@helper
+def _differ(level: np.uint16, other: np.uint16) -> bool:
+    return bool(abs(np.int32(level) - np.int32(other)) > CHANGE)
 
 
 @helper

@@ -39,7 +39,7 @@ class Rest(Struct):
     def watch(self, thumbnail: Bins, turn: Vector, move: Vector, seconds: float) -> None:
         now, least, most, is_changed, total = flat(thumbnail), self._least, self._most, self._is_changed, 1
         for at in upto(len(now)):
-            total += np.int32(now[at])
+            total += now[at]
         self._turn, self._move = vectors.plus(self._turn, turn, 1.0), vectors.plus(self._move, move, 1.0)
         self._seconds += seconds
         has_crept = vectors.length(self._turn) > _SLIGHT_TURN or vectors.length(self._move) > _SLIGHT_MOVE
@@ -51,7 +51,7 @@ class Rest(Struct):
         for at in upto(len(now)):
             level = np.float32(now[at]) * gain
             is_changed[at] = (not is_moving) & ((level < least[at]) | (level > most[at]))
-            changes += np.int32(is_changed[at])
+            changes += is_changed[at]
         self.changes = changes * self.is_resting
         if is_moving or has_crept:
             self._turn, self._move, self._seconds = ZERO, ZERO, 0.0
@@ -62,10 +62,10 @@ class Rest(Struct):
         (x, y, w, h), changed, count = box, 0, 0
         for row in range(max(round(y * ROWS / height), 0), min(round((y + h) * ROWS / height), ROWS)):
             for column in range(max(round(x * COLUMNS / width), 0), min(round((x + w) * COLUMNS / width), COLUMNS)):
-                changed, count = changed + np.int32(self._is_changed[row * COLUMNS + column]), count + 1
+                changed, count = changed + self._is_changed[row * COLUMNS + column], count + 1
         return self.is_resting and changed > _NEW * count
 
-    def _renew(self, thumbnail: Bins, gain: float) -> None:
+    def _renew(self, thumbnail: Bins, gain: np.float32) -> None:
         """What has changed stays so."""
         now, least, most, is_changed = flat(thumbnail), self._least, self._most, self._is_changed
         for at in range(len(now)):

@@ -85,7 +85,8 @@ class Whereabouts(Struct):
             in_plain_view = _within(x, spread, picture.width, w / 2) * _within(y, spread, picture.height, h / 2)
             self._gone = min(self._gone + _GONE_A_SECOND * min(odometry.seconds, 0.5) * in_plain_view, _MOST_GONE)
         # However vague its place has become, it cannot come into a resting camera's view unnoticed.
-        stays_away = self.is_away and odometry.rest.is_resting and not (0 < x < picture.width and 0 < y < picture.height)
+        is_inside = 0 < x < picture.width and 0 < y < picture.height
+        stays_away = self.is_away and odometry.rest.is_resting and not is_inside
         self.is_away = not was_seen and (stays_away or (self.chance_in_view < _OUT_OF_VIEW and self._gone < 0))
         if self.is_away:
             odometry.is_watching = True

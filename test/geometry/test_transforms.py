@@ -52,7 +52,9 @@ def assert_same(pose, other):
 
 def test_it_agrees_with_tf2_across_a_branching_tree_whose_transforms_come_in_any_order():
     def tf2(*arguments, **more):
-        return subprocess.run(["/usr/bin/python3", "-I", "-c", *arguments], capture_output=True, text=True, env={}, **more)
+        return subprocess.run(
+            ["/usr/bin/python3", "-I", "-c", *arguments], capture_output=True, text=True, env={}, **more
+        )
 
     try:
         tf2("import tf2_py", check=True)
@@ -65,7 +67,11 @@ def test_it_agrees_with_tf2_across_a_branching_tree_whose_transforms_come_in_any
         return [*random.normal(0, 2, 3), *(sign * each for each in rigid.rotation_of(random.normal(0, 1, 3)))]
 
     moving = [("map", "odom"), ("odom", "base"), ("mast", "head"), ("odom", "other")]
-    sent = [(*link, time, anywhere()) for link in moving for time in (100, 104, *np.arange(100.1, 104, 0.3) + random.uniform(0, 0.1))]
+    sent = [
+        (*link, time, anywhere())
+        for link in moving
+        for time in (100, 104, *np.arange(100.1, 104, 0.3) + random.uniform(0, 0.1))
+    ]
     sent += [(*link, None, anywhere()) for link in [("base", "mast"), ("head", "optical"), ("base", "laser")]]
     sent = [sent[at] for at in random.permutation(len(sent))]
     frames = ["map", "odom", "base", "optical", "laser", "other"]
@@ -112,7 +118,10 @@ def test_it_starts_again_when_a_bag_loops_and_keeps_only_so_much():
         ([], "no transform has arrived"),
         ([("map", "optical", None, along_x(0))], "the world frame 'odom' is in no transform; there are: map, optical"),
         ([("odom", "base", 1.0, along_x(0))], "the images' frame 'optical' is in no transform"),
-        ([("odom", "base", 1.0, along_x(0)), ("camera", "optical", None, along_x(0))], "under camera, and the other under odom"),
+        (
+            [("odom", "base", 1.0, along_x(0)), ("camera", "optical", None, along_x(0))],
+            "under camera, and the other under odom",
+        ),
         ([("odom", "optical", 1.0, (0.0,) * 7)], "no sound value; one that was sent has a quaternion of length 0"),
         ([("odom", "optical", 1.0, along_x(math.nan))], "not finite"),
         ([("odom", "optical", 0.0, along_x(0)), ("odom", "optical", 3.0, along_x(1))], "a gap of 3.0 s"),
@@ -134,7 +143,11 @@ def test_a_bodys_frame_is_not_taken_for_an_optical_one():
 
 @pytest.mark.parametrize(
     ("focal", "distortion", "model"),
-    [(500, (), "plumb_bob"), (450, (-0.28, 0.07, 0.0005, -0.0003, 0), "plumb_bob"), (260, (0.02, -0.01, 0, 0), "equidistant")],
+    [
+        (500, (), "plumb_bob"),
+        (450, (-0.28, 0.07, 0.0005, -0.0003, 0), "plumb_bob"),
+        (260, (0.02, -0.01, 0, 0), "equidistant"),
+    ],
 )
 @pytest.mark.parametrize("degrees", [0, 90])
 def test_a_kernels_rays_are_the_cameras_and_every_direction_has_a_pixel(focal, distortion, model, degrees):

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from ros_rig import BOX, picture
 
-from colorpf_ros.demo.world import World
+from colorpf_ros.demo.world import EscapeWorld, World
 from colorpf_ros.ros.follower import PARAMETERS, limited
 from colorpf_ros.ros.tools import closed_loop
 from colorpf_ros.ros.tools.child import FOLLOWER, Child, parameter_arguments
@@ -80,6 +80,37 @@ def test_in_closed_loop_it_keeps_the_ball_in_view_stops_while_it_is_hidden_and_r
     assert not any(moments[index].is_driving for index in hidden[3:])
     assert all(moment.is_driving for moment in moments[hidden[-1] + 30 :])
     assert 0.9 < moments[-1].distance < 1.4
+
+
+def test_in_closed_loop_it_turns_after_a_ball_that_has_rolled_out_of_view_and_leaves_the_twin(ros):
+    world = EscapeWorld(320, 240)
+    world.time, world.robot, world.heading, world.has_crate = 12.0, 0.4 - 0.9j, 0.0, False
+    moments = closed_loop.simulate(world, lambda picture: None, {"world_frame": "odom"}, closed_loop.LOOKING)
+    assert sum(not moment.share_in_view for moment in moments) > 10
+    assert moments[-1].is_in_picture and moments[-1].distance < 1.3 < abs(world.twin - world.robot)
+
+
+@pytest.mark.parametrize("look_for", [0, 1.5])
+def test_it_looks_for_a_target_only_if_asked_only_by_turning_and_only_for_so_long(robot, look_for):
+    expected = robot.rig.client.create_publisher(Vector3Stamped, "colorpf/expected_bearing", 5)
+
+    def lose():
+        message = Vector3Stamped()
+        message.header.stamp = robot.rig.client.get_clock().now().to_msg()
+        message.vector.x, message.vector.z = 0.6, -0.8
+        robot.topics["status"].publish(DiagnosticArray(status=[DiagnosticStatus(message="lost")]))
+        expected.publish(message)
+        sent.append(message)
+
+    with Child(robot.command(look_for=look_for)):
+        robot.rig.until(expected.get_subscription_count)
+        robot.drive_off()
+        sent = []
+        robot.rig.until(lambda: robot.speeds[0] == 0, lose, every=0.03)
+        robot.commands.clear()
+        robot.rig.until(lambda: len(sent) > 70 and robot.speeds == (0, 0), lose, every=0.03)
+    assert not any(each.linear.x for each in robot.commands)
+    assert (min((each.angular.z for each in robot.commands), default=0) < -0.3) == bool(look_for)
 
 
 def test_it_stops_when_the_camera_dies_or_freezes_but_not_for_new_pixels_under_a_stuck_stamp(rig):

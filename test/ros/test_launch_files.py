@@ -54,6 +54,13 @@ def is_installed(package):
     return package in get_packages_with_prefixes()
 
 
+def test_tracker_launch_takes_a_world_frame_and_a_robots_own_tf_topics(rig, launch):
+    arguments = f"namespace:={rig.namespace}", "world_frame:=odom", f"tf:={rig.namespace}/tf"
+    with launch("tracker.launch.py", *arguments):
+        rig.until(lambda: all(rig.client.count_subscribers(f"{rig.namespace}/{name}") for name in ("tf", "tf_static")))
+        assert rig.get("world_frame") == "odom"
+
+
 def test_tracker_launch_passes_its_arguments_on(rig, launch):
     rig.camera = rig.client.create_publisher(Image, "/cam/image_raw", 5)
     arguments = ["image:=/cam/image_raw", "box:=60,80,40,60", "preset:=hue", "use_sim_time:=true"]

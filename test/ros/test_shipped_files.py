@@ -29,7 +29,7 @@ def test_the_reference_lists_the_nodes_topics_and_services(rig):
     from colorpf_ros.ros.conversions import messages
     from colorpf_ros.ros.outputs import publishers
 
-    rig.start({"publish_tf": publishers.TFMessage is not None})
+    rig.start({"publish_tf": publishers.TFMessage is not None, "world_frame": "odom"})
     rig.set({"image_transport": "compressed"})
     ends = [*rig.node.subscriptions]
     rig.set({"image_transport": "raw"})
@@ -68,9 +68,10 @@ def test_rviz_shows_the_nodes_topics_in_the_players_frame():
     manager = yaml.safe_load((ROOT / "config/colorpf.rviz").read_text())["Visualization Manager"]
     assert manager["Global Options"]["Fixed Frame"] == _parse(["demo"]).frame_id
     picture, overlay = manager["Displays"]
-    markers, camera = (display["Topic"]["Value"] for display in overlay["Displays"])
+    markers, places, camera = (display["Topic"]["Value"] for display in overlay["Displays"])
     assert picture["Enabled"] and not overlay["Enabled"]
     assert (picture["Topic"]["Value"], markers) == ("colorpf/image", "colorpf/markers")
+    assert places == "colorpf/world_markers"
     assert camera == "image", "markers on the annotated picture would show everything twice"
 
 

@@ -48,7 +48,9 @@ def test_a_twin_is_not_taken_for_a_target_that_is_out_of_view_and_the_target_is_
     assert not any(each.is_wrong or each.fault for each in results)
     assert share([each for each in results if each.shot.share_in_view == 1], "is_held") > 0.95
     away = results[5 * RATE].track
-    assert away.status == Status.LOST and math.atan2(away.world.direction[0], away.world.direction[2]) == pytest.approx(2.4, abs=0.15)
+    assert away.status == Status.LOST and math.atan2(away.world.direction[0], away.world.direction[2]) == pytest.approx(
+        2.4, abs=0.15
+    )
 
 
 def test_a_twin_is_not_taken_while_the_robot_drives_about_or_while_the_target_rolls_off(seed):
@@ -152,7 +154,9 @@ def test_a_persons_speed_is_right_while_the_robot_drives_and_turns(seed, by, vel
 
 def test_a_lost_targets_place_stays_and_grows_uncertain_faster_if_it_was_moving(seed):
     def growth(speed):
-        results = tracked(filmed(Room(lambda time: 1.5 - speed * 1j * time), wait(2), AWAY, wait(2)), width=0.22, seed=seed)
+        results = tracked(
+            filmed(Room(lambda time: 1.5 - speed * 1j * time), wait(2), AWAY, wait(2)), width=0.22, seed=seed
+        )
         first, last = (np.trace(results[at].track.world.covariance[:3, :3]) ** 0.5 for at in (2 * RATE, -1))
         return last - first, results[-1].track.world.position
 
@@ -185,7 +189,11 @@ def test_poses_that_the_picture_contradicts_are_named_and_do_no_harm(seed, how):
 
 def test_poses_that_become_right_are_believed_again(seed):
     shots = filmed(Room(), (1, 0, 0.4), (2, 0, -0.4), (1, 0, 0.4))
-    results = tracked(shots, [shot.pose if shot.time > 1 else None if shot.time > 0.9 else mirrored(shot.pose) for shot in shots], seed=seed)
+    results = tracked(
+        shots,
+        [shot.pose if shot.time > 1 else None if shot.time > 0.9 else mirrored(shot.pose) for shot in shots],
+        seed=seed,
+    )
     assert results[25].fault and not results[-1].fault and results[-1].track.world
 
 
@@ -197,7 +205,9 @@ def test_a_jump_of_the_worlds_frame_moves_the_place_with_it_and_is_no_movement(s
     results = tracked(shots, poses, width=0.22, seed=seed)
     assert share(results, "is_held") == 1 and "jumped" in results[50].fault
     assert max(np.linalg.norm(each.track.world.velocity) for each in results[RATE:]) < 0.1
-    assert results[50].track.world.position == pytest.approx(rigid.composed(leap, (1.5, 0, 0.11, 0, 0, 0, 1))[:3], abs=0.15)
+    assert results[50].track.world.position == pytest.approx(
+        rigid.composed(leap, (1.5, 0, 0.11, 0, 0, 0, 1))[:3], abs=0.15
+    )
 
 
 def test_wheels_that_slip_are_named_and_leave_the_distance_as_it_is(seed):
@@ -208,7 +218,14 @@ def test_wheels_that_slip_are_named_and_leave_the_distance_as_it_is(seed):
     assert results[-1].track.world.distance == pytest.approx(1.5, rel=0.1)
 
 
-@pytest.mark.parametrize("spoil", [lambda poses: [pose if at % 7 > 2 else None for at, pose in enumerate(poses)], lambda poses: poses[:1] * 2 + poses[:-2]], ids=["gaps", "late"])
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda poses: [pose if at % 7 > 2 else None for at, pose in enumerate(poses)],
+        lambda poses: poses[:1] * 2 + poses[:-2],
+    ],
+    ids=["gaps", "late"],
+)
 def test_poses_with_gaps_or_late_stamps_still_tell_it_from_the_twin(seed, spoil):
     shots = turning_to_a_twin()
     results = tracked(shots, spoil([shot.pose for shot in shots]), seed=seed)
@@ -262,7 +279,10 @@ def test_a_bad_pose_or_lens_is_refused_by_name_and_the_tracker_goes_on(pose, len
 def test_wild_poses_give_finite_answers():
     random, shots = np.random.default_rng(0), driving_past()[:60]
     for bare in (False, True):
-        poses = [(*random.normal(0, 10.0 ** random.integers(-3, 6), 3), *rigid.rotation_of(random.normal(0, 2, 3))) for _ in shots]
+        poses = [
+            (*random.normal(0, 10.0 ** random.integers(-3, 6), 3), *rigid.rotation_of(random.normal(0, 2, 3)))
+            for _ in shots
+        ]
         own = filmed(Room(bare=True), wait(2)) if bare else shots
         for each in tracked([shot._replace(time=shot.time**3 * 100) for shot in own], poses, width=0.2):
             place = each.track.world

@@ -2,6 +2,8 @@
 
 import argparse
 import math
+import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +33,7 @@ def add_pose_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-class Rig:
+class PoseFeed:
     """Gives each frame its pose and its lens, and tells once of each thing that is wrong with them."""
 
     def __init__(self, args: argparse.Namespace, params: Params | None, source: Source, rotate: int) -> None:
@@ -42,7 +44,8 @@ class Rig:
             raise ValueError(f"the field of view is {degrees:g} degrees; is it in radians?")
         self._is_rectified = OPTIONS["rectified"].checked(in_file.get("rectified", False))
         self._widths = {name: spec.width for name, spec in (params.targets if params else {}).items() if spec.width}
-        self._widths.update(map(_named_width, args.width))
+        self._given = dict(map(_named_width, args.width))
+        self._widths |= self._given
         path, self._info = Path(args.source).expanduser(), None
         if calibration := args.calibration or in_file.get("calibration_file"):
             self._info = camera_info(**read_calibration(str(calibration)))
@@ -55,7 +58,7 @@ class Rig:
         self.frames = 0  # that had a pose
 
     @classmethod
-    def open(cls, args: argparse.Namespace, params: Params | None, source: Source, rotate: int) -> "Rig | None":
+    def open(cls, args: argparse.Namespace, params: Params | None, source: Source, rotate: int) -> "PoseFeed | None":
         """A parameter file's `world_frame` counts only for a bag."""
         if args.world_frame and not is_bag(args.source):
             raise ValueError("--world-frame needs a bag with TF as the source; for other footage, give --poses")
@@ -66,6 +69,11 @@ class Rig:
         if args.calibration or args.field_of_view is not None or args.width:
             raise ValueError("--calibration, --field-of-view and --width need --poses or --world-frame")
         return None
+
+    def check_names(self, names: Collection[str]) -> None:
+        for name in self._given:
+            if name and name not in names and not re.fullmatch(r"target\d+", name):
+                raise ValueError(f"--width: no target is named {name!r}; there are: {', '.join(sorted(names))}")
 
     def close(self) -> None:
         self._poses.close()

@@ -99,10 +99,11 @@ def read_tum(path: str) -> Timeline:
             raise ValueError("it is not a regular file")
         data = file.read_bytes()
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
+        _check_heading(text[:1000])
         rows = [(number, line.partition("#")[0].strip()) for number, line in enumerate(text.splitlines(), 1)]
         rows = [(number, line) for number, line in rows if line.strip(",; \t\0\x1a")]
         if rows and re.match(r"\W*[a-mo-z]", rows[0][1], re.IGNORECASE):
-            _check_heading(rows.pop(0)[1])
+            del rows[0]
         for number, line in rows:
             try:
                 time, pose = _pose_in(line)
@@ -121,8 +122,8 @@ def read_tum(path: str) -> Timeline:
     return timeline
 
 
-def _check_heading(line: str) -> None:
-    if re.search(r"q[\w.]*w.*q[\w.]*x", line, re.IGNORECASE):
+def _check_heading(text: str) -> None:
+    if re.search(r"\bq[\w.]*w\b.*\bq[\w.]*x\b", text, re.IGNORECASE):
         raise ValueError("its heading puts qw first, and the order must be time x y z qx qy qz qw")
 
 
