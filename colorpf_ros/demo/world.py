@@ -21,7 +21,7 @@ _CRATE_COMES, _CRATE_STAYS = 8.0, 1.5  # seconds
 _TURN_LIMIT = 2.0  # radians a second
 _MAP = 160  # pixels
 _OPTICAL = (0.0, 0.0, _EYE, -0.5, 0.5, -0.5, 0.5)  # on the robot
-_KICKED_AT, _KICK, _ROLLS_FOR = 14.0, 2.6j, 1.3  # seconds, metres and seconds
+_ESCAPES_AT, _ESCAPE, _ROLLS_FOR = 14.0, 3.2j, 1.6  # seconds, metres and seconds
 
 
 class World:
@@ -145,11 +145,11 @@ class World:
 
 
 class EscapeWorld(World):
-    """After the crate, the ball is kicked past an identical one, faster than a slow robot can turn."""
+    """After the crate, the ball rolls off past an identical one, faster than a slow robot can turn."""
 
-    seconds, twin = 22.0, 2.9 + 0.1j
+    seconds, twin = 21.0, 2.9 - 0.3j
 
     @property
     def ball(self) -> complex:
-        before, after = min(self.time, _KICKED_AT), max(self.time - _KICKED_AT, 0.0)
-        return -1.8 + 0.28 * before + 1j * math.sin(0.4 * before) + _KICK * (1 - math.exp(-after / _ROLLS_FOR))
+        before, after = min(self.time, _ESCAPES_AT), min(max(self.time - _ESCAPES_AT, 0.0), _ROLLS_FOR)
+        return -1.8 + 0.28 * before + 1j * math.sin(0.4 * before) + _ESCAPE * math.sin(math.pi / 2 * after / _ROLLS_FOR) ** 2

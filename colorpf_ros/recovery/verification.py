@@ -19,13 +19,13 @@ class PlaceEvidence(NamedTuple):
     clutter: float  # how well other places match
     distractor: float  # the confidence of the best distractor
     is_claimed: float  # 1 while another box is being taken for the target
-    in_place: float  # with poses: how much the target's place in the world speaks for this one, as a log
-    astray: float  # and how much against
+    in_place: float = 0.0  # with poses: how much the target's place in the world speaks for this one, as a log
+    astray: float = 0.0  # and how much against
 
 
 WEIGHTS = PlaceEvidence(
-    constant=-7.1, confidence=4.35, identity=3.87, by_first_view=0.88, unlike=-1.05, recency=2.24, leap=-5.48,
-    resized=-0.88, clutter=-0.96, distractor=-2.2, is_claimed=-1.02, in_place=0.5, astray=-1.0,
+    constant=-6.63, confidence=3.95, identity=4.0, by_first_view=0.75, unlike=-1.1, recency=2.29, leap=-6.41,
+    resized=-0.55, clutter=-1.45, distractor=-1.48, is_claimed=-0.42, in_place=0.48, astray=-1.0,
 )  # fmt: skip
 _HALF_RECENT = 30.0  # frames
 

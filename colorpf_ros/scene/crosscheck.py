@@ -18,6 +18,7 @@ _SHIFT_ERROR = 0.1  # of the picture's own shift, in thumbnail pixels
 _GROSS = 0.03  # radians by which one frame's turn may differ from the picture's
 _BRIEFLY, _LONG = 0.8, 0.98  # shares of a sum that are kept each frame
 _CONVINCING_TURN, _CONVINCING_MOVE = 0.15, 0.02  # in radians, and in metres squared of those sums
+_PASSING = 0.08  # share of its say that a picture has which moves by itself, as something large may be passing
 _DISTRUSTED, _TRUSTED = 0.3, 0.1  # in doubt
 _SLIPPING, _SAME = 0.25, 0.01  # metres, over which more than this share of the picture should change
 _CELL = 10  # thumbnail pixels
@@ -79,7 +80,12 @@ class Crosscheck(Struct):
             extent = abs(all_seen[i]) + abs(expected) - allowed
             if extent > 0:
                 discord = max(abs(all_seen[i] - expected) - allowed, 0.0) / extent
-                self._doubts[i] += min(extent * (1 - _BRIEFLY), _GROSS) / _CONVINCING_TURN * (discord - self._doubts[i])
+                say = min(extent * (1 - _BRIEFLY), _GROSS) / _CONVINCING_TURN
+                if 4 * abs(expected) < abs(all_seen[i]) and not self.is_contradicted:
+                    say *= _PASSING
+                self._doubts[i] += say * (discord - self._doubts[i])
+            elif not self.is_contradicted:
+                self._doubts[i] *= _LONG
             self._surplus[i] = _LONG * self._surplus[i] + (all_seen[i] - told[i]) * all_parallax[i]
             # A turn that is a tenth off must not count as a move the wrong way.
             self._baseline[i] = _LONG * self._baseline[i] + all_parallax[i] ** 2 + told[i] ** 2 / 10

@@ -16,6 +16,7 @@ from colorpf_ros.scene.rest import Rest
 
 _ABRUPT_TURN, _ABRUPT_MOVE = 0.25, 0.05  # radians and metres by which a frame may depart from the last one's speed
 _MOST_ACCELERATION, _MOST_SPEED = 15.0, 30.0  # the first adds to those
+_DISAGREEING = 0.5  # thumbnail pixels
 _NEWS = 2.0  # seconds for which a jump is told of
 
 
@@ -70,7 +71,7 @@ class Odometry(Struct):
         self.turn, self.move, self.pose, self._steps = rigid.turn_of(step[3:]), step[:3], pose, steps
         was_textured, self._was_textured = self._was_textured, is_textured(ego_motion.thumbnail)
         if had_pose:
-            self._hold_to_picture(ego_motion.measured, was_textured and self._was_textured, width, height)
+            self._hold_to_picture(ego_motion, was_textured and self._was_textured, width, height)
         else:
             self._pan = vectors.scaled(self.turn, seconds / steps / self.seconds)
         self._spin = vectors.scaled(self.turn, 1 / self.seconds)
@@ -102,7 +103,8 @@ class Odometry(Struct):
         whole, pan = (turned[0] - x, turned[1] - y), (panned[0] - x, panned[1] - y)
         return Shift(whole, (whole[0] - self._steps * pan[0], whole[1] - self._steps * pan[1]), pan)
 
-    def _hold_to_picture(self, shift: tuple[float, float], is_telling: bool, width: int, height: int) -> None:
+    def _hold_to_picture(self, ego_motion: EgoMotion, is_telling: bool, width: int, height: int) -> None:
+        shift = ego_motion.measured
         seconds, middle, leeway = self.seconds, (width / 2, height / 2), _MOST_ACCELERATION * self.seconds**2
         is_wrenched = vectors.length(vectors.plus(self.turn, self._spin, -seconds)) > _ABRUPT_TURN + leeway
         is_flung = vectors.length(vectors.plus(self.move, self._speed, -seconds)) > _ABRUPT_MOVE + leeway
@@ -113,6 +115,9 @@ class Odometry(Struct):
             self.turn, self.move = vectors.scaled(self._spin, seconds), vectors.scaled(self._speed, seconds)
             self._since_jump = 0.0
         if is_telling and not math.isnan(shift[0]):
+            told = self.shift_at(boxes.around(middle[0], middle[1], 1.0, 1.0)).whole
+            if abs(shift[0] - told[0]) + abs(shift[1] - told[1]) > _DISAGREEING * width / COLUMNS:
+                shift = ego_motion.nearest_to(told, width, height)
             seen = vectors.cross(self.optics.ray((middle[0] + shift[0], middle[1] + shift[1])), self.optics.ray(middle))
             pixel = width / COLUMNS / self.optics.magnification(middle)
             self.turn = self.check.compare(seen, self.turn, self.move, pixel)

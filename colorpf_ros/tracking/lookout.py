@@ -17,11 +17,11 @@ from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE
 from colorpf_ros.filter.pose import Pose, bounds
 from colorpf_ros.recovery.distractors import Distractors
-from colorpf_ros.recovery.measures import BEAT, BEST_MATCH, CLOSE, ROUND, SAME_PLACE, TOUCHING
+from colorpf_ros.recovery.measures import BEAT, BEST_MATCH, CLOSE, GOOD_MATCH, ROUND, SAME_PLACE, TOUCHING
 from colorpf_ros.recovery.search import NOTHING, Hypothesis, add_all_sizes, add_likely_sizes, exists
 from colorpf_ros.recovery.verification import WEIGHTS, PlaceEvidence, recency_and_leap, weighed_sum
 from colorpf_ros.scene.scene import Scene
-from colorpf_ros.tracking.appearance import Likeness
+from colorpf_ros.tracking.appearance import Likeness, least
 from colorpf_ros.tracking.belief import LOST, TRACKING, Belief
 from colorpf_ros.tracking.particle_filter import ParticleFilter
 from colorpf_ros.tracking.ranging import Ranging
@@ -60,6 +60,15 @@ class Lookout(Struct):
     def use(self, model: TargetModel, keys: Keys) -> None:
         self._model, self._scout = model, ParticleFilter(self._dials, WHOLE, [model.whole], keys)
 
+    @property
+    def likely(self) -> Pose:
+        """`sure`, at the place and the size that poses give a missing target."""
+        if not (self._whereabouts.is_known and self._belief.missing):
+            return self.sure
+        (sure, angle), box = self.sure, self._whereabouts.box
+        scale = boxes.size(box) / boxes.size(sure)
+        return Pose(boxes.resized(box, sure[2] * scale, sure[3] * scale), angle)
+
     @kernel
     def move_with_the_scene(self, scene: Scene) -> None:
         """Poses can also carry a distractor out of the picture and back, and the search's lead along."""
@@ -96,6 +105,9 @@ class Lookout(Struct):
         if self._frames < BEAT or self._frames % ROUND == 0:
             sizes, taken = emptied(local(BoxList)), emptied(local(BoxList))
             sizes.append(pose.box)
+            # With poses, one that is nearer or farther can be kept track of too.
+            if self._whereabouts.is_known and self._frames % (2 * ROUND) == 0:
+                add_likely_sizes(pose.box, True, emptied(sizes))
             taken.append(boxes.grown(pose.box, 1.5, 1.5))
             self.distractors.grow_older()
             search.new_places(picture, sizes, taken, 0.0, NOTHING, 1, 1.0, places)
@@ -117,13 +129,13 @@ class Lookout(Struct):
         """Advance the hypothesis that the target is not at `followed`, and give it once it convinces."""
         search, status, count = self._model.search, self._belief.status, self._dials.recovery.places
         sizes, taken, places = emptied(local(BoxList)), emptied(local(BoxList)), local(BoxList)
-        picture, versions = scene.picture, len(self._model.versions)
+        picture, versions, sure = scene.picture, len(self._model.versions), self.likely
         for rival in rivals.items:
             taken.append(rival)
         if self.is_placed:
-            add_likely_sizes(bounds(self.sure), status == LOST and not self._whereabouts.is_expected, sizes)
+            add_likely_sizes(bounds(sure), status == LOST and not self._whereabouts.is_expected, sizes)
         else:  # it has no place of its own to check
-            add_all_sizes(picture, self.sure.box, sizes)
+            add_all_sizes(picture, sure.box, sizes)
             versions, count = 1, count + 1
         held = bounds(followed) if self._belief.is_followed else NOTHING.pose.box
         if status == TRACKING:
@@ -151,12 +163,12 @@ class Lookout(Struct):
             self._probes += 1
             if status == TRACKING and self._probes % versions == ADAPTING:  # which has learnt what is in doubt
                 self._probes += 1
-            version, scale = self._probes % versions, boxes.size(place) / boxes.size(bounds(self.sure))
-            box = boxes.resized(place, self.sure.box[2] * scale, self.sure.box[3] * scale)
+            version, scale = self._probes % versions, boxes.size(place) / boxes.size(bounds(sure))
+            box = boxes.resized(place, sure.box[2] * scale, sure.box[3] * scale)
             if version == FIRST:  # a cover may have squeezed the later ones
                 stretch = math.sqrt(self._model.whole.aspect * box[3] / box[2])
                 box = boxes.grown(box, stretch, 1 / stretch)
-            start = Pose(box, self.sure.angle if version == TRUSTED else 0.0)
+            start = Pose(box, sure.angle if version == TRUSTED else 0.0)
             search.offer(self._check(scene, version, start, expected, held, taken))
         search.note_runners_up()
         return NOTHING
@@ -175,13 +187,17 @@ class Lookout(Struct):
 
     @kernel
     def weighed(self, scene: Scene, version: int, pose: Pose, likeness: Likeness, expected: Pose) -> Hypothesis:
-        model, missing, away, resized = self._model, math.inf, 0.0, 0.0
+        model, sure, missing, away, resized = self._model, self.likely, math.inf, 0.0, 0.0
         if self.is_placed:
-            resized = abs(math.log(boxes.size(pose.box) / boxes.size(self.sure.box)))
-            away = min(boxes.distance(pose.box, expected.box), boxes.distance(pose.box, self.sure.box))
+            resized = abs(math.log(boxes.size(pose.box) / boxes.size(sure.box)))
+            away = min(boxes.distance(pose.box, expected.box), boxes.distance(pose.box, sure.box))
             missing, away = self._belief.missing, away / boxes.size(expected.box)
         recency, leap = recency_and_leap(missing, away)
-        by_place = self._whereabouts.log_ratio(scene, pose.box) * (self._belief.status != TRACKING)
+        by_place = self._whereabouts.log_ratio(scene, pose.box)
+        if self._belief.status == TRACKING:  # the place is then only as sure as the box that it follows
+            by_place = min(max(by_place, -self._belief.log_odds), 0.0)
+        elif least(likeness) >= GOOD_MATCH:
+            self._whereabouts.note_look_alike(pose.box, by_place)
         evidence = PlaceEvidence(
             constant=1.0,
             confidence=min(likeness.confidence, BEST_MATCH),

@@ -151,15 +151,13 @@ class Pursuit(Struct):
     @kernel
     def _advance(self, scene: Scene) -> None:
         """Bring all that is remembered up to this frame."""
-        self.whereabouts.advance(scene, self.belief.status == TRACKING)
+        self.whereabouts.advance(scene, self.belief.status == TRACKING, self.ranging.is_obstructed)
         self.ranging.advance(scene.steps * scene.period)
         self.undetected *= math.exp(-scene.steps * scene.period)
         if self._dials.recovery.enabled:
             self.lookout.move_with_the_scene(scene)
         if self._has_forecast and self.belief.missing:
-            (sure, angle), box = self.lookout.sure, self.whereabouts.box
-            scale = boxes.size(box) / boxes.size(sure)
-            self.course = self.lookout.sure = Pose(boxes.resized(box, sure[2] * scale, sure[3] * scale), angle)
+            self.course = self.lookout.likely
             self.audit.has_left |= not _is_in_view(scene.picture, self.course)
             if not self.belief.is_followed:
                 self.pose = _within(scene.picture, self.course)

@@ -27,7 +27,7 @@ class Ranging(Struct):
     """`depth` is in metres along the optical axis, and 0 until it has been measured."""
 
     depth: float
-    _is_obstructed: bool  # whether something nearer is in the box
+    is_obstructed: bool  # whether something nearer is in the box
     _speed: float
     _unmeasured: float  # seconds
     _unseen: float
@@ -42,11 +42,11 @@ class Ranging(Struct):
 
     def forget(self) -> None:
         self.depth = self._speed = self._cover = self._candidate = 0.0
-        self._is_obstructed = self._has_flickered = False
+        self.is_obstructed = self._has_flickered = False
         self._measurements = 0
 
     def advance(self, seconds: float) -> None:
-        self._is_obstructed, self._steady_for = False, self._steady_for + min(seconds, _FRESH / 3)
+        self.is_obstructed, self._steady_for = False, self._steady_for + min(seconds, _FRESH / 3)
         if self.depth:
             seconds = min(seconds, _COVER_LINGERS)  # a camera's clock can leap
             self.depth = max(self.depth + self._speed * seconds, self.depth / 2)
@@ -59,8 +59,8 @@ class Ranging(Struct):
     def watch(self, picture: Picture, pose: Pose) -> int:
         """Note what is in front of the target at its own place, and say how much that hides."""
         if not (self.depth and picture.depth.is_present):
-            self._is_obstructed = self._is_cover_fresh
-            return PARTLY_HIDDEN if self._is_obstructed else CLEAR
+            self.is_obstructed = self._is_cover_fresh
+            return PARTLY_HIDDEN if self.is_obstructed else CLEAR
         layers, spread = _layers(picture, pose, local(Layers)), _spread(picture, pose)
         near, far = self._in_front(spread)
         share = layers.share(near, far)
@@ -68,10 +68,10 @@ class Ranging(Struct):
             share = self._share_in_front(layers, spread, True)
             reach = self._cover * spread + _MOST_SPEED * self._uncovered
             near, far = self._cover - reach, min(self._cover + reach, self.depth * (1 - spread))
-        self._is_obstructed = share >= _OBSTRUCTED
+        self.is_obstructed = share >= _OBSTRUCTED
         if layers.share(near, far) >= _OBSTRUCTED and (self._cover or self._unmeasured < _FRESH):
             self._cover, self._uncovered = layers.median(near, far), 0.0
-        return HIDDEN if share >= _COVERED else PARTLY_HIDDEN if self._is_obstructed else CLEAR
+        return HIDDEN if share >= _COVERED else PARTLY_HIDDEN if self.is_obstructed else CLEAR
 
     @kernel
     def rules_out(self, picture: Picture, pose: Pose, place: Pose) -> bool:
@@ -79,7 +79,7 @@ class Ranging(Struct):
         if not (self.depth and picture.depth.is_present):
             return self._is_cover_fresh
         layers, spread = _layers(picture, pose, local(Layers)), _spread(picture, pose)
-        could_be_cover = not self._is_obstructed or boxes.overlap(pose.box, place.box) > 0
+        could_be_cover = not self.is_obstructed or boxes.overlap(pose.box, place.box) > 0
         if self._share_in_front(layers, spread, could_be_cover) >= _COVERED:
             return True
         depth, say = layers.foremost(0.0, math.inf, spread)
@@ -90,7 +90,7 @@ class Ranging(Struct):
     def measure(self, picture: Picture, pose: Pose, is_in_view: bool) -> None:
         """Take a pose at which the target is seen."""
         size, depth = boxes.size(pose.box) / picture.width, self._own_layer(picture, pose)
-        is_whole, self._unseen = is_in_view and not self._is_obstructed, 0.0
+        is_whole, self._unseen = is_in_view and not self.is_obstructed, 0.0
         has_jumped = abs(depth - self.depth) > self.depth * 3 * _SENSOR_ERROR + _MOST_SPEED * self._unmeasured
         if 0 < self._measurements < BEAT and picture.depth.is_present and has_jumped:
             self.forget()

@@ -11,7 +11,7 @@ from colorpf_ros.compute.structs import local
 from colorpf_ros.geometry import rigid, vectors
 from colorpf_ros.geometry.rigid import Rigid
 from colorpf_ros.track import WorldPlace
-from colorpf_ros.world.estimate import NEARNESS, NUMBERS, RAY, SIZE, VELOCITY, Estimate, propagate
+from colorpf_ros.world.kalman import NEARNESS, NUMBERS, RAY, SIZE, VELOCITY, Kalman, propagate
 from colorpf_ros.world.place_filter import PlaceFilter
 
 ROWS, COLUMNS = 8, 6  # the covariance, then the position and the velocity, then the direction and the rest
@@ -25,7 +25,7 @@ _FARTHEST = 1000.0  # metres
 @kernel
 def write(place: PlaceFilter, camera: Rigid, bias: float, had_distance: bool, numbers: Doubles2) -> bool:
     """Say whether the distance can be told."""
-    both, slopes = local(Estimate), scratch((COLUMNS, NUMBERS), np.float64)
+    both, slopes = local(Kalman), scratch((COLUMNS, NUMBERS), np.float64)
     both.blend(place.still, place.moving, place.chance_of_moving)
     mean, ray = both.mean, vectors.scaled(both.ray, 1 / max(vectors.length(both.ray), 1e-9))
     distance, bias = 1 / max(mean[NEARNESS], 1 / _FARTHEST), max(bias, _LEAST_BIAS)

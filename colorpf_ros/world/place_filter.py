@@ -13,7 +13,7 @@ from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.geometry import vectors
 from colorpf_ros.geometry.vectors import Vector
 from colorpf_ros.scene.odometry import Odometry
-from colorpf_ros.world.estimate import LAG, NEARNESS, NUMBERS, SIZE, Estimate
+from colorpf_ros.world.kalman import LAG, NEARNESS, NUMBERS, SIZE, Kalman
 
 _STARTS, _STOPS = 0.02, 0.05  # chances in a second
 _ACCELERATION = 0.5  # metres a second squared
@@ -26,15 +26,15 @@ _FARTHEST_STEP = 0.5  # radians that a linear filter can be corrected by
 
 
 class PlaceFilter(Struct):
-    still: Estimate
-    moving: Estimate
+    still: Kalman
+    moving: Kalman
     chance_of_moving: float
 
     def __init__(self) -> None:
-        self.still, self.moving = Estimate(), Estimate()
+        self.still, self.moving = Kalman(), Kalman()
 
     @property
-    def likelier(self) -> Estimate:
+    def likelier(self) -> Kalman:
         return self.moving if self.chance_of_moving > 0.5 else self.still
 
     def start(self, ray: Vector, size: float, nearness: float) -> None:
@@ -49,7 +49,7 @@ class PlaceFilter(Struct):
         seconds, moving = odometry.seconds, self.chance_of_moving
         if was_seen:
             starts, stops = (1 - moving) * min(_STARTS * seconds, 0.5), moving * min(_STOPS * seconds, 0.5)
-            self.chance_of_moving, before = moving + starts - stops, local(Estimate)
+            self.chance_of_moving, before = moving + starts - stops, local(Kalman)
             before.blend(self.still, self.still, 0.0)
             self.still.blend(before, self.moving, stops / (1 - self.chance_of_moving))
             self.moving.blend(self.moving, before, starts / self.chance_of_moving)

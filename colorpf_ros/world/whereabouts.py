@@ -10,21 +10,23 @@ from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array
 from colorpf_ros.compute.structs import Struct
+from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.filter.pose import Pose, share_inside
 from colorpf_ros.geometry import vectors
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.track import WorldPlace
 from colorpf_ros.world import description
-from colorpf_ros.world.estimate import LAG, NEARNESS, SIZE
+from colorpf_ros.world.kalman import LAG, NEARNESS, SIZE
 from colorpf_ros.world.place_filter import PlaceFilter
 
-_LEAST_GONE, _MOST_GONE, _GONE_A_SECOND = -8.0, 2.0, 4.0  # log odds that it has left its place
+_LEAST_GONE, _MOST_GONE, _GONE_A_SECOND = -12.0, 2.0, 3.0  # log odds that it has left its place
 _LEAST_SPREAD, _LEAST_RESIZED = 0.3, 0.2  # in sizes
+_RULED_OUT, _SAME, _STANDING_BY = -4.0, 0.3, 4.0  # a log ratio, an overlap, and seconds
 _OUT_OF_VIEW = 0.02  # chance that it is in the picture
 _WITHOUT_POSES = 1.0  # seconds for which a target stays out of view
 _CUT_ROUGHNESS = 30.0  # for each share of a box that is outside the picture
 _DOUBT_ROUGHNESS = 3.0
-_WIDTH_NOISE, _WIDTH_BIAS = 0.05, 0.1  # shares of the distance, from frame to frame and throughout
+_WIDTH_NOISE, _WIDTH_BIAS = 0.06, 0.1  # shares of the distance, from frame to frame and throughout
 _NEAR_A_SIDE = 0.02  # share of the box's width
 
 
@@ -45,11 +47,13 @@ class Whereabouts(Struct):
     _size_spread: float  # as a log
     _aspect: float
     _picture: tuple[float, float]
+    _unseen: float  # seconds
+    _bystanders: BoxList  # look-alikes that stood where it could not yet have got to
     _filter: PlaceFilter
     _numbers: Annotated[np.ndarray, Array(np.float64, description.ROWS, description.COLUMNS)]
 
     def __init__(self) -> None:
-        self._filter = PlaceFilter()
+        self._filter, self._bystanders = PlaceFilter(), BoxList()
 
     def forget(self) -> None:
         self.is_known = self.is_away = self._is_remembered = self._is_observed = self._has_distance = False
@@ -58,7 +62,7 @@ class Whereabouts(Struct):
         return description.read(self._numbers, self._has_distance) if self.is_known else None
 
     @kernel
-    def advance(self, scene: Scene, was_seen: bool) -> None:
+    def advance(self, scene: Scene, was_seen: bool, was_covered: bool) -> None:
         odometry, picture = scene.odometry, scene.picture
         if odometry.check.is_contradicted:
             self.forget()
@@ -67,6 +71,11 @@ class Whereabouts(Struct):
             self.is_away &= odometry.seconds < _WITHOUT_POSES and not was_seen
             return
         self._filter.predict(odometry, was_seen)
+        self._unseen = 0.0 if was_seen else self._unseen + odometry.seconds
+        self._bystanders.count *= 0 < self._unseen < _STANDING_BY
+        for index in range(self._bystanders.count):
+            box = self._bystanders.items[index]
+            self._bystanders.items[index] = odometry.carried(box, self.nearness_of(scene, box))
         likelier, optics = self._filter.likelier, odometry.optics
         sweep = vectors.cross(likelier.ray, odometry.turn)
         x, y = optics.pixel(vectors.plus(likelier.ray, sweep, likelier.mean[LAG] / odometry.seconds))
@@ -76,12 +85,12 @@ class Whereabouts(Struct):
             self.forget()
             return
         self.box = _, _, w, h = boxes.around(x, y, size * self._aspect, size / self._aspect)
-        variance = (spreads[0, 0] + spreads[1, 1] + spreads[2, 2]) * pixels**2
+        variance = (spreads[0, 0] + spreads[1, 1] + spreads[2, 2]) / 2 * pixels**2
         spread = self.spread = math.sqrt(variance + (_LEAST_SPREAD * size) ** 2)
         self._size_spread = math.sqrt(spreads[SIZE, SIZE] / likelier.mean[SIZE] ** 2 + _LEAST_RESIZED**2)
         self._picture = 1.0 * picture.width, 1.0 * picture.height
         self.chance_in_view = _within(x, spread, picture.width, 0.0) * _within(y, spread, picture.height, 0.0)
-        if not was_seen:
+        if not (was_seen or was_covered):
             in_plain_view = _within(x, spread, picture.width, w / 2) * _within(y, spread, picture.height, h / 2)
             self._gone = min(self._gone + _GONE_A_SECOND * min(odometry.seconds, 0.5) * in_plain_view, _MOST_GONE)
         # However vague its place has become, it cannot come into a resting camera's view unnoticed.
@@ -101,13 +110,20 @@ class Whereabouts(Struct):
         """How much likelier the target is to be there than its looks alone could say. It is 0 with no poses."""
         if self.is_away:
             is_new = scene.odometry.rest.shows_something_new(box, scene.picture.width, scene.picture.height)
-            return 0.0 if is_new else 2 * _LEAST_GONE
+            return 0.0 if is_new else _LEAST_GONE
         if not self.is_known:
             return 0.0
         gone, off = 1 / (1 + math.exp(-self._gone)), boxes.distance(box, self.box) / self.spread
+        if self._bystanders.most_overlap(box) > _SAME:
+            return math.log(gone)
         resized = math.log(boxes.size(box) / boxes.size(self.box)) / self._size_spread
         density = math.exp(-(off**2 + resized**2) / 2) / (2 * math.pi * self.spread**2)
         return math.log(gone + (1 - gone) * density * self._picture[0] * self._picture[1])
+
+    def note_look_alike(self, box: Box, log_ratio: float) -> None:
+        """If its place rules that out now, it still does when the place has grown vaguer."""
+        if log_ratio < _RULED_OUT and not self.is_away and self._bystanders.most_overlap(box) <= _SAME:
+            self._bystanders.append(box)
 
     @kernel
     def nearness_of(self, scene: Scene, box: Box) -> float:

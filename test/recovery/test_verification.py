@@ -18,6 +18,11 @@ def test_a_good_match_is_taken_and_a_poor_one_is_not():
     assert sure(confidence=0.3, identity=0.3) < Recovery().regain < sure()
 
 
+def test_its_place_in_the_world_can_rule_a_perfect_match_out_but_cannot_make_up_for_a_poor_one():
+    assert sure(confidence=1.2, identity=1.2, astray=8) < Recovery().regain
+    assert sure() < sure(in_place=4) and sure(confidence=0.2, identity=0.2, unlike=-1, in_place=4) < Recovery().regain
+
+
 @pytest.mark.parametrize(
     "change", [{"away": 8}, {"resized": 1}, {"clutter": 0.9}, {"unlike": -1}, {"distractor": 0.9}, {"is_claimed": 1}]
 )

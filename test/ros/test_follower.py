@@ -84,7 +84,7 @@ def test_in_closed_loop_it_keeps_the_ball_in_view_stops_while_it_is_hidden_and_r
 
 def test_in_closed_loop_it_turns_after_a_ball_that_has_rolled_out_of_view_and_leaves_the_twin(ros):
     world = EscapeWorld(320, 240)
-    world.time, world.robot, world.heading, world.has_crate = 12.0, 0.4 - 0.9j, 0.0, False
+    world.time, world.robot, world.heading, world.has_crate = 13.0, 0.6 - 0.8j, 0.0, False
     moments = closed_loop.simulate(world, lambda picture: None, {"world_frame": "odom"}, closed_loop.LOOKING)
     assert sum(not moment.share_in_view for moment in moments) > 10
     assert moments[-1].is_in_picture and moments[-1].distance < 1.3 < abs(world.twin - world.robot)

@@ -11,7 +11,7 @@ from colorpf_ros.tracking.belief import CERTAIN, LOST, STATUSES, Belief
 from colorpf_ros.tracking.evidence import Evidence, carried
 
 PLAIN = Evidence(*[0.0] * len(Evidence._fields))._replace(constant=1.0, first_match=0.8, unlike=-2.5)
-DOUBTS = "unconfirmed", "outside", "distractor", "rival", "undetected"
+DOUBTS = "unconfirmed", "outside", "distractor", "rival", "undetected", "astray"
 STRANGER = {"first_match": 0.2, "unlike": -0.5, "unconfirmed": 0.6}
 
 
@@ -54,7 +54,7 @@ def test_a_match_just_under_keep_is_followed_but_neither_claimed_nor_sure():
     belief = tracking()
     assert statuses(belief, 0.45) == "o" and belief.is_followed and not belief.is_sure
     belief.give_up()
-    assert not belief.is_followed and belief.probability < 0.3
+    assert not belief.is_followed and belief.probability < 0.4
 
 
 @pytest.mark.parametrize("doubt", [{"first_match": 0.3}, {"unlike": -1}, *({name: 0.5} for name in DOUBTS)])

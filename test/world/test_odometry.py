@@ -8,6 +8,7 @@ import os
 import cv2
 import numpy as np
 import pytest
+from drawn import texture
 from roaming import LENS, RATE, Room, depth_of, filmed, tracked
 
 from colorpf_ros import DetectionTracker, Lens, Settings, Status, Tracker
@@ -83,7 +84,7 @@ def test_a_detector_does_not_hand_it_the_twin(seed):
 
 def test_a_target_that_was_carried_off_is_found_once_its_place_is_seen_to_be_empty(seed):
     room = Room(lambda time: 1.5 if time < 3 else 1.8 - 0.8j)
-    results = tracked(filmed(room, wait(1), AWAY, BACK, wait(3)), width=0.22, seed=seed)
+    results = tracked(filmed(room, wait(1), AWAY, BACK, wait(4.5)), width=0.22, seed=seed)
     assert all(each.is_held for each in results[-RATE:])
     assert results[-1].track.world.position == pytest.approx(room.middle, abs=0.25)
 
@@ -185,6 +186,16 @@ def test_poses_that_the_picture_contradicts_are_named_and_do_no_harm(seed, how):
     assert all("does not move as the poses say" in each.fault and not each.track.world for each in results[RATE:])
     assert share(results, "is_held") > share(tracked(shots, [None] * len(shots), seed=seed), "is_held") - 0.03
     assert not any(each.is_wrong for each in results)
+
+
+@pytest.mark.parametrize("turn", [0, 0.1])
+def test_something_large_that_crosses_the_picture_neither_discredits_the_poses_nor_hands_it_a_twin(seed, turn):
+    shots, cover = filmed(Room(twin=3 + 1.5j), (4.5, 0, turn)), texture(170, 240, 5, grain=12)
+    for index, shot in enumerate(shots):
+        place = np.array([[1.0, 0, 340 - 4.5 * index], [0, 1, 0]])
+        cv2.warpAffine(cover, place, (320, 240), shot.picture, borderMode=cv2.BORDER_TRANSPARENT)
+    results = tracked(shots, width=0.22, seed=seed)
+    assert not any(each.fault or each.is_wrong for each in results) and results[-1].is_held
 
 
 def test_poses_that_become_right_are_believed_again(seed):

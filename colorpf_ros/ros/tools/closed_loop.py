@@ -29,7 +29,7 @@ from colorpf_ros.ros.tools.child import FOLLOWER, NODE, Child, parameter_argumen
 
 _RATE, _DELAY = 30, 3  # the camera's frames a second, and the frames for which each is held back
 _PATIENCE = 30.0  # seconds
-LOOKING = {"look_for": 5.0, "max_turn": 0.5}  # the follower's parameters
+LOOKING = {"look_for": 5.0, "max_turn": 0.4}  # the follower's parameters
 
 
 class Truth(NamedTuple):
@@ -37,7 +37,8 @@ class Truth(NamedTuple):
 
     is_in_picture: bool
     share_in_view: float
-    is_driving: bool
+    is_driving: bool  # or turning
+    is_advancing: bool
     distance: float
 
 
@@ -52,9 +53,8 @@ def run(video_path: str, preset: str) -> int:
     inside, delay = sum(moment.is_in_picture for moment in moments), 1000 * _DELAY // _RATE
     print(f"\nWith {delay} ms of delay, the ball was in the picture in {inside} of {len(moments)} frames.")
     if hidden:
-        driving, later = sum(moments[index].is_driving for index in hidden), moments[hidden[-1] + 1 :]
-        print(f"It was hidden for {len(hidden)} frames, and the robot drove in {driving} of those.")
-        print(f"It drove in {sum(moment.is_driving for moment in later)} of the {len(later)} after that.")
+        driving = sum(moments[index].is_advancing for index in hidden)
+        print(f"It was hidden for {len(hidden)} frames, and the robot drove forward in {driving} of those.")
     if gone:
         print(f"It then rolled past an identical ball, and was out of view for {gone} frames while the robot turned.")
     from_ball, from_twin = moments[-1].distance, abs(world.twin - world.robot)
@@ -85,7 +85,7 @@ def simulate(
             annotated, forward, turn = robot.answer(*on_the_way.popleft())
             x, _, w, _ = world.ball_box() or (-1, 0, 0, 0)
             is_inside, distance = 0 <= x <= world.width - w, abs(world.ball - world.robot)
-            moments.append(Truth(is_inside, world.share_in_view(), bool(forward or turn), distance))
+            moments.append(Truth(is_inside, world.share_in_view(), bool(forward or turn), bool(forward), distance))
             world.drive(forward, turn, 1 / _RATE)
             world.draw_map(annotated)
             text = f"cmd_vel {forward:.2f} m/s {turn:+.2f} rad/s" if forward or turn else "stopped"

@@ -45,6 +45,7 @@ class LiveSelection:
         self._asked_at = 0.0
         self._deaf_since: float | None = None
         self._rejoins = 0
+        self._has_received = False
 
     def __enter__(self) -> LiveSelection:
         try:  # first, as Fast DDS 3.2 can hang if a participant is destroyed while it is still discovering others
@@ -75,8 +76,9 @@ class LiveSelection:
         """The newest picture not yet returned. Raises ValueError if all that came in a wait was unreadable."""
         deadline, fault = time.monotonic() + timeout, None
         while True:
-            self._rejoin_if_deaf()
+            self._rejoin_if_deaf(is_blind=not self._has_received)
             if (images := self._matched_subscriber()) and (taken := images.take()):
+                self._has_received = True
                 try:
                     picture = read_image(taken[0], images.kind is CompressedImage, self._levels).decode().bgr()
                     is_upright = images.topic.startswith(f"{self._tracker}/")
@@ -105,11 +107,12 @@ class LiveSelection:
         self._regions.publish(RegionOfInterest(x_offset=left, y_offset=top, width=width, height=height))
         self._regions.wait_for_all_acked(Duration(seconds=2))
 
-    def _rejoin_if_deaf(self) -> None:
-        """On a busy machine, Fast DDS can list a node and never learn of its subscriptions. A new participant does."""
+    def _rejoin_if_deaf(self, is_blind: bool = False) -> None:
+        """On a busy machine, Fast DDS can list a node and never learn of all its topics. A new participant does."""
         is_heard = self._regions.get_subscription_count() and self._parameters.service_is_ready()
         names = () if is_heard or self._rejoins >= _MOST_REJOINS else self._node.get_node_names_and_namespaces()
-        if self._tracker not in (posixpath.join(namespace, name) for name, namespace in names):
+        is_listed = self._tracker in (posixpath.join(namespace, name) for name, namespace in names)
+        if not (is_listed or (is_blind and self._rejoins < _MOST_REJOINS)):
             self._deaf_since = None
             return
         self._deaf_since = self._deaf_since or time.monotonic()

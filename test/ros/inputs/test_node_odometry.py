@@ -61,11 +61,14 @@ class Base:
             self.poses.publish(TFMessage(transforms=[transform("base_link", "wheel", stamp, rigid.IDENTITY), base]))
         else:
             self.poses.publish(pose_stamped_payload(*divmod(stamp, 10**9), "odom", pose))
-        self.rig.send(np.ascontiguousarray(np.rot90(shot.picture, self.degrees // 90)))
+        self.send(shot)
         self.rig.until(lambda: self.rig.boxes and self.rig.boxes[-1].header.stamp == self.rig.header.stamp)
 
+    def send(self, shot):
+        self.rig.send(np.ascontiguousarray(np.rot90(shot.picture, self.degrees // 90)))
+
     def settle(self, shot, *received):
-        self.rig.show(np.ascontiguousarray(np.rot90(shot.picture, self.degrees // 90)))
+        self.rig.until(lambda: self.rig.boxes, lambda: self.send(shot), every=0.1)
         self.rig.until(lambda: all(received), lambda: self.show(shot), every=0.1)
 
     def warning(self, text, show):

@@ -27,7 +27,7 @@ _FIRST_SPEED = 0.8  # metres a second
 _LARGEST = 2.0  # metres; a larger thing is taken to change its speed as fast, for its size
 
 
-class Estimate(Struct):
+class Kalman(Struct):
     mean: Annotated[np.ndarray, Array(np.float64, NUMBERS)]
     covariance: Annotated[np.ndarray, Array(np.float64, NUMBERS, NUMBERS)]
 
@@ -94,7 +94,7 @@ class Estimate(Struct):
         return -(measured**2 / variance + math.log(variance)) / 2
 
     @kernel
-    def blend(self, first: "Estimate", second: "Estimate", share: float) -> None:
+    def blend(self, first: "Kalman", second: "Kalman", share: float) -> None:
         """Become the Gaussian nearest to the first with a share of the second. Either may be this one."""
         for i in range(NUMBERS):
             for j in range(NUMBERS):
