@@ -43,7 +43,7 @@ class World:
 
     @property
     def ball(self) -> complex:
-        return -1.8 + 0.28 * self.time + 1j * math.sin(0.4 * self.time)
+        return _rolling(self.time)
 
     @property
     def camera_pose(self) -> Rigid:
@@ -152,4 +152,8 @@ class EscapeWorld(World):
     @property
     def ball(self) -> complex:
         before, after = min(self.time, _ESCAPES_AT), min(max(self.time - _ESCAPES_AT, 0.0), _ROLLS_FOR)
-        return -1.8 + 0.28 * before + 1j * math.sin(0.4 * before) + _ESCAPE * math.sin(math.pi / 2 * after / _ROLLS_FOR) ** 2
+        return _rolling(before) + _ESCAPE * math.sin(math.pi / 2 * after / _ROLLS_FOR) ** 2
+
+
+def _rolling(time: float) -> complex:
+    return -1.8 + 0.28 * time + 1j * math.sin(0.4 * time)

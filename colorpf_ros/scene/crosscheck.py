@@ -1,5 +1,6 @@
 """Weighs what a camera's poses say of its movement against what the picture does."""
 
+import math
 from typing import Annotated
 
 import numpy as np
@@ -11,14 +12,15 @@ from colorpf_ros.compute.native import flat
 from colorpf_ros.compute.structs import Struct
 from colorpf_ros.geometry import vectors
 from colorpf_ros.geometry.vectors import Vector
-from colorpf_ros.scene.ego_motion import CHANGE, COLUMNS, ROWS
+from colorpf_ros.scene.ego_motion import CHANGE, COLUMNS, ROWS, EgoMotion
 
 _NEAREST_SCENE = 0.5  # metres; the camera's own move may shift the picture as it would a wall so near
 _SHIFT_ERROR = 0.1  # of the picture's own shift, in thumbnail pixels
 _GROSS = 0.03  # radians by which one frame's turn may differ from the picture's
 _BRIEFLY, _LONG = 0.8, 0.98  # shares of a sum that are kept each frame
 _CONVINCING_TURN, _CONVINCING_MOVE = 0.15, 0.02  # in radians, and in metres squared of those sums
-_PASSING = 0.08  # share of its say that a picture has which moves by itself, as something large may be passing
+_DISAGREEING = 0.3  # thumbnail pixels
+_SOME = 0.12  # share of the cells that tell two shifts apart
 _DISTRUSTED, _TRUSTED = 0.3, 0.1  # in doubt
 _SLIPPING, _SAME = 0.25, 0.01  # metres, over which more than this share of the picture should change
 _CELL = 10  # thumbnail pixels
@@ -81,8 +83,6 @@ class Crosscheck(Struct):
             if extent > 0:
                 discord = max(abs(all_seen[i] - expected) - allowed, 0.0) / extent
                 say = min(extent * (1 - _BRIEFLY), _GROSS) / _CONVINCING_TURN
-                if 4 * abs(expected) < abs(all_seen[i]) and not self.is_contradicted:
-                    say *= _PASSING
                 self._doubts[i] += say * (discord - self._doubts[i])
             elif not self.is_contradicted:
                 self._doubts[i] *= _LONG
@@ -105,6 +105,35 @@ def is_textured(thumbnail: Bins) -> bool:
                     edges += _differ(thumbnail[y, x + 2], thumbnail[y - 1, x])
             votes += 3 if edges > 1 else -2
     return votes > 0
+
+
+@kernel
+def is_partly_borne_out(ego_motion: EgoMotion, told: tuple[float, float], width: int, height: int) -> bool:
+    """Whether the picture has shifted otherwise than told only because something large is crossing it."""
+    (x, y), across, down = ego_motion.measured, COLUMNS / width, ROWS / height
+    seen, told, for_told, for_seen = (x * across, y * down), (told[0] * across, told[1] * down), 0, 0
+    if abs(seen[0] - told[0]) + abs(seen[1] - told[1]) < _DISAGREEING or not abs(told[0]) + abs(told[1]) < _CELL:
+        return False
+    for top in range(0, ROWS, _CELL):
+        for left in range(0, COLUMNS, _CELL):
+            by_told, by_seen = _misfit(ego_motion, left, top, told), _misfit(ego_motion, left, top, seen)
+            for_told += 1.5 * by_told + 1 < by_seen
+            for_seen += 1.5 * by_seen + 1 < by_told
+    return for_told > max(_SOME * (for_told + for_seen), 1.0)
+
+
+@kernel
+def _misfit(ego_motion: EgoMotion, left: int, top: int, shift: tuple[float, float]) -> float:
+    """The mean difference in one cell, or NaN if the shift takes it out of the picture."""
+    before, now, total, count = ego_motion.last_thumbnail, ego_motion.thumbnail, 0.0, 0
+    dx, dy = math.floor(shift[0]), math.floor(shift[1])
+    right, below = shift[0] - dx, shift[1] - dy
+    for y in range(max(top, -dy), min(top + _CELL, ROWS - 1 - dy), 2):
+        for x in range(max(left, -dx), min(left + _CELL, COLUMNS - 1 - dx)):
+            upper = (1 - right) * now[y + dy, x + dx] + right * now[y + dy, x + dx + 1]
+            lower = (1 - right) * now[y + dy + 1, x + dx] + right * now[y + dy + 1, x + dx + 1]
+            total, count = total + abs(upper + below * (lower - upper) - before[y, x]), count + 1
+    return total / count if count else math.nan
 
 
 @helper

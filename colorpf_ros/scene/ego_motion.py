@@ -13,7 +13,7 @@ from colorpf_ros.compute.structs import Struct
 Brightness = Annotated[np.ndarray, Array(np.uint8, None, None, read_only=True, strided=True)]
 _REACH = 8  # in thumbnail pixels: a tenth of the picture's width
 COLUMNS, ROWS = 64 + 2 * _REACH, 44 + 2 * _REACH
-_WHOLE = 0, COLUMNS - 2 * _REACH  # the columns that are compared
+_STRIDE = 3  # rows
 _CONVINCING = 0.7  # the best shift's cost must be under this share of the mean cost, or the scene has changed
 _USUAL_REACH, _OBVIOUS = 2, 0.6  # a shift this small, with this share of its neighbours' cost, ends the search
 _MOST_GAP = np.full(lanes.WIDTH, 60, np.uint16)  # so that things that move by themselves count for little
@@ -49,25 +49,18 @@ class EgoMotion(Struct):
     def thumbnail(self) -> np.ndarray:
         return self._thumbnails[self._frames & 1]
 
+    @property
+    def last_thumbnail(self) -> np.ndarray:
+        return self._thumbnails[~self._frames & 1]
+
     def forget(self) -> None:
         self._frames, self._knows_pan = 0, False
-
-    @kernel
-    def nearest_to(self, wanted: tuple[float, float], width: int, height: int) -> tuple[float, float]:
-        """Of the whole picture's shift and those of its upright bands. Something large may be crossing the rest."""
-        previous, best = self._thumbnails[~self._frames & 1], self.measured
-        for left in range(_WHOLE[0], _WHOLE[1], lanes.WIDTH):
-            x, y = _align(previous, self.thumbnail, (left, left + lanes.WIDTH))
-            x, y = x * width / COLUMNS, y * height / ROWS
-            if (x - wanted[0]) ** 2 + (y - wanted[1]) ** 2 < (best[0] - wanted[0]) ** 2 + (best[1] - wanted[1]) ** 2:
-                best = x, y
-        return best
 
     def measure(self, brightness: np.ndarray, width: int, height: int, steps: float) -> Shift:
         previous, current = self._thumbnails[self._frames & 1], self._thumbnails[~self._frames & 1]
         _thumbnail(brightness, current)
         self._frames += 1
-        x, y = _align(previous, current, _WHOLE) if self._frames > 1 else (np.nan, np.nan)
+        x, y = _align(previous, current) if self._frames > 1 else (np.nan, np.nan)
         self.measured = x, y = x * width / COLUMNS, y * height / ROWS
         if np.isnan(x):
             return STILL
@@ -99,10 +92,10 @@ def _between(before: float, at: float, after: float) -> float:
 
 
 @kernel
-def _cost(previous: Bins, current: Bins, span: tuple[int, int], dx: int, dy: int) -> float:
+def _cost(previous: Bins, current: Bins, dx: int, dy: int, stride: int) -> float:
     cost, cap = counts.zero(), counts.load(_MOST_GAP, 0)
-    for y in range(0, ROWS - 2 * _REACH, 3):
-        for x in range(span[0], span[1], lanes.WIDTH):
+    for y in range(0, ROWS - 2 * _REACH, stride):
+        for x in range(0, COLUMNS - 2 * _REACH, lanes.WIDTH):
             new = counts.load_from(current, (y + _REACH + dy) * COLUMNS + x + _REACH + dx)
             old = counts.load_from(previous, (y + _REACH) * COLUMNS + x + _REACH)
             cost = cost + counts.capped_gap(new, old, cap)
@@ -110,12 +103,12 @@ def _cost(previous: Bins, current: Bins, span: tuple[int, int], dx: int, dy: int
 
 
 @kernel
-def _cheapest(previous: Bins, current: Bins, span: tuple[int, int], reach: int) -> tuple[int, int, float, float]:
+def _cheapest(previous: Bins, current: Bins, reach: int) -> tuple[int, int, float, float]:
     """The best shift within reach, its cost, and the mean cost."""
     best_x, best_y, best, total = 0, 0, np.inf, 0.0
     for dy in range(-reach, reach + 1):
         for dx in range(-reach, reach + 1):
-            cost = _cost(previous, current, span, dx, dy)
+            cost = _cost(previous, current, dx, dy, _STRIDE)
             total += cost
             if cost < best:
                 best_x, best_y, best = dx, dy, cost
@@ -123,13 +116,16 @@ def _cheapest(previous: Bins, current: Bins, span: tuple[int, int], reach: int) 
 
 
 @kernel
-def _align(previous: Bins, current: Bins, span: tuple[int, int]) -> tuple[float, float]:
-    x, y, best, mean = _cheapest(previous, current, span, _USUAL_REACH)
+def _align(previous: Bins, current: Bins) -> tuple[float, float]:
+    x, y, best, mean = _cheapest(previous, current, _USUAL_REACH)
     if best >= _OBVIOUS * mean or max(abs(x), abs(y)) == _USUAL_REACH:
-        x, y, best, mean = _cheapest(previous, current, span, _REACH)
+        x, y, best, mean = _cheapest(previous, current, _REACH)
     if best >= _CONVINCING * mean or max(abs(x), abs(y)) == _REACH:
         return np.nan, np.nan
-    across = x + _between(_cost(previous, current, span, x - 1, y), best, _cost(previous, current, span, x + 1, y))
-    down = y + _between(_cost(previous, current, span, x, y - 1), best, _cost(previous, current, span, x, y + 1))
+    left, right = _cost(previous, current, x - 1, y, _STRIDE), _cost(previous, current, x + 1, y, _STRIDE)
+    across = x + _between(left, best, right)
+    # On every row, or the rows above would be other ones than those below, and a still picture would seem to move.
+    above, below = _cost(previous, current, x, y - 1, 1), _cost(previous, current, x, y + 1, 1)
+    down = y + _between(above, _cost(previous, current, x, y, 1), below)
     # A still camera must give exactly no motion, or remembered places would creep.
     return (across if abs(across) > _STILL else 0.0), (down if abs(down) > _STILL else 0.0)

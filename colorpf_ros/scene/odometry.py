@@ -10,13 +10,12 @@ from colorpf_ros.geometry import rigid, vectors
 from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.rigid import Rigid
 from colorpf_ros.geometry.vectors import ZERO, Vector
-from colorpf_ros.scene.crosscheck import Crosscheck, is_textured
+from colorpf_ros.scene.crosscheck import Crosscheck, is_partly_borne_out, is_textured
 from colorpf_ros.scene.ego_motion import COLUMNS, SMOOTHING, EgoMotion, Shift
 from colorpf_ros.scene.rest import Rest
 
 _ABRUPT_TURN, _ABRUPT_MOVE = 0.25, 0.05  # radians and metres by which a frame may depart from the last one's speed
 _MOST_ACCELERATION, _MOST_SPEED = 15.0, 30.0  # the first adds to those
-_DISAGREEING = 0.5  # thumbnail pixels
 _NEWS = 2.0  # seconds for which a jump is told of
 
 
@@ -116,8 +115,8 @@ class Odometry(Struct):
             self._since_jump = 0.0
         if is_telling and not math.isnan(shift[0]):
             told = self.shift_at(boxes.around(middle[0], middle[1], 1.0, 1.0)).whole
-            if abs(shift[0] - told[0]) + abs(shift[1] - told[1]) > _DISAGREEING * width / COLUMNS:
-                shift = ego_motion.nearest_to(told, width, height)
+            if is_partly_borne_out(ego_motion, told, width, height):
+                return
             seen = vectors.cross(self.optics.ray((middle[0] + shift[0], middle[1] + shift[1])), self.optics.ray(middle))
             pixel = width / COLUMNS / self.optics.magnification(middle)
             self.turn = self.check.compare(seen, self.turn, self.move, pixel)

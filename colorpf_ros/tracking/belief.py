@@ -41,6 +41,7 @@ class Belief(Struct):
     status: int
     confidence: float
     missing: float
+    unsure: float  # frames since it was last sure
     is_followed: bool
     decision: int
     _dials: Dials
@@ -60,6 +61,7 @@ class Belief(Struct):
         is_seen = confidence >= recovery.keep and (self.log_odds >= _CLAIMED or not recovery.enabled)
         self.missing = 0.0 if is_seen else self.missing + frames
         self.status = TRACKING if is_seen else OCCLUDED if self.missing <= recovery.patience else LOST
+        self.unsure = 0.0 if self.is_sure else self.unsure + frames
         self.is_followed = self.log_odds > _FOLLOWED or not recovery.enabled
         self.decision = Decision.FOLLOWED if self.is_followed else Decision.COASTED
 

@@ -194,8 +194,8 @@ class Lookout(Struct):
             missing, away = self._belief.missing, away / boxes.size(expected.box)
         recency, leap = recency_and_leap(missing, away)
         by_place = self._whereabouts.log_ratio(scene, pose.box)
-        if self._belief.status == TRACKING:  # the place is then only as sure as the box that it follows
-            by_place = min(max(by_place, -self._belief.log_odds), 0.0)
+        if self._belief.status == TRACKING:  # the place follows that box, and says nothing if it is long in doubt
+            by_place = min(by_place, 0.0) * (self._belief.unsure < 2 * ROUND)
         elif least(likeness) >= GOOD_MATCH:
             self._whereabouts.note_look_alike(pose.box, by_place)
         evidence = PlaceEvidence(

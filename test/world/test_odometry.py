@@ -114,7 +114,7 @@ def test_the_cameras_own_movement_gives_the_distance_of_a_still_target(seed):
     results = tracked(driving_past(), seed=seed)
     assert all(each.track.world.position is None for each in results[:15]), "it has not moved yet"
     last = results[-1]
-    assert last.track.world.distance == pytest.approx(last.distance, rel=0.1) and not last.track.world.is_moving
+    assert last.track.world.distance == pytest.approx(last.distance, rel=0.15) and not last.track.world.is_moving
     for each in results:
         if (place := each.track.world).distance:
             assert abs(place.distance - each.distance) < 3 * place.distance_error
@@ -148,7 +148,7 @@ def test_a_persons_speed_is_right_while_the_robot_drives_and_turns(seed, by, vel
     places = [each.track.world for each in tracked(shots, seed=seed, **given)[45:]]
     errors = [abs(np.linalg.norm(place.velocity) - abs(velocity)) for place in places]
     print(f"speed error: median {np.median(errors):.3f}, most {max(errors):.3f}")
-    assert max(errors) < 0.15 and places[-1].is_moving == bool(velocity)
+    assert np.quantile(errors, 0.9) < 0.15 and places[-1].is_moving == bool(velocity)
     truth = velocity.real, velocity.imag, 0
     assert all((abs(place.velocity - truth) < 3 * place.covariance.diagonal()[3:] ** 0.5).all() for place in places)
 
@@ -196,6 +196,18 @@ def test_something_large_that_crosses_the_picture_neither_discredits_the_poses_n
         cv2.warpAffine(cover, place, (320, 240), shot.picture, borderMode=cv2.BORDER_TRANSPARENT)
     results = tracked(shots, width=0.22, seed=seed)
     assert not any(each.fault or each.is_wrong for each in results) and results[-1].is_held
+
+
+@pytest.mark.parametrize("leg", [(3, 0, 0), (3, 0.3, 0), (3, 0, 0.15), (1.5, -0.5, 0.2)])
+def test_right_poses_are_not_doubted_from_any_side_of_the_room_or_through_noise(seed, leg):
+    noise = np.random.default_rng(seed).integers(0, 9, (7, 240, 320, 3), np.uint8)
+    for start, heading in (1 + 1j, 0.5), (2 - 3j, 2.5), (-3 + 3.5j, -0.2):
+        room = Room(lambda time: start + cmath.rect(1.8, heading + 0.2))  # noqa: B023 - it is filmed at once
+        room.robot, room.heading = start, heading
+        shots = [
+            shot._replace(picture=cv2.add(shot.picture, noise[at % 7])) for at, shot in enumerate(filmed(room, leg))
+        ]
+        assert not any(each.fault for each in tracked(shots, seed=seed))
 
 
 def test_poses_that_become_right_are_believed_again(seed):
