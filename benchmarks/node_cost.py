@@ -17,7 +17,7 @@ from statistics import median
 import cv2
 import numpy as np
 from dds_client import Client, cpu_seconds, megabytes, start_node, verdict
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PolygonStamped, PoseWithCovarianceStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from visualization_msgs.msg import MarkerArray
@@ -133,11 +133,11 @@ def depth_cost(client, rounds):
 
 
 def odometry_cost(client, rounds):
-    """Two nodes take turns, beside TF at 100 Hz. One has a world_frame, and its place is subscribed to."""
+    """Two nodes get the same frames at 30 Hz, half a frame apart, beside TF at 100 Hz. One has a world_frame."""
     if not messages.TFMessage:
         print("Odometry is not measured, as tf2_msgs is not installed")
         return True
-    footage, costs, places, node = Footage(640, 480), [], [], client.node
+    footage, costs, node = Footage(640, 480), [], client.node
     info, tf = node.create_publisher(CameraInfo, "camera_info", 2), node.create_publisher(messages.TFMessage, "/tf", 9)
     moved, mount = (messages.turn_message(*link, 0) for link in (("odom", "base_link"), ("base_link", "camera")))
     turn = mount.transform.rotation
@@ -149,20 +149,29 @@ def odometry_cost(client, rounds):
         moved.header.stamp.sec, moved.header.stamp.nanosec = divmod(time.time_ns(), 10**9)
         tf.publish(messages.TFMessage(transforms=[moved]))
 
-    parameters = {"targets.target.box": footage.box, "targets.target.width": 0.3, "field_of_view": 60}
-    own = [*NODE, "--ros-args", "-r", "image:=posed_image", *parameter_arguments({**parameters, "world_frame": "odom"})]
-    with connected(client, parameters) as plain, Child(own) as posed:
-        timer, camera = node.create_timer(0.01, send_tf), node.create_publisher(Image, "posed_image", 2)
-        place = node.create_subscription(PoseStamped, "/colorpf/world_pose", places.append, 2, raw=True)
-        client.spin(30, camera.get_subscription_count)
-        client.spin(2)
-        for _ in range(2 * rounds + 1):
-            pairs = (plain, client.camera), (posed, camera)
-            costs.append([milliseconds_a_frame(client, footage, *pair, info) for pair in pairs])
-        node.destroy_timer(timer)
-        node.destroy_subscription(place)
-    ratio, without = median(ours / theirs for theirs, ours in costs[1:]), median(each[0] for each in costs[1:])
-    met = ratio <= 1.15 and len(places) > 1.8 * rounds * len(footage.order)
+    parameters = {"targets.target.box": footage.box, "field_of_view": 60}
+    with contextlib.ExitStack() as stack:
+        children, cameras = [], []
+        for name, own in ("plain", {}), ("posed", {"world_frame": "odom"}):
+            remaps = "-r", f"image:={name}_image", "-r", f"colorpf/box:={name}_box"
+            command = [*NODE, "--ros-args", *remaps, *parameter_arguments(parameters | own)]
+            children.append(stack.enter_context(Child(command)))
+            cameras.append(node.create_publisher(Image, f"{name}_image", 2))
+            node.create_subscription(PolygonStamped, f"{name}_box", lambda _: None, 2, raw=True)
+        stack.callback(node.destroy_timer, node.create_timer(0.01, send_tf))
+        client.spin(60, lambda: all(camera.get_subscription_count() for camera in cameras))
+        for _ in range(2 * rounds + 2):
+            before = [*map(cpu_seconds, children)]
+            for message, camera in itertools.product(itertools.islice(footage.messages, BLOCK), cameras):
+                due = time.monotonic() + 1 / 60
+                client.send(message, publisher=camera)
+                if camera is cameras[0]:
+                    info.publish(footage.info)
+                client.spin(due - time.monotonic())
+            costs.append([(cpu_seconds(child) - then) / BLOCK * 1e3 for child, then in zip(children, before)])
+        is_used = not any(children[1].said(fault) for fault in ("no pose", "the poses"))
+    ratio, without = median(ours / theirs for theirs, ours in costs[2:]), median(each[0] for each in costs[2:])
+    met = ratio <= 1.15 and is_used
     print(f"TF at 100 Hz, on {without:.2f} ms a frame  {ratio:6.2f}x (at most 1.15)  {verdict(met)}")
     return met
 

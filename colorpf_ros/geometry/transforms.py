@@ -63,6 +63,7 @@ class TransformHistory:
     def __init__(self) -> None:
         self._timelines: dict[str, Timeline] = {}
         self._faults: dict[str, str] = {}
+        self._route: tuple[tuple[str, ...], list[str], list[str]] = (), [], []  # the last that was asked for
 
     def add(self, parent: str, child: str, time: float | None, numbers: Rigid) -> None:
         """Take the child's pose in its parent. With no time, it is static. One that cannot be true is left out."""
@@ -74,6 +75,7 @@ class TransformHistory:
             if timeline and time is not None:
                 self._faults[child] = f"{child} has been given two parents, {timeline.parent} and {parent}"
             timeline = self._timelines[child] = Timeline(parent)
+            self._route = (), [], []
         try:
             pose = normalised(numbers)
         except ValueError as error:
@@ -86,12 +88,14 @@ class TransformHistory:
 
     def pose(self, frame: str, world: str, time: float) -> Rigid:
         """That of `frame` in `world`, or LookupError with the cause."""
-        frame, world = frame.lstrip("/"), world.lstrip("/")
-        own, theirs = self._ancestry(frame), self._ancestry(world)
-        if own[-1] != theirs[-1]:
-            raise LookupError(self._why_apart(own, theirs))
-        while own and theirs and own[-1] == theirs[-1]:
-            del own[-1], theirs[-1]
+        if self._route[0] != (frame, world):
+            own, theirs = self._ancestry(frame.lstrip("/")), self._ancestry(world.lstrip("/"))
+            if own[-1] != theirs[-1]:
+                raise LookupError(self._why_apart(own, theirs))
+            while own and theirs and own[-1] == theirs[-1]:
+                del own[-1], theirs[-1]
+            self._route = (frame, world), own, theirs
+        _, own, theirs = self._route
         pose = self._along(own, time)
         return composed(inverse(self._along(theirs, time)), pose) if theirs else pose
 

@@ -17,8 +17,8 @@ from colorpf_ros.recovery.measures import BEST_MATCH, FAIR_MATCH, MOSTLY, SAME_P
 from colorpf_ros.recovery.proposals import ProposalGenerator
 from colorpf_ros.recovery.verification import probability_of
 
-_SIZE_STEP = 1.3
-_STEPS_TO_TRY = (0, -1, 1, -2, 2, 0, -3, 3, -4, 4, -5)  # from its last size, in turn
+_SIZE_STEP = 1.25
+_STEPS_TO_TRY = (0, -1, 1, -2, 2, 0, -3, 3, -4, 4, -5, 5, -6)  # from its last size, in turn
 _SMALLEST_SIZE = 16.0
 _RECENT = 16  # rejected places that are not checked again, and that say how cluttered the frame is
 

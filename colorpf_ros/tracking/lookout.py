@@ -133,7 +133,9 @@ class Lookout(Struct):
         for rival in rivals.items:
             taken.append(rival)
         if self.is_placed:
-            add_likely_sizes(bounds(sure), status == LOST and not self._whereabouts.is_expected, sizes)
+            # What shows of one that is partly hidden would pass for a smaller one.
+            is_size_known = status != LOST or self._whereabouts.is_expected or self._belief.evidence.hidden > 0
+            add_likely_sizes(bounds(sure), not is_size_known, sizes)
         else:  # it has no place of its own to check
             add_all_sizes(picture, sure.box, sizes)
             versions, count = 1, count + 1

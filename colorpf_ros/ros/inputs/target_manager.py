@@ -50,6 +50,7 @@ class TargetManager:
         self._waiting: dict[str, _Waiting] = {}
         self._depth: np.ndarray | None = None  # of the newest frame
         self._following = Following(self.tracker)
+        self._had_widths = False
         self._follow = ""  # the parameter, which a later choice by hand overrules
         self._clicked = ""  # the detector's track that a click made the first target
         self.configure(config, config.flat())
@@ -85,8 +86,9 @@ class TargetManager:
         pose: Rigid | None = None, camera: Camera | None = None,
     ) -> None:
         """Track one frame, start the targets that were waiting for it, and let the detector `answer`."""
-        if pose:
+        if pose and (self._widths or self._had_widths):
             self.tracker.set_widths(self.width)
+            self._had_widths = bool(self._widths)
         tracks, self._depth = self.tracker.update(frame, image.stamp, depth, pose, camera), depth
         self._history.add(image, (frame.width, frame.height))
         if self._waiting:
