@@ -1,5 +1,5 @@
 # make demo [SOURCE=clip.mp4 BOX=x,y,w,h]   the player and the node, as two processes over DDS
-# make follow                               a simulated robot follows a ball, in closed loop over DDS
+# make follow                               a simulated robot follows a ball past its twin, in closed loop over DDS
 # make test [ARGS='-k bayer']               ruff, mypy and pytest
 # make bounds                               arbitrary input for the kernels, compiled with bounds checks
 # make matrix                               pytest with Humble's, Jazzy's, Debian's and the newest libraries (or matrix-humble)
@@ -35,6 +35,7 @@ compile: .venv/ready
 # A cache of its own, as numba would otherwise load kernels that were compiled without the checks.
 bounds: .venv/ready
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.venv/bounds-cache .venv/bin/pytest test/bounds_checked.py \
+		test/world/test_odometry.py::test_wild_poses_give_finite_answers \
 		test/io/test_jpeg.py::test_a_damaged_one_is_passed_on_or_else_decodes
 
 lint: .venv/ready

@@ -14,6 +14,7 @@ from colorpf_ros.presets import PRESETS
 
 sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
 import footage_trials as trials
+import odometry
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +54,16 @@ def test_nor_on_the_other_tuning_footage(sequences, folder):
         pytest.skip(f"there is no {folder} folder beside COLORPF_SEQUENCES")
     runs = trials.score(find_tracks([sequences.parent / folder]), {"default": Settings()})
     assert not trials.shortfalls(trials.by_seed(runs, "default"), trials.stored_scores()[f"default on {folder}"])
+
+
+def test_drifting_odometry_holds_the_kitchens_objects_and_gives_their_distances(sequences):
+    folders = [sequences.parent / name for name in ("kitchen", "kitchen_depth")]
+    if not all(folder.is_dir() for folder in folders):
+        pytest.skip("there are no kitchen and kitchen_depth folders beside COLORPF_SEQUENCES")
+    scores = [row[2] for row in odometry.scored(*folders, ["drifting"], (0, 1, 2))]
+    held, wrong, errors, covered, _ = np.transpose(scores)
+    assert held.mean() > 0.82 and wrong.mean() < 0.025
+    assert errors.max() < 0.15 and covered.min() > 0.95
 
 
 def test_gabor_beats_rgb_under_a_fixed_camera(runs):

@@ -80,7 +80,8 @@ def normalised(numbers: Any) -> Rigid:
 
 def checked_pose(pose: Any) -> Rigid:
     try:  # NumPy is slow to come to cold, so a plain tuple does without it
-        numbers: Any = [*map(float, pose)] if type(pose) is tuple and type(pose[0]) is float else np.asarray(pose, float)
+        is_plain = type(pose) is tuple and type(pose[0]) is float
+        numbers: Any = [*map(float, pose)] if is_plain else np.asarray(pose, float)
     except (TypeError, ValueError, OverflowError, IndexError):
         numbers = []
     try:

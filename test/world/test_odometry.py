@@ -261,7 +261,7 @@ def test_once_the_poses_stop_it_searches_as_it_does_without_them(seed):
     assert results[-1].is_held and results[-1].track.world is None
 
 
-def test_a_slow_camera_a_papers_preset_and_more_threads_all_give_the_place():
+def test_a_slow_camera_and_settings_with_no_recovery_both_give_the_place():
     shots = driving_past()
     for results in tracked(shots[::5]), tracked(shots, recovery={"enabled": False}, motion={"camera": False}):
         assert results[-1].track.world.distance == pytest.approx(results[-1].distance, rel=0.15)
