@@ -22,7 +22,8 @@ _FIRST_VIEW_FLATTERY = 0.8  # a model matches the view it was learnt from better
 _CONTRAST_IN_GREY = 0.5  # of its weight, as grey levels set less apart than colours do
 _SETTLING = 0.03  # how fast the usual match follows the present one
 # The usual match is drawn part of the way to a typical one, or a track that slid onto clutter would grow content.
-_TYPICAL, _SCEPTICISM = 0.45, 0.3
+# Colour alone is the more easily content.
+_TYPICAL, _SCEPTICISM, _SCEPTICISM_OF_COLOUR = 0.45, 0.3, 0.4
 
 
 class Likeness(NamedTuple):
@@ -105,9 +106,9 @@ class AppearanceModel(Struct):
         if boxes.distance(box, self._observed) > CLOSE * boxes.size(box):
             self._inspect(picture, view, box)
         match, usual = self._matched(box), self._usual
-        self._match = match
-        confidence = max(match.confidence, 0.0) / (usual.confidence + _SCEPTICISM * (_TYPICAL - usual.confidence))
-        identity = max(match.identity, 0.0) / (usual.identity + _SCEPTICISM * (_TYPICAL - usual.identity))
+        self._match, doubt = match, _SCEPTICISM if self.identifies else _SCEPTICISM_OF_COLOUR
+        confidence = max(match.confidence, 0.0) / (usual.confidence + doubt * (_TYPICAL - usual.confidence))
+        identity = max(match.identity, 0.0) / (usual.identity + doubt * (_TYPICAL - usual.identity))
         return Likeness(confidence, identity if self.identifies else confidence)
 
     def share_of_usual(self, box: Box) -> float:
