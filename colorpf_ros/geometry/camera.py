@@ -10,6 +10,8 @@ from typing import Any
 import cv2
 import numpy as np
 
+from colorpf_ros.base.turning import turned_size
+
 ASSUMED_FIELD_OF_VIEW = 60.0  # degrees, across
 _PINHOLE_MODELS = ("", "plumb_bob", "rational_polynomial")
 _FISHEYE_MODELS = ("equidistant", "fisheye")
@@ -80,6 +82,11 @@ class Camera:
             caveat = f"field_of_view is {field_of_view:g} degrees, but {span:.0f} are used, as the calibration says"
             return replace(camera, caveat=caveat)
         return camera
+
+    @classmethod
+    def upright(cls, info: Any, width: int, height: int, degrees: int, rectified: bool, field_of_view: float) -> Camera:
+        """As `of`, for pictures that have this size once they are turned."""
+        return cls.of(info, *turned_size(width, height, degrees), rectified, field_of_view).turned(degrees)
 
     def turned(self, degrees: int) -> Camera:
         """The camera that would give these pictures turned clockwise."""

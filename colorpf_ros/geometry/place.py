@@ -10,8 +10,8 @@ from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.track import Status, Track
 
 # A box's width is off by about this share on real footage, and by more as the confidence falls.
-_WIDTH_ERROR, _WIDTH_ERROR_IN_DOUBT = 0.1, 0.6
-_ERROR_AT_A_SIDE, _NEAR_A_SIDE = 0.2, 0.02  # shares of the distance, and of the box's width
+WIDTH_ERROR, _WIDTH_ERROR_IN_DOUBT = 0.1, 0.6
+_ERROR_AT_A_SIDE, NEAR_A_SIDE = 0.2, 0.02  # shares of the distance, and of the box's width
 _CONTRADICTION = 4.0  # the factor between depth and width that no poor box explains
 _PIXEL_VARIANCE = 0.25
 _UNKNOWN_ANGLES = np.diag([0.0, 0, 0, 1e6, 1e6, 1e6])
@@ -55,16 +55,22 @@ def locate(track: Track, width: float | None, camera: Camera) -> Place | None:
         distance, error = track.depth / ray[2], (track.depth_error or 0.0) / ray[2]
     elif track.depth is None and by_width:
         distance = by_width
-        error = distance * math.hypot(_WIDTH_ERROR + _WIDTH_ERROR_IN_DOUBT * (1 - track.confidence), 1 / w)
+        error = distance * math.hypot(WIDTH_ERROR + _WIDTH_ERROR_IN_DOUBT * (1 - track.confidence), 1 / w)
         error += distance * _error_of_a_cut(track, camera)
     else:
         return None
     if by_width and not 1 / _CONTRADICTION < distance / by_width < _CONTRADICTION:
         error = abs(distance - by_width)
-    covariance = _UNKNOWN_ANGLES.copy()
     sideways = turns.T @ track.covariance @ turns + _PIXEL_VARIANCE * turns.T @ turns
-    covariance[:3, :3] = distance**2 * sideways + error**2 * ray[:, None] * ray
-    return Place(distance * ray, covariance.ravel()) if math.isfinite(covariance.sum()) else None
+    covariance = with_unknown_angles(distance**2 * sideways + error**2 * ray[:, None] * ray)
+    return Place(distance * ray, covariance) if math.isfinite(covariance.sum()) else None
+
+
+def with_unknown_angles(covariance: np.ndarray) -> np.ndarray:
+    """A (3, 3) one as the (36,) of ROS's messages. Orientation is not measured."""
+    whole = _UNKNOWN_ANGLES.copy()
+    whole[:3, :3] = covariance
+    return whole.ravel()
 
 
 def _error_of_a_cut(track: Track, camera: Camera) -> float:
@@ -72,7 +78,7 @@ def _error_of_a_cut(track: Track, camera: Camera) -> float:
     x, y, w, h = track.box
     unseen_rows = 1 - (min(y + h, camera.height) - max(y, 0.0)) / h
     beyond_a_side = max(-x, x + w - camera.width) / w
-    return _ERROR_AT_A_SIDE * (beyond_a_side > -_NEAR_A_SIDE) + max(beyond_a_side, 0.0) + _WIDTH_ERROR * unseen_rows
+    return _ERROR_AT_A_SIDE * (beyond_a_side > -NEAR_A_SIDE) + max(beyond_a_side, 0.0) + WIDTH_ERROR * unseen_rows
 
 
 def _middle(track: Track) -> tuple[float, float]:

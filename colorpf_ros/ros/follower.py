@@ -51,7 +51,7 @@ class Follower(Node):
         self.bearing, self.same_stamps = None, 0
         self.distance = self.distance_stamp = self.distance_at = 0.0
         self.side = self.side_at = self.hidden_delay = 0.0
-        self.seen_at, self.is_looking = -math.inf, False
+        self.seen_at, self.is_looking, self.frames_unguided = -math.inf, False, 0
         self.wheels = self.create_publisher(TwistStamped if self.setting("stamped") else Twist, "cmd_vel", 1)
         self.create_subscription(DiagnosticArray, "colorpf/status", self.on_status, 1)
         self.create_subscription(PoseWithCovarianceStamped, "colorpf/pose", self.on_pose, 1)
@@ -68,7 +68,8 @@ class Follower(Node):
 
     def on_status(self, message: DiagnosticArray) -> None:
         self.is_seen = bool(message.status) and message.status[0].message == "tracking"
-        if not self.is_seen and not self.is_looking:
+        self.frames_unguided += 1  # a frozen camera gives no expected bearing. One status may overtake its own
+        if not self.is_seen and not (self.is_looking and self.frames_unguided <= 2):
             self.halt()
 
     def on_pose(self, message: PoseWithCovarianceStamped) -> None:
@@ -86,7 +87,7 @@ class Follower(Node):
 
     def on_expected_bearing(self, message: Vector3Stamped) -> None:
         """It only turns, as the target is not seen."""
-        is_aside = abs(math.atan2(message.vector.x, message.vector.z)) > SWING
+        is_aside, self.frames_unguided = abs(math.atan2(message.vector.x, message.vector.z)) > SWING, 0
         self.is_looking = is_aside and abs(self.now() - self.seen_at) < self.setting("look_for")
         if self.is_looking:
             self.steer(message, True)

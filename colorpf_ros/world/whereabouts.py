@@ -13,6 +13,7 @@ from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.filter.pose import Pose, share_inside
 from colorpf_ros.geometry import vectors
+from colorpf_ros.geometry.place import NEAR_A_SIDE, WIDTH_ERROR
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.track import WorldPlace
 from colorpf_ros.world import description
@@ -26,8 +27,7 @@ _OUT_OF_VIEW = 0.02  # chance that it is in the picture
 _WITHOUT_POSES = 1.0  # seconds for which a target stays out of view
 _CUT_ROUGHNESS = 30.0  # for each share of a box that is outside the picture
 _DOUBT_ROUGHNESS = 3.0
-_WIDTH_NOISE, _WIDTH_BIAS = 0.06, 0.1  # shares of the distance, from frame to frame and throughout
-_NEAR_A_SIDE = 0.02  # share of the box's width
+_WIDTH_NOISE = 0.06  # share of the distance, from frame to frame
 
 
 class Whereabouts(Struct):
@@ -142,7 +142,7 @@ class Whereabouts(Struct):
         if depth and ray[2] > 0:
             nearness, error, bias = ray[2] / depth, depth_error / depth, 0.0
         else:
-            nearness, error, bias = self._nearness_by_width(scene, pose), _WIDTH_NOISE * (1 + doubt), _WIDTH_BIAS
+            nearness, error, bias = self._nearness_by_width(scene, pose), _WIDTH_NOISE * (1 + doubt), WIDTH_ERROR
         if not self._is_remembered or place.is_elsewhere(ray, size):
             place.start(ray, size, nearness or self.nearness_of(scene, pose.box) * self._has_distance)
             self._bias = 0.0
@@ -162,7 +162,7 @@ class Whereabouts(Struct):
     def _nearness_by_width(self, scene: Scene, pose: Pose) -> float:
         """A box that reaches a side may be on only a piece."""
         (left, _, w, _), (x, y), optics = pose.box, boxes.centre(pose.box), scene.odometry.optics
-        if not self.width or min(left, scene.picture.width - left - w) < _NEAR_A_SIDE * w:
+        if not self.width or min(left, scene.picture.width - left - w) < NEAR_A_SIDE * w:
             return 0.0
         across, down = w / 2 * math.cos(pose.angle), w / 2 * math.sin(pose.angle)
         first, second = optics.ray((x - across, y - down)), optics.ray((x + across, y + down))

@@ -13,7 +13,7 @@ import pytest
 from ros_rig import BOX, picture
 
 from colorpf_ros.demo.world import EscapeWorld, World
-from colorpf_ros.ros.follower import PARAMETERS, limited
+from colorpf_ros.ros.follower import PARAMETERS, Follower, limited
 from colorpf_ros.ros.tools import closed_loop
 from colorpf_ros.ros.tools.child import FOLLOWER, Child, parameter_arguments
 
@@ -111,6 +111,25 @@ def test_it_looks_for_a_target_only_if_asked_only_by_turning_and_only_for_so_lon
         robot.rig.until(lambda: len(sent) > 70 and robot.speeds == (0, 0), lose, every=0.03)
     assert not any(each.linear.x for each in robot.commands)
     assert (min((each.angular.z for each in robot.commands), default=0) < -0.3) == bool(look_for)
+
+
+def test_it_stops_looking_once_frames_come_with_no_expected_bearing(ros):
+    follower, lost = Follower(), DiagnosticArray(status=[DiagnosticStatus(message="lost")])
+    follower.set_parameters([Parameter("look_for", value=60.0)])
+    aside = Vector3Stamped()
+    aside.vector.x, aside.vector.z = 0.6, 0.8
+    try:
+        follower.on_bearing(aside)
+        aside = Vector3Stamped(vector=aside.vector)
+        aside.header.stamp = follower.get_clock().now().to_msg()
+        follower.on_expected_bearing(aside)
+        turns = []
+        for _ in range(3):  # its timer never runs, so only a status can stop it
+            follower.on_status(lost)
+            turns.append(follower.turn)
+    finally:
+        follower.destroy_node()
+    assert turns[0] == turns[1] < 0 == turns[2]
 
 
 def test_it_stops_when_the_camera_dies_or_freezes_but_not_for_new_pixels_under_a_stuck_stamp(rig):

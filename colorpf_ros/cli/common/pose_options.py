@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from colorpf_ros.association.standby import StandbyTracker
-from colorpf_ros.base.turning import turned_size
+from colorpf_ros.base.causes import kind_of
 from colorpf_ros.cli.common.options import note
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.lens import camera_info
@@ -81,8 +81,8 @@ class PoseFeed:
     def view(self, width: int, height: int, seconds: float, header: Header | None, recorded: int) -> dict[str, Any]:
         """The tracker's arguments for this frame."""
         if self._camera is None or (self._camera.width, self._camera.height) != (width, height):
-            size = turned_size(width, height, self._rotate)
-            self._camera = Camera.of(self._info, *size, self._is_rectified, self._field_of_view).turned(self._rotate)
+            lens = self._is_rectified, self._field_of_view
+            self._camera = Camera.upright(self._info, width, height, self._rotate, *lens)
             if self._camera.problem:
                 cause = self._camera.problem.replace("CameraInfo", "calibration") if self._info else "there is none"
                 raise ValueError(f"poses need a lens, and {cause}; give --calibration or --field-of-view")
@@ -102,8 +102,7 @@ class PoseFeed:
         self._say(tracker.pose_fault, f"at {seconds:.2f} s, ")
 
     def _say(self, cause: str, when: str = "") -> None:
-        kind = "".join(letter for letter in cause if not letter.isdigit())
-        if cause and kind not in self._said:
+        if cause and (kind := kind_of(cause)) not in self._said:
             self._said.add(kind)
             note(f"Warning: {when}{cause}")
 

@@ -3,7 +3,6 @@
 import struct
 from collections.abc import Collection
 
-from colorpf_ros.geometry.rigid import Rigid
 from colorpf_ros.geometry.transforms import TransformHistory
 
 KIND = "tf2_msgs/msg/TFMessage"
@@ -19,7 +18,8 @@ def add_transforms(history: TransformHistory, payload: bytes, is_static: bool, o
             sec, nanosec, length = header.unpack_from(payload, at)
             parent, at = payload[at + 12 : at + 11 + length], (at + 15 + length) & ~3
             (length,) = number.unpack_from(payload, at)
-            child, at = payload[at + 4 : at + 3 + length].lstrip(b"/"), _aligned(at + 4 + length) + numbers.size
+            child = payload[at + 4 : at + 3 + length].lstrip(b"/")
+            at = aligned_for_a_double(at + 4 + length) + numbers.size
             if not only or child in only:
                 time = None if is_static else sec + nanosec * 1e-9
                 pose = numbers.unpack_from(payload, at - numbers.size)
@@ -28,14 +28,6 @@ def add_transforms(history: TransformHistory, payload: bytes, is_static: bool, o
         return
 
 
-def read_pose(payload: bytes) -> tuple[str, float, Rigid]:
-    """The frame, the stamp and the pose of a PoseStamped."""
-    _, header, numbers = _LAYOUTS[payload[1] & 1]
-    sec, nanosec, length = header.unpack_from(payload, 4)
-    frame = payload[16 : 15 + length].decode(errors="replace")
-    return frame, sec + nanosec * 1e-9, numbers.unpack_from(payload, _aligned(16 + length))
-
-
-def _aligned(at: int) -> int:
-    """For a double, counting from after the first four bytes."""
+def aligned_for_a_double(at: int) -> int:
+    """It counts from after the first four bytes."""
     return ((at + 3) & ~7) + 4

@@ -9,9 +9,11 @@ import numpy as np
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.geometry.place import Place
+from colorpf_ros.geometry.rigid import Rigid
 from colorpf_ros.io.pixels.depth import decode_compressed_depth, decode_depth
 from colorpf_ros.io.pixels.encodings import decode_compressed, decode_image
 from colorpf_ros.io.pixels.levels import Levels
+from colorpf_ros.io.poses.tf_messages import aligned_for_a_double
 from colorpf_ros.ros.conversions.cdr import Writer
 from colorpf_ros.track import Status, Track
 
@@ -88,6 +90,13 @@ def read_image(payload: bytes, compressed: bool = False, levels: Levels | None =
     except (struct.error, IndexError):
         raise ValueError("the image message is cut short") from None
     return ReceivedImage(sec, nanosec, frame_id, payload, body, compressed, levels)
+
+
+def read_pose(payload: bytes) -> tuple[str, float, Rigid]:
+    """The frame, the stamp and the pose of a PoseStamped."""
+    header = read_image(payload)
+    pose = struct.unpack_from(_order(payload) + "7d", payload, aligned_for_a_double(header.body))
+    return header.frame_id, header.stamp, pose
 
 
 def blank_image(image: InputImage, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:

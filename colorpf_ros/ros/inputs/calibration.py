@@ -6,7 +6,6 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo
 
 from colorpf_ros.base.frame import Frame
-from colorpf_ros.base.turning import turned_size
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.io.files.calibrations import read_calibration
 from colorpf_ros.ros.conversions.wire import read_image
@@ -56,9 +55,8 @@ class Calibration:
         if not (may_be_stale and self._camera and not self._camera.problem):
             self.refresh()
         if self._camera is None or (self._camera.width, self._camera.height) != (frame.width, frame.height):
-            options = self._options
-            size = turned_size(frame.width, frame.height, options.rotate)
-            self._camera = Camera.of(self._info, *size, options.rectified, options.field_of_view).turned(options.rotate)
+            options, size = self._options, (frame.width, frame.height)
+            self._camera = Camera.upright(self._info, *size, options.rotate, options.rectified, options.field_of_view)
             if self._camera.caveat:
                 self._node.log_once.warning(f"{self._camera.caveat} {self.origin}")
         return self._camera

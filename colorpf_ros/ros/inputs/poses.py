@@ -6,12 +6,13 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 
+from colorpf_ros.base.causes import kind_of
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.rigid import Rigid, upright
 from colorpf_ros.geometry.transforms import TransformHistory
-from colorpf_ros.io.poses.tf_messages import add_transforms, read_pose
+from colorpf_ros.io.poses.tf_messages import add_transforms
 from colorpf_ros.ros.conversions.messages import TFMessage
-from colorpf_ros.ros.conversions.wire import InputImage
+from colorpf_ros.ros.conversions.wire import InputImage, read_pose
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 
 _DEPTH = 200  # messages, which at 1 kHz outlast a frame of a slow camera
@@ -63,7 +64,7 @@ class PoseInput:
         self._receive(with_static=True)
         counts, self._counts = self._counts, Counter()
         trouble = self._trouble(counts, contradiction) if counts.total() else self._said
-        kind = "".join(letter for letter in trouble if not letter.isdigit())
+        kind = kind_of(trouble)
         if kind != self._said and (counts["with"] or monotonic() > self._fine_until):
             self._said = kind
             if trouble:

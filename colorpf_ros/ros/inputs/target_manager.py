@@ -50,7 +50,6 @@ class TargetManager:
         self._waiting: dict[str, _Waiting] = {}
         self._depth: np.ndarray | None = None  # of the newest frame
         self._following = Following(self.tracker)
-        self._had_widths = False
         self._follow = ""  # the parameter, which a later choice by hand overrules
         self._clicked = ""  # the detector's track that a click made the first target
         self.configure(config, config.flat())
@@ -86,9 +85,8 @@ class TargetManager:
         pose: Rigid | None = None, camera: Camera | None = None,
     ) -> None:
         """Track one frame, start the targets that were waiting for it, and let the detector `answer`."""
-        if pose and (self._widths or self._had_widths):
+        if pose and self._widths:
             self.tracker.set_widths(self.width)
-            self._had_widths = bool(self._widths)
         tracks, self._depth = self.tracker.update(frame, image.stamp, depth, pose, camera), depth
         self._history.add(image, (frame.width, frame.height))
         if self._waiting:
@@ -107,6 +105,7 @@ class TargetManager:
         self._set_targets(config.targets, keys)
         self.tracker.detector = config.detector
         self._widths = {name: spec.width for name, spec in config.targets.items() if spec.width}
+        self.tracker.set_widths(self.width)
         if "follow" in keys:
             self._follow = config.options.follow
             self._following.want(self._follow)

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import PoseStamped, Vector3Stamped
 
+from colorpf_ros.geometry.place import with_unknown_angles
 from colorpf_ros.geometry.rigid import Rigid
 from colorpf_ros.ros.conversions.cdr import Writer
 from colorpf_ros.ros.conversions.messages import frame_of
@@ -28,7 +28,6 @@ class WorldPublishers:
         self._odometry = node.create_publisher(Odometry, "~/odometry", _DEPTH) if Odometry else None
         if not Odometry:
             node.log_once.warning("nav_msgs is not installed, so there is no ~/odometry")
-        self._covariance = np.diag([0.0, 0, 0, 1e6, 1e6, 1e6])  # orientation is not measured
 
     def close(self) -> None:
         for publisher in filter(None, (self._pose, self._bearing, self._odometry)):
@@ -50,10 +49,7 @@ class WorldPublishers:
             writer = Writer()
             writer.header(image.sec, image.nanosec, self._world)
             writer.text(frame_of(self._node.get_namespace(), track.name))
-            writer.numbers("d", x, y, z, 0, 0, 0, 1, *self._with_angles(place.covariance[:3, :3]))
-            writer.numbers("d", *place.velocity.tolist(), 0, 0, 0, *self._with_angles(place.covariance[3:, 3:]))
+            of_place, of_velocity = map(with_unknown_angles, (place.covariance[:3, :3], place.covariance[3:, 3:]))
+            writer.numbers("d", x, y, z, 0, 0, 0, 1, *of_place.tolist())
+            writer.numbers("d", *place.velocity.tolist(), 0, 0, 0, *of_velocity.tolist())
             self._odometry.publish(bytes(writer.data))
-
-    def _with_angles(self, covariance: np.ndarray) -> list[float]:
-        self._covariance[:3, :3] = covariance
-        return list(self._covariance.ravel().tolist())

@@ -1,7 +1,8 @@
 """Logging for faults that repeat with every frame."""
 
-import re
 from typing import Any
+
+from colorpf_ros.base.causes import kind_of
 
 _MOST_CAUSES = 200
 
@@ -32,7 +33,7 @@ class LogOnce:
             self._logger.error(text)
 
     def _is_new(self, text: str) -> bool:
-        cause = re.sub(r"(?<![A-Za-z\d])-?\d[\d.x]*", "", text)
+        cause = kind_of(text)
         if cause in self._seen:
             return False
         if len(self._seen) >= _MOST_CAUSES:
