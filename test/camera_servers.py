@@ -30,7 +30,7 @@ _CREDENTIALS = base64.b64encode(f"admin:{PASSWORD}".encode())
 
 
 class MjpegCamera:
-    """Sends `draw(0)`, `draw(1)` and so on to each client. It refuses connections until `start`."""
+    """Sends `draw(0)`, `draw(1)` and so on, pictures or JPEGs, to each client. It refuses connections until `start`."""
 
     scheme = "http"
 
@@ -82,7 +82,9 @@ class MjpegCamera:
                     if self.stalled:
                         lines.read()  # until the client gives up
                         break
-                    client.sendall(self._packed(cv2.imencode(".jpg", self._draw(index))[1].tobytes(), index))
+                    drawn = self._draw(index)
+                    jpeg = drawn if isinstance(drawn, bytes) else cv2.imencode(".jpg", drawn)[1].tobytes()
+                    client.sendall(self._packed(jpeg, index))
                     time.sleep(1 / 30)
         self.clients.remove(client)
 

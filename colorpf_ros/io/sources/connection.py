@@ -18,6 +18,7 @@ from colorpf_ros.base.limits import check_image_size
 from colorpf_ros.io.passwords import redacted, scrubbed
 from colorpf_ros.io.sources import grabber
 from colorpf_ros.io.sources.addresses import Kind, Size, for_opencv
+from colorpf_ros.io.sources.slots import Slots
 
 OPEN_SECONDS = 15.0  # to the first frame, which in H.264 waits for a key frame
 STALL_SECONDS = 5.0
@@ -113,9 +114,14 @@ class Connection:
             if self._interrupted:
                 raise EOFError
             if self._process is None:
+                shared = []
+                with contextlib.suppress(OSError, AttributeError):  # the pipe then carries every picture
+                    self._slots = Slots()
+                    shared.append(self._slots.descriptor)
                 self._process = process = subprocess.Popen(
-                    [sys.executable, "-u", grabber.__file__], bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
-                    stderr=subprocess.PIPE, env={**_FFMPEG_OPTIONS, **os.environ, **_ENVIRONMENT},
+                    [sys.executable, "-u", grabber.__file__, *map(str, shared)], bufsize=0, pass_fds=shared,
+                    stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE,
+                    env={**_FFMPEG_OPTIONS, **os.environ, **_ENVIRONMENT},
                     start_new_session=True,  # Ctrl-C is for the parent
                 )  # fmt: skip
                 assert process.stdin and process.stdout and process.stderr
@@ -136,6 +142,8 @@ class Connection:
     def _receive(self, deadline: float) -> grabber.Event:
         header = self._read(grabber.HEADER.size, deadline)
         event, width, height, length, arrived, fps = grabber.HEADER.unpack(header.data)
+        if event == grabber.IN_SLOT:
+            return grabber.PIXELS, self._slots.picture(length, width, height), arrived, fps
         if event == grabber.PIXELS:
             check_image_size(width, height)
             return event, self._read(length, deadline).reshape(height, width, 3), arrived, fps

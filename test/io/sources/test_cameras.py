@@ -36,7 +36,7 @@ class UsbCamera:
         self.values[FPS] = min(offers, key=lambda rate: abs(rate - self.values[FPS]))
         return True
 
-    def retrieve(self):
+    def retrieve(self, _room=None):
         raw = not self.values[cv2.CAP_PROP_CONVERT_RGB]
         return True, cv2.imencode(".jpg", PICTURE)[1].reshape(1, -1) if raw else PICTURE
 

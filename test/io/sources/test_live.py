@@ -112,6 +112,46 @@ def test_frames_that_a_slow_reader_will_skip_are_not_sent():
         assert not all(offered) and feed.take()
 
 
+@pytest.mark.parametrize("size", [None, (640, 480)])
+@pytest.mark.parametrize("end", [b"\xff\xd9", b"", b"\xff\xd9\0\0"])
+def test_an_mjpeg_streams_pictures_come_undecoded_however_they_end(size, end):
+    picture = cv2.resize(numbered(9), (640, 480))
+    jpeg = cv2.imencode(".jpg", picture)[1].tobytes()[:-2] + end
+    with MjpegCamera(lambda _: jpeg).start() as camera, started(camera.address(), size) as feed:
+        shot, _ = feed.take()
+    assert shot.data.ndim == 1 and np.allclose(shot.decode().region(0, 0, 640, 480), picture, atol=3)
+
+
+def test_an_mjpeg_stream_is_still_brought_to_the_size_asked_for():
+    with MjpegCamera(numbered).start() as camera, started(camera.address(), (32, 24)) as feed:
+        assert feed.take()[0].data.shape == (24, 32, 3)
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
+@pytest.mark.parametrize("has_shared_memory", [True, False])
+def test_pictures_that_are_held_stay_as_they_came_and_others_make_room(monkeypatch, has_shared_memory):
+    if not has_shared_memory:
+        monkeypatch.delattr(os, "memfd_create", raising=False)
+    with socket.socket() as spare:
+        spare.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{spare.getsockname()[1]}"
+    send = ["ffmpeg", "-v", "quiet", "-nostdin", "-re", "-f", "lavfi", "-i", "testsrc=d=60:s=64x48:r=100"]
+    send += ["-tune", "zerolatency", "-g", "5", "-f", "h264", address + "?listen"]
+    with subprocess.Popen(send) as sender, started(address) as feed:
+        try:
+            held = [(data := feed.take()[0].data[1:], data.copy()) for _ in range(grabber.SLOTS + 20)]
+            assert all(np.array_equal(*pair) for pair in held) and not np.array_equal(held[5][0], held[-1][0])
+            assert any(is_shared(data) for data, _ in held) == has_shared_memory and not is_shared(held[-1][0])
+            held.clear()
+            assert is_shared([feed.take()[0].data for _ in range(9)][-1]) == has_shared_memory
+        finally:
+            sender.kill()
+
+
+def is_shared(pixels):
+    return not pixels.base.flags.owndata
+
+
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
 @pytest.mark.parametrize("scheme", ["udp", "tcp"])
 def test_bare_h264_is_read_over_udp_and_tcp(scheme):
