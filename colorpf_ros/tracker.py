@@ -44,7 +44,6 @@ class Tracker:
     A `pose` is that of the camera's optical frame in the world, as (x, y, z, qx, qy, qz, qw) or a 4x4 matrix. It needs
     a `lens`, and gives each track its `world`.
     Ctrl-C in any call arrives as KeyboardInterrupt, and the tracker can be used afterwards.
-    `timings` holds the seconds that the last update spent in each stage, summed over targets.
     """
 
     def __init__(self, settings: Settings | None = None) -> None:
@@ -73,6 +72,15 @@ class Tracker:
     def threads(self) -> int:
         """The most threads that an update uses."""
         return self._team.board.threads
+
+    @property
+    def timings(self) -> dict[str, float]:
+        """The seconds that the last update spent in each stage, summed over targets."""
+        return dict(zip(STAGES, self._seconds))
+
+    @timings.setter
+    def timings(self, seconds: dict[str, float]) -> None:
+        self._seconds = [seconds.get(stage, 0.0) for stage in STAGES]
 
     @property
     def pose_fault(self) -> str:
@@ -145,7 +153,7 @@ class Tracker:
         with self._lock:
             self._targets, self._pursuits, self._background = {}, None, None
             self._clock, self._scene = Clock(), self._new_scene(None)
-            self.timings = dict.fromkeys(STAGES, 0.0)
+            self.timings = {}
 
     @uninterrupted
     def configure(self, settings: Settings) -> None:
@@ -171,10 +179,10 @@ class Tracker:
     ) -> list[Track]:
         """Advance every target to this frame. `stamp`, in seconds, lets motion allow for skipped frames."""
         with self._lock:
-            frame, depth, scene = Frame.of(frame), self._checked(depth), self._scene
-            viewpoint, steps = _viewpoint(frame, pose, lens), self._clock.advance(stamp)
+            frame, depth, scene = Frame.of(frame), None if depth is None else self._checked(depth), self._scene
+            viewpoint, steps = None if pose is None else _viewpoint(frame, pose, lens), self._clock.advance(stamp)
             if not self._targets:
-                self.timings = dict.fromkeys(STAGES, 0.0)
+                self.timings = {}
                 scene.odometry.miss(self._clock.gap)
                 return []
             targets = self._targets.values()
@@ -188,7 +196,7 @@ class Tracker:
             if pursuits.step(scene):
                 self._team.muster()
             scene.picture.let_go()
-            self.timings = dict(zip(STAGES, scene.stopwatch.seconds.tolist()))
+            self._seconds = scene.stopwatch.seconds.tolist()
             return [target.track() for target in targets]
 
     def close(self) -> None:
@@ -272,5 +280,8 @@ def _viewpoint(frame: Frame, pose: Any, lens: Any) -> Viewpoint | None:
 
 
 def _pursuits_of(targets: Sequence[Target]) -> Pursuits:
-    apart = [[not (a is b or a.name in b.companions or b.name in a.companions) for a in targets] for b in targets]
+    apart, places = ~np.eye(len(targets), dtype=bool), {target.name: place for place, target in enumerate(targets)}
+    for place, target in enumerate(targets):
+        for other in (places[name] for name in target.companions if name in places):
+            apart[place, other] = apart[other, place] = False
     return Pursuits([target.pursuit for target in targets], apart)

@@ -1,6 +1,5 @@
 """The life cycle of tracks: their names, which are claimed, and which give way or end."""
 
-import dataclasses
 import itertools
 from collections.abc import Collection
 
@@ -11,7 +10,7 @@ from colorpf_ros.association.screening import TO_CONTINUE
 from colorpf_ros.base import boxes
 from colorpf_ros.filter.pose import Pose, share_inside
 from colorpf_ros.track import Status, Track
-from colorpf_ros.tracking.report import unseen
+from colorpf_ros.tracking.report import changed, unseen
 
 SAME_PLACE = 0.45  # overlap
 _CONFIRMED, _WEAKEST_HIT = 0.45, 0.4  # in support
@@ -81,4 +80,4 @@ class Roster:
 
 
 def _doubted(track: Track, status: Status) -> Track:
-    return track if track.status == status else dataclasses.replace(track, status=status)
+    return track if track.status == status else changed(track, status=status)

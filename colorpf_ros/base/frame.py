@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from time import perf_counter
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -11,6 +12,15 @@ import numpy as np
 from colorpf_ros.base.limits import check_image_size
 
 Converter = Callable[[int, int, int, int], np.ndarray]
+PACKINGS = "mono", "bgr", "rgb", "bgra", "rgba", "yuyv", "uyvy", "nv12", "nv21"
+
+
+class Packing(NamedTuple):
+    """How 8-bit pixels lie in a row of bytes. YUV must have an even width."""
+
+    name: str  # one of PACKINGS
+    step: int  # bytes a row
+    chroma_start: int = 0
 
 
 class Frame:
@@ -20,19 +30,17 @@ class Frame:
     """
 
     scales: tuple[int, ...] = (1,)  # by which it can be shrunk as it is converted, for less work
+    whole: np.ndarray | None = None  # the picture at the first of `scales`, if it came as contiguous BGR
+    overview: np.ndarray | None = None  # a coarse BGR picture, if one comes for nothing
+    coding: Any = None  # a Packing or a Decoder, with which kernels convert `data` and need no `convert`
+    data: np.ndarray
+    convert_seconds = 0.0
+    is_mono = False
+    caveat = ""  # what its user should be told of how it was decoded
 
     def __init__(self, width: int, height: int, brightness: np.ndarray, convert: Converter | None) -> None:
         check_image_size(width, height)
-        self.width = width
-        self.height = height
-        self.brightness = brightness
-        self.whole: np.ndarray | None = None  # the picture at the first of `scales`, if it came as contiguous BGR
-        self.overview: np.ndarray | None = None  # a coarse BGR picture, if one comes for nothing
-        self.convert_seconds = 0.0
-        self.is_mono = False
-        self.caveat = ""  # what its user should be told of how it was decoded
-        self._convert = convert
-        self._rows: tuple[np.ndarray, int] | None = None
+        self.width, self.height, self.brightness, self._convert = width, height, brightness, convert
 
     @classmethod
     def of(cls, image: np.ndarray | Frame) -> Frame:
@@ -48,7 +56,8 @@ class Frame:
             grey = image if image.ndim == 2 else image[:, :, 0]
             code = cv2.COLOR_GRAY2BGR
             frame = cls(width, height, grey, lambda x0, y0, x1, y1: cv2.cvtColor(grey[y0:y1, x0:x1], code))
-            frame.has_separate_rows(grey, code)
+            if grey.flags.c_contiguous:
+                frame.data, frame.coding = grey.reshape(-1), Packing("mono", width)
             frame.is_mono = True
             return frame
         frame = cls(width, height, image[:, :, 1], lambda x0, y0, x1, y1: image[y0:y1, x0:x1])
@@ -62,19 +71,6 @@ class Frame:
         pixels = self._converted(x0, y0, x1, y1, scale)
         self.convert_seconds += perf_counter() - started
         return pixels
-
-    def has_separate_rows(self, pixels: np.ndarray, code: int) -> None:
-        """Say that cvtColor can convert any choice of these rows, which makes `rows` quick."""
-        self._rows = pixels, code
-
-    def rows(self, chosen: np.ndarray) -> np.ndarray:
-        """Some even rows as BGR."""
-        if self._rows is None:
-            return np.array([self.region(0, y, self.width, min(y + 2, self.height))[0] for y in chosen.tolist()])
-        started, (pixels, code) = perf_counter(), self._rows
-        bgr = cv2.cvtColor(pixels[chosen], code)[:, : self.width]
-        self.convert_seconds += perf_counter() - started
-        return bgr
 
     def bgr(self) -> np.ndarray:
         """The whole picture, read-only."""

@@ -117,7 +117,7 @@ class Reference(Field):
 
 
 class Borrowed(Field):
-    """An array of any size, which lies elsewhere and is kept alive as a Reference is."""
+    """An array of any size, which lies elsewhere and is kept alive as a Reference is: only if Python sets it."""
 
     def __set__(self, instance: Any, value: Any) -> None:
         if value.dtype != self._dtype or value.ndim != self.type.ndim or not value.flags.c_contiguous:
@@ -128,6 +128,12 @@ class Borrowed(Field):
     def load(self, context: Any, builder: Any, base: Any) -> Any:
         data, *shape = (builder.load(builder.bitcast(at, _INTEGER.as_pointer())) for at in self._words(builder, base))
         return array_at(context, builder, self.type, builder.inttoptr(data, cgutils.voidptr_t), shape)
+
+    def store(self, context: Any, builder: Any, base: Any, value: Any) -> None:
+        array = context.make_array(self.type)(context, builder, value)
+        words = builder.ptrtoint(array.data, _INTEGER), *cgutils.unpack_tuple(builder, array.shape)
+        for word, at in zip(words, self._words(builder, base), strict=True):
+            builder.store(word, builder.bitcast(at, _INTEGER.as_pointer()))
 
     @functools.cached_property
     def _dtype(self) -> np.dtype:

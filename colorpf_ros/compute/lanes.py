@@ -11,30 +11,32 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 WIDTH = 16
+SLICE = 4 if binding.get_process_triple().startswith(("aarch64", "arm")) else 8  # the floats that one register holds
 Lanes = Any  # for annotations: the type exists only inside kernels
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _INDEX = ir.IntType(32)
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, width: int) -> None:
+        super().__init__(name=f"Lanes{width}")
+        self.width = width
 
 
-LANES = _LanesType()
+LANES, _SLICE = _LanesType(WIDTH), _LanesType(SLICE)
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, ir.VectorType(ir.FloatType(), numba_type.width))
 
 
 def zeros(*shape: int) -> np.ndarray:
@@ -54,19 +56,20 @@ def constant(values: Any) -> np.ndarray:
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(_INDEX, WIDTH), order)
+    mask = ir.Constant(ir.VectorType(_INDEX, len(order)), order)
     return builder.shuffle_vector(vector, ir.Constant(_VECTOR, ir.Undefined), mask)
 
 
-def _as_vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
-    if numba_type == LANES:
+def _as_vector(context: Any, builder: Any, value: Any, numba_type: Any, width: int = WIDTH) -> Any:
+    if isinstance(numba_type, _LanesType):
         return value
     scalar = context.cast(builder, value, numba_type, types.float32)
-    return _shuffle(builder, builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), scalar, _INDEX(0)), [0] * WIDTH)
+    return _shuffle(builder, builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), scalar, _INDEX(0)), [0] * width)
 
 
 def _operands(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
-    return [_as_vector(context, builder, *pair) for pair in zip(args, signature.args, strict=True)]
+    width = getattr(signature.return_type, "width", WIDTH)
+    return [_as_vector(context, builder, value, kind, width) for value, kind in zip(args, signature.args, strict=True)]
 
 
 def address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -113,6 +116,29 @@ def load_from(typing: Any, array: Any, element: Any) -> Any:
 
 
 @intrinsic
+def load_slice(typing: Any, array: Any, element: Any) -> Any:
+    """As `load_from`, of SLICE floats: for arithmetic on more values at once than the registers could hold whole."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(pointer(context, builder, array, args[0], args[1], context.get_value_type(_SLICE)), align=4)
+
+    return (_SLICE(array, types.intp), generate) if _holds_floats(array) else None
+
+
+@intrinsic
+def load_pairs(typing: Any, array: Any, element: Any) -> Any:
+    """Of the 32 floats that start at any element, those at even places and those at odd ones."""
+    both, twice = types.UniTuple(LANES, 2), ir.VectorType(ir.FloatType(), 2 * WIDTH)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        floats = builder.load(pointer(context, builder, array, args[0], args[1], twice), align=4)
+        orders = (ir.Constant(ir.VectorType(_INDEX, WIDTH), [*range(k, 2 * WIDTH, 2)]) for k in (0, 1))
+        return context.make_tuple(builder, both, [builder.shuffle_vector(floats, floats, order) for order in orders])
+
+    return (both(array, types.intp), generate) if _holds_floats(array) else None
+
+
+@intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = _as_vector(context, builder, args[2], value)
@@ -124,13 +150,14 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def store_at(typing: Any, array: Any, element: Any, value: Any) -> Any:
-    """The reverse of `load_from`."""
+    """The reverse of `load_from` and of `load_slice`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], pointer(context, builder, signature.args[0], args[0], args[1], _VECTOR), align=4)
+        builder.store(args[2], pointer(context, builder, array, args[0], args[1], args[2].type), align=4)
         return context.get_dummy_value()
 
-    return (types.none(array, types.intp, LANES), generate) if _holds_floats(array) else None
+    is_fit = _holds_floats(array) and isinstance(value, _LanesType)
+    return (types.none(array, types.intp, value), generate) if is_fit else None
 
 
 @intrinsic
@@ -189,14 +216,24 @@ def splat(typing: Any, value: Any) -> Any:
     return LANES(value), _lanewise(lambda builder, vector: vector)
 
 
+def _picking(comparison: str) -> Callable[..., Any]:
+    def build(builder: Any, a: Any, b: Any) -> Any:
+        picked = builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+        picked.flags = ["nsz"]  # with which NEON takes one instruction against a constant, and not two
+        return picked
+
+    return build
+
+
 @intrinsic
 def maximum(typing: Any, a: Any, b: Any) -> Any:
-    return LANES(a, b), _lanewise(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
+    """Where `a` is NaN it gives `b`, as `minimum` does."""
+    return LANES(a, b), _lanewise(_picking(">"))
 
 
 @intrinsic
 def minimum(typing: Any, a: Any, b: Any) -> Any:
-    return LANES(a, b), _lanewise(lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))
+    return LANES(a, b), _lanewise(_picking("<"))
 
 
 def _builtin(name: str) -> Callable[..., Any]:
@@ -245,6 +282,12 @@ def last(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def opposite(typing: Any, value: Any) -> Any:
+    """With its halves swapped."""
+    return LANES(value), _lanewise(lambda builder, vector: _shuffle(builder, vector, [k ^ 8 for k in range(WIDTH)]))
+
+
+@intrinsic
 def whole(typing: Any, value: Any) -> Any:
     """Rounded towards zero."""
     words = ir.VectorType(_INDEX, WIDTH)
@@ -268,7 +311,7 @@ def total(typing: Any, value: Any) -> Any:
 
 @intrinsic
 def greatest(typing: Any, value: Any) -> Any:
-    return types.float32(value), _across(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
+    return types.float32(value), _across(_picking(">"))
 
 
 def _define(operation: Any, instruction: str) -> None:
@@ -276,9 +319,9 @@ def _define(operation: Any, instruction: str) -> None:
 
     class Typing(AbstractTemplate):
         def generic(self, args: Any, keywords: Any) -> Any:
-            if len(args) == 2 and args[0] == LANES and isinstance(args[1], (_LanesType, types.Number)):
-                return LANES(*args)
-            return None
+            if len(args) != 2 or not isinstance(args[0], _LanesType):
+                return None
+            return args[0](*args) if args[1] == args[0] or isinstance(args[1], types.Number) else None
 
     infer_global(operation)(Typing)
     generate = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))

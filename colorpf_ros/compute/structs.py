@@ -4,6 +4,7 @@ numba's own classes cannot be cached (jitclass), or count references atomically 
 function for each field that Python reads (structref). Here Python owns the memory and a kernel gets a plain pointer.
 """
 
+import ctypes
 import functools
 import inspect
 import operator
@@ -82,7 +83,7 @@ class Struct(metaclass=_Layout):
         self = super().__new__(cls)
         size = cls.struct_size  # type: ignore[attr-defined]
         spare = np.zeros(size + 2 * CACHE_LINE, np.uint8)  # it shares a cache line with nothing
-        start = spare.ctypes.data
+        start = ctypes.addressof(ctypes.c_char.from_buffer(spare.data))  # NumPy's own way is slower
         skip = -start % CACHE_LINE
         vars(self).update(block=spare.data[skip : skip + size], address=start + skip)
         for name, slot in cls._slots.items():  # type: ignore[attr-defined]

@@ -26,7 +26,7 @@ _MIDDLE = 4  # of the nine sizes
 _TURN = 0.15  # radians between the turned views of a square; a long box's ends move as far with less
 _FLAT = 0.05  # a match that curves less with the angle than this says little about it
 _FLOOR = 0.1
-_LEAK = 0.4
+_LEAK = 0.4  # of each vote goes to the opposite direction, as edges flip with the background
 _TABLE = direction_table(16)
 # Three widths by three heights, in samples of the region, which is always centred on the box.
 _SIDES = _SIDE / _REGION * _CONTEXT * np.exp(_STEP * np.arange(-1, 2))
@@ -108,9 +108,9 @@ def _describe(region: SearchRegion, turn: float, trials: Boxes, found: Floats4) 
         running = lanes.splat(0)
         lanes.store(integral, (y + 1) * (_SIDE + 1), running)
         for x in range(_SIDE):
-            running += directions(_TABLE, line, x, _LEAK)
+            running += directions(_TABLE, line, x)
             at = y * (_SIDE + 1) + x + 1
-            lanes.store(integral, at + _SIDE + 1, lanes.load(integral, at) + running)
+            lanes.store(integral, at + _SIDE + 1, lanes.load(integral, at) + running + lanes.opposite(running) * _LEAK)
     patterns(integral, Grid(0.0, 0.0, 1.0, 1.0), trials, _FLOOR, found)
 
 

@@ -100,14 +100,17 @@ class DepthMap(Struct):
     _is_float: bool
     _millimetres: Annotated[np.ndarray, Array(np.uint16, None, None, read_only=True)]
     _metres: Annotated[np.ndarray, Array(np.float32, None, None, read_only=True)]
+    _is_held = False
 
-    def show(self, depth: np.ndarray | None) -> None:
-        """Take what `checked_depth` gave, and hold the last one no longer."""
-        vars(self).update(_metres=None, _millimetres=None)
-        self.is_present = depth is not None
-        if depth is not None:
-            self._is_float = depth.dtype == np.float32
-            setattr(self, "_metres" if self._is_float else "_millimetres", depth)
+    def show(self, depth: np.ndarray) -> None:
+        """Take what `checked_depth` gave."""
+        self.is_present, self._is_float, self._is_held = True, depth.dtype == np.float32, True
+        setattr(self, "_metres" if self._is_float else "_millimetres", depth)
+
+    def let_go(self) -> None:
+        if self._is_held:
+            self.is_present = False
+            vars(self).update(_metres=None, _millimetres=None, _is_held=False)
 
     @kernel
     def sample(self, pose: Pose, width: int, height: int, layers: Layers) -> None:

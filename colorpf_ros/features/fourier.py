@@ -11,7 +11,8 @@ import numpy as np
 
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel
-from colorpf_ros.compute.hints import Floats, Floats3, Floats4
+from colorpf_ros.compute.hints import Floats, Floats2, Floats3, Floats4
+from colorpf_ros.compute.lanes import SLICE, WIDTH
 from colorpf_ros.compute.native import flat, scratch
 
 SIDE = 32
@@ -20,23 +21,22 @@ FREQUENCIES = (HALF + 1) * SIDE  # vectors in each half of a spectrum
 IMAGE, SPECTRUM = (SIDE, SIDE, lanes.WIDTH), (2, HALF + 1, SIDE, lanes.WIDTH)
 _PAIRED = HALF * SIDE  # rows y and y + 16 travel as the real and imaginary parts of one complex row
 _ROOT_HALF = 0.5**0.5
-# For each frequency, the cosine and the sine at all 32 places. Mirror images count twice.
-_ANGLES = 2 * np.pi / SIDE * np.outer(np.arange(SIDE), np.arange(SIDE))
-_DOWN = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1).astype(np.float32)
-_ACROSS = _DOWN[: HALF + 1] * np.array([1, *[2] * (HALF - 1), 1], np.float32)[:, None, None] / SIDE**2
-_Complex = tuple[Any, Any]  # of lanes
-_Row = tuple[int, int]  # the vectors at which its real and its imaginary parts start
+_ANGLES = 2 * np.pi / SIDE * np.outer(np.arange(4), np.arange(8))
+_TURNS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1).astype(np.float32)
+_Complex = tuple[Any, Any]  # of slices of lanes
+_Row = tuple[int, int, int]  # the vectors at which its real and its imaginary parts start, and the slice's first lane
 
 
 @helper
 def _load(data: np.ndarray, row: _Row, at: int) -> _Complex:
-    return lanes.load(data, row[0] + at), lanes.load(data, row[1] + at)
+    real, imaginary = (row[0] + at) * WIDTH + row[2], (row[1] + at) * WIDTH + row[2]
+    return lanes.load_slice(data, real), lanes.load_slice(data, imaginary)
 
 
 @helper
 def _store(data: np.ndarray, row: _Row, at: int, value: _Complex) -> None:
-    lanes.store(data, row[0] + at, value[0])
-    lanes.store(data, row[1] + at, value[1])
+    lanes.store_at(data, (row[0] + at) * WIDTH + row[2], value[0])
+    lanes.store_at(data, (row[1] + at) * WIDTH + row[2], value[1])
 
 
 @helper
@@ -58,23 +58,24 @@ def _of_four_at(data: np.ndarray, row: _Row, at: int, step: int) -> tuple[_Compl
 
 
 @kernel
-def _transform(source: Floats, row: _Row, target: Floats, to: _Row) -> None:
+def _transform(source: Floats, start: tuple[int, int], target: Floats, to: tuple[int, int]) -> None:
     """One complex row, as 8 transforms of four and then 4 of eight. With the parts swapped, it is the inverse."""
-    middle, line = scratch((2 * SIDE, lanes.WIDTH), np.float32), (0, SIDE)
+    middle = scratch((2 * SIDE, WIDTH), np.float32)
     for j in range(8):
-        a, b, c, d = _of_four_at(source, row, j, 8)
-        _store(middle, line, j, a)
-        _store(middle, line, j + 8, _turned(b, _DOWN[1, 0, j], _DOWN[1, 1, j]))
-        _store(middle, line, j + 16, _turned(c, _DOWN[2, 0, j], _DOWN[2, 1, j]))
-        _store(middle, line, j + 24, _turned(d, _DOWN[3, 0, j], _DOWN[3, 1, j]))
+        for lane in range(0, WIDTH, SLICE):
+            (a, b, c, d), line = _of_four_at(source, (start[0] + j, start[1] + j, lane), 0, 8), (j, SIDE + j, lane)
+            _store(middle, line, 0, a)
+            _store(middle, line, 8, _turned(b, _TURNS[1, 0, j], _TURNS[1, 1, j]))
+            _store(middle, line, 16, _turned(c, _TURNS[2, 0, j], _TURNS[2, 1, j]))
+            _store(middle, line, 24, _turned(d, _TURNS[3, 0, j], _TURNS[3, 1, j]))
     for k in range(4):
-        e, f, g, h = _of_four_at(middle, line, 8 * k + 1, 2)
-        f, g, h = _turned(f, _ROOT_HALF, _ROOT_HALF), (g[1], g[0] * -1), _turned(h, -_ROOT_HALF, _ROOT_HALF)
-        a, b, c, d = _of_four_at(middle, line, 8 * k, 2)
-        _store_pair(target, to, k, a, e)
-        _store_pair(target, to, k + 4, b, f)
-        _store_pair(target, to, k + 8, c, g)
-        _store_pair(target, to, k + 12, d, h)
+        for lane in range(0, WIDTH, SLICE):
+            line, row = (8 * k, SIDE + 8 * k, lane), (to[0] + k, to[1] + k, lane)
+            (a, b, c, d), (e, f, g, h) = _of_four_at(middle, line, 0, 2), _of_four_at(middle, line, 1, 2)
+            _store_pair(target, row, 0, a, e)
+            _store_pair(target, row, 4, b, _turned(f, _ROOT_HALF, _ROOT_HALF))
+            _store_pair(target, row, 8, c, (g[1], g[0] * -1))
+            _store_pair(target, row, 12, d, _turned(h, -_ROOT_HALF, _ROOT_HALF))
 
 
 @helper
@@ -86,50 +87,61 @@ def _store_pair(target: np.ndarray, to: _Row, at: int, even: _Complex, odd: _Com
 
 @kernel
 def forward(image: Floats3, spectrum: Floats4) -> None:
-    pair, line, parts = scratch((2 * SIDE * lanes.WIDTH,), np.float32), (0, SIDE), (0, FREQUENCIES)
+    pair = scratch((2 * SIDE * WIDTH,), np.float32)
     for y in range(HALF):
-        _transform(flat(image), (y * SIDE, y * SIDE + _PAIRED), pair, line)
+        _transform(flat(image), (y * SIDE, y * SIDE + _PAIRED), pair, (0, SIDE))
         for k in range(HALF + 1):
-            (sr, si), (dr, di) = _of_two(_load(pair, line, k), _load(pair, line, -k & (SIDE - 1)))
-            _store(spectrum, parts, k * SIDE + y, (sr * 0.5, di * 0.5))
-            _store(spectrum, parts, k * SIDE + y + HALF, (si * 0.5, dr * -0.5))
+            for lane in range(0, WIDTH, SLICE):
+                line, parts = (0, SIDE, lane), (y, y + FREQUENCIES, lane)
+                (sr, si), (dr, di) = _of_two(_load(pair, line, k), _load(pair, line, -k & (SIDE - 1)))
+                _store(spectrum, parts, k * SIDE, (sr * 0.5, di * 0.5))
+                _store(spectrum, parts, k * SIDE + HALF, (si * 0.5, dr * -0.5))
     for start in range(0, FREQUENCIES, SIDE):
         _transform(flat(spectrum), (start, start + FREQUENCIES), flat(spectrum), (start, start + FREQUENCIES))
 
 
 @kernel
+def _unpair(parts: Floats, starts: tuple[int, int, int, int], step: int, image: Floats, to: tuple[int, int]) -> None:
+    """Two real rows, from their 17 frequencies. `starts` are those of the real and imaginary parts of each."""
+    pair, scale = scratch((2 * SIDE * WIDTH,), np.float32), 1 / SIDE**2
+    for k in range(HALF + 1):
+        for lane in range(0, WIDTH, SLICE):
+            pr, pi = _load(parts, (starts[0], starts[1], lane), k * step)
+            qr, qi = _load(parts, (starts[2], starts[3], lane), k * step)
+            _store(pair, (0, SIDE, lane), k, ((pr - qi) * scale, (pi + qr) * scale))
+            _store(pair, (0, SIDE, lane), -k & (SIDE - 1), ((pr + qi) * scale, (qr - pi) * scale))
+    _transform(pair, (SIDE, 0), image, (to[1], to[0]))
+
+
+@kernel
 def inverse(spectrum: Floats4, image: Floats3) -> None:
     """Fill `image`. `spectrum` is overwritten."""
-    pair, line, parts = scratch((2 * SIDE * lanes.WIDTH,), np.float32), (0, SIDE), (0, FREQUENCIES)
     for start in range(0, FREQUENCIES, SIDE):
         _transform(flat(spectrum), (start + FREQUENCIES, start), flat(spectrum), (start + FREQUENCIES, start))
-    scale = 1 / SIDE**2
     for y in range(HALF):
-        for k in range(HALF + 1):
-            (pr, pi), (qr, qi) = _load(spectrum, parts, k * SIDE + y), _load(spectrum, parts, k * SIDE + y + HALF)
-            _store(pair, line, k, ((pr - qi) * scale, (pi + qr) * scale))
-            _store(pair, line, -k & (SIDE - 1), ((pr + qi) * scale, (qr - pi) * scale))
-        _transform(pair, (SIDE, 0), flat(image), (y * SIDE + _PAIRED, y * SIDE))
+        starts = y, y + FREQUENCIES, y + HALF, y + HALF + FREQUENCIES
+        _unpair(flat(spectrum), starts, SIDE, flat(image), (y * SIDE, y * SIDE + _PAIRED))
 
 
-@helper
-def inverse_of_one(spectrum: np.ndarray, image: np.ndarray) -> None:
-    """From one channel's (2, 17, 32) to its (32, 32). With places as lanes, plain sums beat the fast transform."""
-    columns = scratch((HALF + 1, 2, SIDE), np.float32)
-    for k in range(HALF + 1):
-        for half in range(2):
-            rc = rs = ic = is_ = lanes.splat(0)
-            for j in range(SIDE):
-                cos, sin = lanes.load(_DOWN, 4 * j + half), lanes.load(_DOWN, 4 * j + 2 + half)
-                real, imaginary = spectrum[0, k, j], spectrum[1, k, j]
-                rc, rs, ic, is_ = rc + cos * real, rs + sin * real, ic + cos * imaginary, is_ + sin * imaginary
-            lanes.store(columns, 4 * k + half, rc - is_)
-            lanes.store(columns, 4 * k + 2 + half, rs + ic)
+@kernel
+def inverse_of_one(spectrum: Floats3, image: Floats2) -> None:
+    """From one channel's (2, 17, 32) to its (32, 32), with the x frequencies as lanes, and then the rows."""
+    down, across = scratch((2 * SIDE, WIDTH), np.float32), scratch((4 * (HALF + 1), WIDTH), np.float32)
+    for part in range(2):
+        for j in range(SIDE):
+            for k in range(HALF):
+                down[part * SIDE + j, k] = spectrum[part, k, j]
+            # The first and the last x frequency both give real columns, and so travel as one.
+            down[part * SIDE + j, 0] += spectrum[1 - part, HALF, j] * (2 * part - 1)
+    _transform(flat(down), (SIDE, 0), flat(down), (SIDE, 0))
+    for block in range(4):  # real and then imaginary, each for the upper and the lower rows
+        lanes.transpose(down, block * HALF, across, block * (HALF + 1))
+    for real in range(0, 2 * (HALF + 1), HALF + 1):
+        imaginary = real + 2 * (HALF + 1)
+        lanes.store(across, real + HALF, lanes.load(across, imaginary))
+        lanes.store(across, imaginary, 0)
+        lanes.store(across, imaginary + HALF, 0)
+    _unpair(flat(across), (0, 2 * (HALF + 1), HALF + 1, 3 * (HALF + 1)), 1, flat(down), (0, SIDE))
     for y in range(SIDE):
-        a = b = c = d = lanes.splat(0)
-        for k in range(HALF + 1):
-            real, imaginary = columns[k, 0, y], columns[k, 1, y]
-            a, b = a + lanes.load(_ACROSS, 4 * k) * real, b + lanes.load(_ACROSS, 4 * k + 1) * real
-            c, d = c + lanes.load(_ACROSS, 4 * k + 2) * imaginary, d + lanes.load(_ACROSS, 4 * k + 3) * imaginary
-        lanes.store(image, 2 * y, a - c)
-        lanes.store(image, 2 * y + 1, b - d)
+        for x in range(SIDE):
+            image[y, x] = down[y // HALF * SIDE + x, y % HALF]

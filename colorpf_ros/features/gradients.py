@@ -36,8 +36,7 @@ def fill_gradients(brightness: np.ndarray, y: int, line: np.ndarray) -> None:
 
 
 @helper
-def directions(table: np.ndarray, line: np.ndarray, x: int, leak: float) -> lanes.Lanes:
-    """One gradient's votes. `leak` of each goes to the opposite direction, as edges flip with the background."""
-    along = lanes.load(table, 0) * line[0, x] + lanes.load(table, 1) * line[1, x]
-    cutoff = lanes.load(table, 2) * line[2, x]
-    return lanes.maximum(lanes.maximum(along - cutoff, (along + cutoff) * -leak), 0)
+def directions(table: np.ndarray, line: np.ndarray, x: int) -> lanes.Lanes:
+    """One gradient's votes."""
+    cutoff = lanes.splat(line[2, x] * -table[2, 0])
+    return lanes.maximum(cutoff + lanes.load(table, 0) * line[0, x] + lanes.load(table, 1) * line[1, x], 0)

@@ -9,7 +9,7 @@ from colorpf_ros.base import boxes
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Floats
 from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import scratch
+from colorpf_ros.compute.native import scratch, shaped
 from colorpf_ros.features.picture import Picture
 from colorpf_ros.features.sampling import sample
 from colorpf_ros.filter.pose import Pose
@@ -20,38 +20,52 @@ _LUMAS, _CHROMAS, _CHROMA_STEP = 16, 5, 5 / 255
 _BINS = _LUMAS * _CHROMAS**2
 _SPILL = 0.3  # of each bin into its neighbours, so that a change of light does not empty it
 LOOKS = _BANDS * _BINS
+_MARGIN = _CHROMAS**2
+_STEPS = np.indices((_BANDS, _LUMAS, _CHROMAS, _CHROMAS)).reshape(4, LOOKS)[:0:-1]
+_SHARES = np.array([[each > 0, each < each.max()] for each in _STEPS], np.float32) * np.float32(_SPILL)
+_CENTRED = (1 - np.linspace(1 / _COLUMNS - 1, 1 - 1 / _COLUMNS, _COLUMNS) ** 2).astype(np.float32)
 
 
 @kernel
 def take_looks(picture: Picture, pose: Pose, looks: Floats) -> None:
     """Fill `looks` with the histograms' square roots, which then have a length of 1."""
-    planes, before = scratch((3, _ROWS, _COLUMNS), np.float32), scratch((_BINS,), np.float32)
-    sample(picture, pose, boxes.grown(pose.box, _MIDDLE[0], _MIDDLE[1]), planes)
-    for at in upto(LOOKS):
-        looks[at] = 0
-    for y in range(_ROWS):
-        for x in range(_COLUMNS):
-            place = _bin_of(planes[0, y, x], planes[1, y, x], planes[2, y, x])
-            looks[y * _BANDS // _ROWS * _BINS + place] += 1 - ((2 * x + 1) / _COLUMNS - 1) ** 2
-    for band in range(_BANDS):
-        counts, total = looks[band * _BINS : (band + 1) * _BINS], 0.0
-        for stride, length in (1, _CHROMAS), (_CHROMAS, _CHROMAS), (_CHROMAS**2, _LUMAS):
-            for at in range(_BINS):
-                before[at] = _SPILL * counts[at]
-            for start in range(0, _BINS, stride * length):
-                for at in range(start, start + stride * (length - 1)):
-                    counts[at] += before[at + stride]
-                    counts[at + stride] += before[at]
-        for at in range(_BINS):
-            total += counts[at]
-        for at in range(_BINS):
-            counts[at] = np.sqrt(counts[at] * np.float32(1 / (total * _BANDS)))
+    planes, places = scratch((3, _ROWS * _COLUMNS), np.float32), scratch((_ROWS * _COLUMNS,), np.int32)
+    counts, spilt = scratch((LOOKS + 2 * _MARGIN,), np.float32), scratch((LOOKS + 2 * _MARGIN,), np.float32)
+    sample(picture, pose, boxes.grown(pose.box, _MIDDLE[0], _MIDDLE[1]), shaped(planes, (3, _ROWS, _COLUMNS)))
+    for at in upto(len(counts)):
+        counts[at] = spilt[at] = 0
+    for at in upto(len(places)):
+        band = at // (_ROWS * _COLUMNS // _BANDS)
+        places[at] = _MARGIN + band * _BINS + _bin_of(planes[0, at], planes[1, at], planes[2, at])
+    for at in range(len(places)):
+        counts[np.uintp(places[at])] += _CENTRED[at % _COLUMNS]
+    _spill(counts, 0, 1, spilt)
+    _spill(spilt, 1, _CHROMAS, counts)
+    _spill(counts, 2, _CHROMAS**2, spilt)
+    for band in range(0, LOOKS, _BINS):
+        own, roots, total = spilt[_MARGIN + band :], looks[band:], np.float32(0)
+        for at in upto(_BINS):
+            total += own[at]
+        for at in upto(_BINS):
+            roots[at] = np.sqrt(own[at] * (np.float32(1 / _BANDS) / total))
 
 
 @helper
-def _bin_of(blue: float, green: float, red: float) -> int:
-    luma = 0.114 * blue + 0.587 * green + 0.299 * red
-    redness = int(min(max(0.713 * (red - luma) / _CHROMA_STEP + _CHROMAS / 2, 0.0), _CHROMAS - 1.0))
-    blueness = int(min(max(0.564 * (blue - luma) / _CHROMA_STEP + _CHROMAS / 2, 0.0), _CHROMAS - 1.0))
-    level = int(min(max(np.sqrt(luma) * _LUMAS, 0.0), _LUMAS - 1.0))  # finer in the dark, which most clothes are
+def _spill(counts: np.ndarray, axis: int, step: int, spilt: np.ndarray) -> None:
+    for at in upto(LOOKS):
+        before, after = counts[at + _MARGIN - step], counts[at + _MARGIN + step]
+        spilt[at + _MARGIN] = counts[at + _MARGIN] + before * _SHARES[axis, 0, at] + after * _SHARES[axis, 1, at]
+
+
+@helper
+def _step(level: np.float32, slope: float, offset: float, count: int) -> np.int32:
+    return np.minimum(np.maximum(np.int32(level * np.float32(slope) + np.float32(offset)), 0), count - 1)
+
+
+@helper
+def _bin_of(blue: np.float32, green: np.float32, red: np.float32) -> int:
+    luma = np.float32(0.114) * blue + np.float32(0.587) * green + np.float32(0.299) * red
+    redness = _step(red - luma, 0.713 / _CHROMA_STEP, _CHROMAS / 2, _CHROMAS)
+    blueness = _step(blue - luma, 0.564 / _CHROMA_STEP, _CHROMAS / 2, _CHROMAS)
+    level = _step(np.sqrt(luma), _LUMAS, 0.0, _LUMAS)  # finer in the dark, which most clothes are
     return (level * _CHROMAS + redness) * _CHROMAS + blueness

@@ -13,6 +13,7 @@ from colorpf_ros.compute.hints import Array, Floats3
 from colorpf_ros.compute.lanes import Lanes
 from colorpf_ros.compute.loops import upto
 from colorpf_ros.compute.native import flat, scratch
+from colorpf_ros.compute.pixel_pairs import FULL
 from colorpf_ros.features.picture import Picture
 from colorpf_ros.filter.pose import Pose, in_picture
 
@@ -78,12 +79,6 @@ def _taps(at: Lanes, gap: float, is_wide: bool, last: float) -> tuple[Lanes, Lan
     return first, lanes.minimum(lanes.maximum(at + gap, 0), last), share
 
 
-@helper
-def _blend(a: Lanes, b: Lanes, c: Lanes, d: Lanes, across: Lanes, down: Lanes, gain: float) -> Lanes:
-    above, below = a + (b - a) * across, c + (d - c) * across
-    return lanes.minimum((above + (below - above) * down) * (gain / 255), 1)
-
-
 @kernel
 def sample(picture: Picture, view: Pose, region: Box, planes: Floats3) -> None:
     """Fill (3, rows, columns) with blue, green and red from 0 to 1. Past the picture's edge, the edge repeats.
@@ -91,7 +86,8 @@ def sample(picture: Picture, view: Pose, region: Box, planes: Floats3) -> None:
     Each sample blends a pair of pixels with the pair below it, or under a wide step with one further down and on.
     """
     fetch_turned(picture, view, region)
-    pixels, (blue, green, red), (_, rows, columns) = picture.pixels, picture.gains, planes.shape
+    pixels, gains, (_, rows, columns) = picture.pixels, picture.gains, planes.shape
+    blue, green, red = gains[0] / FULL, gains[1] / FULL, gains[2] / FULL
     grid, (height, width, _) = grid_over(region, columns, rows), pixels.shape
     (left, top), cos, sin = corner_of(view, grid), math.cos(view.angle), math.sin(view.angle)
     shrink = 1 / picture.scale
@@ -104,7 +100,7 @@ def sample(picture: Picture, view: Pose, region: Box, planes: Floats3) -> None:
     room = max(columns, lanes.WIDTH)
     ahead = int(np.rint(_AHEAD * cos * step_y)) * stride - 3 * int(_AHEAD * sin * step_y)
     blocks = (room + lanes.WIDTH - 1) // lanes.WIDTH
-    starts, shares = scratch((2, room), np.uint32), scratch((2, room), np.float32)
+    starts, shares = scratch((2, room), np.uint32), scratch((2, room), np.uint32)
     pairs, short = scratch((2, room), np.int64), scratch((3, 1, room), np.float32)
     for y in range(rows):
         start_x = np.float32(left + (along_x - 1 - skew + is_wide) / 2 - sin * step_y * (y + 0.5))
@@ -116,24 +112,24 @@ def sample(picture: Picture, view: Pose, region: Box, planes: Floats3) -> None:
             y0, y1, down = _taps(places * along_y + start_y, drop, is_high, last_y)
             pixel_pairs.store_places(starts, x, x0, y0, stride * (sin != 0))
             pixel_pairs.store_places(starts, room + x, x1, y1, stride * (sin != 0))
-            lanes.store_at(shares, x, across)
-            lanes.store_at(shares, room + x, down)
-        y0, y1, level = _taps(lanes.splat(start_y), drop, is_high, last_y)
-        upper, lower = (0, 0) if sin else (int(lanes.first(y0)) * stride, int(lanes.first(y1)) * stride)
+            pixel_pairs.store_shares(shares, x, across)
+            pixel_pairs.store_shares(shares, room + x, down)
+        upper = lower = 0
+        if not sin:
+            y0, y1, down = _taps(lanes.splat(start_y), drop, is_high, last_y)
+            upper, lower = int(lanes.first(y0)) * 3 * width, int(lanes.first(y1)) * 3 * width
+            pixel_pairs.store_shares(shares, room, down)
         for x in upto(room):
             pairs[0, x] = pixel_pairs.load(pixels, upper + np.intp(starts[0, x]))
             # The two spare bytes are taken from before a lower pair, as the picture may end after it.
             pairs[1, x] = pixel_pairs.load(pixels, lower + stride - 2 + np.intp(starts[1, x]))
         for block in range(blocks):
             x = min(block * lanes.WIDTH, room - lanes.WIDTH)
-            across, down = lanes.load_from(shares, x), lanes.load_from(shares, room + x) if sin else level
-            for at in range(x, x + lanes.WIDTH, 8):
+            for at in range(x, x + lanes.WIDTH, 4):
                 lanes.prefetch(pixels, upper + ahead + np.intp(starts[0, at]))
                 lanes.prefetch(pixels, lower + ahead + stride + np.intp(starts[1, at]))
-            b0, g0, r0, b1, g1, r1, _, _ = pixel_pairs.channels(pairs, x)
-            _, _, b2, g2, r2, b3, g3, r3 = pixel_pairs.channels(pairs, room + x)
-            blues, greens = _blend(b0, b1, b2, b3, across, down, blue), _blend(g0, g1, g2, g3, across, down, green)
-            reds = _blend(r0, r1, r2, r3, across, down, red)
+            b, g, r = pixel_pairs.blend(pairs, x, room + x, shares, x, room + x if sin else room)
+            blues, greens, reds = lanes.minimum(b * blue, 1), lanes.minimum(g * green, 1), lanes.minimum(r * red, 1)
             if columns == room:
                 lanes.store_at(planes, y * columns + x, blues)
                 lanes.store_at(planes, (rows + y) * columns + x, greens)

@@ -14,7 +14,7 @@ from colorpf_ros.features.picture import Picture
 from colorpf_ros.features.sampling import Grid, grid_over, sample, sample_mask
 from colorpf_ros.filter.pose import Pose
 
-WINDOW = 96  # samples a side, whatever the target's size: this is what makes the cost independent of resolution
+WINDOW = 64  # samples a side, whatever the target's size: this is what makes the cost independent of resolution
 PADDING = 1.9  # the window exceeds the box by this many target sizes
 SMALLEST_REACH = 20.0  # pixels; a smaller target is looked for as widely as one of this size, as it can move as fast
 _SOME_MOTION = 0.15  # share of a box that must be foreground for the mask to be believed

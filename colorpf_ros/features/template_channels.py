@@ -8,128 +8,132 @@ import numpy as np
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Floats2, Floats3
-from colorpf_ros.compute.lanes import Lanes
 from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import scratch
+from colorpf_ros.compute.native import flat, scratch, shaped
 from colorpf_ros.features.fourier import SIDE
 from colorpf_ros.features.gradients import direction_table, fill_brightness
 from colorpf_ros.features.search_region import WINDOW
 
-CELL = WINDOW // SIDE
 _ORIENTATIONS = _HUES = 6
-_FIRST_HUE = _ORIENTATIONS + 4
+_GREY, _RED, _BLUE, _COLOUR_MAP, _FIRST_HUE = range(_ORIENTATIONS, _ORIENTATIONS + 5)
 _CHANNELS = _FIRST_HUE + _HUES
-_STRIPS = WINDOW // lanes.WIDTH
-_TABLE = direction_table(2 * _ORIENTATIONS)
-_HUE_AXES = np.array([f(np.arange(_HUES) * 2 * np.pi / _HUES) for f in (np.cos, np.sin)], np.float32)
-_AXES = np.hstack([_TABLE[:2, :_FIRST_HUE], _HUE_AXES])
-_TENT = 9  # the sum of the weights that pool a cell, each way
-_BAND = 8  # rows of cells that are pooled together, and fit the nearest cache
-_BAND_ROWS = CELL * _BAND + 2
-_IS_GRADIENT = lanes.constant([1] * _ORIENTATIONS)
-_GAINS = lanes.constant([0] * _ORIENTATIONS + [0.6, 2, 2, 1] + [1.1] * _HUES)
+_LONG, _SHORT, _CUT_OFF = direction_table(2 * _ORIENTATIONS)[:3, 1]  # the cosine and sine of 30 degrees, scaled
+_HUE_AXES = 1.1 * np.array([f(np.arange(_HUES) * 2 * np.pi / _HUES) for f in (np.cos, np.sin)], np.float32)
+_GAINS = np.array([0.5] * _ORIENTATIONS + [0.6, 2, 2, 1], np.float32) / 8**2  # as a cell's weights sum to 8 each way
+_HALVES = SIDE // lanes.WIDTH
 _TAPER = np.hanning(SIDE + 2)[1:-1].astype(np.float32)
-_FLOOR = 0.025  # gradients weaker than this are noise, and are not scaled up
+_FLOOR = 0.036  # gradients weaker than this are noise, and are not scaled up
 _CLIP = 0.42  # so that one hard edge cannot outvote the rest
+_THREE = np.float32(3)
 
 
 @helper
 def extract(planes: np.ndarray, colour_map: np.ndarray, cells: np.ndarray) -> None:
     """Fill (32, 32, 16) `cells`, tapered to 0 at the window's edge."""
-    _pool(planes, colour_map, cells)
-    _normalise(cells)
+    rows = shaped(cells, (SIDE, _CHANNELS, SIDE))
+    _pool(planes, colour_map, rows)
+    _normalise(rows)
 
 
 @helper
-def _tent(a: Lanes, b: Lanes, c: Lanes, d: Lanes, e: Lanes) -> Lanes:
-    """A cell's three samples and their neighbours, so that features move smoothly with the target."""
-    return a + e + (b + d) * 2 + c * 3
+def _gradient(brightness: np.ndarray, y: int, x: int) -> tuple[np.float32, np.float32, np.float32]:
+    dx, dy = brightness[y + 1, x + 2] - brightness[y + 1, x], brightness[y + 2, x + 1] - brightness[y, x + 1]
+    return dx, dy, np.sqrt(dx * dx + dy * dy) * _CUT_OFF
 
 
 @helper
-def _vote(strip: np.ndarray, y: int, channel: int, cos: float, sin: float) -> Lanes:
-    if channel < _ORIENTATIONS:
-        along = lanes.absolute(lanes.load(strip, 7 * y) * cos + lanes.load(strip, 7 * y + 1) * sin)
-        return lanes.maximum(along - lanes.load(strip, 7 * y + 2), 0)
-    return lanes.load(strip, 7 * y + channel - _ORIENTATIONS + 3)
+def _vote(gradient: tuple[np.float32, np.float32, np.float32], cos: np.float32, sin: np.float32) -> np.float32:
+    excess = abs(gradient[0] * cos + gradient[1] * sin) - gradient[2]
+    return excess + abs(excess)  # twice what is above 0
 
 
 @helper
-def _add_hues(pooled: np.ndarray, cell: int) -> None:
-    at = cell * _CHANNELS + _ORIENTATIONS
-    grey, u, v = lanes.load(pooled, at), lanes.load(pooled, at + 1), lanes.load(pooled, at + 2)
-    gain = lanes.splat(_TENT) / (lanes.sqrt(u * u + v * v) + grey * 0.15 + 0.02 * _TENT)  # so that shade keeps a hue
-    u, v = u * gain, v * gain
-    for channel in range(_FIRST_HUE, _CHANNELS):
-        lanes.store(pooled, cell * _CHANNELS + channel, lanes.maximum(u * _AXES[0, channel] + v * _AXES[1, channel], 0))
+def _add(sums: np.ndarray, channel: int, x: int, upper: np.float32, lower: np.float32) -> None:
+    """Two rows end the tent of one cell, in sums[0], and begin that of the next, in sums[1]."""
+    sums[0, channel, x + 1] = sums[1, channel, x + 1] + upper * _THREE + lower
+    sums[1, channel, x + 1] = upper + lower * _THREE
+
+
+@helper
+def _add_votes(sums: np.ndarray, channel: int, x: int, upper: tuple, lower: tuple, cos: float, sin: float) -> None:
+    _add(sums, channel, x, _vote(upper, cos, sin), _vote(lower, cos, sin))
 
 
 @kernel
-def _pool(planes: Floats3, colour_map: Floats2, cells: Floats3) -> None:
-    """Pool down strips of 16 columns, one channel at a time. Then, with the channels as lanes, along the rows."""
-    stride = WINDOW + 2
-    brightness = scratch((stride, stride), np.float32)
-    fill_brightness(planes, brightness)
-    strip, pooled = scratch((7 * _BAND_ROWS, 16), np.float32), scratch((_BAND * _CHANNELS, 16), np.float32)
-    lines = scratch((_BAND * WINDOW, 16), np.float32)
-    for top in range(0, SIDE, _BAND):
-        for column in range(_STRIPS):
-            for row in range(_BAND_ROWS):
-                y = min(max(CELL * top + row - 1, 0), WINDOW - 1)
-                middle, at = (y + 1) * stride + 16 * column + 1, y * _STRIPS + column
-                dx = lanes.load_from(brightness, middle + 1) - lanes.load_from(brightness, middle - 1)
-                dy = lanes.load_from(brightness, middle + stride) - lanes.load_from(brightness, middle - stride)
-                grey, plane = lanes.load_from(brightness, middle), WINDOW * _STRIPS
-                lanes.store(strip, 7 * row, dx)
-                lanes.store(strip, 7 * row + 1, dy)
-                lanes.store(strip, 7 * row + 2, lanes.sqrt(dx * dx + dy * dy) * _TABLE[2, 0])
-                lanes.store(strip, 7 * row + 3, grey)
-                lanes.store(strip, 7 * row + 4, lanes.load(planes, 2 * plane + at) - lanes.load(planes, plane + at))
-                lanes.store(strip, 7 * row + 5, lanes.load(planes, at) - grey)
-                lanes.store(strip, 7 * row + 6, lanes.load(colour_map, at))
-            for channel in range(_FIRST_HUE):
-                cos, sin = _AXES[0, channel], _AXES[1, channel]
-                above, a = _vote(strip, 0, channel, cos, sin), _vote(strip, 1, channel, cos, sin)
-                for cell in range(_BAND):
-                    b, c = _vote(strip, 3 * cell + 2, channel, cos, sin), _vote(strip, 3 * cell + 3, channel, cos, sin)
-                    below = _vote(strip, 3 * cell + 4, channel, cos, sin)
-                    lanes.store(pooled, cell * _CHANNELS + channel, _tent(above, a, b, c, below))
-                    above, a = c, below
-            for cell in range(_BAND):
-                _add_hues(pooled, cell)
-                lanes.transpose(pooled, cell * _CHANNELS, lines, cell * WINDOW + 16 * column)
-        for cell in range(_BAND * SIDE):
-            at, x = CELL * cell, cell % SIDE
-            before, after = lanes.load(lines, at - (x > 0)), lanes.load(lines, at + 2 + (x < SIDE - 1))
-            a, b, c = lanes.load(lines, at), lanes.load(lines, at + 1), lanes.load(lines, at + 2)
-            lanes.store(cells, top * SIDE + cell, _tent(before, a, b, c, after) * (1 / _TENT**2))
+def _pool(planes: Floats3, colour_map: Floats2, rows: Floats3) -> None:
+    """A cell's two samples and their neighbours count 1, 3, 3 and 1, so that features move smoothly with the target."""
+    brightness, sums = scratch((WINDOW + 2, WINDOW + 2), np.float32), scratch((2, _FIRST_HUE, WINDOW + 2), np.float32)
+    colours, known = shaped(planes, (3, WINDOW, WINDOW)), shaped(colour_map, (WINDOW, WINDOW))
+    fill_brightness(colours, brightness)
+    for at in upto(sums.size):
+        flat(sums)[at] = 0
+    for row in range(-1, SIDE):
+        y, below = max(2 * row + 1, 0), min(2 * row + 2, WINDOW - 1)
+        for x in upto(WINDOW):
+            upper, lower = _gradient(brightness, y, x), _gradient(brightness, below, x)
+            _add_votes(sums, 0, x, upper, lower, _SHORT + _SHORT, np.float32(0))
+            _add_votes(sums, 1, x, upper, lower, _LONG, _SHORT)
+            _add_votes(sums, 2, x, upper, lower, _SHORT, _LONG)
+            _add_votes(sums, 3, x, upper, lower, np.float32(0), _SHORT + _SHORT)
+            _add_votes(sums, 4, x, upper, lower, -_SHORT, _LONG)
+            _add_votes(sums, 5, x, upper, lower, -_LONG, _SHORT)
+        for x in upto(WINDOW):
+            grey, next_grey = brightness[y + 1, x + 1], brightness[below + 1, x + 1]
+            _add(sums, _GREY, x, grey, next_grey)
+            _add(sums, _RED, x, colours[2, y, x] - colours[1, y, x], colours[2, below, x] - colours[1, below, x])
+            _add(sums, _BLUE, x, colours[0, y, x] - grey, colours[0, below, x] - next_grey)
+            _add(sums, _COLOUR_MAP, x, known[y, x], known[below, x])
+        for channel in range(_FIRST_HUE * (row >= 0)):
+            line, cells = sums[0, channel], rows[row, channel]
+            line[0], line[WINDOW + 1] = line[1], line[WINDOW]
+            for x in range(0, SIDE, lanes.WIDTH):
+                (a, b), (c, d) = lanes.load_pairs(line, 2 * x), lanes.load_pairs(line, 2 * x + 2)
+                lanes.store_at(cells, x, (a + d + (b + c) * 3) * _GAINS[channel])
 
 
 @kernel
-def _normalise(cells: Floats3) -> None:
-    """Divide gradients by their neighbourhood's energy, which takes out the lighting, and centre every channel."""
-    gradient, gain = lanes.load(_IS_GRADIENT, 0), lanes.load(_GAINS, 0)
-    energy, scale = scratch((SIDE + 2, SIDE + 2), np.float32), scratch((1, SIDE), np.float32)
+def _normalise(rows: Floats3) -> None:
+    """Divide gradients by their neighbourhood's energy, which takes out the lighting. Add hues, centre every channel,
+    and turn each row so that the channels are its lanes.
+    """
+    energy, means = scratch((SIDE + 2, SIDE + 2), np.float32), scratch((_CHANNELS,), np.float32)
+    tapered = scratch((_HALVES * _CHANNELS, lanes.WIDTH), np.float32)
     for y in range(SIDE + 2):
-        row = min(max(y - 1, 0), SIDE - 1)
-        for x in upto(SIDE):
-            votes = lanes.load(cells, row * SIDE + x)
-            energy[y, x + 1] = lanes.total(votes * votes * gradient)
+        for half in range(_HALVES):
+            at, total = min(max(y - 1, 0), SIDE - 1) * _CHANNELS * _HALVES + half, lanes.splat(0)
+            for channel in range(_ORIENTATIONS):
+                votes = lanes.load(rows, at + channel * _HALVES)
+                total += votes * votes
+            lanes.store_at(energy, y * (SIDE + 2) + 1 + half * lanes.WIDTH, total)
         energy[y, 0], energy[y, SIDE + 1] = energy[y, 1], energy[y, SIDE]
-    mean = lanes.splat(0)
-    ceiling = gradient * _CLIP + (lanes.splat(1) - gradient) * 1e6
+    for block in range(SIDE * _HALVES):
+        y, half, near = block // _HALVES, block % _HALVES, lanes.splat(_FLOOR**2)
+        for dy in range(3):
+            at = (y + dy) * (SIDE + 2) + half * lanes.WIDTH
+            along = lanes.load_from(energy, at) + lanes.load_from(energy, at + 1) * 2 + lanes.load_from(energy, at + 2)
+            near += along * (0.125 if dy == 1 else 0.0625)
+        at, scale = y * _CHANNELS * _HALVES + half, lanes.splat(1) / lanes.sqrt(near)
+        for place in range(at, at + _ORIENTATIONS * _HALVES, _HALVES):
+            lanes.store(rows, place, lanes.minimum(lanes.load(rows, place) * scale, _CLIP))
+        u, v = lanes.load(rows, at + _RED * _HALVES), lanes.load(rows, at + _BLUE * _HALVES)
+        shade = lanes.load(rows, at + _GREY * _HALVES) * 0.5 + 0.04  # so that a dark colour keeps a hue
+        gain = lanes.splat(1) / (lanes.sqrt(u * u + v * v) + shade)
+        u, v = u * gain, v * gain
+        for hue in range(_HUES):
+            along = u * _HUE_AXES[0, hue] + v * _HUE_AXES[1, hue]
+            lanes.store(rows, at + (_FIRST_HUE + hue) * _HALVES, lanes.maximum(along, 0))
+    for channel in range(_CHANNELS):
+        left = right = lanes.splat(0)
+        for y in range(SIDE):
+            at = (y * _CHANNELS + channel) * _HALVES
+            left, right = left + lanes.load(rows, at) * _TAPER[y], right + lanes.load(rows, at + 1) * _TAPER[y]
+        total = lanes.total(left * lanes.load(_TAPER, 0) + right * lanes.load(_TAPER, 1))
+        means[channel] = total * (4 / (SIDE + 1) ** 2)
     for y in range(SIDE):
-        for x in upto(SIDE):
-            near = np.float32(0)
-            for dy in range(3):
-                along = energy[y + dy, x] + energy[y + dy, x + 1] * np.float32(2) + energy[y + dy, x + 2]
-                near += along * np.float32(0.125 if dy == 1 else 0.0625)
-            scale[0, x] = np.float32(1) / np.sqrt(near + np.float32(_FLOOR**2))
-        for x in upto(SIDE):
-            votes = lanes.minimum(lanes.load(cells, y * SIDE + x) * (gradient * scale[0, x] + gain), ceiling)
-            lanes.store(cells, y * SIDE + x, votes)
-            mean += votes * (_TAPER[y] * _TAPER[x])
-    mean = mean * (4 / (SIDE + 1) ** 2)
-    for y in range(SIDE):
-        for x in upto(SIDE):
-            lanes.store(cells, y * SIDE + x, (lanes.load(cells, y * SIDE + x) - mean) * (_TAPER[y] * _TAPER[x]))
+        for half in range(_HALVES):
+            taper = lanes.load(_TAPER, half) * _TAPER[y]
+            for channel in range(_CHANNELS):
+                centred = lanes.load(rows, (y * _CHANNELS + channel) * _HALVES + half) - means[channel]
+                lanes.store(tapered, half * _CHANNELS + channel, centred * taper)
+        for half in range(_HALVES):
+            lanes.transpose(tapered, half * _CHANNELS, rows, y * SIDE + half * lanes.WIDTH)

@@ -113,9 +113,10 @@ class Camera:
             rays[:, :2] = self._undistorted(pixels.reshape(-1, 1, 2)).reshape(-1, 2)
         return rays / np.sqrt((rays * rays).sum(1, keepdims=True))
 
-    def behind(self, pixels: np.ndarray, depth: float) -> np.ndarray:
-        """The (n, 2) X and Y at this depth that P projects onto the pixels, as rviz's Camera display does."""
-        return ((pixels - self.p[:2, 2]) * depth - self.p[:2, 3]) / self.p.diagonal()[:2]
+    def behind(self, depth: float) -> tuple[float, float, float, float]:
+        """The slope and offset of X, and of Y, that P projects onto a pixel from this depth, as rviz's Camera does."""
+        (across, _, x, right), (_, down, y, below), _ = self.p.tolist()
+        return depth / across, -(x * depth + right) / across, depth / down, -(y * depth + below) / down
 
     def _degrees_across(self) -> float:
         left, right = self.rays(np.array([(-0.5, self.k[1, 2]), (self.width - 0.5, self.k[1, 2])]))

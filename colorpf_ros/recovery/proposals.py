@@ -9,7 +9,7 @@ from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel
-from colorpf_ros.compute.hints import Array, Doubles2, Floats2, Floats3
+from colorpf_ros.compute.hints import Array, Doubles2, Floats, Floats2, Floats3, Indices
 from colorpf_ros.compute.loops import upto
 from colorpf_ros.compute.native import flat, scratch
 from colorpf_ros.compute.structs import Struct
@@ -26,6 +26,7 @@ from colorpf_ros.recovery.measures import NEARBY
 
 _INNER = 6  # samples across the box, each way
 _SIDE = _INNER + 2  # the thumbnail takes in the outline too
+_TAPS = _SIDE**2 * 3 // 2
 _TILE = 96  # places a side. A frame scans as many as one tile has
 _OVERHEAD = 1200  # what starting a tile costs, in places
 _PEAKS_A_TILE = 8
@@ -41,7 +42,8 @@ class ProposalGenerator(Struct):
     _is_taught: bool
     _found: BoxList
     _scores: Annotated[np.ndarray, Array(np.float64, MOST_BOXES)]
-    _tiles_done: Annotated[np.ndarray, Array(np.int64, MOST_BOXES)]  # at each size
+    _tiles_done: Annotated[np.ndarray, Array(np.int64, MOST_BOXES)]  # at each size, or -1 to go on from `_focus`
+    _focus: tuple[float, float]
     _thumbnail: Annotated[np.ndarray, Array(np.float32, 2, 3 * _SIDE, _SIDE)]
     _probabilities: Annotated[np.ndarray, Array(np.float32, BINS)]
     _colours: Annotated[np.ndarray, Array(np.float32, 2, 2, BINS)]
@@ -72,6 +74,12 @@ class ProposalGenerator(Struct):
             thumbnail[at] = (thumbnail[at] - mean) / (np.sqrt(squares) + 1e-3)
         blend(flat(self._thumbnail), thumbnail, rate, memory)
 
+    def begin_at(self, place: tuple[float, float]) -> None:
+        """At each size, scan next the tile that holds this place, which is in shares of the picture's sides."""
+        self._focus = place
+        for which in range(MOST_BOXES):
+            self._tiles_done[which] = -1
+
     @kernel
     def propose(self, picture: Picture, sizes: BoxList, effort: float, places: BoxList) -> None:
         """Add places as large as these boxes, best first."""
@@ -88,6 +96,8 @@ class ProposalGenerator(Struct):
                 break
             budget -= columns * rows + _OVERHEAD
             tile = self._tiles_done[which] % (across * down)
+            if self._tiles_done[which] < 0:
+                tile = int(self._focus[1] * down) * across + int(self._focus[0] * across)
             self.scans, self._tiles_done[which] = self.scans + 1, tile + 1
             grid = Grid(tile % across * columns * step_x, tile // across * rows * step_y, step_x, step_y)
             self._scan(picture, grid, columns, rows, w, h)
@@ -146,9 +156,39 @@ def _ridge(line: np.ndarray, peak: int) -> tuple[int, int]:
     return max(min(first, peak - _INNER + 1), 0), min(max(last + 1, peak + _INNER), len(line))
 
 
+@helper
+def _opponents(blue: np.float32, green: np.float32, red: np.float32) -> tuple[np.float32, np.float32, np.float32]:
+    return blue + green + red, blue - red, blue + red - green - green
+
+
+@kernel
+def _to_taps(planes: Floats3, thumbnail: Floats2, places: Indices, weights: Floats) -> None:
+    """Halve the correlation's work: the planes become brightness and two chromas, which are compared in 2x2 blocks.
+
+    Each tap has a place in the planes and a weight.
+    """
+    (_, high, wide), bright, first, second = planes.shape, flat(planes[0]), flat(planes[1]), flat(planes[2])
+    us, vs = scratch((high * wide,), np.float32), scratch((high * wide,), np.float32)
+    for at in upto(high * wide):
+        bright[at], us[at], vs[at] = _opponents(bright[at], first[at], second[at])
+    for at in upto((high - 1) * wide - 1):
+        below = np.uintp(at + wide)
+        first[at] = us[at] + us[at + 1] + us[below] + us[below + np.uintp(1)]
+        second[at] = vs[at] + vs[at + 1] + vs[below] + vs[below + np.uintp(1)]
+    for tap in range(_TAPS):
+        weights[tap] = 0
+    for tap in range(_SIDE**2):
+        y, x = tap // _SIDE, tap % _SIDE
+        level, u, v = _opponents(thumbnail[y, x], thumbnail[_SIDE + y, x], thumbnail[2 * _SIDE + y, x])
+        block, corner = _SIDE**2 + y // 2 * _SIDE + x // 2 * 2, (y & ~1) * wide + (x & ~1)
+        places[tap], weights[tap] = y * wide + x, level / 3
+        places[block], weights[block] = high * wide + corner, weights[block] + u / (2 * 4)
+        places[block + 1], weights[block + 1] = 2 * high * wide + corner, weights[block + 1] + v / (6 * 4)
+
+
 @kernel
 def _best_places(planes: Floats3, thumbnail: Floats2, colours: Floats2, columns: int, peaks: Doubles2) -> int:
-    """Fill rows of score, x and y for the best local peaks, and return how many."""
+    """Fill rows of score, x and y for the best local peaks, and return how many. `planes` is overwritten."""
     _, high, wide = planes.shape
     rows = high - _SIDE
     scores, sums = scratch((rows, columns), np.float32), scratch((2, high, wide), np.float32)
@@ -157,6 +197,8 @@ def _best_places(planes: Floats3, thumbnail: Floats2, colours: Floats2, columns:
         for x in upto(wide):
             blue, green, red = planes[0, y, x], planes[1, y, x], planes[2, y, x]
             sums[0, y, x], sums[1, y, x] = blue + green + red, blue * blue + green * green + red * red
+    places, weights = scratch((_TAPS,), np.int64), scratch((_TAPS,), np.float32)
+    _to_taps(planes, thumbnail, places, weights)
     for y in range(rows):
         for which in range(2):
             for x in upto(wide):
@@ -168,13 +210,12 @@ def _best_places(planes: Floats3, thumbnail: Floats2, colours: Floats2, columns:
             x = min(block, max(columns - lanes.WIDTH, 0))
             next_x = min(block + lanes.WIDTH, max(columns - lanes.WIDTH, 0))
             a = b = c = d = lanes.splat(0)
-            for line in range(3 * _SIDE):
-                at = (line // _SIDE * high + y + line % _SIDE) * wide
-                for dx in range(0, _SIDE, 2):
-                    a += lanes.load_from(planes, at + x + dx) * thumbnail[line, dx]
-                    b += lanes.load_from(planes, at + x + dx + 1) * thumbnail[line, dx + 1]
-                    c += lanes.load_from(planes, at + next_x + dx) * thumbnail[line, dx]
-                    d += lanes.load_from(planes, at + next_x + dx + 1) * thumbnail[line, dx + 1]
+            for tap in range(0, _TAPS, 2):
+                one, other = y * wide + places[tap], y * wide + places[tap + 1]
+                a += lanes.load_from(planes, one + x) * weights[tap]
+                b += lanes.load_from(planes, other + x) * weights[tap + 1]
+                c += lanes.load_from(planes, one + next_x) * weights[tap]
+                d += lanes.load_from(planes, other + next_x) * weights[tap + 1]
             lanes.store_at(products, x, a + b)
             lanes.store_at(products, next_x, c + d)
         for x in upto(columns):

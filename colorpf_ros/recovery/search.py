@@ -102,6 +102,7 @@ class Search(Struct):
             if boxes.overlap(self._hopeful.items[index], self.lead.pose.box) < 0.1:
                 self._runners_up[self._runners_seen % _RECENT] = self._confidences[index]
                 self._runners_seen += 1
+        self._hopeful.count = 0
 
     @kernel
     def new_places(

@@ -41,6 +41,7 @@ class EgoMotion(Struct):
 
     measured: tuple[float, float]  # NaN if the thumbnails did not align
     _frames: int
+    _has_measured: bool
     _knows_pan: bool
     _pan: tuple[float, float]
     _thumbnails: Annotated[np.ndarray, Array(np.uint16, 2, ROWS, COLUMNS)]
@@ -54,13 +55,16 @@ class EgoMotion(Struct):
         return self._thumbnails[~self._frames & 1]
 
     def forget(self) -> None:
-        self._frames, self._knows_pan = 0, False
+        self._has_measured = self._knows_pan = False
 
-    def measure(self, brightness: np.ndarray, width: int, height: int, steps: float) -> Shift:
-        previous, current = self._thumbnails[self._frames & 1], self._thumbnails[~self._frames & 1]
-        _thumbnail(brightness, current)
+    def look(self, brightness: np.ndarray) -> None:
         self._frames += 1
-        x, y = _align(previous, current) if self._frames > 1 else (np.nan, np.nan)
+        _thumbnail(brightness, self.thumbnail)
+
+    def measure(self, width: int, height: int, steps: float) -> Shift:
+        """Between the last two looks."""
+        x, y = _align(self.last_thumbnail, self.thumbnail) if self._has_measured else (np.nan, np.nan)
+        self._has_measured = True
         self.measured = x, y = x * width / COLUMNS, y * height / ROWS
         if np.isnan(x):
             return STILL

@@ -13,9 +13,9 @@ from colorpf_ros.compute.hints import Array, Doubles, Doubles2
 from colorpf_ros.compute.loops import upto
 from colorpf_ros.compute.native import flat, scratch
 from colorpf_ros.compute.structs import Struct
-from colorpf_ros.features.picture import LIGHT_ROWS, Picture, light_row
+from colorpf_ros.features.picture import Picture, light_row
 
-_SAMPLES_A_ROW = 48  # each sums three pixels
+_ROWS, _SAMPLES_A_ROW = 16, 48  # each sums three pixels
 _THUMBNAIL = 8  # cells a side
 _CLOSER_ROWS = 48  # to confirm that nothing in the picture has colour
 _QUANTILES = 15
@@ -43,7 +43,7 @@ class Illumination(Struct):
         before, now, was_grey = self._frames & 1, ~self._frames & 1, self.is_grey
         levels, thumbnails, correction = self._levels, self._thumbnails, self._correction
         self._frames += 1
-        self.is_grey = _summarise(picture, LIGHT_ROWS, levels[now], thumbnails[now]) <= _GREY
+        self.is_grey = _summarise(picture, _ROWS, levels[now], thumbnails[now]) <= _GREY
         if self.is_grey and not picture.is_mono:
             spare, spare_thumbnail = scratch((3, _QUANTILES), np.float64), scratch((3, _THUMBNAIL**2), np.float64)
             self.is_grey = _summarise(picture, _CLOSER_ROWS, spare, spare_thumbnail) <= _GREY

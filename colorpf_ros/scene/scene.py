@@ -15,7 +15,10 @@ from colorpf_ros.geometry.rigid import Rigid
 from colorpf_ros.scene.ego_motion import STILL, Brightness, EgoMotion, Shift
 from colorpf_ros.scene.illumination import Illumination
 from colorpf_ros.scene.odometry import Odometry
+from colorpf_ros.scene.stir import Stir
 from colorpf_ros.scene.stopwatch import PREDICT, Stopwatch
+
+_QUICK = 0.08  # seconds
 
 
 class Viewpoint(NamedTuple):
@@ -32,6 +35,7 @@ class Scene(Struct):
     shift: Shift
     light: Illumination
     odometry: Odometry
+    stir: Stir
     stopwatch: Stopwatch
     _ego_motion: EgoMotion
     _dials: Dials
@@ -39,7 +43,7 @@ class Scene(Struct):
     def __init__(self, dials: Dials, light: Illumination | None = None) -> None:
         """It goes on from a copy of `light`."""
         self.picture, self.light, self.stopwatch, self._ego_motion = Picture(), Illumination(), Stopwatch(), EgoMotion()
-        self._dials, self.is_grey, self.odometry = dials, False, Odometry()
+        self._dials, self.is_grey, self.odometry, self.stir = dials, False, Odometry(), Stir()
         self._camera: Camera | None = None
         if light is not None:
             self.light.block[:] = light.block
@@ -50,7 +54,9 @@ class Scene(Struct):
     ) -> None:
         """`gap` is the true seconds since the last frame, which `steps` rounds and limits."""
         self.picture.show(frame, coarsest)
-        self.picture.depth.show(depth)
+        self.picture.depth.let_go()
+        if depth is not None:
+            self.picture.depth.show(depth)
         self.is_grey = self._measure(frame.brightness, steps, period, viewpoint is not None)
         if viewpoint:
             if viewpoint.camera is not self._camera:
@@ -60,20 +66,28 @@ class Scene(Struct):
         elif self._camera:
             self.odometry.miss(gap or period)
 
+    @property
+    def is_quick(self) -> bool:
+        """Whether this frame follows the last so closely that some work can wait for the next."""
+        return self.steps * self.period < _QUICK
+
     def shift_at(self, box: Box) -> Shift:
         return self.odometry.shift_at(box) if self.odometry.is_continuous else self.shift
 
     @kernel
     def _measure(self, brightness: Brightness, steps: float, period: float, has_pose: bool) -> bool:
-        picture, dials = self.picture, self._dials
+        picture, dials, motion = self.picture, self._dials, self._ego_motion
         picture.board.begin_frame()
         self.stopwatch.start()
         self.steps, self.period, self.shift, picture.gains = steps, period, STILL, UNCHANGED
+        if dials.motion.camera or has_pose or dials.recovery.enabled:
+            motion.look(brightness)
+            self.stir.watch(motion.last_thumbnail, motion.thumbnail, steps * period)
         if dials.motion.camera or has_pose:
-            shift = self._ego_motion.measure(brightness, picture.width, picture.height, steps)
+            shift = motion.measure(picture.width, picture.height, steps)
             self.shift = shift if dials.motion.camera else STILL
         else:
-            self._ego_motion.forget()
+            motion.forget()
         if dials.follow_light:
             picture.gains = self.light.measure(picture)
         self.stopwatch.lap(PREDICT)

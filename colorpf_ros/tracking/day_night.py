@@ -81,8 +81,10 @@ class DayNightModels:
     def _learn_first(self, picture: Picture, box: Box) -> TargetModel:
         settings = self._settings
 
-        def appearance_of(place: Box) -> AppearanceModel:
+        def appearance_of(place: Box, is_piece: bool) -> AppearanceModel:
             cues = {name: CUES[name](settings) for name in _active_cues(settings)}
+            if is_piece and settings.recovery.enabled:  # it then takes its size from the whole
+                cues = {name: cue for name, cue in cues.items() if not cue.sizes_only}
             return AppearanceModel(cues, settings, place, self.is_grey)
 
         model = TargetModel(self._dials, box, _divisions(settings, box), appearance_of)

@@ -19,6 +19,7 @@ from colorpf_ros.tracking.particle_filter import PartFilter, ParticleFilter
 from colorpf_ros.tracking.target_model import TargetModel
 
 _THINNEST = 12.0  # pixels; a thinner piece matches too unevenly to tell of a cover
+_TURNS = 3  # frames from one look at a calm target's pieces to the next
 
 
 class Locator(Struct):
@@ -29,6 +30,7 @@ class Locator(Struct):
     _pieces: list[ParticleFilter]
     _covers: list[Cover]
     _before: Pose
+    _calm: int  # frames for which the target has been steady, with every piece in view
 
     def __init__(self, dials: Dials, model: TargetModel, keys: Keys) -> None:
         divided = [ParticleFilter(dials, graph, pieces, keys) for graph, pieces in model.divisions]
@@ -45,22 +47,27 @@ class Locator(Struct):
         return self._covers[0].is_passing or self._covers[1].is_passing
 
     def start(self, pose: Pose) -> None:
-        self.hidden = CLEAR
+        self.hidden, self._calm = CLEAR, 0
         self.lead.start(pose)
         for pieces in self._pieces:
             pieces.start(pose)
 
-    def predict(self, picture: Picture, steps: float, drift: tuple[float, float], doubt: float) -> None:
-        self._before = self.lead.pose
+    def predict(
+        self, picture: Picture, steps: float, drift: tuple[float, float], doubt: float, is_steady: bool
+    ) -> None:
+        """The pieces of a target that is steady take turns."""
+        self._before, self._calm = self.lead.pose, (self._calm + 1) * (is_steady and not self.is_covered)
         self.lead.predict(picture, steps, drift, doubt, 1.0)
-        for pieces in self._pieces:
-            pieces.move_to(self._before)
-            pieces.predict(picture, steps, drift, doubt, 0.0)
+        for index in range(len(self._pieces)):
+            if self._is_due(index):
+                self._pieces[index].move_to(self._before)
+                self._pieces[index].predict(picture, steps, drift, doubt, 0.0)
 
     def weigh(self, picture: Picture, rivals: BoxList) -> None:
         self.lead.weigh(picture, rivals)
-        for pieces in self._pieces:
-            pieces.weigh(picture, rivals)
+        for index in range(len(self._pieces)):
+            if self._is_due(index):
+                self._pieces[index].weigh(picture, rivals)
 
     @kernel
     def estimate(self, picture: Picture) -> None:
@@ -68,8 +75,12 @@ class Locator(Struct):
         lead, is_covered, best, centred = self.lead, False, Likeness(-1.0, -1.0), self._before.box
         lead.estimate()
         lead.judge(picture)
+        (x, y), (was_x, was_y) = boxes.centre(lead.pose.box), boxes.centre(self._before.box)
         for index in range(len(self._pieces)):
             pieces, cover = self._pieces[index], self._covers[index]
+            if not self._is_due(index):
+                pieces.carry(picture, (x - was_x, y - was_y))
+                continue
             pieces.estimate()
             pieces.judge(picture)
             clearest, worst = pieces.parts[0], least(pieces.parts[0].likeness)
@@ -87,3 +98,6 @@ class Locator(Struct):
             (_, _, w, h), angle = self._before
             lead.move_to(Pose(boxes.resized(centred, w, h), angle))
             lead.likeness = best if best.confidence > lead.likeness.confidence else lead.likeness
+
+    def _is_due(self, division: int) -> bool:
+        return self._calm < _TURNS or self._calm % _TURNS == division

@@ -17,7 +17,7 @@ from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE
 from colorpf_ros.filter.pose import Pose, bounds
 from colorpf_ros.recovery.distractors import Distractors
-from colorpf_ros.recovery.measures import BEAT, BEST_MATCH, CLOSE, GOOD_MATCH, ROUND, SAME_PLACE, TOUCHING
+from colorpf_ros.recovery.measures import BEAT, BEST_MATCH, CLOSE, GOOD_MATCH, POOR_MATCH, ROUND, SAME_PLACE, TOUCHING
 from colorpf_ros.recovery.search import NOTHING, Hypothesis, add_all_sizes, add_likely_sizes, exists
 from colorpf_ros.recovery.verification import WEIGHTS, PlaceEvidence, recency_and_leap, weighed_sum
 from colorpf_ros.scene.scene import Scene
@@ -26,10 +26,13 @@ from colorpf_ros.tracking.belief import LOST, TRACKING, Belief
 from colorpf_ros.tracking.particle_filter import ParticleFilter
 from colorpf_ros.tracking.ranging import Ranging
 from colorpf_ros.tracking.target_model import ADAPTING, FIRST, TRUSTED, TargetModel
+from colorpf_ros.tracking.vigil import Vigil
 from colorpf_ros.world.whereabouts import Whereabouts
 
 _PROBE_RESIZE = 2.0  # the search gives only rough sizes
 _EFFORT = 2.5  # times as much is scanned when the target is lost, and as many places glanced at as are probed
+_HOPEFUL = -1.0  # in log odds
+_WORTH_A_PROBE = POOR_MATCH  # confidence at a glance, for a patient search
 
 
 class Lookout(Struct):
@@ -42,6 +45,7 @@ class Lookout(Struct):
     is_placed: bool  # whether the target has ever been seen
     lead_odds: float  # of the search's lead, after the last frame
     distractors: Distractors
+    vigil: Vigil
     journal: Doubles2
     journalled: int
     _model: TargetModel
@@ -56,6 +60,7 @@ class Lookout(Struct):
     def __init__(self, dials: Dials, belief: Belief, ranging: Ranging, whereabouts: Whereabouts) -> None:
         self._dials, self._belief, self._ranging, self.distractors = dials, belief, ranging, Distractors()
         self.lead_odds, self.journal, self._whereabouts = -math.inf, np.empty((0, 0)), whereabouts
+        self.vigil = Vigil()
 
     def use(self, model: TargetModel, keys: Keys) -> None:
         self._model, self._scout = model, ParticleFilter(self._dials, WHOLE, [model.whole], keys)
@@ -68,6 +73,16 @@ class Lookout(Struct):
         (sure, angle), box = self.sure, self._whereabouts.box
         scale = boxes.size(box) / boxes.size(sure)
         return Pose(boxes.resized(box, sure[2] * scale, sure[3] * scale), angle)
+
+    @kernel
+    def keep_watch(self, scene: Scene) -> None:
+        """Decide how hard this frame is searched. A sudden change is looked at first."""
+        belief, search = self._belief, self._model.search
+        is_lost = belief.status == LOST and not self._whereabouts.is_away
+        is_searched_for = self._dials.recovery.enabled or not self.is_placed
+        self.vigil.advance(scene, is_lost and is_searched_for, belief.is_followed or search.lead.log_odds > _HOPEFUL)
+        if self.vigil.is_woken:
+            search.proposals.begin_at(scene.stir.middle)
 
     @kernel
     def move_with_the_scene(self, scene: Scene) -> None:
@@ -129,7 +144,7 @@ class Lookout(Struct):
         """Advance the hypothesis that the target is not at `followed`, and give it once it convinces."""
         search, status, count = self._model.search, self._belief.status, self._dials.recovery.places
         sizes, taken, places = emptied(local(BoxList)), emptied(local(BoxList)), local(BoxList)
-        picture, versions, sure = scene.picture, len(self._model.versions), self.likely
+        picture, versions, sure, vigil = scene.picture, len(self._model.versions), self.likely, self.vigil
         for rival in rivals.items:
             taken.append(rival)
         if self.is_placed:
@@ -142,21 +157,27 @@ class Lookout(Struct):
         held = bounds(followed) if self._belief.is_followed else NOTHING.pose.box
         if status == TRACKING:
             count = 1
+            if vigil.frames % 2 and search.lead.log_odds < _HOPEFUL:  # a box that is claimed is seldom wrong
+                return NOTHING
 
         lead = again = search.lead
-        if exists(lead):
+        if exists(lead) and vigil.reviews:
             again = self._check(scene, lead.model, lead.pose, expected, held, taken)
             count = max(count - 1, 1)  # or a poor lead could take every turn
         # Only one of the two hypotheses can be true, so the likelier the followed one is, the more the lead needs.
         regain = self._dials.recovery.regain
         needed = regain / (regain + (1 - regain) * (1 - self._belief.probability))
-        if search.confirm(again, needed, 0 if self.is_placed else sizes.count):
+        if vigil.reviews and search.confirm(again, needed, 0 if self.is_placed else sizes.count):
             found, search.lead = search.lead, NOTHING
             return found
 
+        if vigil.is_patient and vigil.reviews:
+            return NOTHING
         if status == LOST:
-            search.new_places(picture, sizes, taken, TOUCHING, lead, math.ceil(count * _EFFORT), _EFFORT, places)
-            self._sift(picture, places, count)
+            effort, enough = (vigil.effort, _WORTH_A_PROBE) if vigil.is_patient else (_EFFORT, 0.0)
+            glances = round(count * effort / 2) if vigil.is_patient else math.ceil(count * effort)
+            search.new_places(picture, sizes, taken, TOUCHING, lead, max(glances, 1), effort, places)
+            self._sift(picture, places, count, enough)
         else:
             search.new_places(picture, sizes, taken, TOUCHING, lead, count, 1.0, places)
         if self._belief.is_followed and boxes.overlap(held, bounds(expected)) <= TOUCHING:
@@ -233,8 +254,8 @@ class Lookout(Struct):
             return NOTHING
         return self.weighed(scene, version, pose, likeness, expected)
 
-    def _sift(self, picture: Picture, places: BoxList, count: int) -> None:
-        """Keep the `count` places that look best at a glance."""
+    def _sift(self, picture: Picture, places: BoxList, count: int, enough: float) -> None:
+        """Keep the `count` places that look best at a glance, if their confidence is `enough`."""
         glimpsed, confidences = emptied(local(BoxList)), scratch((MOST_BOXES,), np.float64)
         for place in places.items:
             box, confidences[glimpsed.count] = self._glance(picture, Pose(place, 0.0))
@@ -244,7 +265,8 @@ class Lookout(Struct):
             best = 0
             for index in range(glimpsed.count):
                 best = index if confidences[index] > confidences[best] else best
-            places.append(glimpsed.items[best])
+            if confidences[best] >= enough:
+                places.append(glimpsed.items[best])
             confidences[best] = -1.0
 
     def _glance(self, picture: Picture, pose: Pose) -> tuple[Box, float]:

@@ -59,6 +59,7 @@ class ParticleFilter(Struct):
     parts: list[PartFilter]
     likeness: Likeness
     covariance: tuple[float, float, float]
+    keeps_shape: bool  # in this frame, so that only its place is measured
     _box: Box
     _noise: float
     _resizing: tuple[float, float]
@@ -89,6 +90,15 @@ class ParticleFilter(Struct):
         for part in self.parts:
             part.box = part_box(part.vertex.place, pose.box)
             part.particles.place(part.box)
+
+    @kernel
+    def carry(self, picture: Picture, shift: tuple[float, float]) -> None:
+        """Move as it is, with no look at the picture."""
+        move = Move(shift[0], shift[1], 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        self.upright = Pose(boxes.moved(self.upright.box, shift), self.upright.angle)
+        for part in self.parts:
+            part.box = boxes.moved(part.box, shift)
+            part.particles.move(move, part.bounds, 0, picture.board)
 
     @kernel
     def predict(self, picture: Picture, steps: float, drift: tuple[float, float], doubt: float, resize: float) -> None:
@@ -128,7 +138,7 @@ class ParticleFilter(Struct):
         threads = board.shares(count * self.parts[0].appearance.seconds)
         share(board, threads, count, _observe, (self, picture, False))
         for done in range(1, rounds + 1):
-            last = done == rounds
+            last = done == rounds and not self.keeps_shape
             if last:
                 share(board, threads if self._dials.shape.weight else 1, count, _observe, (self, picture, True))
             if done > 1:
@@ -172,7 +182,8 @@ class ParticleFilter(Struct):
             part.vertex.visibility = max(min(part.showing / enough, 1.0) ** 4, _HIDDEN_SAY)
             turned += part.appearance.turned() / len(self.parts)
         self.likeness = Likeness(confidence, identity)
-        self.pose = self._trend.correct(self.pose, turned, confidence)
+        if not self.keeps_shape:
+            self.pose = self._trend.correct(self.pose, turned, confidence)
         if len(self.parts) > 1 and not best.appearance.identifies:
             self._judge_in_layout(whole_box(best.vertex.place, best.box))
 

@@ -17,7 +17,7 @@ from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import part_box
 from colorpf_ros.filter.pose import Pose, share_inside
-from colorpf_ros.recovery.measures import BEAT, BEST_MATCH, GOOD_MATCH, MOSTLY
+from colorpf_ros.recovery.measures import BEAT, BEST_MATCH, FAIR_MATCH, GOOD_MATCH, MOSTLY, ROUND
 from colorpf_ros.recovery.search import exists
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.scene.stopwatch import ADAPT, ESTIMATE, LIKELIHOOD, PREDICT, RESAMPLE, SEARCH, Stopwatch
@@ -36,6 +36,7 @@ from colorpf_ros.tracking.velocity import Velocity
 from colorpf_ros.world.whereabouts import Whereabouts
 
 _STEADY = choice("motion.model", "steady")
+_LESSONS_A_ROUND = ROUND // BEAT
 
 
 class Pursuit(Struct):
@@ -78,6 +79,7 @@ class Pursuit(Struct):
         watch.start()
         if lookout.is_placed:
             self._advance(scene)
+        lookout.keep_watch(scene)
         if self._is_away:
             self._wait(scene)
         elif lookout.is_placed:
@@ -173,7 +175,9 @@ class Pursuit(Struct):
         if not self._is_running:
             self._locator.start(self.pose)
             self._is_running = True
-        self._locator.predict(scene.picture, scene.steps, drift, self._widening)
+        is_steady = self._is_beyond_doubt and self.belief.confidence >= GOOD_MATCH and scene.is_quick
+        self._locator.predict(scene.picture, scene.steps, drift, self._widening, is_steady)
+        self._locator.lead.keeps_shape = not self.lookout.vigil.reviews
 
     @property
     def _has_forecast(self) -> bool:
@@ -257,7 +261,7 @@ class Pursuit(Struct):
     def _evidence(self, picture: Picture, confidence: float, hidden: int, by_place: float) -> Evidence:
         best, model, audit, recovery = self.matched, self._model, self.audit, self._dials.recovery
         audit.advance(self.belief.missing)
-        if recovery.enabled:
+        if recovery.enabled and (self.belief.is_followed or confidence >= FAIR_MATCH):  # or no audit could save it
             audit.look_in_turn(picture, model, best, not self._is_beyond_doubt or confidence < recovery.keep)
         return Evidence(
             earlier=carried(self.belief.log_odds),
@@ -316,11 +320,12 @@ def _is_in_view(picture: Picture, pose: Pose) -> bool:
 
 @kernel
 def _teach_part(pursuit: Pursuit, picture: Picture, pace: float, index: int) -> None:
-    """One part learns, if it matches well enough. A piece goes by the lead's box and match."""
+    """One part learns, if it matches well enough. A piece goes by the lead's box and match, once in a round."""
     part, lead, recovery = pursuit._locator.parts[index], pursuit._locator.lead, pursuit._dials.recovery
     box, confidence = part.box, part.likeness.confidence
     if index >= len(lead.parts):
         box, confidence = part_box(part.vertex.place, lead.parts[0].box), lead.parts[0].likeness.confidence
+        pace *= _LESSONS_A_ROUND * ((pursuit._frames_followed // BEAT + index) % _LESSONS_A_ROUND == 0)
     if confidence >= recovery.keep:
         part.appearance.settle(pursuit.belief.pace)
         if pace:

@@ -24,8 +24,8 @@ class Pursuits(Struct):
     _are_apart: Annotated[np.ndarray, Array(np.bool_, None, None)]  # of each pair, whether they could be rivals
     _seconds: float  # that the last frame's steps took
 
-    def __init__(self, pursuits: Sequence[Pursuit], are_apart: Sequence[Sequence[bool]]) -> None:
-        self._pursuits, self._are_apart = list(pursuits), np.array(are_apart, np.bool_)
+    def __init__(self, pursuits: Sequence[Pursuit], are_apart: np.ndarray) -> None:
+        self._pursuits, self._are_apart = list(pursuits), are_apart
 
     @kernel
     def step(self, scene: Scene) -> bool:

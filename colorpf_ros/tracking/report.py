@@ -1,7 +1,7 @@
 """Describes a target after a frame: in numbers from a kernel, and then as a Track."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -25,6 +25,13 @@ def unseen(name: str, picture: tuple[int, int]) -> Track:
     """A target that has not been found yet, and so is at a place drawn evenly from the picture."""
     anywhere = np.diag([side**2 / 12 for side in picture])
     return Track(name, (0.0, 0.0, 0.0, 0.0), 0.0, Status.LOST, anywhere, (0.0, 0.0), np.empty((0, 4)), np.empty(0), 0.0)
+
+
+def changed(track: Track | None, **fields: Any) -> Track:
+    """As `dataclasses.replace`. With None it takes every field. A frozen class's constructor is much slower."""
+    made = object.__new__(Track)
+    vars(made).update(vars(track) if track else (), **fields)
+    return made
 
 
 class Report(Struct):
@@ -85,8 +92,10 @@ class Report(Struct):
                 Part(part, tuple(box), showing >= visible, min(showing, 1.0))
                 for part, (*box, showing) in zip(graph.names, self._parts.tolist(), strict=True)
             )
-        return Track(
-            name, (x, y, w, h), confidence, STATUSES[int(status)], self._covariance.copy(), (across, down),
-            self._particles[:count].copy(), self._weights[:count].copy(), effective, parts, graph.edges, angle,
-            (own_w, own_h), depth or None, depth_error if depth else None, probability, world,
+        return changed(
+            None, name=name, box=(x, y, w, h), confidence=confidence, status=STATUSES[int(status)],
+            covariance=self._covariance.copy(), velocity=(across, down), particles=self._particles[:count].copy(),
+            weights=self._weights[:count].copy(), effective_sample_size=effective, parts=parts, edges=graph.edges,
+            angle=angle, size=(own_w, own_h), depth=depth or None, depth_error=depth_error if depth else None,
+            probability=probability, world=world,
         )

@@ -37,11 +37,14 @@ class TargetModel(Struct):
     _dials: Dials
 
     def __init__(
-        self, dials: Dials, box: Box, divisions: Sequence[PartGraph], appearance_of: Callable[[Box], AppearanceModel]
+        self, dials: Dials, box: Box, divisions: Sequence[PartGraph],
+        appearance_of: Callable[[Box, bool], AppearanceModel],
     ) -> None:
-        """One that has yet to be taught its first view, whose box is this."""
-        self.versions = self.trusted, self.whole, _ = [appearance_of(box) for _ in range(3)]
-        self.divisions = [(each, [appearance_of(part_box(place, box)) for place in each.places]) for each in divisions]
+        """One that has yet to be taught its first view, whose box is this. True asks for a piece's model."""
+        self.versions = self.trusted, self.whole, _ = [appearance_of(box, False) for _ in range(3)]
+        self.divisions = [
+            (each, [appearance_of(part_box(place, box), True) for place in each.places]) for each in divisions
+        ]
         self.pieces = [piece for _, pieces in self.divisions for piece in pieces]
         self._places = np.array([place for graph in divisions for place in graph.places]).reshape(-1, 4)
         self.search, self.album, self.looks, self._dials = Search(), Album(), UsualLooks(), dials

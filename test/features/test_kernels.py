@@ -19,6 +19,9 @@ def test_the_fourier_transform_agrees_with_numpy_and_inverts():
     fourier.forward(image, spectrum)
     expected = np.fft.rfft2(values, axes=(0, 1)).transpose(1, 0, 2)
     assert np.abs(spectrum[0] + 1j * spectrum[1] - expected).max() < 1e-3
+    one = np.empty((32, 32), np.float32)
+    fourier.inverse_of_one(spectrum[..., 3].copy(), one)
+    assert np.abs(one - values[..., 3]).max() < 1e-5
     fourier.inverse(spectrum, image)
     assert np.abs(image - values).max() < 1e-5
 

@@ -7,10 +7,13 @@ import types
 import cv2
 import numpy as np
 import pytest
+from drawn import walk
 from engine import sampled
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from colorpf_ros import Tracker
+from colorpf_ros.features.picture import Picture
 from colorpf_ros.io.pixels import encodings
 from colorpf_ros.io.pixels.encodings import ENCODINGS, decode_image
 
@@ -103,7 +106,22 @@ def test_a_region_equals_the_whole_picture_whatever_the_stride(encoding, width, 
     x1 = min(x0 + 2 * data.draw(st.integers(1, 75)), width)
     y1 = min(y0 + 2 * data.draw(st.integers(1, 45)), height)
     assert np.array_equal(frame.region(x0, y0, x1, y1), whole[y0:y1, x0:x1])
-    assert np.array_equal(frame.rows(np.array([0, y0])), whole[[0, y0]])
+    box = x0, y0, x1 - x0, y1 - y0
+    assert np.array_equal(sampled(frame, box, *box[2:]), sampled(whole, box, *box[2:]))
+
+
+@pytest.mark.parametrize("encoding", ["rgb8", "bgra8", "rgba8", "mono8", "yuyv", "uyvy", "nv12", "nv21", "bgr8"])
+@pytest.mark.parametrize("padding", [0, 6])
+def test_common_encodings_are_tracked_as_bgr_is_with_no_call_into_python(encoding, padding):
+    direct, converted = Tracker(), Tracker()
+    for index, (picture, box) in enumerate(walk(8)):
+        data, *layout = encode(picture, encoding, padding)
+        frame = decode_image(memoryview(data).cast("B"), *layout)
+        whole = frame.brightness if frame.is_mono else frame.bgr()
+        frame.region = None
+        for tracker, image in (direct, frame), (converted, whole):
+            assert index or tracker.add(image, box)
+        assert direct.update(frame)[0].box == converted.update(whole)[0].box
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
@@ -124,7 +142,15 @@ def test_bgr8_is_not_copied():
     assert np.shares_memory(decode_image(*arguments).bgr(), np.frombuffer(arguments[0], np.uint8))
 
 
-@pytest.mark.parametrize("encoding", ["nv12", "nv24", "yuyv", "bayer_rggb8", "bayer_rggb16", "rgb8", "mono16"])
+@pytest.mark.parametrize("encoding", ["nv12", "yuyv", "rgb8"])
+def test_a_kernel_converts_only_the_region_looked_at(encoding):
+    picture = Picture(decode_image(*encode(noise(640, 480), encoding)))
+    picture._canvas.fill(7)
+    picture.fetch(300.0, 200.0, 340.0, 240.0)
+    assert 40 * 40 <= (picture._canvas != 7).any(axis=2).sum() <= 80 * 80
+
+
+@pytest.mark.parametrize("encoding", ["nv24", "bayer_rggb8", "bayer_rggb16", "mono16"])
 def test_only_the_region_looked_at_is_converted(encoding, monkeypatch):
     arguments = encode(noise(640, 480), encoding)
     converted = []

@@ -49,11 +49,25 @@ def whole(data, scale=1):
 @settings(max_examples=20)
 @given(scale=st.sampled_from(list(MODES)), data=st.data())
 def test_any_region_at_any_scale_is_that_of_the_whole_picture(kind, scale, data):
-    expected, frame = whole(KINDS[kind], scale), jpeg_frame(memoryview(KINDS[kind]))
+    frame = jpeg_frame(memoryview(KINDS[kind]))
+    expected = frame.region(0, 0, frame.width, frame.height, scale)
     (y0, y1), (x0, x1) = (
         sorted(data.draw(st.sets(st.integers(0, side), min_size=2, max_size=2))) for side in expected.shape[:2]
     )
     assert np.array_equal(frame.region(x0, y0, x1, y1, scale), expected[y0:y1, x0:x1])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("scale", MODES)
+def test_it_is_as_true_to_the_picture_as_the_library_is(kind, scale):
+    frame, size = jpeg_frame(memoryview(KINDS[kind])), (648 // scale, 360 // scale)
+    ours, theirs = frame.region(0, 0, *size, scale).astype(int), whole(KINDS[kind], scale)[: size[1], : size[0]]
+    drawn = PICTURE[:360, :648, [1, 1, 1] if frame.is_mono else [0, 1, 2]]
+    truth = cv2.resize(drawn, size, interpolation=cv2.INTER_AREA)
+    assert np.abs(ours - truth).mean() < np.abs(theirs.astype(int) - truth).mean() + (2.5 if scale == 2 else 1)
+    if scale == 1 and kind in ("grey", "4:4:4 at full quality"):  # with no chroma to spread, only rounding differs
+        assert np.abs(ours - theirs).max() <= 2
+    assert np.array_equal(frame.bgr(), whole(KINDS[kind]))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -81,7 +95,7 @@ def test_damage_does_not_spread_past_a_restart_marker():
     for at in random.integers(1000, len(sound) - 9, 200):
         data = sound[:at] + random.bytes(1) + sound[at + random.integers(1, 3) :]
         if frame := jpeg_frame(memoryview(data)):
-            assert (np.abs(frame.bgr() - whole(data).astype(int)) > 20).any(axis=2).mean() < 0.01
+            assert (np.abs(frame.region(0, 0, 651, 363) - whole(data).astype(int)) > 20).any(axis=2).mean() < 0.01
         refused += frame is None
     assert 0 < refused < 200
 
@@ -89,7 +103,8 @@ def test_damage_does_not_spread_past_a_restart_marker():
 def test_a_spare_restart_marker_at_the_end_is_no_damage():
     data = KINDS["restarts"]
     spare = bytes([0xFF, 0xD0 + (41 * 23 // 7) % 8])
-    assert np.array_equal(jpeg_frame(memoryview(data[:-2] + spare + data[-2:])).bgr(), whole(data))
+    plain, spared = (jpeg_frame(memoryview(each)) for each in (data, data[:-2] + spare + data[-2:]))
+    assert np.array_equal(spared.region(0, 0, 651, 363), plain.region(0, 0, 651, 363))
 
 
 @pytest.mark.parametrize("padded", [True, False])
@@ -125,15 +140,13 @@ def test_a_damaged_one_is_passed_on_or_else_decodes(data):
 @pytest.mark.parametrize("preset", ["default", "rgb", "gabor"])
 @pytest.mark.parametrize("zoom", [1, 4])
 def test_a_target_is_tracked_in_full_size_pixels_from_a_small_part_of_the_work(preset, zoom, monkeypatch):
-    decoded, decode = [], cv2.imdecode
-    monkeypatch.setattr(cv2, "imdecode", lambda *given: decoded.append(decode(*given)) or decoded[-1])
+    monkeypatch.delattr(cv2, "imdecode")
     room, sprite = cv2.resize(backdrop(), (1280, 720)), cv2.resize(doll(), None, fx=zoom, fy=zoom)
     tracker = Tracker(Settings.preset(preset))
     for index in range(12):
         picture = room.copy()
         box = paste(picture, sprite, 500 + 3 * zoom * index, 200)
-        decoded.clear()
         frame = decode_compressed(by_opencv(picture))
         track = tracker.update(frame)[0] if index else tracker.add(frame, box)
     assert track.status == "tracking" and overlap(track.box, box) > 0.7
-    assert 0 < sum(each.size for each in decoded) < room.size / 6
+    assert 0 < 3 * 16**2 * tracker._scene.picture._is_ready.sum() < room.size / 6

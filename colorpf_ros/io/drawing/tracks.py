@@ -9,12 +9,16 @@ import numpy as np
 
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
-from colorpf_ros.compute.hints import Array, Boxes, Doubles2
+from colorpf_ros.compute.hints import Array, Doubles2, Indices
+from colorpf_ros.compute.native import scratch
 from colorpf_ros.track import Status, Track
 
 Colour = tuple[int, int, int]
 Point = tuple[int, int]
 _Canvas = Annotated[np.ndarray, Array(np.uint8, None, None, None)]
+_Weights = Annotated[np.ndarray, Array(np.float64, None, read_only=True, strided=True)]
+_Rows = Annotated[np.ndarray, Array(np.float64, None, None, read_only=True, strided=True)]
+_Plane = tuple[float, float, float, float, float]  # as Camera.behind gives it, and its depth
 
 # Blue, green, red. None is near the red of a hidden part.
 _TARGET_COLOURS: tuple[Colour, ...] = (
@@ -45,15 +49,29 @@ class Palette:
         return colours
 
 
-def heaviness(weights: np.ndarray) -> np.ndarray:
-    """From 0 for the lightest particles, and for all when they weigh the same, to 1 for the heaviest."""
-    excess = weights - weights.min()
-    return np.sqrt(excess / max(float(excess.max()), 1e-12))
+@kernel
+def _fill_shades(weights: _Weights, colour: Colour, shades: Doubles2) -> None:
+    """From the colour for the lightest particles, and for all when they weigh the same, to nearly white."""
+    least, most = np.inf, -np.inf
+    for weight in weights:
+        least, most = min(least, weight), max(most, weight)
+    for i in range(len(weights)):
+        share = 0.9 * np.sqrt((weights[i] - least) / max(most - least, 1e-12))
+        for channel in range(3):
+            shades[i, channel] = colour[channel] + (255 - colour[channel]) * share
 
 
-def whitened(colour: Colour, shares: np.ndarray) -> np.ndarray:
-    """(n, 3) shades from the colour to nearly white."""
-    return colour + (WHITE - np.array(colour)) * shares[:, None] * 0.9
+@kernel
+def place_dots(
+    boxes: _Rows, weights: _Weights, colour: Colour, plane: _Plane, points: Doubles2, rgba: Doubles2
+) -> None:
+    """Particles as points in space, and their colours from 0 to 1."""
+    across, left, down, top, depth = plane
+    _fill_shades(weights, colour, rgba)
+    for i in range(len(boxes)):
+        x, y = boxes[i, 0] + boxes[i, 2] / 2, boxes[i, 1] + boxes[i, 3] / 2
+        points[i, 0], points[i, 1], points[i, 2] = x * across + left, y * down + top, depth
+        rgba[i, 0], rgba[i, 1], rgba[i, 2], rgba[i, 3] = rgba[i, 2] / 255, rgba[i, 1] / 255, rgba[i, 0] / 255, 1.0
 
 
 def inset(box: Box, margin: float) -> Box:
@@ -116,15 +134,16 @@ def _draw_particles(canvas: np.ndarray, track: Track, colour: Colour, size: int)
     room = _MOST_COVER * track.box[2] * track.box[3] / (size + 2) ** 2
     stride = math.ceil(len(track.particles) / min(max(room, _FEWEST_PARTICLES), _MOST_PARTICLES))
     boxes, weights = track.particles[::stride], track.weights[::stride]
-    order = np.argsort(weights)  # the heaviest go on top
-    _draw_dots(canvas, boxes[order].astype(np.float64), whitened(colour, heaviness(weights[order])), size)
+    order = weights.argsort()  # the heaviest go on top
+    _draw_dots(canvas, np.asarray(boxes, float), np.asarray(weights, float), order, colour, size)
 
 
 @kernel
-def _draw_dots(canvas: _Canvas, boxes: Boxes, shades: Doubles2, size: int) -> None:
-    height, width, _ = canvas.shape
+def _draw_dots(canvas: _Canvas, boxes: _Rows, weights: _Weights, order: Indices, colour: Colour, size: int) -> None:
+    (height, width, _), shades = canvas.shape, scratch((len(weights), 3), np.float64)
+    _fill_shades(weights, colour, shades)
     for rim in (1, 0):  # a dark rim shows a dot on a target of its own colour
-        for i in range(len(boxes)):
+        for i in order:
             x, y = np.rint(boxes[i, 0] + (boxes[i, 2] - size) / 2), np.rint(boxes[i, 1] + (boxes[i, 3] - size) / 2)
             if 1 <= x < width - size and 1 <= y < height - size:
                 for row in range(int(y) - rim, int(y) + size + rim):

@@ -11,7 +11,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.frame import Frame, Packing
 from colorpf_ros.base.limits import check_image_size
 from colorpf_ros.io.pixels.jpeg.frames import jpeg_frame
 from colorpf_ros.io.pixels.levels import Levels, high_bytes
@@ -52,6 +52,7 @@ _ALIASES = {
     "16uc3": "bgr16",
     "16uc4": "bgra16",
 }
+_JPEG_START = b"\xff\xd8\xff"
 _DEPTH = re.compile(r"(16[us]|32[sf]|64f)c1?")
 # Limited-range BT.601, which OpenCV applies to the other YUV encodings but does not offer for 4:4:4.
 _YUV_TO_BGR = np.array([[1.164, 2.018, 0.0], [1.164, -0.391, -0.813], [1.164, 0.0, 1.596]])
@@ -113,8 +114,10 @@ def decode_image(
     stream's `levels`, or else give their high byte.
     """
     check_image_size(width, height)
+    if encoding in ("bgr8", "rgb8") and step == 3 * width and width > 1 and _holds_just_pixels(data, height * step):
+        return _common(np.ndarray((height, width, 3), np.uint8, data), encoding)
     raw = _Raw(np.frombuffer(data, np.uint8), int(width), int(height), int(step), encoding, bool(big_endian))
-    if raw.data[:3].tobytes() == b"\xff\xd8\xff":
+    if raw.data[:3].tobytes() == _JPEG_START:
         with contextlib.suppress(ValueError):  # then it is only a pale pink first pixel
             frame = decode_compressed(raw.data.data, "jpeg")
             frame.caveat = f"the images are labelled {encoding} but hold JPEG, and are read as that; check the driver"
@@ -123,14 +126,20 @@ def decode_image(
     name = _ALIASES.get(name, name)
     if name in _PACKED:
         depth, channels, code = _PACKED[name]
-        return _packed(raw.pixels(channels, depth, levels, is_colour=channels > 1), code)
+        pixels, order = raw.pixels(channels, depth, levels, is_colour=channels > 1), name.rstrip("168")
+        frame = _packed(pixels, code)
+        if depth == 1:
+            frame.data, frame.coding = raw.data, Packing(order, raw.step)
+        elif pixels.flags.c_contiguous:
+            frame.data, frame.coding = pixels.reshape(-1), Packing(order, width * channels)
+        return frame
     if name in _BAYER:
         depth, code = _BAYER[name]
         return _bayer(raw.pixels(1, depth, levels)[..., 0], code)
     if name in _YUV422:
-        return _yuv422(raw, *_YUV422[name])
+        return _yuv422(raw, name)
     if name in _YUV420:
-        return _yuv420(raw, _YUV420[name])
+        return _yuv420(raw, name)
     if name == "nv24":
         return _nv24(raw)
     if _DEPTH.fullmatch(name):
@@ -167,6 +176,20 @@ def decode_compressed(data: Any, format: str = "", levels: Levels | None = None)
     return frame
 
 
+def _holds_just_pixels(data: Any, length: int) -> bool:
+    return type(data) is memoryview and data.nbytes == length and data[:3] != _JPEG_START
+
+
+def _common(pixels: np.ndarray, encoding: str) -> Frame:
+    """What most cameras send takes the shortest way, as every step of Python is slow when a frame comes cold."""
+    height, width, _ = pixels.shape
+    if encoding == "bgr8":
+        return Frame.of(pixels)
+    frame = _packed(pixels, cv2.COLOR_RGB2BGR)
+    frame.data, frame.coding = pixels.reshape(-1), Packing("rgb", 3 * width)
+    return frame
+
+
 def _packed(pixels: np.ndarray, code: int | None) -> Frame:
     height, width, channels = pixels.shape
     if (width, height) == (1, 1):  # which OpenCV 4.5 cannot convert
@@ -180,10 +203,7 @@ def _packed(pixels: np.ndarray, code: int | None) -> Frame:
             region = np.ascontiguousarray(region)
         return region if code is None else cv2.cvtColor(region, code)
 
-    frame = Frame(width, height, pixels[..., min(1, channels - 1)], convert)
-    if code is not None:
-        frame.has_separate_rows(pixels, code)
-    return frame
+    return Frame(width, height, pixels[..., min(1, channels - 1)], convert)
 
 
 def _bayer(mosaic: np.ndarray, code: int) -> Frame:
@@ -205,14 +225,15 @@ def _even(size: int) -> int:
     return size + size % 2
 
 
-def _yuv422(raw: _Raw, luma_byte: int, code: int) -> Frame:
-    pixels = raw.plane(raw.height, _even(raw.width), 2, raw.step)
+def _yuv422(raw: _Raw, name: str) -> Frame:
+    (luma_byte, code), pixels = _YUV422[name], raw.plane(raw.height, _even(raw.width), 2, raw.step)
 
     def convert(x0: int, y0: int, x1: int, y1: int) -> np.ndarray:
         return cv2.cvtColor(pixels[y0:y1, x0 : _even(x1)], code)[:, : x1 - x0]
 
     frame = Frame(raw.width, raw.height, pixels[:, : raw.width, luma_byte], convert)
-    frame.has_separate_rows(pixels, code)
+    if not raw.width % 2:
+        frame.data, frame.coding = raw.data, Packing(name, raw.step)
     return frame
 
 
@@ -222,7 +243,7 @@ def _luma_step(raw: _Raw, bytes_a_pixel: float) -> int:
     return raw.width if counts_both else raw.step
 
 
-def _yuv420(raw: _Raw, code: int) -> Frame:
+def _yuv420(raw: _Raw, name: str) -> Frame:
     step = _luma_step(raw, 1.5)
     chroma = raw.plane(_even(raw.height) // 2, _even(raw.width), 1, step, start=raw.height * step)[..., 0]
     luma = raw.plane(raw.height, raw.width, 1, step)[..., 0]
@@ -232,9 +253,12 @@ def _yuv420(raw: _Raw, code: int) -> Frame:
         planes = np.zeros((rows * 3 // 2, columns), np.uint8)
         planes[: y1 - y0, : x1 - x0] = luma[y0:y1, x0:x1]
         planes[rows:] = chroma[y0 // 2 : (y0 + rows) // 2, x0 : x0 + columns]
-        return cv2.cvtColor(planes, code)[: y1 - y0, : x1 - x0]
+        return cv2.cvtColor(planes, _YUV420[name])[: y1 - y0, : x1 - x0]
 
-    return Frame(raw.width, raw.height, luma, convert)
+    frame = Frame(raw.width, raw.height, luma, convert)
+    if not raw.width % 2:
+        frame.data, frame.coding = raw.data, Packing(name, step, raw.height * step)
+    return frame
 
 
 def _nv24(raw: _Raw) -> Frame:

@@ -10,7 +10,7 @@ from visualization_msgs.msg import Marker
 from colorpf_ros.base.boxes import Box, centre
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.place import Place
-from colorpf_ros.io.drawing.tracks import HIDDEN_PART, WHITE, Colour, heaviness, inset, whitened
+from colorpf_ros.io.drawing.tracks import HIDDEN_PART, WHITE, Colour, inset, place_dots
 from colorpf_ros.ros.conversions.cdr import Writer
 from colorpf_ros.track import Status, Track
 
@@ -131,23 +131,26 @@ class _Painter:
     def _particles(self, most: int) -> MarkerFields:
         stride = -(-len(self._track.particles) // most)
         boxes, weights = self._track.particles[::stride], self._track.weights[::stride]
-        marker = self._marker(Role.PARTICLES, Marker.POINTS, boxes[:, :2] + boxes[:, 2:] / 2, self._colour, 3)
-        colours = np.ones((len(boxes), 4))
-        colours[:, 2::-1] = whitened(self._colour, heaviness(weights)) / 255
-        return marker._replace(scale=(marker.scale[0], marker.scale[0], 0), colours=colours)
+        marker, count = self._marker(Role.PARTICLES, Marker.POINTS, [], self._colour, 3), len(boxes)
+        points, colours, depth = np.empty((count, 3)), np.empty((count, 4)), self._depth_of(Role.PARTICLES)
+        place_dots(boxes, weights, self._colour, (*self._camera.behind(depth), depth), points, colours)
+        return marker._replace(scale=(marker.scale[0], marker.scale[0], 0), points=points, colours=colours)
 
     def _label(self, text: str, height: float) -> MarkerFields:
         x, y, w, _ = self._track.box
         above = [(x + w / 2, y - 0.75 * height * self._zoom)]
         marker = self._marker(Role.LABEL, Marker.TEXT_VIEW_FACING, above, self._colour, 0.375 * height)
         scale = marker.scale[0], 0, height * self._dot  # x is the width of a space
-        return marker._replace(position=marker.points[0], points=marker.points[:0], scale=scale, text=text)
+        return marker._replace(position=marker.points[0].tolist(), points=marker.points[:0], scale=scale, text=text)
 
     def _marker(self, role: Role, kind: int, pixels: Any, colour: Colour, dots: float) -> MarkerFields:
-        depth = self._depth * (1 - _STEP_NEARER * (role - Role.BOX))
-        points = np.empty((len(pixels), 3))
-        points[:, :2], points[:, 2] = self._camera.behind(np.asarray(pixels, float), depth), depth
+        depth = self._depth_of(role)
+        across, left, down, top = self._camera.behind(depth)
+        points = np.array([(x * across + left, y * down + top, depth) for x, y in pixels])
         return MarkerFields(self._track.name, role, kind, scale=(dots * self._dot, 0, 0), colour=colour, points=points)
+
+    def _depth_of(self, role: Role) -> float:
+        return self._depth * (1 - _STEP_NEARER * (role - Role.BOX))
 
 
 def _corners(box: Box) -> list[tuple[float, float]]:

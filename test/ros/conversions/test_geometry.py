@@ -135,7 +135,7 @@ def test_the_covariance_is_longest_along_the_ray_and_widens_with_the_tracks():
 def test_a_camera_that_cannot_measure_says_why_and_still_places_markers(given, size, problem):
     camera = Camera.of(given, *size)
     assert problem in camera.problem
-    assert np.isfinite(camera.behind(np.array([[10.0, 20.0]]), 1.0)).all()
+    assert np.isfinite(camera.behind(1.0)).all()
 
 
 @pytest.mark.parametrize("angle", [0.6, -np.pi / 2, 3.0])

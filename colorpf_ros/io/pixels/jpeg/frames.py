@@ -7,13 +7,11 @@ from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import check_image_size
 from colorpf_ros.io.pixels.jpeg import blocks
 from colorpf_ros.io.pixels.jpeg.header import Header, read_header
+from colorpf_ros.io.pixels.jpeg.scan import SCALES, JpegScan
 
 _FEWEST_PIXELS = 640 * 360  # a smaller picture is quickly decoded whole, and its blocks are too few for a thumbnail
 _MOST_BYTES = 2**27  # so that a bit's place fits 32 bits
 _OVERVIEW_ROWS = 48
-_MODES = {
-    1: cv2.IMREAD_COLOR, 2: cv2.IMREAD_REDUCED_COLOR_2, 4: cv2.IMREAD_REDUCED_COLOR_4, 8: cv2.IMREAD_REDUCED_COLOR_8,
-}
 
 
 def jpeg_frame(data: memoryview) -> Frame | None:
@@ -27,31 +25,32 @@ def jpeg_frame(data: memoryview) -> Frame | None:
     count = layout.columns * layout.rows * layout.blocks_a_unit
     if header.width * header.height < _FEWEST_PIXELS or not count / 4 <= len(coded) <= _MOST_BYTES:
         return None
-    clean, found = np.zeros(len(coded) + blocks.SLACK, np.uint8), np.empty((count, 3), np.int32)
-    return _JpegFrame(header, clean, found) if blocks.find_blocks(layout, coded, clean, found) else None
+    clean, found = np.zeros(len(coded) + blocks.SLACK, np.uint8), np.empty((count, 2), np.int32)
+    return _JpegFrame(header, data, clean, found) if blocks.find_blocks(layout, coded, clean, found) else None
 
 
 class _JpegFrame(Frame):
-    scales = tuple(_MODES)
+    scales = SCALES
+    coding: JpegScan
 
-    def __init__(self, header: Header, clean: np.ndarray, found: np.ndarray) -> None:
+    def __init__(self, header: Header, file: memoryview, clean: np.ndarray, found: np.ndarray) -> None:
         luma = np.empty((-(-header.height // 8), -(-header.width // 8)), np.uint8)
         super().__init__(header.width, header.height, luma, None)
         self.overview = np.empty((_OVERVIEW_ROWS, luma.shape[1], 3), np.uint8)
-        self.is_mono = header.components == 1
-        self._header, self._clean, self._found = header, clean, found
+        self.is_mono, self._file = header.components == 1, file
+        self.data, self.coding = clean, JpegScan(header.layout, found)
         blocks.fill_means(header.layout, found, luma, self.overview)
 
+    def bgr(self) -> np.ndarray:
+        """A picture for people to look at has its colours smoothed, as the library does it."""
+        pixels = cv2.imdecode(np.frombuffer(self._file, np.uint8), cv2.IMREAD_COLOR | cv2.IMREAD_IGNORE_ORIENTATION)
+        if pixels is None:
+            return super().bgr()
+        pixels.flags.writeable = False
+        return pixels
+
     def _converted(self, x0: int, y0: int, x1: int, y1: int, scale: int) -> np.ndarray:
-        header, (wide, high) = self._header, self._header.unit
-        # Chroma is smoothed across the edges of units, though not in a picture that is under three samples wide.
-        left, right = max(x0 - 3, 0) * scale // wide, min((x1 + 3) * scale // wide + 1, header.layout.columns)
-        top, bottom = max(y0 - 1, 0) * scale // high, min(y1 * scale // high + 1, header.layout.rows)
-        width, height = min(right * wide, self.width) - left * wide, min(bottom * high, self.height) - top * high
-        front = header.for_piece(width, height)
-        piece = np.empty(len(front) + 2 * len(self._clean) + 4 * len(self._found), np.uint8)
-        piece[: len(front)] = np.frombuffer(front, np.uint8)
-        units = left, top, right, bottom
-        length = len(front) + blocks.copy_blocks(header.layout, self._clean, self._found, units, piece[len(front) :])
-        pixels, x, y = cv2.imdecode(piece[:length], _MODES[scale]), left * wide // scale, top * high // scale
-        return pixels[y0 - y : y1 - y, x0 - x : x1 - x]
+        height, width = -(-self.height // scale), -(-self.width // scale)
+        canvas = np.empty((height, width, 3), np.uint8)  # of which only the region's pages are ever touched
+        self.coding.decode(self.data, scale, (x0, y0, min(x1, width), min(y1, height)), canvas)
+        return canvas[y0:y1, x0:x1]

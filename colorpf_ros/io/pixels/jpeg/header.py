@@ -1,4 +1,4 @@
-"""Reads the header of a baseline JPEG in grey or YCbCr, and writes one for a piece of it."""
+"""Reads the header of a baseline JPEG in grey or YCbCr."""
 
 import functools
 import struct
@@ -8,10 +8,10 @@ import cv2
 import numpy as np
 
 from colorpf_ros.io.pixels.jpeg.blocks import BlockGrid, fill_tables
+from colorpf_ros.io.pixels.jpeg.scan import SCALES, block_size, patterns
 
 _BASELINE, _HUFFMAN, _SCAN, _QUANTISATION, _RESTARTS, _ADOBE, _COMMENT = 0xC0, 0xC4, 0xDA, 0xDB, 0xDD, 0xEE, 0xFE
 _AC = 0x10
-_FOUR_BIT_DC = bytes([0, 0, 0, 0, 12, *[0] * 12, *range(12)])  # table 0: each size of difference is its own code
 Segments = tuple[tuple[int, bytes], ...]
 
 
@@ -25,8 +25,6 @@ def read_header(data: memoryview) -> tuple["Header", int]:
 
 
 class Header:
-    """`unit` is the width and height in pixels of the blocks that are coded together."""
-
     def __init__(self, segments: Segments) -> None:
         found = dict(segments)
         frame, scan = found[_BASELINE], found[_SCAN]
@@ -37,10 +35,9 @@ class Header:
         if depth != 8 or not is_one_scan or not (is_ycc or self.components == 1) or len(set(names)) < len(names):
             raise ValueError("it is not one scan of grey or YCbCr")
         across, down = {0x11: (1, 1), 0x21: (2, 1), 0x12: (1, 2), 0x22: (2, 2)}[sampling[0] if is_ycc else 0x11]
-        self.unit = 8 * across, 8 * down
         self.layout = layout = BlockGrid()
         layout.across, layout.down, layout.components = across, down, self.components
-        layout.columns, layout.rows = -(-self.width // self.unit[0]), -(-self.height // self.unit[1])
+        layout.columns, layout.rows = -(-self.width // (8 * across)), -(-self.height // (8 * down))
         layout.restart_every = int.from_bytes(found.get(_RESTARTS, b""), "big") & 0xFFFF
         codes = {**_standard_codes(), **dict(_codes(segments))}  # USB cameras leave the standard ones out
         steps = dict(_steps(segments))
@@ -48,16 +45,8 @@ class Header:
             dc, ac = divmod(scan[2 + 2 * index], 16)
             if not fill_tables(layout, index, *(np.frombuffer(codes[key], np.uint8) for key in (dc, _AC | ac))):
                 raise ValueError("a Huffman table is damaged")
-            layout.dc_steps[index] = steps[quantisers[index]][0]
-        used = {_AC | selector & 15 for selector in scan[2:-3:2]}
-        tables = b"".join(bytes([key]) + codes[key] for key in used)
-        own_scan = bytes(byte & 15 if 0 < at < len(scan) - 3 and at % 2 == 0 else byte for at, byte in enumerate(scan))
-        self._before = b"\xff\xd8" + _segment(_QUANTISATION, b"".join(bytes([key]) + steps[key] for key in steps))
-        self._frame = frame[5:] if is_ycc else bytes([1, names[0], 0x11, quantisers[0]])
-        self._after = _segment(_HUFFMAN, _FOUR_BIT_DC + tables) + _segment(_SCAN, own_scan)
-
-    def for_piece(self, width: int, height: int) -> bytes:
-        return self._before + _segment(_BASELINE, struct.pack(">BHH", 8, height, width) + self._frame) + self._after
+            layout.steps[index] = np.frombuffer(steps[quantisers[index]], np.uint8)
+        layout.patterns[:] = [[patterns(*block_size(layout, kind, each)) for kind in (False, True)] for each in SCALES]
 
 
 _header = functools.lru_cache(4)(Header)  # a camera sends the same one with every frame
@@ -102,7 +91,3 @@ def _steps(segments: Segments) -> Iterator[tuple[int, bytes]]:
 @functools.cache
 def _standard_codes() -> dict[int, bytes]:
     return dict(_codes(_segments(cv2.imencode(".jpg", np.zeros((8, 8, 3), np.uint8))[1].tobytes())[0]))
-
-
-def _segment(marker: int, body: bytes) -> bytes:
-    return struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body
