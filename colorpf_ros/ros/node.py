@@ -21,6 +21,7 @@ from colorpf_ros.ros.parameters.config import Config
 from colorpf_ros.ros.parameters.configured_node import ConfiguredNode, describe
 from colorpf_ros.ros.pipeline import Pipeline
 from colorpf_ros.ros.runtime.log_once import LogOnce, cause_of
+from colorpf_ros.ros.runtime.memory import page_out_compiler
 
 
 class TrackerNode(ConfiguredNode):
@@ -46,6 +47,7 @@ class TrackerNode(ConfiguredNode):
                 return
             log, started = self.get_logger(), time.monotonic()
             notice = "compiling the kernels: this takes a while, and is cached if a folder is writable"
+            page_out_compiler()  # what importing it ran would add to the peak
             warmup.warm_up(on_compile=lambda: log.info(notice))
             log.info(f"kernels warmed up in {time.monotonic() - started:.1f} s")
             self._loaded = True

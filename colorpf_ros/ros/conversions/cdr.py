@@ -1,5 +1,6 @@
 """Writes ROS messages in their serialised form, because building rclpy's nested objects costs more than tracking."""
 
+import functools
 import struct
 
 import numpy as np
@@ -15,25 +16,25 @@ class Writer:
 
     def numbers(self, code: str, *values: float) -> None:
         """Of one type, by its letter in `struct`."""
-        self._align(struct.calcsize(code))
-        self.data += struct.pack(f"<{len(values)}{code}", *values)
+        self.data += _layout(len(self.data) & 7, code, len(values)).pack(*values)
 
     def text(self, text: str) -> None:
         characters = text.encode() + b"\0"
-        self.numbers("I", len(characters))
-        self.data += characters
+        self.data += _layout(len(self.data) & 7, "I", 1).pack(len(characters)) + characters
 
     def sequence(self, code: str, rows: np.ndarray) -> None:
         """Of messages that hold only numbers of one type, with a row for each."""
         self.numbers("I", len(rows))
         if len(rows):
-            self._align(struct.calcsize(code))
+            self.numbers(code)
             self.data += np.asarray(rows, "<" + code).tobytes()
 
     def header(self, sec: int, nanosec: int, frame_id: str) -> None:
-        self.numbers("i", sec)
-        self.numbers("I", nanosec)
+        self.numbers("I", sec & 0xFFFFFFFF, nanosec)
         self.text(frame_id)
 
-    def _align(self, size: int) -> None:
-        self.data += bytes(-(len(self.data) - len(_ENCAPSULATION)) % size)
+
+@functools.lru_cache(256)
+def _layout(place: int, code: str, count: int) -> struct.Struct:
+    """With the padding that they need at this place among eight bytes."""
+    return struct.Struct(f"<{(len(_ENCAPSULATION) - place) % struct.calcsize(code)}x{count}{code}")

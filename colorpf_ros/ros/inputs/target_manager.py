@@ -97,8 +97,10 @@ class TargetManager:
         if self._following.update(tracks):
             tracks = self.tracker.tracks
             self._log.info(f"following {self.followed!r}")
-        ranks = {name: rank for rank, name in enumerate(self._order)} | {self.followed: -1}
-        self.tracks = sorted(tracks, key=lambda track: ranks.get(track.name, len(ranks)))
+        if len(tracks) > 1:
+            ranks = {name: rank for rank, name in enumerate(self._order)} | {self.followed: -1}
+            tracks = sorted(tracks, key=lambda track: ranks.get(track.name, len(ranks)))
+        self.tracks = tracks
 
     def configure(self, config: Config, keys: Collection[str]) -> None:
         """Act on the parameters that are among `keys`: on all of them, or on none."""

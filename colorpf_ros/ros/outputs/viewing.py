@@ -84,6 +84,7 @@ class Viewing:
         self._shown, self._shown_in_world = Markers(), WorldMarkers()
         self._palette = Palette()
         self._colours: Mapping[str, Colour] = {}
+        self._names: list[str] = []
 
     @property
     def wants_markers(self) -> bool:
@@ -99,7 +100,9 @@ class Viewing:
         places: Mapping[str, Place], camera: Camera | None,
     ) -> None:
         """Hand a frame to the threads of those topics that are subscribed to. Markers need the camera."""
-        colours = self._colours = self._palette.of([track.name for track in tracks])
+        if (names := [track.name for track in tracks]) != self._names:
+            self._colours, self._names = self._palette.of(names), names
+        colours = self._colours
         if watched := [sender for sender in self._pictures if sender.publisher.get_subscription_count()]:
             picture = _Picture(image, frame, tracks, others, colours)
             for sender in watched:

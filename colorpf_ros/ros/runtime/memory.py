@@ -39,12 +39,14 @@ def reuse_frame_buffers(width: int = 1920, height: int = 1080) -> None:
 
 
 def release_compiler() -> None:
-    """Let go of LLVM's code, about 60 MB that is idle once the kernels are loaded. It is paged in again if needed.
-
-    No cycle of objects that exists now is ever freed, so this is only for a process's own `main`.
-    """
+    """Once the kernels are loaded. No cycle of objects that exists now is ever freed, so this is only for a `main`."""
     gc.collect()
     gc.freeze()  # numba's many objects live for good, and would make each later collection stall a frame
+    page_out_compiler()
+
+
+def page_out_compiler() -> None:
+    """Let go of LLVM's code, up to 60 MB that is seldom run twice. It is paged in again if needed."""
     with contextlib.suppress(AttributeError, OSError):
         libc = ctypes.CDLL(None)
         for start, end in _CLEAN_COMPILER_PAGES.findall(Path("/proc/self/smaps").read_text(errors="replace")):

@@ -167,7 +167,8 @@ def test_a_wrong_world_frame_is_named(rig, world, cause):
 
 def test_with_no_world_frame_it_neither_reads_poses_nor_offers_places(rig):
     rig.start()
-    topics = [end.topic for end in (*rig.node.subscriptions, *rig.node.publishers, *rig.node.companion.publishers)]
+    ends = *rig.node.subscriptions, *rig.node.publishers, *rig.node.companion.publishers
+    topics = [end.topic.removeprefix(rig.namespace) for end in ends]  # which is random, and may hold "tf"
     assert not [topic for topic in topics if any(word in topic for word in ("tf", "world", "odometry", "camera_pose"))]
 
 
