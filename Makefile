@@ -4,6 +4,7 @@
 # make bounds                               arbitrary input for the kernels, compiled with bounds checks
 # make matrix                               pytest with Humble's, Jazzy's, Debian's and the newest libraries (or matrix-humble)
 # make arm                                  the kernels and a scored track on an emulated Raspberry Pi 4, against x86
+# make instructions [ARGS=TRACK]            a frame's instructions on that Pi's processor, by kernel, beside CSRT's
 
 MATRIX := humble jazzy debian newest
 PYTHON_humble := 3.10
@@ -16,7 +17,7 @@ PROCESS_TESTS := test/ros/test_processes.py test/ros/test_follower.py test/ros/o
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export SOURCE BOX
 
-.PHONY: demo follow test compile bounds lint environments matrix $(MATRIX:%=matrix-%) $(MATRIX:%=brief-%) arm clean
+.PHONY: demo follow test compile bounds lint environments matrix $(MATRIX:%=matrix-%) $(MATRIX:%=brief-%) arm instructions clean
 .NOTPARALLEL:
 
 demo: .venv/ready
@@ -36,6 +37,8 @@ compile: .venv/ready
 bounds: .venv/ready
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.venv/bounds-cache .venv/bin/pytest test/bounds_checked.py \
 		test/world/test_odometry.py::test_wild_poses_give_finite_answers \
+		test/io/test_encodings.py::test_a_region_equals_the_whole_picture_whatever_the_stride \
+		test/io/test_jpeg.py::test_any_region_at_any_scale_is_that_of_the_whole_picture \
 		test/io/test_jpeg.py::test_a_damaged_one_is_passed_on_or_else_decodes
 
 lint: .venv/ready
@@ -59,6 +62,9 @@ matrix-jazzy brief-jazzy: .matrix/jazzy/messages
 
 arm: .venv/ready .matrix/arm/ready
 	sh test/arm/run .venv/bin/python .matrix/arm/python $(ARGS)
+
+instructions: .venv/ready .matrix/arm/ready
+	.venv/bin/python benchmarks/instructions.py $(ARGS)
 
 # trackeval would bring another OpenCV, which its metrics do not need.
 .venv/ready: requirements/pinned.txt

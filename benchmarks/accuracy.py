@@ -7,12 +7,24 @@ python benchmarks/accuracy.py SEQUENCES --store    # writes the scores that the 
 from __future__ import annotations
 
 import argparse
+import itertools
 import json
 import statistics
 from collections.abc import Sequence
 from pathlib import Path
 
-from footage_trials import BESIDE, FIXED_CAMERA, OCCLUSION, SCORES, STORED_SEEDS, by_seed, mean_auc, score, splice
+from footage_trials import (
+    BESIDE,
+    FIXED_CAMERA,
+    OCCLUSION,
+    SCORES,
+    STORED_SEEDS,
+    by_seed,
+    mean_auc,
+    return_delays,
+    score,
+    splice,
+)
 
 from colorpf_ros import Settings
 from colorpf_ros.evaluation.annotated import AnnotatedTrack, find_tracks
@@ -58,7 +70,11 @@ def conditions(tracks: Tracks) -> None:
 
 
 def losing(tracks: Tracks) -> None:
-    print(splice(tracks, Settings()))
+    print(splice(tracks, Settings(), seeds=range(9)))
+    for is_still, absence in itertools.product((True, False), (30, 130)):
+        delays = return_delays(tracks, Settings(), absence, is_still)
+        after = f"median {statistics.median(delays):g}, mean {statistics.mean(delays):.1f}"
+        print(f"frames to find it after {absence} away, {'still' if is_still else 'moving'}: {after}", flush=True)
 
 
 def cues(tracks: Tracks) -> None:

@@ -1,5 +1,6 @@
 """What node_cost.py and soak.py share: a camera and subscriber for a node in another process. Linux only."""
 
+import contextlib
 import time
 from pathlib import Path
 
@@ -16,8 +17,12 @@ from colorpf_ros.ros.tools.child import NODE, Child, parameter_arguments
 
 
 def cpu_seconds(child):
-    """Of all its threads, to the nanosecond. The id is what clock_getcpuclockid gives."""
-    return time.clock_gettime(~child.process.pid << 3 | 2)
+    """Of all its threads and children, to the nanosecond. The id is what clock_getcpuclockid gives."""
+    pids = [child.process.pid]
+    for status in Path("/proc").glob("[0-9]*/status"):
+        with contextlib.suppress(OSError):
+            pids += [int(status.parent.name)] * (f"PPid:\t{pids[0]}\n" in status.read_text())
+    return sum(time.clock_gettime(~pid << 3 | 2) for pid in pids)
 
 
 def megabytes(child, field="VmRSS"):

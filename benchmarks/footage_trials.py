@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 
 from colorpf_ros import Settings, Status, Track, Tracker
-from colorpf_ros.base.boxes import overlap
+from colorpf_ros.base.boxes import grown, overlap
 from colorpf_ros.evaluation.annotated import AnnotatedTrack
 from colorpf_ros.evaluation.runs import Run, run_track, seeded, summarise
 from colorpf_ros.io.sources import open_source
@@ -93,6 +93,38 @@ def splice(tracks: Sequence[AnnotatedTrack], settings: Settings, seeds: Sequence
             any(track.status is Status.TRACKING and overlap(track.box, box) > 0.3 for track, box in after),
         ])
     return Splice(*np.mean(rows, axis=0).tolist())
+
+
+def return_delays(tracks: Sequence[AnnotatedTrack], settings: Settings, absence: int, is_still: bool) -> list[int]:
+    """After 25 frames the target is smeared out for `absence`, while the footage plays to and fro or stands still.
+
+    Gives the frames until each is found again, up to 45.
+    """
+    delays = []
+    for track, seed in itertools.product(tracks, SEEDS):
+        frames = [(frame, box) for frame, _, box in itertools.islice(track.frames(), 90)]
+        if not all(np.isfinite(box).all() for _, box in frames):
+            continue
+        loop, tracker = frames + frames[-2:0:-1], Tracker(settings.changed({"seed": seed}))
+        played = [loop[index % len(loop)] for index in range(40 - absence, 40 + 45)]  # it returns in frame 40
+        tracker.add(*frames[0])
+        for frame, _ in frames[1:25]:
+            tracker.update(frame)
+        after = played[absence:]
+        for frame, box in played[:absence]:
+            (last,) = tracker.update(_smeared(*(after[0] if is_still else (frame, box))))
+        if last.status is not Status.TRACKING:
+            answers = ((tracker.update(frame)[0], box) for frame, box in after)
+            found = (each.status is Status.TRACKING and overlap(each.box, box) > 0.25 for each, box in answers)
+            delays.append(next((index for index, is_found in enumerate(found) if is_found), len(after)))
+    return delays
+
+
+def _smeared(frame: np.ndarray, box: np.ndarray) -> np.ndarray:
+    (x, y, w, h), smeared = map(round, grown(tuple(box), 1.3, 1.3)), frame.copy()
+    if (region := smeared[max(y, 0) : max(y + h, 0), max(x, 0) : max(x + w, 0)]).size:
+        region[:] = cv2.resize(region[:, [0, -1]], region.shape[1::-1])
+    return smeared
 
 
 def left_bottle(clips: Path, settings: Settings) -> list[Track]:

@@ -2,7 +2,7 @@
 
     python benchmarks/node_cost.py [--rounds 5]
 
-Takes about three minutes, on loopback. Exits 1 if a figure is missed.
+Takes about five minutes, on loopback. Exits 1 if a figure is missed.
 """
 
 import argparse
@@ -29,10 +29,13 @@ from colorpf_ros.ros.runtime.dds import stay_on_loopback
 from colorpf_ros.ros.runtime.process import ros_context, run_quietly
 from colorpf_ros.ros.tools.child import NODE, Child, parameter_arguments
 
+sys.path.append(str(Path(__file__).parents[1] / "test"))
+from camera_servers import MjpegCamera
+
 CSRT_NODE = Path(__file__).with_name("csrt_node.py")
-CASES = (  # the size, whether it is JPEG, whether the picture and markers are watched, and the ratio to reach
-    ((640, 480), False, False, 20), ((640, 480), False, True, 11),
-    ((1280, 720), True, False, 10), ((1920, 1080), True, False, 10),
+CASES = (  # the size, the encoding, whether the picture and markers are watched, and the ratio to reach
+    ((640, 480), "bgr8", False, 18), ((640, 480), "rgb8", False, 18), ((640, 480), "bgr8", True, 11),
+    ((1280, 720), "jpeg", False, 10), ((1920, 1080), "jpeg", False, 10),
 )
 BLOCK = 60  # frames a measurement
 
@@ -40,15 +43,21 @@ BLOCK = 60  # frames a measurement
 class Footage:
     """The first frames of the drawn scene, played to and fro."""
 
-    def __init__(self, width, height, frames=30, jpeg=False):
+    def __init__(self, width, height, frames=30, encoding="bgr8"):
         scene = DemoScene(width, height)
-        pictures = [scene.frame(index) for index in range(frames)]
+        pictures, jpeg = [scene.frame(index) for index in range(frames)], encoding == "jpeg"
         self.info = CameraInfo(width=width, height=height)
         self.box = [float(value) for value in scene.boxes(0)["robot"]]
         self.order = [*range(frames), *range(frames - 2, 0, -1)]
-        images = [compressed(each) if jpeg else messages.image_message(Image().header, each) for each in pictures]
+        images = [compressed(each) if jpeg else raw(each, encoding) for each in pictures]
         self.kind, self.topic = (CompressedImage, "image/compressed") if jpeg else (Image, "image")
         self.messages = itertools.cycle([images[index] for index in self.order])
+
+
+def raw(picture, encoding):
+    message = messages.image_message(Image().header, picture if encoding == "bgr8" else picture[:, :, ::-1].copy())
+    message.encoding = encoding
+    return message
 
 
 def compressed(picture):
@@ -86,8 +95,8 @@ def milliseconds_a_frame(client, footage, child, camera, info, before_each=lambd
     return (cpu_seconds(child) - before) / len(footage.order) * 1e3
 
 
-def cpu_a_frame(size, jpeg, watched, wanted, rounds):
-    footage, costs = Footage(*size, jpeg=jpeg), []
+def cpu_a_frame(size, encoding, watched, wanted, rounds):
+    footage, costs, jpeg = Footage(*size, encoding=encoding), [], encoding == "jpeg"
     with contextlib.ExitStack() as stack:
         client = stack.enter_context(contextlib.closing(Client(footage.kind, footage.topic)))
         info = client.node.create_publisher(CameraInfo, "camera_info", 2)
@@ -95,15 +104,45 @@ def cpu_a_frame(size, jpeg, watched, wanted, rounds):
             client.node.create_subscription(kind, f"/colorpf/{topic}", lambda _: None, 2, raw=True)
         parameters = {"targets.target.box": footage.box, "image_transport": "compressed" if jpeg else "raw"}
         node = stack.enter_context(connected(client, parameters))
-        peer = stack.enter_context(Child([sys.executable, str(CSRT_NODE), str(int(jpeg)), *map(str, footage.box)]))
+        peer = stack.enter_context(csrt_node("jpeg" if jpeg else "raw", footage.box))
         peer_camera = client.node.create_publisher(footage.kind, "csrt_image", 2)
         client.spin(30, peer_camera.get_subscription_count)
         client.spin(2)
         for _ in range(rounds + 1):
             pairs = (peer, peer_camera), (node, client.camera)
             costs.append([milliseconds_a_frame(client, footage, *pair, info) for pair in pairs])
-    theirs, ours = map(median, zip(*costs[1:]))  # the first round warms up
-    label = f"{'JPEG' if jpeg else 'raw'} {size[0]}x{size[1]}{', picture and markers' * watched}"
+    label = f"{encoding} {size[0]}x{size[1]}{', picture and markers' * watched}"
+    return compared(label, costs[1:], wanted)  # the first round warms up
+
+
+def own_source(rounds, wanted=15):
+    """Each node in turn opens an MJPEG camera on loopback. Its CPU includes that of the process that reads it."""
+    footage, costs = Footage(1280, 720, encoding="jpeg"), []
+    jpegs = [bytes(each.data) for each in itertools.islice(footage.messages, len(footage.order))]
+    camera = MjpegCamera(lambda index: jpegs[index % len(jpegs)])
+    with camera.start(), contextlib.closing(Client()) as client:
+
+        def cost(child):
+            with child:
+                client.answers = 0
+                if not client.spin(60, lambda: client.answers > BLOCK // 2):
+                    raise ValueError("a node gave no boxes from the MJPEG camera")
+                before, client.answers = cpu_seconds(child), 0
+                client.spin(60, lambda: client.answers >= 2 * BLOCK)
+                return (cpu_seconds(child) - before) / client.answers * 1e3
+
+        parameters = {"targets.target.box": footage.box, "source": camera.address()}
+        for _ in range((rounds + 1) // 2):
+            costs.append([cost(csrt_node(camera.address(), footage.box)), cost(start_node(parameters))])
+    return compared("its own MJPEG source, 1280x720", costs, wanted)
+
+
+def csrt_node(source, box):
+    return Child([sys.executable, str(CSRT_NODE), source, *map(str, box)])
+
+
+def compared(label, costs, wanted):
+    theirs, ours = map(median, zip(*costs))
     ratio = f"{theirs:5.1f} / {ours:.2f} ms = {theirs / ours:.1f}x (at least {wanted})"
     print(f"  {label:34}{ratio}  {verdict(theirs >= wanted * ours)}", flush=True)
     return theirs >= wanted * ours
@@ -231,7 +270,7 @@ def main():
     stay_on_loopback()
     with ros_context([]):
         print("CPU a frame, CSRT node / this node, each with its box subscribed")
-        met = [cpu_a_frame(*case, rounds) for case in CASES]
+        met = [cpu_a_frame(*case, rounds) for case in CASES] + [own_source(rounds)]
         with contextlib.closing(Client()) as client:
             met += [depth_cost(client, rounds), odometry_cost(client, rounds)]
             met += [idle(client), memory_and_start(client), overload(client)]

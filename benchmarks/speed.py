@@ -24,7 +24,7 @@ import numpy as np
 
 from colorpf_ros import Settings, Status, Tracker
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.cli.bench.measure import SwayingScene, Timing, time_peer, time_tracker
+from colorpf_ros.cli.bench.measure import SwayingScene, Timing, time_crowd, time_peer, time_tracker
 from colorpf_ros.compute.team import Team
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.demo.warmup import warm_up
@@ -44,7 +44,7 @@ def one(preset: str = "default", **changes: object) -> Settings:
 def compare(label: str, slow: Callable[[], Timing], fast: Callable[[], Timing], repeats: int = 5) -> None:
     """Takes turns, so that a drift in the machine's speed falls on both."""
     a, b = np.median([[(t.median, t.cpu) for t in (slow(), fast())] for _ in range(repeats)], axis=0)
-    print(f"{label}: {a[0]:.3f} / {b[0]:.3f} ms = {a[0] / b[0]:.2f}x  (CPU {a[1]:.3f} / {b[1]:.3f})", flush=True)
+    print(f"{label}: {a[0]:.3f} / {b[0]:.3f} ms = {a[0] / b[0]:.2f}x  (CPU {a[1] / b[1]:.2f}x)", flush=True)
 
 
 def timed(settings: Settings, clip: SwayingScene) -> Callable[[], Timing]:
@@ -58,18 +58,33 @@ def milliseconds(call: Callable[..., object], *arguments: object) -> float:
 
 
 def footage(sequences: str) -> None:
+    """Each track's mean frame. That at 30 Hz is of its first four seconds, beside the same frames back to back."""
     rows = []
     for track in find_tracks([sequences]):
-        (first, _, box), *rest = track.frames()
-        tracker, peer = Tracker(one()), installed_peers()["CSRT"]()
-        tracker.add(first, box)
+        (first, start, box), *rest = track.frames()
+        tracker, paced, peer = Tracker(one()), Tracker(one()), installed_peers()["CSRT"]()
+        for each in tracker, paced:
+            each.add(first, box, stamp=start)
         peer.start(first, box)
         theirs = [milliseconds(peer.step, frame) for frame, _, _ in rest]
-        ours = [milliseconds(tracker.update, frame) for frame, _, _ in rest]
-        rows.append([np.median(theirs), np.median(ours), np.mean(theirs), np.mean(ours)])
-    csrt, default, csrt_mean, default_mean = np.median(rows, axis=0)
-    print(f"CSRT / default on the footage: {csrt:.2f} / {default:.3f} ms = {csrt / default:.1f}x")
-    print(f"  by each track's mean frame: {csrt_mean:.2f} / {default_mean:.3f} ms = {csrt_mean / default_mean:.1f}x")
+        ours = [milliseconds(tracker.update, frame, stamp) for frame, stamp, _ in rest]
+        cold = [time.sleep(1 / 30) or milliseconds(paced.update, frame, stamp) for frame, stamp, _ in rest[:120]]
+        rows.append([*map(np.mean, (theirs, ours, cold, ours[:120]))])
+    csrt, default, cold, warm = np.median(rows, axis=0)
+    least = min(theirs / ours for theirs, ours, _, _ in rows)
+    print(f"CSRT / default on the footage: {csrt:.2f} / {default:.3f} ms = {csrt / default:.1f}x (least {least:.0f}x)")
+    print(f"  at 30 Hz / back to back: {cold:.3f} / {warm:.3f} ms = {cold / warm:.2f}x", flush=True)
+
+
+def robot() -> None:
+    """What a robot meets, by the mean CPU a frame."""
+    paced, strips = replace(VGA, fps=30), one(**{"parts.layout": "strips"})
+    compare("at 30 Hz / back to back", timed(one(), paced), timed(one(), VGA))
+    for pace, clip in ("back to back", VGA), ("at 30 Hz", paced):
+        lone, crowd = timed(one(), clip), partial(time_crowd, one(), replace(clip, targets=10))
+        compare(f"gone for 3 s / in view, {pace}", timed(one(), replace(clip, is_gone=True)), lone)
+        compare(f"ten walkers with a slow detector / one target, {pace}", crowd, lone)
+        compare(f"strips / default, {pace}", timed(strips, clip), lone)
 
 
 def textbook() -> None:
@@ -203,16 +218,16 @@ def compiling() -> None:
 
 
 def main() -> None:
-    sections = {each.__name__: each for each in (papers, threads, scaling, searching, compiling, textbook)}
+    sections = {each.__name__: each for each in (robot, papers, threads, scaling, searching, compiling, textbook)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
-    parser.add_argument("--sequences", help="annotated tracks, to time default against CSRT on")
+    parser.add_argument("--sequences", help="annotated tracks, to time default against CSRT on and no more")
     args = parser.parse_args()
     cv2.setNumThreads(1)
     warm_up()
     if args.sequences:
         footage(args.sequences)
-    for name in args.sections or sections:
+    for name in args.sections or (() if args.sequences else sections):
         sections[name]()
 
 

@@ -17,7 +17,8 @@ HOT = (
     "sampling.sample", "template_channels._pool", "template_channels._normalise", "fourier._transform",
     "maps.patterns", "colour_counts.bin_colours", "colour_layout._integrate_colours", "shape._describe",
     "shape._compare", "template._correlate", "template._fit", "ego_motion._cost", "proposals._best_places",
-    "colour_spaces._assign_run", "sweep.sweep", "gabor.filter_rows", "gabor._add_distance",
+    "colour_spaces._assign_run", "sweep.sweep", "gabor.filter_rows", "gabor._add_distance", "decoder._mix",
+    "scan._colour",
 )
 ARITHMETIC = {
     "x86_64": r"\bv?(?:add|sub|mul|div|sqrt|min|max|fn?m(?:add|sub)\d+)p[sd]\b|\bv?p(?:add|sub|mull)[wd]\b",

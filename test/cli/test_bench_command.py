@@ -1,6 +1,8 @@
 import cv2
 import pytest
 
+from colorpf_ros import Settings, Tracker
+from colorpf_ros.cli.bench import measure
 from colorpf_ros.cli.bench.advice import advise
 from colorpf_ros.cli.bench.measure import Timing
 from colorpf_ros.evaluation.peers import installed_peers
@@ -11,11 +13,21 @@ from colorpf_ros.presets import PRESETS
 def test_prints_a_row_for_each_tracker_then_a_parameter_file_and_saves_the_plot(colorpf, tmp_path):
     printed = colorpf("bench", "--size", "160x120", "--frames", 2).out
     rows = {line.split()[0]: line.split()[1:] for line in printed.splitlines() if line.strip()}
-    for name in [*PRESETS, *installed_peers()]:
-        assert len(rows[name]) == (10 if name in PRESETS else 4) and float(rows[name][2]) > 10
+    for name in [*PRESETS, *installed_peers(), "gone", "crowd"]:
+        assert len(rows[name]) == (4 if name in installed_peers() else 10) and float(rows[name][2]) > 10
     (tmp_path / "advised.yaml").write_text(printed[printed.index("/**:") :])
     assert load_params(tmp_path / "advised.yaml").preset in PRESETS
     assert cv2.imread(str(tmp_path / "colorpf-bench.png")).std() > 0
+
+
+@pytest.mark.parametrize(("is_gone", "status"), [(False, "tracking"), (True, "lost")])
+def test_frames_come_at_the_cameras_rate_and_a_gone_target_is_lost_in_all_of_them(monkeypatch, is_gone, status):
+    pauses, statuses, update = [], [], Tracker.update
+    monkeypatch.setattr(measure.time, "sleep", pauses.append)
+    monkeypatch.setattr(Tracker, "update", lambda *given: statuses.append(update(*given)[0].status))
+    measure.time_tracker(Settings(), measure.SwayingScene(320, 240, 20, fps=25, is_gone=is_gone))
+    assert len(pauses) == 20 and 0 < max(pauses) <= 1 / 25
+    assert statuses[-20:] == [status] * 20
 
 
 @pytest.mark.parametrize(

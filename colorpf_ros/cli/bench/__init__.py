@@ -3,6 +3,7 @@
 import argparse
 import importlib.util
 import platform
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -19,11 +20,12 @@ from colorpf_ros.scene.stopwatch import STAGES
 
 _SMALLEST_SIDE = 96
 _MOST_FRAMES = 2000
+_CROWD = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--size", default="640x480", metavar="WxH", help="your camera's (default: %(default)s)")
-    parser.add_argument("--fps", type=float, default=30.0, help="your camera's, for the advice (default: 30)")
+    parser.add_argument("--fps", type=float, default=30.0, help="your camera's (default: 30)")
     parser.add_argument("--frames", type=int, default=60, help="frames for each measurement (default: 60)")
     parser.add_argument("--plot", default="colorpf-bench.png", metavar="FILE", help="(default: %(default)s)")
     parser.add_argument("--no-plot", action="store_true", help="skip the plot and the sweeps that it shows")
@@ -43,13 +45,16 @@ def run(args: argparse.Namespace) -> int:
     print(
         f"{platform.machine()}, {available_cores()} cores, Python {platform.python_version()}, "
         f"numba {libraries.load('numba').__version__}, OpenCV {cv2.__version__}\n"
-        f"One target at {clip.width}x{clip.height}, one thread. Times are ms a frame. "
+        f"One target at {clip.width}x{clip.height} and {args.fps:g} frames a second, one thread. Times are ms a frame. "
         "MB is the process's peak, and what tracking added.\n"
+        f"`gone` is default with its target lost, and `crowd` is default on {_CROWD} walkers with a slow detector.\n"
     )
     print(f"{'':8}{'median':>8}{'CPU':>8}{'MB':>6}{'added':>6} " + "".join(f"{stage:>11}" for stage in STAGES))
-    results = {}
-    for name in [*PRESETS, *installed_peers()]:
-        timing, peak, added = measure.in_own_process(name, clip)
+    results, paced = {}, replace(clip, fps=args.fps)
+    cases = {name: (name, paced) for name in [*PRESETS, *installed_peers()]}
+    cases.update(gone=("default", replace(paced, is_gone=True)), crowd=("default", replace(paced, targets=_CROWD)))
+    for name, case in cases.items():
+        timing, peak, added = measure.in_own_process(*case)
         results[name] = timing
         stages = "".join(f"{value:11.3f}" for value in timing.stages.values())
         print(f"{name:8}{timing.median:8.3f}{timing.cpu:8.3f}{peak:6.0f}{added:6.1f} {stages}", flush=True)

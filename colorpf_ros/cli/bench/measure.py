@@ -1,5 +1,6 @@
 """Times a tracker on drawn frames of a chosen size, target size and number of targets."""
 
+import itertools
 import json
 import math
 import resource
@@ -7,32 +8,42 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from colorpf_ros import Settings, Tracker
+from colorpf_ros import DetectionTracker, Settings, Tracker
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.demo import art
+from colorpf_ros.demo.crowd import CrowdScene
 from colorpf_ros.demo.warmup import warm_up
 from colorpf_ros.evaluation.peers import installed_peers
 from colorpf_ros.presets import PRESETS
 
 _SWAY = 0.25  # of a target's width
 _PERIOD = 40
+_GONE_FOR = 3.0  # seconds before a lost target's frames are timed
+_USUAL_FPS = 30.0
+_LONGEST_PAUSE = 0.05  # seconds; after this a frame comes no colder
+_Step = Callable[[np.ndarray], object]
 
 
 @dataclass(frozen=True)
 class SwayingScene:
-    """Patterned targets that sway on a grid in a cluttered room. `target` is (w, h), by default to fit the picture."""
+    """Patterned targets that sway on a grid in a cluttered room. `target` is (w, h), by default to fit the picture.
+
+    `fps` is the camera's, or 0 for frames back to back. With `is_gone`, the timed frames show another room.
+    """
 
     width: int
     height: int
     frames: int
     targets: int = 1
     target: tuple[int, int] | None = None
+    fps: float = 0.0
+    is_gone: bool = False
 
     def play(self) -> Iterator[tuple[np.ndarray, list[Box]]]:
         """Each frame and its boxes. One buffer is redrawn, as a camera driver would."""
@@ -68,29 +79,49 @@ class Timing:
 
 
 def time_tracker(settings: Settings, clip: SwayingScene) -> Timing:
-    tracker, stages = Tracker(settings), []
+    tracker, fps = Tracker(settings), clip.fps or _USUAL_FPS
+    stamps, frames = (index / fps for index in itertools.count()), clip.play()
+    first, boxes = next(frames)
+    for box in boxes:
+        tracker.add(first, box)
+    pictures = _elsewhere(clip) if clip.is_gone else (frame for frame, _ in frames)
+    if clip.is_gone:
+        for frame in itertools.islice(pictures, math.ceil(_GONE_FOR * fps)):
+            tracker.update(frame, next(stamps))
+    return _time_stages(tracker, lambda frame: tracker.update(frame, next(stamps)), pictures, clip)
 
-    def start(frame: np.ndarray, boxes: list[Box]) -> None:
-        for box in boxes:
-            tracker.add(frame, box)
+
+def time_crowd(settings: Settings, clip: SwayingScene) -> Timing:
+    """Drawn walkers, one for each target, with a detector that answers twice a second and half a second late."""
+    scene, tracker = CrowdScene(clip.width, clip.height, count=clip.targets), DetectionTracker(settings)
+    indices, every = itertools.count(), round(scene.fps / 2)
+    answers = [scene.detections(index) for index in range(0, 4 * every + clip.frames, every)]
 
     def step(frame: np.ndarray) -> None:
-        tracker.update(frame)
-        stages.append(tracker.timings)
+        index = next(indices)
+        tracker.update(frame, index / scene.fps)
+        if index and not index % every:
+            tracker.observe(answers[index // every - 1], (index - every) / scene.fps)
 
-    timing = _time(start, step, clip)
-    tracker.close()
-    medians = {key: 1e3 * float(np.median([each[key] for each in stages])) for key in stages[0]}
-    return Timing(timing.median, timing.cpu, medians)
+    pictures = map(scene.frame, itertools.count())
+    for frame in itertools.islice(pictures, 3 * every):  # until the first tracks have started
+        step(frame)
+    return _time_stages(tracker, step, pictures, clip)
 
 
 def time_peer(name: str, clip: SwayingScene) -> Timing:
     peer = installed_peers()[name]()
-    return _time(lambda frame, boxes: peer.start(frame, boxes[0]), peer.step, clip)
+    frames = clip.play()
+    first, boxes = next(frames)
+    peer.start(first, boxes[0])
+    return _time(peer.step, (frame for frame, _ in frames), clip)
 
 
 def in_own_process(name: str, clip: SwayingScene) -> tuple[Timing, float, float]:
-    """A preset's or peer's timing on one thread, its process's peak in MB, and the MB that tracking added."""
+    """A preset's or peer's timing on one thread, its process's peak in MB, and the MB that tracking added.
+
+    Several targets are a crowd.
+    """
     root = str(Path(__file__).parents[3])
     program = f"import sys; sys.path.append({root!r}); from {__name__} import _report; _report(*sys.argv[1:])"
     command = [sys.executable, "-c", program, name, json.dumps(asdict(clip))]
@@ -108,7 +139,8 @@ def _report(name: str, described: str) -> None:
         warm_up(Settings.preset(name))
     next(clip.play())
     before = _peak_megabytes(reset=True)
-    timing = time_tracker(Settings.preset(name, threads=1), clip) if name in PRESETS else time_peer(name, clip)
+    own = time_crowd if clip.targets > 1 else time_tracker
+    timing = own(Settings.preset(name, threads=1), clip) if name in PRESETS else time_peer(name, clip)
     print(json.dumps([asdict(timing), _peak_megabytes(), _peak_megabytes() - before]))
 
 
@@ -122,15 +154,29 @@ def _peak_megabytes(reset: bool = False) -> float:
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 1024)
 
 
+def _elsewhere(clip: SwayingScene) -> Iterator[np.ndarray]:
+    """Another room, which the camera keeps panning over."""
+    room = cv2.resize(art.room(1)[:, ::-1], (clip.width, clip.height))
+    return (np.roll(room, index * max(clip.width // 320, 1), axis=1) for index in itertools.count())
+
+
+def _time_stages(tracker: Tracker, step: _Step, pictures: Iterator[np.ndarray], clip: SwayingScene) -> Timing:
+    stages: list[dict[str, float]] = []
+    timing = _time(step, pictures, clip, lambda: stages.append(tracker.timings))
+    tracker.close()
+    return replace(timing, stages={key: 1e3 * float(np.median([each[key] for each in stages])) for key in stages[0]})
+
+
 def _time(
-    start: Callable[[np.ndarray, list[Box]], object], step: Callable[[np.ndarray], object], clip: SwayingScene
+    step: _Step, pictures: Iterator[np.ndarray], clip: SwayingScene, after: Callable[[], object] = lambda: None
 ) -> Timing:
-    frames = clip.play()
-    start(*next(frames))
-    walls, cpu = [], 0.0
-    for frame, _ in frames:
+    walls, cpu, before = [], 0.0, time.perf_counter()
+    for frame in itertools.islice(pictures, clip.frames):
+        if clip.fps:
+            time.sleep(max(before + min(1 / clip.fps, _LONGEST_PAUSE) - time.perf_counter(), 0))
         cpu_before, before = time.process_time(), time.perf_counter()
         step(frame)
         walls.append(time.perf_counter() - before)
         cpu += time.process_time() - cpu_before
+        after()
     return Timing(1e3 * float(np.median(walls)), 1e3 * cpu / len(walls))

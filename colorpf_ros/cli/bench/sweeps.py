@@ -38,7 +38,7 @@ def figure(clip: SwayingScene) -> Figure:
         "Targets": {count: ({}, replace(clip, targets=count)) for count in (1, 2, 4, 8)},
     }
     result = Figure(figsize=(10, 7), tight_layout=True)
-    result.suptitle(f"Median time a frame at {clip.width}x{clip.height}, on one thread unless stated")
+    result.suptitle(f"Median time a frame at {clip.width}x{clip.height}, back to back, on one thread unless stated")
     for axes, (label, cases) in zip(result.subplots(2, 2).flat, panels.items()):
         for preset in PRESETS:
             times = [
