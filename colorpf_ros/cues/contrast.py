@@ -42,7 +42,8 @@ class ContrastCue(Cue):
     def learn(self, region: SearchRegion, rate: float) -> None:
         bins, counts = scratch((WINDOW, WINDOW), np.uint16), scratch((2, BINS), np.float32)
         _bin(region, bins)
-        if self.is_taught:  # the template learns the map as it will meet it: made before the view was known
+        # The template learns the map as it will meet it: made before the view was known.
+        if self.is_taught and not region.has_colour_map:
             self._project(region, bins)
         colour_counts.count_colours(bins, region.span, 0.0 if region.is_grey else SHADING, counts)
         self.remember(self._model, counts, rate)

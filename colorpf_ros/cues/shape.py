@@ -24,6 +24,7 @@ _REGION = 1.5
 _STEP = 0.05  # in log width and log height, between the sizes that are measured
 _MIDDLE = 4  # of the nine sizes
 _TURN = 0.15  # radians between the turned views of a square; a long box's ends move as far with less
+_WORTH_TURNING = 0.1  # smaller lessons add up before the turned views are taken again
 _FLAT = 0.05  # a match that curves less with the angle than this says little about it
 _FLOOR = 0.1
 _LEAK = 0.4  # of each vote goes to the opposite direction, as edges flip with the background
@@ -44,6 +45,7 @@ class ShapeCue(Cue):
     _follows_rotation: bool
     _turn: float  # between the turned views
     _turned: float
+    _owed: float  # the rate at which the turned views have yet to learn
     _size: tuple[float, float]
     _trials: Annotated[np.ndarray, Array(np.float64, 9, 4)]
     _fits: Annotated[np.ndarray, Array(np.float32, 5, 5)]
@@ -78,7 +80,8 @@ class ShapeCue(Cue):
         found, views = scratch(_SIZES, np.float32), scratch(_TURNS, np.float32)
         _describe(region, 0.0, self._trials, found)
         self.remember(self._model, found, rate)
-        if not self._follows_rotation:
+        self._owed += rate * (1 - self._owed)
+        if not self._follows_rotation or self._owed < _WORTH_TURNING:
             return
         if not self.is_taught:
             _, _, w, h = region.box
@@ -87,7 +90,8 @@ class ShapeCue(Cue):
             lanes.store(views, _CELLS**2 + cell, lanes.load(found, _MIDDLE * _CELLS**2 + cell))
         _describe(region, self._turn, self._trials[_MIDDLE : _MIDDLE + 1], views[:1])
         _describe(region, -self._turn, self._trials[_MIDDLE : _MIDDLE + 1], views[2:])
-        self.remember(self._turns, views, rate)
+        self.remember(self._turns, views, self._owed)
+        self._owed = 0.0
 
     @kernel
     def turned(self) -> float:

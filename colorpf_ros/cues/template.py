@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from colorpf_ros.base.boxes import Box, around
+from colorpf_ros.base.boxes import Box, around, centre
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats2, Floats4
@@ -44,9 +44,8 @@ class TemplateCue(Cue):
 
     @kernel
     def observe(self, region: SearchRegion, boxes: Boxes) -> None:
-        spectrum = scratch(SPECTRUM, np.float32)
-        _describe(region, spectrum)
-        _correlate(spectrum, self._filter, self._response)
+        _describe(region)
+        _correlate(region.spectrum, self._filter, self._response)
         self._grid = region.grid(SIDE)
 
     @kernel
@@ -82,7 +81,9 @@ class TemplateCue(Cue):
     @kernel
     def learn(self, region: SearchRegion, rate: float) -> None:
         free, dual, cells = scratch(SPECTRUM, np.float32), scratch(SPECTRUM, np.float32), scratch(IMAGE, np.float32)
-        _describe(region, free)
+        (left, top, step_x, step_y), (x, y) = region.grid(SIDE), centre(region.box)
+        _describe(region)
+        fourier.shift(region.spectrum, HALF - (x - left) / step_x, HALF - (y - top) / step_y, free)
         self.remember(self._model, free, rate)
         for at in range(2 * FREQUENCIES):
             lanes.store(self._filter, at, 0)
@@ -95,12 +96,15 @@ class TemplateCue(Cue):
 
 
 @kernel
-def _describe(region: SearchRegion, spectrum: Floats4) -> None:
+def _describe(region: SearchRegion) -> None:
+    if region.has_spectrum:
+        return
     cells, colours = scratch(IMAGE, np.float32), flat(region.colour_map)
     for at in upto(0 if region.has_colour_map else len(colours)):
         colours[at] = 0
     extract(region.window(), region.colour_map, cells)
-    fourier.forward(cells, spectrum)
+    fourier.forward(cells, region.spectrum)
+    region.has_spectrum = True
 
 
 @kernel

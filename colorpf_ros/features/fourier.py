@@ -101,6 +101,22 @@ def forward(image: Floats3, spectrum: Floats4) -> None:
 
 
 @kernel
+def shift(spectrum: Floats4, across: float, down: float, shifted: Floats4) -> None:
+    """Fill `shifted` with the spectrum of the image moved by so many cells."""
+    turns = scratch((2, SIDE), np.float32)
+    for j in range(SIDE):
+        angle = 2 * np.pi / SIDE * down * ((j ^ HALF) - HALF)
+        turns[0, j], turns[1, j] = np.cos(angle), np.sin(angle)
+    for k in range(HALF + 1):
+        cos, sin = np.float32(np.cos(2 * np.pi / SIDE * across * k)), np.float32(np.sin(2 * np.pi / SIDE * across * k))
+        for j in range(SIDE):
+            at, (c, s) = k * SIDE + j, _turned((turns[0, j], turns[1, j]), cos, -sin)
+            real, imaginary = _turned((lanes.load(spectrum, at), lanes.load(spectrum, at + FREQUENCIES)), c, s)
+            lanes.store(shifted, at, real)
+            lanes.store(shifted, at + FREQUENCIES, imaginary)
+
+
+@kernel
 def _unpair(parts: Floats, starts: tuple[int, int, int, int], step: int, image: Floats, to: tuple[int, int]) -> None:
     """Two real rows, from their 17 frequencies. `starts` are those of the real and imaginary parts of each."""
     pair, scale = scratch((2 * SIDE * WIDTH,), np.float32), 1 / SIDE**2

@@ -24,8 +24,8 @@ class PlaceEvidence(NamedTuple):
 
 
 WEIGHTS = PlaceEvidence(
-    constant=-6.63, confidence=3.95, identity=4.0, by_first_view=0.75, unlike=-1.1, recency=2.29, leap=-6.41,
-    resized=-0.55, clutter=-1.45, distractor=-1.48, is_claimed=-0.42, in_place=0.48, astray=-1.0,
+    constant=-5.87, confidence=3.59, identity=4.08, by_first_view=0.68, unlike=-1.07, recency=1.99, leap=-6.59,
+    resized=-0.58, clutter=-1.89, distractor=-1.44, is_claimed=-0.04, in_place=0.55, astray=-1.0,
 )  # fmt: skip
 _HALF_RECENT = 30.0  # frames
 

@@ -73,13 +73,15 @@ class AppearanceModel(Struct):
             for index in range(len(self.cues)):
                 self.cues[index].copy_from(other.cues[index])
 
-    @kernel
-    def observe(self, picture: Picture, view: Pose, box: Box, candidates: Boxes, sizing: bool) -> None:
-        """Let either the cues that locate or those that size read the picture round `box`."""
-        region = local(SearchRegion)
+    def aimed(self, region: SearchRegion, picture: Picture, view: Pose, box: Box) -> SearchRegion:
         region.aim(picture, view, box, self._span, self._is_grey)
+        return region
+
+    @kernel
+    def observe(self, region: SearchRegion, candidates: Boxes, sizing: bool) -> None:
+        """Let either the cues that locate or those that size read the region."""
         if not sizing:
-            self._observed = box
+            self._observed = region.box
         for cue in self.cues:
             if cue.sizes_only == sizing:
                 cue.observe(region, candidates)
@@ -104,7 +106,7 @@ class AppearanceModel(Struct):
     def likeness(self, picture: Picture, view: Pose, box: Box) -> Likeness:
         """How well a box near the last observation matches: 1 is as well as usual."""
         if boxes.distance(box, self._observed) > CLOSE * boxes.size(box):
-            self._inspect(picture, view, box)
+            self._inspect(self.aimed(local(SearchRegion), picture, view, box))
         match, usual = self._matched(box), self._usual
         self._match, doubt = match, _SCEPTICISM if self.identifies else _SCEPTICISM_OF_COLOUR
         confidence = max(match.confidence, 0.0) / (usual.confidence + doubt * (_TYPICAL - usual.confidence))
@@ -116,9 +118,10 @@ class AppearanceModel(Struct):
         return max(self._matched(box).confidence, 0.0) / max(self._usual.confidence, 1e-6)
 
     @kernel
-    def glance(self, picture: Picture, view: Pose, box: Box, reach: float) -> tuple[Box, Likeness]:
+    def glance(self, region: SearchRegion, reach: float) -> tuple[Box, Likeness]:
         """The best box of this size within `reach` target sizes, placed in the picture. It takes no particles."""
-        self._inspect(picture, view, box)
+        picture, view, box = region.picture, region.upright, region.box
+        self._inspect(region)
         self._observed = box
         for place in self.peaks(box, emptied(local(BoxList))).items:
             if boxes.distance(place, box) < reach * boxes.size(box):
@@ -132,14 +135,13 @@ class AppearanceModel(Struct):
         self._expect(self._match, 1.0, max(_SETTLING * pace, 1 / (self._lessons + 2)))
 
     @kernel
-    def adapt(self, picture: Picture, view: Pose, box: Box, pace: float) -> None:
+    def adapt(self, region: SearchRegion, pace: float) -> None:
         """Learn this view at `pace` times each cue's rate."""
-        region, only, rates = local(SearchRegion), as_row(box, scratch((1, 4), np.float64)), 0.0
+        only, rates = as_row(region.box, scratch((1, 4), np.float64)), 0.0
         for cue in self.cues:
             rates += cue.rate
         if not rates:
             return
-        region.aim(picture, view, box, self._span, self._is_grey)
         for cue in self.cues:
             if cue.rate:
                 cue.learn(region, 1 - (1 - cue.rate) ** pace)
@@ -149,14 +151,12 @@ class AppearanceModel(Struct):
     @kernel
     def teach(self, picture: Picture, view: Pose, box: Box, share: float) -> None:
         """Learn a view that is known to be the target, as `share` of the model."""
-        region, only = local(SearchRegion), as_row(box, scratch((1, 4), np.float64))
-        region.aim(picture, view, box, self._span, self._is_grey)
+        region = self.aimed(local(SearchRegion), picture, view, box)
         region.is_masked = False
         for cue in self.cues:
             cue.learn(region, share)
             cue.is_taught = True
-        for cue in self.cues:
-            cue.observe(region, only)
+        self._inspect(region)
         self._expect(self._matched(box), _FIRST_VIEW_FLATTERY, share)
 
     def _expect(self, match: Likeness, scale: float, share: float) -> None:
@@ -167,9 +167,8 @@ class AppearanceModel(Struct):
         )
 
     @kernel
-    def _inspect(self, picture: Picture, view: Pose, box: Box) -> None:
-        region, only = local(SearchRegion), as_row(box, scratch((1, 4), np.float64))
-        region.aim(picture, view, box, self._span, self._is_grey)
+    def _inspect(self, region: SearchRegion) -> None:
+        only = as_row(region.box, scratch((1, 4), np.float64))
         for cue in self.cues:
             if cue.trust:
                 cue.observe(region, only)

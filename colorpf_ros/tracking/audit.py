@@ -5,8 +5,9 @@ something else.
 """
 
 from colorpf_ros.compute.compiled import kernel
-from colorpf_ros.compute.structs import Struct
+from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.features.picture import Picture
+from colorpf_ros.features.search_region import SearchRegion
 from colorpf_ros.filter.pose import Pose
 from colorpf_ros.recovery.measures import CLOSE, ROUND
 from colorpf_ros.tracking.appearance import Likeness, least
@@ -37,16 +38,24 @@ class Audit(Struct):
     def advance(self, missing: float) -> None:
         self._frames, self.gap = self._frames + 1, max(self.gap, missing / (missing + ROUND))
 
-    def look_in_turn(self, picture: Picture, model: TargetModel, pose: Pose, is_in_doubt: bool) -> None:
+    def look_in_turn(
+        self, picture: Picture, seen: SearchRegion, model: TargetModel, pose: Pose, is_in_doubt: bool
+    ) -> None:
+        """`seen` is what the filter has read in this frame."""
         every = 2 if is_in_doubt else ROUND
-        if self._frames % every == 0:
-            self.look(picture, model, pose, TRUSTED)
-        elif self._frames % every == every // 2:
-            self.look(picture, model, pose, FIRST)
+        if self._frames % (every // 2) == 0:
+            version = FIRST if self._frames % every else TRUSTED
+            if seen.move_to(pose):
+                self._look_in(seen, model, version)
+            else:
+                self.look(picture, model, pose, version)
 
     @kernel
     def look(self, picture: Picture, model: TargetModel, pose: Pose, version: int) -> None:
-        _, likeness = model.versions[version].glance(picture, pose, pose.box, CLOSE)
+        self._look_in(model.whole.aimed(local(SearchRegion), picture, pose, pose.box), model, version)
+
+    def _look_in(self, region: SearchRegion, model: TargetModel, version: int) -> None:
+        _, likeness = model.versions[version].glance(region, CLOSE)
         if version == TRUSTED:
             self.trusted = likeness
         else:

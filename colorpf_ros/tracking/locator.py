@@ -5,9 +5,10 @@ The whole box is the more precise, so the pieces lead only while some are hidden
 
 from colorpf_ros.base import boxes
 from colorpf_ros.compute.compiled import kernel
-from colorpf_ros.compute.structs import Struct
+from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.features.dials import Dials
 from colorpf_ros.features.picture import Picture
+from colorpf_ros.features.search_region import SearchRegion
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE, whole_box
@@ -63,11 +64,11 @@ class Locator(Struct):
                 self._pieces[index].move_to(self._before)
                 self._pieces[index].predict(picture, steps, drift, doubt, 0.0)
 
-    def weigh(self, picture: Picture, rivals: BoxList) -> None:
-        self.lead.weigh(picture, rivals)
+    def weigh(self, picture: Picture, rivals: BoxList, seen: SearchRegion) -> None:
+        self.lead.weigh(picture, rivals, seen)
         for index in range(len(self._pieces)):
             if self._is_due(index):
-                self._pieces[index].weigh(picture, rivals)
+                self._pieces[index].weigh(picture, rivals, local(SearchRegion))
 
     @kernel
     def estimate(self, picture: Picture) -> None:

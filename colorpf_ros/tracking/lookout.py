@@ -12,6 +12,7 @@ from colorpf_ros.compute.native import scratch
 from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.features.dials import Dials
 from colorpf_ros.features.picture import Picture
+from colorpf_ros.features.search_region import SearchRegion
 from colorpf_ros.filter.box_list import MOST_BOXES, BoxList, emptied
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE
@@ -178,6 +179,9 @@ class Lookout(Struct):
             glances = round(count * effort / 2) if vigil.is_patient else math.ceil(count * effort)
             search.new_places(picture, sizes, taken, TOUCHING, lead, max(glances, 1), effort, places)
             self._sift(picture, places, count, enough)
+            if self.is_placed and exists(search.lead) and vigil.frames % 2 and not vigil.is_patient:
+                other = (search.lead.model + 1 + vigil.frames // 2 % 2) % versions  # which may know the lead better
+                search.offer(self._check(scene, other, search.lead.pose, expected, held, taken))
         else:
             search.new_places(picture, sizes, taken, TOUCHING, lead, count, 1.0, places)
         if self._belief.is_followed and boxes.overlap(held, bounds(expected)) <= TOUCHING:
@@ -203,7 +207,7 @@ class Lookout(Struct):
         scout.parts[0].appearance = self._model.versions[version]
         scout.start(start)
         scout.predict(picture, 1.0, (0.0, 0.0), 1.0, _PROBE_RESIZE)
-        scout.weigh(picture, emptied(local(BoxList)))
+        scout.weigh(picture, emptied(local(BoxList)), local(SearchRegion))
         scout.estimate()
         scout.judge(picture)
         return scout.pose, scout.likeness
@@ -269,6 +273,8 @@ class Lookout(Struct):
                 places.append(glimpsed.items[best])
             confidences[best] = -1.0
 
+    @kernel
     def _glance(self, picture: Picture, pose: Pose) -> tuple[Box, float]:
-        box, likeness = self._model.versions[ADAPTING].glance(picture, pose, pose.box, 2 * CLOSE)
+        whole = self._model.whole
+        box, likeness = whole.glance(whole.aimed(local(SearchRegion), picture, pose, pose.box), 2 * CLOSE)
         return box, likeness.confidence

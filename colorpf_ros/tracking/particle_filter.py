@@ -10,7 +10,7 @@ from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.compute.team import share
 from colorpf_ros.features.dials import Dials, choice
 from colorpf_ros.features.picture import Picture
-from colorpf_ros.features.search_region import SMALLEST_REACH
+from colorpf_ros.features.search_region import SMALLEST_REACH, SearchRegion
 from colorpf_ros.filter import messages
 from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.messages import Vertex
@@ -132,15 +132,18 @@ class ParticleFilter(Struct):
         self.pose = self.upright = Pose(self._box, angle)
 
     @kernel
-    def weigh(self, picture: Picture, rivals: BoxList) -> None:
-        """Weigh the particles by the picture. Earlier rounds close in on the place, and the last one adds size."""
+    def weigh(self, picture: Picture, rivals: BoxList, seen: SearchRegion) -> None:
+        """Weigh the particles by the picture. Earlier rounds close in on the place, and the last one adds size.
+
+        `seen` is left with what the first part has read.
+        """
         board, rounds, count = picture.board, self._dials.rounds, len(self.parts)
         threads = board.shares(count * self.parts[0].appearance.seconds)
-        share(board, threads, count, _observe, (self, picture, False))
+        share(board, threads, count, _observe, (self, picture, seen, False))
         for done in range(1, rounds + 1):
             last = done == rounds and not self.keeps_shape
             if last:
-                share(board, threads if self._dials.shape.weight else 1, count, _observe, (self, picture, True))
+                share(board, threads if self._dials.shape.weight else 1, count, _observe, (self, picture, seen, True))
             if done > 1:
                 self._scatter(picture, self._noise * _COOLING ** (done - 1), self._resizing if last else (0.0, 0.0))
             if count > 1:
@@ -238,10 +241,11 @@ class ParticleFilter(Struct):
 
 
 @kernel
-def _observe(owner: ParticleFilter, picture: Picture, sizing: bool, index: int) -> None:
+def _observe(owner: ParticleFilter, picture: Picture, seen: SearchRegion, sizing: bool, index: int) -> None:
     part, annealed = owner.parts[index], owner._dials.rounds > 1
     place = part.particles.estimate(True).box if sizing and annealed else part.box
-    part.appearance.observe(picture, owner.upright, place, part.particles.boxes, sizing)
+    region = part.appearance.aimed(local(SearchRegion) if index or sizing else seen, picture, owner.upright, place)
+    part.appearance.observe(region, part.particles.boxes, sizing)
     if annealed and not sizing:
         part.particles.visit(part.appearance.peaks(place, emptied(local(BoxList))))
 

@@ -13,10 +13,11 @@ from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.compute.team import share
 from colorpf_ros.features.dials import Dials, choice
 from colorpf_ros.features.picture import Picture
+from colorpf_ros.features.search_region import SearchRegion
 from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import part_box
-from colorpf_ros.filter.pose import Pose, share_inside
+from colorpf_ros.filter.pose import Pose, in_picture, share_inside
 from colorpf_ros.recovery.measures import BEAT, BEST_MATCH, FAIR_MATCH, GOOD_MATCH, MOSTLY, ROUND
 from colorpf_ros.recovery.search import exists
 from colorpf_ros.scene.scene import Scene
@@ -84,15 +85,15 @@ class Pursuit(Struct):
             self._wait(scene)
         elif lookout.is_placed:
             self._predict(scene)
-            expected, near = locator.lead.pose, emptied(local(BoxList))
+            expected, near, seen = locator.lead.pose, emptied(local(BoxList)), local(SearchRegion)
             watch.lap(PREDICT)
             self._find_neighbours(scene, expected, rivals, near)
             watch.lap(SEARCH)
-            locator.weigh(picture, near)
+            locator.weigh(picture, near, seen)
             watch.lap(LIKELIHOOD)
             locator.estimate(picture)
             watch.lap(ESTIMATE)
-            self._judge(scene, expected, near)
+            self._judge(scene, expected, near, seen)
             watch.lap(ADAPT)
         if not lookout.is_placed or (self._dials.recovery.enabled and not self.is_guided):
             if self._is_beyond_doubt:
@@ -214,7 +215,7 @@ class Pursuit(Struct):
                 near.append(other)
 
     @kernel
-    def _judge(self, scene: Scene, expected: Pose, rivals: BoxList) -> None:
+    def _judge(self, scene: Scene, expected: Pose, rivals: BoxList, seen: SearchRegion) -> None:
         """Weigh the best match, and follow it, learn it and trust it as far as the odds allow."""
         picture, belief, lead = scene.picture, self.belief, self._locator.lead
         self.matched, was_seen, was_followed = lead.pose, not belief.missing, belief.is_followed
@@ -225,7 +226,7 @@ class Pursuit(Struct):
             # Where its place vouches for it, the share that is out of the picture is not asked to match.
             outside = 1 - share_inside(lead.pose, picture.width, picture.height)
             confidence *= 1 + min(max(by_place / 2, 0.0), 1.0) * outside
-        belief.weigh(self._evidence(picture, confidence, hidden, by_place), confidence, scene.steps)
+        belief.weigh(self._evidence(picture, seen, confidence, hidden, by_place), confidence, scene.steps)
         if belief.status == TRACKING:
             self.course = lead.pose
         else:
@@ -242,7 +243,7 @@ class Pursuit(Struct):
             self.velocity.follow(scene, self.pose.box, lead.pose.box, was_seen and belief.status == TRACKING)
         self.pose = lead.pose
         if not hidden and (_is_in_view(picture, lead.pose) or not self._dials.recovery.enabled):
-            self._learn(picture)
+            self._learn(picture, seen)
 
     def _hidden(self, picture: Picture, expected: Pose, rivals: BoxList) -> int:
         """How much of the best match is something else, by depth, the pieces, and the boxes of look-alikes."""
@@ -258,11 +259,13 @@ class Pursuit(Struct):
         return max(hidden, self._locator.hidden)
 
     @kernel
-    def _evidence(self, picture: Picture, confidence: float, hidden: int, by_place: float) -> Evidence:
+    def _evidence(
+        self, picture: Picture, seen: SearchRegion, confidence: float, hidden: int, by_place: float
+    ) -> Evidence:
         best, model, audit, recovery = self.matched, self._model, self.audit, self._dials.recovery
         audit.advance(self.belief.missing)
         if recovery.enabled and (self.belief.is_followed or confidence >= FAIR_MATCH):  # or no audit could save it
-            audit.look_in_turn(picture, model, best, not self._is_beyond_doubt or confidence < recovery.keep)
+            audit.look_in_turn(picture, seen, model, best, not self._is_beyond_doubt or confidence < recovery.keep)
         return Evidence(
             earlier=carried(self.belief.log_odds),
             constant=1.0,
@@ -279,14 +282,14 @@ class Pursuit(Struct):
             astray=max(-by_place, 0.0) * (self.belief.missing > 0 or self.whereabouts.chance_in_view < 0.5),
         )
 
-    def _learn(self, picture: Picture) -> None:
+    def _learn(self, picture: Picture, seen: SearchRegion) -> None:
         belief, parts, recovery = self.belief, self._locator.parts, self._dials.recovery
         if belief.confidence < recovery.keep:
             return
         every = BEAT if recovery.enabled else 1
         pace = belief.pace * every * (self._frames_followed % every == 0)
         threads = picture.board.shares(len(parts) * parts[0].appearance.seconds) if pace else 1
-        share(picture.board, threads, len(parts), _teach_part, (self, picture, pace))
+        share(picture.board, threads, len(parts), _teach_part, (self, picture, seen, pace))
         self._frames_followed += 1
         belief.decision = Decision.LEARNT
         if self._is_beyond_doubt and self.audit.may_renew:
@@ -319,7 +322,7 @@ def _is_in_view(picture: Picture, pose: Pose) -> bool:
 
 
 @kernel
-def _teach_part(pursuit: Pursuit, picture: Picture, pace: float, index: int) -> None:
+def _teach_part(pursuit: Pursuit, picture: Picture, seen: SearchRegion, pace: float, index: int) -> None:
     """One part learns, if it matches well enough. A piece goes by the lead's box and match, once in a round."""
     part, lead, recovery = pursuit._locator.parts[index], pursuit._locator.lead, pursuit._dials.recovery
     box, confidence = part.box, part.likeness.confidence
@@ -329,4 +332,6 @@ def _teach_part(pursuit: Pursuit, picture: Picture, pace: float, index: int) -> 
     if confidence >= recovery.keep:
         part.appearance.settle(pursuit.belief.pace)
         if pace:
-            part.appearance.adapt(picture, lead.upright, box, pace)
+            is_read = index == 0 and seen.move_to(Pose(in_picture(lead.upright, box), lead.upright.angle))
+            region = seen if is_read else part.appearance.aimed(local(SearchRegion), picture, lead.upright, box)
+            part.appearance.adapt(region, pace)

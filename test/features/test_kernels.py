@@ -10,6 +10,7 @@ from colorpf_ros.compute import lanes
 from colorpf_ros.cues import CUES, gabor
 from colorpf_ros.features import fourier, maps
 from colorpf_ros.features.search_region import window_span
+from colorpf_ros.filter.pose import Pose
 
 
 def test_the_fourier_transform_agrees_with_numpy_and_inverts():
@@ -24,6 +25,15 @@ def test_the_fourier_transform_agrees_with_numpy_and_inverts():
     assert np.abs(one - values[..., 3]).max() < 1e-5
     fourier.inverse(spectrum, image)
     assert np.abs(image - values).max() < 1e-5
+
+
+def test_a_shifted_spectrum_is_that_of_the_moved_image():
+    values = np.random.default_rng(0).normal(size=(32, 32, 16)).astype(np.float32)
+    spectrum, shifted = np.empty((2, *fourier.SPECTRUM), np.float32)
+    fourier.forward(values, spectrum)
+    fourier.shift(spectrum, 3.0, -2.0, shifted)
+    fourier.forward(np.roll(values, (-2, 3), (0, 1)), spectrum)
+    assert np.abs(shifted - spectrum).max() < 1e-3
 
 
 @pytest.mark.parametrize("region", [(10.3, 5.6, 40.0, 30.0), (-20.0, -9.0, 60.0, 50.0), (60.0, 40.0, 50.0, 45.0)])
@@ -78,6 +88,28 @@ def test_a_cue_scores_the_true_place_highest(name):
     candidates = np.array([(140 + x, 90 + y, 32, 60) for x in range(-20, 21) for y in range(-20, 21)], float)
     scores = scores_after_learning(name, doll(), (151, 83), (140.0, 90.0, 32.0, 60.0), candidates)
     assert candidates[scores.argmax(), :2] == pytest.approx((151, 83), abs=2)
+
+
+@pytest.mark.parametrize("angle", [0.0, 0.6])
+def test_the_template_learns_the_true_place_from_a_window_that_was_read_beside_it(angle):
+    frame = backdrop()
+    box = tuple(map(float, paste(frame, doll(), 140, 90)))
+    beside = region_of(frame, boxes.moved(box, (1.8, -2.2)), window_span(box), angle)
+    beside.window()
+    assert beside.move_to(Pose(box, angle))
+    cue, steps = taught(CUES["template"], Settings(), beside), np.arange(-4, 4.1, 0.25)
+    candidates, scores = np.array([boxes.moved(box, (x, y)) for x in steps for y in steps]), np.zeros(len(steps) ** 2)
+    cue.observe(region_of(frame, box, window_span(box), angle), candidates)
+    cue.score(candidates, 1.0, scores)
+    assert candidates[scores.argmax()] == pytest.approx(box, abs=0.8)
+
+
+@pytest.mark.parametrize(
+    ("box", "angle"), [((145, 90, 32, 60), 0), ((140, 82, 32, 60), 0), ((138, 90, 36, 60), 0), ((140, 90, 32, 60), 0.2)]
+)
+def test_a_window_does_not_serve_for_another_place_size_or_angle(box, angle):
+    region = region_of(backdrop(), (140, 90, 32, 60))
+    assert not region.move_to(Pose(tuple(map(float, box)), float(angle))) and region.box == (140, 90, 32, 60)
 
 
 @pytest.mark.parametrize(("w", "h"), [(32, 60), (34, 60), (32, 56), (30, 56), (34, 64)])
