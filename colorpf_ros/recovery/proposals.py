@@ -10,6 +10,7 @@ from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array, Doubles2, Floats, Floats2, Floats3, Indices
+from colorpf_ros.compute.lanes import Lanes
 from colorpf_ros.compute.loops import upto
 from colorpf_ros.compute.native import flat, scratch
 from colorpf_ros.compute.structs import Struct
@@ -139,10 +140,10 @@ class ProposalGenerator(Struct):
 
 @helper
 def _highest(line: np.ndarray) -> np.float32:
-    highest = np.float32(0)
-    for x in upto(len(line)):
-        highest = max(highest, line[x])
-    return highest
+    highest = lanes.splat(0)
+    for x in range(0, len(line), lanes.WIDTH):
+        highest = lanes.maximum(lanes.load_from(line, min(x, len(line) - lanes.WIDTH)), highest)
+    return lanes.greatest(highest)
 
 
 @helper
@@ -186,29 +187,45 @@ def _to_taps(planes: Floats3, thumbnail: Floats2, places: Indices, weights: Floa
         places[block + 1], weights[block + 1] = 2 * high * wide + corner, weights[block + 1] + v / (6 * 4)
 
 
+@helper
+def _squares(integral: np.ndarray, y: int, x: int, side: int) -> Lanes:
+    """The sums of 16 squares, each one place to the right of the last."""
+    top, bottom = y * integral.shape[1] + x, (y + side) * integral.shape[1] + x
+    right = lanes.load_from(integral, bottom + side) - lanes.load_from(integral, top + side)
+    return right - lanes.load_from(integral, bottom) + lanes.load_from(integral, top)
+
+
+@helper
+def _scored(products: Lanes, sums: np.ndarray, colours: np.ndarray, y: int, x: int) -> Lanes:
+    """The correlation with the thumbnail plus the colour contrast, at 16 places."""
+    (_, high, wide), plain, square = sums.shape, lanes.splat(0), lanes.splat(0)
+    for at in range(y * wide + x, y * wide + x + _SIDE):
+        plain, square = plain + lanes.load_from(sums, at), square + lanes.load_from(sums, at + high * wide)
+    spread = lanes.sqrt(lanes.maximum(square - plain * plain * (1 / (3 * _SIDE**2)), 0) + 0.05)
+    whole, inside = _squares(colours, y, x, _SIDE), _squares(colours, y + 1, x + 1, _INNER)
+    return products / spread + inside * (1 / _INNER**2) - (whole - inside) * (0.7 / (_SIDE**2 - _INNER**2))
+
+
 @kernel
 def _best_places(planes: Floats3, thumbnail: Floats2, colours: Floats2, columns: int, peaks: Doubles2) -> int:
     """Fill rows of score, x and y for the best local peaks, and return how many. `planes` is overwritten."""
     _, high, wide = planes.shape
-    rows = high - _SIDE
-    scores, sums = scratch((rows, columns), np.float32), scratch((2, high, wide), np.float32)
-    products, highest = scratch((max(columns, lanes.WIDTH),), np.float32), scratch((rows,), np.float32)
-    for y in range(high):
+    rows, room = high - _SIDE, wide - _SIDE
+    scores, sums = scratch((rows, room), np.float32), scratch((2, high + 1, wide), np.float32)
+    highest, places, weights = scratch((rows,), np.float32), scratch((_TAPS,), np.int64), scratch((_TAPS,), np.float32)
+    for x in upto(wide):
+        sums[0, 0, x] = sums[1, 0, x] = 0
+    for y in range(high):  # of levels and their squares, down each column
         for x in upto(wide):
             blue, green, red = planes[0, y, x], planes[1, y, x], planes[2, y, x]
-            sums[0, y, x], sums[1, y, x] = blue + green + red, blue * blue + green * green + red * red
-    places, weights = scratch((_TAPS,), np.int64), scratch((_TAPS,), np.float32)
+            sums[0, y + 1, x] = sums[0, y, x] + (blue + green + red)
+            sums[1, y + 1, x] = sums[1, y, x] + (blue * blue + green * green + red * red)
     _to_taps(planes, thumbnail, places, weights)
     for y in range(rows):
-        for which in range(2):
-            for x in upto(wide):
-                total = np.float32(0)
-                for dy in range(_SIDE):
-                    total += sums[which, y + dy, x]
-                sums[which, y, x] = total
-        for block in range(0, columns, 2 * lanes.WIDTH):
-            x = min(block, max(columns - lanes.WIDTH, 0))
-            next_x = min(block + lanes.WIDTH, max(columns - lanes.WIDTH, 0))
+        for x in upto(wide):
+            sums[0, y, x], sums[1, y, x] = sums[0, y + _SIDE, x] - sums[0, y, x], sums[1, y + _SIDE, x] - sums[1, y, x]
+        for block in range(0, room, 2 * lanes.WIDTH):
+            x, next_x = min(block, room - lanes.WIDTH), min(block + lanes.WIDTH, room - lanes.WIDTH)
             a = b = c = d = lanes.splat(0)
             for tap in range(0, _TAPS, 2):
                 one, other = y * wide + places[tap], y * wide + places[tap + 1]
@@ -216,18 +233,10 @@ def _best_places(planes: Floats3, thumbnail: Floats2, colours: Floats2, columns:
                 b += lanes.load_from(planes, other + x) * weights[tap + 1]
                 c += lanes.load_from(planes, one + next_x) * weights[tap]
                 d += lanes.load_from(planes, other + next_x) * weights[tap + 1]
-            lanes.store_at(products, x, a + b)
-            lanes.store_at(products, next_x, c + d)
-        for x in upto(columns):
-            plain = square = np.float32(0)
-            for dx in range(_SIDE):
-                plain, square = plain + sums[0, y, x + dx], square + sums[1, y, x + dx]
-            spread = np.sqrt(max(square - plain * plain / np.float32(3 * _SIDE**2), np.float32(0)) + np.float32(0.05))
-            x1, y1 = x + _SIDE, y + _SIDE
-            whole = colours[y1, x1] - colours[y, x1] - colours[y1, x] + colours[y, x]
-            inside = colours[y1 - 1, x1 - 1] - colours[y + 1, x1 - 1] - colours[y1 - 1, x + 1] + colours[y + 1, x + 1]
-            contrast = inside * np.float32(1 / _INNER**2) - (whole - inside) * np.float32(0.7 / (_SIDE**2 - _INNER**2))
-            scores[y, x] = products[x] / spread + contrast
+            lanes.store_at(scores, y * room + x, _scored(a + b, sums, colours, y, x))
+            lanes.store_at(scores, y * room + next_x, _scored(c + d, sums, colours, y, next_x))
+        for x in range(columns, room):
+            scores[y, x] = 0
         highest[y] = _highest(scores[y])
     for rank in range(len(peaks)):
         best, best_x, best_y = 0.0, 0, 0
