@@ -179,8 +179,8 @@ class Tracker:
     ) -> list[Track]:
         """Advance every target to this frame. `stamp`, in seconds, lets motion allow for skipped frames."""
         with self._lock:
-            frame, depth, scene = Frame.of(frame), None if depth is None else self._checked(depth), self._scene
-            viewpoint, steps = None if pose is None else _viewpoint(frame, pose, lens), self._clock.advance(stamp)
+            frame, depth, scene = Frame.of(frame), self._checked(depth), self._scene
+            viewpoint, steps = _viewpoint(frame, pose, lens), self._clock.advance(stamp)
             if not self._targets:
                 self.timings = {}
                 scene.odometry.miss(self._clock.gap)

@@ -1,6 +1,5 @@
 """The tracker that takes a detector's boxes: it matches them to tracks, corrects those, and starts and ends others."""
 
-import dataclasses
 import logging
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -25,6 +24,7 @@ from colorpf_ros.settings import Settings
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracker import Image
 from colorpf_ros.tracking.keyframes import Keyframe
+from colorpf_ros.tracking.report import changed
 
 _NEAR = 0.3  # the least overlap with a detection at which a target is nudged, and not started again
 _CLEAR = 0.25  # the most overlap with someone in front
@@ -217,7 +217,7 @@ class DetectionTracker(GuidedTracker):
                 self._end(identity)
             elif not identity.is_chosen and identity.missed_for > FOLLOWED:
                 self._drop(identity.name)
-                identity.track = dataclasses.replace(identity.track, status=Status.LOST, probability=0.0)
+                identity.track = changed(identity.track, status=Status.LOST, probability=0.0)
         for identity in [each for each in known if each.label and each.name in self._targets]:
             self._targets[identity.name].pursuit.undetected = float(identity.missed_for > 0)
         if self.detector.start_tracks:

@@ -78,8 +78,8 @@ def _reorder(row: Data, kind: int, bgr: Bytes) -> None:
 
 
 @helper
-def _byte(level: Any) -> Any:
-    return min(max(np.int32(level) >> _POINT, 0), 255)
+def as_byte(level: Any) -> Any:
+    return np.minimum(np.maximum(np.int32(level), np.int32(0)), np.int32(255))
 
 
 @kernel
@@ -101,5 +101,6 @@ def _mix(luma: Data, chroma: Data, kind: int, bgr: Bytes) -> None:
     for x in upto(count):
         y = np.maximum(np.int32(ys[x]) - 16, 0) * _LUMA + (1 << _POINT - 1)
         u, v = np.int32(us[x]) - 128, np.int32(vs[x]) - 128
-        bgr[3 * x], bgr[3 * x + 1] = _byte(y + _U_BLUE * u), _byte(y + _U_GREEN * u + _V_GREEN * v)
-        bgr[3 * x + 2] = _byte(y + _V_RED * v)
+        bgr[3 * x] = as_byte(np.int32(y + _U_BLUE * u) >> _POINT)
+        bgr[3 * x + 1] = as_byte(np.int32(y + _U_GREEN * u + _V_GREEN * v) >> _POINT)
+        bgr[3 * x + 2] = as_byte(np.int32(y + _V_RED * v) >> _POINT)

@@ -81,6 +81,7 @@ class Picture(Struct):
             self._take(whole, _NO_DATA, _WHOLE, False)
             return
         if frame.coding and frame.coding != self._coding:
+            self._coding = None  # so that Ctrl-C cannot leave it naming another decoder
             self._decoder = decoder_for(frame.coding) if isinstance(frame.coding, Packing) else frame.coding
             self._coding = frame.coding
         data, supply = (frame.data, _BY_DECODER) if frame.coding else (_NO_DATA, _BY_PYTHON)

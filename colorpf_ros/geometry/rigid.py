@@ -79,16 +79,14 @@ def normalised(numbers: Any) -> Rigid:
 
 
 def checked_pose(pose: Any) -> Rigid:
-    try:  # NumPy is slow to come to cold, so a plain tuple does without it
-        is_plain = type(pose) is tuple and type(pose[0]) is float
-        numbers: Any = [*map(float, pose)] if is_plain else np.asarray(pose, float)
-    except (TypeError, ValueError, OverflowError, IndexError):
-        numbers = []
     try:
-        shape = (len(numbers),) if isinstance(numbers, list) else numbers.shape
-        if shape == (7,):
-            return normalised(map(float, numbers))
-        if shape in ((3, 4), (4, 4)):
+        numbers = np.asarray(pose, float)
+    except (TypeError, ValueError, OverflowError):
+        numbers = np.empty(0)
+    try:
+        if numbers.shape == (7,):
+            return normalised(numbers.tolist())
+        if numbers.shape in ((3, 4), (4, 4)):
             return normalised(_of_matrix(numbers))
     except ValueError as error:
         raise ValueError(f"pose {error}") from None

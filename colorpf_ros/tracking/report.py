@@ -27,10 +27,15 @@ def unseen(name: str, picture: tuple[int, int]) -> Track:
     return Track(name, (0.0, 0.0, 0.0, 0.0), 0.0, Status.LOST, anywhere, (0.0, 0.0), np.empty((0, 4)), np.empty(0), 0.0)
 
 
-def changed(track: Track | None, **fields: Any) -> Track:
-    """As `dataclasses.replace`. With None it takes every field. A frozen class's constructor is much slower."""
+def changed(track: Track, **fields: Any) -> Track:
+    """As `dataclasses.replace`, but quick."""
+    return _track_of({**vars(track), **fields})
+
+
+def _track_of(fields: dict[str, Any]) -> Track:
+    """From all of its fields. A frozen class's constructor is much slower."""
     made = object.__new__(Track)
-    vars(made).update(vars(track) if track else (), **fields)
+    object.__setattr__(made, "__dict__", fields)
     return made
 
 
@@ -82,9 +87,12 @@ class Report(Struct):
         self._numbers[-2], self._numbers[-1] = ranging.depth, ranging.error(picture, pose)
 
     def track(self, name: str, world: WorldPlace | None) -> Track:
-        *numbers, probability, depth, depth_error = self._numbers.tolist()
-        x, y, w, h, across, down, confidence, status, effective, angle, count, own_w, own_h = numbers
-        graph, count = self._shown.graph, int(count)
+        x, y, w, h, across, down, confidence, status, effective, angle, count, own_w, own_h, chance, depth, error = (
+            self._numbers.tolist()
+        )
+        graph, particles, weights = self._shown.graph, self._particles, self._weights
+        if count < len(weights):
+            particles, weights = particles[: int(count)], weights[: int(count)]
         parts: tuple[Part, ...] = ()
         if graph.edges:
             visible = self._dials.parts.visible
@@ -92,10 +100,10 @@ class Report(Struct):
                 Part(part, tuple(box), showing >= visible, min(showing, 1.0))
                 for part, (*box, showing) in zip(graph.names, self._parts.tolist(), strict=True)
             )
-        return changed(
-            None, name=name, box=(x, y, w, h), confidence=confidence, status=STATUSES[int(status)],
-            covariance=self._covariance.copy(), velocity=(across, down), particles=self._particles[:count].copy(),
-            weights=self._weights[:count].copy(), effective_sample_size=effective, parts=parts, edges=graph.edges,
-            angle=angle, size=(own_w, own_h), depth=depth or None, depth_error=depth_error if depth else None,
-            probability=probability, world=world,
-        )
+        return _track_of({
+            "name": name, "box": (x, y, w, h), "confidence": confidence, "status": STATUSES[int(status)],
+            "covariance": self._covariance.copy(), "velocity": (across, down), "particles": particles.copy(),
+            "weights": weights.copy(), "effective_sample_size": effective, "parts": parts, "edges": graph.edges,
+            "angle": angle, "size": (own_w, own_h), "depth": depth or None, "depth_error": error if depth else None,
+            "probability": chance, "world": world,
+        })  # fmt: skip

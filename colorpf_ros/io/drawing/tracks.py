@@ -11,11 +11,11 @@ from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.hints import Array, Doubles2, Indices
 from colorpf_ros.compute.native import scratch
+from colorpf_ros.features.decoder import Canvas
 from colorpf_ros.track import Status, Track
 
 Colour = tuple[int, int, int]
 Point = tuple[int, int]
-_Canvas = Annotated[np.ndarray, Array(np.uint8, None, None, None)]
 _Weights = Annotated[np.ndarray, Array(np.float64, None, read_only=True, strided=True)]
 _Rows = Annotated[np.ndarray, Array(np.float64, None, None, read_only=True, strided=True)]
 _Plane = tuple[float, float, float, float, float]  # as Camera.behind gives it, and its depth
@@ -139,7 +139,7 @@ def _draw_particles(canvas: np.ndarray, track: Track, colour: Colour, size: int)
 
 
 @kernel
-def _draw_dots(canvas: _Canvas, boxes: _Rows, weights: _Weights, order: Indices, colour: Colour, size: int) -> None:
+def _draw_dots(canvas: Canvas, boxes: _Rows, weights: _Weights, order: Indices, colour: Colour, size: int) -> None:
     (height, width, _), shades = canvas.shape, scratch((len(weights), 3), np.float64)
     _fill_shades(weights, colour, shades)
     for rim in (1, 0):  # a dark rim shows a dot on a target of its own colour

@@ -114,8 +114,6 @@ def decode_image(
     stream's `levels`, or else give their high byte.
     """
     check_image_size(width, height)
-    if encoding in ("bgr8", "rgb8") and step == 3 * width and width > 1 and _holds_just_pixels(data, height * step):
-        return _common(np.ndarray((height, width, 3), np.uint8, data), encoding)
     raw = _Raw(np.frombuffer(data, np.uint8), int(width), int(height), int(step), encoding, bool(big_endian))
     if raw.data[:3].tobytes() == _JPEG_START:
         with contextlib.suppress(ValueError):  # then it is only a pale pink first pixel
@@ -173,20 +171,6 @@ def decode_compressed(data: Any, format: str = "", levels: Levels | None = None)
             f"image_transport has turned these {original} images grey, which is harder to track in; to keep the "
             "colour, use the raw topic, or have the camera or image_proc publish rgb8 or bgr8"
         )
-    return frame
-
-
-def _holds_just_pixels(data: Any, length: int) -> bool:
-    return type(data) is memoryview and data.nbytes == length and data[:3] != _JPEG_START
-
-
-def _common(pixels: np.ndarray, encoding: str) -> Frame:
-    """What most cameras send takes the shortest way, as every step of Python is slow when a frame comes cold."""
-    height, width, _ = pixels.shape
-    if encoding == "bgr8":
-        return Frame.of(pixels)
-    frame = _packed(pixels, cv2.COLOR_RGB2BGR)
-    frame.data, frame.coding = pixels.reshape(-1), Packing("rgb", 3 * width)
     return frame
 
 

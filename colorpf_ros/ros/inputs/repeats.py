@@ -1,9 +1,9 @@
 """Spots a camera that has hung, and goes on sending its last message."""
 
-import dataclasses
 from collections.abc import Sequence
 
 from colorpf_ros.track import Status, Track
+from colorpf_ros.tracking.report import changed
 
 FROZEN = "the camera is frozen: it repeats one picture under one stamp, so no target counts as seen"
 _TOLERATED = 2  # some drivers double a frame now and then
@@ -28,7 +28,7 @@ class Repeats:
 def unseen(tracks: Sequence[Track]) -> list[Track]:
     """Each box is then only a guess."""
     return [
-        dataclasses.replace(track, status=Status.OCCLUDED, confidence=0.0, probability=0.0)
+        changed(track, status=Status.OCCLUDED, confidence=0.0, probability=0.0)
         if track.status == Status.TRACKING else track
         for track in tracks
     ]  # fmt: skip

@@ -9,7 +9,7 @@ from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array, Slots
 from colorpf_ros.compute.native import address_of, big_endian_at
 from colorpf_ros.compute.structs import Struct
-from colorpf_ros.features.decoder import Bytes, Canvas, Data
+from colorpf_ros.features.decoder import Bytes, Canvas, Data, as_byte
 
 Blocks = Annotated[np.ndarray, Array(np.int32, None, None)]  # for each, its mean, and the first bit of the rest
 
@@ -171,7 +171,7 @@ def fill_means(
     for y in range(len(luma)):
         line, levels = means[2 * ((y >> high) * layout.columns * each + (y & high) * layout.across) :], luma[y]
         for x in range(width):
-            levels[x] = _byte((line[places[x]] * step >> 3) + 128)
+            levels[x] = as_byte((line[places[x]] * step >> 3) + 128)
     for row in range(len(colours)):
         y, bgr, blue, red = (2 * row + 1) * len(luma) // (2 * len(colours)), native.flat(colours[row]), 0, 0
         line, levels = means[2 * ((y >> high) * layout.columns * each + each - 2) * (layout.components > 1) :], luma[y]
@@ -179,10 +179,5 @@ def fill_means(
             if layout.components > 1 and not x & wide:
                 blue, red = line[places[x]] * blue_step >> 3, line[places[x] + np.uint32(2)] * red_step >> 3
             level = 256 * np.int64(levels[x]) + 128  # with JFIF's shares, in 256ths
-            bgr[3 * x], bgr[3 * x + 2] = _byte(level + 454 * blue >> 8), _byte(level + 359 * red >> 8)
-            bgr[3 * x + 1] = _byte(level - 88 * blue - 183 * red >> 8)
-
-
-@helper
-def _byte(level: int) -> int:
-    return min(max(level, 0), 255)
+            bgr[3 * x], bgr[3 * x + 2] = as_byte(level + 454 * blue >> 8), as_byte(level + 359 * red >> 8)
+            bgr[3 * x + 1] = as_byte(level - 88 * blue - 183 * red >> 8)

@@ -5,11 +5,11 @@ import functools
 import numpy as np
 
 from colorpf_ros.compute import lanes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.hints import Floats, Floats2
 from colorpf_ros.compute.loops import upto
 from colorpf_ros.compute.native import flat, scratch
-from colorpf_ros.features.decoder import Bytes, Canvas, Data, Decoder, Region
+from colorpf_ros.features.decoder import Bytes, Canvas, Data, Decoder, Region, as_byte
 from colorpf_ros.io.pixels.jpeg.blocks import AC, BlockGrid, Blocks, bits_at, value_of
 
 SCALES = 1, 2, 4, 8
@@ -98,11 +98,6 @@ class JpegScan(Decoder):
                 lanes.store_at(to, row * _ROOM, lanes.load_from(pixels, row * wide))
 
 
-@helper
-def _byte(level: np.float32) -> np.int32:
-    return np.minimum(np.maximum(np.int32(level), np.int32(0)), np.int32(255))
-
-
 @kernel
 def _colour(luma: Floats, blues: Floats, reds: Floats, is_halved: bool, bgr: Bytes) -> None:
     """JFIF's mixture. `is_halved` says that two pixels share their chroma."""
@@ -113,5 +108,5 @@ def _colour(luma: Floats, blues: Floats, reds: Floats, is_halved: bool, bgr: Byt
     us, vs = (us, vs) if is_halved else (blues, reds)
     for x in upto(count):
         y, u, v = luma[x] + np.float32(128.5), us[x], vs[x]
-        bgr[3 * x], bgr[3 * x + 2] = _byte(y + np.float32(1.772) * u), _byte(y + np.float32(1.402) * v)
-        bgr[3 * x + 1] = _byte(y - np.float32(0.344136) * u - np.float32(0.714136) * v)
+        bgr[3 * x], bgr[3 * x + 2] = as_byte(y + np.float32(1.772) * u), as_byte(y + np.float32(1.402) * v)
+        bgr[3 * x + 1] = as_byte(y - np.float32(0.344136) * u - np.float32(0.714136) * v)
