@@ -11,10 +11,13 @@ PYTHON_humble := 3.10
 PYTHON_jazzy := 3.12
 PYTHON_newest := 3.13
 FOOTAGE_TESTS := test/test_footage.py test/ros/test_kitchen.py
-PROCESS_TESTS := test/ros/test_processes.py test/ros/test_follower.py test/ros/outputs/test_viewing.py
+PROCESS_TESTS := test/ros/test_processes.py test/ros/test_follower.py test/ros/outputs/test_viewing.py \
+	test/ros/test_ball_tutorial.py test/cli/test_bench_command.py
 
 # Each environment brings its own ROS, which a sourced ROS install or another environment's must not shadow.
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# The tests start hundreds of processes, each of which would otherwise parse the whole package.
+unexport PYTHONDONTWRITEBYTECODE
 export SOURCE BOX
 
 .PHONY: demo follow test compile bounds lint environments matrix $(MATRIX:%=matrix-%) $(MATRIX:%=brief-%) arm instructions clean

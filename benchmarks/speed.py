@@ -34,6 +34,7 @@ from colorpf_ros.presets import PRESETS
 
 VGA, FULL_HD = SwayingScene(640, 480, 120), SwayingScene(1920, 1080, 120)
 ONE_AND_TWO, BYTES = (Team(1), Team(2)), bytes(2**20)
+WALKERS = 13  # of whom ten are tracked in the mean frame
 Frames = Iterator[tuple[np.ndarray, list[Box]]]
 
 
@@ -81,9 +82,9 @@ def robot() -> None:
     paced, strips = replace(VGA, fps=30), one(**{"parts.layout": "strips"})
     compare("at 30 Hz / back to back", timed(one(), paced), timed(one(), VGA))
     for pace, clip in ("back to back", VGA), ("at 30 Hz", paced):
-        lone, crowd = timed(one(), clip), partial(time_crowd, one(), replace(clip, targets=10))
+        lone, crowd = timed(one(), clip), partial(time_crowd, one(), replace(clip, targets=WALKERS))
         compare(f"gone for 3 s / in view, {pace}", timed(one(), replace(clip, is_gone=True)), lone)
-        compare(f"ten walkers with a slow detector / one target, {pace}", crowd, lone)
+        compare(f"ten tracks with a slow detector / one target, {pace}", crowd, lone)
         compare(f"strips / default, {pace}", timed(strips, clip), lone)
 
 
