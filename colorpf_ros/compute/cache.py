@@ -20,7 +20,6 @@ from colorpf_ros.compute import sources
 
 _MARK = b"\ncolorpf seal "
 _OUR_PYTHON = f".py{sys.version_info[0]}{sys.version_info[1]}*.nb[ic]"
-_folders: dict[str, Path | None] = {}  # for each source file, as numba is slow to say
 _troubles: dict[Path, str] = {}  # of each folder that has been swept; empty while it works
 _log = logging.getLogger(__name__)
 
@@ -49,13 +48,10 @@ def trouble_with(function: Any) -> str:
 
 
 def _folder_of(function: Any) -> Path | None:
-    file = function.__code__.co_filename
-    if file not in _folders:
-        try:
-            _folders[file] = Path(numba.njit(cache=True)(function).stats.cache_path)
-        except RuntimeError:
-            _folders[file] = None
-    return _folders[file]
+    try:
+        return Path(numba.njit(cache=True)(function).stats.cache_path)
+    except RuntimeError:
+        return None
 
 
 def _swept(folder: Path) -> str:
