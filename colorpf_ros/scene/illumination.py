@@ -13,7 +13,7 @@ from colorpf_ros.compute.hints import Array, Doubles, Doubles2
 from colorpf_ros.compute.loops import upto
 from colorpf_ros.compute.native import flat, scratch
 from colorpf_ros.compute.structs import Struct
-from colorpf_ros.features.picture import Picture, light_row
+from colorpf_ros.features.picture import Picture, Pixels, light_row
 
 _ROWS, _SAMPLES_A_ROW = 16, 48  # each sums three pixels
 _THUMBNAIL = 8  # cells a side
@@ -43,10 +43,11 @@ class Illumination(Struct):
         before, now, was_grey = self._frames & 1, ~self._frames & 1, self.is_grey
         levels, thumbnails, correction = self._levels, self._thumbnails, self._correction
         self._frames += 1
-        self.is_grey = _summarise(picture, _ROWS, levels[now], thumbnails[now]) <= _GREY
-        if self.is_grey and not picture.is_mono:
-            spare, spare_thumbnail = scratch((3, _QUANTILES), np.float64), scratch((3, _THUMBNAIL**2), np.float64)
-            self.is_grey = _summarise(picture, _CLOSER_ROWS, spare, spare_thumbnail) <= _GREY
+        overview = picture.rows_of_light(_ROWS)
+        _summarise(overview, levels[now], thumbnails[now])
+        self.is_grey = picture.is_mono or (
+            _is_grey(overview, _ROWS) and _is_grey(picture.rows_of_light(_CLOSER_ROWS), _CLOSER_ROWS)
+        )
         likeness = 0.0  # after a cut, the quantiles can agree by chance
         for channel in range(3):
             likeness += _correlation(thumbnails[before, channel], thumbnails[now, channel]) / 3
@@ -87,9 +88,23 @@ def _correlation(before: Doubles, now: Doubles) -> float:
 
 
 @kernel
-def _summarise(picture: Picture, rows: int, levels: Doubles2, thumbnail: Doubles2) -> int:
-    """Fill each channel's quantiles and a thumbnail, and return the strongest colour that was seen."""
-    source = picture.rows_of_light(rows)
+def _is_grey(source: Pixels, rows: int) -> bool:
+    (height, width, _), count = source.shape, 3 * _SAMPLES_A_ROW
+    columns = scratch((count,), np.uint64)
+    for index in range(count):
+        columns[index] = index * width // count
+    for y in range(rows):
+        row = source[light_row(y, rows, height)]
+        for x in columns:
+            green = np.int64(row[x, 1])
+            if abs(row[x, 0] - green) > _GREY or abs(row[x, 2] - green) > _GREY:
+                return False
+    return True
+
+
+@kernel
+def _summarise(source: Pixels, levels: Doubles2, thumbnail: Doubles2) -> None:
+    """Fill each channel's quantiles and a thumbnail."""
     pixels, (height, width, _) = flat(source), source.shape
     counts, columns = scratch((3, 3 * 256), np.int32), scratch((3 * _SAMPLES_A_ROW,), np.int64)
     for level in upto(3 * 256):
@@ -98,10 +113,9 @@ def _summarise(picture: Picture, rows: int, levels: Doubles2, thumbnail: Doubles
         flat(thumbnail)[cell] = 0
     for index in range(len(columns)):
         columns[index] = index * width // len(columns) * 3
-    colour = np.int64(0)
-    for y in range(rows):
-        row, band = pixels[3 * width * light_row(y, rows, height) :], y * _THUMBNAIL // rows
-        ahead = pixels[3 * width * light_row(min(y + 1, rows - 1), rows, height) :]
+    for y in range(_ROWS):
+        row, band = pixels[3 * width * light_row(y, _ROWS, height) :], y * _THUMBNAIL // _ROWS
+        ahead = pixels[3 * width * light_row(min(y + 1, _ROWS - 1), _ROWS, height) :]
         for sample in range(_SAMPLES_A_ROW):
             blue = green = red = np.int64(0)
             lanes.prefetch(ahead, columns[3 * sample])
@@ -109,7 +123,6 @@ def _summarise(picture: Picture, rows: int, levels: Doubles2, thumbnail: Doubles
                 x = columns[index]
                 b, g, r = np.int64(row[np.uintp(x)]), np.int64(row[np.uintp(x + 1)]), np.int64(row[np.uintp(x + 2)])
                 blue, green, red = blue + b, green + g, red + r
-                colour = np.maximum(colour, np.maximum(abs(b - g), abs(r - g)))
             cell = np.uintp(band * _THUMBNAIL + sample // (_SAMPLES_A_ROW // _THUMBNAIL))
             for channel, level in enumerate((blue, green, red)):
                 counts[channel, np.uintp(level)] += 1
@@ -117,11 +130,10 @@ def _summarise(picture: Picture, rows: int, levels: Doubles2, thumbnail: Doubles
     for channel in range(3):
         level, below = 0, counts[channel, 0]
         for rank in range(_QUANTILES):
-            while below * (_QUANTILES + 1) < (rank + 1) * rows * _SAMPLES_A_ROW:
+            while below * (_QUANTILES + 1) < (rank + 1) * _ROWS * _SAMPLES_A_ROW:
                 level += 1
                 below += counts[channel, level]
             levels[channel, rank] = level / 3
-    return int(colour)
 
 
 @kernel
