@@ -24,7 +24,7 @@ class Evidence(NamedTuple):
 LIMITS = -1.0, 5.0
 WEIGHTS = Evidence(
     earlier=0.58, constant=0.38, poor_match=-5.15, hidden=-0.06, first_match=0.61, unlike=-0.5, unconfirmed=-2.02,
-    outside=-1.89, distractor=-0.72, rival=-1.53, undetected=-1.13, in_place=0.48, astray=-0.7,
+    outside=-1.89, distractor=-0.72, rival=-1.53, undetected=-1.29, in_place=0.48, astray=-0.7,
 )  # fmt: skip
 OUT_OF_VIEW = Evidence(*[0.0] * len(WEIGHTS))._replace(constant=1.0, poor_match=1.0, outside=1.0)
 
