@@ -21,6 +21,7 @@ import cv2
 import numpy as np
 
 from colorpf_ros import Settings, Tracker
+from colorpf_ros.cli.bench.measure import elsewhere
 from colorpf_ros.compute.compiled import KERNELS
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.evaluation.annotated import find_tracks
@@ -34,12 +35,12 @@ SETTLING, COUNTED, GONE_FOR, PEER_FRAMES = 24, 48, 90, 3  # frames
 def clips(tracks):
     """Each one's name, frames and first box, and frames of another place, in which the target is gone."""
     length = 1 + SETTLING + COUNTED
-    drawn, elsewhere = DemoScene(640, 480), DemoScene(640, 480, seed=1)
+    drawn = DemoScene(640, 480)
     found = [(each.name, [*itertools.islice(each.frames(), length)]) for each in tracks]
     found = found or [("drawn", [(drawn.frame(at), 0, drawn.boxes(0)["robot"]) for at in range(length)])]
     for index, (name, frames) in enumerate(found):
         size, before = frames[0][0].shape[1::-1], (frame for frame, _, _ in found[index - 1][1])
-        other = before if len(found) > 1 else map(elsewhere.frame, range(length))
+        other = before if len(found) > 1 else itertools.islice(elsewhere(*size), length)
         yield name, [frame for frame, _, _ in frames], frames[0][2], [cv2.resize(frame, size) for frame in other]
 
 
