@@ -56,7 +56,7 @@ class Kernel:
         self.owner = owner
 
     def __get__(self, instance: Any, owner: type) -> Any:
-        return self if instance is None else python_types.MethodType(self._entry, instance)
+        return self if instance is None else python_types.MethodType(self, instance)
 
     def __call__(self, *arguments: Any) -> Any:
         return self._entry(*arguments)

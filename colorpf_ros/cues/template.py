@@ -97,7 +97,7 @@ class TemplateCue(Cue):
 
 @kernel
 def _describe(region: SearchRegion) -> None:
-    if region.has_spectrum:
+    if region.has_spectrum:  # made with the colour map of whichever model looked first
         return
     cells, colours = scratch(IMAGE, np.float32), flat(region.colour_map)
     for at in upto(0 if region.has_colour_map else len(colours)):

@@ -68,7 +68,10 @@ def add_surround(bins: Bins, half_w: float, half_h: float, mass: float, counts: 
 
 @kernel
 def count_colours(bins: Bins, span: tuple[float, float], shading: float, counts: Floats2) -> None:
-    """Histograms of the target's core and of its surround, each summing to 1."""
+    """Histograms of the target's core and of its surround, each summing to 1.
+
+    Both are centred on the window. A box that has moved in a kept window still holds that core.
+    """
     exact, middle = scratch((2, BINS), np.float32), WINDOW // 2
     for k in upto(BINS):
         exact[0, k] = exact[1, k] = 0

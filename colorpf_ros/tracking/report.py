@@ -90,9 +90,7 @@ class Report(Struct):
         x, y, w, h, across, down, confidence, status, effective, angle, count, own_w, own_h, chance, depth, error = (
             self._numbers.tolist()
         )
-        graph, particles, weights = self._shown.graph, self._particles, self._weights
-        if count < len(weights):
-            particles, weights = particles[: int(count)], weights[: int(count)]
+        graph, particles, weights = self._shown.graph, self._particles[: int(count)], self._weights[: int(count)]
         parts: tuple[Part, ...] = ()
         if graph.edges:
             visible = self._dials.parts.visible

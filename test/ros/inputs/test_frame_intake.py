@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from colorpf_ros.ros.conversions.wire import ReceivedImage, blank_image, jpeg_payload, read_image
 from colorpf_ros.ros.inputs.drops import DropCounter
 from colorpf_ros.ros.inputs.history import History
+from colorpf_ros.ros.inputs.repeats import Repeats
 
 MS = 10**6
 BIG_ENDIAN = struct.pack(">4xiII2s2xIII6sBxII2s", 7, 5, 2, b"c", 1, 2, 6, b"mono8", 0, 2, 2, b"\x10\x20")
@@ -53,6 +54,16 @@ def test_drops_are_judged_from_times_without_them():
     drops = DropCounter()
     taken = [(0, False), (50, False), (60, True), (110, False), (120, True), (130, False), (500, False)]
     assert [drops.missed_before(None, 10**18 + ms * MS, queued) for ms, queued in taken] == [0, 0, 0, 4, 0, 0, 0]
+
+
+@pytest.mark.parametrize(("place", "is_frozen"), [(None, True), (0, False), (-1, False)])
+def test_a_camera_is_frozen_only_if_every_byte_repeats(place, is_frozen):
+    repeats, payload = Repeats(), bytearray(100)
+    for index in range(6):
+        if place is not None:
+            payload[place] = index
+        repeats.note(bytes(payload))
+    assert repeats.is_frozen == is_frozen
 
 
 @given(frame_id=st.text(st.characters(min_codepoint=1, max_codepoint=0x2FF), max_size=9), width=st.integers(1, 5))
