@@ -17,10 +17,10 @@ from colorpf_ros.features.search_region import SearchRegion
 from colorpf_ros.filter.pose import Pose, in_picture
 from colorpf_ros.settings import Settings
 
-_SIDE = 48
+_SIDE = 40
 _CELLS = 11
 _CONTEXT = 1.1  # the grid takes in the target's outline
-_REGION = 1.5
+_REGION = 1.25  # which holds the largest grid, and a sample more for its gradients
 _STEP = 0.05  # in log width and log height, between the sizes that are measured
 _MIDDLE = 4  # of the nine sizes
 _TURN = 0.15  # radians between the turned views of a square; a long box's ends move as far with less
@@ -49,6 +49,7 @@ class ShapeCue(Cue):
     _size: tuple[float, float]
     _trials: Annotated[np.ndarray, Array(np.float64, 9, 4)]
     _fits: Annotated[np.ndarray, Array(np.float32, 5, 5)]
+    _lengths: Annotated[np.ndarray, Array(np.float64, 9)]  # of the model's patterns
     _model: Annotated[np.ndarray, Array(np.float32, 2, *_SIZES)]
     _turns: Annotated[np.ndarray, Array(np.float32, 2, *_TURNS)]
 
@@ -61,7 +62,7 @@ class ShapeCue(Cue):
     def observe(self, region: SearchRegion, boxes: Boxes) -> None:
         found = scratch(_SIZES, np.float32)
         _describe(region, 0.0, self._trials, found)
-        _compare(found, self._model[0], self._fits)
+        _compare(found, self._model[0], self._lengths, self._fits)
         self._size = region.box[2], region.box[3]
         self._turned = self._turn * _best_turn(found, self._turns[0]) if self._follows_rotation else 0.0
 
@@ -80,6 +81,8 @@ class ShapeCue(Cue):
         found, views = scratch(_SIZES, np.float32), scratch(_TURNS, np.float32)
         _describe(region, 0.0, self._trials, found)
         self.remember(self._model, found, rate)
+        for j in range(9):
+            self._lengths[j] = np.sqrt(dot(self._model[0], j, self._model[0], j) + 1e-12)
         self._owed += rate * (1 - self._owed)
         if not self._follows_rotation or self._owed < _WORTH_TURNING:
             return
@@ -128,19 +131,18 @@ def _best_turn(found: np.ndarray, turns: np.ndarray) -> float:
 
 
 @kernel
-def _compare(found: Floats4, model: Floats4, fits: Floats2) -> None:
+def _compare(found: Floats4, model: Floats4, lengths: Doubles, fits: Floats2) -> None:
     """The mean match for each step in height and in width, from -2 to 2."""
     middle = 2
     for cell in range(25):
         fits[cell // 5, cell % 5] = 0
-    for j in range(9):
-        for row in range(3):
-            a = b = c = squares = lanes.splat(0)
+    for row in range(3):  # outermost, as three patterns fit the nearest cache
+        for j in range(9):
+            a = b = c = lanes.splat(0)
             for cell in range(_CELLS**2):
                 wanted, at = lanes.load(model, j * _CELLS**2 + cell), 3 * row * _CELLS**2 + cell
                 a, b = a + lanes.load(found, at) * wanted, b + lanes.load(found, at + _CELLS**2) * wanted
-                c, squares = c + lanes.load(found, at + 2 * _CELLS**2) * wanted, squares + wanted * wanted
-            length, dy = np.sqrt(lanes.total(squares) + 1e-12), row - j // 3
+                c += lanes.load(found, at + 2 * _CELLS**2) * wanted
             for column, product in enumerate((lanes.total(a), lanes.total(b), lanes.total(c))):
-                dx = column - j % 3
-                fits[middle + dy, middle + dx] += product / (length * (3 - abs(dy)) * (3 - abs(dx)))
+                dx, dy = column - j % 3, row - j // 3
+                fits[middle + dy, middle + dx] += product / (lengths[j] * (3 - abs(dy)) * (3 - abs(dx)))

@@ -118,6 +118,7 @@ def patterns(integral: Floats3, grid: Grid, boxes: Boxes, floor: float, found: F
     cells = side * side
     corners = scratch(((side + 1) ** 2, 16), np.float32)
     starts, ways = scratch((side + 1,), np.int32), scratch((side + 1,), np.float32)
+    totals, gains = scratch((cells,), np.float32), scratch((cells,), np.float32)
     for i in range(len(boxes)):
         x, y = (boxes[i, 0] - left) / step_x, (boxes[i, 1] - top) / step_y
         w, h = boxes[i, 2] / step_x / side, boxes[i, 3] / step_y / side
@@ -128,20 +129,24 @@ def patterns(integral: Floats3, grid: Grid, boxes: Boxes, floor: float, found: F
             for column in range(side + 1):
                 corner = _lanes_between(integral, start, np.intp(starts[column]), ways[column], way)
                 lanes.store(corners, row * (side + 1) + column, corner)
-        sums = squares = lanes.splat(0)
+        # Three short loops, as one would wait on each cell's sum, quotient and root in turn.
         for row in range(side):
             for column in range(side):
-                at = row * (side + 1) + column
+                at, cell = row * (side + 1) + column, row * side + column
                 counts = lanes.load(corners, at + side + 2) - lanes.load(corners, at + side + 1)
                 counts = lanes.maximum(counts - lanes.load(corners, at + 1) + lanes.load(corners, at), 0)
-                roots = lanes.sqrt(counts * (np.float32(1) / (lanes.total(counts) + np.float32(floor * w * h))))
-                lanes.store(found, i * cells + row * side + column, roots)
-                sums += roots
-                squares += roots * roots
+                lanes.store(found, i * cells + cell, lanes.sqrt(counts))
+                totals[cell] = lanes.total(counts)
+        sums, squares = lanes.splat(0), np.float32(0)
+        for cell in upto(cells):
+            gains[cell] = np.float32(1) / np.sqrt(totals[cell] + np.float32(floor * w * h))
+            squares += totals[cell] * gains[cell] * gains[cell]
+        for cell in range(cells):
+            sums += lanes.load(found, i * cells + cell) * gains[cell]
         mean = lanes.total(sums) / (16 * cells)
-        scale = 1 / np.sqrt(max(lanes.total(squares) - mean * mean * 16 * cells, 1e-4))
-        for at in range(i * cells, (i + 1) * cells):
-            lanes.store(found, at, (lanes.load(found, at) - mean) * scale)
+        scale = 1 / np.sqrt(max(squares - mean * mean * 16 * cells, 1e-4))
+        for cell in range(cells):
+            lanes.store(found, i * cells + cell, (lanes.load(found, i * cells + cell) * gains[cell] - mean) * scale)
 
 
 @helper

@@ -41,16 +41,17 @@ class SearchRegion(Struct):
     has_colour_map: bool
     has_spectrum: bool
     _aimed_at: Box
+    _bounds: Box  # of the window
     _is_sampled: bool
     colour_map: Annotated[np.ndarray, Array(np.float32, WINDOW, WINDOW)]  # left by the contrast cue
-    spectrum: Annotated[np.ndarray, Array(np.float32, *SPECTRUM)]  # left by the template cue
+    spectrum: Annotated[np.ndarray, Array(np.float32, *SPECTRUM)]  # left by the first template to look
     _planes: Annotated[np.ndarray, Array(np.float32, 3, WINDOW, WINDOW)]
 
     @kernel
     def aim(self, picture: Picture, view: Pose, box: Box, span: tuple[float, float], is_grey: bool) -> None:
         self.picture, self.upright, self.box, self.span, self.is_grey = picture, view, box, span, is_grey
         self.is_masked = self.has_colour_map = self.has_spectrum = self._is_sampled = False
-        self._aimed_at = box
+        self._aimed_at, self._bounds = box, boxes.grown(box, span[0], span[1])
         if picture.mask_scale:
             moving, count = scratch((16, 16), np.uint8), 0
             sample_mask(picture, view, grid_over(box, 16, 16), moving)
@@ -61,8 +62,9 @@ class SearchRegion(Struct):
     @kernel
     def move_to(self, pose: Pose) -> bool:
         """Take another box and keep what has been read, if the window would hardly differ. Say whether it did."""
-        box, (x, y, w, h) = in_view(self.upright, pose.box), self._aimed_at
-        across, down = abs(box[0] - x + (box[2] - w) / 2) / w, abs(box[1] - y + (box[3] - h) / 2) / h
+        box, (_, _, w, h) = in_view(self.upright, pose.box), self._aimed_at
+        (x, y), (was_x, was_y) = boxes.centre(box), boxes.centre(self._aimed_at)
+        across, down = abs(x - was_x) / w, abs(y - was_y) / h
         turned, resized = abs(pose.angle - self.upright.angle), max(abs(box[2] / w - 1), abs(box[3] / h - 1))
         is_near = max(across, down, turned, resized) < _OFF_CENTRE
         if is_near:
@@ -72,10 +74,10 @@ class SearchRegion(Struct):
     def window(self) -> np.ndarray:
         """The box and its surround as (3, WINDOW, WINDOW) planes of blue, green and red, from 0 to 1."""
         if not self._is_sampled:
-            sample(self.picture, self.upright, boxes.grown(self._aimed_at, self.span[0], self.span[1]), self._planes)
+            sample(self.picture, self.upright, self._bounds, self._planes)
             self._is_sampled = True
         return self._planes
 
     def grid(self, side: int) -> Grid:
         """Of a map of the window with this many samples a side."""
-        return grid_over(boxes.grown(self._aimed_at, self.span[0], self.span[1]), side, side)
+        return grid_over(self._bounds, side, side)

@@ -44,17 +44,11 @@ class Audit(Struct):
         """`seen` is what the filter has read in this frame."""
         every = 2 if is_in_doubt else ROUND
         if self._frames % (every // 2) == 0:
-            version = FIRST if self._frames % every else TRUSTED
-            if seen.move_to(pose):
-                self._look_in(seen, model, version)
-            else:
-                self.look(picture, model, pose, version)
+            region = seen if seen.move_to(pose) else model.whole.aimed(local(SearchRegion), picture, pose, pose.box)
+            self.look(region, model, FIRST if self._frames % every else TRUSTED)
 
     @kernel
-    def look(self, picture: Picture, model: TargetModel, pose: Pose, version: int) -> None:
-        self._look_in(model.whole.aimed(local(SearchRegion), picture, pose, pose.box), model, version)
-
-    def _look_in(self, region: SearchRegion, model: TargetModel, version: int) -> None:
+    def look(self, region: SearchRegion, model: TargetModel, version: int) -> None:
         _, likeness = model.versions[version].glance(region, CLOSE)
         if version == TRUSTED:
             self.trusted = likeness

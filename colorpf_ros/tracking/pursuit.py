@@ -306,8 +306,9 @@ class Pursuit(Struct):
                 model.teach(picture, found.pose, 0.5)
                 lookout.sure = found.pose
             self.resume(found.pose, found.confidence, found.log_odds)
-            self.audit.look(picture, model, found.pose, TRUSTED)
-            self.audit.look(picture, model, found.pose, FIRST)
+            region = model.whole.aimed(local(SearchRegion), picture, found.pose, found.pose.box)
+            self.audit.look(region, model, TRUSTED)
+            self.audit.look(region, model, FIRST)
             self.velocity.start(scene, lead.pose.box, found.pose.box)
 
 
