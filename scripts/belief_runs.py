@@ -22,7 +22,7 @@ from colorpf_ros.tracking.evidence import Evidence
 
 SHORT = 100  # frames of a treated run
 ZOOMS = (1 / 3, 3.0, 1.0, 0.5, 2.0)
-COVERED = range(30, 41)  # the frames in which the passer-by hides all of the target
+COVERED = {"passer_by": slice(29, 40), "slow_passer_by": slice(53, 76)}  # the rows in which all of it is hidden
 
 
 class Notes(NamedTuple):
@@ -44,11 +44,12 @@ def of_track(track: AnnotatedTrack, index: int, seed: int) -> list[Notes]:
 
     # The kitchen is the only footage in which targets really leave and return.
     weight = 3.0 if video_of(track) == "kitchen" else 1.0
-    covered = run(0.4, CONDITIONS["passer_by"](frames(SHORT)))
-    overlaps = covered.frames[COVERED.start - 1 : COVERED.stop - 1, 0]
-    overlaps[overlaps > 0] = np.nan
+    covered = [run(0.4, CONDITIONS[name](frames(SHORT))) for name in COVERED]
+    for notes, rows in zip(covered, COVERED.values()):
+        overlaps = notes.frames[rows, 0]
+        overlaps[overlaps > 0] = np.nan
     return [
-        run(weight, frames()), run(weight, frames(reverse=True)), covered,
+        run(weight, frames()), run(weight, frames(reverse=True)), *covered,
         run(0.5, itertools.islice(frames(), 0, None, 3)), run(0.3, leaving(frames(SHORT), ZOOMS[index % len(ZOOMS)])),
     ]  # fmt: skip
 

@@ -2,9 +2,9 @@
 
     python scripts/fit_belief.py TRACKS... --crowds CROWD... --kitchen KITCHEN KITCHEN_DEPTH
 
-The tracker is run over each track as it is, backwards, at a third of its rate, behind a passer-by, and leaving the
-picture. The weights change what it meets, so paste them in and run it again until they settle. Keep `astray` as it is,
-unless the footage with poses has twins in it.
+The tracker is run over each track as it is, backwards, at a third of its rate, behind a quick and a slow passer-by,
+and leaving the picture. The weights change what it meets, so paste them in and run it again until they settle. Keep
+`squeezed` as it is, and `astray` unless the footage with poses has twins in it. docs/methods.md says why.
 """
 
 import argparse

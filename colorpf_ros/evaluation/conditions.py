@@ -14,7 +14,7 @@ Frames = Iterable[AnnotatedFrame]
 _FIRST_CHANGE, _CHANGE_EVERY = 8, 25  # frames
 _DEGREES_A_FRAME = 3
 _PASSER_BY_SIZE = 1.5  # times the target's
-_PASSER_BY_ENTERS, _PASSER_BY_COVERS, _PASSER_BY_APPROACH = 6, 35, 20  # frames
+_PASSER_BY_ENTERS, _PASSER_BY_TOUCHES = 6, 15  # frames
 
 
 def _level(index: int, levels: Sequence[Sequence[float]], ramp: int) -> np.ndarray:
@@ -68,7 +68,8 @@ def _rolling(frames: Frames) -> Iterator[AnnotatedFrame]:
         yield turned, seconds, np.concatenate([centre - size / 2, size])
 
 
-def _passer_by(frames: Frames) -> Iterator[AnnotatedFrame]:
+def _passer_by(approach: int, frames: Frames) -> Iterator[AnnotatedFrame]:
+    """It takes `approach` frames from touching the target to standing right in front of it."""
     piece = None
     for index, (picture, seconds, box, (x, y, w, h)) in enumerate(_with_last_box(frames)):
         height, width = picture.shape[:2]
@@ -77,7 +78,7 @@ def _passer_by(frames: Frames) -> Iterator[AnnotatedFrame]:
             left, top = 0 if x + w / 2 > width / 2 else width - across, (height - down) // 2
             piece = cv2.flip(picture[top : top + max(down, 1), left : left + max(across, 1)], 0)
         if index >= _PASSER_BY_ENTERS:
-            aside = (index - _PASSER_BY_COVERS) / _PASSER_BY_APPROACH * (across + w) / 2
+            aside = (index - _PASSER_BY_TOUCHES - approach) / approach * (across + w) / 2
             place = np.array([[1.0, 0, int(x + (w - across) / 2 + aside)], [0, 1, int(y + (h - down) / 2)]])
             picture = cv2.warpAffine(
                 piece, place, (width, height), picture.copy(), cv2.INTER_NEAREST, cv2.BORDER_TRANSPARENT
@@ -97,7 +98,7 @@ def _warped(picture: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return cv2.warpAffine(picture, matrix, picture.shape[1::-1], borderMode=cv2.BORDER_REPLICATE)
 
 
-NEED_EVERY_BOX = "rolling", "passer_by"
+NEED_EVERY_BOX = "rolling", "passer_by", "slow_passer_by"
 CONDITIONS: dict[str, Callable[[Frames], Iterator[AnnotatedFrame]]] = {
     "clean": iter,
     "exposure": partial(_gains, [[gain] * 3 for gain in (1, 0.45, 1, 1.6)]),
@@ -107,5 +108,6 @@ CONDITIONS: dict[str, Callable[[Frames], Iterator[AnnotatedFrame]]] = {
     "slow_camera": _slow_camera,
     "turning": _turning,
     "rolling": _rolling,
-    "passer_by": _passer_by,
+    "passer_by": partial(_passer_by, 20),
+    "slow_passer_by": partial(_passer_by, 50),
 }

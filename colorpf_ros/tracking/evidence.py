@@ -19,12 +19,13 @@ class Evidence(NamedTuple):
     undetected: float  # 1 after a detector's answer that lacks it, fading to 0
     in_place: float  # once it has been out of view: how much its place in the world speaks for the box, as a log
     astray: float  # and how much against, once it has gone missing
+    squeezed: float  # how much more one side of the box has lately shrunk than the other, as a log
 
 
 LIMITS = -1.0, 5.0
 WEIGHTS = Evidence(
     earlier=0.58, constant=0.38, poor_match=-5.15, hidden=-0.06, first_match=0.61, unlike=-0.5, unconfirmed=-2.02,
-    outside=-1.89, distractor=-0.72, rival=-1.53, undetected=-1.29, in_place=0.48, astray=-0.7,
+    outside=-1.89, distractor=-0.72, rival=-1.53, undetected=-1.29, in_place=0.48, astray=-0.7, squeezed=-1.25,
 )  # fmt: skip
 OUT_OF_VIEW = Evidence(*[0.0] * len(WEIGHTS))._replace(constant=1.0, poor_match=1.0, outside=1.0)
 

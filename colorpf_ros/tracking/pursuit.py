@@ -30,6 +30,7 @@ from colorpf_ros.tracking.evidence import Evidence, carried
 from colorpf_ros.tracking.exclusion import is_on, is_within_reach
 from colorpf_ros.tracking.locator import Locator
 from colorpf_ros.tracking.lookout import Lookout
+from colorpf_ros.tracking.proportions import Proportions
 from colorpf_ros.tracking.ranging import Ranging
 from colorpf_ros.tracking.report import Report
 from colorpf_ros.tracking.target_model import FIRST, TRUSTED, TargetModel
@@ -58,6 +59,7 @@ class Pursuit(Struct):
     stopwatch: Stopwatch
     _model: TargetModel
     _locator: Locator
+    _proportions: Proportions
     _is_running: bool  # whether the locator carries on from the last frame
     _frames_followed: int
     _dials: Dials
@@ -65,7 +67,7 @@ class Pursuit(Struct):
     def __init__(self, dials: Dials) -> None:
         self._dials, self.belief, self.velocity, self.audit = dials, Belief(dials), Velocity(), Audit()
         self.ranging, self.whereabouts, self.stopwatch = Ranging(), Whereabouts(), Stopwatch()
-        self.lookout = Lookout(dials, self.belief, self.ranging, self.whereabouts)
+        self.lookout, self._proportions = Lookout(dials, self.belief, self.ranging, self.whereabouts), Proportions()
 
     def use(self, model: TargetModel, keys: Keys) -> None:
         """Take a model, or new settings."""
@@ -113,6 +115,8 @@ class Pursuit(Struct):
     def resume(self, pose: Pose, confidence: float, log_odds: float) -> None:
         self.audit.restart(1.0 * (log_odds < CERTAIN))
         self.belief.restart(confidence, log_odds)
+        if log_odds == CERTAIN or not self.lookout.is_placed:  # the search may have found the same squeezed box
+            self._proportions.restart(pose.box)
         self.pose = self.course = pose
         self.lookout.is_placed = self._is_running = True
         self._locator.start(pose)
@@ -124,6 +128,7 @@ class Pursuit(Struct):
         self.audit.renew()
         self.belief.restart(self.belief.confidence, CERTAIN)
         self.pose = self.course = self.lookout.sure = pose
+        self._proportions.restart(pose.box)
         self._locator.start(pose)
 
     @kernel
@@ -242,6 +247,7 @@ class Pursuit(Struct):
         if was_followed and not is_crossed:
             self.velocity.follow(scene, self.pose.box, lead.pose.box, was_seen and belief.status == TRACKING)
         self.pose = lead.pose
+        self._proportions.follow(lead.pose.box, scene.steps * scene.period)
         if not hidden and (_is_in_view(picture, lead.pose) or not self._dials.recovery.enabled):
             self._learn(picture, seen)
 
@@ -280,6 +286,7 @@ class Pursuit(Struct):
             undetected=self.undetected,
             in_place=max(by_place, 0.0) * audit.has_left,  # a cover is in its place as much as it is
             astray=max(-by_place, 0.0) * (self.belief.missing > 0 or self.whereabouts.chance_in_view < 0.5),
+            squeezed=self._proportions.squeezed(best.box) * (not self.is_guided),  # a detector knows better
         )
 
     def _learn(self, picture: Picture, seen: SearchRegion) -> None:

@@ -49,6 +49,11 @@ def test_a_passer_by_covers_the_target_and_moves_on():
     assert shown[35] == 0 < shown[24] < shown[14] == shown[56] == shown[0]
 
 
+def test_a_slow_passer_by_takes_longer_to_cover_it():
+    shown = [red(picture).sum() for picture, _, _ in treated("slow_passer_by")]
+    assert shown[65] == shown[56] == 0 < shown[50] < shown[35] < shown[14] == shown[0]
+
+
 def test_a_slow_camera_keeps_the_true_times():
     assert [seconds * 30 for _, seconds, _ in treated("slow_camera")] == pytest.approx(range(0, 70, 4))
 

@@ -9,9 +9,9 @@ from colorpf_ros.base import boxes
 SEEDS = [0, 1, 2]
 
 
-def passing(speed, pause=0):
+def passing(speed, pause=0, pattern=5):
     """A board, wider than the doll, slides over it and may stop there. Gives frame, box and the share in view."""
-    board, lefts = texture(64, 110, 5, grain=10), np.arange(40, 230, speed)
+    board, lefts = texture(64, 110, pattern, grain=10), np.arange(40, 230, speed).astype(int)
     lefts = np.sort([*lefts, *[132] * pause])
     for left in [*lefts, *[lefts[-1]] * 20]:
         frame = backdrop()
@@ -31,6 +31,18 @@ def test_what_slowly_covers_the_target_is_not_learnt_in_its_place(speed, pause, 
     assert all(140 <= x <= 188 and 75 <= y <= 165 for x, y in claimed)
     track, truth = results[-1]
     assert track.status == "tracking" and boxes.overlap(track.box, truth) > 0.7
+
+
+@pytest.mark.parametrize("from_above", [False, True])
+@pytest.mark.parametrize("pattern", [4, 7])
+def test_a_cover_that_creeps_for_seconds_does_not_carry_the_claim_away(pattern, from_above):
+    scene = list(passing(0.6, pattern=pattern))
+    shown = [(frame.transpose(1, 0, 2).copy(), (y, x, h, w)) for frame, (x, y, w, h), _ in scene if from_above]
+    results = follow(shown or [each[:2] for each in scene])
+    hidden = [track for (track, _), (*_, in_view) in zip(results, scene[1:]) if in_view == 0]
+    assert np.mean([track.status == "tracking" for track in hidden]) < 0.15
+    track, truth = results[-1]
+    assert track.status == "tracking" and boxes.overlap(track.box, truth) > 0.5
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -11,7 +11,7 @@ from colorpf_ros.tracking.belief import CERTAIN, LOST, STATUSES, Belief
 from colorpf_ros.tracking.evidence import Evidence, carried
 
 PLAIN = Evidence(*[0.0] * len(Evidence._fields))._replace(constant=1.0, first_match=0.8, unlike=-2.5)
-DOUBTS = "unconfirmed", "outside", "distractor", "rival", "undetected", "astray"
+DOUBTS = "unconfirmed", "outside", "distractor", "rival", "undetected", "astray", "squeezed"
 STRANGER = {"first_match": 0.2, "unlike": -0.5, "unconfirmed": 0.6}
 
 

@@ -72,8 +72,9 @@ class Explanation(contextlib.ExitStack):
             for decision, marker in (Decision.TRUSTED, "|"), (Decision.FOUND, "v"):
                 when = [frame for frame, each in zip(frames, accounts) if each.decision == decision]
                 above.plot(when, [1.05] * len(when), marker, label=decision.name.lower())
-            for field, values in zip(Evidence._fields, np.transpose([each.evidence for each in accounts])):
-                below.plot(frames, values, linewidth=0.9, label=field)
+            for index, values in enumerate(np.transpose([each.evidence for each in accounts])):
+                style = "-" if index < 10 else "--"  # there are ten colours
+                below.plot(frames, values, style, linewidth=0.9, label=Evidence._fields[index])
             above.set(title=name.replace("$", r"\$"), ylim=(-0.02, 1.1))
             below.set(xlabel="Frame", ylabel="Log odds added")
             for axes in above, below:
