@@ -21,8 +21,8 @@ import cv2
 import numpy as np
 
 from colorpf_ros import Settings, Tracker
-from colorpf_ros.cli.bench.measure import elsewhere
 from colorpf_ros.compute.compiled import KERNELS
+from colorpf_ros.demo.art import another_room
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.evaluation.annotated import find_tracks
 from colorpf_ros.evaluation.peers import installed_peers
@@ -40,7 +40,7 @@ def clips(tracks):
     found = found or [("drawn", [(drawn.frame(at), 0, drawn.boxes(0)["robot"]) for at in range(length)])]
     for index, (name, frames) in enumerate(found):
         size, before = frames[0][0].shape[1::-1], (frame for frame, _, _ in found[index - 1][1])
-        other = before if len(found) > 1 else itertools.islice(elsewhere(*size), length)
+        other = before if len(found) > 1 else itertools.islice(another_room(*size), length)
         yield name, [frame for frame, _, _ in frames], frames[0][2], [cv2.resize(frame, size) for frame in other]
 
 

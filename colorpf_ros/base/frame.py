@@ -13,7 +13,6 @@ from colorpf_ros.base.limits import check_image_size
 
 Converter = Callable[[int, int, int, int], np.ndarray]
 PACKINGS = "mono", "bgr", "rgb", "bgra", "rgba", "yuyv", "uyvy", "nv12", "nv21"
-_BYTES = np.dtype(np.uint8)
 
 
 class Packing(NamedTuple):
@@ -50,11 +49,10 @@ class Frame:
             return image
         if not isinstance(image, np.ndarray):
             raise ValueError(f"frame must be a uint8 BGR or grey array, not {type(image).__name__}")
-        shape = image.shape
-        if image.dtype != _BYTES or len(shape) < 2 or shape[2:] not in ((3,), (), (1,)):
-            raise ValueError(f"frame must be a uint8 BGR or grey array, not {image.dtype} of shape {shape}")
-        height, width = shape[:2]
-        if shape[2:] != (3,):
+        if image.dtype != np.uint8 or not (image.ndim == 2 or (image.ndim == 3 and image.shape[2] in (1, 3))):
+            raise ValueError(f"frame must be a uint8 BGR or grey array, not {image.dtype} of shape {image.shape}")
+        height, width = image.shape[:2]
+        if image.ndim == 2 or image.shape[2] == 1:
             grey = image if image.ndim == 2 else image[:, :, 0]
             code = cv2.COLOR_GRAY2BGR
             frame = cls(width, height, grey, lambda x0, y0, x1, y1: cv2.cvtColor(grey[y0:y1, x0:x1], code))

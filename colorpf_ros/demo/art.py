@@ -1,7 +1,8 @@
 """The pictures that the demo scene is made of. Lengths are in pixels of a 640x480 frame, and colours are BGR."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import cv2
 import numpy as np
@@ -74,6 +75,12 @@ def room(seed: int) -> np.ndarray:
     down, across = np.mgrid[-1:1:60j, -1:1:80j]
     light = 1.05 - 0.13 * (across**2 + down**2) + random.normal(0, 0.008, across.shape)
     return cv2.cvtColor(canvas.lit(light), cv2.COLOR_BGRA2BGR)
+
+
+def another_room(width: int, height: int) -> Iterator[np.ndarray]:
+    """The endless frames of a camera that pans over a room with none of the targets in it."""
+    picture = cv2.resize(room(1)[:, ::-1], (width, height))
+    return (np.roll(picture, index * max(width // 320, 1), axis=1) for index in itertools.count())
 
 
 def _draw_floor(canvas: Canvas, random: np.random.RandomState) -> None:

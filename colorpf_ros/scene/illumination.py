@@ -45,7 +45,7 @@ class Illumination(Struct):
         self._frames += 1
         overview = picture.rows_of_light(_ROWS)
         _summarise(overview, levels[now], thumbnails[now])
-        self.is_grey = picture.is_mono or (
+        self.is_grey = picture.is_mono or (  # the overview comes first, as more rows may have to be decoded
             _is_grey(overview, _ROWS) and _is_grey(picture.rows_of_light(_CLOSER_ROWS), _CLOSER_ROWS)
         )
         likeness = 0.0  # after a cut, the quantiles can agree by chance
@@ -87,17 +87,23 @@ def _correlation(before: Doubles, now: Doubles) -> float:
     return product / np.sqrt(old_squares * new_squares + 1e-9)
 
 
+@helper
+def _columns(width: int, starts: np.ndarray) -> np.ndarray:
+    """Fill in where, in a row's bytes, each sampled pixel starts."""
+    for index in range(len(starts)):
+        starts[index] = index * width // len(starts) * 3
+    return starts
+
+
 @kernel
 def _is_grey(source: Pixels, rows: int) -> bool:
-    (height, width, _), count = source.shape, 3 * _SAMPLES_A_ROW
-    columns = scratch((count,), np.uint64)
-    for index in range(count):
-        columns[index] = index * width // count
+    pixels, (height, width, _) = flat(source), source.shape
+    columns = _columns(width, scratch((3 * _SAMPLES_A_ROW,), np.int64))
     for y in range(rows):
-        row = source[light_row(y, rows, height)]
+        row = pixels[3 * width * light_row(y, rows, height) :]
         for x in columns:
-            green = np.int64(row[x, 1])
-            if abs(row[x, 0] - green) > _GREY or abs(row[x, 2] - green) > _GREY:
+            green = np.int64(row[np.uintp(x + 1)])
+            if abs(row[np.uintp(x)] - green) > _GREY or abs(row[np.uintp(x + 2)] - green) > _GREY:
                 return False
     return True
 
@@ -106,13 +112,11 @@ def _is_grey(source: Pixels, rows: int) -> bool:
 def _summarise(source: Pixels, levels: Doubles2, thumbnail: Doubles2) -> None:
     """Fill each channel's quantiles and a thumbnail."""
     pixels, (height, width, _) = flat(source), source.shape
-    counts, columns = scratch((3, 3 * 256), np.int32), scratch((3 * _SAMPLES_A_ROW,), np.int64)
+    counts, columns = scratch((3, 3 * 256), np.int32), _columns(width, scratch((3 * _SAMPLES_A_ROW,), np.int64))
     for level in upto(3 * 256):
         counts[0, level] = counts[1, level] = counts[2, level] = 0
     for cell in upto(thumbnail.size):
         flat(thumbnail)[cell] = 0
-    for index in range(len(columns)):
-        columns[index] = index * width // len(columns) * 3
     for y in range(_ROWS):
         row, band = pixels[3 * width * light_row(y, _ROWS, height) :], y * _THUMBNAIL // _ROWS
         ahead = pixels[3 * width * light_row(min(y + 1, _ROWS - 1), _ROWS, height) :]

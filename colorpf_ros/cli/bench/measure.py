@@ -84,7 +84,7 @@ def time_tracker(settings: Settings, clip: SwayingScene) -> Timing:
     first, boxes = next(frames)
     for box in boxes:
         tracker.add(first, box)
-    pictures = elsewhere(clip.width, clip.height) if clip.is_gone else (frame for frame, _ in frames)
+    pictures = art.another_room(clip.width, clip.height) if clip.is_gone else (frame for frame, _ in frames)
     if clip.is_gone:
         for frame in itertools.islice(pictures, math.ceil(_GONE_FOR * fps)):
             tracker.update(frame, next(stamps))
@@ -152,12 +152,6 @@ def _peak_megabytes(reset: bool = False) -> float:
         return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
     except OSError:
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 1024)
-
-
-def elsewhere(width: int, height: int) -> Iterator[np.ndarray]:
-    """Another room, which the camera keeps panning over."""
-    room = cv2.resize(art.room(1)[:, ::-1], (width, height))
-    return (np.roll(room, index * max(width // 320, 1), axis=1) for index in itertools.count())
 
 
 def _time_stages(tracker: Tracker, step: _Step, pictures: Iterator[np.ndarray], clip: SwayingScene) -> Timing:
