@@ -37,8 +37,9 @@ def test_what_slowly_covers_the_target_is_not_learnt_in_its_place(speed, pause, 
 @pytest.mark.parametrize("pattern", [4, 7])
 def test_a_cover_that_creeps_for_seconds_does_not_carry_the_claim_away(pattern, from_above):
     scene = list(passing(0.6, pattern=pattern))
-    shown = [(frame.transpose(1, 0, 2).copy(), (y, x, h, w)) for frame, (x, y, w, h), _ in scene if from_above]
-    results = follow(shown or [each[:2] for each in scene])
+    if from_above:
+        scene = [(frame.transpose(1, 0, 2).copy(), (y, x, h, w), in_view) for frame, (x, y, w, h), in_view in scene]
+    results = follow([each[:2] for each in scene])
     hidden = [track for (track, _), (*_, in_view) in zip(results, scene[1:]) if in_view == 0]
     assert np.mean([track.status == "tracking" for track in hidden]) < 0.15
     track, truth = results[-1]
