@@ -8,8 +8,15 @@ from colorpf_ros.geometry.rigid import IDENTITY, Rigid, between, composed, inver
 _KEPT, _MOST_KEPT = 10.0, 4000  # seconds, and transforms, of each frame
 _MOST_FRAMES = 2000
 _OVERHEAD = math.cos(math.radians(35))
-_AHEAD = 0.12  # seconds for which the last movement is taken to go on, so that no image waits for its transform
+# No image waits for its transform. The last movement is taken to go on until the next one is due, and is this late.
+_LATENCY, _SLOWEST = 0.12, 0.25  # seconds
+_OUT_OF_ORDER = 0.2  # seconds by which a stamp may go back without its clock having done so
 _LONGEST_GAP = 1.1  # seconds between two transforms, within which a moving frame's pose is still known
+
+
+def has_gone_back(before: float, now: float) -> bool:
+    """Whether a bag has looped, a simulation has been reset, or a clock has been set back."""
+    return now < before - _OUT_OF_ORDER
 
 
 class Timeline:
@@ -19,10 +26,11 @@ class Timeline:
         self.parent = parent
         self.times: list[float] = []
         self.poses: list[Rigid] = []
+        self._is_in_use = False  # until it is, a backlog may come in any order
 
     def add(self, time: float, pose: Rigid) -> None:
         times, poses = self.times, self.poses
-        if not times or time < times[-1] - _KEPT:  # a bag has looped, or a simulation has been reset
+        if not times or has_gone_back(times[-1], time) and (self._is_in_use or time < times[-1] - _KEPT):
             times[:], poses[:] = [time], [pose]
         elif time > times[-1]:
             times.append(time)
@@ -36,7 +44,7 @@ class Timeline:
 
     def at(self, time: float) -> Rigid:
         """Or LookupError, which says how it is out of step."""
-        times, poses = self.times, self.poses
+        times, poses, self._is_in_use = self.times, self.poses, True
         if not times:
             return poses[0]
         late = time - times[-1]
@@ -45,7 +53,7 @@ class Timeline:
             before = min(before, max(len(times) - 2, 0))
             if poses[before] == poses[-1] and late < _LONGEST_GAP:  # joints that stand still are often sent slowly
                 return poses[-1]
-            if late > _AHEAD:
+            if late > _LATENCY + min(times[-1] - times[max(len(times) - 2, 0)], _SLOWEST):
                 raise LookupError(f"is late: its newest stamp is {late:.2f} s before the image's")
             return between(poses[before], poses[-1], 1 + late / max(times[-1] - times[before], late))
         after = bisect.bisect(times, time)
@@ -85,6 +93,11 @@ class TransformHistory:
             timeline.times, timeline.poses = [], [pose]
         elif math.isfinite(time):
             timeline.add(time, pose)
+
+    def forget_movement(self) -> None:
+        """Keep only the static transforms, as after the clock has gone back."""
+        self._timelines = {child: each for child, each in self._timelines.items() if not each.times}
+        self._route = (), [], []
 
     def pose(self, frame: str, world: str, time: float) -> Rigid:
         """That of `frame` in `world`, or LookupError with the cause."""

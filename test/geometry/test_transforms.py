@@ -112,6 +112,16 @@ def test_it_starts_again_when_a_bag_loops_and_keeps_only_so_much():
     assert history.pose("base", "odom", 100)[0] == 7
 
 
+@pytest.mark.parametrize("back", [0.5, 5, 1.8e9])
+def test_no_transform_outlives_a_clock_that_goes_back(back):
+    history = history_of(*(("odom", "base", 2e9 + index / 20, along_x(index)) for index in range(161)))
+    assert history.pose("base", "odom", 2e9 + 8)[0] == 160
+    for index in range(200):
+        time = 2e9 + 8.01 - back + index / 20
+        history.add("odom", "base", time, along_x(-1))
+        assert history.pose("base", "odom", time + 0.02)[0] == -1
+
+
 @pytest.mark.parametrize(
     ("sent", "cause"),
     [

@@ -9,7 +9,7 @@ from geometry_msgs.msg import PoseStamped
 from colorpf_ros.base.causes import kind_of
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.rigid import Rigid, upright
-from colorpf_ros.geometry.transforms import TransformHistory
+from colorpf_ros.geometry.transforms import TransformHistory, has_gone_back
 from colorpf_ros.io.poses.tf_messages import add_transforms
 from colorpf_ros.ros.conversions.messages import TFMessage
 from colorpf_ros.ros.conversions.wire import InputImage, read_pose
@@ -31,7 +31,7 @@ class PoseInput:
         self._frame = self._cause = self._said = ""
         self._needed: set[bytes] = set()  # the frames between the camera and the world, while those are joined
         self._counts: Counter[str] = Counter()
-        self._fine_until = monotonic() + _PATIENCE
+        self._stamp, self._fine_until = 0.0, monotonic() + _PATIENCE
 
     def close(self) -> None:
         for subscriber in (self._own, *self._tf):
@@ -39,6 +39,9 @@ class PoseInput:
 
     def pose(self, sent: InputImage, image: InputImage, camera: Camera) -> Rigid | None:
         """That of `image`, which is the one that was sent, turned by `rotate`."""
+        if has_gone_back(self._stamp, sent.stamp):
+            self._history.forget_movement()
+        self._stamp = sent.stamp
         self._receive(with_static=not self._needed)
         frame = _OWN_FRAME if self._own.publishers else sent.frame_id
         try:

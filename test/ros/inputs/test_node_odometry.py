@@ -142,6 +142,23 @@ def test_late_and_contradicted_poses_are_named_and_every_frame_is_still_answered
     assert rig.boxes[-1].polygon.points
 
 
+@BOTH_WAYS
+def test_no_pose_from_before_the_clock_went_back_is_used(rig, way):
+    """A simulation is reset, and its robot starts from another place."""
+    room, places = Room(), rig.listen(Odometry, "colorpf/odometry")
+    base, (shot,) = Base(rig, way, room), filmed(room, (0.03, 0, 0))
+    base.settle(shot, places)
+    began = rig.clock
+    for _ in range(30):
+        base.show(shot)
+    rig.until(lambda: places[-1].header.stamp == rig.header.stamp)
+    rig.clock, before = began + 1000, len(places)
+    for _ in range(20):
+        base.show(shot, spoil=lambda pose: rigid.composed((0, 2, 0, 0, 0, 0, 1), pose))
+    rig.until(lambda: places[-1].header.stamp == rig.header.stamp)
+    assert [each.pose.pose.position.y for each in places[before:]] == pytest.approx([2] * len(places[before:]), abs=0.1)
+
+
 def test_it_says_when_nothing_publishes_poses_and_when_there_is_no_lens(rig):
     room = Room()
     rig.start({"world_frame": "odom"}, [*map(float, room.ball_box())], remap=["/tf:=tf", "/tf_static:=tf_static"])
