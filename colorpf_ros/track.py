@@ -66,3 +66,5 @@ class Track:
     depth_error: float | None = None  # the standard deviation of `depth`
     probability: float = 0.0  # that the best match in this frame is the target
     world: WorldPlace | None = None  # in a frame whose pose is given and believed, once it has been seen in one
+    distance: float | None = None  # metres from the camera by its size, given its real width and a lens
+    distance_error: float | None = None  # the standard deviation of `distance`

@@ -21,11 +21,12 @@ from colorpf_ros.features.depth_map import checked_depth, wrong_unit
 from colorpf_ros.features.dials import dials_of
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.lens import Lens
-from colorpf_ros.geometry.rigid import checked_pose
+from colorpf_ros.geometry.optics import Optics
+from colorpf_ros.geometry.rigid import Rigid, checked_pose
 from colorpf_ros.scene.background import Background
 from colorpf_ros.scene.clock import Clock
 from colorpf_ros.scene.illumination import Illumination
-from colorpf_ros.scene.scene import Scene, Viewpoint
+from colorpf_ros.scene.scene import Scene
 from colorpf_ros.scene.stopwatch import LIKELIHOOD, STAGES
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
@@ -42,7 +43,7 @@ class Tracker:
 
     A `depth` shows the same view as its frame, at any size, in uint16 millimetres or float metres.
     A `pose` is that of the camera's optical frame in the world, as (x, y, z, qx, qy, qz, qw) or a 4x4 matrix. It needs
-    a `lens`, and gives each track its `world`.
+    a `lens`, and gives each track its `world`. A `lens` and `set_width` give it a `distance`.
     Ctrl-C in any call arrives as KeyboardInterrupt, and the tracker can be used afterwards.
     """
 
@@ -50,7 +51,7 @@ class Tracker:
         self._settings = _checked_settings(Settings() if settings is None else settings)
         self._dials = dials_of(self._settings)
         self._team = Team(self._settings.threads)
-        self._lock = threading.RLock()
+        self._lock, self._optics = threading.RLock(), Optics()
         self._depths_to_check = itertools.cycle([True] + [False] * 29)
         self._targets: dict[str, Target]
         self._pursuits: Pursuits | None
@@ -94,8 +95,7 @@ class Tracker:
     ) -> Track:
         """Start following what is in `box`, which is (x, y, w, h) and is clipped to the frame."""
         with self._lock:
-            given = {} if pose is None else {"pose": pose, "lens": lens}  # a subclass's `correct` may not take them
-            return self.correct(frame, box, self._new_name(name), stamp, depth=depth, **given)
+            return self.correct(frame, box, self._new_name(name), stamp, depth=depth, pose=pose, lens=lens)
 
     @uninterrupted
     def correct(
@@ -106,14 +106,14 @@ class Tracker:
         """Put a new or known target on a box in an earlier frame, then catch up over the (frame, stamp) since."""
         with self._lock:
             frame, depth = Frame.of(frame), self._checked(depth)
-            box, viewpoint = boxes.checked(box, frame.width, frame.height), _viewpoint(frame, pose, lens)
+            box, pose = boxes.checked(box, frame.width, frame.height), self._take_view(frame, pose, lens)
             later = [(Frame.of(image), time) for image, time in since]
             clock = Clock(self._clock.period)
             clock.advance(stamp)
             steps = [clock.advance(time) for _, time in later]
             target = self._targets.get(name) or Target(self._new_name(name), self._settings, self._dials, ())
             frames = zip((each for each, _ in later), steps)
-            scene = self._catch_up({target: box}, frame, frames, clock.period, depth, None if later else viewpoint)
+            scene = self._catch_up({target: box}, frame, frames, clock.period, depth, None if later else pose)
             if not self._targets:
                 self._clock, self._scene, self._background = clock, scene, None
                 self._subtract_background(later[-1][0] if later else frame)
@@ -167,11 +167,11 @@ class Tracker:
                 target.configure(settings)
 
     def set_width(self, name: str, metres: float | None) -> None:
-        """Give a target's real width, from which its place in the world has a distance. None takes that back."""
+        """Give a target's real width, from which it has a distance. None takes that back."""
         if metres is not None and not (isinstance(metres, numbers.Real) and 0 < float(metres) < math.inf):
             raise ValueError(f"metres must be a number above 0, or None, not {metres!r}")
         with self._lock:
-            self._target(name).pursuit.whereabouts.width = float(metres or 0)
+            self._target(name).pursuit.size_ranging.width = float(metres or 0)
 
     def update(
         self, frame: Image, stamp: float | None = None, depth: np.ndarray | None = None, pose: Any = None,
@@ -180,7 +180,7 @@ class Tracker:
         """Advance every target to this frame. `stamp`, in seconds, lets motion allow for skipped frames."""
         with self._lock:
             frame, depth, scene = Frame.of(frame), self._checked(depth), self._scene
-            viewpoint, steps = _viewpoint(frame, pose, lens), self._clock.advance(stamp)
+            pose, steps = self._take_view(frame, pose, lens), self._clock.advance(stamp)
             if not self._targets:
                 self.timings = {}
                 scene.odometry.miss(self._clock.gap)
@@ -188,7 +188,7 @@ class Tracker:
             targets = self._targets.values()
             pursuits = self._pursuits = self._pursuits or _pursuits_of(list(targets))
             coarsest = min(target.coarsest(frame) for target in targets) if len(frame.scales) > 1 else 1.0
-            scene.show(frame, steps, self._clock.period, coarsest, depth, viewpoint, self._clock.gap)
+            scene.show(frame, steps, self._clock.period, coarsest, depth, pose, self._clock.gap)
             if self._settings.foreground.enabled or self._background:
                 self._subtract_background(frame)
             for target in targets:
@@ -208,11 +208,11 @@ class Tracker:
 
     def _catch_up(
         self, places: Mapping[Target, Box], frame: Frame, since: Iterable[tuple[Frame, float]], period: float,
-        depth: np.ndarray | None = None, viewpoint: Viewpoint | None = None,
+        depth: np.ndarray | None = None, pose: Rigid | None = None,
     ) -> Scene:
         """Put targets on their boxes, and track them alone through each (frame, steps) since, in a new scene."""
         scene, pursuits = self._new_scene(self._scene.light if self._targets else None), _pursuits_of([*places])
-        scene.show(frame, 1.0, period, 1.0, depth, viewpoint)
+        scene.show(frame, 1.0, period, 1.0, depth, pose)
         for target, box in places.items():
             target.place(scene, frame, box)
         for image, steps in since:
@@ -222,6 +222,20 @@ class Tracker:
             pursuits.step(scene)
         scene.picture.let_go()
         return scene
+
+    def _take_view(self, frame: Frame, pose: Any, lens: Any) -> Rigid | None:
+        """Use the lens from now on, and give the pose checked."""
+        if pose is None and lens is None:
+            return None
+        if not isinstance(lens, (Lens, Camera)):
+            needs = "lens must be a Lens" if pose is None else "a pose needs a lens"
+            raise ValueError(f"{needs}, such as Lens(field_of_view=70), not {lens!r}")
+        camera = lens.camera(frame.width, frame.height) if isinstance(lens, Lens) else lens
+        if camera.problem:
+            raise ValueError(f"the lens cannot be used: {camera.problem.replace('CameraInfo', 'lens')}")
+        pose = None if pose is None else checked_pose(pose)
+        self._optics.fit(camera)
+        return pose
 
     def _checked(self, depth: np.ndarray | None) -> np.ndarray | None:
         if depth is None:
@@ -233,7 +247,7 @@ class Tracker:
         return depth
 
     def _new_scene(self, light: Illumination | None) -> Scene:
-        scene = Scene(self._dials, light)
+        scene = Scene(self._dials, self._optics, light)
         scene.picture.board = self._team.board
         return scene
 
@@ -266,17 +280,6 @@ def _checked_settings(settings: Any) -> Settings:
     if not isinstance(settings, Settings):
         raise ValueError(f"settings must be a Settings, such as Settings.preset('default'), not {settings!r}")
     return settings
-
-
-def _viewpoint(frame: Frame, pose: Any, lens: Any) -> Viewpoint | None:
-    if pose is None:
-        return None
-    if not isinstance(lens, (Lens, Camera)):
-        raise ValueError(f"a pose needs a lens, such as Lens(field_of_view=70), not {lens!r}")
-    camera = lens.camera(frame.width, frame.height) if isinstance(lens, Lens) else lens
-    if camera.problem:
-        raise ValueError(f"the lens cannot be used: {camera.problem.replace('CameraInfo', 'lens')}")
-    return Viewpoint(checked_pose(pose), camera)
 
 
 def _pursuits_of(targets: Sequence[Target]) -> Pursuits:

@@ -27,7 +27,7 @@ class StandbyTracker(DetectionTracker):
 
     def set_widths(self, width_of: Callable[[str], float | None]) -> None:
         for name, target in self._targets.items():
-            target.pursuit.whereabouts.width = width_of(name) or 0.0
+            target.pursuit.size_ranging.width = width_of(name) or 0.0
 
     def accounts(self, tracks: Iterable[Track]) -> list[tuple[Track, Account]]:
         """Of those that are being followed or searched for."""

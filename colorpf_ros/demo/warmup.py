@@ -20,6 +20,7 @@ from colorpf_ros.compute.compiled import KERNELS, cache_trouble, on_first_compil
 from colorpf_ros.compute.team import Team, available_cores
 from colorpf_ros.features.dials import dials_of
 from colorpf_ros.geometry.lens import Lens
+from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.rigid import IDENTITY, between
 from colorpf_ros.io.drawing.tracks import WHITE, draw_tracks, place_dots
 from colorpf_ros.io.pixels.depth import decode_compressed_depth
@@ -76,7 +77,7 @@ def _exercise(settings: Settings) -> None:
 def _exercise_association(frame: Frame, settings: Settings) -> None:
     """Without DetectionTracker, which would load SciPy for those who have no detector."""
     box, dials = (8.0, 8.0, 20.0, 20.0), dials_of(settings)
-    scene, target = Scene(dials), Target("target", settings, dials, ())
+    scene, target = Scene(dials, Optics()), Target("target", settings, dials, ())
     scene.show(frame, 1.0, 1.0)
     target.place(scene, frame, box)
     target.shift(scene, box)

@@ -10,6 +10,8 @@ from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.hints import Array
 from colorpf_ros.compute.structs import Struct
+from colorpf_ros.filter.pose import Pose
+from colorpf_ros.geometry import vectors
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.vectors import Vector
 
@@ -23,12 +25,22 @@ class Optics(Struct):
     rings go on evenly, so that every direction has a pixel.
     """
 
+    _size: tuple[float, float]  # of the pictures, or 0 until it has a lens
     _centre: tuple[float, float]
     _focal: tuple[float, float]
     _spacing: float  # of the rings, in focal lengths
     _angles: Annotated[np.ndarray, Array(np.float64, _RINGS)]
 
+    def __init__(self) -> None:
+        self._camera: Camera | None = None
+
+    def fits(self, width: int, height: int) -> bool:
+        return self._size[0] == width and self._size[1] == height
+
     def fit(self, camera: Camera) -> None:
+        if camera is self._camera:
+            return
+        self._camera, self._size = camera, (float(camera.width), float(camera.height))
         centre, focal = camera.k[:2, 2], camera.k.diagonal()[:2]
         corner = np.maximum(centre, (camera.width, camera.height) - centre)
         radii, reach = np.linspace(0, 1, 4 * _RINGS), float(np.hypot(*corner / focal))
@@ -65,6 +77,23 @@ class Optics(Struct):
         outward = self._spacing / (self._angle_at(ring + 0.5) - self._angle_at(ring - 0.5))
         around = self._spacing * ring / max(math.sin(self._angle_at(ring)), 1e-3)
         return math.sqrt(outward * around * self._focal[0] * self._focal[1])
+
+    @kernel
+    def spans(self, pose: Pose) -> tuple[float, float]:
+        """The real width and height of what a pose holds, for each metre of its distance."""
+        (x, y), (_, _, w, h), cos, sin = boxes.centre(pose.box), pose.box, math.cos(pose.angle), math.sin(pose.angle)
+        middle = min(w, h)  # of its height, as a tall box may reach far beyond where the lens is known
+        across = self._chord((x - w / 2 * cos, y - w / 2 * sin), (x + w / 2 * cos, y + w / 2 * sin))
+        down = self._chord((x + middle / 2 * sin, y - middle / 2 * cos), (x - middle / 2 * sin, y + middle / 2 * cos))
+        # The box's sides touch the target, so the angle between them counts, and not how they slant to each other.
+        area = vectors.length(vectors.cross(across, down))
+        return area / max(vectors.length(down), 1e-12), h / middle * area / max(vectors.length(across), 1e-12)
+
+    def _chord(self, start: tuple[float, float], end: tuple[float, float]) -> Vector:
+        """From one pixel's ray to another's, in the plane that lies one metre off between them."""
+        first, second = self.ray(start), self.ray(end)
+        middle = max(vectors.length(vectors.plus(first, second, 1.0)), 1e-12) / 2
+        return vectors.scaled(vectors.plus(second, first, -1.0), 1 / middle)
 
     def angular_size(self, box: Box) -> float:
         return boxes.size(box) / self.magnification(boxes.centre(box))

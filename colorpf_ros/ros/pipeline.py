@@ -181,7 +181,8 @@ class Pipeline:
         if frame.caveat:
             self._node.log_once.warning(frame.caveat)
         depth = None if self.targets.is_empty else self._depth.paired(sent, frame, self._options.depth_tolerance)
-        camera = self._calibration.camera(frame, may_be_stale=True) if self._poses else None
+        wants_lens = self._poses or self.targets.has_widths
+        camera = self._calibration.camera(frame, may_be_stale=True) if wants_lens else None
         pose = self._poses.pose(sent, image, camera) if self._poses and camera else None
         decoded = perf_counter()
         self.targets.step(image, frame, depth, self._detector.pass_on, pose, camera)

@@ -6,6 +6,7 @@ from collections import deque
 
 _ASSUMED_PERIOD = 1 / 30
 _FEWEST_STEPS, _MOST_STEPS = 0.5, 5.0
+LONGEST_GAP = 10.0  # seconds. After more, a target may be anywhere, or else the clock has been set
 
 
 class Clock:
@@ -24,7 +25,8 @@ class Clock:
         if self.stamp is None or previous is None or not 1e-6 < self.stamp - previous < math.inf:
             self.gap = self.period
             return 1.0
-        self.gap = gap = self.stamp - previous
+        gap = self.stamp - previous
+        self.gap = min(gap, LONGEST_GAP)
         self._gaps.append(gap)
         self.period = sorted(self._gaps)[(len(self._gaps) - 1) // 2]
         # Rounding keeps jitter in the stamps out of the tracks.

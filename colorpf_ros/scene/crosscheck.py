@@ -17,6 +17,7 @@ from colorpf_ros.scene.ego_motion import CHANGE, COLUMNS, ROWS, EgoMotion
 _NEAREST_SCENE = 0.5  # metres; the camera's own move may shift the picture as it would a wall so near
 _SHIFT_ERROR = 0.1  # of the picture's own shift, in thumbnail pixels
 _GROSS = 0.03  # radians by which one frame's turn may differ from the picture's
+_DISCORD_GROWS, _MOMENT = 2.0, 0.25  # radians a second squared, and seconds
 _BRIEFLY, _LONG = 0.8, 0.98  # shares of a sum that are kept each frame
 _CONVINCING_TURN, _CONVINCING_MOVE = 0.15, 0.02  # in radians, and in metres squared of those sums
 _DISAGREEING = 0.3  # thumbnail pixels
@@ -39,12 +40,13 @@ class Crosscheck(Struct):
     _doubts: _Pair  # from 0, where the picture has turned just as the poses say, to 1
     _surplus: _Pair  # over the next, this is one over the scene's distance, which cannot be under 0
     _baseline: _Pair
-    _was_gross: bool
+    _wrong_for: float  # the seconds for which they have lately disagreed
+    _discord: float  # radians a second by which the two have lately differed
     _travel: Vector
     _before: Annotated[np.ndarray, Array(np.uint16, ROWS * COLUMNS)]  # the thumbnail, that far back
 
     @kernel
-    def compare(self, seen: Vector, turn: Vector, move: Vector, pixel: float) -> Vector:
+    def compare(self, seen: Vector, turn: Vector, move: Vector, pixel: float, seconds: float) -> Vector:
         """Give the turn, or the picture's if that is plainly another. `pixel` is a thumbnail's, in radians."""
         # Rolling and driving forward each shift the two sides of the picture differently.
         allowed = _SHIFT_ERROR * pixel + (abs(turn[2]) + abs(move[2]) / _NEAREST_SCENE) / 6
@@ -52,9 +54,18 @@ class Crosscheck(Struct):
         nearness = _nearness((seen[0] - turn[0], seen[1] - turn[1]), parallax)
         surplus = seen[0] - turn[0] - nearness * parallax[0], seen[1] - turn[1] - nearness * parallax[1], 0.0
         is_gross = vectors.length(surplus) > _GROSS + allowed + (vectors.length(seen) + vectors.length(turn)) / 4
-        if self._was_gross or not is_gross:  # one such frame alone is a jump
-            self._add(seen, turn, parallax, allowed)
-        self._was_gross = is_gross
+        # A difference counts only as it lasts. One that is over in a moment is a jump, or a pose that came late.
+        discord = max(vectors.length(surplus), 1e-12) / seconds
+        self._discord = min(discord, self._discord + _DISCORD_GROWS * seconds)
+        if vectors.length(surplus) > allowed + (vectors.length(seen) + vectors.length(turn)) / 4:
+            self._wrong_for += min(seconds, _MOMENT)
+        elif self.is_contradicted:  # or a robot that then stands still would never be believed again
+            kept = math.exp(-seconds * _MOMENT / max(self._wrong_for, _MOMENT) ** 2)
+            for i in range(2):
+                self._doubts[i], self._surplus[i] = kept * self._doubts[i], kept * self._surplus[i]
+        else:
+            self._wrong_for *= _LONG
+        self._add(seen, vectors.plus(turn, surplus, 1 - self._discord / discord), parallax, allowed)
         return vectors.plus(turn, surplus, 1.0 * is_gross)
 
     @kernel

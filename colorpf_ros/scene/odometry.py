@@ -15,7 +15,8 @@ from colorpf_ros.scene.ego_motion import COLUMNS, SMOOTHING, EgoMotion, Shift
 from colorpf_ros.scene.rest import Rest
 
 _ABRUPT_TURN, _ABRUPT_MOVE = 0.25, 0.05  # radians and metres by which a frame may depart from the last one's speed
-_MOST_ACCELERATION, _MOST_SPEED = 15.0, 30.0  # the first adds to those
+_MOST_SPIN_UP, _MOST_ACCELERATION, _MOST_SPEED = 15.0, 4.0, 30.0  # the first two add to those
+_LONGEST_JUMP = 0.5  # seconds over which slow poses spread one, when they are interpolated
 _NEWS = 2.0  # seconds for which a jump is told of
 
 
@@ -36,6 +37,7 @@ class Odometry(Struct):
     move: Vector
     seconds: float
     _pan: Vector  # the recent turn in a frame
+    _last_turn: Vector
     _steps: float
     _had_pose: bool
     _has_begun: bool
@@ -43,9 +45,11 @@ class Odometry(Struct):
     _spin: Vector  # the last frame's turn and move, in a second
     _speed: Vector
     _since_jump: float  # seconds
+    _jumping_for: float
 
-    def __init__(self) -> None:
-        self.optics, self.check, self.rest, self._since_jump = Optics(), Crosscheck(), Rest(), math.inf
+    def __init__(self, optics: Optics) -> None:
+        self.optics, self.check, self.rest = optics, Crosscheck(), Rest()
+        self._since_jump = self._jumping_for = math.inf  # so its first speed is believed
 
     def fault(self) -> str:
         if self.check.is_contradicted:
@@ -66,15 +70,20 @@ class Odometry(Struct):
     def take(self, pose: Rigid, seconds: float, steps: float, ego_motion: EgoMotion, width: int, height: int) -> None:
         had_pose, step = self._had_pose, rigid.composed(rigid.inverse(self.pose if self._has_begun else pose), pose)
         self.miss(seconds)
-        self._pan = vectors.plus(self._pan, vectors.plus(self.turn, self._pan, -self._steps), SMOOTHING / steps)
+        self._pan = vectors.plus(self._pan, vectors.plus(self._last_turn, self._pan, -self._steps), SMOOTHING / steps)
         self.turn, self.move, self.pose, self._steps = rigid.turn_of(step[3:]), step[:3], pose, steps
         was_textured, self._was_textured = self._was_textured, is_textured(ego_motion.thumbnail)
-        if had_pose:
-            self._hold_to_picture(ego_motion, was_textured and self._was_textured, width, height)
-        else:
-            self._pan = vectors.scaled(self.turn, seconds / steps / self.seconds)
-        self._spin = vectors.scaled(self.turn, 1 / self.seconds)
-        self._speed = vectors.scaled(self.move, 1 / self.seconds)
+        is_telling = had_pose and was_textured and self._was_textured
+        if self._has_begun:
+            self._leave_out_jump(is_telling and math.isnan(ego_motion.measured[0]))
+        if is_telling and not math.isnan(ego_motion.measured[0]):
+            self._hold_to_picture(ego_motion, width, height)
+        is_speed_known = self.seconds < _LONGEST_JUMP  # a longer step may hide one
+        self._spin = vectors.scaled(self.turn, is_speed_known / self.seconds)
+        self._speed = vectors.scaled(self.move, is_speed_known / self.seconds)
+        self._jumping_for = self._jumping_for if is_speed_known else math.inf
+        self._last_turn = self.turn if had_pose else vectors.scaled(self._spin, seconds)
+        self._pan = self._pan if had_pose else vectors.scaled(self._last_turn, 1 / steps)
         self.check.watch_for_slip(ego_motion.thumbnail, self.move, self._was_textured)
         self.move = ZERO if self.check.is_slipping else self.move
         if self.is_watching:
@@ -102,24 +111,24 @@ class Odometry(Struct):
         whole, pan = (turned[0] - x, turned[1] - y), (panned[0] - x, panned[1] - y)
         return Shift(whole, (whole[0] - self._steps * pan[0], whole[1] - self._steps * pan[1]), pan)
 
-    def _hold_to_picture(self, ego_motion: EgoMotion, is_telling: bool, width: int, height: int) -> None:
-        shift = ego_motion.measured
-        seconds, middle, leeway = self.seconds, (width / 2, height / 2), _MOST_ACCELERATION * self.seconds**2
-        is_wrenched = vectors.length(vectors.plus(self.turn, self._spin, -seconds)) > _ABRUPT_TURN + leeway
-        is_flung = vectors.length(vectors.plus(self.move, self._speed, -seconds)) > _ABRUPT_MOVE + leeway
-        is_new_speed = not self._since_jump and vectors.length(self.move) < _MOST_SPEED * seconds
-        self._since_jump += seconds
-        # Only a picture that has wholly changed can bear out a leap.
-        if (is_wrenched or (is_flung and not is_new_speed)) and not (is_telling and math.isnan(shift[0])):
+    def _leave_out_jump(self, has_picture_changed: bool) -> None:
+        """Only a picture that has wholly changed can bear out a leap."""
+        seconds, jumping_for = self.seconds, self._jumping_for
+        wrench = vectors.length(vectors.plus(self.turn, self._spin, -seconds))
+        fling = vectors.length(vectors.plus(self.move, self._speed, -seconds))
+        is_new_speed = jumping_for > _LONGEST_JUMP and vectors.length(self.move) < _MOST_SPEED * seconds
+        is_flung = fling > _ABRUPT_MOVE + _MOST_ACCELERATION * seconds**2 and not is_new_speed
+        self._since_jump, self._jumping_for = self._since_jump + seconds, 0.0
+        if (is_flung or wrench > _ABRUPT_TURN + _MOST_SPIN_UP * seconds**2) and not has_picture_changed:
             self.turn, self.move = vectors.scaled(self._spin, seconds), vectors.scaled(self._speed, seconds)
-            self._since_jump = 0.0
-        if is_telling and not math.isnan(shift[0]):
-            told = self.shift_at(boxes.around(middle[0], middle[1], 1.0, 1.0)).whole
-            if is_partly_borne_out(ego_motion, told, width, height):
-                return
-            seen = vectors.cross(self.optics.ray((middle[0] + shift[0], middle[1] + shift[1])), self.optics.ray(middle))
-            pixel = width / COLUMNS / self.optics.magnification(middle)
-            self.turn = self.check.compare(seen, self.turn, self.move, pixel)
+            self._since_jump, self._jumping_for = 0.0, jumping_for + seconds
+
+    def _hold_to_picture(self, ego_motion: EgoMotion, width: int, height: int) -> None:
+        (across, down), (x, y) = ego_motion.measured, (width / 2, height / 2)
+        if not is_partly_borne_out(ego_motion, self.shift_at(boxes.around(x, y, 1.0, 1.0)).whole, width, height):
+            seen = vectors.cross(self.optics.ray((x + across, y + down)), self.optics.ray((x, y)))
+            pixel = width / COLUMNS / self.optics.magnification((x, y))
+            self.turn = self.check.compare(seen, self.turn, self.move, pixel, self.seconds)
 
 
 @helper

@@ -1,6 +1,6 @@
 """What all targets share about one frame."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.structs import Struct
 from colorpf_ros.features.dials import Dials
 from colorpf_ros.features.picture import UNCHANGED, Picture
-from colorpf_ros.geometry.camera import Camera
+from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.rigid import Rigid
+from colorpf_ros.scene.clock import LONGEST_GAP
 from colorpf_ros.scene.ego_motion import STILL, Brightness, EgoMotion, Shift
 from colorpf_ros.scene.illumination import Illumination
 from colorpf_ros.scene.odometry import Odometry
@@ -19,13 +20,6 @@ from colorpf_ros.scene.stir import Stir
 from colorpf_ros.scene.stopwatch import PREDICT, Stopwatch
 
 _QUICK = 0.08  # seconds
-
-
-class Viewpoint(NamedTuple):
-    """The optical frame in the world, and the lens."""
-
-    pose: Rigid
-    camera: Camera
 
 
 class Scene(Struct):
@@ -40,31 +34,31 @@ class Scene(Struct):
     _ego_motion: EgoMotion
     _dials: Dials
 
-    def __init__(self, dials: Dials, light: Illumination | None = None) -> None:
+    def __init__(self, dials: Dials, optics: Optics, light: Illumination | None = None) -> None:
         """It goes on from a copy of `light`."""
         self.picture, self.light, self.stopwatch, self._ego_motion = Picture(), Illumination(), Stopwatch(), EgoMotion()
-        self._dials, self.is_grey, self.odometry, self.stir = dials, False, Odometry(), Stir()
-        self._camera: Camera | None = None
+        self._dials, self.is_grey, self.odometry, self.stir = dials, False, Odometry(optics), Stir()
+        self._has_had_pose = False
         if light is not None:
             self.light.block[:] = light.block
 
     def show(
         self, frame: Frame, steps: float, period: float, coarsest: float = 1.0, depth: np.ndarray | None = None,
-        viewpoint: Viewpoint | None = None, gap: float = 0.0,
+        pose: Rigid | None = None, gap: float = 0.0,
     ) -> None:
         """`gap` is the true seconds since the last frame, which `steps` rounds and limits."""
         self.picture.show(frame, coarsest)
         self.picture.depth.let_go()
         if depth is not None:
             self.picture.depth.show(depth)
-        self.is_grey = self._measure(frame.brightness, steps, period, viewpoint is not None)
-        if viewpoint:
-            if viewpoint.camera is not self._camera:
-                self._camera = viewpoint.camera
-                self.odometry.optics.fit(viewpoint.camera)
-            self.odometry.take(viewpoint.pose, gap or period, steps, self._ego_motion, frame.width, frame.height)
-        elif self._camera:
-            self.odometry.miss(gap or period)
+        self.is_grey = self._measure(frame.brightness, steps, period, pose is not None)
+        if not gap or (gap >= LONGEST_GAP and not math.isnan(self._ego_motion.measured[0])):
+            gap = period  # the picture goes on from the last one, so it is the clock that has been set
+        if pose:
+            self._has_had_pose = True
+            self.odometry.take(pose, gap, steps, self._ego_motion, frame.width, frame.height)
+        elif self._has_had_pose:
+            self.odometry.miss(gap)
 
     @property
     def is_quick(self) -> bool:

@@ -33,12 +33,14 @@ from colorpf_ros.tracking.lookout import Lookout
 from colorpf_ros.tracking.proportions import Proportions
 from colorpf_ros.tracking.ranging import Ranging
 from colorpf_ros.tracking.report import Report
+from colorpf_ros.tracking.size_ranging import SizeRanging
 from colorpf_ros.tracking.target_model import FIRST, TRUSTED, TargetModel
 from colorpf_ros.tracking.velocity import Velocity
-from colorpf_ros.world.whereabouts import Whereabouts
+from colorpf_ros.world.whereabouts import Range, Whereabouts
 
 _STEADY = choice("motion.model", "steady")
 _LESSONS_A_ROUND = ROUND // BEAT
+_NOISE_BY_SIZE = 0.6  # of a distance from frame to frame, as a share of its bias
 
 
 class Pursuit(Struct):
@@ -54,6 +56,7 @@ class Pursuit(Struct):
     velocity: Velocity
     audit: Audit
     ranging: Ranging
+    size_ranging: SizeRanging
     whereabouts: Whereabouts
     report: Report
     stopwatch: Stopwatch
@@ -67,6 +70,7 @@ class Pursuit(Struct):
     def __init__(self, dials: Dials) -> None:
         self._dials, self.belief, self.velocity, self.audit = dials, Belief(dials), Velocity(), Audit()
         self.ranging, self.whereabouts, self.stopwatch = Ranging(), Whereabouts(), Stopwatch()
+        self.size_ranging = SizeRanging()
         self.lookout, self._proportions = Lookout(dials, self.belief, self.ranging, self.whereabouts), Proportions()
 
     def use(self, model: TargetModel, keys: Keys) -> None:
@@ -136,9 +140,7 @@ class Pursuit(Struct):
         """Take its distance, and write the report."""
         pose, lead, belief, shown = self.pose, self._model.search.lead, self.belief, self._locator.shown
         if belief.status == TRACKING:
-            self.ranging.measure(scene.picture, pose, _is_in_view(scene.picture, pose))
-            depth, error = self.ranging.depth, self.ranging.error(scene.picture, pose)
-            self.whereabouts.observe(scene, pose, self.audit.gap, depth, error)
+            self._measure_distance(scene)
         self.whereabouts.describe(scene)
         if belief.status == LOST and lead.log_odds > belief.log_odds and not self._locator.is_covered:
             pose = lead.pose
@@ -148,7 +150,7 @@ class Pursuit(Struct):
             for part in shown.parts:
                 part.showing = 0.0
         (x, y), seconds = self.velocity.drift(scene, self.pose.box, 1.0), scene.steps * scene.period
-        self.report.write(scene.picture, pose, belief, (x / seconds, y / seconds), self.ranging)
+        self.report.write(scene.picture, pose, belief, (x / seconds, y / seconds), self.ranging, self.size_ranging)
 
     @kernel
     def expected(self, scene: Scene) -> Pose:
@@ -157,10 +159,24 @@ class Pursuit(Struct):
         return Pose(box, self.pose.angle)
 
     @kernel
+    def _measure_distance(self, scene: Scene) -> None:
+        """Depth wins over a width."""
+        picture, pose, by_depth, by_size = scene.picture, self.pose, self.ranging, self.size_ranging
+        by_depth.measure(picture, pose, _is_in_view(picture, pose))
+        by_size.measure(scene.odometry.optics, picture, pose, self.belief.confidence)
+        forward = scene.odometry.optics.ray(boxes.centre(pose.box))[2] if scene.odometry.is_known else 0.0
+        if by_depth.depth and forward > 0:
+            measured = Range(by_depth.depth / forward, by_depth.error(picture, pose) / by_depth.depth, 0.0)
+        else:
+            measured = Range(by_size.distance, _NOISE_BY_SIZE * by_size.bias * (1 + self.audit.gap), by_size.bias)
+        self.whereabouts.observe(scene, pose, by_size.shown, self.audit.gap, measured)
+
+    @kernel
     def _advance(self, scene: Scene) -> None:
         """Bring all that is remembered up to this frame."""
         self.whereabouts.advance(scene, self.belief.status == TRACKING, self.ranging.is_obstructed)
         self.ranging.advance(scene.steps * scene.period)
+        self.size_ranging.advance(scene.steps * scene.period)
         self.undetected *= math.exp(-scene.steps * scene.period)
         if self._dials.recovery.enabled:
             self.lookout.move_with_the_scene(scene)

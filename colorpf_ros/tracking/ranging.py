@@ -31,7 +31,7 @@ class Ranging(Struct):
     _speed: float
     _unmeasured: float  # seconds
     _unseen: float
-    _size: float  # its share of the picture's width at one metre
+    _sides: tuple[float, float]  # their shares of the picture's width at one metre
     _cover: float  # the depth of what last came in front
     _uncovered: float  # seconds since that was in the box
     # Too near a stereo camera, a target shows as false matches. They flicker, but a first depth would last, by size.
@@ -89,21 +89,23 @@ class Ranging(Struct):
     @kernel
     def measure(self, picture: Picture, pose: Pose, is_in_view: bool) -> None:
         """Take a pose at which the target is seen."""
-        size, depth = boxes.size(pose.box) / picture.width, self._own_layer(picture, pose)
+        w, h, depth = pose.box[2] / picture.width, pose.box[3] / picture.width, self._own_layer(picture, pose)
         is_whole, self._unseen = is_in_view and not self.is_obstructed, 0.0
         has_jumped = abs(depth - self.depth) > self.depth * 3 * _SENSOR_ERROR + _MOST_SPEED * self._unmeasured
         if 0 < self._measurements < BEAT and picture.depth.is_present and has_jumped:
             self.forget()
             self._has_flickered = True
             return
-        if not depth:
-            self.depth = self._size / size if self.depth and is_whole else self.depth
+        across, down = self._sides
+        if not depth:  # a side that is cut or turned away would put it too far
+            self.depth = min(across / w, down / h) if self.depth and is_whole else self.depth
             return
         if self.depth and is_whole and 0 < self._unmeasured < _FRESH:
             self._speed += _GAIN * (depth - self.depth) / self._unmeasured
         self._measurements += 1
         gain = _GAIN * is_whole if self.depth else 1.0
-        self.depth, self._unmeasured, self._size = depth, 0.0, self._size + gain * (size * depth - self._size)
+        self.depth, self._unmeasured = depth, 0.0
+        self._sides = across + gain * (w * depth - across), down + gain * (h * depth - down)
 
     def error(self, picture: Picture, pose: Pose) -> float:
         """The standard deviation of `depth`."""
@@ -150,7 +152,8 @@ class Ranging(Struct):
         return layers.share(0.0, front) + layers.share(near, far) * with_cover
 
     def _fits(self, picture: Picture, pose: Pose, depth: float) -> bool:
-        return 1 / SIMILAR_SIZE < depth * boxes.size(pose.box) / picture.width / self._size < SIMILAR_SIZE
+        size = math.sqrt(self._sides[0] * self._sides[1])
+        return 1 / SIMILAR_SIZE < depth * boxes.size(pose.box) / picture.width / size < SIMILAR_SIZE
 
 
 @helper

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Doubles2
 from colorpf_ros.compute.native import scratch
 from colorpf_ros.compute.structs import local
 from colorpf_ros.geometry import rigid, vectors
-from colorpf_ros.geometry.rigid import Rigid
+from colorpf_ros.scene.odometry import Odometry
 from colorpf_ros.track import WorldPlace
 from colorpf_ros.world.kalman import NEARNESS, NUMBERS, RAY, SIZE, VELOCITY, Kalman, propagate
 from colorpf_ros.world.place_filter import PlaceFilter
@@ -23,9 +23,9 @@ _FARTHEST = 1000.0  # metres
 
 
 @kernel
-def write(place: PlaceFilter, camera: Rigid, bias: float, had_distance: bool, numbers: Doubles2) -> bool:
+def write(place: PlaceFilter, odometry: Odometry, bias: float, had_distance: bool, numbers: Doubles2) -> bool:
     """Say whether the distance can be told."""
-    both, slopes = local(Kalman), scratch((COLUMNS, NUMBERS), np.float64)
+    both, slopes, camera = local(Kalman), scratch((COLUMNS, NUMBERS), np.float64), odometry.pose
     both.blend(place.still, place.moving, place.chance_of_moving)
     mean, ray = both.mean, vectors.scaled(both.ray, 1 / max(vectors.length(both.ray), 1e-9))
     distance, bias = 1 / max(mean[NEARNESS], 1 / _FARTHEST), max(bias, _LEAST_BIAS)
@@ -38,16 +38,28 @@ def write(place: PlaceFilter, camera: Rigid, bias: float, had_distance: bool, nu
         slopes[row, NEARNESS], numbers[6, row] = -value * distance, value
     propagate(slopes, both.covariance, numbers)
     off_centre = _OFF_CENTRE * mean[SIZE] * distance
+    error = math.sqrt(max(both.covariance[NEARNESS, NEARNESS], 0.0)) * distance
+    stated = error**2 + bias**2 + (off_centre / distance) ** 2
+    unproven = max(_error_if_steady(place.steady, distance) ** 2 - stated, 0.0)
+    # At another distance, it would have to share in the camera's own velocity.
+    own = rigid.rotated(camera[3:], vectors.scaled(odometry.move, 1 / odometry.seconds))
+    relative = numbers[6, 0], numbers[6, 1], numbers[6, 2], -own[0], -own[1], -own[2]
     for i in range(COLUMNS):
         numbers[i, i] += (off_centre if i < 3 else _LEAST_SPEED_ERROR) ** 2
         for j in range(COLUMNS):
-            numbers[i, j] += bias**2 * numbers[6, i] * numbers[6, j]
+            numbers[i, j] += bias**2 * numbers[6, i] * numbers[6, j] + unproven * relative[i] * relative[j]
     for i in range(3):
         numbers[6, i], numbers[7, i] = numbers[6, i] + camera[i], ray[i]
-    error = math.sqrt(max(both.covariance[NEARNESS, NEARNESS], 0.0)) * distance
-    numbers[7, 3], numbers[7, 4] = distance, math.sqrt((error**2 + bias**2) * distance**2 + off_centre**2)
+    numbers[7, 3], numbers[7, 4] = distance, distance * math.sqrt(stated + unproven)
     numbers[7, 5] = place.chance_of_moving
     return error < (_NO_LONGER if had_distance else _TELLS)
+
+
+@helper
+def _error_if_steady(steady: Kalman, distance: float) -> float:
+    """The deviation, as a share of the distance, that allows for a target with any steady speed."""
+    spread = math.sqrt(max(steady.covariance[NEARNESS, NEARNESS], 0.0))
+    return min((abs(steady.mean[NEARNESS] - 1 / distance) + 2 * spread) / 3 * distance, 1.0)
 
 
 def read(numbers: np.ndarray, has_distance: bool) -> WorldPlace:

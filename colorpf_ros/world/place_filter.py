@@ -1,6 +1,10 @@
 """Two estimates of a target's place, one if it stands still and one if it moves, and the odds between them.
 
 Only the first can learn a distance from the camera's own movement. They are mixed as interacting multiple models.
+
+A target that keeps a steady speed along the camera's own line looks just like a still one at another distance, until
+the camera changes its speed or its course. A third estimate allows any steady speed, and so shows how sure the distance
+really is.
 """
 
 import math
@@ -21,17 +25,18 @@ _COASTING = 1.5  # seconds for which a target that is not seen goes on
 _USUAL_NEARNESS, _NEARNESS_ERROR = 0.5, 0.7  # in one over metres
 _CENTRE_ERROR, _LEAST_ERROR, _SIZE_ERROR = 0.05, 0.002, 0.1  # in sizes, radians and sizes
 _ERRORS_LAST = 0.1  # seconds, within which frames only repeat each other's errors
-_ELSEWHERE = 5.0  # deviations
+_ELSEWHERE, _OTHER_SIZE = 5.0, 2.0  # deviations, and a factor
 _FARTHEST_STEP = 0.5  # radians that a linear filter can be corrected by
 
 
 class PlaceFilter(Struct):
     still: Kalman
     moving: Kalman
+    steady: Kalman
     chance_of_moving: float
 
     def __init__(self) -> None:
-        self.still, self.moving = Kalman(), Kalman()
+        self.still, self.moving, self.steady = Kalman(), Kalman(), Kalman()
 
     @property
     def likelier(self) -> Kalman:
@@ -39,7 +44,7 @@ class PlaceFilter(Struct):
 
     def start(self, ray: Vector, size: float, nearness: float) -> None:
         """A nearness of 0 is unknown."""
-        for each in (self.still, self.moving):
+        for each in (self.still, self.moving, self.steady):
             each.start(ray, size, nearness or _USUAL_NEARNESS, max(nearness, _NEARNESS_ERROR))
         self.chance_of_moving = 0.5
 
@@ -54,7 +59,9 @@ class PlaceFilter(Struct):
             self.still.blend(before, self.moving, stops / (1 - self.chance_of_moving))
             self.moving.blend(self.moving, before, starts / self.chance_of_moving)
         self.still.predict(odometry, 0.0, 0.0)
-        self.moving.predict(odometry, 1.0 if was_seen else math.exp(-seconds / _COASTING), _ACCELERATION)
+        kept = 1.0 if was_seen else math.exp(-seconds / _COASTING)
+        self.moving.predict(odometry, kept, _ACCELERATION)
+        self.steady.predict(odometry, kept, _ACCELERATION * max(2 * self.chance_of_moving - 1, 0.0))
 
     @kernel
     def is_elsewhere(self, ray: Vector, size: float) -> bool:
@@ -62,7 +69,8 @@ class PlaceFilter(Struct):
         for each in (self.still, self.moving):
             off, spread = vectors.plus(ray, each.ray, -1.0), each.covariance
             variance = spread[0, 0] + spread[1, 1] + spread[2, 2]
-            if vectors.dot(off, off) < min(_ELSEWHERE**2 * variance, _FARTHEST_STEP**2) + size**2:
+            is_alike = 1 / _OTHER_SIZE < each.mean[SIZE] / size < _OTHER_SIZE
+            if is_alike and vectors.dot(off, off) < min(_ELSEWHERE**2 * variance, _FARTHEST_STEP**2) + size**2:
                 return False
         return True
 
@@ -90,6 +98,7 @@ class PlaceFilter(Struct):
                 slopes[NEARNESS], measured, error = 1.0, nearness, nearness_error
             variance = repeats * error**2
             log_odds += self.moving.observe(slopes, measured, variance) - self.still.observe(slopes, measured, variance)
-        self.still.normalise()
-        self.moving.normalise()
+            self.steady.observe(slopes, measured, variance)
+        for each in (self.still, self.moving, self.steady):
+            each.normalise()
         self.chance_of_moving = 1 / (1 + math.exp(-min(max(log_odds, -12.0), 12.0)))

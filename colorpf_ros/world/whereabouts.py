@@ -1,7 +1,7 @@
 """One target's place in the world, as the tracker needs it: where in the picture to look, and what a place is worth."""
 
 import math
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.filter.pose import Pose, share_inside
 from colorpf_ros.geometry import vectors
-from colorpf_ros.geometry.place import NEAR_A_SIDE, WIDTH_ERROR
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.track import WorldPlace
 from colorpf_ros.world import description
@@ -27,13 +26,19 @@ _OUT_OF_VIEW = 0.02  # chance that it is in the picture
 _WITHOUT_POSES = 1.0  # seconds for which a target stays out of view
 _CUT_ROUGHNESS = 30.0  # for each share of a box that is outside the picture
 _DOUBT_ROUGHNESS = 3.0
-_WIDTH_NOISE = 0.06  # share of the distance, from frame to frame
+
+
+class Range(NamedTuple):
+    """A measured distance, or 0. Its deviations are shares of it: the one is new in each frame, and the other lasts."""
+
+    distance: float
+    noise: float
+    bias: float
 
 
 class Whereabouts(Struct):
     """`box` is where it should be in this frame, give or take `spread` pixels. That may be far outside the picture."""
 
-    width: float  # in metres, or 0
     is_known: bool  # in this frame
     is_away: bool  # out of view, so that nothing which was in the picture already can be it
     chance_in_view: float
@@ -46,6 +51,7 @@ class Whereabouts(Struct):
     _gone: float
     _size_spread: float  # as a log
     _aspect: float
+    _shown: float  # the share of its whole size that its box had
     _picture: tuple[float, float]
     _unseen: float  # seconds
     _bystanders: BoxList  # look-alikes that stood where it could not yet have got to
@@ -71,6 +77,9 @@ class Whereabouts(Struct):
             self.is_away &= odometry.seconds < _WITHOUT_POSES and not was_seen
             return
         self._filter.predict(odometry, was_seen)
+        if was_seen and odometry.seconds > _WITHOUT_POSES:  # the picture knows better, as the poses may have been reset
+            self.is_known = False
+            return
         self._unseen = 0.0 if was_seen else self._unseen + odometry.seconds
         self._bystanders.count *= 0 < self._unseen < _STANDING_BY
         for index in range(self._bystanders.count):
@@ -80,7 +89,7 @@ class Whereabouts(Struct):
         sweep = vectors.cross(likelier.ray, odometry.turn)
         x, y = optics.pixel(vectors.plus(likelier.ray, sweep, likelier.mean[LAG] / odometry.seconds))
         pixels, spreads = optics.magnification((x, y)), likelier.covariance
-        size = min(max(likelier.mean[SIZE] * pixels, 4.0), 2.0 * picture.width)
+        size = min(max(likelier.mean[SIZE] * self._shown * pixels, 4.0), 2.0 * picture.width)
         if not math.isfinite(x + y + size):
             self.forget()
             return
@@ -128,27 +137,26 @@ class Whereabouts(Struct):
     @kernel
     def nearness_of(self, scene: Scene, box: Box) -> float:
         """One over the distance of a look-alike that is as large as the target."""
+        if not self.is_known:
+            return 0.0
         mean = self._filter.likelier.mean
-        return max(mean[NEARNESS], 0.0) * scene.odometry.optics.angular_size(box) / mean[SIZE] if self.is_known else 0.0
+        return max(mean[NEARNESS], 0.0) * scene.odometry.optics.angular_size(box) / (mean[SIZE] * self._shown)
 
     @kernel
-    def observe(self, scene: Scene, pose: Pose, doubt: float, depth: float, depth_error: float) -> None:
-        """Take a pose at which it is seen. `doubt`, from 0 to 1, is of the box's fit. A depth of 0 is unknown."""
+    def observe(self, scene: Scene, pose: Pose, shown: float, doubt: float, measured: Range) -> None:
+        """Take a pose that has a share `shown` of the target's whole size. `doubt`, from 0 to 1, is of its fit."""
         odometry, picture, place = scene.odometry, scene.picture, self._filter
         if self._is_observed or not odometry.is_known:
             return
-        ray, size = odometry.optics.ray(boxes.centre(pose.box)), odometry.optics.angular_size(pose.box)
+        ray, size = odometry.optics.ray(boxes.centre(pose.box)), odometry.optics.angular_size(pose.box) / shown
         outside = 1 - share_inside(pose, picture.width, picture.height)
-        if depth and ray[2] > 0:
-            nearness, error, bias = ray[2] / depth, depth_error / depth, 0.0
-        else:
-            nearness, error, bias = self._nearness_by_width(scene, pose), _WIDTH_NOISE * (1 + doubt), WIDTH_ERROR
+        nearness = 1 / measured.distance if measured.distance else 0.0
         if not self._is_remembered or place.is_elsewhere(ray, size):
             place.start(ray, size, nearness or self.nearness_of(scene, pose.box) * self._has_distance)
             self._bias = 0.0
         roughness = 1 + _CUT_ROUGHNESS * outside + _DOUBT_ROUGHNESS * doubt
-        place.observe(odometry, ray, size, roughness, nearness, nearness * error)
-        self._bias = bias if nearness else self._bias
+        place.observe(odometry, ray, size, roughness, nearness, nearness * measured.noise)
+        self._bias, self._shown = measured.bias if nearness else self._bias, shown
         self._aspect, self._gone = math.sqrt(pose.box[2] / pose.box[3]), _LEAST_GONE
         self._is_remembered = self._is_observed = self.is_known = True
         self.is_away = False
@@ -156,18 +164,8 @@ class Whereabouts(Struct):
     @kernel
     def describe(self, scene: Scene) -> None:
         if self.is_known:
-            tells = description.write(self._filter, scene.odometry.pose, self._bias, self._has_distance, self._numbers)
+            tells = description.write(self._filter, scene.odometry, self._bias, self._has_distance, self._numbers)
             self._has_distance = tells if self._is_observed else self._has_distance
-
-    def _nearness_by_width(self, scene: Scene, pose: Pose) -> float:
-        """A box that reaches a side may be on only a piece."""
-        (left, _, w, _), (x, y), optics = pose.box, boxes.centre(pose.box), scene.odometry.optics
-        if not self.width or min(left, scene.picture.width - left - w) < NEAR_A_SIDE * w:
-            return 0.0
-        across, down = w / 2 * math.cos(pose.angle), w / 2 * math.sin(pose.angle)
-        first, second = optics.ray((x - across, y - down)), optics.ray((x + across, y + down))
-        tangent = vectors.length(vectors.plus(first, second, -1.0)) / vectors.length(vectors.plus(first, second, 1.0))
-        return 2 * tangent / self.width
 
 
 @helper

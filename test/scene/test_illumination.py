@@ -10,6 +10,7 @@ from colorpf_ros.base import boxes
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.features.dials import dials_of
 from colorpf_ros.features.picture import UNCHANGED
+from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.io.pixels.encodings import decode_compressed, decode_image
 from colorpf_ros.scene.scene import Scene
 
@@ -25,7 +26,7 @@ def grey(frame):
 
 
 def measured(*frames):
-    scene = Scene(dials_of(Settings()))
+    scene = Scene(dials_of(Settings()), Optics())
     for frame in frames:
         scene.show(Frame.of(frame), 1.0, 1 / 30)
     return SimpleNamespace(gains=scene.picture.gains, is_grey=scene.is_grey)

@@ -115,10 +115,22 @@ def test_the_cameras_own_movement_gives_the_distance_of_a_still_target(seed):
     assert all(each.track.world.position is None for each in results[:15]), "it has not moved yet"
     last = results[-1]
     assert last.track.world.distance == pytest.approx(last.distance, rel=0.15) and not last.track.world.is_moving
+    assert last.track.world.distance_error < 0.15 * last.distance, "its change of speed has ruled out a steady mover"
     for each in results:
         if (place := each.track.world).distance:
             assert abs(place.distance - each.distance) < 3 * place.distance_error
             assert (abs(place.position - each.shot.middle) < 3 * place.covariance.diagonal()[:3] ** 0.5).all()
+
+
+@pytest.mark.parametrize("speed", [0.3, 0.0, -0.4])
+def test_a_steady_speed_along_the_robots_line_gives_no_false_distance(seed, speed):
+    room = Room(lambda time: 1.1 + 4 * (0.6 - speed) + speed * time + 0.6j)
+    given = [each for each in tracked(filmed(room, (4, 0.6, 0)), seed=seed) if each.track.world.distance]
+    assert given, "it should look like a thing that stands"
+    for each in given:
+        place = each.track.world
+        assert abs(place.distance - each.distance) < 3 * place.distance_error
+        assert abs(place.velocity[0] - speed) < 3 * place.covariance[3, 3] ** 0.5
 
 
 @pytest.mark.parametrize(

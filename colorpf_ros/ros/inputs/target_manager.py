@@ -72,6 +72,10 @@ class TargetManager:
         """The detector's tracks that nobody has chosen."""
         return self.tracker.others(self.tracks)
 
+    @property
+    def has_widths(self) -> bool:
+        return bool(self._widths)
+
     def width(self, name: str) -> float | None:
         """That of `targets.<name>` for a track's name, for its class, or for a target that was yet to come."""
         if not self._widths:
@@ -85,9 +89,10 @@ class TargetManager:
         pose: Rigid | None = None, camera: Camera | None = None,
     ) -> None:
         """Track one frame, start the targets that were waiting for it, and let the detector `answer`."""
-        if pose and self._widths:
+        if self._widths:
             self.tracker.set_widths(self.width)
-        tracks, self._depth = self.tracker.update(frame, image.stamp, depth, pose, camera), depth
+        lens = None if camera and camera.problem else camera
+        tracks, self._depth = self.tracker.update(frame, image.stamp, depth, pose, lens), depth
         self._history.add(image, (frame.width, frame.height))
         if self._waiting:
             self._start_waiting(image)

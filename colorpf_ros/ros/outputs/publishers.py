@@ -114,17 +114,16 @@ class Publishers:
     def _places(
         self, tracks: list[Track], targets: TargetManager, frame: Frame, calibration: Calibration
     ) -> dict[str, Place]:
-        widths = {track.name: targets.width(track.name) for track in tracks}
-        sized = [track for track in tracks if has_distance(track, widths[track.name])]
-        if not sized:
+        sized = [track for track in tracks if has_distance(track)]
+        if not (sized or any(targets.width(track.name) for track in tracks)):
             return {}
         camera = calibration.camera(frame)
         if camera.problem:
             self._node.log_once.warning(f"there is no pose while {camera.problem} {calibration.origin}")
             return {}
-        places = {track.name: locate(track, widths[track.name], camera) for track in sized}
+        places = {track.name: locate(track, camera) for track in sized}
         for track in sized:
-            has_both = track.depth and widths[track.name] and track.status == Status.TRACKING
+            has_both = track.depth and track.distance and track.status == Status.TRACKING
             if has_both and (place := places[track.name]) and place.is_doubtful:
                 self._node.log_once.warning(f"the depth and the width of {track.name!r} disagree; check their units")
         return {name: place for name, place in places.items() if place}

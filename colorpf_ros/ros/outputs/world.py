@@ -40,7 +40,8 @@ class WorldPublishers:
         if not place or place.position is None or place.velocity is None or place.covariance is None:
             return
         x, y, z = place.position.tolist()
-        if is_seen and self._pose.get_subscription_count():
+        is_sure = 3 * (place.distance_error or 0.0) < (place.distance or 0.0)  # this message has no covariance
+        if is_seen and is_sure and self._pose.get_subscription_count():
             half = math.atan2(y - camera[1], x - camera[0]) / 2  # it faces away from the camera
             pose = x, y, z, 0, 0, math.sin(half), math.cos(half)
             self._pose.publish(pose_stamped_payload(image.sec, image.nanosec, self._world, pose))

@@ -4,12 +4,14 @@ from types import SimpleNamespace
 import cv2
 import numpy as np
 import pytest
-from drawn import follow, posed
+from drawn import posed
 
+from colorpf_ros import Settings, Tracker
 from colorpf_ros.base import boxes
 from colorpf_ros.base.turning import turned_box
 from colorpf_ros.filter.pose import Pose, bounds
 from colorpf_ros.geometry.camera import Camera
+from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.place import bearing, locate
 from colorpf_ros.track import Status, Track
 
@@ -43,6 +45,13 @@ def track(pixels, variance=1.0):
     return Track("t", box, 1, Status.TRACKING, np.eye(2) * variance, (0, 0), np.array([box]), np.ones(1), 1)
 
 
+def by_width(found, camera):
+    optics, pose = Optics(), Pose(boxes.resized(found.box, *found.size) if found.angle else found.box, found.angle)
+    optics.fit(camera)
+    distance = WIDTH / optics.spans(pose)[0]
+    return locate(dataclasses.replace(found, distance=distance, distance_error=distance / 10), camera)
+
+
 LENSES = [
     ("plumb_bob", (-0.35, 0.12, 0.001, -0.002, 0.0)),
     ("rational_polynomial", (0.4, -0.1, 0.0, 0.0, 0.01, 0.75, -0.05, 0.0)),
@@ -53,10 +62,10 @@ LENSES = [
 @pytest.mark.parametrize(("model", "d"), LENSES)
 def test_the_pose_and_the_bearing_allow_for_the_lens(model, d):
     found, camera = track(seen(d, fisheye=model == "equidistant")), Camera.of(info(d, model), 640, 480)
-    assert locate(found, WIDTH, camera).position == pytest.approx(PLACE, rel=0.01)
-    assert locate(dataclasses.replace(found, depth=2.0), None, camera).position == pytest.approx(PLACE, rel=0.01)
+    assert by_width(found, camera).position == pytest.approx(PLACE, rel=0.01)
+    assert locate(dataclasses.replace(found, depth=2.0), camera).position == pytest.approx(PLACE, rel=0.01)
     assert bearing(found, camera) == pytest.approx(PLACE / np.linalg.norm(PLACE), abs=0.003)
-    assert locate(found, WIDTH, Camera.of(info(), 640, 480)).position[2] > 1.15 * PLACE[2]
+    assert by_width(found, Camera.of(info(), 640, 480)).position[2] > 1.15 * PLACE[2]
 
 
 @pytest.mark.parametrize("model", ["plumb_bob", "equidistant"])
@@ -65,8 +74,10 @@ def test_the_pose_and_the_bearing_allow_for_the_lens(model, d):
 def test_a_ball_is_as_far_off_the_axis_as_on_it(model, degrees, toward):
     off, toward = np.radians([degrees, toward])
     place = 1.5 * np.array([np.sin(off) * np.cos(toward), np.sin(off) * np.sin(toward), np.cos(off)])
-    found = track(seen(fisheye=model == "equidistant", place=place))
-    assert locate(found, WIDTH, Camera.of(info((), model), 640, 480)).position == pytest.approx(place, abs=0.045)
+    margin = 900 if model == "plumb_bob" else 300  # for the picture to hold it
+    found, wide = track(seen(fisheye=model == "equidistant", place=place) + margin), info((), model)
+    wide.width, wide.height, wide.k = 640 + 2 * margin, 480 + 2 * margin, K + np.outer((margin, margin, 0), (0, 0, 1))
+    assert by_width(found, Camera.of(wide, wide.width, wide.height)).position == pytest.approx(place, abs=0.045)
 
 
 def test_a_fisheye_sees_behind_itself_but_not_past_its_models_end():
@@ -82,18 +93,13 @@ def test_a_fisheye_sees_behind_itself_but_not_past_its_models_end():
 def test_an_approach_reads_true_and_within_its_stated_error(rate, most_error):
     """From 3 m to 0.6 m at 1 m/s. The doll is 32 pixels wide at a zoom of 1."""
     distances, camera = np.arange(3, 0.59, -1 / rate), Camera.assumed(320, 240)
-    tracks = follow([posed(160, 120, 2.1 / distance) for distance in distances])
-    for distance, (found, _) in zip(distances[1:], tracks):
-        position, covariance = locate(found, 32 * 2.1 / camera.k[0, 0], camera)
+    (first, box), *later = [posed(160, 120, 2.1 / distance) for distance in distances]
+    tracker = Tracker(Settings(threads=1))
+    tracker.add(first, box, "doll", lens=camera)
+    tracker.set_width("doll", 32 * 2.1 / camera.k[0, 0])
+    for distance, (picture, _) in zip(distances[1:], later):
+        position, covariance = locate(*tracker.update(picture), camera)
         assert abs(position[2] - distance) < min(most_error * distance, 3 * covariance[14] ** 0.5)
-
-
-@pytest.mark.parametrize(("left", "least", "most"), [(200, 0.1, 0.12), (0, 0.3, 0.35), (540, 0.3, 0.35), (-40, 0.5, 1)])
-def test_a_box_that_a_side_of_the_picture_cuts_gives_no_confident_distance(left, least, most):
-    found = dataclasses.replace(track(np.array([(left, 200.0), (left + 99, 300)])), confidence=1.0)
-    position, covariance = locate(found, WIDTH, Camera.of(info(), 640, 480))
-    ray = position / np.linalg.norm(position)
-    assert least <= (ray @ covariance.reshape(6, 6)[:3, :3] @ ray) ** 0.5 / np.linalg.norm(position) <= most
 
 
 def test_a_field_of_view_stands_in_for_a_calibration_and_never_replaces_one():
@@ -106,18 +112,18 @@ def test_a_field_of_view_stands_in_for_a_calibration_and_never_replaces_one():
 
 def test_a_rectified_image_is_not_undistorted_again():
     camera = Camera.of(info((-0.3, 0.1, 0, 0, 0), k=K * [1.2, 1.2, 1], p=K @ np.eye(3, 4)), 640, 480, rectified=True)
-    assert locate(track(seen()), WIDTH, camera).position == pytest.approx(PLACE, rel=0.01)
+    assert by_width(track(seen()), camera).position == pytest.approx(PLACE, rel=0.01)
 
 
 def test_binning_and_a_region_of_interest_are_folded_in():
     camera = Camera.of(info(roi=(200, 40, 440, 400), binning=2), 220, 200)
     found = track((seen() + 0.5 - (200, 40)) / 2 - 0.5)
-    assert locate(found, WIDTH, camera).position == pytest.approx(PLACE, rel=0.01)
+    assert by_width(found, camera).position == pytest.approx(PLACE, rel=0.01)
 
 
 def test_the_covariance_is_longest_along_the_ray_and_widens_with_the_tracks():
     camera = Camera.of(info(), 640, 480)
-    sure, unsure = (locate(track(seen(), v), WIDTH, camera).covariance.reshape(6, 6)[:3, :3] for v in (1, 400))
+    sure, unsure = (by_width(track(seen(), v), camera).covariance.reshape(6, 6)[:3, :3] for v in (1, 400))
     assert abs(np.linalg.eigh(sure)[1][:, -1] @ PLACE) == pytest.approx(np.linalg.norm(PLACE), rel=0.01)
     assert np.linalg.eigvalsh(unsure - sure)[-1] == pytest.approx(399 * (PLACE[2] / K[0, 0]) ** 2, rel=0.05)
 
@@ -144,7 +150,7 @@ def test_a_turned_target_is_as_far_as_its_own_width_says(angle):
     upright = track(seen(place=place))
     pose = Pose(boxes.grown(upright.box, 1, 2), angle)
     turned = dataclasses.replace(upright, box=bounds(pose), angle=angle, size=pose.box[2:])
-    assert locate(turned, WIDTH, camera).position == pytest.approx(place, rel=0.03)
+    assert by_width(turned, camera).position == pytest.approx(place, rel=0.03)
 
 
 @pytest.mark.parametrize(
@@ -166,7 +172,7 @@ def test_a_cropped_picture_may_be_off_centre_and_a_field_of_view_that_disagrees_
 
 @pytest.mark.parametrize(("depth", "is_doubtful"), [(2.0, False), (0.2, True), (10.0, True)])
 def test_a_depth_that_the_width_contradicts_is_no_confident_answer(depth, is_doubtful):
-    place = locate(dataclasses.replace(track(seen()), depth=depth), WIDTH, Camera.of(info(), 640, 480))
+    place = by_width(dataclasses.replace(track(seen()), depth=depth), Camera.of(info(), 640, 480))
     assert place.is_doubtful == is_doubtful
 
 
