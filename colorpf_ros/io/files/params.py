@@ -15,7 +15,7 @@ from colorpf_ros.io.files.yaml_sections import error_at, read_entries, text_of
 NODE_KEYS = frozenset({
     "image_transport", "reliability", "rectified", "autostart", "publish_tf", "targets_file", "history",
     "history_megabytes", "view_rate", "field_of_view", "depth_tolerance", "use_sim_time", "rotate", "keep_headers",
-    "follow", "world_frame",
+    "follow", "world_frame", "targets_folder",
 })  # fmt: skip
 _RCLPY_KEYS = ("qos_overrides.", "start_type_description_service")  # in the output of `ros2 param dump`
 _TARGET_FIELDS = ("box", "image", "model", "width")
@@ -70,7 +70,7 @@ def name_for_a_box(targets: Mapping[str, TargetSpec]) -> str:
 
 def entry_value(key: str, node: yaml.Node) -> Any:
     """The value that an entry gives its key, or ValueError with the line."""
-    if key in ("preset", "targets_file"):
+    if key in ("preset", "targets_file", "targets_folder"):
         return text_of(node, key)
     if key.split(".")[0] != "targets":
         return _value(node, key)
