@@ -39,6 +39,8 @@
 
     # Where ~/save_targets writes. Unset, it is ~/.ros/colorpf.targets.
     # targets_file: ~/cup.targets
+    # Files that are named while the node runs must be in this folder. Unset, it is ~/.ros/colorpf.
+    # targets_folder: ~/targets
 
     # Any setting may be given here, and then stays on top of whichever preset is chosen.
     # particles: 300          # more give a steadier box, and use more CPU

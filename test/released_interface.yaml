@@ -44,6 +44,7 @@ parameters:
   autostart: [false, true]
   publish_tf: [false, true]
   targets_file: [a.targets]
+  targets_folder: [targets]
   history: [0.0, 10.0]
   history_megabytes: [0.0, 4096.0]
   source: [/dev/video0, 0]

@@ -1,10 +1,8 @@
 """The lifecycle node: its transitions, its services and its live parameters."""
 
-import os
 import threading
 import time
 from collections.abc import Callable, Collection
-from pathlib import Path
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
@@ -108,6 +106,7 @@ class TrackerNode(ConfiguredNode):
 
     def _configure(self) -> None:
         check_tf(self.config)
+        self.allowed_paths.check(self.config.flat())  # again, as a link may have changed
         self.get_logger().info(f"settings in force: {describe(self.config.unusual())}")
         self.load_kernels()
         self._pipeline = Pipeline(self, self.config)
@@ -152,8 +151,8 @@ class TrackerNode(ConfiguredNode):
         try:
             if not self._pipeline:
                 raise ValueError("the node is not configured")
-            path = self._targets_file()
-            if path.exists() and not is_saved_targets(path):  # any peer on the network can choose the path
+            path = self.allowed_paths.file_to_save_in(self.config.options.targets_file)
+            if path.exists() and not is_saved_targets(path):
                 raise ValueError(f"saving would overwrite {path}, which is not a saved-targets file")
             with self._pipeline.lock:
                 save_targets(self._pipeline.targets.tracker, path)
@@ -161,13 +160,6 @@ class TrackerNode(ConfiguredNode):
         except (ValueError, OSError) as error:
             response.success, response.message = False, str(error)
         return response
-
-    def _targets_file(self) -> Path:
-        if self.config.options.targets_file:
-            return Path(self.config.options.targets_file).expanduser().absolute()
-        home = Path(os.environ.get("ROS_HOME") or "~/.ros").expanduser()
-        home.mkdir(parents=True, exist_ok=True)
-        return home / f"{self.get_fully_qualified_name().strip('/').replace('/', '.')}.targets"
 
     def _refuse_impossible_transitions(self) -> None:
         """rclpy raises on one, such as activating an active node, and leaves the caller with no answer."""

@@ -64,6 +64,10 @@ class Options:
     publish_tf: bool = setting(False, "Publish each target that has a pose as a TF frame.")
     view_rate: float = setting(0.0, "The most pictures and markers to send each second. 0 sends them all.", 0, 1000)
     targets_file: str = setting("", "Where `~/save_targets` writes. The default is `<node name>.targets` in ROS_HOME.")
+    targets_folder: str = setting(
+        "", "Read-only. The folder for pictures and saved targets that are named while the node runs. The default is "
+        "`colorpf` in ROS_HOME.",
+    )
     history: float = setting(1.0, "Seconds of frames kept for late detections on `~/select`.", 0, 10)
     history_megabytes: float = setting(45.0, "The most memory that those frames may take.", 0, 4096)
 
@@ -71,7 +75,7 @@ class Options:
 OPTIONS: dict[str, Spec] = {spec.name: spec for spec in specs_of(Options)}
 # Read-only, or any peer on the network could have the node run a pipeline.
 SOURCE_OPTIONS = ("source", "source_size", "source_rate", "frame_id", "calibration_file")
-READ_ONLY = (*SOURCE_OPTIONS, "keep_headers", "rotate", "world_frame")
+READ_ONLY = (*SOURCE_OPTIONS, "keep_headers", "rotate", "world_frame", "targets_folder")
 TARGET_FIELDS = {
     "box": "The box to start on, as [x, y, w, h] or 'x,y,w,h', in the newest frame that is not blank.",
     "image": "Path of a cropped picture to find the target by. Alpha is a mask.",
@@ -197,6 +201,8 @@ def _box(key: str, value: Any) -> tuple[float, ...] | None:
 def _text(key: str, value: Any) -> str:
     if value is not None and not isinstance(value, str):
         raise ValueError(f"{key} must be a path, not {value!r}")
+    if value and "://" in value:  # which may hold a password
+        raise ValueError(f"{key} must be a path, not an address")
     return value or ""
 
 
@@ -213,6 +219,6 @@ def _path(key: str, value: Any) -> str | None:
 
 _OPTION_CHECKS: dict[str, Any] = {
     "targets_file": _text, "calibration_file": _text, "source": _name, "frame_id": _name, "source_size": _size,
-    "follow": _name, "world_frame": _name,
+    "follow": _name, "world_frame": _name, "targets_folder": _text,
 }  # fmt: skip
 _TARGET_CHECKS: dict[str, Any] = {"box": _box, "image": _path, "model": _path, "width": _width}

@@ -19,6 +19,7 @@ from colorpf_ros.ros.parameters.config import (
     target_key,
     unknown,
 )
+from colorpf_ros.ros.parameters.paths import AllowedPaths
 from colorpf_ros.settings import SPECS, Settings, held_back
 
 _SPECS = {**OPTIONS, **DETECTOR_SPECS, **SPECS}
@@ -49,6 +50,7 @@ class ConfiguredNode(LifecycleNode):
         except ValueError:
             LifecycleNode.destroy_node(self)
             raise
+        self.allowed_paths = AllowedPaths(self.config, self.get_fully_qualified_name())
         self._show(self.config.flat())
         self._warn_of_doubts(Config())
         if _overrules_its_preset(self.config, given):
@@ -63,10 +65,12 @@ class ConfiguredNode(LifecycleNode):
 
     def set_parameters_atomically(self, parameter_list: list[Any]) -> Any:
         rclpy_own = [each for each in parameter_list if self.has_parameter(each.name) and not is_known(each.name)]
-        values = {each.name: _plain(each) for each in parameter_list if each not in rclpy_own}
+        given = {each.name: _plain(each) for each in parameter_list if each not in rclpy_own}
         earlier, before = self.config, self.config.flat()
         try:
+            values = self.allowed_paths.placed(given)
             config = self.config.changed(values)
+            self.allowed_paths.check(values)
             if fixed := [key for key in READ_ONLY if getattr(config.options, key) != before[key]]:
                 raise ValueError(f"{fixed[0]} is read-only; give it when the node starts")
             if rclpy_own and not (result := super().set_parameters_atomically(rclpy_own)).successful:

@@ -1,5 +1,6 @@
 import math
 import os
+import shutil
 import zipfile
 
 import cv2
@@ -131,7 +132,7 @@ def test_a_detection_older_than_the_history_is_warned_of(rig, vision):
 
 def test_a_target_is_found_from_a_picture(rig, tmp_path):
     cv2.imwrite(str(tmp_path / "thing.png"), picture(BOX)[80:140, 60:100])
-    rig.start({"targets.thing.image": str(tmp_path / "thing.png")}, box=None)
+    rig.start({"targets.thing.image": str(tmp_path / "thing.png"), "targets_folder": str(tmp_path)}, box=None)
     assert rig.show(picture()) is None
     rig.until(lambda: near(rig.show(picture(moved(BOX, 150))), moved(BOX, 150)))
     rig.set({"targets_file": str(tmp_path / "thing.png")})
@@ -159,16 +160,53 @@ def test_saving_replaces_only_a_saved_targets_file(rig, tmp_path):
         archive.writestr("targets.json", "[]")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     os.mkfifo(tmp_path / "pipe")
-    rig.start()
+    rig.start({"targets_folder": str(tmp_path.parent)})
     rig.show(picture(BOX))
     for path in [*before, tmp_path / "pipe", tmp_path]:
         rig.set({"targets_file": str(path)})
         answer = rig.trigger("save_targets")
-        assert not answer.success and f"{path}, which is not a saved-targets file" in answer.message
+        assert not answer.success and f"{path.resolve()}, which is not a saved-targets file" in answer.message
     assert {path: path.read_bytes() for path in before} == before
     assert "not a regular file" in rig.set({"targets.cup.image": str(tmp_path / "pipe")}).reason
     rig.set({"targets_file": str(tmp_path / "new.targets")})
     assert rig.trigger("save_targets").success and rig.trigger("save_targets").success
+
+
+def test_a_running_node_reads_and_writes_only_in_its_folder_and_where_it_was_started_to(rig, tmp_path, monkeypatch):
+    folder, private = tmp_path / "ros/colorpf", tmp_path / "ros/colorpf_private"
+    private.mkdir(parents=True)
+    monkeypatch.setenv("ROS_HOME", str(folder.parent))
+    monkeypatch.setenv("HOME", str(private))
+    monkeypatch.chdir(private)
+    for name in "given.png", "photo.png":
+        cv2.imwrite(name, picture(BOX)[80:140, 60:100])
+    given = {"targets.thing.image": "given.png", "targets_file": "~/given.targets"}
+    rig.start(given)
+    assert rig.trigger("save_targets").success
+    assert rig.set({"targets_file": "new.targets"}).successful and rig.trigger("save_targets").success
+    assert rig.get("targets_file") == str(folder / "new.targets")
+    shutil.copy("photo.png", folder / "copy.png")
+    shutil.copy("given.targets", "old.targets")
+    (folder / "door").symlink_to(private)
+    (folder / "link").symlink_to(private / "old.targets")
+    before = {path: path.read_bytes() for path in private.iterdir()}
+
+    for key, name in ("targets.x.image", "photo.png"), ("targets.x.model", "old.targets"), ("targets_file", "any"):
+        ways = [private, "~", "../colorpf_private", f"{folder}/absent/../../colorpf_private", "door", "door/.."]
+        for path in [*(f"{way}/{name}" for way in ways), "link", "..", "/no/such"]:
+            assert f"leads outside {folder}" in rig.set({key: path}).reason
+    assert "not given for writing" in rig.set({"targets_file": "given.png"}).reason
+    for key in "targets_folder", "calibration_file", "source":
+        assert "read-only" in rig.set({key: str(private)}).reason
+    assert rig.set({"targets.x.image": "copy.png", "targets.thing.model": "new.targets"}).successful
+    for name, outside in ("new.targets", "old.targets"), ("copy.png", "photo.png"):
+        (folder / name).unlink()
+        (folder / name).symlink_to(private / outside)
+    assert "leads outside" in rig.trigger("save_targets").message
+    assert rig.transition("deactivate") and rig.transition("cleanup") and not rig.transition("configure")
+    assert {path: path.read_bytes() for path in private.iterdir()} == before
+    assert rig.set({**given, "targets.x.image": str(private / "given.png"), "targets.thing.model": ""}).successful
+    assert rig.transition("configure") and rig.get("targets.thing.image") == "given.png"
 
 
 def test_the_live_selector_shows_a_best_effort_topic_and_sets_the_target(rig):
