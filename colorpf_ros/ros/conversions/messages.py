@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
@@ -81,13 +82,14 @@ def seconds(stamp: Any) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
-def frame_of(namespace: str, name: str) -> str:
-    """A target's frame is `<namespace>/<name>`, so that two cameras may know a target by one name."""
-    return re.sub(r"\s", "_", f"{namespace.strip('/')}/{name}").lstrip("/") or "target"
+def frame_of(node_name: str, name: str) -> str:
+    """Under the node's full name, and escaped, so that no name gives a frame of the robot's or of another target's."""
+    escaped = re.sub(r"\W", lambda match: quote(match[0], safe=""), name)
+    return f"{node_name.lstrip('/')}/targets/{escaped}"
 
 
-def transform_message(header: Any, namespace: str, name: str, place: Place) -> Any:
-    message = TransformStamped(header=header, child_frame_id=frame_of(namespace, name))
+def transform_message(header: Any, node_name: str, name: str, place: Place) -> Any:
+    message = TransformStamped(header=header, child_frame_id=frame_of(node_name, name))
     shift = message.transform.translation
     shift.x, shift.y, shift.z = place.position.tolist()
     return message

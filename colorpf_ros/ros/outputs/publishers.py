@@ -142,8 +142,7 @@ class Publishers:
         if not self._header.frame_id:
             self._node.log_once.warning("there is no TF while the images have no frame_id")
             return
-        namespace = self._node.get_namespace()
-        transforms = [messages.transform_message(self._header, namespace, *item) for item in places.items()]
+        transforms = [messages.transform_message(self._header, self._name, *item) for item in places.items()]
         assert self._tf is not None
         self._tf.publish(TFMessage(transforms=transforms))
 

@@ -46,10 +46,10 @@ class WorldPublishers:
             pose = x, y, z, 0, 0, math.sin(half), math.cos(half)
             self._pose.publish(pose_stamped_payload(image.sec, image.nanosec, self._world, pose))
         if self._odometry and self._odometry.get_subscription_count():
-            # The twist is in the child frame, which is not turned, and so has the world's axes.
+            # The twist is in the child frame, which has the world's axes. The one on TF has the camera's.
             writer = Writer()
             writer.header(image.sec, image.nanosec, self._world)
-            writer.text(frame_of(self._node.get_namespace(), track.name))
+            writer.text(f"{frame_of(self._node.get_fully_qualified_name(), track.name)}/world_axes")
             of_place, of_velocity = map(with_unknown_angles, (place.covariance[:3, :3], place.covariance[3:, 3:]))
             writer.numbers("d", x, y, z, 0, 0, 0, 1, *of_place.tolist())
             writer.numbers("d", *place.velocity.tolist(), 0, 0, 0, *of_velocity.tolist())

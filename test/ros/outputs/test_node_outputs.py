@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from drawn import posed
@@ -192,8 +194,17 @@ def test_tf_names_the_frame_after_the_target(rig):
     rig.client.create_publisher(CameraInfo, "camera_info", LATCHED).publish(camera_info())
     rig.start({"targets.007.box": BOX, "targets.007.width": 0.2, "publish_tf": True}, box=None)
     (transform,) = rig.until(lambda: received, lambda: rig.show(picture(BOX)))[0].transforms
-    assert (transform.header.frame_id, transform.child_frame_id) == ("optical", f"{rig.namespace[1:]}/007")
+    assert transform.header.frame_id == "optical"
+    assert transform.child_frame_id == f"{rig.namespace[1:]}/colorpf/targets/007"
     assert (transform.transform.translation.z, transform.transform.rotation.w) == pytest.approx((1.5, 1), rel=0.15)
+
+
+def test_no_name_gives_a_frame_of_the_robots_or_of_another_targets():
+    names = ["base_link", "/base_link", "../odom", "a b", "a_b", "a%20b", "a\tb", "a\nb", "a", "a/world_axes", " ", "é"]
+    frames = [messages.frame_of(node, name) for node in ("/colorpf", "/other", "/left/colorpf") for name in names]
+    assert len(set(frames)) == len(frames)
+    assert all(re.fullmatch(r"(colorpf|other|left/colorpf)/targets/[^/\s]+", frame) for frame in frames)
+    assert frames[3:5] == ["colorpf/targets/a%20b", "colorpf/targets/a_b"] and frames[11] == "colorpf/targets/é"
 
 
 def test_tf_without_its_package_is_refused(rig, monkeypatch):
