@@ -99,6 +99,9 @@ def warn_of_unknown_arguments():
 def nodes(context):
     warn_of_unknown_arguments()
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
+    for name, text in given.items():
+        if name != "source" and "://" in text:  # the node would die, and launch would log the password in its command
+            raise RuntimeError(f"{name} cannot be an address; give a camera's address as source")
     params_file = Path(given["params_file"]).expanduser()
     if not params_file.is_file():  # launch_ros would only warn, and run on the defaults
         raise RuntimeError(f"params_file: no such file: {params_file}")

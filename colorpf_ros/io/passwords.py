@@ -4,7 +4,7 @@ import re
 from urllib.parse import unquote
 
 _HIDDEN = "***"
-_NAME = r"[\w.-]*(?:pass|pw|secret|token|key|auth|sig|credential)[\w.-]*"
+_NAME = r"[\w.-]*(?:pass|loginpas|pw|secret|token|key|auth|sig|credential)[\w.-]*"
 _PATTERNS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
@@ -12,7 +12,8 @@ _PATTERNS = [
         r"://[^\s:/]*:(?P<secret>(?:(?!\s!\s).)+)@",
         r"(?<![^\s=/'\"])[^\s:/=]+:(?!//)(?P<secret>\S+)@",  # the scheme is missing or mistyped
         r"://(?P<secret>[^\s:/]+)@(?![^\s/]*@)",  # a token in place of a user
-        rf"[?&;/_]{_NAME}=(?P<secret>[^&\s]+)",
+        rf"(?:[?&;/_]{_NAME}|[?&;](?:p|pin|code))=(?P<secret>[^&\s]+)",
+        r"://[^\s?]*?/(?=[a-z]*\d|(?-i:(?:[a-z]*[A-Z]){5}))(?P<secret>[a-z\d]{16,})(?![\w-])",  # a token as the path
         rf"(?<![^\s,'\"])(?:{_NAME}|extra-headers|cookies)\s*=\s*(?:\(\w+\)\s*)?"
         r"""(?P<secret>"(?:\\.|[^"\\])*"|'[^']*'|["'].*|(?:\\.|\S)+)""",
     )
@@ -27,6 +28,10 @@ def redacted(text: str) -> str:
             shown += text[end:start] + _HIDDEN
         end = max(end, stop)
     return shown + text[end:]
+
+
+def is_redacted(text: str) -> bool:
+    return _HIDDEN in text and redacted(text) == text
 
 
 def scrubbed(message: str, source: str) -> str:

@@ -11,6 +11,7 @@ from rclpy.lifecycle import TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
 from colorpf_ros.demo import warmup
+from colorpf_ros.io.passwords import redacted
 from colorpf_ros.io.targets import is_saved_targets, save_targets
 from colorpf_ros.ros.inputs.selections import Selections
 from colorpf_ros.ros.outputs.publishers import check_tf
@@ -96,7 +97,7 @@ class TrackerNode(ConfiguredNode):
         try:
             work()
         except Exception as error:
-            self._outcome = f"cannot {name}: {cause_of(error)}"
+            self._outcome = f"cannot {name}: {redacted(cause_of(error))}"
             self.get_logger().error(self._outcome)
             undo()
             return TransitionCallbackReturn.FAILURE

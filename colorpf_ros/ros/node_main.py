@@ -10,6 +10,7 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
+from colorpf_ros.io.passwords import redacted
 from colorpf_ros.ros.runtime.dds import ignored_confinement, use_large_frame_profile
 from colorpf_ros.ros.runtime.memory import release_compiler, release_free_memory, use_one_heap, use_small_pages
 from colorpf_ros.ros.runtime.process import ros_context, run_quietly
@@ -41,7 +42,7 @@ def _run() -> int:
         spinner = threading.Thread(target=_spin, args=(executor, node, stopping), name="executor", daemon=True)
         try:
             for warning in filter(None, [*files.errors, *files.warnings, ignored_confinement()]):
-                node.get_logger().warning(warning)
+                node.get_logger().warning(redacted(warning))
             executor.add_node(node)
             spinner.start()
             node.load_kernels()  # here, so that services answer meanwhile and Ctrl-C can interrupt it

@@ -80,6 +80,8 @@ def test_tracker_launch_passes_its_arguments_on(rig, launch):
     ("words", "cause"),
     [
         ("tracker.launch.py params_file:=/no/such.yaml", "no such file: /no/such.yaml"),
+        (f"tracker.launch.py image:=rtsp://me:{PASSWORD}@127.0.0.1/1", "give a camera's address as source"),
+        (f"cameras.launch.py cameras:=left=rtsp://me:{PASSWORD}@127.0.0.1/1", "give a camera's address as source"),
         ("demo.launch.py preset:=prats", "preset must be one of"),
         ("demo.launch.py rviz:=true", "rviz2 is not installed"),
         ("tracker.launch.py rviz:=true", "rviz2 is not installed"),
@@ -91,7 +93,7 @@ def test_a_bad_argument_is_refused_before_anything_starts(ros, launch, words, ca
         pytest.skip("rviz2 is installed")
     run = launch(*words.split())
     assert run.wait(PATIENCE) == 1
-    assert run.said(cause) and not run.said("process started")
+    assert run.said(cause) and not run.said("process started") and not run.said(PASSWORD)
 
 
 def test_the_common_options_are_arguments_and_an_unknown_one_is_named(rig, launch, tmp_path):
@@ -186,4 +188,5 @@ def test_a_launch_gives_the_node_an_address_and_does_not_print_its_password(rig,
         with launch(file, f"namespace:={rig.namespace}", "box:=30,40,20,30", *words) as run:
             box = rig.until(lambda: rig.boxes)[-1]
             assert near(box_of(box), [side / 2 for side in BOX]) and box.header.frame_id == "eye"
+            assert rig.get("source") == camera.address("***")
     assert run.said("source_rate=10.0") and not run.said(PASSWORD)

@@ -16,6 +16,7 @@ from colorpf_ros.base.specs import Spec, setting, specs_of
 from colorpf_ros.base.turning import DEGREES
 from colorpf_ros.io.files.box_files import parse_box
 from colorpf_ros.io.files.params import TargetSpec
+from colorpf_ros.io.passwords import redacted
 from colorpf_ros.io.pixels.depth import TOLERANCE
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.settings import SPECS, Settings
@@ -95,6 +96,9 @@ class Config:
 
     def changed(self, values: Mapping[str, Any]) -> Config:
         """A copy with these parameters set, or ValueError. None puts a setting back to its preset's value."""
+        for key, text in zip(values, map(str, values.values())):
+            if key != "source" and "://" in text and redacted(text) != text:  # the parameter would show it to all
+                raise ValueError(f"{key} cannot hold an address with a password; only source can")
         options, overrides, targets = self.options, dict(self.overrides), dict(self.targets)
         detector = self.detector.changed({key: value for key, value in values.items() if key in DETECTOR_SPECS})
         for key, value in values.items():
@@ -201,8 +205,6 @@ def _box(key: str, value: Any) -> tuple[float, ...] | None:
 def _text(key: str, value: Any) -> str:
     if value is not None and not isinstance(value, str):
         raise ValueError(f"{key} must be a path, not {value!r}")
-    if value and "://" in value:  # which may hold a password
-        raise ValueError(f"{key} must be a path, not an address")
     return value or ""
 
 

@@ -9,7 +9,7 @@ from rclpy.lifecycle import LifecycleNode
 from rclpy.parameter import Parameter
 
 from colorpf_ros.association.detections import DETECTOR_SPECS
-from colorpf_ros.io.passwords import redacted
+from colorpf_ros.io.passwords import is_redacted, redacted
 from colorpf_ros.ros.parameters.config import (
     OPTIONS,
     READ_ONLY,
@@ -42,11 +42,13 @@ class ConfiguredNode(LifecycleNode):
             if is_known(key):
                 given[key] = _plain(parameter)
             elif not self.has_parameter(key) and not key.startswith(("qos_overrides.", "start_type_description")):
-                self.get_logger().warning(unknown(key))
+                self.get_logger().warning(redacted(unknown(key)))
         if given.get("source", "") != "":  # so that two cameras do not share a frame
             given.setdefault("frame_id", f"{self.get_namespace()}/camera".lstrip("/"))
         try:
             self.config = Config().changed(given)
+            if is_redacted(self.config.options.source):
+                raise ValueError("source has *** in place of its password, as in a `ros2 param dump`; put it back")
         except ValueError:
             LifecycleNode.destroy_node(self)
             raise
@@ -67,6 +69,8 @@ class ConfiguredNode(LifecycleNode):
         rclpy_own = [each for each in parameter_list if self.has_parameter(each.name) and not is_known(each.name)]
         given = {each.name: _plain(each) for each in parameter_list if each not in rclpy_own}
         earlier, before = self.config, self.config.flat()
+        if given.get("source") == redacted(before["source"]):  # a dump has come back
+            del given["source"]
         try:
             values = self.allowed_paths.placed(given)
             config = self.config.changed(values)
@@ -77,8 +81,9 @@ class ConfiguredNode(LifecycleNode):
                 return result
             self.apply(config, values)
         except ValueError as error:
-            self.get_logger().warning(f"refused: {error}")
-            return SetParametersResult(successful=False, reason=str(error))
+            reason = redacted(str(error))
+            self.get_logger().warning(f"refused: {reason}")
+            return SetParametersResult(successful=False, reason=reason)
         if changes := {key: value for key, value in config.flat().items() if before.get(key) != value}:
             self._show(changes)
             self.get_logger().info(f"set {describe(changes)}")
@@ -101,7 +106,8 @@ class ConfiguredNode(LifecycleNode):
         for key, value in values.items():
             kind = Parameter.Type.DOUBLE_ARRAY if target_key(key) and key.endswith(".box") else _TYPES[type(value)]
             if key in READ_ONLY:  # rclpy lets a read-only parameter have a value only as it is declared
-                self.declare_parameter(key, value, _descriptor(key), ignore_override=True)
+                shown = redacted(value) if key == "source" else value
+                self.declare_parameter(key, shown, _descriptor(key), ignore_override=True)
                 continue
             if not self.has_parameter(key):
                 self.declare_parameter(key, kind, _descriptor(key), ignore_override=True)

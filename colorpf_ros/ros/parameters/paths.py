@@ -23,7 +23,7 @@ class AllowedPaths:
     def placed(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The parameters, with each new relative path taken to be in the folder."""
         new = {key: path for key, path in _paths_in(values).items() if path not in self._given.values()}
-        return {**values, **{key: str(self._folder / os.path.expanduser(path)) for key, path in new.items()}}
+        return {**values, **{key: os.path.join(self._folder, os.path.expanduser(path)) for key, path in new.items()}}
 
     def check(self, values: Mapping[str, Any]) -> None:
         """Raise ValueError if one of these parameters names a file that is not allowed."""

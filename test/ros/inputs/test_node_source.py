@@ -11,6 +11,7 @@ from colorpf_ros.ros.tools.child import NODE, PLAYER, Child
 
 # isort: split
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from rcl_interfaces.msg import Log, ParameterEvent
 from rcl_interfaces.srv import DescribeParameters
 from sensor_msgs.msg import CameraInfo, Image
 
@@ -58,6 +59,23 @@ def test_a_calibration_file_gives_poses_and_the_source_cannot_be_changed(rig, ca
     assert rig.set({**given, "targets.second.box": BOX}).successful, "a dump must still load"
 
 
+def test_the_password_opens_the_camera_and_reaches_no_parameter_event_or_log(rig, camera):
+    events, lines = rig.listen(ParameterEvent, "/parameter_events"), rig.listen(Log, "/rosout")
+    address, shown = camera.start().address(), camera.address("***")
+    rig.start({"source": address, f"source={address}": 1}, camera=False)
+    rig.until(lambda: rig.boxes)
+    assert rig.get("source") == shown
+    for key in "calibration_file", "targets.cup.image", "targets_file", "preset", "follow", "sorce":
+        result = rig.set({key: address})
+        assert not result.successful and PASSWORD not in result.reason
+    assert "read-only" in rig.set({"source": f"{address}?password={PASSWORD}"}).reason
+    assert rig.set({"source": shown, "seed": 4711}).successful, "a dump must still load"
+    rig.until(lambda: "4711" in str(events) and "seed=4711" in str(lines))
+    assert PASSWORD not in f"{events}{lines}{rig.log}"
+    assert rig.transition("deactivate") and rig.transition("activate")
+    rig.until(lambda: rig.log.count(f"connected to {shown}") == 2)
+
+
 def test_a_file_plays_once_at_the_size_asked_for(rig, tmp_path):
     for index in range(10):
         cv2.imwrite(str(tmp_path / f"{index}.png"), cv2.resize(picture(moved(BOX, 3 * index)), (640, 480)))
@@ -73,6 +91,7 @@ def test_a_file_plays_once_at_the_size_asked_for(rig, tmp_path):
     ("parameters", "cause"),
     [
         ({"source": "/no/such.mp4"}, "cannot activate: no such file"),
+        ({"source": "rtsp://me:***@127.0.0.1/1"}, "in place of its password"),
         ({"source": 0, "source_size": "640"}, "source_size must be WIDTHxHEIGHT"),
         ({"calibration_file": "/no/such.yaml"}, "cannot configure: cannot read the calibration /no/such.yaml"),
     ],
