@@ -17,7 +17,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from colorpf_ros.io.files.params import load_params, name_for_a_box
+from colorpf_ros.io.files.params import Params, load_params, name_for_a_box
 from colorpf_ros.presets import PRESETS
 
 CONFIG = Path(get_package_share_directory("colorpf_ros")) / "config"
@@ -74,11 +74,11 @@ def end_launch(event, context):
     return Shutdown(reason="the tracker ended")
 
 
-def target_name(params_file, namespace):
+def read_params(params_file, namespace):
     try:
-        return name_for_a_box(load_params(params_file, posixpath.join("/", namespace.strip("/"), "colorpf")).targets)
+        return load_params(params_file, posixpath.join("/", namespace.strip("/"), "colorpf"))
     except ValueError:  # the node will say what is wrong with the file
-        return "target"
+        return Params()
 
 
 def warn_of_unknown_arguments():
@@ -109,7 +109,8 @@ def nodes(context):
         if given[name] and given[name] not in choices:
             raise RuntimeError(f"{name} must be one of {', '.join(choices)}, not {given[name]!r}")
     texts = {name: text for name, text in given.items() if name not in NOT_PARAMETERS}
-    target = target_name(params_file, given["namespace"])
+    params = read_params(params_file, given["namespace"])
+    target = name_for_a_box(params.targets)
     texts |= {f"targets.{target}.box": given["box"], f"targets.{target}.width": given["target_width"]}
     overrides = {key: ParameterValue(text, value_type=str) for key, text in texts.items() if text}
     clock = {"use_sim_time": is_true(given["use_sim_time"])} if given["use_sim_time"] else {}
@@ -128,11 +129,12 @@ def nodes(context):
     )
     if not is_true(given["rviz"]):
         return [tracker]
-    own_frame = posixpath.join(given["namespace"].strip("/") if given["source"] else "", "camera")
-    fixed_frame = given["world_frame"] or given["frame_id"] or own_frame
+    in_file = params.settings | params.other
+    source, frame, world = (given[key] or str(in_file.get(key, "")) for key in ("source", "frame_id", "world_frame"))
+    own_frame = posixpath.join(given["namespace"].strip("/") if source else "", "camera")
     viewer = IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(Path(__file__).with_name("viewer.launch.py"))),
-        launch_arguments={"view_transport": "raw", "frame_id": fixed_frame}.items(),
+        launch_arguments={"view_transport": "raw", "frame_id": frame or own_frame, "world_frame": world}.items(),
     )
     return [viewer, tracker]  # in this order, so that nothing has started if rviz2 is missing
 

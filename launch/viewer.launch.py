@@ -17,8 +17,11 @@ ARGUMENTS = {
     "view_transport": ("compressed", "compressed for a network, or raw on the robot itself"),
     "image": ("image", "The camera's image topic, which the optional overlay draws the markers on"),
     "frame_id": ("camera", "The frame_id of the images, which the overlay needs as its fixed frame"),
+    "world_frame": ("", "The tracker's world_frame. It is then the fixed frame, and the 3D view is from above"),
+    "tf": ("/tf", "The topic of the transforms. That of the static ones is this with _static added"),
     "use_sim_time": ("", "true to follow /clock, as when a bag is played"),
 }
+FROM_ABOVE = {"Distance": 6.0, "Focal Point": {"X": 0, "Y": 0, "Z": 0}, "Pitch": 1.0, "Yaw": 3.14}
 
 
 def require(package, otherwise=""):
@@ -48,16 +51,20 @@ def nodes(context):
     for display in (picture, *overlay["Displays"]):
         topic = display["Topic"]["Value"]
         display["Topic"]["Value"] = topics.get(topic, absolute(topic))
+    if given["world_frame"]:  # the view keeps the world's axes, and moves with the camera
+        config["Visualization Manager"]["Views"]["Current"] |= {**FROM_ABOVE, "Target Frame": given["frame_id"]}
     with tempfile.NamedTemporaryFile("w", prefix="colorpf-", suffix=".rviz", delete=False) as file:
         yaml.safe_dump(config, file, sort_keys=False)
     # The tracker's copy of the calibration holds for an uncalibrated camera too, and is what placed the markers.
     calibrations = [posixpath.join(posixpath.dirname(each), "camera_info") for each in {camera, camera + suffix}]
+    remappings = [(topic, absolute("colorpf/camera_info")) for topic in calibrations]
+    remappings += [("/tf", given["tf"] or "/tf"), ("/tf_static", f"{given['tf'] or '/tf'}_static")]
     viewer = Node(
         package="rviz2",
         executable="rviz2",
         namespace=given["namespace"],
-        arguments=["-d", file.name, "-f", given["frame_id"]],
-        remappings=[(topic, absolute("colorpf/camera_info")) for topic in calibrations],
+        arguments=["-d", file.name, "-f", given["world_frame"].lstrip("/") or given["frame_id"]],
+        remappings=remappings,
         parameters=[{"use_sim_time": given["use_sim_time"].lower() in ("true", "1", "yes", "on")}],
     )
     tidy = OnShutdown(on_shutdown=lambda *_: Path(file.name).unlink(missing_ok=True))

@@ -157,10 +157,17 @@ def test_the_viewer_is_given_full_names_and_the_trackers_calibration(ros, launch
     assert not Path(given[1]).exists()
 
 
-def test_rviz_beside_the_tracker_shows_the_raw_picture(rig, launch, tmp_path):
-    with launch("tracker.launch.py", f"namespace:={rig.namespace}", "rviz:=true", having=["rviz2"]) as run:
+@pytest.mark.parametrize(("world", "fixed"), [("", "eye"), ("odom", "odom")])
+def test_rviz_beside_the_tracker_has_the_raw_picture_its_tf_and_a_view_from_above(rig, launch, tmp_path, world, fixed):
+    (tmp_path / "p.yaml").write_text(f"/**:\n  ros__parameters: {{world_frame: '{world}', frame_id: eye}}")
+    words = f"namespace:={rig.namespace}", "rviz:=true", "tf:=/one/tf", f"params_file:={tmp_path}/p.yaml"
+    with launch("tracker.launch.py", *words, having=["rviz2"]) as run:
         rig.until(lambda: run.said("ready"))
-    assert f"Value: {rig.namespace}/colorpf/image\n" in (tmp_path / "shown.rviz").read_text()
+    shown, given = (tmp_path / "shown.rviz").read_text(), (tmp_path / "arguments").read_text()
+    assert f"Value: {rig.namespace}/colorpf/image\n" in shown
+    assert all(words in given for words in (f" -f {fixed} ", "-r /tf:=/one/tf ", "-r /tf_static:=/one/tf_static"))
+    is_on_the_side_of_positive_z = yaml.safe_load(shown)["Visualization Manager"]["Views"]["Current"]["Pitch"] > 0
+    assert is_on_the_side_of_positive_z == bool(world)
 
 
 def test_demo_launch_tracks_the_drawn_scene(rig, launch):

@@ -51,14 +51,14 @@ class MarkerFields(NamedTuple):
     rotation: Sequence[float] = (0, 0, 0, 1)
     opacity: float = 1.0
 
-    def write(self, writer: Writer, header: _Header) -> None:
+    def write(self, writer: Writer, header: _Header, frame_locked: bool) -> None:
         """Marker has had these fields, in this order, since Humble."""
         writer.header(*header)
         writer.text(self.ns)
         writer.numbers("i", self.role, self.kind, self.action)
         writer.numbers("d", *self.position, *self.rotation, *self.scale)
         writer.numbers("f", *(level / 255 for level in reversed(self.colour)), self.opacity)
-        writer.numbers("i", 0, 0, 0)  # no lifetime, and not locked to its frame
+        writer.numbers("i", 0, 0, frame_locked)  # no lifetime; the flag is one byte, and padded
         writer.sequence("d", self.points)
         writer.sequence("f", self.colours)
         writer.numbers("i", 1, 0, 0, 0, 1, 0, 1, 0, 0, 0)  # no texture; an empty string is a length of 1, and a 0
@@ -68,9 +68,13 @@ class MarkerFields(NamedTuple):
 
 
 class Markers:
-    """Makes serialised MarkerArrays. It remembers what is on show, so as to delete what has gone."""
+    """Makes serialised MarkerArrays. It remembers what is on show, so as to delete what has gone.
 
-    def __init__(self) -> None:
+    rviz places `frame_locked` markers by the newest transform, and drops others if that of their stamp is yet to come.
+    """
+
+    def __init__(self, frame_locked: bool = False) -> None:
+        self._frame_locked = frame_locked
         self._shown: set[tuple[str, Role]] = set()
         self._header: _Header = (0, 0, "")
 
@@ -98,7 +102,7 @@ class Markers:
         self._shown = shown
         writer.numbers("I", len(markers))
         for marker in markers:
-            marker.write(writer, self._header)
+            marker.write(writer, self._header, self._frame_locked)
         return writer.data
 
 

@@ -19,7 +19,7 @@ _DEVIATIONS = 2
 
 class WorldMarkers(Markers):
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__(frame_locked=True)
         self._trails: dict[str, deque[list[float]]] = {}
 
     def of_places(

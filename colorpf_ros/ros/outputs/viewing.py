@@ -81,7 +81,7 @@ class Viewing:
         self._markers = advertise(MarkerArray, node.resolve_topic_name("~/markers"), 10, lambda make: make())
         topic = node.resolve_topic_name("~/world_markers")
         self._world_markers = advertise(MarkerArray, topic, 10, lambda make: make()) if world else None
-        self._shown, self._shown_in_world = Markers(), WorldMarkers()
+        self._shown, self._shown_in_world = Markers(frame_locked=bool(world)), WorldMarkers()
         self._palette = Palette()
         self._colours: Mapping[str, Colour] = {}
         self._names: list[str] = []

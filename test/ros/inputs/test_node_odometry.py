@@ -82,7 +82,9 @@ def test_it_publishes_the_place_and_remembers_it_while_the_robot_looks_at_a_twin
     kinds |= {"expected_bearing": Vector3Stamped, "pose": PoseWithCovarianceStamped}
     places, poses, markers, bearings, released = (rig.listen(kind, f"colorpf/{name}") for name, kind in kinds.items())
     base, shots = Base(rig, way, room), filmed(room, (0.5, 0, 0), (1.2, 0, 2), (0.8, 0, 0), (1.2, 0, -2), (0.3, 0, 0))
-    base.settle(shots[0], places, poses, markers, released)
+    in_picture = rig.listen(MarkerArray, "colorpf/markers")
+    base.settle(shots[0], places, poses, markers, released, in_picture)
+    assert {marker.frame_locked for each in (markers, in_picture) for marker in each[-1].markers} == {True}
     assert places[-1].header.frame_id == "odom"
     assert places[-1].child_frame_id == f"{rig.namespace[1:]}/colorpf/targets/target/world_axes"
     assert poses[-1].header.frame_id == "odom" and released[-1].header.frame_id == "optical" and not bearings
