@@ -46,7 +46,7 @@ ARGUMENTS = {
     "parts.layout": ("", "strips or grid for multi-part mode, which copes better with a target that is partly hidden"),
     "threads": ("", "The most threads that the tracker may use"),
     "box": ("", "x,y,w,h of a target in the first frame"),
-    "target_width": ("", "The real width, in metres, of that target or of the one that you choose later"),
+    "target_width": ("", "The real width, in metres, of that target, or of the one that is followed or chosen later"),
     "publish_tf": ("", "true to publish each target that has a pose as a TF frame"),
     "view_rate": ("", "The most pictures and markers to send each second"),
     "namespace": ("", "The namespace of the node"),

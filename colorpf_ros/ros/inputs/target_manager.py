@@ -82,6 +82,8 @@ class TargetManager:
             return None
         is_adopted = name == self._clicked or (name == self._following.name and name not in self._order)
         aliases = [name, self.tracker.label(name), *[self._name_for_a_box] * is_adopted]
+        if name == self.followed and "target" not in self._order:  # a width with another name is for another thing
+            aliases.append("target")
         return next(filter(None, map(self._widths.get, aliases)), None)
 
     def step(

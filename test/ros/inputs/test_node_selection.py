@@ -10,7 +10,7 @@ from ros_rig import BOX, moved, near, picture
 from colorpf_ros.ros.tools.selector import LiveSelection
 
 # isort: split
-from geometry_msgs.msg import Point
+from geometry_msgs.msg import Point, PoseWithCovarianceStamped
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import Image, RegionOfInterest
 
@@ -139,7 +139,7 @@ def test_a_target_is_found_from_a_picture(rig, tmp_path):
     assert "would overwrite" in rig.trigger("save_targets").message
 
 
-def test_saved_targets_come_back_in_another_node(rig, tmp_path, monkeypatch):
+def test_a_saved_target_comes_back_in_another_node_and_takes_the_unnamed_width(rig, tmp_path, monkeypatch):
     monkeypatch.setenv("ROS_HOME", str(tmp_path))
     rig.start()
     assert not rig.trigger("save_targets").success
@@ -148,8 +148,15 @@ def test_saved_targets_come_back_in_another_node(rig, tmp_path, monkeypatch):
     (saved,) = tmp_path.glob("*.targets")
     assert answer.success and str(saved) in answer.message
     rig.stop()
-    rig.start({"targets.cup.model": str(saved)}, box=None)
-    rig.until(lambda: near(rig.show(picture(moved(BOX, 150))), moved(BOX, 150)))
+    poses, frame = rig.listen(PoseWithCovarianceStamped, "colorpf/pose"), picture(moved(BOX, 150))
+    rig.start({"targets.cup.model": str(saved), "targets.target.width": 0.2, "field_of_view": 60}, box=None)
+    rig.until(lambda: near(rig.show(frame), moved(BOX, 150)))
+    assert rig.output(poses, frame).pose.pose.position.z == pytest.approx(277 * 0.2 / BOX[2], rel=0.2)
+    width = rig.node._pipeline.targets.width
+    assert rig.set({"follow": "cup"}).successful and rig.show(frame) and width("cup") == 0.2
+    assert rig.set({"targets.target.box": OTHER}).successful and width("cup") is None
+    assert rig.set({"targets.target.box": "", "targets.target.width": 0, "targets.ball.width": 0.3}).successful
+    assert width("cup") is None
 
 
 def test_saving_replaces_only_a_saved_targets_file(rig, tmp_path):
