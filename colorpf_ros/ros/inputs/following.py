@@ -1,6 +1,6 @@
 """Which track `~/box`, `~/bearing` and `~/pose` describe, when that is not the first target."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from colorpf_ros.association.standby import StandbyTracker
 from colorpf_ros.base import boxes
@@ -13,6 +13,7 @@ class Following:
     def __init__(self, tracker: StandbyTracker) -> None:
         self.wanted = self.name = ""
         self._tracker, self._is_borrowed = tracker, False
+        self._known_class = ""  # the last that was followed, which may be out of view
 
     def want(self, wanted: str) -> None:
         """A track that was taken from the detector goes back to it."""
@@ -23,6 +24,14 @@ class Following:
     def keep(self) -> None:
         """The user has made the track a target of their own."""
         self._is_borrowed = False
+
+    def doubt(self, names: Collection[str]) -> str:
+        """A warning if `wanted` is none of these names, and no class that is known of."""
+        classes = {*self._tracker.detector.classes, *map(self._tracker.label, names), self._known_class} - {""}
+        if not self.wanted or self.wanted in names or self.wanted.casefold() in map(str.casefold, classes):
+            return ""
+        known = [", ".join(map(repr, sorted(each))) or "none" for each in (names, classes)]
+        return f"follow is {self.wanted!r}, which matches nothing so far; names: {known[0]}; classes: {known[1]}"
 
     def update(self, tracks: Sequence[Track]) -> bool:
         """Says whether it has taken a track. One that it has is kept until it ends, whoever else comes."""
@@ -35,6 +44,8 @@ class Following:
         else:
             fitting = [each for each in seen if tracker.label(each.name).casefold() == self.wanted.casefold()]
         self.name = max(fitting, key=lambda each: boxes.size(each.box)).name if fitting else ""
+        if self.name and self.name != self.wanted:
+            self._known_class = tracker.label(self.name)
         self._is_borrowed = bool(self.name) and self.name not in tracker.names
         if self._is_borrowed:
             (tracker.choose if self.name == self.wanted else tracker.borrow)(self.name)

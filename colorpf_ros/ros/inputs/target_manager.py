@@ -86,6 +86,13 @@ class TargetManager:
             aliases.append("target")
         return next(filter(None, map(self._widths.get, aliases)), None)
 
+    def follow_warning(self) -> str:
+        """Why nothing is followed, if `follow` may be misspelt."""
+        names = {*self._order, *(track.name for track in self.tracks)}
+        if warning := "" if self.followed == self.first else self._following.doubt(names):
+            self._log.warning(warning)
+        return warning
+
     def step(
         self, image: InputImage, frame: Frame, depth: np.ndarray | None, answer: Callable[[InputImage, Frame], bool],
         pose: Rigid | None = None, camera: Camera | None = None,

@@ -54,8 +54,9 @@ class Diagnostics:
     def report(
         self, tracks: Sequence[Track], facts: Mapping[str, Any],
         inputs: Mapping[str, tuple[str, Mapping[str, Any]] | None], explain_silence: Callable[[], str],
+        doubt: str,
     ) -> None:
-        """`inputs` has the warning and the figures of each further input that is in use."""
+        """`inputs` has the warning and the figures of each further input in use. `doubt` is a warning of the node's."""
         flow, now = self._flow, monotonic()
         flow.seconds = max(now - self._reported_at, 1e-3)
         self._flow, self._reported_at = Flow(), now
@@ -63,7 +64,7 @@ class Diagnostics:
         if self._samples:
             self._timings = list(self._samples)
             self._samples.clear()
-        warning = self.health.judge(flow, explain_silence)
+        warning = "; ".join(filter(None, [self.health.judge(flow, explain_silence), doubt]))
         if self._publisher.get_subscription_count():
             rates = {"input rate Hz": flow.published / flow.seconds, "output rate Hz": flow.tracked / flow.seconds}
             totals = {f"frames {key}": total for key, total in self._totals.items()}

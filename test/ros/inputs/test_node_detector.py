@@ -13,7 +13,7 @@ from ros_rig import BOX, box_of, camera_info, moved, near, picture, values_of
 from colorpf_ros.base.turning import turned_box
 
 # isort: split
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import Point, PoseWithCovarianceStamped
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo, RegionOfInterest
@@ -125,6 +125,8 @@ def test_follow_keeps_the_largest_of_a_class_until_it_ends_and_takes_a_name_live
     assert not near(detector.see(alone, LARGER), LARGER)
     detector.until(tracking("person_2"), alone, LARGER)
     detector.until(tracking("person_2", "person_3"), BOTH, BOX, LARGER)
+    assert rig.set({"follow": "persn_3"}).successful
+    rig.logged("names: 'person_2', 'person_3'; classes: 'person'")
     assert rig.set({"follow": "person_3"}).successful and near(rig.show(BOTH), BOX)
     for _ in range(40):
         detector.see(alone, LARGER)
@@ -157,7 +159,12 @@ def test_follow_names_one_of_the_users_targets_with_no_detector(rig):
     statuses = rig.listen(DiagnosticArray, "colorpf/status")
     assert near(rig.show(BOTH), LARGER) and [each.name for each in rig.output(statuses, BOTH).status][0] == "other"
     assert rig.set({"follow": "absent"}).successful and rig.show(BOTH) is None
+    warning = "follow is 'absent', which matches nothing so far; names: 'other', 'target'; classes: none"
+    assert rig.status(lambda status: warning in status.message).level == DiagnosticStatus.WARN and warning in rig.log
+    assert rig.set({"follow": "Dog", "detector.classes": ["dog"]}).successful
+    assert not rig.node._pipeline.targets.follow_warning()
     assert rig.set({"follow": "target"}).successful and near(rig.show(BOTH), BOX)
+    assert not rig.node._pipeline.targets.follow_warning()
 
 
 def test_the_detector_sees_the_picture_before_it_is_turned(rig, vision):
