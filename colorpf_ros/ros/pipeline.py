@@ -130,7 +130,8 @@ class Pipeline:
             chosen = [track for track in self.targets.tracks if track.name not in others]
             if inputs["detector"]:
                 inputs["detector"][1].update(tracks=len(others), following=self.targets.followed)
-            self._diagnostics.report(chosen, facts, inputs, lambda: self._explain_silence(images))
+            doubt = self.targets.follow_warning()
+            self._diagnostics.report(chosen, facts, inputs, lambda: self._explain_silence(images), doubt)
 
     def _follow_publishers(self, images: ImageInput) -> bool:
         """Says whether there is a camera that has not had its time to send a first frame."""
