@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import signal
 import subprocess
 from pathlib import Path
@@ -186,6 +187,23 @@ def test_cameras_launch_gives_each_camera_its_own_tracker(rig, launch):
         rig.camera = rig.client.create_publisher(Image, "elsewhere", 5)
         rig.until(lambda: others, lambda: rig.send(picture(BOX)))
     assert near(box_of(others[0]), BOX)
+
+
+def test_the_manuals_file_gives_each_camera_its_own_source(rig, launch, tmp_path):
+    page = (Path(__file__).parents[2] / "docs/ros.md").read_text(encoding="utf-8")
+    text = page.partition("### Several cameras")[2].split("```")[1].removeprefix("yaml")
+    left, right = (rig.listen(PolygonStamped, f"{side}/colorpf/box") for side in ("left", "right"))
+    with MjpegCamera(lambda _: picture(BOX)).start() as one, MjpegCamera(lambda _: picture(BOX)).start() as other:
+        text = text.replace("/dev/video0", one.address()).replace("rtsp://user:password@host/stream", other.address())
+        (tmp_path / "cameras.yaml").write_text(re.sub(r"(?m)^(?=/\w)", rig.namespace, text))
+        cameras = f"cameras:={rig.namespace}/left,{rig.namespace}/right"
+        with launch("cameras.launch.py", cameras, f"params_file:={tmp_path}/cameras.yaml") as run:
+            rig.until(lambda: left and right)
+            assert len(one.clients) == len(other.clients) == 1
+    assert [each[0].header.frame_id for each in (left, right)] == [
+        f"{rig.namespace[1:]}/{side}/camera" for side in ("left", "right")
+    ]
+    assert sum("field_of_view=62" in line for line in run.lines) == 2 and not run.said(PASSWORD)
 
 
 @pytest.mark.parametrize("file", ["tracker.launch.py", "demo.launch.py"])

@@ -45,6 +45,8 @@ def test_the_reference_lists_the_nodes_topics_and_services(rig):
     rows = re.findall(r"^\| (in|out|service) \| `(\S+)` \| `(\S+)` \|", PAGE, re.MULTILINE)
     # `detector` is subscribed to only once it is published, which test_node_detector.py does with both types.
     assert named == {row for row in rows if not row[2].startswith(absent) and row[1] != "detector"}
+    policy = (ROOT / "docs/deployment.md").read_text(encoding="utf-8").partition("generate_policy")[2]
+    assert all(f"`{end.topic.removeprefix(f'{rig.namespace}/')}`" in policy for end in rig.node.companion.publishers)
 
 
 def test_the_command_line_knows_every_key_that_only_the_node_uses():
