@@ -17,7 +17,7 @@
     rotate: 0                 # 90, 180 or 270 degrees clockwise, for a camera that is not upright
     image_transport: raw      # raw reads `image`; compressed reads `image/compressed`
     reliability: auto         # auto follows the camera; or reliable, best_effort
-    rectified: false          # true for an image_rect topic, so that poses are not undistorted twice
+    # rectified: true         # the images are undistorted already. Unset, a topic such as image_rect is taken to be
     field_of_view: 0.0        # degrees across the picture, if there is no calibration
     depth_tolerance: 0.07     # the most seconds between an image and its depth
     autostart: true           # false under a lifecycle manager

@@ -46,7 +46,8 @@ class Options:
         "auto", "The image subscription's reliability. auto matches the camera.", "auto", "reliable", "best_effort"
     )
     rectified: bool = setting(
-        False, "Set this if the images are already rectified, so that they are not undistorted twice."
+        False, "The images are already rectified, and are not undistorted again. On a topic such as `image_rect` or "
+        "`image_rect_color`, the default is true.",
     )
     field_of_view: float = setting(
         0.0, "Degrees across the camera's picture, before `rotate`, for when there is no calibration. With neither, "

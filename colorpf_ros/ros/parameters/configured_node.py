@@ -1,6 +1,7 @@
 """A lifecycle node whose ROS parameters are a Config: described, ranged, forgiving of types and set all or nothing."""
 
 import array
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -20,9 +21,11 @@ from colorpf_ros.ros.parameters.config import (
     unknown,
 )
 from colorpf_ros.ros.parameters.paths import AllowedPaths
+from colorpf_ros.ros.runtime import topics
 from colorpf_ros.settings import SPECS, Settings, held_back
 
 _SPECS = {**OPTIONS, **DETECTOR_SPECS, **SPECS}
+_RECTIFIED = re.compile(r"/(image_rect(_[a-z]+)?|rect/image)/compressed$")  # image_proc's names, and the ZED's
 _TYPES = {
     bool: Parameter.Type.BOOL,
     int: Parameter.Type.INTEGER,
@@ -45,6 +48,8 @@ class ConfiguredNode(LifecycleNode):
                 self.get_logger().warning(redacted(unknown(key)))
         if given.get("source", "") != "":  # so that two cameras do not share a frame
             given.setdefault("frame_id", f"{self.get_namespace()}/camera".lstrip("/"))
+        elif _RECTIFIED.search(topics.compressed(self, "image")):
+            given.setdefault("rectified", True)
         try:
             self.config = Config().changed(given)
             if is_redacted(self.config.options.source):

@@ -102,6 +102,15 @@ def test_the_log_gives_the_settings_in_force_and_the_nearest_to_a_misspelt_key(r
     assert "seed=42" in next(line for line in rig.log.splitlines() if "settings in force" in line)
 
 
+@pytest.mark.parametrize(
+    ("topic", "given", "rectified"),
+    [("cam/image_rect_color", {}, True), ("image_rect", {"rectified": False}, False), ("rect/image_raw", {}, False)],
+)
+def test_a_rectified_topic_is_known_by_its_name_unless_the_user_says_otherwise(rig, topic, given, rectified):
+    rig.start({"autostart": False, **given}, remap=[f"image:={topic}"])
+    assert rig.get("rectified") is rig.node.config.options.rectified is rectified
+
+
 def test_diagnostics_go_on_while_simulated_time_stands_still(rig):
     rig.start()
     assert rig.set({"use_sim_time": True}).successful
