@@ -29,6 +29,7 @@ from colorpf_ros.track import Status, Track
 from colorpf_ros.tracker import Tracker
 
 _SAME_STAMP = 1e-4  # seconds
+_TOO_OLD = 0.5  # seconds, after which something else may be in a box
 
 
 class _Waiting(NamedTuple):
@@ -245,10 +246,10 @@ class TargetManager:
         assert self._history.newest is not None
         start, *later = self._history.since(stamp) if stamp else [self._history.newest]
         if later and stamp < start.stamp - (later[0].stamp - start.stamp):
-            self._log.warning(
-                f"a detection is {start.stamp - stamp:.2f} s older than the oldest frame kept, which was used instead; "
-                "raise history and history_megabytes"
-            )
+            age = f"{start.stamp - stamp:.2f} s older than the oldest frame kept; raise history and history_megabytes"
+            if start.stamp - stamp > _TOO_OLD:
+                raise ValueError(f"it is {age}, or give it a zero stamp if nothing has moved")
+            self._log.warning(f"a detection is {age}")
         frame = start.decode()
         if isinstance(start, UprightImage) and frame_id == start.sent.frame_id != start.frame_id:
             box = box_in_turned(box, frame.width, frame.height, start.degrees)

@@ -119,15 +119,20 @@ def test_a_detection_corrects_a_known_id_and_a_bad_one_harms_no_other(rig, visio
     assert rig.log.count("refused the detection") == 2
 
 
-def test_a_detection_older_than_the_history_is_warned_of(rig, vision):
+def test_a_detection_older_than_the_history_is_warned_of_and_a_much_older_one_refused(rig, vision):
     rig.start({"history": 0.1}, box=None)
     rig.show(picture(BOX))
     then = rig.header
     for _ in range(12):
         rig.show(picture(BOX))
-    rig.publisher(vision.Detection2DArray, "colorpf/select").publish(detected(vision, then, {"": BOX}))
+    orders = rig.publisher(vision.Detection2DArray, "colorpf/select")
+    orders.publish(detected(vision, then, {"": BOX}))
     rig.logged("older than the oldest frame kept")
-    assert near(rig.show(picture(BOX)), BOX)
+    for _ in range(12):
+        assert near(rig.show(picture(BOX)), BOX)
+    orders.publish(detected(vision, then, {"gone": OTHER}))
+    rig.logged("refused the detection 'gone'")
+    assert names(rig) == ["target"]
 
 
 def test_a_target_is_found_from_a_picture(rig, tmp_path):
