@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Collection
-from time import perf_counter
+from time import monotonic, perf_counter
 from typing import Any
 
 from colorpf_ros.io.pixels.levels import Levels
@@ -17,7 +17,7 @@ from colorpf_ros.ros.inputs.history import History
 from colorpf_ros.ros.inputs.images import ImageInput
 from colorpf_ros.ros.inputs.own_source import SourceInput
 from colorpf_ros.ros.inputs.poses import PoseInput
-from colorpf_ros.ros.inputs.repeats import FROZEN, Repeats, unseen
+from colorpf_ros.ros.inputs.repeats import Repeats, unseen
 from colorpf_ros.ros.inputs.silence import explain_silence
 from colorpf_ros.ros.inputs.target_manager import TargetManager
 from colorpf_ros.ros.outputs.diagnostics import Diagnostics
@@ -148,7 +148,7 @@ class Pipeline:
         return explain_silence(self._node, images.subscriber, info_arrives)
 
     def _on_message(self, payload: bytes, compressed: bool, dropped: int, while_busy: bool) -> None:
-        self._repeats.note(payload)
+        self._repeats.note_message(payload)
         self._on_image(lambda: read_image(payload, compressed, self._levels), dropped, while_busy)
 
     def _on_capture(self, image: CapturedImage, skipped: int) -> None:
@@ -175,6 +175,7 @@ class Pipeline:
             image = UprightImage.of(sent, self._options.rotate)
             self.outputs.link_frames(sent.frame_id, image.frame_id, self._options.rotate)
         frame = image.decode()
+        self._repeats.note_picture(frame.brightness, monotonic())
         if self._size != (frame.width, frame.height):
             self._size = frame.width, frame.height
             reuse_frame_buffers(*self._size)
@@ -188,9 +189,9 @@ class Pipeline:
         decoded = perf_counter()
         self.targets.step(image, frame, depth, self._detector.pass_on, pose, camera)
         tracked, converting = perf_counter(), frame.convert_seconds
-        if is_frozen := self._repeats.is_frozen:
+        if is_frozen := bool(self._repeats.fault):
             self.targets.tracks = unseen(self.targets.tracks)
-            self._diagnostics.fault(FROZEN)
+            self._diagnostics.fault(self._repeats.fault)
         self.outputs.publish(image, frame, self.targets, self._calibration, with_poses=not is_frozen)
         if self._poses:
             self.outputs.publish_world(image, self.targets, None if is_frozen else pose)

@@ -1,11 +1,14 @@
 import contextlib
+import functools
 import struct
 
+import cv2
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from colorpf_ros.demo.world import World
 from colorpf_ros.ros.conversions.wire import ReceivedImage, blank_image, jpeg_payload, read_image
 from colorpf_ros.ros.inputs.drops import DropCounter
 from colorpf_ros.ros.inputs.history import History
@@ -57,13 +60,78 @@ def test_drops_are_judged_from_times_without_them():
 
 
 @pytest.mark.parametrize(("place", "is_frozen"), [(None, True), (0, False), (-1, False)])
-def test_a_camera_is_frozen_only_if_every_byte_repeats(place, is_frozen):
+def test_a_camera_is_frozen_under_one_stamp_only_if_every_byte_repeats(place, is_frozen):
     repeats, payload = Repeats(), bytearray(100)
     for index in range(6):
         if place is not None:
             payload[place] = index
-        repeats.note(bytes(payload))
-    assert repeats.is_frozen == is_frozen
+        repeats.note_message(bytes(payload))
+    assert bool(repeats.fault) == is_frozen
+
+
+@functools.cache
+def filmed(count, forward=0.0, turn=0.0, rolls=False, noise=0.0, gain=1):
+    """What a simulated robot sees."""
+    world, random, pictures = World(160, 120), np.random.default_rng(0), []
+    for _ in range(count):
+        world.drive(forward, turn, 0.1)
+        world.time *= rolls
+        grey = (world.picture()[..., 1] + random.normal(0, noise, (120, 160))) * gain
+        pictures.append(grey.round().clip(0, 255).astype(np.uint8))
+    return pictures
+
+
+def held(pictures, times):
+    return [picture for picture in pictures for _ in range(times)]
+
+
+def as_jpeg(picture):
+    return cv2.imdecode(cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, 75])[1], cv2.IMREAD_GRAYSCALE)
+
+
+def torn(pictures):
+    return [*pictures[:-1], np.vstack([pictures[-1][:20], pictures[-2][20:]])]
+
+
+REAL_CAMERAS = {
+    "at rest": lambda: filmed(8, noise=1),
+    "with little noise": lambda: filmed(8, noise=0.3),
+    "compressed": lambda: [*map(as_jpeg, filmed(8, noise=1))],
+    "mostly overexposed": lambda: filmed(8, noise=1, gain=1.8),
+    "always moving": lambda: filmed(10, 0.5, 0.3, noise=1),
+    "black at first": lambda: held(filmed(1, gain=0), 30) + filmed(8, noise=1),
+    "slow, with its gaps filled": lambda: held(filmed(8, noise=1), 6),
+    "whose last frame is torn": lambda: torn(filmed(8, noise=1)),
+    "whose codec hides the noise at rest": lambda: filmed(8, noise=1) + filmed(5, rolls=True) + filmed(5, 0.5, 0.3),
+}
+STILL_SCENES = {
+    "always still": lambda: filmed(1),
+    "a ball rolls": lambda: filmed(12, rolls=True),
+    "a ball rolls in the dark": lambda: [np.pad(np.full((9, 9), 99, np.uint8), (x, 90 - x)) for x in range(20)],
+    "the robot drives off and stops dead": lambda: held(filmed(1), 2) + filmed(12, 0.5, 0.3),
+    "the robot creeps": lambda: held(filmed(1), 2) + filmed(12, 0.05, 0.02),
+    "the robot slows to a stop": lambda: filmed(10, 0.5, 0.3) + filmed(5, 0.002),
+    "the light is switched": lambda: filmed(1) + filmed(1, gain=0.9),
+    "a codec sends only key frames": lambda: held(filmed(8, noise=1), 30),
+}
+
+
+@pytest.mark.parametrize("name", REAL_CAMERAS | STILL_SCENES)
+def test_one_picture_under_new_stamps_is_a_fault_only_in_a_camera_with_noise(name):
+    repeats, pictures, faults = Repeats(), (REAL_CAMERAS | STILL_SCENES)[name](), []
+    for index, picture in enumerate(pictures + pictures[-1:] * 40 + filmed(1, noise=2)):
+        repeats.note_picture(picture, index / 30)
+        faults.append("new stamps" in repeats.fault)
+    assert not any(faults[: len(pictures)]) and not faults[-1]
+    assert set(faults[len(pictures) + 16 : -1]) == {name in REAL_CAMERAS}
+
+
+def test_a_16_bit_picture_repeats_although_its_scale_drifts():
+    repeats, pictures = Repeats(), filmed(8, noise=1)
+    for index, picture in enumerate(pictures + pictures[-1:] * 20):
+        repeats.note_message(struct.pack("<4xiI", index, 0) + picture.tobytes())
+        repeats.note_picture(picture + max(index - 7, 0), index / 30)
+    assert "new stamps" in repeats.fault
 
 
 @given(frame_id=st.text(st.characters(min_codepoint=1, max_codepoint=0x2FF), max_size=9), width=st.integers(1, 5))

@@ -3,6 +3,7 @@
 import signal
 
 import cv2
+import numpy as np
 import pytest
 from camera_servers import CALIBRATION, PASSWORD, MjpegCamera
 from ros_rig import BOX, box_of, moved, near, picture
@@ -10,6 +11,7 @@ from ros_rig import BOX, box_of, moved, near, picture
 from colorpf_ros.ros.tools.child import NODE, PLAYER, Child
 
 # isort: split
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rcl_interfaces.msg import Log, ParameterEvent
 from rcl_interfaces.srv import DescribeParameters
@@ -74,6 +76,23 @@ def test_the_password_opens_the_camera_and_reaches_no_parameter_event_or_log(rig
     assert PASSWORD not in f"{events}{lines}{rig.log}"
     assert rig.transition("deactivate") and rig.transition("activate")
     rig.until(lambda: rig.log.count(f"connected to {shown}") == 2)
+
+
+def test_a_camera_that_repeats_its_picture_is_frozen_until_it_goes_on(rig):
+    noise, hung = np.random.default_rng(0), []
+
+    def draw(index):
+        return hung[0] if hung else picture(BOX) ^ noise.integers(0, 8, (240, 320, 1), np.uint8)
+
+    statuses = rig.listen(DiagnosticArray, "colorpf/status")
+    with MjpegCamera(draw).start() as camera:
+        rig.start({"source": camera.address()}, camera=False)
+        rig.until(lambda: len(statuses) > 10)
+        hung.append(draw(0))
+        rig.until(lambda: statuses[-1].status[0].message == "occluded")
+        rig.logged("the camera is frozen")
+        hung.clear()
+        rig.until(lambda: statuses[-1].status[0].message == "tracking")
 
 
 def test_a_file_plays_once_at_the_size_asked_for(rig, tmp_path):
