@@ -1,8 +1,10 @@
 import array
+import contextlib
 import itertools
-import sys
+import re
 import tracemalloc
 import types
+from importlib.util import find_spec
 
 import cv2
 import numpy as np
@@ -220,6 +222,7 @@ def test_one_missing_byte_is_refused(encoding):
         ((8, 8, 23, "bgr8"), "step of 23"),
         ((8, 8, 16, "16UC1"), "depth image"),
         ((8, 8, 32, "32FC1"), "depth image"),
+        ((8, 8, 16, "rgb565"), "unknown encoding 'rgb565'"),
         ((0, 0, 0, "bgr8"), "empty"),
         ((60000, 60000, 180000, "bgr8"), "too large"),
         ((8000, 4000, 8000, "nv12"), "cut short"),
@@ -235,63 +238,29 @@ def test_a_refusal_names_its_cause_and_allocates_little(fields, cause):
         tracemalloc.stop()
 
 
-@pytest.fixture
-def install_cv_bridge(tmp_path, monkeypatch):
-    """Puts a module of that name first on the path: the real one cannot be made to break on demand."""
+@pytest.mark.skipif(not find_spec("cv_bridge"), reason="cv_bridge is not installed")
+@pytest.mark.parametrize("big_endian", [False, True])
+def test_every_encoding_that_cv_bridge_converts_gives_its_picture(big_endian):
+    from cv_bridge import CvBridge, CvBridgeError
 
-    def install(source):
-        (tmp_path / "cv_bridge.py").write_text(source)
-        monkeypatch.syspath_prepend(tmp_path)
+    def reference(data, width, height, step, encoding, is_bigendian):
+        message = types.SimpleNamespace(
+            data=data, width=width, height=height, step=step, encoding=encoding, is_bigendian=is_bigendian
+        )
+        with contextlib.suppress(CvBridgeError):
+            return CvBridge().imgmsg_to_cv2(message, "bgr8").astype(int)
 
-    monkeypatch.setitem(sys.modules, "cv_bridge", types.ModuleType("restored afterwards"))
-    del sys.modules["cv_bridge"]
-    encodings._cv_bridge.cache_clear()
-    yield install
-    encodings._cv_bridge.cache_clear()
-
-
-@pytest.mark.parametrize(
-    ("source", "cause"),
-    [
-        ("raise ModuleNotFoundError(name='cv_bridge')", "is not installed"),
-        ("raise ImportError('built for\\nNumPy 1')", "fails to load: built for NumPy 1"),
-        ("import sys; print('_ARRAY_API not found', file=sys.stderr); CvBridge = object", "another NumPy"),
-        ("class CvBridge:\n def imgmsg_to_cv2(*_): raise TypeError('no such type')", "either: no such type"),
-    ],
-)
-def test_a_broken_cv_bridge_affects_only_the_encodings_that_need_it(install_cv_bridge, capfd, source, cause):
-    install_cv_bridge(source)
-    bgr = noise(8, 8)
-    assert np.array_equal(decode_image(*encode(bgr, "rgb8")).bgr(), bgr)
-    assert "cv_bridge" not in sys.modules
-    with pytest.raises(ValueError, match=f"unknown encoding 'rgb565'.*{cause}"):
-        decode_image(bytes(128), 8, 8, 16, "rgb565")
-    assert capfd.readouterr().err == ""
-
-
-def test_cv_bridge_converts_what_has_no_direct_path(install_cv_bridge):
-    install_cv_bridge(
-        "class CvBridge:\n"
-        " def imgmsg_to_cv2(self, message, wanted):\n"
-        "  assert (message.encoding, wanted) == ('gbr8', 'bgr8')\n"
-        "  return message.data.reshape(message.height, message.width, 3)[..., [1, 0, 2]]"
-    )
-    assert decode_image(bytes([1, 2, 3]), 1, 1, 3, "gbr8").bgr().tolist() == [[[2, 1, 3]]]
-
-
-@pytest.mark.parametrize("encoding", ["rgb8", "bgra8", "mono8", "yuv422", "bayer_rggb8", "bayer_grbg8", "bayer_gbrg8"])
-def test_the_real_cv_bridge_sees_the_same_colours(encoding):
-    pytest.importorskip("cv_bridge", reason="cv_bridge is not installed")
-    data, width, height, step, *_ = fields = encode(noise(16, 12), encoding)
-    raw = encodings._Raw(np.frombuffer(data, np.uint8), width, height, step, encoding, False)
-    assert np.array_equal(encodings._through_cv_bridge(raw).bgr(), decode_image(*fields).bgr())
-
-
-@pytest.mark.parametrize("encoding", ["8SC3", "rgb565"])
-def test_the_real_cv_bridge_gives_its_reason(encoding):
-    pytest.importorskip("cv_bridge", reason="cv_bridge is not installed")
-    with pytest.raises(ValueError, match=f"cv_bridge cannot convert either: .*{encoding}"):
-        decode_image(bytes(192), 8, 8, 24, encoding)
+    unconverted = set()
+    for encoding in FIELD_ENCODINGS + GREY_ENCODINGS:
+        fields = encode(noise(16, 12), encoding, big_endian=big_endian)
+        if (expected := reference(*fields)) is None:
+            unconverted.add(encoding)
+        else:  # it rounds 16 bits, and the tracker cuts them short
+            assert np.abs(decode_image(*fields).bgr() - expected).max() <= ("16" in encoding), encoding
+    assert all(re.match(r"nv|uyvy|yuyv|yuv422_yuy2|\d", encoding) for encoding in unconverted)
+    # Its other names are OpenCV's types, which say nothing of colour.
+    for depth, channels in itertools.product(("8U", "8S", "16U", "16S", "32S", "32F", "64F"), "1234"):
+        assert reference(bytes(512), 4, 4, 128, f"{depth}C{channels}", big_endian) is None
 
 
 @pytest.mark.parametrize(

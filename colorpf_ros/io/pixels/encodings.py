@@ -1,11 +1,9 @@
 """The pixel encodings of sensor_msgs/Image and CompressedImage, as frames that are converted only where looked at."""
 
 import contextlib
-import functools
 import io
 import re
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any
 
 import cv2
@@ -142,7 +140,7 @@ def decode_image(
         return _nv24(raw)
     if _DEPTH.fullmatch(name):
         raise ValueError(f"encoding {encoding!r} is a depth image; use the camera's colour or mono topic")
-    return _through_cv_bridge(raw)
+    raise ValueError(f"unknown encoding {encoding!r}; have the driver publish another, such as rgb8, yuyv or mono8")
 
 
 def decode_compressed(data: Any, format: str = "", levels: Levels | None = None) -> Frame:
@@ -255,42 +253,3 @@ def _nv24(raw: _Raw) -> Frame:
         return cv2.transform(yuv, _YUV_TO_BGR)
 
     return Frame(raw.width, raw.height, luma, convert)
-
-
-def _through_cv_bridge(raw: _Raw) -> Frame:
-    unknown = f"unknown encoding {raw.encoding!r}"
-    bridge, trouble = _cv_bridge()
-    if bridge is None:
-        raise ValueError(f"{unknown}, and cv_bridge, which might convert it, {trouble}")
-    raw.pixels(1)
-    message = SimpleNamespace(
-        data=raw.data, width=raw.width, height=raw.height, step=raw.step,
-        encoding=raw.encoding, is_bigendian=raw.big_endian,
-    )  # fmt: skip
-    try:
-        return Frame.of(bridge.imgmsg_to_cv2(message, "bgr8"))
-    except Exception as error:
-        raise ValueError(f"{unknown}, which cv_bridge cannot convert either: {_one_line(error)}") from None
-
-
-@functools.cache
-def _cv_bridge() -> tuple[Any, str]:
-    """A CvBridge, or None and the reason. Tried once, and only when an encoding needs it."""
-    printed = io.StringIO()
-    try:
-        with contextlib.redirect_stderr(printed):
-            import cv_bridge
-
-            bridge = cv_bridge.CvBridge()
-    except Exception as error:
-        if isinstance(error, ModuleNotFoundError) and error.name == "cv_bridge":
-            return None, "is not installed"
-        return None, f"fails to load: {_one_line(error)}"
-    # Built for NumPy 1 and loaded under NumPy 2, it may only print this, and then crash the process when used.
-    if "_ARRAY_API" in printed.getvalue():
-        return None, f"was built for another NumPy than {np.__version__}"
-    return bridge, ""
-
-
-def _one_line(error: Exception) -> str:
-    return " ".join(str(error).split()) or type(error).__name__
