@@ -1,5 +1,4 @@
 import array
-import sys
 import threading
 
 import cv2
@@ -51,8 +50,7 @@ def encoded(bgr):
     return {name: np.ascontiguousarray(form).reshape(len(form), -1) for name, form in forms.items()}
 
 
-def test_every_encoding_arrives_with_its_colours_right_and_needs_no_cv_bridge(rig, monkeypatch):
-    monkeypatch.setitem(sys.modules, "cv_bridge", None)
+def test_every_encoding_arrives_with_its_colours_right(rig):
     seen = rig.listen(Image, "colorpf/image")
     rig.start(box=None)
     bgr = picture(BOX)
@@ -64,7 +62,7 @@ def test_every_encoding_arrives_with_its_colours_right_and_needs_no_cv_bridge(ri
             message = image(data, width=320, height=240, encoding=encoding, is_bigendian=big_endian)
             error = np.abs(pixels(rig.output(seen, message)).astype(int) - expected)
             assert np.median(error[82:138, 62:98]) < 20 and error[82:138, 62:98].mean() < 20, encoding
-    rig.logged("cv_bridge", lambda: rig.send(image(bgr, encoding="8SC3")))
+    rig.logged("unknown encoding '8SC3'", lambda: rig.send(image(bgr, encoding="8SC3")))
 
 
 def test_a_thermal_cameras_narrow_range_is_tracked_and_shown(rig):
