@@ -3,6 +3,7 @@
 It also takes every argument of tracker.launch.py. When either node ends, so does the other.
 """
 
+import posixpath
 from pathlib import Path
 
 import yaml
@@ -12,7 +13,10 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
+from colorpf_ros.io.files.yaml_sections import ForOtherNodes, read_entries, text_of
 from colorpf_ros.ros.follower import PARAMETERS
+
+NAMES = *PARAMETERS, "use_sim_time"
 
 
 def end_launch(event, context):
@@ -23,13 +27,24 @@ def end_launch(event, context):
     return Shutdown(reason="the follower ended")
 
 
+def in_params_file(context):
+    """Read as the tracker reads it, which takes files that ROS's own parser refuses."""
+    path, namespace = (LaunchConfiguration(name).perform(context) for name in ("params_file", "namespace"))
+    try:
+        entries, _ = read_entries(path, posixpath.join("/", namespace.strip("/"), "colorpf_follower"), strict=False)
+    except ForOtherNodes:
+        return {}
+    return {name: text_of(entries[name], name) for name in NAMES if name in entries}
+
+
 def follower(context):
-    given = {name: LaunchConfiguration(name).perform(context) for name in (*PARAMETERS, "use_sim_time")}
+    arguments = {name: text for name in NAMES if (text := LaunchConfiguration(name).perform(context))}
+    given = {name: yaml.safe_load(text) for name, text in (in_params_file(context) | arguments).items()}
     node = Node(
         package="colorpf_ros",
         executable="colorpf_follower",
         namespace=LaunchConfiguration("namespace"),
-        parameters=[{name: yaml.safe_load(text) for name, text in given.items() if text}],
+        parameters=[given] if given else [],
         remappings=[("cmd_vel", LaunchConfiguration("cmd_vel"))],
         output="screen",
         on_exit=end_launch,
@@ -39,7 +54,7 @@ def follower(context):
 
 def generate_launch_description():
     declarations = [
-        DeclareLaunchArgument(name, default_value=str(default).lower(), description=meaning)
+        DeclareLaunchArgument(name, default_value="", description=f"{meaning} By default {str(default).lower()}.")
         for name, (default, meaning) in PARAMETERS.items()
     ]
     return LaunchDescription(

@@ -1,4 +1,4 @@
-"""An example to copy: turns toward the followed target and keeps its distance, but only on fresh, sound evidence.
+"""Turns toward the followed target and keeps its distance, but only while enabled and on fresh, sound evidence.
 
 It cannot say stop if it is killed or loses power. Only a timeout in the base's own driver guards against that.
 """
@@ -11,25 +11,29 @@ import time
 from typing import Any
 
 import rclpy
-from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped, Vector3Stamped
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3Stamped
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidParameterValueException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from std_srvs.srv import SetBool
 
-PARAMETERS = {
+from colorpf_ros.ros.outputs.velocity import VelocityPublisher
+
+PARAMETERS: dict[str, tuple[Any, str]] = {
+    "start_enabled": (True, "Whether it may drive before ~/enable is first called."),
     "distance": (1.0, "Metres to keep from the target."),
     "max_distance": (25.0, "The robot only turns to a target that seems further than this, as a unit may be wrong."),
-    "max_speed": (0.5, "The top speed, in metres a second."),
+    "max_speed": (0.5, "The top speed, in metres a second. At 0 the robot does not turn either."),
     "max_turn": (1.5, "The fastest turn, in radians a second."),
     "max_acceleration": (1.0, "How fast the speed may rise, in metres a second squared."),
     "max_turn_acceleration": (4.0, "How fast the rate of turn may rise, in radians a second squared."),
     "max_delay": (1.0, "The robot stands still while frames are more seconds old than this. 0 ignores their stamps."),
     "look_for": (0.0, "Seconds for which to turn toward a target that has gone. The tracker needs a world_frame."),
-    "stamped": (False, "Send TwistStamped on cmd_vel instead of Twist."),
+    "stamped": ("auto", "true sends TwistStamped on cmd_vel, false sends Twist, and auto sends what the base takes."),
 }
 TURN_GAIN, DRIVE_GAIN = 2.5, 1.5  # per second, while frames come promptly
 SILENCE = 0.3  # seconds after which a bearing or a pose no longer counts
@@ -37,22 +41,35 @@ STOPPING = 0.7  # seconds for which a stop is repeated. After that, cmd_vel is l
 ANOTHER_CLOCK = 3e7  # seconds; a stamp that is a year out is not late, but counts from a boot or a simulation's start
 SWING = 0.1  # radians to either side
 ENDINGS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU")
+# The reasons for standing still or only turning that someone should mend.
+SILENT = "standing still: nothing new comes from the tracker"
+NO_BEARING = "standing still: the bearing is not a direction"
+STUCK = "standing still: the frames' stamps are stuck; mend the camera's driver, or set max_delay to 0"
+LATE = "standing still: the frames are late; check the camera's delay and the computers' clocks, or change max_delay"
+NO_DISTANCE = "only turning: there is no distance; it needs a depth image, or the target's width and the camera's lens"
+DOUBTFUL = "only turning: the distance is doubtful, or is over max_distance"
+FAULTS = SILENT, NO_BEARING, STUCK, LATE, NO_DISTANCE, DOUBTFUL
 
 
 class Follower(Node):
     def __init__(self) -> None:
         super().__init__("colorpf_follower")
-        self.add_on_set_parameters_callback(check_parameters)
+        self.add_on_set_parameters_callback(self.check_parameters)
         for name, (default, meaning) in PARAMETERS.items():
             self.declare_parameter(name, default, ParameterDescriptor(description=meaning, dynamic_typing=True))
+        self.is_enabled = self.setting("start_enabled")
         self.forward = self.turn = self.commanded_at = 0.0
         self.moved_at = time.monotonic()  # so it begins with a stop, in case the last follower was killed
         self.is_seen, self.stamp = True, 0.0  # by the last status, and of the last bearing
-        self.bearing, self.same_stamps = None, 0
+        self.bearing, self.stamp_at = None, -math.inf  # so a driver that leaves its stamps at 0 is stuck from the start
         self.distance = self.distance_stamp = self.distance_at = 0.0
         self.side = self.side_at = self.hidden_delay = 0.0
         self.seen_at, self.is_looking, self.frames_unguided = -math.inf, False, 0
-        self.wheels = self.create_publisher(TwistStamped if self.setting("stamped") else Twist, "cmd_vel", 1)
+        self.reason, self.reason_at = SILENT, -math.inf  # what the last frame led to
+        self.reported, self.reported_at = "", -math.inf
+        self.wheels = VelocityPublisher(self, self.setting("stamped"))
+        self.diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.create_service(SetBool, "~/enable", self.on_enable)
         self.create_subscription(DiagnosticArray, "colorpf/status", self.on_status, 1)
         self.create_subscription(PoseWithCovarianceStamped, "colorpf/pose", self.on_pose, 1)
         self.create_subscription(Vector3Stamped, "colorpf/bearing", self.on_bearing, 1)
@@ -63,14 +80,33 @@ class Follower(Node):
     def setting(self, name: str) -> Any:
         return self.get_parameter(name).value
 
+    def check_parameters(self, parameters: list[Any]) -> SetParametersResult:
+        for each in parameters:
+            if refusal := refusal_of(each.name, each.value):
+                return SetParametersResult(reason=refusal)
+            if each.name == "start_enabled" and self.has_parameter(each.name) and each.value != self.setting(each.name):
+                return SetParametersResult(reason="start_enabled is read only at the start; call ~/enable")
+        return SetParametersResult(successful=True)
+
     def now(self) -> float:
         return seconds(self.get_clock().now().to_msg())
 
+    def on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        self.is_enabled = request.data
+        if not self.is_enabled:
+            self.stop()
+            self.moved_at = time.monotonic()  # so that the stop is repeated
+        response.success, response.message = True, "enabled" if self.is_enabled else "disabled"
+        self.report()
+        self.get_logger().info(response.message)
+        return response
+
     def on_status(self, message: DiagnosticArray) -> None:
-        self.is_seen = bool(message.status) and message.status[0].message == "tracking"
+        status = message.status[0].message if message.status else "not chosen yet"
+        self.is_seen = status == "tracking"
         self.frames_unguided += 1  # a frozen camera gives no expected bearing. One status may overtake its own
         if not self.is_seen and not (self.is_looking and self.frames_unguided <= 2):
-            self.halt()
+            self.halt(f"standing still: the target is {status}")
 
     def on_pose(self, message: PoseWithCovarianceStamped) -> None:
         position, covariance = message.pose.pose.position, message.pose.covariance
@@ -92,32 +128,53 @@ class Follower(Node):
         if self.is_looking:
             self.steer(message, True)
         elif not self.is_seen:
-            self.halt()
+            self.halt(self.reason)
 
     def steer(self, message: Vector3Stamped, may_move: bool) -> None:
         if self.stamp and message == self.bearing:  # the same message again is no news
             return
         self.bearing, ray = message, message.vector
         stamp_before, self.stamp = self.stamp, seconds(message.header.stamp)
-        if not (may_move and 0 < math.hypot(ray.x, ray.z) < math.inf):
-            return self.halt()
+        if self.stamp != stamp_before:
+            self.stamp_at = time.monotonic()
+        if not may_move:
+            return self.halt(self.reason)
+        if not 0 < math.hypot(ray.x, ray.z) < math.inf:
+            return self.halt(NO_BEARING)
         age, most = self.now() - self.stamp, self.setting("max_delay")
-        self.same_stamps = self.same_stamps + 1 if self.stamp == stamp_before else 0
-        if not most or abs(age) > ANOTHER_CLOCK or self.same_stamps > 5:  # such stamps tell nothing
+        if not most or abs(age) > ANOTHER_CLOCK:
             age = 0.0
-        if abs(age) > most:
-            self.halt()  # first, because logging can block
-            advice = "check the camera's delay and the computers' clocks, or change max_delay"
-            self.get_logger().warning(f"standing still: a frame is {age:.1f} s old; {advice}", throttle_duration_sec=10)
+        is_stuck = 0 < most < since(self.stamp_at)
+        if is_stuck or abs(age) > most:
+            self.halt(STUCK if is_stuck else LATE)  # first, because logging can block
+            self.get_logger().warning(STUCK if is_stuck else f"{LATE} ({age:.1f} s)", throttle_duration_sec=10)
             return
         angle = math.atan2(-ray.x, ray.z)  # the camera's x points right, and a left turn is positive
         # Only the pose of this frame or the one before is sure to be this target's. With none, the robot only turns.
-        has_distance = self.distance_stamp in (self.stamp, stamp_before) and since(self.distance_at) < SILENCE
-        has_distance = has_distance and not self.is_looking
-        gap = max(self.distance * has_distance - self.setting("distance"), 0.0) * max(math.cos(angle), 0.0)
+        has_pose = self.distance_stamp in (self.stamp, stamp_before) and since(self.distance_at) < SILENCE
+        gap, reason = self.gap(has_pose)
+        if self.hold():
+            return self.halt(reason)
         # Correcting more than half of an error within one delay overshoots, and three times that swings ever wider.
         most_gain = 0.5 / max(age + self.delay_by_swings(angle), 0.01)
-        self.drive(min(DRIVE_GAIN, most_gain) * gap, min(TURN_GAIN, most_gain) * angle)
+        forward = min(DRIVE_GAIN, most_gain) * gap * max(math.cos(angle), 0.0)
+        self.drive(forward, min(TURN_GAIN, most_gain) * angle, reason)
+
+    def hold(self) -> str:
+        """Why the user has it stand still, if they do."""
+        if not self.is_enabled:
+            return "standing still: it is disabled; call ~/enable"
+        return "" if self.setting("max_speed") else "standing still: max_speed is 0"
+
+    def gap(self, has_pose: bool) -> tuple[float, str]:
+        """The metres to close, and the reason."""
+        if self.is_looking:
+            return 0.0, "only turning: it is looking for the target"
+        if not (has_pose and self.distance):
+            return 0.0, DOUBTFUL if has_pose else NO_DISTANCE
+        if self.distance <= self.setting("distance"):
+            return 0.0, "only turning: the target is near enough"
+        return self.distance - self.setting("distance"), "driving"
 
     def delay_by_swings(self, angle: float) -> float:
         """Stamps do not show a network camera's delay, nor a sluggish base's. Each quick swing adds to a guess."""
@@ -128,9 +185,12 @@ class Follower(Node):
             self.side, self.side_at = angle, time.monotonic()
         return self.hidden_delay
 
-    def drive(self, forward: float, turn: float) -> None:
+    def drive(self, forward: float, turn: float, reason: str) -> None:
         now = self.now()
         step, self.commanded_at, self.moved_at = min(max(now - self.commanded_at, 0.0), 0.1), now, time.monotonic()
+        self.reason, self.reason_at = reason, self.moved_at
+        if not self.wheels.is_heard:  # so that a base which starts now is not thrown into full speed
+            self.forward = self.turn = 0.0
         self.send(
             limited(forward, self.forward, self.setting("max_speed"), self.setting("max_acceleration") * step),
             limited(turn, self.turn, self.setting("max_turn"), self.setting("max_turn_acceleration") * step),
@@ -139,25 +199,43 @@ class Follower(Node):
     def watch(self) -> None:
         if since(self.moved_at) > SILENCE and (self.forward or self.turn or since(self.moved_at) < SILENCE + STOPPING):
             self.stop()
+        if self.wheels.match_subscribers(self.setting("stamped")):
+            self.send(0.0, 0.0)  # each base begins with a stop, and speeds up from there
+            self.moved_at = time.monotonic()
+        if since(self.reported_at) > (1.0 if self.state() == self.reported else 0.2):
+            self.report()
 
-    def halt(self) -> None:
+    def halt(self, reason: str) -> None:
+        self.reason, self.reason_at = reason, time.monotonic()
         if self.forward or self.turn:
             self.stop()
 
     def stop(self) -> None:
-        self.distance, self.is_looking = 0.0, False
+        self.distance_at, self.is_looking = -math.inf, False
         self.send(0.0, 0.0)
 
     def send(self, forward: float, turn: float) -> None:
-        kind = TwistStamped if self.setting("stamped") else Twist
-        if self.wheels.msg_type is not kind:
-            self.wheels.publish(self.wheels.msg_type())  # a stop for whatever listened until now
-            self.destroy_publisher(self.wheels)
-            self.wheels = self.create_publisher(kind, "cmd_vel", 1)
-        command = TwistStamped()
-        command.header.stamp = self.get_clock().now().to_msg()
-        command.twist.linear.x, command.twist.angular.z = self.forward, self.turn = float(forward), float(turn)
-        self.wheels.publish(command if kind is TwistStamped else command.twist)
+        self.forward, self.turn = float(forward), float(turn)
+        self.wheels.publish(self.forward, self.turn)
+
+    def state(self) -> str:
+        return self.hold() or (SILENT if since(self.reason_at) > SILENCE else self.reason)
+
+    def report(self) -> None:
+        self.reported, self.reported_at = self.state(), time.monotonic()
+        trouble = self.wheels.trouble
+        values = {"enabled": str(self.is_enabled).lower(), "speed": f"{self.forward:.3f}", "turn": f"{self.turn:.3f}"}
+        message = DiagnosticArray(status=[
+            self.status("follower", self.reported in FAULTS, self.reported, values),
+            self.status("cmd_vel", bool(trouble), trouble or "connected", {"type": self.wheels.type_name}),
+        ])  # fmt: skip
+        message.header.stamp = self.get_clock().now().to_msg()
+        self.diagnostics.publish(message)
+
+    def status(self, name: str, warns: bool, text: str, values: dict[str, str]) -> DiagnosticStatus:
+        node, level = self.get_fully_qualified_name(), DiagnosticStatus.WARN if warns else DiagnosticStatus.OK
+        pairs = [KeyValue(key=key, value=value) for key, value in values.items()]
+        return DiagnosticStatus(level=level, name=f"{node[1:]}: {name}", message=text, hardware_id=node, values=pairs)
 
 
 def limited(wanted: float, present: float, most: float, rise: float) -> float:
@@ -165,15 +243,13 @@ def limited(wanted: float, present: float, most: float, rise: float) -> float:
     return min(max(wanted, -most, min(present, 0.0) - rise), most, max(present, 0.0) + rise)
 
 
-def check_parameters(parameters: list[Any]) -> SetParametersResult:
-    for each in parameters:
-        if each.name == "stamped" and type(each.value) is not bool:
-            return SetParametersResult(reason="stamped must be true or false")
-        if each.name in PARAMETERS.keys() - {"stamped"} and not (
-            type(each.value) in (int, float) and 0 <= each.value < math.inf
-        ):
-            return SetParametersResult(reason=f"{each.name} must be a number, 0 or more")
-    return SetParametersResult(successful=True)
+def refusal_of(name: str, value: object) -> str:
+    if name == "start_enabled":
+        return "" if isinstance(value, bool) else "start_enabled must be true or false"
+    if name == "stamped":
+        return "" if isinstance(value, bool) or value == "auto" else "stamped must be auto, true or false"
+    is_number = isinstance(value, (int, float)) and not isinstance(value, bool) and 0 <= value < math.inf
+    return "" if is_number or name not in PARAMETERS else f"{name} must be a number, 0 or more"
 
 
 def seconds(stamp: Any) -> float:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import cv2
 import pytest
+import yaml
 from ros_rig import BOX, picture
 
 from colorpf_ros.ros.tools.child import FOLLOWER, NODE, Child
@@ -17,6 +18,7 @@ from colorpf_ros.ros.tools.selector import LiveSelection
 
 # isort: split
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist
+from std_srvs.srv import SetBool
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/tutorials/follow-a-ball.md").read_text(encoding="utf-8")
@@ -29,7 +31,8 @@ def blocks(language):
 
 
 def test_its_steps_give_a_pose_and_then_a_robot_that_finds_the_ball_and_drives(rig, tmp_path):
-    (parameters, model), (track, select, echo, save, follow) = blocks("yaml"), map(shlex.split, blocks("sh"))
+    parameters, model = blocks("yaml")
+    track, select, echo, save, follow, stop = map(shlex.split, blocks("sh"))
     writer = cv2.VideoWriter(str(tmp_path / "camera.avi"), cv2.VideoWriter_fourcc(*"MJPG"), 5, (320, 240))
     for _ in range(400):
         writer.write(picture(BOX))
@@ -59,5 +62,8 @@ def test_its_steps_give_a_pose_and_then_a_robot_that_finds_the_ball_and_drives(r
     with tracker, Child([*FOLLOWER, *inside, *(word for each in given.items() for word in ("-p", ":=".join(each)))]):
         rig.until(lambda: commands and commands[-1].linear.x == float(given["max_speed"]))
         assert commands[-1].angular.z > 0
-    rig.until(lambda: commands[-1] == Twist())
+        enable = rig.client.create_client(SetBool, rig.namespace + stop[3])
+        rig.until(enable.service_is_ready)
+        enable.call_async(SetBool.Request(**yaml.safe_load(stop[-1])))
+        rig.until(lambda: commands[-1] == Twist())
     assert not tracker.said("unknown parameter")

@@ -1,16 +1,17 @@
-"""The worked example, as a process of its own. Most tests stand in for the tracker, to give it any evidence at all."""
+"""The follower, as a process of its own. Most tests stand in for the tracker, to give it any evidence at all."""
 
 import math
 import os
 import signal
 import subprocess
+import sys
 import time
 from collections import deque
 from pathlib import Path
 
 import numpy as np
 import pytest
-from ros_rig import BOX, picture
+from ros_rig import BOX, picture, values_of
 
 from colorpf_ros.demo.world import EscapeWorld, World
 from colorpf_ros.ros.follower import PARAMETERS, Follower, limited
@@ -22,13 +23,17 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped, Vector3Stamped
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
+from std_srvs.srv import SetBool
 
 
 class Robot:
     """A tracker's topics and a base's."""
 
-    def __init__(self, rig):
-        self.rig, self.commands = rig, rig.listen(Twist, "cmd_vel")
+    def __init__(self, rig, has_base=True):
+        self.rig, self.commands = rig, rig.listen(Twist, "cmd_vel") if has_base else []
+        services = {"enable": SetBool, "set_parameters": SetParameters}.items()
+        self.clients = {name: rig.client.create_client(kind, f"colorpf_follower/{name}") for name, kind in services}
+        self.reports = rig.listen(DiagnosticArray, "/diagnostics")
         kinds = {"status": DiagnosticArray, "bearing": Vector3Stamped, "pose": PoseWithCovarianceStamped}
         self.topics = {name: rig.client.create_publisher(kind, f"colorpf/{name}", 5) for name, kind in kinds.items()}
 
@@ -60,12 +65,27 @@ class Robot:
         self.rig.until(lambda: len(shown) == count, lambda: shown.append(self.see(**seen)), every=0.03)
         return [(each.linear.x, each.angular.z) for each in self.commands[start:]]
 
-    def set(self, name, value):
-        client = self.rig.client.create_client(SetParameters, "colorpf_follower/set_parameters")
+    def says(self, text, meanwhile=lambda: None, name="follower"):
+        """The next diagnostic status with that text."""
+        self.reports.clear()
+        full = f"{self.rig.namespace[1:]}/colorpf_follower: {name}"
+
+        def found():
+            statuses = (each for report in self.reports for each in report.status)
+            return [each for each in statuses if each.name == full and text in each.message]
+
+        return self.rig.until(found, meanwhile, every=0.03)[0]
+
+    def call(self, name, **fields):
+        client, calls = self.clients[name], []
         self.rig.until(client.service_is_ready)
-        request, calls = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()]), []
+        request = client.srv_type.Request(**fields)
         self.rig.until(lambda: calls and calls[-1].done(), lambda: calls.append(client.call_async(request)), every=2)
-        return calls[-1].result().results[0]
+        return calls[-1].result()
+
+    def set(self, name, value):
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        return self.call("set_parameters", parameters=parameters).results[0]
 
 
 @pytest.fixture
@@ -132,24 +152,42 @@ def test_it_stops_looking_once_frames_come_with_no_expected_bearing(ros):
     assert turns[0] == turns[1] < 0 == turns[2]
 
 
-def test_it_stops_when_the_camera_dies_or_freezes_but_not_for_new_pixels_under_a_stuck_stamp(rig):
+def test_it_gathers_no_speed_while_nothing_listens(ros):
+    follower = Follower()
+    try:
+        for _ in range(5):
+            follower.commanded_at = 0.0
+            follower.drive(0.5, 0.0, "driving")
+    finally:
+        follower.destroy_node()
+    assert follower.forward == pytest.approx(0.1)
+
+
+def test_it_stops_when_the_camera_dies_or_freezes_or_its_stamps_stick(rig):
     commands, noise = rig.listen(TwistStamped, "cmd_vel"), np.random.default_rng(0)
     rig.start({"field_of_view": 60, "targets.target.width": 0.5})
 
     def speeds():
         return (commands[-1].twist.linear.x, commands[-1].twist.angular.z) if commands else (0, 0)
 
-    def show_new_pixels():
-        rig.show(picture(BOX) ^ noise.integers(0, 4, (240, 320, 3), np.uint8), rig.clock)
+    def noisy():
+        return picture(BOX) ^ noise.integers(0, 4, (240, 320, 3), np.uint8)
 
-    settings = ["-r", f"__ns:={rig.namespace}", "-p", "max_speed:=1", "-p", "stamped:=true"]
-    with Child([*FOLLOWER, "--ros-args", *settings]) as follower:
-        for fault in (lambda: None, lambda: rig.show(picture(BOX), rig.clock)):
-            rig.until(lambda: speeds()[0] == 1 and speeds()[1] > 0, show_new_pixels)
+    def stop_for(fault):
+        rig.until(lambda: speeds()[0] == 1 and speeds()[1] > 0, lambda: rig.show(noisy()))
+        rig.until(lambda: speeds() == (0, 0), fault)
+
+    with Child([*FOLLOWER, "--ros-args", "-r", f"__ns:={rig.namespace}", "-p", "max_speed:=1"]) as follower:
+        stop_for(lambda: None)
+        last = noisy()
+        repeats = {"one stamp": lambda: rig.show(last, rig.clock), "new stamps": lambda: rig.show(last)}
+        for cause, fault in repeats.items():
+            stop_for(fault)
+            rig.logged(f"frozen: it repeats one picture under {cause}", fault)
             rig.until(lambda: speeds() == (0, 0), fault)
-        assert "frozen" in rig.status(lambda status: status.level == status.WARN, fault).message
-        assert speeds() == (0, 0)
-    assert follower.wait(20) == 0 and not follower.lines
+        stop_for(lambda: rig.show(noisy(), rig.clock))
+        rig.until(lambda: follower.said("stamps are stuck"), lambda: rig.show(noisy(), rig.clock))
+    assert follower.wait(20) == 0 and all("stamps are stuck" in line for line in follower.lines)
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP"])
@@ -190,18 +228,77 @@ def test_it_stands_still_or_only_turns_on_evidence_that_is_old_wrong_or_missing(
             answers = robot.frames(8, **seen)
             assert not any(forward for forward, _ in answers), seen
             assert any(turn for _, turn in answers) == (seen in turns), seen
-        robot.drive_off(stamp=0)
         robot.drive_off(age=time.time() - 100)  # by a simulation's clock
-    assert follower.said("standing still: a frame is 3.0 s old") and follower.said("is doubtful")
+        assert robot.says("there is no distance", lambda: robot.see(metres=None)).level == DiagnosticStatus.WARN
+        robot.says("the target is occluded", lambda: robot.see(status="occluded"))
+        robot.says("nothing new comes")
+        robot.says("stamps are stuck", lambda: robot.see(stamp=0))
+        robot.rig.until(lambda: robot.speeds == (0, 0), lambda: robot.see(stamp=0), every=0.03)
+        assert not np.any(robot.frames(8, stamp=0))
+        assert robot.set("max_delay", 0).successful
+        robot.drive_off(stamp=0)
+    assert follower.said("the frames are late") and follower.said("(3.0 s)") and follower.said("is doubtful")
     assert all(math.isfinite(each.linear.x + each.angular.z) for each in robot.commands)
 
 
-def test_once_it_has_stopped_it_leaves_cmd_vel_to_others(robot):
-    with Child(robot.command()):
+def test_once_disabled_only_enable_moves_it_and_once_stopped_it_leaves_cmd_vel_to_others(robot):
+    with Child(robot.command(start_enabled=False)):
+        assert values_of(robot.says("disabled", robot.see))["enabled"] == "false"
+        assert not np.any(robot.frames(8)) and robot.speeds == (0, 0)
+        assert robot.call("enable", data=True).success
         robot.drive_off()
+        assert robot.says("driving", robot.see).level == DiagnosticStatus.OK
         robot.rig.until(lambda: not robot.frames(15, status="lost"))
         assert robot.speeds == (0, 0) and not robot.frames(30, status="lost")
         robot.drive_off()
+        assert robot.call("enable", data=False).success
+        robot.rig.until(lambda: robot.speeds == (0, 0), robot.see)
+        robot.commands.clear()
+        assert "call ~/enable" in robot.set("start_enabled", True).reason
+        assert robot.set("max_speed", 1).successful and robot.set("stamped", False).successful
+        robot.frames(4, status="lost")  # as after the tracker's reset
+        robot.rig.until(lambda: not robot.frames(15))
+        assert all(each == Twist() for each in robot.commands)
+
+
+BASE = """
+import sys, rclpy, geometry_msgs.msg
+rclpy.init()
+node = rclpy.create_node(sys.argv[1], namespace=sys.argv[3], start_parameter_services=False)
+show = lambda message: print("speed", getattr(message, "twist", message).linear.x, flush=True)
+node.create_subscription(getattr(geometry_msgs.msg, sys.argv[2]), "cmd_vel", show, 10)
+rclpy.spin(node)
+"""
+
+
+def test_it_sends_the_type_that_the_base_takes_whoever_else_listens_and_says_a_mismatch(rig):
+    """Each subscriber is a process, as one can have only one type on a topic."""
+    robot = Robot(rig, has_base=False)
+
+    def subscriber(name, kind):
+        return Child([sys.executable, "-c", BASE, name, kind, rig.namespace])
+
+    def drives(base):
+        rig.until(lambda: base.said("speed 0.5"), robot.see, every=0.03)
+
+    with Child(robot.command(max_acceleration=5)) as follower, subscriber("rosbag2_recorder", "Twist") as recorder:
+        drives(recorder)
+        assert robot.says("no base subscribes", name="cmd_vel").level == DiagnosticStatus.WARN
+        with subscriber("base", "TwistStamped") as base:
+            drives(base)
+            assert values_of(robot.says("connected", name="cmd_vel")) == {"type": "TwistStamped"}
+            rig.listen(Twist, "cmd_vel")
+            assert robot.says("rig takes geometry_msgs/msg/Twist;", name="cmd_vel").level == DiagnosticStatus.WARN
+            base.lines.clear()
+            drives(base)
+            assert robot.set("stamped", False).successful
+            robot.says("carries Twist, but base takes geometry_msgs/msg/TwistStamped", name="cmd_vel")
+            assert robot.set("stamped", True).successful
+            robot.says("carries TwistStamped", name="cmd_vel")
+            assert robot.set("stamped", "auto").successful
+        recorder.lines.clear()
+        drives(recorder)
+    assert follower.said("if that is the base, set stamped")
 
 
 @pytest.mark.parametrize("is_stamped_truly", [True, False])
@@ -238,7 +335,10 @@ def test_its_limits_hold_and_every_parameter_can_be_set_while_it_runs(robot):
         assert not any(robot.set("max_speed", bad).successful for bad in (math.nan, -1.0, "fast", None))
         assert robot.set("max_turn", 1).successful and robot.set("max_speed", 0.1).successful
         robot.rig.until(lambda: robot.speeds == (0.1, 1), lambda: robot.see(left=1.0), every=0.03)
-        assert robot.set("stamped", True).successful
+        assert robot.set("max_speed", 0).successful
+        robot.rig.until(lambda: robot.speeds == (0, 0), robot.see, every=0.03)
+        assert not np.any(robot.frames(8)) and robot.says("max_speed is 0")
+        assert not robot.set("stamped", "yes").successful and robot.set("stamped", True).successful
 
         def types():
             return [each.topic_type for each in robot.rig.client.get_publishers_info_by_topic(topic)]
