@@ -109,11 +109,15 @@ def test_the_common_options_are_arguments_and_an_unknown_one_is_named(rig, launc
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_follow_launch_drives_and_stops_however_the_launch_is_ended(rig, launch, number):
+def test_follow_launch_drives_and_stops_however_the_launch_is_ended(rig, launch, tmp_path, number):
     rig.camera, commands = rig.client.create_publisher(Image, "image", 5), rig.listen(Twist, "wheels")
     words = ["box:=60,80,40,60", "target_width:=0.5", "field_of_view:=60", "max_speed:=0.2", "cmd_vel:=wheels"]
+    limits = {"/**/colorpf_follower": {"ros__parameters": {"max_speed": 0.3, "max_turn": 0.01}}}
+    (tmp_path / "p.yaml").write_text(yaml.dump({"/**": {"ros__parameters": {"seed": 1}}, **limits}))
+    words.append(f"params_file:={tmp_path}/p.yaml")
     with launch("follow.launch.py", f"namespace:={rig.namespace}", *words) as run:
         rig.until(lambda: commands and commands[-1].linear.x == 0.2, lambda: rig.send(picture(BOX)))
+        assert commands[-1].angular.z == 0.01
         started = [int(line.split("[")[-1][:-1]) for line in run.lines if "pid [" in line]
         run.process.send_signal(number)
         rig.until(lambda: commands[-1] == Twist(), lambda: rig.send(picture(BOX)))
