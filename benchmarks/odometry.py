@@ -2,11 +2,12 @@
 
     python benchmarks/odometry.py KITCHEN KITCHEN_DEPTH [--seeds 100,101,102,103,104]
 
-The first folder has the tracks, and the second their camera's poses.txt and calibration.yaml. Neither depth nor a
-width is given. Each seed is that of both the tracker and the drift.
+The first folder has the tracks, and the second their camera's poses.txt and calibration.yaml. No depth is
+given, and a width only where the name says so. Each seed is that of both the tracker and the drift.
 """
 
 import argparse
+import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from time import perf_counter
@@ -27,9 +28,11 @@ PLACES = {
     "gamepad": (0.79, 0.06, 1.61),
 }  # fmt: skip
 BASELINE = 0.3  # metres across the line of sight, from which on the distance is scored
+WITH_WIDTH = "drifting, with a width"  # that of the first box
 POSES: dict[str, Callable[[list[Rigid]], Sequence[Rigid | None]]] = {
     "none": lambda poses: [None] * len(poses),
     "drifting": list,
+    WITH_WIDTH: list,
     "another run's": lambda poses: poses[300:] + poses[:-301:-1],
     "x mirrored": lambda poses: [(-x, y, z, a, -b, -c, d) for x, y, z, a, b, c, d in poses],
     "y mirrored": lambda poses: [(x, -y, z, -a, b, -c, d) for x, y, z, a, b, c, d in poses],
@@ -49,6 +52,10 @@ class Scores(NamedTuple):
 def run(name: str, frames: Sequence[AnnotatedFrame], true: list[Rigid], how: str, lens: Lens, seed: int) -> Scores:
     poses, tracker = POSES[how](drifting(true, seed)), Tracker(Settings(threads=1, seed=seed))
     tracks, seconds = [tracker.add(frames[0][0], frames[0][2], stamp=frames[0][1], pose=poses[0], lens=lens)], [0.0]
+    if how == WITH_WIDTH:
+        x, y, w, h = frames[0][2]
+        left, right = lens.camera(*frames[0][0].shape[1::-1]).rays(np.array([(x, y + h / 2), (x + w, y + h / 2)]))
+        tracker.set_width(tracks[0].name, math.dist(PLACES[name], true[0][:3]) * math.dist(left, right))
     for (picture, stamp, _), pose in zip(frames[1:], poses[1:], strict=True):
         began = perf_counter()
         tracks += tracker.update(picture, stamp, pose=pose, lens=lens)
@@ -90,10 +97,8 @@ def main() -> None:
         print(
             f"{way:28} held {mean.held:.1%}, wrong {mean.wrong:.1%}, {mean.cost_when_absent:.2f}x the time when absent"
         )
-    for name, _, (held, wrong, error, covered, _) in (row for row in rows if row[1] == "drifting"):
-        print(
-            f"  {name:10} held {held:.1%}, wrong {wrong:.1%}, distance off by {error:.1%}, and covered in {covered:.1%}"
-        )
+    for name, how, (held, wrong, error, covered, _) in (row for row in rows if row[1].startswith("drifting")):
+        print(f"  {name:10}{how:24} held {held:.1%}, wrong {wrong:.1%}, off by {error:.1%}, covered {covered:.1%}")
 
 
 if __name__ == "__main__":

@@ -63,7 +63,7 @@ def test_drifting_odometry_holds_the_kitchens_objects_and_gives_their_distances(
     scores = [row[2] for row in odometry.scored(*folders, ["drifting"], (0, 1, 2))]
     held, wrong, errors, covered, _ = np.transpose(scores)
     assert held.mean() > 0.82 and wrong.mean() < 0.025
-    assert errors.max() < 0.15 and covered.min() > 0.95
+    assert errors.max() < 0.15 and covered.min() > 0.99
 
 
 def test_gabor_beats_rgb_under_a_fixed_camera(runs):

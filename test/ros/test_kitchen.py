@@ -40,10 +40,13 @@ def test_an_object_stays_at_its_place_in_the_world_as_the_camera_moves(sequences
             header.stamp.sec, header.stamp.nanosec = divmod(10**9 + index * 10**9 // 30, 10**9)
             depths.publish(messages.depth_message(header, read_depth(file)))
             rig.show(picture, 10**9 + index * 10**9 // 30)
-    errors = []
+    errors, covered = [], []
     for pose in poses:
         at, camera = pose.pose.pose.position, cameras[round((messages.seconds(pose.header.stamp) - 1) * 30)]
         errors.append(np.linalg.norm(camera.reshape(3, 4) @ (at.x, at.y, at.z, 1) - place))
+        distance, deviation = np.linalg.norm((at.x, at.y, at.z)), sum(pose.pose.covariance[:15:7]) ** 0.5
+        covered.append(abs(distance - np.linalg.norm(camera[3::4] - place)) < 3 * deviation)
     print(f"{name}: {len(errors)} poses, median {np.median(errors):.3f} m, {np.mean(np.less(errors, 0.1)):.0%} near")
+    print(f"{np.mean(covered):.1%} of the distances are within three deviations")
     # Another processor acts as another seed, and about one seed in twelve takes a wrong thing for ten frames.
     assert len(errors) > 50 and np.median(errors) < 0.05 and np.mean(np.less(errors, 0.1)) >= 0.8

@@ -81,6 +81,13 @@ def test_distance_carries_on_by_size_where_depth_drops_out_and_is_measured_again
         assert abs(track.depth - distance) < min(3 * track.depth_error, 0.1 * distance if is_out else 0.001)
 
 
+def test_one_that_turns_side_on_while_depth_is_out_is_no_farther_off():
+    tracker = started()
+    for width in np.linspace(32, 16, 60).round().astype(int):
+        (track,) = tracker.update(staged((cv2.resize(doll(), (width, 60)), 156 - width / 2, 90, 2.0))[0])
+    assert track.box[2] < 22 and track.depth == pytest.approx(2, rel=0.1)
+
+
 @pytest.mark.parametrize("layout", ["none", "strips"])
 @pytest.mark.parametrize(("speed", "pause"), [(2, 0), (8, 0), (3, 100)])
 @pytest.mark.parametrize(("metres", "zoom"), [(1.6, 1.25), (1.2, 1.0)])
