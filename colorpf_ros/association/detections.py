@@ -2,13 +2,14 @@
 
 import dataclasses
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from colorpf_ros.association.fit import RESIZINGS
 from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.limits import MAX_SIDE
 from colorpf_ros.base.specs import setting, specs_of
-from colorpf_ros.base.turning import box_in_turned
 
 PREFIX = "detector."  # of these settings, as parameters and in `--set`
 
@@ -21,11 +22,6 @@ class Detection(NamedTuple):
     label: str = "object"
 
 
-def turned(found: Iterable[Detection], width: int, height: int, degrees: int) -> list[Detection]:
-    """Where they are once their picture has been turned, and has this size."""
-    return [each._replace(box=box_in_turned(each.box, width, height, degrees)) for each in found]
-
-
 @dataclass(frozen=True)
 class DetectorSettings:
     """How a DetectionTracker uses its detector."""
@@ -35,6 +31,9 @@ class DetectorSettings:
     start_tracks: bool = setting(True, "Start a track on each new thing. If false, only your targets are corrected.")
     remember: float = setting(8.0, "Seconds for which a track that is not seen can get its name back.", 0, 3600)
     max_tracks: int = setting(32, "The most tracks. When that is reached, the weakest gives way.", 1, 100)
+    width: int = setting(0, "The width of the picture that the boxes are in. 0 is the image's own.", 0, MAX_SIDE)
+    height: int = setting(0, "Its height. If only one of the two is given, the picture is square.", 0, MAX_SIDE)
+    resize: str = setting("stretch", "How that picture was made from the image.", *RESIZINGS)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "classes", _listed(self.classes))

@@ -1,34 +1,34 @@
 """The checks that a detector's boxes must pass, and the signs that it is set up wrongly."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from colorpf_ros.association.detections import Detection, DetectorSettings
+from colorpf_ros.association.fit import ADVICE, FitCheck, in_image
+from colorpf_ros.association.past import Moment
 from colorpf_ros.base import boxes
-from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.turning import turned_box, turned_size
 
 Warn = Callable[[str, str], None]  # takes a kind of fault, and its cause
 TO_CONTINUE = 2 / 3  # of min_score
 _MOST_DETECTIONS = 200
 _MISFIT = "the detector's boxes do not fit the images"
 _MAY_MISFIT = "the detector's boxes may not fit the images"
-_RECENT = 6  # answers with boxes in them, of which half must show a fault
-_CORNER = 0.68  # 720p is two thirds of 1080p
-_LONG_IN_CORNER, _LONGEST_GAP = 15.0, 1.0  # seconds with boxes. People do keep to one side for a while
+_USELESS = 12  # answers with boxes in them
 
 
 class Screening:
+    """`labels` are all the classes in the last answer, wanted or not."""
+
     def __init__(self) -> None:
-        self._misfits: deque[bool] = deque(maxlen=_RECENT)
-        self._useless, self._in_corner, self._time = 0, 0.0, math.inf
-        self._middles = [math.inf, -math.inf]  # of the boxes so far, across
+        self.fit, self.labels = FitCheck(), set[str]()
+        self._useless, self._pictures = 0, tuple[Any, ...]()
 
     def usable(
-        self, given: Iterable[Any], size: tuple[int, int], time: float, settings: DetectorSettings, warn: Warn
+        self, given: Iterable[Any], then: Moment, rotate: int, settings: DetectorSettings, warn: Warn
     ) -> list[Detection] | None:
-        """Those that are sound and wanted, clipped to the picture, best first. None if the answer says nothing."""
+        """Those that are sound and wanted, in the frame's pixels, best first. None if the answer says nothing."""
         read, faults = [], 0
         for each in given:
             try:
@@ -36,6 +36,7 @@ class Screening:
             except ValueError as error:
                 faults += 1
                 warn("ignoring a detection", str(error))
+        self.labels = {each.label for each in read[: 2 * _MOST_DETECTIONS]}
         classes = {each.casefold() for each in settings.classes}
         of_class = [each for each in read if not classes or each.label.casefold() in classes]
         wanted = [each for each in of_class if each.score >= TO_CONTINUE * settings.min_score]
@@ -45,14 +46,15 @@ class Screening:
             if len(wanted) > _MOST_DETECTIONS:
                 return None
         self._check_use(read, of_class, settings, warn)
-        is_misfit, found = self._check_fit([each.box for each in wanted], *size, time, warn), []
-        for box, score, label in wanted:
+        placed, found = self._placed(wanted, then, rotate, settings, warn), []
+        if placed is None:
+            return None
+        for box, score, label in placed:
             try:
-                found.append(Detection(boxes.checked(box, *size), score, label))
+                found.append(Detection(boxes.checked(box, then.frame.width, then.frame.height), score, label))
             except ValueError as error:
                 faults += 1
-                if not is_misfit:
-                    warn("ignoring a box", str(error))
+                warn("ignoring a box", str(error))
         return sorted(found, key=lambda each: -each.score) if found or not faults else None
 
     def _check_use(
@@ -61,32 +63,36 @@ class Screening:
         """Until the first box that could start a track, as an empty room says nothing of the settings after that."""
         best = max((each.score for each in of_class), default=-1.0)
         self._useless = -1 if self._useless < 0 or best >= settings.min_score else self._useless + bool(read)
-        if read and self._useless >= 2 * _RECENT and of_class:
+        if read and self._useless >= _USELESS and of_class:
             warn("no detection is scored highly enough", f"the best has {best:.2f}; lower detector.min_score")
-        elif read and self._useless >= 2 * _RECENT:
+        elif read and self._useless >= _USELESS:
             labels = ", ".join(sorted({repr(each.label) for each in read})[:5])
             warn("no detection is of a wanted class", f"the detector gives {labels}; see detector.classes")
 
-    def _check_fit(self, found: Sequence[Box], width: int, height: int, time: float, warn: Warn) -> bool:
-        """Says whether the boxes keep falling off the picture."""
-        if not found:
-            return False
-        right, bottom = max(x + w for x, _, w, _ in found), max(y + h for _, y, _, h in found)
-        if max(right, bottom) <= 1.5:
-            warn(_MISFIT, "they run from 0 to 1, and must be in pixels")
-            return True
-        middles = [boxes.centre(box) for box in found]
-        self._misfits.append(3 * sum(not (0 <= x <= width and 0 <= y <= height) for x, y in middles) >= len(found))
-        is_in_corner = self._in_corner >= 0 and right <= _CORNER * width and bottom <= _CORNER * height
-        self._in_corner = self._in_corner + min(max(time - self._time, 0.0), _LONGEST_GAP) if is_in_corner else -1.0
-        self._time = time
-        self._middles = [extreme(old, *(x for x, _ in middles)) for extreme, old in zip((min, max), self._middles)]
-        advice = f"the images are {width}x{height}; scale the boxes to that size"
-        if self._in_corner >= _LONG_IN_CORNER and self._middles[1] - self._middles[0] > width / 6:
-            warn(_MAY_MISFIT, f"all lie towards the top left, as if from a smaller picture, and {advice}")
-        if is_misfit := 2 * sum(self._misfits) >= _RECENT:
-            warn(_MISFIT, f"many lie outside, and {advice}")
-        return is_misfit
+    def _placed(
+        self, wanted: list[Detection], then: Moment, rotate: int, settings: DetectorSettings, warn: Warn
+    ) -> list[Detection] | None:
+        """The boxes in the frame, or None if they do not fit the picture that they should be in."""
+        ours = turned_size(then.frame.width, then.frame.height, rotate)
+        stated = settings.width or settings.height, settings.height or settings.width
+        if self._pictures != (pictures := (ours, stated, settings.resize)):
+            self.fit, self._pictures = FitCheck(all(stated)), pictures
+        if not wanted:
+            return []
+        found = [each.box for each in wanted]
+        fault = self.fit.fault(found, stated if all(stated) else ours, then.time)
+        if self.fit.may_be_padded(found, ours) and not fault:
+            warn(_MAY_MISFIT, f"they overhang the bottom, as if from a padded picture; {ADVICE}")
+        found = [in_image(box, stated, ours, settings.resize) for box in found] if all(stated) else found
+        found = [turned_box(box, *ours, rotate) for box in found]
+        if not fault:
+            cause = f"all lie towards the top left, as if from a smaller picture than {ours[0]}x{ours[1]}; {ADVICE}"
+            fault = cause * self.fit.are_shrunk(found, then.frame, then.time)
+            if not fault and self.fit.may_be_shrunk(found, then.frame.width, then.time):
+                warn(_MAY_MISFIT, cause)
+        if fault:
+            warn(_MISFIT, fault)
+        return None if fault else [each._replace(box=box) for each, box in zip(wanted, found)]
 
 
 def _read(given: Any) -> Detection:

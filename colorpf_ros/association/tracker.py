@@ -10,6 +10,7 @@ from colorpf_ros.association import matching
 from colorpf_ros.association.detections import Detection, DetectorSettings
 from colorpf_ros.association.guiding import GuidedTracker
 from colorpf_ros.association.identity import Identity, Sighting
+from colorpf_ros.association.misses import Misses
 from colorpf_ros.association.pairing import Match, paired
 from colorpf_ros.association.past import Moment, Step
 from colorpf_ros.association.roster import FOLLOWED, SAME_PLACE, Roster
@@ -17,6 +18,7 @@ from colorpf_ros.association.screening import Screening, Warn
 from colorpf_ros.base import boxes, libraries
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.limits import MAX_TARGETS
+from colorpf_ros.base.turning import DEGREES
 from colorpf_ros.base.uninterrupted import uninterrupted
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.lens import Lens
@@ -42,7 +44,7 @@ class DetectionTracker(GuidedTracker):
     _is_awake = True
 
     def __init__(self, settings: Settings | None = None, detector: DetectorSettings | None = None) -> None:
-        self._roster, self._screening = Roster(DetectorSettings()), Screening()
+        self._roster, self._screening, self._misses = Roster(DetectorSettings()), Screening(), Misses()
         self._warned: set[str] = set()
         self._warn: Warn = self._log_once
         super().__init__(settings)
@@ -110,11 +112,14 @@ class DetectionTracker(GuidedTracker):
             return tracks
 
     @uninterrupted
-    def observe(self, detections: Iterable[Any], stamp: float | None = None) -> list[Track]:
+    def observe(self, detections: Iterable[Any], stamp: float | None = None, rotate: int = 0) -> list[Track]:
         """Take the (box, score, class) of everything in the frame with that stamp, or in the newest, and give `tracks`.
 
-        Detections that cannot be used are ignored with a warning.
+        Detections that cannot be used are ignored with a warning. `rotate` is the degrees by which the frame was
+        turned clockwise after the detector saw it.
         """
+        if rotate not in DEGREES:
+            raise ValueError(f"rotate must be 0, 90, 180 or 270, not {rotate!r}")
         with self._lock:
             try:
                 since = self._past.since(stamp)
@@ -124,11 +129,15 @@ class DetectionTracker(GuidedTracker):
             if not since:
                 return self.tracks
             then = since[0]
-            size = then.frame.width, then.frame.height
-            usable = self._screening.usable(detections, size, then.time, self.detector, self._warn)
+            usable = self._screening.usable(detections, then, rotate, self.detector, self._warn)
             if usable is not None:
                 self._roster.answered_at = since[-1].time
+                self._misses.note(self._screening.labels, then.time, since[-1].time)
                 self._answer(self._sightings(usable, then), since)
+            elif (doubted := self._screening.fit.doubted_since) is not None:  # what those boxes started is on nothing
+                for identity in [*self._roster.identities.values()]:
+                    if identity.born >= doubted and not identity.is_for_good:
+                        self._end(identity)
             return self.tracks
 
     def choose(self, name: str) -> None:
@@ -212,6 +221,8 @@ class DetectionTracker(GuidedTracker):
             self._correct(match, found[index], _overlap_in_front(found[index], found) < _CLEAR, since, places)
         matched = {match.identity for match in matches.values()}
         for identity in [each for each in known if each not in matched and each.name in roster.identities]:
+            if not self._misses.counts(identity.label):
+                continue
             identity.miss(then.time)
             if not identity.is_chosen and roster.is_spent(identity, matched):
                 self._end(identity)

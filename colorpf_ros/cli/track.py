@@ -14,7 +14,6 @@ import numpy as np
 from tqdm import tqdm
 
 from colorpf_ros import Status, Track
-from colorpf_ros.association.detections import turned
 from colorpf_ros.association.standby import StandbyTracker
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.cli.common import interrupts
@@ -189,8 +188,8 @@ def follow(
                     if poses:
                         poses.attend(tracker, seconds)
                     for found, then in detector.due(FrameTime(number, seconds, stamp, recorded)) if detector else ():
-                        upright, began = turned(found, picture.shape[1], len(picture), rotate), time.perf_counter()
-                        tracks = starter.with_waiting(tracker.observe(upright, then.seconds), picture)
+                        began = time.perf_counter()
+                        tracks = starter.with_waiting(tracker.observe(found, then.seconds, rotate), picture)
                         tally.seconds += time.perf_counter() - began
                     others = tracker.others(tracks).difference(starter.waiting)
                     if csv:

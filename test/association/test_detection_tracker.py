@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from colorpf_ros import DetectionTracker, DetectorSettings, Tracker
-from colorpf_ros.base.boxes import overlap, scaled
+from colorpf_ros.base.boxes import moved, overlap, scaled
 
 SPRITES = {"doll": doll(), "stripes": stripes(32, 60, True)}
 
@@ -226,7 +226,7 @@ def test_the_weakest_gives_way_when_the_most_tracks_is_reached_or_lowered():
     [
         ({}, 1, None),
         ({}, 1 / 320, "from 0 to 1, and must be in pixels"),
-        ({}, 2, "many lie outside, and the images are 320x240"),
+        ({}, 2, "many lie outside, and their picture should be 320x240"),
         ({}, 0.5, "as if from a smaller picture"),
         ({"classes": "0"}, 1, "the detector gives 'person'"),
         ({"classes": "Person"}, 1, None),
@@ -240,6 +240,71 @@ def test_a_detector_that_is_set_up_wrongly_is_told_of_once(caplog, changes, zoom
         tracker.observe([(scaled(box, zoom, zoom), 0.95, "person") for box in scene(index)[1].values()])
     said = [line for line in caplog.messages if not line.startswith("ignoring a box")]
     assert [warning in line for line in said] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(
+    ("changes", "scale", "shift"),
+    [
+        ({"width": 120, "resize": "crop"}, (0.5, 0.5), (-20, 0)),
+        ({"height": 640, "resize": "pad"}, (2, 2), (0, 80)),
+        ({"width": 640, "resize": "pad_bottom_right"}, (2, 2), (0, 0)),
+        ({"width": 160, "height": 480}, (0.5, 2), (0, 0)),
+        ({"width": 1}, (1 / 320, 1 / 240), (0, 0)),
+    ],
+)
+def test_boxes_in_the_detectors_own_picture_are_put_in_the_image(caplog, changes, scale, shift):
+    tracker, (frame, truth) = DetectionTracker(detector=DetectorSettings(**changes)), scene(20)
+    tracker.update(frame)
+    (track,) = tracker.observe([(moved(scaled(truth["doll"], *scale), shift), 0.95)])
+    assert overlap(track.box, truth["doll"]) > 0.95 and not caplog.messages
+
+
+@pytest.mark.parametrize(
+    ("misfit", "cause", "last_claim"),
+    [
+        (lambda x, y, w, h: (x / 2, y / 2, w / 2, h / 2), "as if from a smaller picture", 55),
+        (lambda x, y, w, h: (2 * x, 2 * y, 2 * w, 2 * h), "many lie outside", -1),
+        (lambda x, y, w, h: (x, y, x + w, y + h), "look like two corners", -1),
+    ],
+)
+def test_boxes_that_do_not_fit_leave_no_track(caplog, misfit, cause, last_claim):
+    tracker, claims = DetectionTracker(), []
+    for index in range(80):
+        frame, truth = scene(index)
+        tracker.update(frame, index / 30)
+        if index % 5 == 0:
+            tracker.observe([(misfit(*box), 0.95) for box in truth.values()])
+        claims += [index] * len(tracker.tracks)
+    assert max(claims, default=-1) <= last_claim and [cause in line for line in caplog.messages] == [True]
+
+
+def test_boxes_that_may_be_of_a_padded_picture_draw_a_warning_unless_its_size_is_stated(caplog):
+    for changes in {"width": 320, "height": 240}, {}:
+        assert not caplog.messages
+        tracker = DetectionTracker(detector=DetectorSettings(**changes))
+        tracker.update(scene(0)[0])
+        assert tracker.observe([((250, 195, 32, 60), 0.95)])
+    assert "as if from a padded picture" in caplog.text
+
+
+def test_a_thing_that_really_keeps_to_the_top_left_is_tracked_with_no_warning(caplog):
+    tracker = DetectionTracker()
+    assert run(tracker, range(100), lambda index: ["stripes"])[11:] == [BOTH[:1]] * 89 and not caplog.messages
+
+
+@pytest.mark.parametrize(("delay", "quick_sees"), [(10, ["doll"]), (10, []), (0, ["doll"])])
+def test_a_quick_detector_does_not_miss_the_classes_of_a_slow_one_on_its_topic(delay, quick_sees):
+    tracker, claims = DetectionTracker(), []
+    for index in range(150):
+        frame, truth = scene(index)
+        tracker.update(frame, index / 30)
+        if index % 15 == 10:  # from frame 90 on, it no longer finds what is still there
+            found = [(scene(index - delay)[1]["stripes"], 0.95, "person")] * (index < 90)
+            tracker.observe(found, (index - delay) / 30)
+        else:
+            tracker.observe([(truth[name], 0.95, name) for name in quick_sees])
+        claims.append([track.name[:-2] for track in tracker.tracks if track.status == "tracking"])
+    assert claims[11:100] == [[*quick_sees, "person"]] * 89 and claims[120:] == [quick_sees] * 30
 
 
 @pytest.mark.parametrize("given", ["person,0", "[person, 0]", "person;0", ["person", 0], ("person", "0")])

@@ -1,12 +1,12 @@
 """The `detector` topic. Nothing is subscribed to, loaded or kept until it has a publisher."""
 
 import importlib
+import math
 import statistics
 from collections import deque
 from time import monotonic
 from typing import Any
 
-from colorpf_ros.association.detections import turned
 from colorpf_ros.association.standby import StandbyTracker
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.libraries import LibraryError
@@ -20,6 +20,7 @@ from colorpf_ros.ros.runtime.subscriber import Subscriber
 _QUEUED, _RECENT = 10, 10  # messages
 _PATIENCE = 5.0  # seconds of silence before a warning, and for which a fault stays in the diagnostics
 _WAIT_FOR_FRAME = 0.5  # seconds, as a quick detector's answer can overtake a large image
+_SHARED_FOR = 60.0  # seconds after our camera's last answer, for which another frame's are left out
 _SAME_STAMP = 1e-4  # seconds
 
 
@@ -35,6 +36,7 @@ class DetectorInput:
         self._delays: deque[float] = deque(maxlen=_RECENT)
         self._kind = self._refusal = self._fault = ""
         self._heard_at, self._fault_at, self._is_silent = monotonic(), 0.0, False
+        self._ours_at = -math.inf  # when an answer last named the images' frame
         tracker.send_warnings_to(self._warn)
         self.follow_publishers()
 
@@ -57,6 +59,8 @@ class DetectorInput:
         for _ in range(len(self._waiting)):
             arrived, message = waiting = self._waiting.popleft()
             stamp = message.stamp * 1e-9
+            if self._is_another_cameras(message, image):
+                continue
             if image.stamp and stamp > image.stamp + _SAME_STAMP and monotonic() - arrived < _WAIT_FOR_FRAME:
                 self._waiting.append(waiting)
                 continue
@@ -65,7 +69,8 @@ class DetectorInput:
             else:
                 whose = "images" if stamp else "detections"
                 self._warn(f"the {whose} have no stamps", "each answer is taken to be for the newest frame")
-            self._tracker.observe(self._upright(message, image, frame), stamp if stamp and image.stamp else None)
+            rotate = self._turned_since(message, image)
+            self._tracker.observe(message.detections, stamp if stamp and image.stamp else None, rotate)
             has_answered = True
         return has_answered
 
@@ -113,16 +118,27 @@ class DetectorInput:
         self._arrivals.append(self._heard_at)
         self._waiting.append((self._heard_at, read_detections(message)))
 
-    def _upright(self, message: DetectorMessage, image: InputImage, frame: Frame) -> list[Any]:
+    def _is_another_cameras(self, message: DetectorMessage, image: InputImage) -> bool:
+        """Some detectors name the frame in their own way, so another name is sure only once ours has come too."""
+        sent = image.sent if isinstance(image, UprightImage) else image
+        if not (message.frame_id and sent.frame_id):
+            return False
+        if message.frame_id in (sent.frame_id, image.frame_id):
+            self._ours_at = monotonic()
+            return False
+        is_sure = monotonic() - self._ours_at < _SHARED_FOR
+        kind = "ignoring detections from" if is_sure else "the detections may be from"
+        frames = f"they are in the frame {message.frame_id}, and the images in {sent.frame_id}"
+        self._warn(f"{kind} another camera", frames)
+        return is_sure
+
+    def _turned_since(self, message: DetectorMessage, image: InputImage) -> int:
         """A detector sees the driver's pictures, unless its header shows that it saw the turned ones."""
         sent = image.sent if isinstance(image, UprightImage) else image
-        if message.frame_id and sent.frame_id and message.frame_id not in (sent.frame_id, image.frame_id):
-            frames = f"they are in the frame {message.frame_id}, and the images in {sent.frame_id}"
-            self._warn("the detections may be from another camera", frames)
         is_ours = isinstance(sent, CapturedImage) or image.frame_id != sent.frame_id
         if not isinstance(image, UprightImage) or (is_ours and message.frame_id == image.frame_id):
-            return message.detections
-        return turned(message.detections, frame.width, frame.height, image.degrees)
+            return 0
+        return image.degrees
 
     def _warn(self, kind: str, cause: str) -> None:
         self._fault, self._fault_at = f"{kind}: {cause}", monotonic()
