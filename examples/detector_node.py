@@ -7,16 +7,18 @@ That file has a function `detect(bgr)`, which gives ((x, y, w, h), score, class)
 
 import contextlib
 import runpy
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import cv2
 import numpy as np
 import rclpy
-from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Image
 from vision_msgs.msg import Detection2D, Detection2DArray, ObjectHypothesisWithPose
 
@@ -55,6 +57,12 @@ if __name__ == "__main__":
     if len(sys.argv) < 2 or not sys.argv[1].endswith(".py"):
         sys.exit(__doc__)
     detect = runpy.run_path(sys.argv[1])["detect"]
-    rclpy.init()
-    with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(DetectorNode(detect))
+    # rclpy's own handlers can leave `spin` asleep for good: they wake it first, and only then shut ROS down.
+    ended = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: ended.set())
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    with contextlib.suppress(KeyboardInterrupt):
+        node = DetectorNode(detect)
+        while not ended.is_set():
+            rclpy.spin_once(node, timeout_sec=0.2)
+    rclpy.shutdown()

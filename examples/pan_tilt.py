@@ -7,11 +7,13 @@ It sends [pan, tilt] in radians, to the left and down, as ros2_control's positio
 
 import contextlib
 import math
+import signal
+import threading
 
 import rclpy
 from geometry_msgs.msg import Vector3Stamped
-from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64MultiArray
 
 LIMITS = 2.6, 0.8  # radians to either side
@@ -37,6 +39,12 @@ def within(angle: float, most: float) -> float:
 
 
 if __name__ == "__main__":
-    rclpy.init()
-    with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(PanTilt())
+    # rclpy's own handlers can leave `spin` asleep for good: they wake it first, and only then shut ROS down.
+    ended = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: ended.set())
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    with contextlib.suppress(KeyboardInterrupt):
+        node = PanTilt()
+        while not ended.is_set():
+            rclpy.spin_once(node, timeout_sec=0.2)
+    rclpy.shutdown()

@@ -71,7 +71,7 @@ def start_colorpf(tmp_path):
     yield start
     for process in processes:
         process.kill()
-        process.communicate()
+        process.communicate(timeout=60)
 
 
 @pytest.fixture(scope="session")

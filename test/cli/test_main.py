@@ -50,7 +50,7 @@ def test_an_empty_cache_is_announced(start_colorpf, tmp_path):
     compiling = start_colorpf("compile", NUMBA_CACHE_DIR=str(tmp_path))
     assert "Compiling" in compiling.stderr.readline()
     compiling.terminate()
-    compiling.communicate()
+    compiling.communicate(timeout=60)
 
 
 @pytest.mark.parametrize("signals", [1, 2])

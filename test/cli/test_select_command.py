@@ -1,6 +1,7 @@
 """The window is real: it opens on a private Xvfb screen, and xdotool works the mouse and keys."""
 
 import array
+import contextlib
 import importlib.util
 import os
 import queue
@@ -29,6 +30,9 @@ def display():
             yield f":{int(server.stdout.readline())}"
         finally:
             server.terminate()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                server.wait(60)
+            server.kill()
 
 
 class Window:
@@ -97,7 +101,7 @@ def test_a_recording_is_marked_resumed_and_scored(select, clip, colorpf, compile
         answer(frame, key)
     window.do("search --sync --name Frame.20.of")
     window.process.kill()  # nothing is lost even so
-    window.process.wait()
+    window.process.wait(60)
     window = select(clip.video, "--mark", "boxes.csv", "--every", "10", "--start", "0.1s")
     window.do("search --sync --name Frame.25.of")
     assert window.end("Return") == (0, "")
@@ -149,7 +153,7 @@ def ros():
     spinner.start()
     yield node
     stopped.set()
-    spinner.join()
+    spinner.join(60)
     node.destroy_node()
     context.try_shutdown()
 

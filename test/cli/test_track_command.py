@@ -235,5 +235,7 @@ def test_a_video_that_could_not_be_written_whole_is_not_called_saved(clip, compi
 
     command = [sys.executable, "-m", "colorpf_ros.cli", "track", clip.video, "--box", clip.ball]
     command += ["--video", f"a.{suffix}"]
-    done = subprocess.run(command, cwd=tmp_path, preexec_fn=with_little_room, capture_output=True, text=True)
+    done = subprocess.run(
+        command, cwd=tmp_path, preexec_fn=with_little_room, capture_output=True, text=True, timeout=600
+    )
     assert done.returncode == 2 and f"cannot write the video a.{suffix}" in done.stderr and "Saved" not in done.stderr

@@ -96,6 +96,6 @@ def test_a_16_bit_grey_video_is_scaled_or_warned_of(tmp_path, caplog):
     if not shutil.which("ffmpeg"):
         pytest.skip("needs ffmpeg")
     command = "ffmpeg -v error -f rawvideo -pix_fmt gray16le -s 320x240 -i - -c:v ffv1 thermal.mkv"
-    subprocess.run(command.split(), input=counts(GREY, 8000, 200).tobytes(), cwd=tmp_path, check=True)
+    subprocess.run(command.split(), input=counts(GREY, 8000, 200).tobytes(), cwd=tmp_path, check=True, timeout=60)
     ((bgr, _),) = open_source(tmp_path / "thermal.mkv")
     assert is_like_grey(bgr) != ("16-bit" in caplog.text)

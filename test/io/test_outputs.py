@@ -48,7 +48,7 @@ def test_a_killed_run_keeps_its_rows(tmp_path):
         "    table.write(index, 0, [types.SimpleNamespace(name='a', box=(1, 2, 3, 4), confidence=1, status='lost')])\n"
         "os.kill(os.getpid(), signal.SIGKILL)\n"
     )
-    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == -signal.SIGKILL
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path, timeout=60).returncode == -signal.SIGKILL
     assert [row["frame"] for row in rows_of(tmp_path / "tracks.csv")] == ["0", "1", "2"]
 
 

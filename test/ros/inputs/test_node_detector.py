@@ -167,13 +167,13 @@ def test_follow_names_one_of_the_users_targets_with_no_detector(rig):
     assert not rig.node._pipeline.targets.follow_warning()
 
 
-def test_the_detector_sees_the_picture_before_it_is_turned(rig, vision):
-    rig.start({"rotate": 90, "follow": "person"}, box=None)
+def test_the_detector_sees_its_own_crop_of_the_picture_before_it_is_turned(rig, vision):
+    rig.start({"rotate": 90, "follow": "person", "detector.width": 120, "detector.resize": "crop"}, box=None)
     detector = Detector(rig, vision)
 
     def show():
         rig.send(picture(BOX))
-        detector.publisher.publish(answer(vision, rig.header, [BOX]))
+        detector.publisher.publish(answer(vision, rig.header, [[each / 2 for each in moved(BOX, -40)]]))
 
     rig.until(lambda: rig.boxes and box_of(rig.boxes[-1]), show)
     assert near(box_of(rig.boxes[-1]), turned_box(BOX, 320, 240, 90), 0.7)
@@ -211,6 +211,21 @@ def test_bad_answers_get_one_warning_and_a_dead_detector_stops_no_tracking(rig, 
     assert [rig.log.count(text) for text in ("ignoring a detection", "ignoring detections", "do not fit")] == [1, 1, 1]
 
 
+def test_another_cameras_answers_on_the_same_topic_are_left_out(rig, vision):
+    rig.start({"follow": "person"}, box=None)
+    detector = Detector(rig, vision)
+    detector.until(tracking("person_1"), BOTH, BOX)
+
+    def answer_for_both():
+        detector.see(BOTH, BOX)
+        detector.publisher.publish(answer(vision, Header(stamp=rig.header.stamp, frame_id="rear"), [LARGER]))
+
+    rig.logged("ignoring detections from another camera", answer_for_both)
+    for _ in range(10):
+        answer_for_both()
+    assert {each.name for message in detector.statuses for each in message.status} <= {"target", "person_1"}
+
+
 def test_another_type_on_the_topic_is_refused_and_a_missing_detector_is_reported(rig):
     rig.start(remap=["detector:=found"])
     rig.status(lambda status: "found has no publisher" in status.message, name="detector")
@@ -244,9 +259,11 @@ def test_the_example_node_wraps_a_python_detector(rig, vision, tmp_path):
     rig.start({"follow": "red thing"}, box=None)
     example = Path(__file__).parents[3] / "examples/detector_node.py"
     words = [sys.executable, example, tmp_path / "red.py", "--ros-args", "-r", f"__ns:={rig.namespace}"]
-    with subprocess.Popen(words) as process:
-        try:
-            rig.logged("following 'red_thing_1'", lambda: rig.show(BOTH))
-        finally:
-            process.terminate()
+    process = subprocess.Popen(words)
+    try:
+        rig.logged("following 'red_thing_1'", lambda: rig.show(BOTH))
+        process.terminate()
+        assert process.wait(60) == 0
+    finally:
+        process.kill()
     assert near(rig.show(BOTH), BOX, 0.8)
