@@ -8,9 +8,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from colorpf_ros.association.fit import are_corners, may_be_corners
+from colorpf_ros.base.turning import turned_size
 from colorpf_ros.evaluation import layouts
 from colorpf_ros.evaluation.scoring import UNMARKED, is_marked
 from colorpf_ros.evaluation.truth import truths
+from colorpf_ros.io.files.box_columns import CORNERS
 from colorpf_ros.io.files.box_files import read_box_file
 from colorpf_ros.io.files.marks import recording_of, rotation_of
 from colorpf_ros.io.sources import open_source
@@ -99,6 +102,10 @@ def _load(truth_file: Path, place: Path, name: str) -> list[AnnotatedTrack]:
         raise ValueError(f"{truth_file} is for {footage}, which is not there; change the file's `# source:` line")
     with open_source(str(footage), topic) as source:
         stated = source.length
+        if not boxes.has_header and may_be_corners(given := [row.box for row in boxes.rows]):
+            height, width = next(iter(source))[0].shape[:2]
+            if are_corners(given, turned_size(width, height, rotation_of(truth_file, boxes))):
+                raise ValueError(f"{truth_file}: {CORNERS}")
 
         def has_length(count: int) -> bool:  # a container can misstate its length
             return "source" not in boxes.notes and (count == stated or count == sum(1 for _ in source))

@@ -15,7 +15,8 @@ from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.io.detector.recorded import FrameTime, ListedDetector
-from colorpf_ros.io.files.mot_files import MotRow, read_detection_file, read_mot
+from colorpf_ros.io.files.mot_files import read_detection_file, read_mot
+from colorpf_ros.io.files.reading import MAX_SETTINGS_BYTES, read_text
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.track import Status, Track
 
@@ -39,15 +40,16 @@ class Crowd(NamedTuple):
         truth_file, ignore_file = file_in(folder, "gt"), file_in(folder, "ignore")
         crowd = cls(
             folder, rate, [{} for _ in range(length)], [[] for _ in range(length)],
-            read_detection_file(file_in(folder, "det")),
+            read_detection_file(file_in(folder, "det"), length),
         )  # fmt: skip
         for file in truth_file, *[ignore_file] * ignore_file.exists():
-            for row in read_mot(file):
+            rows, _, has_classes = read_mot(file)
+            for row in rows:
                 if not 1 <= row.frame <= length or not np.isfinite(row.box).all():
                     raise ValueError(f"{file} needs finite boxes in frames 1 to {length}; see frame {row.frame}")
-                if file == ignore_file or _is_excused(row):
+                if file == ignore_file or (row.label in _LIKE_PEOPLE if has_classes else row.score == 0):
                     crowd.ignored[row.frame - 1].append((row.target, row.box))
-                elif row.score and (len(row.rest) != 2 or row.rest[0] in (_PEDESTRIAN, "-1")):
+                elif row.score and (not has_classes or row.label in (_PEDESTRIAN, "")):
                     crowd.truth[row.frame - 1][row.target] = row.box
         if not any(crowd.truth):
             raise ValueError(f"{truth_file} has nobody to score")
@@ -163,13 +165,9 @@ def overlaps(these: Sequence[Box], those: Sequence[Box]) -> np.ndarray:
     return np.reshape([boxes.overlap(this, that) for this in these for that in those], (len(these), len(those)))
 
 
-def _is_excused(row: MotRow) -> bool:
-    return row.rest[0] in _LIKE_PEOPLE if len(row.rest) == 2 else row.score == 0
-
-
 def _stated_rate(folder: Path) -> float | None:
     parser = configparser.ConfigParser()
     with contextlib.suppress(configparser.Error, ValueError):
-        parser.read(folder / "seqinfo.ini", encoding="utf-8-sig")
+        parser.read_string(read_text(folder / "seqinfo.ini", MAX_SETTINGS_BYTES))
         return rate if 0 < (rate := parser.getfloat("Sequence", "frameRate")) <= 1000 else None
     return None

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from colorpf_ros.io.files.tables import Table, whole
 from colorpf_ros.io.sources import RECORDING_SUFFIXES, source_files
 
 TRUTH_FILES = ("groundtruth_rect.txt", "groundtruth.txt", "groundtruth_rect.csv", "groundtruth.csv", "gt/gt.txt")
@@ -31,7 +32,7 @@ def truth_files(folder: Path, depth: int = _DEEPEST) -> list[tuple[Path, Path]]:
     if own := own_truth_file(folder):
         return [(own, folder)]
     inside = sorted(folder.iterdir())
-    files = [file for file in inside if _ONE_OF_SEVERAL.fullmatch(file.name) and file.read_bytes().strip()]
+    files = [file for file in inside if _ONE_OF_SEVERAL.fullmatch(file.name) and any(map(str.strip, Table(file).lines))]
     if "anno" in folder.resolve().parts[-2:]:
         listed = [file for file in inside if file.suffix == ".txt"]
         files += filter(_frames_apart, listed)
@@ -65,8 +66,8 @@ def first_boxed_frame(folder: Path, boxes: int, frames: int | None) -> int | Non
     if frames is None or frames <= boxes:
         return None
     stretch = folder / f"{name}_frames.txt"  # Temple Colour 128 gives the first and the last, from 1
-    if stretch.is_file() and (first := re.match(rb"\s*([1-9]\d*)", stretch.read_bytes())):
-        return int(first[1]) - 1
+    if stretch.is_file() and (first := whole("".join(Table(stretch).first[:1]))):
+        return max(first - 1, 0)
     return _OTB_STARTS.get((name, boxes))
 
 
@@ -74,10 +75,10 @@ def absences(folder: Path, frames: int) -> np.ndarray:
     """Whether the target is absent in each frame, by the files that lie beside the boxes."""
     absent = np.zeros(frames, bool)
     for file in filter(Path.is_file, (folder / name for name in _ABSENCE_FILES)):
-        flags = re.findall(rb"[^\s,]+", file.read_bytes())
-        if len(flags) != frames or not set(flags) <= {b"0", b"1"}:
+        flags = [flag for row in Table(file).rows(list) for flag in row if flag]
+        if len(flags) != frames or not set(flags) <= {"0", "1"}:
             raise ValueError(f"{file} must hold a 0 or a 1 for each of the {frames} boxes")
-        absent |= np.array(flags) == b"1"
+        absent |= np.array(flags) == "1"
     return absent
 
 

@@ -6,11 +6,10 @@ import cv2
 import numpy as np
 import pytest
 
-from colorpf_ros.base.boxes import centre, overlap
+from colorpf_ros.base.boxes import centre, moved, overlap, scaled
 from colorpf_ros.base.turning import turned_box
 from colorpf_ros.demo.crowd import CrowdScene
 from colorpf_ros.io.detector.detection_messages import FIELDS, KINDS
-from colorpf_ros.io.files.mot_files import read_detection_file
 
 FRAMES = 40
 
@@ -55,10 +54,12 @@ def test_track_starts_everyone_from_the_first_answer_on(colorpf, crowd, read_row
     assert covered(rows, crowd.scene.boxes(FRAMES - 1).values())
 
 
-def test_a_file_of_every_tenth_frame_and_turned_pictures(colorpf, crowd, read_rows, tmp_path):
-    lines = [line for line in crowd.found.read_text().split() if int(line.partition(",")[0]) % 10 == 3]
-    (tmp_path / "some.txt").write_text("\n".join(lines))
-    colorpf("track", crowd.folder, "--detections", "some.txt", "--rotate", 90, "--output", "tracks.csv")
+def test_a_file_of_every_tenth_frame_from_padded_pictures_that_are_then_turned(colorpf, crowd, read_rows, tmp_path):
+    found = [(index, *each) for index in range(2, FRAMES, 10) for each in crowd.scene.detections(index)]
+    lines = [mot_line(index, -1, moved(scaled(box, 0.5, 0.5), (0, 30)), score) for index, box, score, _ in found]
+    (tmp_path / "some.txt").write_text("".join(lines))
+    padded = "--set", "detector.width=240", "--set", "detector.resize=pad"
+    colorpf("track", crowd.folder, "--detections", "some.txt", *padded, "--rotate", 90, "--output", "tracks.csv")
     assert covered(read_rows(), [turned_box(box, 480, 360, 90) for box in crowd.scene.boxes(FRAMES - 1).values()])
 
 
@@ -79,6 +80,7 @@ def test_the_users_target_comes_first_and_the_settings_come_from_the_nodes_file(
         ("--detections det.txt --detector-every 0", "--detector-every takes a number of frames, 1 or more"),
         ("--detections det.txt --detector-delay 999", "10 s at most"),
         ("--detections none.txt", "cannot read none.txt"),
+        ("--detections .", "is a folder. YOLO's labels are not read"),
         ("--detections bad.txt", "bad.txt, line 2: 'x' is not a number"),
         ("--detections det.txt --output det.txt", "would overwrite"),
         ("--detections det.txt --set detector.min_scor=1", "the nearest is 'detector.min_score'"),
@@ -88,22 +90,6 @@ def test_bad_input_is_refused_with_its_cause(colorpf, crowd, tmp_path, options, 
     shutil.copy(crowd.found, tmp_path)
     (tmp_path / "bad.txt").write_text("1,-1,9,9,9,9,1\n2,-1,x,9,9,9,1\n")
     assert cause in colorpf.refused("track", crowd.folder, *options.split())
-
-
-@pytest.mark.parametrize(
-    ("text", "label"),
-    [
-        ("1,-1,10,20,30,40,0.5,-1,-1,-1\n3,-1,1,2,3,4,0.5,-1,-1,-1\n", "person"),
-        ("\ufeffframe;id;x;y;w;h;score\r\n1;;10;20;30;40;0,5\r\n3;;1;2;3;4;0,5\r\n\r\n", "person"),
-        ("# from 0\n0 -1 10 20 30 40 50\n2 -1 1 2 3 4 50\n", "person"),
-        ("frame,id,x1,y1,x2,y2,conf,class\n3,7,1,2,4,6,.5,cat\n1,7,10,20,40,60,.5,dog\n", "dog"),
-        ("1.0e0,-1,10,20,30,40,5e-1,16\n3,-1,1,2,3,4,0.5,0\n", "16"),
-    ],
-)
-def test_detection_files_as_people_save_them(tmp_path, text, label):
-    (tmp_path / "det.txt").write_bytes(text.encode())
-    found = read_detection_file(tmp_path / "det.txt")
-    assert sorted(found) == [0, 2] and found[0] == [((10, 20, 30, 40), 0.5, label)]
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -22,6 +22,11 @@ def scored(colorpf, tmp_path):
     return run
 
 
+def test_corners_that_only_the_pictures_size_gives_away_are_refused(colorpf, clip, tmp_path):
+    (tmp_path / "still.txt").write_text(f"# source: {clip.video}\n" + "200,100,240,150\n" * 30)
+    assert "look like two corners" in colorpf.refused("evaluate", "still.txt")
+
+
 def test_table_json_and_plots(scored, clip, tmp_path):
     pytest.importorskip("matplotlib")
     (tmp_path / "mine.yaml").write_text("/**:\n  ros__parameters:\n    preset: rgb\n    particles: 1\n")

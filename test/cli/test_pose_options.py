@@ -5,7 +5,6 @@ from roaming import Room, filmed
 
 from colorpf_ros.geometry import rigid
 from colorpf_ros.io.files.box_files import read_box_file
-from colorpf_ros.io.poses.recorded import read_tum
 
 FOCAL = Room().focal
 CALIBRATION = f"""image_width: 320
@@ -14,7 +13,6 @@ camera_matrix: {{rows: 3, cols: 3, data: [{FOCAL}, 0, 159.5, 0, {FOCAL}, 119.5, 
 """
 PLACE = (2.0, 0.5, 0.11)
 MOUNT = (0.0, 0.0, 0.3, -0.5, 0.5, -0.5, 0.5)
-LINES = "0 1 2 3 0 0 0 1\n0.5 1.5 2 3 0 0 0 1\n"
 
 
 @pytest.fixture(scope="module")
@@ -78,12 +76,25 @@ def test_poses_by_a_clock_that_end_early_are_used_as_far_as_they_go(
     assert read_rows()[-1]["world_x"] == "" and read_rows()[-1]["status"] == "tracking"
 
 
+@pytest.mark.parametrize("name", ["{:.6f}", "{:.9f}e"], ids=["seconds", "nanoseconds"])
+def test_images_named_by_their_times_take_the_poses_of_those(colorpf, footage, shots, read_rows, tmp_path, name):
+    arguments, later = footage(), [each._replace(time=1.5e9 + 1.5 * each.time) for each in shots]  # at 20 Hz
+    for index, shot in enumerate(later):
+        stem = name.format(shot.time)
+        stem = stem[:-1].replace(".", "") if stem.endswith("e") else stem
+        (tmp_path / f"frames/{index}.bmp").rename(tmp_path / f"frames/{stem}.bmp")
+    (tmp_path / "poses.txt").write_text(tum([shots[-1]._replace(time=1.5e9 - 3.5), *later]))
+    printed = colorpf(*arguments, *box_of(shots[0]), "--poses", "poses.txt", "--calibration", "camera.yaml")
+    assert "60 frames had a pose" in printed.err and float(read_rows()[20]["time"]) == pytest.approx(1, abs=1e-4)
+    assert place_in(read_rows()[-1]) == pytest.approx(PLACE, abs=0.1)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
         ("--poses poses.txt", "give --calibration or --field-of-view"),
-        ("--poses none.txt --field-of-view 70", "cannot read the poses in none.txt: No such file"),
-        ("--poses camera.yaml --field-of-view 70", "line 2"),
+        ("--poses none.txt --field-of-view 70", "cannot read none.txt: No such file"),
+        ("--poses camera.yaml --field-of-view 70", "camera.yaml, line 3"),
         ("--poses poses.txt --field-of-view 1.2", "radians"),
         ("--poses poses.txt --field-of-view 70 --width ball=-1", "--width takes metres"),
         ("--poses poses.txt --field-of-view 70 --width bal=0.2", "no target is named 'bal'"),
@@ -157,46 +168,3 @@ def test_a_bags_own_tf_and_calibration_serve_and_so_does_a_file_with_its_stamps(
         assert "60 frames had a pose" in printed.err and place_in(read_rows()[-1]) == pytest.approx(PLACE, abs=0.1)
     printed = colorpf("track", "bag", *box_of(shots[0]), "--world-frame", "map")
     assert "the world frame 'map' is in no transform; there are: base_link, eye, odom" in printed.err
-
-
-@pytest.mark.parametrize(
-    "data",
-    [
-        ("# timestamp tx ty tz qx qy qz qw\n\n" + LINES).encode(),
-        ("time,x,y,z,qx,qy,qz,qw\n" + LINES.replace(" ", ",")).replace("\n", "\r\n").encode("utf-8-sig"),
-        LINES.replace(" ", "\t").encode("utf-16"),
-        LINES.replace(" ", ";").replace(".", ",").encode(),
-        "".join(reversed(LINES.splitlines(True) * 2)).encode(),
-        LINES.rstrip().encode(),
-        (LINES + "1.0 2 2").encode(),
-    ],
-    ids=[
-        "comments",
-        "a spreadsheet's",
-        "UTF-16",
-        "decimal commas",
-        "repeated and unsorted",
-        "no last break",
-        "cut short",
-    ],
-)
-def test_a_file_of_poses_is_read_as_people_save_it(tmp_path, data):
-    (tmp_path / "poses.txt").write_bytes(data)
-    assert read_tum(str(tmp_path / "poses.txt")).at(0.25) == pytest.approx((1.25, 2, 3, 0, 0, 0, 1))
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("", "it has none"),
-        ("1 0 0 0 0 1 0 0 0 0 1 0\n", "line 1 has 12 numbers"),
-        (LINES + "1 0 0 0 0 0 0 0\n", "line 3 has a quaternion of length 0"),
-        (LINES + "1 nan 0 0 0 0 0 1\n", "line 3 holds a number that is not finite"),
-        ("time,x,y,z,qw,qx,qy,qz\n" + LINES, "puts qw first"),
-        ("#timestamp [ns],p_x,p_y,p_z,q_w,q_x,q_y,q_z\n" + LINES, "puts qw first"),
-    ],
-)
-def test_a_file_of_poses_that_cannot_be_right_is_refused(tmp_path, text, cause):
-    (tmp_path / "poses.txt").write_text(text)
-    with pytest.raises(ValueError, match=cause):
-        read_tum(str(tmp_path / "poses.txt"))

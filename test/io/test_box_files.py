@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from colorpf_ros.io.files.box_files import parse_box, read_boxes
+from colorpf_ros.io.files.box_files import parse_box, read_box_file, read_boxes
 
 BOXES = [[10, 20, 30.5, 40], [-3, 21, 31, 41]]
 
@@ -37,6 +37,9 @@ def read(tmp_path, content):
         "top_left_x,top_left_y,bottom_right_x,bottom_right_y\n10,20,40.5,60\n-3,21,28,62\n",
         "bbox_y,bbox_x,bbox_height,bbox_width\n20,10,40,30.5\n21,-3,41,31\n",
         "x,y,x2,y2\n10,20,40.5,60\n-3,21,28,62\n",
+        "Boxes,,,\n,,,\n10,20,30.5,40\n-3,21,31,41",
+        "x,y,w,h\npx,px,px,px\n10,20,30.5,40\n-3,21,31,41",
+        "frame,id,bb_left,bb_top,bb_width,bb_height,conf,x,y,z\n1,7,10,20,30.5,40,1,5,6,0\n2,7,-3,21,31,41,1,5,6,0",
         "Boxes of the ball\n10,20,30.5,40\n-3,21,31,41",
         "1,7,10,20,30.5,40,1,1,1.0\n2,7,-3,21,31,41,1,1,0.5\n",
         "1, 7, 10, 20, 30.5, 40, 1, -1, -1, -1\n2, 7, -3, 21, 31, 41, 1, -1, -1, -1\n",
@@ -70,11 +73,13 @@ def test_an_absent_target_keeps_its_row(tmp_path, absent):
         ("x,y,w,h\n1,1,200,3,4\n", "line 2: found 5 values under a header of 4"),
         ("1;2;3,5;4\n1;1.200;3;4\n", "line 2: '1.200' has a point"),
         ("258,5,219,9,32,1,88,7\n", "line 1: these 8 numbers are not a polygon"),
-        ("cx,cy,w,h\n5,5,2,2\n", "line 2: .*centres"),
+        ("cx,cy,w,h\n5,5,2,2\n", "line 1: .*centres"),
         ("a,b,c,d\n5,5,9,9\n", "the header 'a,b,c,d' does not say"),
         ("links oben rechts unten\n5 5 9 9\n", "does not say which columns"),
         ("t,n,a,b,c,d\n0,1,5,5,9,9\n", "does not say which columns"),
         ("1,1,5,5,9,9,1,1,1\n2,1,5,5\n", "line 2: found 4 values in a file of 9"),
+        ('1,2,3,4\n"1,200",2,3,4\n', "line 2: the comma in .* may mark decimals or thousands"),
+        ("".join(f"{x},50,{x + 30},90\n" for x in range(0, 100, 10)), "look like two corners"),
         ("x,y,w,h\n", "holds no boxes"),
         ("", "holds no boxes"),
         (b"PK\x03\x04\x00\x00", "not a text file"),
@@ -83,6 +88,12 @@ def test_an_absent_target_keeps_its_row(tmp_path, absent):
 def test_a_bad_file_is_refused_with_its_line(tmp_path, content, message):
     with pytest.raises(ValueError, match=f"boxes.txt.*{message}"):
         read(tmp_path, content)
+
+
+def test_the_name_of_a_recording_is_read_as_it_is(tmp_path):
+    name = "run\u3000#2\uff0c x y w h.mp4"
+    assert read(tmp_path, f"# source: {name}\nframe,x,y,w,h\n0,1,2,3,4\n").tolist() == [[1, 2, 3, 4]]
+    assert read_box_file(tmp_path / "boxes.txt").notes == {"source": name}
 
 
 def test_a_missing_file_is_named(tmp_path):

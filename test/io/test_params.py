@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from colorpf_ros import Settings
 from colorpf_ros.io.files.params import Params, TargetSpec, load_params
-from colorpf_ros.io.files.yaml_sections import MAX_FILE_BYTES
+from colorpf_ros.io.files.reading import MAX_SETTINGS_BYTES
 
 CLEAN = """\
 /**:
@@ -135,7 +135,7 @@ def test_what_ros2_param_dump_adds_is_not_taken_for_a_setting(load):
         (block("targets.cup.width: -1"), "width in metres"),
         (block("targets.cup.bx: [1, 2, 3, 4]"), "did you mean box"),
         (block("targets.box: [1, 2, 3, 4]"), r"targets\.<name>\.box"),
-        pytest.param("#" * (MAX_FILE_BYTES + 1), "bytes at most", id="huge"),
+        pytest.param("#" * (MAX_SETTINGS_BYTES + 1), "the limit is 1 MiB", id="huge"),
     ],
 )
 def test_a_bad_file_gets_one_line_that_names_the_cause(load, content, cause):

@@ -35,7 +35,7 @@ def open_detector(args: argparse.Namespace, source: Source) -> RecordedDetector:
         raise ValueError("--detections can be given only with a recording; for a live detector, run the node")
     if is_bag(args.source) and not path.is_file():
         return BagDetector(Path(args.source).expanduser(), args.detections, *pace(args, source.fps))
-    found = read_detection_file(path)
+    found = read_detection_file(path, source.length)
     if source.length and max(found) > source.length:
         note(f"{path} goes on to frame {max(found) + 1}, and the source has {source.length}. Is it for this footage?")
     return ListedDetector(found, *pace(args, source.fps))

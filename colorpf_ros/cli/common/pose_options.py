@@ -52,7 +52,7 @@ class PoseFeed:
         elif source.topic:
             self._info = recorded_camera_info(path, source.topic)
         world = args.world_frame or in_file.get("world_frame")
-        self._poses: RecordedPoses = ListedPoses(args.poses) if args.poses else BagPoses(path, str(world))
+        self._poses: RecordedPoses = ListedPoses(args.poses, source) if args.poses else BagPoses(path, str(world))
         self._camera: Camera | None = None
         self._said: set[str] = set()
         self.frames = 0  # that had a pose

@@ -9,8 +9,8 @@ import numpy as np
 import yaml
 
 from colorpf_ros.base.limits import MAX_SIDE
+from colorpf_ros.io.files.reading import MAX_SETTINGS_BYTES, read_bytes
 
-_MOST_BYTES = 2**20  # OpenCV's sample also saves every corner that it found
 # Other names that OpenCV's samples and tutorials use, in lower case and with no underscores.
 _OPENCV_NAMES = {
     "camera_matrix": ("k", "mtx", "intrinsics", "intrinsicmatrix"),
@@ -32,9 +32,7 @@ def read_calibration(path: str) -> dict[str, Any]:
     try:
         if file.exists() and not file.is_file():
             raise ValueError("it is not a regular file")
-        if file.stat().st_size > _MOST_BYTES:
-            raise ValueError("it is too large to be one")
-        return _parsed(file.read_bytes())
+        return _parsed(read_bytes(file, MAX_SETTINGS_BYTES))
     except OSError as error:
         cause = str(error.strerror)
     except (yaml.YAMLError, RecursionError) as error:

@@ -1,6 +1,5 @@
 """Finds, in a ROS 2 parameter file, the entries that are for one node. They keep their lines and their spelling."""
 
-import codecs
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,16 +7,11 @@ from typing import Any
 
 import yaml
 
-MAX_FILE_BYTES = 1 << 20
+from colorpf_ros.io.files.reading import MAX_SETTINGS_BYTES, read_text
+
 _SECTION = "ros__parameters"
 _WHERE = f"go under '/**:' and then '{_SECTION}:'"
 _MAX_DEPTH = 32
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class ForOtherNodes(ValueError):
@@ -27,26 +21,15 @@ class ForOtherNodes(ValueError):
 def read_entries(path: str | Path, node_name: str, strict: bool = True) -> tuple[dict[str, yaml.Node], list[str]]:
     """Each value under its dotted key, and warnings. A key given twice is an error if `strict`, else a warning."""
     try:
-        sections = list(_sections(_parse(_read_text(Path(path).expanduser()))))
+        text = read_text(Path(path).expanduser(), MAX_SETTINGS_BYTES)
+    except ValueError as error:
+        raise ValueError(f"cannot read the parameter file {path}: {error}") from None
+    try:
+        sections = list(_sections(_parse(re.sub(r"[ \t]+(?=[\r\n]|\Z)", "", text) if "\t" in text else text)))
         entries, warnings = _merged(_sections_for(sections, node_name), strict)
-    except OSError as error:
-        raise ValueError(f"cannot read the parameter file {path}: {error.strerror}") from None
     except ValueError as error:
         raise (ForOtherNodes if isinstance(error, ForOtherNodes) else ValueError)(f"{path}: {error}") from None
     return entries, [f"{path}: {warning}" for warning in warnings]
-
-
-def _read_text(path: Path) -> str:
-    with path.open("rb") as file:
-        data = file.read(MAX_FILE_BYTES + 1)
-    if len(data) > MAX_FILE_BYTES:
-        raise ValueError(f"a parameter file may be {MAX_FILE_BYTES} bytes at most")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    # A legacy code page does no harm in a comment. `text_of` refuses it anywhere else.
-    text = data.decode(encoding, errors="replace")
-    if "\0" in text:
-        raise ValueError("this is not UTF-8 text; save it as UTF-8")
-    return re.sub(r"[ \t]+(?=[\r\n]|\Z)", "", text) if "\t" in text else text
 
 
 def _parse(text: str) -> yaml.Node | None:

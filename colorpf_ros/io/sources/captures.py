@@ -11,22 +11,31 @@ from colorpf_ros.base.limits import check_image_size
 from colorpf_ros.io.pixels import pictures
 from colorpf_ros.io.pixels.levels import Levels
 from colorpf_ros.io.pixels.quiet import quiet_opencv
+from colorpf_ros.io.sources import matroska
+from colorpf_ros.io.sources.listing import times_in_names
 from colorpf_ros.io.sources.source import DEFAULT_FPS, Source
 
 _GREY16 = int.from_bytes(b"Y1\0\x10", "little")  # FFmpeg's tag for gray16le
 _MOST_FAILURES = 100  # frames in a row that do not decode
+_QUICKEST = 0.0015  # seconds between frames; names that are closer than that only count the frames
 _INDEXED = ".mp4", ".m4v", ".mov"
 _log = logging.getLogger(__name__)
 
 
 class ImageSource(Source):
     def __init__(self, files: list[Path]) -> None:
-        self._files = files
-        self.length = len(files)
+        self._files, self.length = files, len(files)
+        times = times_in_names(files)
+        steps = np.diff(times)
+        if len(steps) and steps.min() > 0 and np.median(steps) > _QUICKEST:
+            self.named_start, self.fps = float(times[0]), float(1 / np.median(steps))
+            self._times = (times - times[0]).tolist()
+        else:
+            self._times = [index / self.fps for index in range(len(files))]
 
     def __iter__(self) -> Iterator[tuple[np.ndarray, float]]:
         levels = Levels()
-        for file, seconds in self._in_span((file, index / self.fps) for index, file in enumerate(self._files)):
+        for file, seconds in self._in_span(zip(self._files, self._times)):
             pixels = pictures.read_picture(file, levels)
             if pixels.ndim == 2:
                 pixels = cv2.cvtColor(pixels, cv2.COLOR_GRAY2BGR)
@@ -109,6 +118,8 @@ class VideoSource(Source):
             return ""
         if suffix in _INDEXED:  # one that was cut from a longer video holds frames that are not to be shown
             return "it is damaged" * (has_skipped or count_packets(self._path) < length)
+        if suffix in (".mkv", ".webm") and matroska.is_damaged(self._path):
+            return "it is damaged"
         # Other containers state only a duration, which is the sound's if that is longer.
         has_holes, ends_early = seconds * self.fps > count + 1, length - count > min(self.fps, 0.1 * length + 2)
         return "it is damaged, or its rate varies" * (has_skipped or has_holes or ends_early or suffix == ".avi")

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from colorpf_ros.io.pixels.depth import TOLERANCE, read_depth
+from colorpf_ros.io.sources.listing import times_in_names
 from colorpf_ros.io.sources.source import Source, WithDepth, Wrapper
 
-_NUMBER = re.compile(r"[0-9]+(?:[._][0-9]{3,}(?![0-9]))?")
 _log = logging.getLogger(__name__)
 
 
@@ -40,10 +40,11 @@ class DepthFolderSource(Wrapper):
 
 def _by_stamp(pictures: Sequence[Path], depths: Sequence[Path]) -> list[Path | None]:
     """For each picture, the depth nearest in time. Empty unless the files are named by their times."""
-    ours, theirs = _seconds(pictures), _seconds(depths)
+    ours, theirs = times_in_names(pictures), times_in_names(depths)
     if not (len(ours) and len(theirs)):
         return []
-    nearest = [int(np.abs(theirs - time).argmin()) for time in ours]
+    order = np.argsort(theirs)
+    nearest = order[np.searchsorted((theirs[order][1:] + theirs[order][:-1]) / 2, ours)]
     paired = [depths[index] if abs(theirs[index] - time) <= TOLERANCE else None for index, time in zip(nearest, ours)]
     if not any(paired):
         _log.warning("warning: the colour and the depth are named by times that do not match, and are paired in order")
@@ -60,17 +61,3 @@ def _by_number(pictures: Sequence[Path], depths: Sequence[Path]) -> list[Path | 
 
 def _numbers(file: Path) -> tuple[int, ...]:
     return tuple(map(int, re.findall(r"[0-9]+", file.stem)))
-
-
-def _seconds(files: Sequence[Path]) -> np.ndarray:
-    """From names such as 12.345678, 1700000000_250000000 or 1700000000250. Empty if any has no time in it."""
-    times = []
-    for file in files:
-        number = max(_NUMBER.findall(file.stem), key=len, default="")
-        whole, mark, fraction = number.partition("_" if "_" in number else ".")
-        if not mark and len(whole) in (13, 16, 19):  # milliseconds, microseconds or nanoseconds since 1970
-            whole, fraction = whole[:10], whole[10:]
-        elif not (mark == "." or (mark and len(whole) == 10)):
-            return np.empty(0)
-        times.append(float(f"{whole}.{fraction}"))
-    return np.array(times)

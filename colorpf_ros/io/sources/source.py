@@ -28,6 +28,7 @@ class Source(ABC):
     first_frame: int = 0  # the number of the first one given, once it has been
     header: Header | None = None  # of the frame last given, if it came from a bag
     topic: str = ""  # of the images, if they come from a bag
+    named_start: float = 0.0  # the first frame's time, if the images are named by their times
     recorded: int = 0  # when the bag took that frame, in nanoseconds
 
     @abstractmethod
@@ -59,7 +60,7 @@ class Wrapper(Source):
     def __init__(self, inner: Source) -> None:
         self._inner = inner
         self.fps, self.length, self.live, self.has_depth = inner.fps, inner.length, inner.live, inner.has_depth
-        self.topic = inner.topic
+        self.topic, self.named_start = inner.topic, inner.named_start
 
     def __iter__(self) -> Iterator[tuple[np.ndarray, float]]:
         return self._passed_on(self._inner.__iter__)

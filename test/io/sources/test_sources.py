@@ -116,7 +116,7 @@ def test_bad_sources_give_one_line_each_and_no_noise_from_opencv(tmp_path):
         "    except ValueError as error: print(error)\n"
     )
     run = subprocess.run(
-        [sys.executable, "-c", script, *refused, "half.avi"], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "-c", script, *refused, "half.avi"], cwd=tmp_path, capture_output=True, text=True, timeout=99
     )
     lines = run.stdout.splitlines()
     assert len(lines) == len(refused) and all(name in line for name, line in zip(refused, lines))
@@ -145,12 +145,37 @@ def test_a_video_with_a_lost_stretch_in_its_middle_is_read_on_and_the_loss_is_to
     assert 170 < len(list(open_source(path))) < 200 and "of its 200 frames" in caplog.text
 
 
+@pytest.mark.parametrize("filling", [b"", b"\0"], ids=["cut", "zeros"])
+def test_the_loss_of_a_matroska_files_last_few_frames_is_told(tmp_path, caplog, filling):
+    path, noise = tmp_path / "clip.mkv", np.random.default_rng(0)
+    writer = cv2.VideoWriter(str(path), cv2.VideoWriter_fourcc(*"MJPG"), 30, (64, 48))
+    for _ in range(200):
+        writer.write(noise.integers(0, 256, (48, 64, 3), np.uint8))
+    writer.release()
+    data = path.read_bytes()
+    path.write_bytes(data[:-15000] + filling * 15000)
+    assert 190 < len(list(open_source(path))) < 200 and "of its 200 frames: it is damaged" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("names", "times"),
+    [
+        (["1700000000_50000000", "1700000000_150000000", "1700000000_350000000"], [0, 0.1, 0.3]),
+        (["1700000000950", "1700000001000", "1700000001050"], [0, 0.05, 0.1]),
+        (["0000000000001", "0000000000002", "0000000000003"], [0, 1 / 30, 2 / 30]),
+    ],
+)
+def test_images_that_are_named_by_their_times_have_those(tmp_path, names, times):
+    write_images(tmp_path, [f"{name}.png" for name in names])
+    assert [seconds for _, seconds in open_source(tmp_path)] == pytest.approx(times, abs=1e-5)
+
+
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
 def test_a_sound_video_that_states_too_many_frames_draws_no_warning(tmp_path, caplog):
     """One is cut between key frames, and the other's sound goes on for longer than its picture."""
     sources = ["-f", "lavfi", "-i", "testsrc=d=3:s=64x48:r=30", "-f", "lavfi", "-i", "sine=d=3.3"]
     for words in [*sources, "long.mkv"], [*sources, "all.mp4"], ["-ss", "1", "-i", "all.mp4", "-c", "copy", "cut.mp4"]:
-        subprocess.run(["ffmpeg", "-v", "error", *words], cwd=tmp_path, check=True)
+        subprocess.run(["ffmpeg", "-v", "error", *words], cwd=tmp_path, check=True, timeout=60)
     for name in "long.mkv", "cut.mp4":
         with open_source(tmp_path / name) as source:
             assert len(list(source)) < source.length

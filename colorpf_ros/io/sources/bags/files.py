@@ -10,6 +10,7 @@ from pathlib import Path
 
 import yaml
 
+from colorpf_ros.io.files.reading import read_bytes
 from colorpf_ros.io.sources.bags import packing
 from colorpf_ros.io.sources.bags.mcap import Mcap
 from colorpf_ros.io.sources.bags.sqlite import Sqlite
@@ -17,6 +18,7 @@ from colorpf_ros.io.sources.bags.storage import Channel, Storage
 from colorpf_ros.io.sources.listing import files_in
 
 _STORAGES = ".mcap", ".db3"
+_MAX_METADATA_BYTES = 4 << 20  # it describes every topic
 _log = logging.getLogger(__name__)
 
 
@@ -107,8 +109,9 @@ def _recording(path: Path) -> list[Path]:
 
 
 def _listed(metadata: Path) -> set[str]:
-    with contextlib.suppress(OSError, yaml.YAMLError, LookupError, TypeError):
-        names = yaml.safe_load(metadata.read_bytes())["rosbag2_bagfile_information"]["relative_file_paths"]
+    with contextlib.suppress(ValueError, yaml.YAMLError, RecursionError, LookupError, TypeError):
+        stated = yaml.safe_load(read_bytes(metadata, _MAX_METADATA_BYTES))
+        names = stated["rosbag2_bagfile_information"]["relative_file_paths"]
         return {_plain_name(Path(name).name) for name in names}
     return set()
 

@@ -64,11 +64,12 @@ class Scan:
             kind, length = _RECORD.unpack(file.read(_RECORD.size))
             if (kind, length) == (_DATA_END, 4):
                 return
+            length *= length <= packing.MAX_BYTES  # one that is past the limit is passed over as damage
             following = at + _RECORD.size + length
             if kind == _CHUNK and length and not in_chunk:
                 contents = self._contents(file.read(min(length, end - file.tell())))
                 yield from self._records(io.BytesIO(contents), 0, len(contents), in_chunk=True)
-            elif kind in (_SCHEMA, _CHANNEL, _MESSAGE) and following <= end:
+            elif kind in (_SCHEMA, _CHANNEL, _MESSAGE) and length and following <= end:
                 yield kind, file.read(length)
             if not (kind and length) or following > end:
                 self.is_whole = False

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+MAX_BYTES = 512 << 20  # of a message or a chunk, once unpacked. The largest image takes half of it
 _MODULES = {"lz4": "lz4.frame", "zstd": "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"}
 _PIECE = 1 << 17
 
@@ -25,4 +26,9 @@ def pieces(method: str, packed: BinaryIO) -> Iterator[bytes]:
 
 
 def unpack(method: str, data: bytes) -> bytes:
-    return b"".join(pieces(method, io.BytesIO(data)))
+    plain = io.BytesIO()
+    for piece in pieces(method, io.BytesIO(data)):
+        if plain.tell() + len(piece) > MAX_BYTES:
+            raise ValueError(f"a message or a chunk in it is past the limit of {MAX_BYTES >> 20} MiB")
+        plain.write(piece)
+    return plain.getvalue()
