@@ -150,7 +150,7 @@ class Pursuit(Struct):
             for part in shown.parts:
                 part.showing = 0.0
         (x, y), seconds = self.velocity.drift(scene, self.pose.box, 1.0), scene.steps * scene.period
-        self.report.write(scene.picture, pose, belief, (x / seconds, y / seconds), self.ranging, self.size_ranging)
+        self.report.write(scene.picture, pose, belief, (x / seconds, y / seconds), self.ranging)
 
     @kernel
     def expected(self, scene: Scene) -> Pose:

@@ -17,7 +17,6 @@ from colorpf_ros.track import Part, Status, Track, WorldPlace
 from colorpf_ros.tracking.belief import LOST, STATUSES, Belief
 from colorpf_ros.tracking.particle_filter import ParticleFilter
 from colorpf_ros.tracking.ranging import Ranging
-from colorpf_ros.tracking.size_ranging import SizeRanging
 
 _BOX_ERROR = 0.03  # of a confident estimate, in target sizes
 
@@ -41,7 +40,7 @@ def _track_of(fields: dict[str, Any]) -> Track:
 
 
 class Report(Struct):
-    _numbers: Annotated[np.ndarray, Array(np.float64, 18)]
+    _numbers: Annotated[np.ndarray, Array(np.float64, 16)]
     _covariance: Annotated[np.ndarray, Array(np.float64, 2, 2)]
     _particles: Boxes
     _weights: Doubles
@@ -56,8 +55,7 @@ class Report(Struct):
 
     @kernel
     def write(
-        self, picture: Picture, pose: Pose, belief: Belief, velocity: tuple[float, float], ranging: Ranging,
-        by_size: SizeRanging,
+        self, picture: Picture, pose: Pose, belief: Belief, velocity: tuple[float, float], ranging: Ranging
     ) -> None:
         shown, box, confidence, count, effective = self._shown, bounds(pose), min(belief.confidence, 1.0), 0, 0.0
         view, particles, weights = shown.upright, self._particles, self._weights
@@ -83,15 +81,15 @@ class Report(Struct):
         covariance[1, 1] = sin * sin * xx + 2 * cos * sin * xy + cos * cos * yy + floor + anywhere * picture.height**2
         covariance[0, 1] = covariance[1, 0] = cos * sin * (xx - yy) + (cos * cos - sin * sin) * xy
         numbers = box + velocity + (confidence, 1.0 * belief.status, effective, pose.angle, 1.0 * count) + pose.box[2:]
-        ranges = ranging.depth, ranging.error(picture, pose), by_size.distance, by_size.error
-        for index, number in enumerate(numbers + (belief.probability,) + ranges):
-            self._numbers[index] = number
+        self._numbers[-3] = belief.probability
+        for index in range(len(numbers)):
+            self._numbers[index] = numbers[index]
+        self._numbers[-2], self._numbers[-1] = ranging.depth, ranging.error(picture, pose)
 
-    def track(self, name: str, world: WorldPlace | None) -> Track:
-        (
-            x, y, w, h, across, down, confidence, status, effective, angle, count, own_w, own_h, chance, depth, error,
-            distance, distance_error,
-        ) = self._numbers.tolist()  # fmt: skip
+    def track(self, name: str, world: WorldPlace | None, by_size: tuple[float | None, float | None]) -> Track:
+        x, y, w, h, across, down, confidence, status, effective, angle, count, own_w, own_h, chance, depth, error = (
+            self._numbers.tolist()
+        )
         graph, particles, weights = self._shown.graph, self._particles[: int(count)], self._weights[: int(count)]
         parts: tuple[Part, ...] = ()
         if graph.edges:
@@ -105,6 +103,5 @@ class Report(Struct):
             "covariance": self._covariance.copy(), "velocity": (across, down), "particles": particles.copy(),
             "weights": weights.copy(), "effective_sample_size": effective, "parts": parts, "edges": graph.edges,
             "angle": angle, "size": (own_w, own_h), "depth": depth or None, "depth_error": error if depth else None,
-            "probability": chance, "world": world, "distance": distance or None,
-            "distance_error": distance_error if distance else None,
+            "probability": chance, "world": world, "distance": by_size[0], "distance_error": by_size[1],
         })  # fmt: skip

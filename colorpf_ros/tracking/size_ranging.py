@@ -25,13 +25,13 @@ _UNSEEN_SPEED = 0.5  # metres a second, as a deviation
 
 
 class SizeRanging(Struct):
-    """`distance` is in metres from the camera, or 0 if it cannot be told. Sides are logs of the angles they span."""
+    """It keeps a box's sides as logs of the angles that they span."""
 
     width: float  # in metres, or 0
-    distance: float
-    error: float  # its standard deviation
     bias: float  # the share of the distance that it may stay off by from frame to frame
     shown: float  # the share of its whole size that the box has
+    _widths_away: float  # or 0, if that cannot be told
+    _error: float  # as a share of that
     _has_begun: bool
     _has_been_whole: bool  # from top to bottom
     _aspect: float  # the whole height less the whole width
@@ -47,9 +47,18 @@ class SizeRanging(Struct):
     def __init__(self) -> None:
         self.shown = 1.0
 
+    @property
+    def distance(self) -> float:
+        """In metres from the camera, or 0."""
+        return self.width * self._widths_away
+
+    def estimate(self) -> tuple[float | None, float | None]:
+        """The distance and its standard deviation."""
+        distance = self.distance
+        return (distance, distance * self._error + _UNSEEN_SPEED * self._unseen) if distance else (None, None)
+
     def advance(self, seconds: float) -> None:
         self._unseen += seconds
-        self.error += _UNSEEN_SPEED * seconds
 
     def note_detection(self, box: Box, picture_height: int) -> None:
         """It can show that the target is cut while the target's own box is clear of the edge."""
@@ -59,7 +68,7 @@ class SizeRanging(Struct):
     @kernel
     def measure(self, optics: Optics, picture: Picture, pose: Pose, confidence: float) -> None:
         """Take a pose at which the target is seen. A second one in the same frame is a correction from outside."""
-        self.distance = 0.0
+        self._widths_away = 0.0
         if not optics.fits(picture.width, picture.height):
             return
         across, down = optics.spans(pose)
@@ -85,9 +94,9 @@ class SizeRanging(Struct):
         nearer = -math.expm1(min(self._least_aspect - aspect, 0.0))
         self.bias = math.hypot(_WIDTH_ERROR + cut, max(farther, nearer) / 3)
         self.shown = math.exp(-(1 - _agreement(narrowed)) * abs(narrowed) / 2)
-        self.distance = self.width / across * math.exp(-by_height * narrowed)
+        self._widths_away = math.exp(-by_height * narrowed) / across
         doubt = _ERROR_IN_DOUBT * (1 - min(confidence, 1.0)) + _WIDTH_ERROR * max(past_an_end, 0.0)
-        self.error = self.distance * math.hypot(self.bias + doubt, 1 / pose.box[2])
+        self._error = math.hypot(self.bias + doubt, 1 / pose.box[2])
 
     def _begin(self, across: float, down: float) -> None:
         self._has_begun, self._height, self._smoothed = True, down, (across, down)

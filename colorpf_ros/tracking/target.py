@@ -101,7 +101,8 @@ class Target:
         self._is_placed = self._is_placed or self.pursuit.lookout.is_placed
         if not self._is_placed:
             return report.unseen(self.name, self._picture)
-        return self.pursuit.report.track(self.name, self.pursuit.whereabouts.place())
+        pursuit = self.pursuit
+        return pursuit.report.track(self.name, pursuit.whereabouts.place(), pursuit.size_ranging.estimate())
 
     def _pose_in(self, box: Box) -> Pose:
         """A detector's box is upright. A slight tilt is more likely an error than true, and is given up."""

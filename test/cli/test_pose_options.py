@@ -17,7 +17,7 @@ MOUNT = (0.0, 0.0, 0.3, -0.5, 0.5, -0.5, 0.5)
 
 @pytest.fixture(scope="module")
 def shots():
-    return filmed(Room(lambda time: 2 + 0.5j), (2, 0.5, 0.04))
+    return filmed(Room(lambda time: 2 + 0.5j), (0.6, 0, 0), (1.4, 0.7, 0.06))
 
 
 def tum(shots, start=0.0, degrees=0):

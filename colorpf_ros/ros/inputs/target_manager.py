@@ -99,13 +99,13 @@ class TargetManager:
         pose: Rigid | None = None, camera: Camera | None = None,
     ) -> None:
         """Track one frame, start the targets that were waiting for it, and let the detector `answer`."""
-        if self._widths:
-            self.tracker.set_widths(self.width)
+        self._give_widths()
         lens = None if camera and camera.problem else camera
         tracks, self._depth = self.tracker.update(frame, image.stamp, depth, pose, lens), depth
         self._history.add(image, (frame.width, frame.height))
         if self._waiting:
             self._start_waiting(image)
+            self._give_widths()
             tracks = self.tracker.tracks
         if answer(image, frame):
             tracks = self.tracker.tracks
@@ -258,6 +258,10 @@ class TargetManager:
         later = later[:: -math.ceil(max(len(later), 1) / room)][::-1]
         since = [(image.decode(), image.stamp) for image in later]
         return self.tracker.correct(frame, box, name, start.stamp, since, None if since else self._depth)
+
+    def _give_widths(self) -> None:
+        if self._widths:
+            self.tracker.set_widths(self.width)
 
     def _start_waiting(self, image: InputImage) -> None:
         waiting, self._waiting = self._waiting, {}
