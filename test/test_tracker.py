@@ -66,7 +66,7 @@ def test_trackers_run_side_by_side_in_threads():
     for thread in threads:
         thread.start()
     for thread in threads:
-        thread.join()
+        thread.join(300)
     assert results == [follow(walk())[-1][0].box] * 4
 
 

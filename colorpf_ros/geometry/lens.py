@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from types import SimpleNamespace
 from typing import Any
 
@@ -37,6 +38,11 @@ class Lens:
         if self._camera is None or (self._camera.width, self._camera.height) != (width, height):
             self._camera = Camera.of(self._info, width, height, field_of_view=self._field_of_view)
         return self._camera
+
+
+def is_rectified(topic: str) -> bool:
+    """Whether it is named as image_proc and the ZED's driver name their rectified images."""
+    return bool(re.search(r"/(image_rect(_[a-z]+)?|rect/image)(/compressed)?$", topic))
 
 
 def camera_info(**fields: Any) -> Any:

@@ -108,7 +108,10 @@ def test_what_is_missing_or_wrong_is_named(colorpf, footage, shots, options, cau
     assert not (tmp_path / "tracks.csv").exists()
 
 
-def test_a_bags_own_tf_and_calibration_serve_and_so_does_a_file_with_its_stamps(colorpf, shots, read_rows, tmp_path):
+@pytest.mark.parametrize(("name", "distortion"), [("image", 0.0), ("image_rect_color", -0.6)])
+def test_a_bags_own_tf_and_calibration_serve_and_so_does_a_file_with_its_stamps(
+    colorpf, shots, read_rows, tmp_path, name, distortion
+):
     rosbag2 = pytest.importorskip("rosbags.rosbag2", reason="the rosbags extra is not installed")
     from colorpf_ros.io.sources.bags.topics import message_types
 
@@ -138,7 +141,7 @@ def test_a_bags_own_tf_and_calibration_serve_and_so_does_a_file_with_its_stamps(
         240,
         320,
         "plumb_bob",
-        np.zeros(5),
+        np.array([distortion, 0, 0, 0, 0]),
         k,
         np.zeros(9),
         np.zeros(12),
@@ -155,7 +158,7 @@ def test_a_bags_own_tf_and_calibration_serve_and_so_does_a_file_with_its_stamps(
             cv2.imencode(".png", shot.picture)[1].ravel(),
         )
         base = transforms(start + shot.time, "odom", "base_link", rigid.composed(shot.pose, rigid.inverse(MOUNT)))
-        recorded += [(shot.time, "/cam/image/compressed", picture), (shot.time + 0.3, "/r1/tf", base)]
+        recorded += [(shot.time, f"/cam/{name}/compressed", picture), (shot.time + 0.3, "/r1/tf", base)]
     with rosbag2.Writer(tmp_path / "bag", version=8) as writer:
         kinds = {topic: message.__msgtype__ for _, topic, message in recorded}
         channels = {topic: writer.add_connection(topic, kind, typestore=store) for topic, kind in kinds.items()}

@@ -11,7 +11,7 @@ from colorpf_ros.association.standby import StandbyTracker
 from colorpf_ros.base.causes import kind_of
 from colorpf_ros.cli.common.options import note
 from colorpf_ros.geometry.camera import Camera
-from colorpf_ros.geometry.lens import camera_info
+from colorpf_ros.geometry.lens import camera_info, is_rectified
 from colorpf_ros.geometry.rigid import upright
 from colorpf_ros.io.files.calibrations import read_calibration
 from colorpf_ros.io.files.params import Params
@@ -42,7 +42,7 @@ class PoseFeed:
         self._field_of_view, self._rotate = OPTIONS["field_of_view"].checked(degrees), rotate
         if 0 < self._field_of_view < math.pi:
             raise ValueError(f"the field of view is {degrees:g} degrees; is it in radians?")
-        self._is_rectified = OPTIONS["rectified"].checked(in_file.get("rectified", False))
+        self._is_rectified = OPTIONS["rectified"].checked(in_file.get("rectified", is_rectified(source.topic or "")))
         self._widths = {name: spec.width for name, spec in (params.targets if params else {}).items() if spec.width}
         self._given = dict(map(_named_width, args.width))
         self._widths |= self._given

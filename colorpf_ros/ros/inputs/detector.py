@@ -8,7 +8,6 @@ from time import monotonic
 from typing import Any
 
 from colorpf_ros.association.standby import StandbyTracker
-from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.libraries import LibraryError
 from colorpf_ros.io.detector.detection_messages import KINDS, DetectorMessage, read_detections
 from colorpf_ros.ros.conversions.captured import CapturedImage
@@ -53,7 +52,7 @@ class DetectorInput:
         elif self._subscriber and self._subscriber.is_mismatched():
             self._subscriber.reopen()
 
-    def pass_on(self, image: InputImage, frame: Frame) -> bool:
+    def pass_on(self, image: InputImage) -> bool:
         """Give the tracker every answer whose frame it has by now, and say whether there was any."""
         has_answered = False
         for _ in range(len(self._waiting)):

@@ -95,7 +95,7 @@ class TargetManager:
         return warning
 
     def step(
-        self, image: InputImage, frame: Frame, depth: np.ndarray | None, answer: Callable[[InputImage, Frame], bool],
+        self, image: InputImage, frame: Frame, depth: np.ndarray | None, answer: Callable[[InputImage], bool],
         pose: Rigid | None = None, camera: Camera | None = None,
     ) -> None:
         """Track one frame, start the targets that were waiting for it, and let the detector `answer`."""
@@ -107,7 +107,7 @@ class TargetManager:
             self._start_waiting(image)
             self._give_widths()
             tracks = self.tracker.tracks
-        if answer(image, frame):
+        if answer(image):
             tracks = self.tracker.tracks
         if self._following.update(tracks):
             tracks = self.tracker.tracks

@@ -1,7 +1,6 @@
 """A lifecycle node whose ROS parameters are a Config: described, ranged, forgiving of types and set all or nothing."""
 
 import array
-import re
 from collections.abc import Collection
 from typing import Any
 
@@ -10,6 +9,7 @@ from rclpy.lifecycle import LifecycleNode
 from rclpy.parameter import Parameter
 
 from colorpf_ros.association.detections import DETECTOR_SPECS
+from colorpf_ros.geometry.lens import is_rectified
 from colorpf_ros.io.passwords import is_redacted, redacted
 from colorpf_ros.ros.parameters.config import (
     OPTIONS,
@@ -25,7 +25,6 @@ from colorpf_ros.ros.runtime import topics
 from colorpf_ros.settings import SPECS, Settings, held_back
 
 _SPECS = {**OPTIONS, **DETECTOR_SPECS, **SPECS}
-_RECTIFIED = re.compile(r"/(image_rect(_[a-z]+)?|rect/image)/compressed$")  # image_proc's names, and the ZED's
 _TYPES = {
     bool: Parameter.Type.BOOL,
     int: Parameter.Type.INTEGER,
@@ -48,7 +47,7 @@ class ConfiguredNode(LifecycleNode):
                 self.get_logger().warning(redacted(unknown(key)))
         if given.get("source", "") != "":  # so that two cameras do not share a frame
             given.setdefault("frame_id", f"{self.get_namespace()}/camera".lstrip("/"))
-        elif _RECTIFIED.search(topics.compressed(self, "image")):
+        elif is_rectified(topics.compressed(self, "image")):
             given.setdefault("rectified", True)
         try:
             self.config = Config().changed(given)
