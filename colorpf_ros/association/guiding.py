@@ -64,7 +64,7 @@ class GuidedTracker(Tracker):
                 moment.steps[identity] = step._replace(box=(x + left * w, y + top * h, w * wider, h * taller))
         if may_teach and then.time - identity.taught_at >= _TEACH_EVERY:
             self._lessons[identity.name], identity.taught_at = (then, then.steps[identity].box), then.time
-        target.pursuit.size_ranging.note_detection(box, then.frame.height)
+        target.pursuit.size_ranging.note_box(box, then.frame.height)
         target.shift(self._scene, since[-1].steps[identity].box)
         identity.track = target.track()
 

@@ -62,7 +62,7 @@ class Follower(Node):
         self.moved_at = time.monotonic()  # so it begins with a stop, in case the last follower was killed
         self.is_seen, self.stamp = True, 0.0  # by the last status, and of the last bearing
         self.bearing, self.stamp_at = None, -math.inf  # so a driver that leaves its stamps at 0 is stuck from the start
-        self.distance = self.distance_stamp = self.distance_at = 0.0
+        self.distance = self.deviation = self.distance_stamp = self.distance_at = 0.0
         self.side = self.side_at = self.hidden_delay = 0.0
         self.seen_at, self.is_looking, self.frames_unguided = -math.inf, False, 0
         self.reason, self.reason_at = SILENT, -math.inf  # what the last frame led to
@@ -110,12 +110,12 @@ class Follower(Node):
 
     def on_pose(self, message: PoseWithCovarianceStamped) -> None:
         position, covariance = message.pose.pose.position, message.pose.covariance
-        distance = math.hypot(position.x, position.z)
-        is_sound = distance < self.setting("max_distance") and covariance[0] + covariance[14] < distance**2 / 4
+        distance, variance = math.hypot(position.x, position.z), covariance[0] + covariance[14]
+        is_sound = distance < self.setting("max_distance") and variance < distance**2 / 4
         if not is_sound and self.is_seen:  # NaN fails both tests
             self.get_logger().warning(f"not driving: a distance of {distance:.1f} m is doubtful", once=True)
         self.distance, self.distance_stamp = distance if is_sound else 0.0, seconds(message.header.stamp)
-        self.distance_at = time.monotonic()
+        self.deviation, self.distance_at = math.sqrt(abs(variance)), time.monotonic()
 
     def on_bearing(self, message: Vector3Stamped) -> None:
         self.is_looking, self.seen_at = False, self.now()
@@ -172,9 +172,9 @@ class Follower(Node):
             return 0.0, "only turning: it is looking for the target"
         if not (has_pose and self.distance):
             return 0.0, DOUBTFUL if has_pose else NO_DISTANCE
-        if self.distance <= self.setting("distance"):
-            return 0.0, "only turning: the target is near enough"
-        return self.distance - self.setting("distance"), "driving"
+        kept = self.setting("distance")
+        gap = self.distance - max(kept, kept / 2 + 2 * self.deviation)  # it may be nearer than it seems
+        return (gap, "driving") if gap > 0 else (0.0, "only turning: the target is, or may be, near enough")
 
     def delay_by_swings(self, angle: float) -> float:
         """Stamps do not show a network camera's delay, nor a sluggish base's. Each quick swing adds to a guess."""

@@ -133,6 +133,17 @@ def test_it_looks_for_a_target_only_if_asked_only_by_turning_and_only_for_so_lon
     assert (min((each.angular.z for each in robot.commands), default=0) < -0.3) == bool(look_for)
 
 
+@pytest.mark.parametrize(("error", "drives"), [(0.2, True), (0.55, False)])
+def test_it_stays_farther_from_a_target_that_may_be_nearer_than_it_seems(ros, error, drives):
+    follower, pose = Follower(), PoseWithCovarianceStamped()
+    pose.pose.pose.position.z, pose.pose.covariance[14] = 1.5, error**2
+    try:
+        follower.on_pose(pose)
+        assert follower.gap(has_pose=True)[0] == 0.5 * drives
+    finally:
+        follower.destroy_node()
+
+
 def test_it_stops_looking_once_frames_come_with_no_expected_bearing(ros):
     follower, lost = Follower(), DiagnosticArray(status=[DiagnosticStatus(message="lost")])
     follower.set_parameters([Parameter("look_for", value=60.0)])

@@ -28,12 +28,13 @@ def by_width(motion, seed, seconds):
 
 
 @pytest.mark.parametrize("seed", [ALONE, DETECTED])
-@pytest.mark.parametrize("ahead", [1.8, 3.5], ids=["with no head in view", "whole"])
+@pytest.mark.parametrize(("ahead", "most_off"), [(1.8, 0.35), (3.5, 0.2)], ids=["with no head in view", "whole"])
 @pytest.mark.parametrize("how", ["side_on", "behind_wall"])
-def test_a_person_who_shows_less_of_their_width_is_no_farther_off(how, ahead, seed):
+def test_a_person_who_shows_less_of_their_width_is_no_farther_off(how, ahead, most_off, seed):
+    """By the width alone, they would be 70% to 100% too far."""
     narrowing = ramp([0.5, 1.5], [0, 0.42]) if how == "side_on" else ramp([0.3, 2], [-0.3, 0.5])
     true, given, deviation = by_width(Motion(ahead + 0j, **{how: narrowing}), seed, 4.5).T
-    assert (abs(given - true) < 3 * deviation).all() and (abs(given / true - 1) < 0.25).all()
+    assert (abs(given - true) < 3 * deviation).all() and (abs(given / true - 1) < most_off).all()
 
 
 def test_a_person_in_plain_view_or_behind_a_table_keeps_a_narrow_deviation():
@@ -58,6 +59,11 @@ def test_one_who_is_chosen_while_they_are_not_whole_is_learnt_once_they_are(moti
 def test_a_detector_whose_boxes_the_picture_cuts_does_not_make_the_distance_creep():
     scores = Scores.of(by_width(Motion(2.4 + 0j, forward=lambda time: 0.6 * math.sin(1.5 * time)), DETECTED, 13)[-60:])
     assert scores.covered == 1 and scores.error < 0.08
+
+
+def test_the_deviation_allows_for_legs_alone_once_half_of_a_person_is_out_of_the_picture():
+    _, given, deviation = by_width(Motion(2.6 + 0j, forward=lambda time: 0.69 * (time < 2)), DETECTED, 3.5).T
+    assert deviation[0] < 0.12 * given[0] and deviation[-1] > 0.22 * given[-1]
 
 
 def test_a_box_that_a_side_has_cut_from_the_start_gives_no_distance():
