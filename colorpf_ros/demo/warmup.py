@@ -23,6 +23,7 @@ from colorpf_ros.geometry.lens import Lens
 from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.rigid import IDENTITY, between
 from colorpf_ros.io.drawing.tracks import WHITE, draw_tracks, place_dots
+from colorpf_ros.io.pixels.change import PictureChange
 from colorpf_ros.io.pixels.depth import decode_compressed_depth
 from colorpf_ros.io.pixels.encodings import decode_compressed
 from colorpf_ros.scene.scene import Scene
@@ -65,6 +66,7 @@ def _exercise(settings: Settings) -> None:
     tracker.add(scene, (8, 8, 20, 20), pose=between(IDENTITY, IDENTITY, 0.0), lens=Lens(field_of_view=60))
     draw_tracks(scene, tracker.update(scene[:, :, 0]))
     place_dots(np.ones((1, 4)), np.ones(1), WHITE, (1.0, 0.0, 1.0, 0.0, 1.0), np.empty((1, 3)), np.empty((1, 4)))
+    PictureChange().compare(scene[:, :, 0])
     _exercise_association(Frame.of(scene), tracker.settings)
     decode_compressed(cv2.imencode(".jpg", cv2.resize(scene, (640, 480)))[1].tobytes()).region(0, 0, 8, 8)
     decode_compressed_depth(bytes(12) + struct.pack("<III", 1, 1, 1 << 28), "16UC1; compressedDepth rvl")

@@ -1,14 +1,12 @@
 """Spots a camera that has hung, and goes on sending its last picture."""
 
-import functools
 import math
 from collections import deque
 from collections.abc import Sequence
-from enum import Enum, auto
 
-import cv2
 import numpy as np
 
+from colorpf_ros.io.pixels.change import FIRST, LOCAL, MOTION, SAME, PictureChange
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracking.report import changed
 
@@ -16,16 +14,8 @@ _FROZEN = "the camera is frozen: it repeats one picture under {}, so no target c
 _TOLERATED = 2  # some drivers double a frame now and then
 _TOLERATED_SECONDS = 0.5  # and some fill a slow camera's gaps
 _STAMP_END = 12  # bytes into a serialised message
-_ROWS, _COLUMNS, _SIDE = 5, 6, 8  # the cells of a picture, and the samples along each side of one
-_BLACK, _WHITE = 16, 235  # a picture that is clipped shows no noise
 _AGREEING = 3  # changes in a row that settle whether there is noise
 _RESTLESS = 8  # changes after which a camera that has never been at rest is taken for a real one
-
-
-class _Change(Enum):
-    LOCAL = auto()  # most of the picture is exactly as it was
-    NOISE = auto()  # most of it differs, but the view is at rest
-    MOTION = auto()  # which would hide any noise
 
 
 class Repeats:
@@ -36,8 +26,8 @@ class Repeats:
 
     def __init__(self) -> None:
         self._message, self._same_messages, self._has_same_body = b"", 0, False
-        self._samples: deque[np.ndarray] = deque(maxlen=4)  # of the last pictures that differed
-        self._changes: deque[_Change] = deque(maxlen=_RESTLESS)
+        self._pictures = PictureChange()
+        self._changes: deque[int] = deque(maxlen=_RESTLESS)
         self._has_noise: bool | None = None  # None until there is evidence
         self._had_noise = False  # a video codec hides it while the view is at rest
         self._same_pictures, self._changed_at, self._is_stale = 0, -math.inf, False
@@ -55,8 +45,8 @@ class Repeats:
         self._message, self._same_messages = payload, self._same_messages + 1 if is_same else 0
 
     def note_picture(self, brightness: np.ndarray, now: float) -> None:
-        samples = brightness[_grid(*brightness.shape)]
-        if self._samples and (self._has_same_body or samples.tobytes() == self._samples[-1].tobytes()):
+        change = SAME if self._has_same_body else self._pictures.compare(brightness)
+        if change == SAME:
             self._same_pictures += 1
             self._is_stale = self._same_pictures > _TOLERATED and now - self._changed_at > _TOLERATED_SECONDS
             if self._has_noise is None:
@@ -65,37 +55,17 @@ class Repeats:
         if self._is_stale:  # a video codec's key frames differ as noise does, but seldom
             self._changes.clear()
         self._same_pictures, self._changed_at, self._is_stale = 0, now, False
-        self._samples.append(samples)
-        if len(self._samples) > 1:
-            self._judge(_change(self._samples[0], self._samples[-2], samples))
+        if change != FIRST:
+            self._judge(change)
 
-    def _judge(self, change: _Change) -> None:
+    def _judge(self, change: int) -> None:
         self._changes.append(change)
         is_settled = list(self._changes)[-_AGREEING:] == [change] * _AGREEING
-        if is_settled and (change != _Change.MOTION or self._had_noise):
-            self._has_noise = change != _Change.LOCAL
+        if is_settled and (change != MOTION or self._had_noise):
+            self._has_noise = change != LOCAL
             self._had_noise |= self._has_noise
         elif self._has_noise is None and len(self._changes) == _RESTLESS:
-            self._has_noise = _Change.LOCAL not in self._changes
-
-
-@functools.lru_cache(maxsize=1)
-def _grid(height: int, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """Indices that take a row of samples from each cell."""
-    row, column, down, across = np.indices((_ROWS, _COLUMNS, _SIDE, _SIDE)).reshape(4, -1, _SIDE**2)
-    return (row * _SIDE + down) * height // (_ROWS * _SIDE), (column * _SIDE + across) * width // (_COLUMNS * _SIDE)
-
-
-def _change(older: np.ndarray, before: np.ndarray, samples: np.ndarray) -> _Change:
-    differs = (samples != before).any(axis=1)
-    if (count := np.count_nonzero(differs)) <= len(samples) / 2:
-        levels = samples[~differs].mean(axis=1)
-        if count <= max(np.count_nonzero((levels > _BLACK) & (levels < _WHITE)), len(samples) / 4):
-            return _Change.LOCAL
-    # Motion adds up from frame to frame, until the difference is as large as the picture's contrast. Noise does not.
-    step, drift = cv2.norm(samples, before), cv2.norm(samples, older)
-    contrast = cv2.norm(samples[1:], samples[:-1])
-    return _Change.NOISE if drift < 1.2 * step and step < contrast / 3 else _Change.MOTION
+            self._has_noise = LOCAL not in self._changes
 
 
 def unseen(tracks: Sequence[Track]) -> list[Track]:
