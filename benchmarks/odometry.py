@@ -19,7 +19,7 @@ from colorpf_ros import Lens, Settings, Status, Tracker
 from colorpf_ros.evaluation import scoring
 from colorpf_ros.evaluation.annotated import AnnotatedFrame, find_tracks
 from colorpf_ros.evaluation.drift import drifting
-from colorpf_ros.geometry.rigid import Rigid, checked_pose
+from colorpf_ros.geometry.rigid import Pose3, checked_pose
 from colorpf_ros.io.files.calibrations import read_calibration
 
 # Model-labelled, in metres.
@@ -29,7 +29,7 @@ PLACES = {
 }  # fmt: skip
 BASELINE = 0.3  # metres across the line of sight, from which on the distance is scored
 WITH_WIDTH = "drifting, with a width"  # that of the first box
-POSES: dict[str, Callable[[list[Rigid]], Sequence[Rigid | None]]] = {
+POSES: dict[str, Callable[[list[Pose3]], Sequence[Pose3 | None]]] = {
     "none": lambda poses: [None] * len(poses),
     "drifting": list,
     WITH_WIDTH: list,
@@ -49,7 +49,7 @@ class Scores(NamedTuple):
     cost_when_absent: float  # as a share of a frame's in which it is there
 
 
-def run(name: str, frames: Sequence[AnnotatedFrame], true: list[Rigid], how: str, lens: Lens, seed: int) -> Scores:
+def run(name: str, frames: Sequence[AnnotatedFrame], true: list[Pose3], how: str, lens: Lens, seed: int) -> Scores:
     poses, tracker = POSES[how](drifting(true, seed)), Tracker(Settings(threads=1, seed=seed))
     tracks, seconds = [tracker.add(frames[0][0], frames[0][2], stamp=frames[0][1], pose=poses[0], lens=lens)], [0.0]
     if how == WITH_WIDTH:

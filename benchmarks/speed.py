@@ -25,7 +25,7 @@ import numpy as np
 from colorpf_ros import Settings, Status, Tracker
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.cli.bench.measure import SwayingScene, Timing, time_crowd, time_peer, time_tracker
-from colorpf_ros.compute.team import Team
+from colorpf_ros.compute.thread_pool import ThreadPool
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.demo.warmup import warm_up
 from colorpf_ros.evaluation.annotated import find_tracks
@@ -33,7 +33,7 @@ from colorpf_ros.evaluation.peers import installed_peers
 from colorpf_ros.presets import PRESETS
 
 VGA, FULL_HD = SwayingScene(640, 480, 120), SwayingScene(1920, 1080, 120)
-ONE_AND_TWO, BYTES = (Team(1), Team(2)), bytes(2**20)
+ONE_AND_TWO, BYTES = (ThreadPool(1), ThreadPool(2)), bytes(2**20)
 WALKERS = 13  # of whom ten are tracked in the mean frame
 Frames = Iterator[tuple[np.ndarray, list[Box]]]
 
@@ -131,8 +131,8 @@ def in_turns(label: str, *contenders: tuple[Settings, Frames], ceiling: bool = F
             began = time.process_time()
             times[side] = milliseconds(tracker.update, frame), 1e3 * (time.process_time() - began)
         if ceiling:
-            times[2] = [milliseconds(team.run, plain_loop, 8) for team in ONE_AND_TWO]
-            ONE_AND_TWO[1].muster()
+            times[2] = [milliseconds(pool.run, plain_loop, 8) for pool in ONE_AND_TWO]
+            ONE_AND_TWO[1].start_helpers()
         rows.append(times)
     (a, a_cpu), (b, b_cpu), (alone, shared) = np.median(rows, axis=0)
     note = f"; a plain loop gains {alone / shared:.2f}x" if ceiling else ""

@@ -13,8 +13,7 @@ from operator import attrgetter
 from typing import Any
 
 from colorpf_ros.base.limits import MAX_PARTICLES, MAX_PARTS
-from colorpf_ros.base.specs import Spec as Spec
-from colorpf_ros.base.specs import setting, specs_of
+from colorpf_ros.base.specs import Spec, setting, specs_of
 from colorpf_ros.filter.part_graph import custom_graph
 from colorpf_ros.presets import PRESETS
 

@@ -5,7 +5,7 @@ from enum import Enum
 
 import numpy as np
 
-from colorpf_ros.base.boxes import Box as Box
+from colorpf_ros.base.boxes import Box
 
 
 class Status(str, Enum):

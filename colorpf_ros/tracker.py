@@ -11,27 +11,27 @@ from typing import Any
 
 import numpy as np
 
+from colorpf_ros.appearance.depth_map import checked_depth, wrong_unit
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import MAX_TARGETS
 from colorpf_ros.base.uninterrupted import uninterrupted
-from colorpf_ros.compute.team import Team
-from colorpf_ros.features.depth_map import checked_depth, wrong_unit
-from colorpf_ros.features.dials import dials_of
+from colorpf_ros.compute.thread_pool import ThreadPool
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.lens import Lens
 from colorpf_ros.geometry.optics import Optics
-from colorpf_ros.geometry.rigid import Rigid, checked_pose
+from colorpf_ros.geometry.rigid import Pose3, checked_pose
 from colorpf_ros.scene.background import Background
 from colorpf_ros.scene.clock import Clock
 from colorpf_ros.scene.illumination import Illumination
+from colorpf_ros.scene.kernel_params import kernel_params
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.scene.stopwatch import LIKELIHOOD, STAGES
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
+from colorpf_ros.tracking.batch import TargetBatch
 from colorpf_ros.tracking.keyframes import MAX_KEYFRAMES, Keyframe
-from colorpf_ros.tracking.pursuits import Pursuits
 from colorpf_ros.tracking.target import Target
 
 Image = np.ndarray | Frame
@@ -49,12 +49,12 @@ class Tracker:
 
     def __init__(self, settings: Settings | None = None) -> None:
         self._settings = _checked_settings(Settings() if settings is None else settings)
-        self._dials = dials_of(self._settings)
-        self._team = Team(self._settings.threads)
+        self._params = kernel_params(self._settings)
+        self._pool = ThreadPool(self._settings.threads)
         self._lock, self._optics = threading.RLock(), Optics()
         self._depths_to_check = itertools.cycle([True] + [False] * 29)
         self._targets: dict[str, Target]
-        self._pursuits: Pursuits | None
+        self._batch: TargetBatch | None
         self._clock: Clock
         self._scene: Scene
         self._background: Background | None
@@ -72,16 +72,12 @@ class Tracker:
     @property
     def threads(self) -> int:
         """The most threads that an update uses."""
-        return self._team.board.threads
+        return self._pool.jobs.threads
 
     @property
     def timings(self) -> dict[str, float]:
         """The seconds that the last update spent in each stage, summed over targets."""
         return dict(zip(STAGES, self._seconds))
-
-    @timings.setter
-    def timings(self, seconds: dict[str, float]) -> None:
-        self._seconds = [seconds.get(stage, 0.0) for stage in STAGES]
 
     @property
     def pose_fault(self) -> str:
@@ -111,7 +107,7 @@ class Tracker:
             clock = Clock(self._clock.period)
             clock.advance(stamp)
             steps = [clock.advance(time) for _, time in later]
-            target = self._targets.get(name) or Target(self._new_name(name), self._settings, self._dials, ())
+            target = self._targets.get(name) or Target(self._new_name(name), self._settings, self._params, ())
             frames = zip((each for each, _ in later), steps)
             scene = self._catch_up({target: box}, frame, frames, clock.period, depth, None if later else pose)
             if not self._targets:
@@ -119,7 +115,7 @@ class Tracker:
                 self._subtract_background(later[-1][0] if later else frame)
             track = target.track()
             target.companions = {other.name for other in self._targets.values() if other.overlap(track.box) > 0.3}
-            self._targets[name], self._pursuits = target, None
+            self._targets[name], self._batch = target, None
             return track
 
     def add_picture(self, picture: np.ndarray, name: str | None = None) -> Track:
@@ -132,8 +128,8 @@ class Tracker:
         if not 1 <= len(views) <= MAX_KEYFRAMES or not all(isinstance(view, Keyframe) for view in views):
             raise ValueError(f"views must be 1 to {MAX_KEYFRAMES} of what Tracker.views gives")
         with self._lock:
-            target = Target(self._new_name(name), self._settings, self._dials, [view.checked() for view in views])
-            self._targets[target.name], self._pursuits = target, None
+            target = Target(self._new_name(name), self._settings, self._params, [view.checked() for view in views])
+            self._targets[target.name], self._batch = target, None
             return target.track()
 
     def views(self, name: str) -> list[Keyframe]:
@@ -145,22 +141,22 @@ class Tracker:
     def remove(self, name: str) -> None:
         with self._lock:
             del self._targets[self._target(name).name]
-            self._pursuits = None
+            self._batch = None
 
     @uninterrupted
     def reset(self) -> None:
         """Forget every target."""
         with self._lock:
-            self._targets, self._pursuits, self._background = {}, None, None
+            self._targets, self._batch, self._background = {}, None, None
             self._clock, self._scene = Clock(), self._new_scene(None)
-            self.timings = {}
+            self._seconds = [0.0] * len(STAGES)
 
     @uninterrupted
     def configure(self, settings: Settings) -> None:
         """Use other settings from the next frame on, keeping the targets."""
         with self._lock:
             old, self._settings = self._settings, _checked_settings(settings)
-            dials_of(settings, self._dials)
+            kernel_params(settings, self._params)
             if settings.threads != old.threads:
                 self.close()
             for target in self._targets.values():
@@ -171,7 +167,7 @@ class Tracker:
         if metres is not None and not (isinstance(metres, numbers.Real) and 0 < float(metres) < math.inf):
             raise ValueError(f"metres must be a number above 0, or None, not {metres!r}")
         with self._lock:
-            self._target(name).pursuit.size_ranging.width = float(metres or 0)
+            self._target(name).filter.range_estimator.width = float(metres or 0)
 
     def update(
         self, frame: Image, stamp: float | None = None, depth: np.ndarray | None = None, pose: Any = None,
@@ -182,19 +178,19 @@ class Tracker:
             frame, depth, scene = Frame.of(frame), self._checked(depth), self._scene
             pose, steps = self._take_view(frame, pose, lens), self._clock.advance(stamp)
             if not self._targets:
-                self.timings = {}
+                self._seconds = [0.0] * len(STAGES)
                 scene.odometry.miss(self._clock.gap)
                 return []
             targets = self._targets.values()
-            pursuits = self._pursuits = self._pursuits or _pursuits_of(list(targets))
+            batch = self._batch = self._batch or _batch_of(list(targets))
             coarsest = min(target.coarsest(frame) for target in targets) if len(frame.scales) > 1 else 1.0
             scene.show(frame, steps, self._clock.period, coarsest, depth, pose, self._clock.gap)
             if self._settings.foreground.enabled or self._background:
                 self._subtract_background(frame)
             for target in targets:
                 target.prepare(scene, frame)
-            if pursuits.step(scene):
-                self._team.muster()
+            if batch.step(scene):
+                self._pool.start_helpers()
             scene.picture.let_go()
             self._seconds = scene.stopwatch.seconds.tolist()
             return [target.track() for target in targets]
@@ -202,16 +198,16 @@ class Tracker:
     def close(self) -> None:
         """End the worker threads. They start again if needed."""
         with self._lock:
-            self._team.close()
-            self._team = Team(self._settings.threads)
-            self._scene.picture.board = self._team.board
+            self._pool.close()
+            self._pool = ThreadPool(self._settings.threads)
+            self._scene.picture.jobs = self._pool.jobs
 
     def _catch_up(
         self, places: Mapping[Target, Box], frame: Frame, since: Iterable[tuple[Frame, float]], period: float,
-        depth: np.ndarray | None = None, pose: Rigid | None = None,
+        depth: np.ndarray | None = None, pose: Pose3 | None = None,
     ) -> Scene:
         """Put targets on their boxes, and track them alone through each (frame, steps) since, in a new scene."""
-        scene, pursuits = self._new_scene(self._scene.light if self._targets else None), _pursuits_of([*places])
+        scene, batch = self._new_scene(self._scene.light if self._targets else None), _batch_of([*places])
         scene.show(frame, 1.0, period, 1.0, depth, pose)
         for target, box in places.items():
             target.place(scene, frame, box)
@@ -219,11 +215,11 @@ class Tracker:
             scene.show(image, steps, period, min(target.coarsest(image) for target in places))
             for target in places:
                 target.prepare(scene, image)
-            pursuits.step(scene)
+            batch.step(scene)
         scene.picture.let_go()
         return scene
 
-    def _take_view(self, frame: Frame, pose: Any, lens: Any) -> Rigid | None:
+    def _take_view(self, frame: Frame, pose: Any, lens: Any) -> Pose3 | None:
         """Use the lens from now on, and give the pose checked."""
         if pose is None and lens is None:
             return None
@@ -247,14 +243,14 @@ class Tracker:
         return depth
 
     def _new_scene(self, light: Illumination | None) -> Scene:
-        scene = Scene(self._dials, self._optics, light)
-        scene.picture.board = self._team.board
+        scene = Scene(self._params, self._optics, light)
+        scene.picture.jobs = self._pool.jobs
         return scene
 
     def _subtract_background(self, frame: Frame) -> None:
         began, foreground = perf_counter(), self._settings.foreground
         self._background = (self._background or Background()) if foreground.enabled else None
-        mask = self._background.subtract(frame, foreground.learning_rate, self._team) if self._background else None
+        mask = self._background.subtract(frame, foreground.learning_rate, self._pool) if self._background else None
         self._scene.picture.set_mask(mask)
         self._scene.stopwatch.seconds[LIKELIHOOD] += perf_counter() - began
 
@@ -282,9 +278,9 @@ def _checked_settings(settings: Any) -> Settings:
     return settings
 
 
-def _pursuits_of(targets: Sequence[Target]) -> Pursuits:
+def _batch_of(targets: Sequence[Target]) -> TargetBatch:
     apart, places = ~np.eye(len(targets), dtype=bool), {target.name: place for place, target in enumerate(targets)}
     for place, target in enumerate(targets):
         for other in (places[name] for name in target.companions if name in places):
             apart[place, other] = apart[other, place] = False
-    return Pursuits([target.pursuit for target in targets], apart)
+    return TargetBatch([target.filter for target in targets], apart)

@@ -15,10 +15,10 @@ from colorpf_ros.evaluation.annotated import AnnotatedFrame, AnnotatedTrack
 from colorpf_ros.evaluation.conditions import CONDITIONS
 from colorpf_ros.evaluation.crowds import Crowd
 from colorpf_ros.evaluation.drift import drifting
-from colorpf_ros.filter.pose import bounds
+from colorpf_ros.filter.rotated_box import bounds
 from colorpf_ros.geometry.rigid import checked_pose
-from colorpf_ros.recovery.verification import PlaceEvidence
 from colorpf_ros.tracking.evidence import Evidence
+from colorpf_ros.tracking.recovery.verification import PlaceEvidence
 
 SHORT = 100  # frames of a treated run
 ZOOMS = (1 / 3, 3.0, 1.0, 0.5, 2.0)
@@ -94,15 +94,15 @@ def noted(
     frames, places, shown = [], [], iter(shown)
     views = views or itertools.repeat({})
     picture, seconds, truth = next(shown)
-    pursuit = tracker._target(tracker.add(picture, truth, stamp=seconds, **next(views)).name).pursuit
-    lookout = pursuit.lookout
-    lookout.journal = np.empty((64, 4 + len(PlaceEvidence._fields)))
+    filter = tracker._target(tracker.add(picture, truth, stamp=seconds, **next(views)).name).filter
+    redetector = filter.redetector
+    redetector.journal = np.empty((64, 4 + len(PlaceEvidence._fields)))
     for picture, seconds, truth in shown:
-        lookout.journalled = 0
+        redetector.journalled = 0
         tracker.update(picture, seconds, **next(views))
         true_box = (0.0, 0.0, 1e-6, 1e-6) if np.isnan(truth).any() else tuple(truth)
-        frames.append((boxes.overlap(bounds(pursuit.matched), true_box), *pursuit.belief.evidence))
-        for x, y, w, h, *evidence in lookout.journal[: lookout.journalled].tolist():
+        frames.append((boxes.overlap(bounds(filter.matched), true_box), *filter.belief.evidence))
+        for x, y, w, h, *evidence in redetector.journal[: redetector.journalled].tolist():
             places.append((boxes.overlap((x, y, w, h), true_box), *evidence))
     widths = 1 + len(Evidence._fields), 1 + len(PlaceEvidence._fields)
     return Notes(video, weight, np.reshape(frames, (-1, widths[0])), np.reshape(places, (-1, widths[1])))

@@ -1,4 +1,4 @@
-"""Fits the weights in tracking/evidence.py and recovery/verification.py, and tests them on videos left out of the fit.
+"""Fits the weights in tracking/evidence.py and tracking/recovery/verification.py, and cross-validates them by video.
 
     python scripts/fit_belief.py TRACKS... --crowds CROWD... --kitchen KITCHEN KITCHEN_DEPTH
 
@@ -22,8 +22,8 @@ from scipy.special import expit
 from colorpf_ros import Lens
 from colorpf_ros.evaluation.annotated import find_tracks
 from colorpf_ros.io.files.calibrations import read_calibration
-from colorpf_ros.recovery import verification
 from colorpf_ros.tracking import evidence as followed
+from colorpf_ros.tracking.recovery import verification
 
 WRONG, RIGHT, RIGHT_PLACE = 0.1, 0.25, 0.4  # overlaps; a box between them is left out
 FOLDS = 4

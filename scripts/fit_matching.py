@@ -15,9 +15,9 @@ from scipy.optimize import minimize
 
 from colorpf_ros import DetectionTracker, Settings
 from colorpf_ros.association import matching
-from colorpf_ros.association.identity import Identity, Sighting
+from colorpf_ros.association.frame_buffer import FrameRecord
 from colorpf_ros.association.pairing import best_pairs
-from colorpf_ros.association.past import Moment
+from colorpf_ros.association.track_record import Observation, TrackRecord
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.evaluation.crowds import Crowd, overlaps
 
@@ -32,22 +32,22 @@ class Observed(DetectionTracker):
     def __init__(self, crowd: Crowd, is_told: bool, noted: list[Pairs]) -> None:
         super().__init__(Settings(threads=1))
         self._crowd_of_people, self._is_told, self._noted = crowd, is_told, noted
-        self._people: dict[Identity, int] = {}
+        self._people: dict[TrackRecord, int] = {}
 
-    def _log_odds(self, known: Sequence[Identity], found: Sequence[Sighting], then: Moment) -> np.ndarray:
+    def _log_odds(self, known: Sequence[TrackRecord], found: Sequence[Observation], then: FrameRecord) -> np.ndarray:
         odds, evidence = super()._log_odds(known, found, then), matching.evidence(known, found, then)
         boxes = [each.detection.box for each in found]
         people = self._whose(boxes, then.stamp)
-        for row, identity in enumerate(known):
-            if self._people.get(identity, NOBODY) == NOBODY:
-                stamp = identity.last.time - then.time + then.stamp
-                (self._people[identity],) = self._whose([identity.last.detection.box], stamp)
-            if (person := self._people[identity]) == NOBODY:
+        for row, record in enumerate(known):
+            if self._people.get(record, NOBODY) == NOBODY:
+                stamp = record.last.time - then.time + then.stamp
+                (self._people[record],) = self._whose([record.last.detection.box], stamp)
+            if (person := self._people[record]) == NOBODY:
                 continue
             # A box that is partly on the right person is neither a true match nor a false one.
             is_near = overlaps([self._truth(then.stamp).get(person, (0, 0, 1, 1))], boxes)[0] > 0.25
             weights = np.where(people == NOBODY, OF_NOBODY, 1.0) * ((people == person) | ~is_near)
-            if identity.is_chosen or not self.names:
+            if record.is_chosen or not self.names:
                 self._noted.append((evidence[row], people == person, weights))
             if self._is_told:
                 odds[row] = np.where(people == person, 10, np.where(is_near & (people == NOBODY), odds[row], -10))

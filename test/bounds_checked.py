@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from colorpf_ros import Settings, Tracker
+from colorpf_ros.appearance import fourier, sweep
 from colorpf_ros.compute import lanes
-from colorpf_ros.features import fourier, sweep
 from colorpf_ros.io.pixels.depth import decode_compressed_depth
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.settings import SPECS

@@ -5,7 +5,7 @@ import numpy as np
 
 from colorpf_ros import Settings, Tracker
 from colorpf_ros.base import boxes
-from colorpf_ros.filter.pose import Pose, bounds
+from colorpf_ros.filter.rotated_box import RotatedBox, bounds
 
 
 def texture(width, height, seed, grain=8, low=0, high=256):
@@ -66,4 +66,4 @@ def posed(x, y, zoom=1.0, angle=0.0, sprite=None):
     matrix = cv2.getRotationMatrix2D(tuple((size - 1) / 2), -np.degrees(angle), zoom / 2)
     matrix[:, 2] += np.array([x, y]) - size / 2
     frame = cv2.warpAffine(sprite, matrix, (320, 240), backdrop(), borderMode=cv2.BORDER_TRANSPARENT)
-    return frame, bounds(Pose(boxes.around(x, y, *size * zoom / 2), angle))
+    return frame, bounds(RotatedBox(boxes.around(x, y, *size * zoom / 2), angle))

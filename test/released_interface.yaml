@@ -2,23 +2,33 @@
 # A parameter lists values that it must accept.
 calls:
   colorpf_ros.tracker:Tracker: settings
-  colorpf_ros.tracker:Tracker.add: frame box name stamp depth
-  colorpf_ros.tracker:Tracker.correct: frame box name stamp since depth
+  colorpf_ros.tracker:Tracker.add: frame box name stamp depth pose lens
+  colorpf_ros.tracker:Tracker.correct: frame box name stamp since depth pose lens
   colorpf_ros.tracker:Tracker.add_picture: picture name
   colorpf_ros.tracker:Tracker.add_views: views name
   colorpf_ros.tracker:Tracker.views: name
   colorpf_ros.tracker:Tracker.remove: name
   colorpf_ros.tracker:Tracker.reset: ''
   colorpf_ros.tracker:Tracker.configure: settings
-  colorpf_ros.tracker:Tracker.update: frame stamp depth
+  colorpf_ros.tracker:Tracker.update: frame stamp depth pose lens
+  colorpf_ros.tracker:Tracker.set_width: name metres
   colorpf_ros.tracker:Tracker.close: ''
+  colorpf_ros:DetectionTracker: settings detector
+  colorpf_ros:DetectionTracker.update: frame stamp depth pose lens
+  colorpf_ros:DetectionTracker.observe: detections stamp
+  colorpf_ros:DetectionTracker.label: name
+  colorpf_ros:DetectionTracker.choose: name
+  colorpf_ros:DetectionTracker.release: name
+  colorpf_ros:Detection: box score label
+  colorpf_ros:Lens: matrix distortion model size field_of_view
+  colorpf_ros:WorldPlace: direction is_moving position velocity covariance distance distance_error
   colorpf_ros.settings:Settings: particles threads seed rounds estimate memory motion resampling contrast layout template
     shape histogram gabor foreground parts recovery follow_light
   colorpf_ros.settings:Settings.preset: name overrides
   colorpf_ros.settings:Settings.changed: changes
   colorpf_ros.settings:Settings.flat: ''
   colorpf_ros.track:Track: name box confidence status covariance velocity particles weights effective_sample_size parts
-    edges angle size depth depth_error
+    edges angle size depth depth_error probability world
   colorpf_ros.track:Part: name box visible confidence
   colorpf_ros.io.targets:load_targets: tracker path name
   colorpf_ros.io.targets:save_targets: tracker path

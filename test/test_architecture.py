@@ -9,8 +9,8 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "colorpf_ros"
 # From the bottom up. Each imports only from itself and from those before it.
 LAYERS = [
-    "base", "compute", "filter", "presets", "settings", "track", "geometry", "features", "cues", "scene", "world",
-    "recovery", "tracking", "selection", "tracker", "association", "__init__", "io", "demo", "evaluation", "ros", "cli",
+    "base", "compute", "filter", "presets", "settings", "track", "geometry", "appearance", "scene", "world",
+    "tracking", "selection", "tracker", "association", "__init__", "io", "demo", "evaluation", "ros", "cli",
 ]  # fmt: skip
 ROS_LAYERS = ["runtime", "conversions", "parameters", "inputs", "outputs", "pipeline", "node", "node_main", "tools"]
 
@@ -78,9 +78,9 @@ def test_the_top_level_is_what_a_user_imports_and_each_folder_states_its_job():
 
 
 def test_each_module_in_cues_is_one_cue():
-    from colorpf_ros.cues import CUES
+    from colorpf_ros.appearance.cues import CUES
 
-    modules = [name for name in FILES if name.startswith("colorpf_ros.cues.")]
+    modules = [name for name in FILES if name.startswith("colorpf_ros.appearance.cues.")]
     assert sorted(cue.__module__ for cue in CUES.values()) == sorted(modules)
 
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from colorpf_ros.association.identity import Identity, Sighting
-from colorpf_ros.association.looks import likeness
-from colorpf_ros.association.past import Moment
+from colorpf_ros.association.descriptors import likeness
+from colorpf_ros.association.frame_buffer import FrameRecord
+from colorpf_ros.association.track_record import Observation, TrackRecord
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import helper, kernel
@@ -18,9 +18,9 @@ from colorpf_ros.compute.hints import Boxes, Doubles2, Floats3
 
 WEIGHTS = {
     "constant": -6.09,
-    "unlike its last looks": -0.81,
-    "unlike its usual looks": -0.95,
-    "unlike its first looks": -0.72,
+    "unlike its last descriptor": -0.81,
+    "unlike its usual descriptor": -0.95,
+    "unlike its first descriptor": -0.72,
     "overlap while seen": 7.22,
     "overlap after a break": -2.75,
     "near where it was heading": 0.57,
@@ -35,7 +35,7 @@ _LEAST_UNLIKE = 0.01  # twins are no surer than this
 _ADOPTED = 0.45  # overlap
 
 
-def evidence(known: Sequence[Identity], found: Sequence[Sighting], then: Moment) -> np.ndarray:
+def evidence(known: Sequence[TrackRecord], found: Sequence[Observation], then: FrameRecord) -> np.ndarray:
     """For each track and each detection, the evidence in the order of WEIGHTS."""
     rows = []
     for each in known:
@@ -44,23 +44,22 @@ def evidence(known: Sequence[Identity], found: Sequence[Sighting], then: Moment)
         guess = boxes.moved(each.last.place, (x + across * ahead, y + down * ahead))
         box, unseen = (step.box, step.unseen - each.unseen_when_detected) if step and step.is_seen else ((0,) * 4, 0)
         rows.append((*guess, *box, seconds, min(unseen, _LONGEST_BREAK), each.hits == 1))
-    looks = np.array([each.looks for each in found])
-    remembered = np.array([row for each in known for row in (each.last.looks, each.looks, each.first_looks)])
-    alike = likeness(remembered, looks).reshape(len(known), 3, len(found))
+    remembered = np.vstack([(each.last.descriptor, each.descriptor, each.first_descriptor) for each in known])
+    alike = likeness(remembered, np.array([each.descriptor for each in found])).reshape(len(known), 3, len(found))
     table = np.empty((len(known), len(found), len(WEIGHTS)), np.float32)
     _weigh(np.array(rows, float), np.array([each.detection.box for each in found], float), alike, table)
     return table
 
 
-def log_odds(known: Sequence[Identity], found: Sequence[Sighting], then: Moment) -> np.ndarray:
+def log_odds(known: Sequence[TrackRecord], found: Sequence[Observation], then: FrameRecord) -> np.ndarray:
     """For each track and each detection. One of another class has none.
 
     A target with no class yet may be a thing that the detector does not know, so it takes only a box that is on it.
     """
     table = evidence(known, found, then)
-    is_possible = np.array([[identity.label == each.detection.label for each in found] for identity in known])
+    is_possible = np.array([[record.label == each.detection.label for each in found] for record in known])
     is_on_it = table[..., [*WEIGHTS].index("overlap while seen")] > _ADOPTED
-    is_possible |= is_on_it & [[not identity.label] for identity in known]
+    is_possible |= is_on_it & [[not record.label] for record in known]
     return np.where(is_possible, np.einsum("ijk,k->ij", table, [*WEIGHTS.values()]), -math.inf)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from colorpf_ros.association.identity import Identity
+from colorpf_ros.association.track_record import TrackRecord
 from colorpf_ros.base import libraries
 
 # The least log odds of a match. Refusing a true one costs a track its name, but a chosen target only a correction.
@@ -16,10 +16,10 @@ _MARGIN = 2.0  # in log odds over the next best pairing
 
 
 class Match(NamedTuple):
-    identity: Identity
+    record: TrackRecord
     odds: float
     is_certain: bool  # or else another pairing is nearly as good
-    double: Identity | None = None  # a younger track of the same thing
+    double: TrackRecord | None = None  # a younger track of the same thing
 
 
 def best_pairs(gains: np.ndarray) -> list[tuple[int, int]]:
@@ -28,7 +28,7 @@ def best_pairs(gains: np.ndarray) -> list[tuple[int, int]]:
     return [(row, column) for row, column in zip(rows.tolist(), columns.tolist()) if gains[row, column] > 0]
 
 
-def paired(known: Sequence[Identity], odds: np.ndarray, now: float) -> dict[int, Match]:
+def paired(known: Sequence[TrackRecord], odds: np.ndarray, now: float) -> dict[int, Match]:
     """By each detection's index. `odds` has a row for each track, and `now` is the time of their frame."""
     least = np.array([[_least(each)] for each in known])
     favour = np.array([[_FAVOUR * each.is_chosen] for each in known])
@@ -43,19 +43,19 @@ def paired(known: Sequence[Identity], odds: np.ndarray, now: float) -> dict[int,
         matches[column] = Match(known[row], table[row][column], table[row][column] - next_best > _MARGIN)
     if free and matches:
         columns = [*matches]
-        may_be_one = [[_may_be_one(known[row], each.identity, now) for each in matches.values()] for row in free]
+        may_be_one = [[_may_be_one(known[row], each.record, now) for each in matches.values()] for row in free]
         gains = np.where(may_be_one, (odds - np.maximum(least, _LEAST_TO_MERGE))[np.ix_(free, columns)], 0.0)
         for row, column in ((free[row], columns[column]) for row, column in best_pairs(gains)):
-            matches[column] = Match(known[row], table[row][column], False, matches[column].identity)
+            matches[column] = Match(known[row], table[row][column], False, matches[column].record)
     return matches
 
 
-def _least(identity: Identity) -> float:
-    if not identity.is_chosen:
+def _least(record: TrackRecord) -> float:
+    if not record.is_chosen:
         return _LEAST
-    return _LEAST_AFTER_A_BREAK if identity.is_broken and identity.label else _LEAST_IF_CHOSEN
+    return _LEAST_AFTER_A_BREAK if record.is_broken and record.label else _LEAST_IF_CHOSEN
 
 
-def _may_be_one(old: Identity, new: Identity, now: float) -> bool:
+def _may_be_one(old: TrackRecord, new: TrackRecord, now: float) -> bool:
     """Two tracks that were ever detected side by side are two things."""
     return not new.is_chosen and new.born > old.last.time and (old.is_chosen or now - new.born < _YOUNG)

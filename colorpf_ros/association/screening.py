@@ -6,7 +6,7 @@ from typing import Any
 
 from colorpf_ros.association.detections import Detection, DetectorSettings
 from colorpf_ros.association.fit import ADVICE, FitCheck, in_image
-from colorpf_ros.association.past import Moment
+from colorpf_ros.association.frame_buffer import FrameRecord
 from colorpf_ros.base import boxes
 from colorpf_ros.base.turning import turned_box, turned_size
 
@@ -26,7 +26,7 @@ class Screening:
         self._useless, self._pictures = 0, tuple[Any, ...]()
 
     def usable(
-        self, given: Iterable[Any], then: Moment, rotate: int, settings: DetectorSettings, warn: Warn
+        self, given: Iterable[Any], then: FrameRecord, rotate: int, settings: DetectorSettings, warn: Warn
     ) -> list[Detection] | None:
         """Those that are sound and wanted, in the frame's pixels, best first. None if the answer says nothing."""
         read, faults = [], 0
@@ -70,7 +70,7 @@ class Screening:
             warn("no detection is of a wanted class", f"the detector gives {labels}; see detector.classes")
 
     def _placed(
-        self, wanted: list[Detection], then: Moment, rotate: int, settings: DetectorSettings, warn: Warn
+        self, wanted: list[Detection], then: FrameRecord, rotate: int, settings: DetectorSettings, warn: Warn
     ) -> list[Detection] | None:
         """The boxes in the frame, or None if they do not fit the picture that they should be in."""
         ours = turned_size(then.frame.width, then.frame.height, rotate)

@@ -23,15 +23,15 @@ class StandbyTracker(DetectionTracker):
         """As `choose`, but the track still ends once it has been gone for long."""
         with self._lock:
             self.choose(name)
-            self._roster.identities[name].is_for_good = False
+            self._table.records[name].is_for_good = False
 
     def set_widths(self, width_of: Callable[[str], float | None]) -> None:
         for name, target in self._targets.items():
-            target.pursuit.size_ranging.width = width_of(name) or 0.0
+            target.filter.range_estimator.width = width_of(name) or 0.0
 
     def accounts(self, tracks: Iterable[Track]) -> list[tuple[Track, Account]]:
         """Of those that are being followed or searched for."""
-        return [(each, Account.of(self._targets[each.name].pursuit)) for each in tracks if each.name in self._targets]
+        return [(each, Account.of(self._targets[each.name].filter)) for each in tracks if each.name in self._targets]
 
     def others(self, tracks: Iterable[Track]) -> set[str]:
         """The names of those that nobody has chosen."""

@@ -8,13 +8,13 @@ import numpy as np
 
 from colorpf_ros.association import matching
 from colorpf_ros.association.detections import Detection, DetectorSettings
+from colorpf_ros.association.frame_buffer import FrameRecord, Step
 from colorpf_ros.association.guiding import GuidedTracker
-from colorpf_ros.association.identity import Identity, Sighting
 from colorpf_ros.association.misses import Misses
 from colorpf_ros.association.pairing import Match, paired
-from colorpf_ros.association.past import Moment, Step
-from colorpf_ros.association.roster import FOLLOWED, SAME_PLACE, Roster
 from colorpf_ros.association.screening import Screening, Warn
+from colorpf_ros.association.track_record import Observation, TrackRecord
+from colorpf_ros.association.track_table import FOLLOWED, SAME_PLACE, TrackTable
 from colorpf_ros.base import boxes, libraries
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.limits import MAX_TARGETS
@@ -32,7 +32,7 @@ _NEAR = 0.3  # the least overlap with a detection at which a target is nudged, a
 _CLEAR = 0.25  # the most overlap with someone in front
 _SURE = 2.0  # in log odds
 _log = logging.getLogger(__name__)
-Places = dict[Identity, Box]  # where targets are to start, in an answer's frame
+Places = dict[TrackRecord, Box]  # where targets are to start, in an answer's frame
 
 
 class DetectionTracker(GuidedTracker):
@@ -44,7 +44,7 @@ class DetectionTracker(GuidedTracker):
     _is_awake = True
 
     def __init__(self, settings: Settings | None = None, detector: DetectorSettings | None = None) -> None:
-        self._roster, self._screening, self._misses = Roster(DetectorSettings()), Screening(), Misses()
+        self._table, self._screening, self._misses = TrackTable(DetectorSettings()), Screening(), Misses()
         self._warned: set[str] = set()
         self._warn: Warn = self._log_once
         super().__init__(settings)
@@ -54,38 +54,38 @@ class DetectionTracker(GuidedTracker):
 
     @property
     def detector(self) -> DetectorSettings:
-        return self._roster.settings
+        return self._table.settings
 
     @detector.setter
     def detector(self, settings: DetectorSettings) -> None:
         if not isinstance(settings, DetectorSettings):
             raise ValueError(f"detector must be a DetectorSettings, not {settings!r}")
         with self._lock:
-            self._roster.settings = settings
-            while len(self._roster.started) > settings.max_tracks and (weakest := self._roster.weakest()):
+            self._table.settings = settings
+            while len(self._table.started) > settings.max_tracks and (weakest := self._table.weakest()):
                 self._end(weakest)
 
     @property
     def names(self) -> tuple[str, ...]:
         """The targets that the user added or chose."""
-        known = self._roster.identities
+        known = self._table.records
         return tuple(name for name in self._targets if name not in known or known[name].is_chosen)
 
     @property
     def tracks(self) -> list[Track]:
         """As of the last update or answer. The user's come first, and one that is only remembered is `lost`."""
         with self._lock:
-            roster = self._roster
-            if not roster.identities:
+            table = self._table
+            if not table.records:
                 return [target.track() for target in self._targets.values()]
-            reported = {name: roster.reported(each, self._past.moments[-1]) for name, each in roster.identities.items()}
+            reported = {name: table.reported(each, self._buffer.entries[-1]) for name, each in table.records.items()}
             chosen = [reported.pop(name) if name in reported else self._targets[name].track() for name in self.names]
             return [*chosen, *reported.values()]
 
     def label(self, name: str) -> str:
         """A track's class. That of a target which no detection has matched is empty."""
-        identity = self._roster.identities.get(name)
-        return identity.label if identity else ""
+        record = self._table.records.get(name)
+        return record.label if record else ""
 
     def update(
         self, frame: Image, stamp: float | None = None, depth: np.ndarray | None = None, pose: Any = None,
@@ -95,19 +95,19 @@ class DetectionTracker(GuidedTracker):
         with self._lock:
             if not self._is_awake:
                 return super().update(frame, stamp, depth, pose, lens)
-            self._give_lessons()
+            self._update_models()
             tracks = super().update(frame, stamp, depth, pose, lens)
             now = self._keep(frame, stamp, bool(tracks))
             for track in tracks:
                 self._note(track, now)
             if self._starts:
                 self._start_due()
-            tracks, known = self.tracks, self._roster.identities
-            for track, identity in [(track, known[track.name]) for track in tracks if track.name in known]:
+            tracks, known = self.tracks, self._table.records
+            for track, record in [(track, known[track.name]) for track in tracks if track.name in known]:
                 if track.status == Status.TRACKING:
-                    identity.claimed_at = now.time
-                elif self._roster.is_forgotten(identity, now) and track.name not in self._starts:
-                    self._end(identity)
+                    record.claimed_at = now.time
+                elif self._table.is_forgotten(record, now) and track.name not in self._starts:
+                    self._end(record)
                     tracks.remove(track)
             return tracks
 
@@ -122,7 +122,7 @@ class DetectionTracker(GuidedTracker):
             raise ValueError(f"rotate must be 0, 90, 180 or 270, not {rotate!r}")
         with self._lock:
             try:
-                since = self._past.since(stamp)
+                since = self._buffer.since(stamp)
             except ValueError as error:
                 since = []
                 self._warn("ignoring detections", str(error))
@@ -131,21 +131,21 @@ class DetectionTracker(GuidedTracker):
             then = since[0]
             usable = self._screening.usable(detections, then, rotate, self.detector, self._warn)
             if usable is not None:
-                self._roster.answered_at = since[-1].time
+                self._table.answered_at = since[-1].time
                 self._misses.note(self._screening.labels, then.time, since[-1].time)
-                self._answer(self._sightings(usable, then), since)
+                self._answer(self._observations(usable, then), since)
             elif (doubted := self._screening.fit.doubted_since) is not None:  # what those boxes started is on nothing
-                for identity in [*self._roster.identities.values()]:
-                    if identity.born >= doubted and not identity.is_for_good:
-                        self._end(identity)
+                for record in [*self._table.records.values()]:
+                    if record.born >= doubted and not record.is_for_good:
+                        self._end(record)
             return self.tracks
 
     def choose(self, name: str) -> None:
         """Make a track that is in view the user's, with all that it has learnt. It then never ends."""
         with self._lock:
-            self._target(name).pursuit.is_guided = False
-            if identity := self._roster.identities.get(name):
-                identity.is_chosen = identity.is_for_good = True
+            self._target(name).filter.is_guided = False
+            if record := self._table.records.get(name):
+                record.is_chosen = record.is_for_good = True
                 self._tell_rivals()
 
     def release(self, name: str) -> None:
@@ -154,8 +154,8 @@ class DetectionTracker(GuidedTracker):
             target = self._target(name)
             if not self.label(name):
                 raise ValueError(f"no detection has matched {name!r}, so it can only be removed")
-            identity, target.pursuit.is_guided, target.companions = self._roster.identities[name], True, set()
-            identity.is_chosen = identity.is_for_good = False
+            record, target.filter.is_guided, target.companions = self._table.records[name], True, set()
+            record.is_chosen = record.is_for_good = False
 
     def correct(
         self, frame: Image, box: Any, name: str, stamp: float | None = None,
@@ -165,12 +165,12 @@ class DetectionTracker(GuidedTracker):
         """As Tracker's. The target is then the user's, and takes over from any track in its place."""
         track = super().correct(frame, box, name, stamp, since := list(since), depth, pose, lens)
         with self._lock:
-            label, self._targets[name].pursuit.is_guided = self.label(name), False
+            label, self._targets[name].filter.is_guided = self.label(name), False
             self._forget(name)
             if self._is_awake:
-                newest, moments = since[-1] if since else (frame, stamp), self._past.moments
-                is_new = not moments or (newest[1] is not None and newest[1] > moments[-1].stamp)
-                self._note(track, self._keep(*newest, False) if is_new else moments[-1], label)
+                newest, entries = since[-1] if since else (frame, stamp), self._buffer.entries
+                is_new = not entries or (newest[1] is not None and newest[1] > entries[-1].stamp)
+                self._note(track, self._keep(*newest, False) if is_new else entries[-1], label)
         return track
 
     def add_views(self, views: Sequence[Keyframe], name: str | None = None) -> Track:
@@ -182,7 +182,7 @@ class DetectionTracker(GuidedTracker):
 
     def remove(self, name: str) -> None:
         with self._lock:
-            if name not in self._roster.identities:
+            if name not in self._table.records:
                 self._target(name)
             self._forget(name)
             self._drop(name)
@@ -191,49 +191,49 @@ class DetectionTracker(GuidedTracker):
     def reset(self) -> None:
         with self._lock:
             super().reset()
-            self._roster.identities, self._lessons, self._starts = {}, {}, {}
+            self._table.records, self._updates, self._starts = {}, {}, {}
 
     def _wake(self) -> None:
         libraries.load("scipy.optimize")  # now, or the first answer would wait for it
         self._is_awake = True
 
-    def _note(self, track: Track, now: Moment, label: str = "") -> None:
-        known, is_seen = self._roster.identities, track.status == Status.TRACKING
+    def _note(self, track: Track, now: FrameRecord, label: str = "") -> None:
+        known, is_seen = self._table.records, track.status == Status.TRACKING
         if track.name not in known and is_seen:
-            (first,) = self._sightings([Detection(track.box, 1.0, label)], now)
-            identity = known[track.name] = Identity.of(track, first, 1.0)
-            identity.is_chosen = identity.is_for_good = True
-            self._end_doubles(identity, self._roster.started)
+            (first,) = self._observations([Detection(track.box, 1.0, label)], now)
+            record = known[track.name] = TrackRecord.of(track, first, 1.0)
+            record.is_chosen = record.is_for_good = True
+            self._end_doubles(record, self._table.started)
         if track.name in known:
-            identity = known[track.name]
-            identity.unseen += self._clock.period * (not is_seen)
-            identity.track, now.steps[identity] = track, Step(track.box, is_seen, identity.unseen)
-            if track.status == Status.LOST and not identity.is_chosen and track.name not in self._starts:
+            record = known[track.name]
+            record.unseen += self._clock.period * (not is_seen)
+            record.track, now.steps[record] = track, Step(track.box, is_seen, record.unseen)
+            if track.status == Status.LOST and not record.is_chosen and track.name not in self._starts:
                 self._drop(track.name)  # it then costs nothing, and the detector will find it if it comes back
 
-    def _answer(self, found: Sequence[Sighting], since: Sequence[Moment]) -> None:
-        then, roster, places = since[0], self._roster, Places()
-        known = [each for each in roster.identities.values() if each.last.time <= then.time and not self._is_away(each)]
+    def _answer(self, found: Sequence[Observation], since: Sequence[FrameRecord]) -> None:
+        then, table, places = since[0], self._table, Places()
+        known = [each for each in table.records.values() if each.last.time <= then.time and not self._is_away(each)]
         matches = paired(known, self._log_odds(known, found, then), then.time) if known and found else {}
         for index, match in matches.items():
             if match.double:
                 self._end(match.double)
             self._correct(match, found[index], _overlap_in_front(found[index], found) < _CLEAR, since, places)
-        matched = {match.identity for match in matches.values()}
-        for identity in [each for each in known if each not in matched and each.name in roster.identities]:
-            if not self._misses.counts(identity.label):
+        matched = {match.record for match in matches.values()}
+        for record in [each for each in known if each not in matched and each.name in table.records]:
+            if not self._misses.counts(record.label):
                 continue
-            identity.miss(then.time)
-            if not identity.is_chosen and roster.is_spent(identity, matched):
-                self._end(identity)
-            elif not identity.is_chosen and identity.missed_for > FOLLOWED:
-                self._drop(identity.name)
-                identity.track = changed(identity.track, status=Status.LOST, probability=0.0)
-        for identity in [each for each in known if each.label and each.name in self._targets]:
-            self._targets[identity.name].pursuit.undetected = float(identity.missed_for > 0)
+            record.miss(then.time)
+            if not record.is_chosen and table.is_spent(record, matched):
+                self._end(record)
+            elif not record.is_chosen and record.missed_for > FOLLOWED:
+                self._drop(record.name)
+                record.track = changed(record.track, status=Status.LOST, probability=0.0)
+        for record in [each for each in known if each.label and each.name in self._targets]:
+            self._targets[record.name].filter.undetected = float(record.missed_for > 0)
         if self.detector.start_tracks:
             self._start_tracks(found, matches, then, places)
-        self._start_soon({each: box for each, box in places.items() if each.name in roster.identities}, then)
+        self._start_soon({each: box for each, box in places.items() if each.name in table.records}, then)
         self._start_due()
         self._tell_rivals()
 
@@ -241,49 +241,53 @@ class DetectionTracker(GuidedTracker):
     def _start_due(self) -> None:
         """A detection from before the user's choice may turn out to be of what they chose. This takes no lock."""
         for started in [each for each in self._start_some() if not each.is_chosen]:
-            for chosen in [each for each in self._roster.identities.values() if each.is_chosen]:
+            for chosen in [each for each in self._table.records.values() if each.is_chosen]:
                 if chosen.born > started.last.time:
                     self._end_doubles(chosen, [started])
 
-    def _is_away(self, identity: Identity) -> bool:
+    def _is_away(self, record: TrackRecord) -> bool:
         """Whether the camera's poses put a chosen target out of view, so that no detection can be of it."""
-        target = self._targets.get(identity.name)
-        return bool(identity.is_chosen and target and target.pursuit.whereabouts.is_away)
+        target = self._targets.get(record.name)
+        return bool(record.is_chosen and target and target.filter.world.is_away)
 
-    def _log_odds(self, known: Sequence[Identity], found: Sequence[Sighting], then: Moment) -> np.ndarray:
+    def _log_odds(self, known: Sequence[TrackRecord], found: Sequence[Observation], then: FrameRecord) -> np.ndarray:
         return matching.log_odds(known, found, then)
 
-    def _correct(self, match: Match, found: Sighting, is_clear: bool, since: Sequence[Moment], places: Places) -> None:
-        identity, box = match.identity, found.detection.box
-        step, is_followed = since[0].steps.get(identity), identity.name in self._targets
-        is_seen = is_followed and identity.track.status == Status.TRACKING and identity in since[-1].steps
+    def _correct(
+        self, match: Match, found: Observation, is_clear: bool, since: Sequence[FrameRecord], places: Places
+    ) -> None:
+        record, box = match.record, found.detection.box
+        step, is_followed = since[0].steps.get(record), record.name in self._targets
+        is_seen = is_followed and record.track.status == Status.TRACKING and record in since[-1].steps
         overlap = boxes.overlap(step.box, box) if step else 0.0
-        is_repeated = identity.disputed is not None and _is_near(identity.disputed, box)
-        is_doubtful = identity.is_chosen and match.odds < _SURE and not (is_seen and overlap > _NEAR)
+        is_repeated = record.disputed is not None and _is_near(record.disputed, box)
+        is_doubtful = record.is_chosen and match.odds < _SURE and not (is_seen and overlap > _NEAR)
         if step and step.is_seen and overlap <= SAME_PLACE:  # they disagree, so which box looks more like it?
-            (own,) = self._sightings([Detection(step.box)], since[0])
-            is_doubtful |= bool(own.looks @ identity.looks > found.looks @ identity.looks)
+            (own,) = self._observations([Detection(step.box)], since[0])
+            is_doubtful |= bool(own.descriptor @ record.descriptor > found.descriptor @ record.descriptor)
         if is_doubtful and not is_repeated:
-            identity.disputed = box  # one such box is not enough to move it
+            record.disputed = box  # one such box is not enough to move it
             return
         if step and is_seen and overlap > _NEAR:
-            self._carry_forward(identity, box, since, match.is_certain)
+            self._carry_forward(record, box, since, match.is_certain)
         elif is_followed or self._has_room(places):
-            places[identity] = box
-        identity.hit(found, self._roster.strength(found), is_clear and match.is_certain)
+            places[record] = box
+        record.hit(found, self._table.strength(found), is_clear and match.is_certain)
 
-    def _start_tracks(self, found: Sequence[Sighting], matches: dict[int, Match], then: Moment, places: Places) -> None:
-        roster, taken = self._roster, [found[index].detection.box for index in matches]
-        steps = [then.steps.get(each) for each in roster.identities.values() if each.is_chosen and not each.is_broken]
+    def _start_tracks(
+        self, found: Sequence[Observation], matches: dict[int, Match], then: FrameRecord, places: Places
+    ) -> None:
+        table, taken = self._table, [found[index].detection.box for index in matches]
+        steps = [then.steps.get(each) for each in table.records.values() if each.is_chosen and not each.is_broken]
         taken += [step.box for step in steps if step and step.is_seen]
         for each in found:
             box, score, _ = each.detection
             if score < self.detector.min_score or any(boxes.overlap(box, other) > SAME_PLACE for other in taken):
                 continue
-            if len(roster.started) >= self.detector.max_tracks and (weakest := roster.weakest(each)):
+            if len(table.started) >= self.detector.max_tracks and (weakest := table.weakest(each)):
                 self._end(weakest)
-            if len(roster.started) < self.detector.max_tracks and self._has_room(places):
-                places[roster.start(each, self._targets)] = box
+            if len(table.started) < self.detector.max_tracks and self._has_room(places):
+                places[table.start(each, self._targets)] = box
                 taken.append(box)
 
     def _has_room(self, places: Places) -> bool:
@@ -291,25 +295,25 @@ class DetectionTracker(GuidedTracker):
 
     def _tell_rivals(self) -> None:
         """A chosen target keeps off the tracks that were detected beside it. A younger one may be itself."""
-        known = self._roster.identities
+        known = self._table.records
         for name in self.names if known else ():
             target, last = self._targets[name], known[name].last.time if name in known else -1.0
             kept = target.companions.intersection(self.names)
-            companions = kept | {each.name for each in self._roster.started if each.born > last}
+            companions = kept | {each.name for each in self._table.started if each.born > last}
             if companions != target.companions:
-                target.companions, self._pursuits = companions, None
+                target.companions, self._batch = companions, None
 
-    def _end_doubles(self, chosen: Identity, others: Iterable[Identity]) -> None:
+    def _end_doubles(self, chosen: TrackRecord, others: Iterable[TrackRecord]) -> None:
         for other in others:
             if other.name in self._targets and boxes.overlap(other.track.box, chosen.track.box) > SAME_PLACE:
                 self._end(other)
 
-    def _end(self, identity: Identity) -> None:
-        self._forget(identity.name)
-        self._drop(identity.name)
+    def _end(self, record: TrackRecord) -> None:
+        self._forget(record.name)
+        self._drop(record.name)
 
     def _forget(self, name: str) -> None:
-        self._roster.identities.pop(name, None)
+        self._table.records.pop(name, None)
         self._cancel(name)
 
     def _log_once(self, kind: str, cause: str) -> None:
@@ -318,7 +322,7 @@ class DetectionTracker(GuidedTracker):
             _log.warning("%s: %s", kind, cause)
 
 
-def _overlap_in_front(one: Sighting, found: Sequence[Sighting]) -> float:
+def _overlap_in_front(one: Observation, found: Sequence[Observation]) -> float:
     """Whoever's feet are lower in the picture is nearer."""
     nearer = [each.place for each in found if each.place[1] + each.place[3] > one.place[1] + one.place[3]]
     return max((boxes.overlap(one.place, other) for other in nearer), default=0.0)

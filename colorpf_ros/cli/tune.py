@@ -23,7 +23,7 @@ from colorpf_ros.cli.common.options import (
     read_params,
 )
 from colorpf_ros.cli.compile import prepare
-from colorpf_ros.compute.team import available_cores
+from colorpf_ros.compute.thread_pool import available_cores
 from colorpf_ros.evaluation.annotated import AnnotatedTrack, find_tracks
 from colorpf_ros.evaluation.tuning.clips import check_enough_boxes, held_out_recordings, spool
 from colorpf_ros.evaluation.tuning.search import UNCHANGED, SettingsSearch, optimiser

@@ -1,6 +1,6 @@
 """Runs chosen kernels as plain Python, so that a debugger can step through them.
 
-COLORPF_STEP names modules by their last word, as in `pursuits,pursuit,belief`. A compiled kernel always calls the
+COLORPF_STEP names modules by their last word, as in `batch,target_filter`. A compiled kernel always calls the
 compiled form of another, so every kernel on the way to a breakpoint must be in one of them.
 """
 

@@ -10,15 +10,14 @@ from collections.abc import Callable, Iterator
 import cv2
 import numpy as np
 
+from colorpf_ros.association.descriptors import descriptors_of
 from colorpf_ros.association.detections import Detection
-from colorpf_ros.association.identity import Identity, Sighting
-from colorpf_ros.association.looks import looks_of
+from colorpf_ros.association.frame_buffer import FrameRecord
 from colorpf_ros.association.matching import evidence
-from colorpf_ros.association.past import Moment
+from colorpf_ros.association.track_record import Observation, TrackRecord
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute.compiled import KERNELS, cache_trouble, on_first_compile
-from colorpf_ros.compute.team import Team, available_cores
-from colorpf_ros.features.dials import dials_of
+from colorpf_ros.compute.thread_pool import ThreadPool, available_cores
 from colorpf_ros.geometry.lens import Lens
 from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.rigid import IDENTITY, between
@@ -26,6 +25,7 @@ from colorpf_ros.io.drawing.tracks import WHITE, draw_tracks, place_dots
 from colorpf_ros.io.pixels.change import PictureChange
 from colorpf_ros.io.pixels.depth import decode_compressed_depth
 from colorpf_ros.io.pixels.encodings import decode_compressed
+from colorpf_ros.scene.kernel_params import kernel_params
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.settings import Settings
 from colorpf_ros.tracker import Tracker
@@ -70,21 +70,21 @@ def _exercise(settings: Settings) -> None:
     _exercise_association(Frame.of(scene), tracker.settings)
     decode_compressed(cv2.imencode(".jpg", cv2.resize(scene, (640, 480)))[1].tobytes()).region(0, 0, 8, 8)
     decode_compressed_depth(bytes(12) + struct.pack("<III", 1, 1, 1 << 28), "16UC1; compressedDepth rvl")
-    team = Team(2)
-    team.run(int, 2)
-    team.muster()
-    team.close()
+    pool = ThreadPool(2)
+    pool.run(int, 2)
+    pool.start_helpers()
+    pool.close()
 
 
 def _exercise_association(frame: Frame, settings: Settings) -> None:
     """Without DetectionTracker, which would load SciPy for those who have no detector."""
-    box, dials = (8.0, 8.0, 20.0, 20.0), dials_of(settings)
-    scene, target = Scene(dials, Optics()), Target("target", settings, dials, ())
+    box, params = (8.0, 8.0, 20.0, 20.0), kernel_params(settings)
+    scene, target = Scene(params, Optics()), Target("target", settings, params, ())
     scene.show(frame, 1.0, 1.0)
     target.place(scene, frame, box)
     target.shift(scene, box)
-    found = Sighting(Detection(box), box, 0.0, looks_of(scene.picture, [box])[0])
-    evidence([Identity.of(target.track(), found, 1.0)], [found], Moment(0.0, 0.0, frame))
+    found = Observation(Detection(box), box, 0.0, descriptors_of(scene.picture, [box])[0])
+    evidence([TrackRecord.of(target.track(), found, 1.0)], [found], FrameRecord(0.0, 0.0, frame))
 
 
 if __name__ == "__main__":

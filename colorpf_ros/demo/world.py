@@ -11,7 +11,7 @@ import numpy as np
 
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.demo import art
-from colorpf_ros.geometry.rigid import Rigid, composed, rotation_of
+from colorpf_ros.geometry.rigid import Pose3, composed, rotation_of
 
 FIELD_OF_VIEW, BALL_WIDTH = 70.0, 0.22
 _ROOM, _WALL, _EYE = 4.5, 2.4, 0.3  # half of the floor's side, and the heights of the walls and the camera
@@ -46,7 +46,7 @@ class World:
         return _rolling(self.time)
 
     @property
-    def camera_pose(self) -> Rigid:
+    def camera_pose(self) -> Pose3:
         return composed((self.robot.real, self.robot.imag, 0.0, *rotation_of((0.0, 0.0, self.heading))), _OPTICAL)
 
     def drive(self, forward: float, turn: float, seconds: float) -> None:

@@ -9,7 +9,7 @@ from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.hints import Array, Boxes, Doubles, Indices
 from colorpf_ros.compute.loops import upto
 from colorpf_ros.compute.structs import Struct
-from colorpf_ros.compute.team import Board, share
+from colorpf_ros.compute.thread_pool import JobQueue, share
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.filter.motion import Bounds, Move, move_slice
 from colorpf_ros.filter.resampling import choose_parents
@@ -73,9 +73,9 @@ class Particles(Struct):
             velocities[i, 0], velocities[i, 1], weights[i] = 0.0, 0.0, 1 / len(weights)
 
     @kernel
-    def move(self, move: Move, bounds: Bounds, key: int, board: Board) -> None:
-        shares = board.shares(self.size * _SECONDS_A_MOVE)
-        share(board, shares, shares, move_slice, (self.boxes, self.velocities, move, bounds, key, shares))
+    def move(self, move: Move, bounds: Bounds, key: int, jobs: JobQueue) -> None:
+        shares = jobs.shares(self.size * _SECONDS_A_MOVE)
+        share(jobs, shares, shares, move_slice, (self.boxes, self.velocities, move, bounds, key, shares))
 
     def visit(self, places: BoxList) -> None:
         """Send a few freshly predicted particles to the centres of these."""
@@ -128,12 +128,12 @@ class Particles(Struct):
         return threshold < 1 and self.size == self.count and self.effective_size >= threshold * self.count
 
     @kernel
-    def resample(self, method: int, key: int, board: Board) -> None:
+    def resample(self, method: int, key: int, jobs: JobQueue) -> None:
         """Redraw `count` particles."""
-        choose_parents(method, self.weights, key, board, self._parents)
-        shares, boxes, velocities = board.shares(self.count * _SECONDS_A_MOVE / 3), self.boxes, self.velocities
+        choose_parents(method, self.weights, key, jobs, self._parents)
+        shares, boxes, velocities = jobs.shares(self.count * _SECONDS_A_MOVE / 3), self.boxes, self.velocities
         self._side, self.size = 1 - self._side, self.count
-        share(board, shares, shares, _inherit, (self, boxes, velocities, self._parents, shares))
+        share(jobs, shares, shares, _inherit, (self, boxes, velocities, self._parents, shares))
 
 
 @kernel

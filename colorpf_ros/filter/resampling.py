@@ -4,7 +4,7 @@ import numpy as np
 
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Doubles, Indices
-from colorpf_ros.compute.team import Board, share
+from colorpf_ros.compute.thread_pool import JobQueue, share
 from colorpf_ros.filter.noise import uniform
 
 SYSTEMATIC, RESIDUAL, MULTINOMIAL = range(3)  # in the order of the setting's choices
@@ -12,7 +12,7 @@ _SECONDS_A_SLOT = 5e-9
 
 
 @kernel
-def choose_parents(method: int, weights: Doubles, key: int, board: Board, chosen: Indices) -> None:
+def choose_parents(method: int, weights: Doubles, key: int, jobs: JobQueue, chosen: Indices) -> None:
     """Fill `chosen` with indices into `weights`, which is overwritten."""
     if method == RESIDUAL:
         _residual(weights, chosen)
@@ -22,11 +22,11 @@ def choose_parents(method: int, weights: Doubles, key: int, board: Board, chosen
         running += weights[i]
         weights[i] = running
     if method == MULTINOMIAL:
-        shares = board.shares(len(chosen) * 5 * _SECONDS_A_SLOT)
-        share(board, shares, shares, _multinomial, (weights, key, chosen, shares))
+        shares = jobs.shares(len(chosen) * 5 * _SECONDS_A_SLOT)
+        share(jobs, shares, shares, _multinomial, (weights, key, chosen, shares))
     else:
-        shares = board.shares(len(chosen) * _SECONDS_A_SLOT)
-        share(board, shares, shares, _systematic, (weights, key, chosen, shares))
+        shares = jobs.shares(len(chosen) * _SECONDS_A_SLOT)
+        share(jobs, shares, shares, _systematic, (weights, key, chosen, shares))
 
 
 @helper

@@ -10,7 +10,7 @@ from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.hints import Array
 from colorpf_ros.compute.structs import Struct
-from colorpf_ros.filter.pose import Pose
+from colorpf_ros.filter.rotated_box import RotatedBox
 from colorpf_ros.geometry import vectors
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.vectors import Vector
@@ -79,9 +79,9 @@ class Optics(Struct):
         return math.sqrt(outward * around * self._focal[0] * self._focal[1])
 
     @kernel
-    def spans(self, pose: Pose) -> tuple[float, float]:
-        """The real width and height of what a pose holds, for each metre of its distance."""
-        (x, y), (_, _, w, h), cos, sin = boxes.centre(pose.box), pose.box, math.cos(pose.angle), math.sin(pose.angle)
+    def spans(self, rect: RotatedBox) -> tuple[float, float]:
+        """The real width and height of what a box holds, for each metre of its distance."""
+        (x, y), (_, _, w, h), cos, sin = boxes.centre(rect.box), rect.box, math.cos(rect.angle), math.sin(rect.angle)
         middle = min(w, h)  # of its height, as a tall box may reach far beyond where the lens is known
         across = self._chord((x - w / 2 * cos, y - w / 2 * sin), (x + w / 2 * cos, y + w / 2 * sin))
         down = self._chord((x + middle / 2 * sin, y - middle / 2 * cos), (x - middle / 2 * sin, y + middle / 2 * cos))

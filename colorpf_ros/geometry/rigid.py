@@ -10,7 +10,7 @@ from colorpf_ros.geometry import vectors
 from colorpf_ros.geometry.vectors import Vector
 
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
-Rigid = tuple[float, float, float, float, float, float, float]  # a position and then a quaternion, as in ROS and TUM
+Pose3 = tuple[float, float, float, float, float, float, float]  # a position and then a quaternion, as in ROS and TUM
 IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 _ROUNDING = 0.02  # that a rotation may be off by, as when it was written with few digits
 _FARTHEST = 1e9  # metres
@@ -24,7 +24,7 @@ def rotated(rotation: Quaternion, vector: Vector) -> Vector:
 
 
 @helper
-def composed(first: Rigid, then: Rigid) -> Rigid:
+def composed(first: Pose3, then: Pose3) -> Pose3:
     """The pose of a frame that lies at `then` in one that lies at `first`."""
     (x, y, z, w), (a, b, c, d), (i, j, k) = first[3:], then[3:], rotated(first[3:], then[:3])
     return (
@@ -34,7 +34,7 @@ def composed(first: Rigid, then: Rigid) -> Rigid:
 
 
 @helper
-def inverse(pose: Rigid) -> Rigid:
+def inverse(pose: Pose3) -> Pose3:
     back = -pose[3], -pose[4], -pose[5], pose[6]
     x, y, z = rotated(back, pose[:3])
     return -x, -y, -z, back[0], back[1], back[2], back[3]
@@ -56,18 +56,18 @@ def rotation_of(turn: Vector) -> Quaternion:
 
 
 @kernel
-def between(first: Rigid, second: Rigid, share: float) -> Rigid:
+def between(first: Pose3, second: Pose3, share: float) -> Pose3:
     """Along a straight line and at an even rate of turn, as tf2 has it. A share over 1 goes on beyond the second."""
     step = composed(inverse(first), second)
     return composed(first, vectors.scaled(step[:3], share) + rotation_of(vectors.scaled(turn_of(step[3:]), share)))
 
 
-def upright(pose: Rigid, degrees: int) -> Rigid:
+def upright(pose: Pose3, degrees: int) -> Pose3:
     """That of the camera which would give the pictures turned clockwise."""
     return composed(pose, vectors.ZERO + rotation_of((0.0, 0.0, -math.radians(degrees)))) if degrees else pose
 
 
-def normalised(numbers: Any) -> Rigid:
+def normalised(numbers: Any) -> Pose3:
     """Seven floats as a pose, or ValueError."""
     x, y, z, a, b, c, d = numbers
     size = math.hypot(a, b, c, d)
@@ -78,7 +78,7 @@ def normalised(numbers: Any) -> Rigid:
     return x, y, z, a / size, b / size, c / size, d / size
 
 
-def checked_pose(pose: Any) -> Rigid:
+def checked_pose(pose: Any) -> Pose3:
     try:
         numbers = np.asarray(pose, float)
     except (TypeError, ValueError, OverflowError):

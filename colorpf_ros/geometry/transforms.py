@@ -3,7 +3,7 @@
 import bisect
 import math
 
-from colorpf_ros.geometry.rigid import IDENTITY, Rigid, between, composed, inverse, normalised, rotated
+from colorpf_ros.geometry.rigid import IDENTITY, Pose3, between, composed, inverse, normalised, rotated
 
 _KEPT, _MOST_KEPT = 10.0, 4000  # seconds, and transforms, of each frame
 _MOST_FRAMES = 2000
@@ -25,10 +25,10 @@ class Timeline:
     def __init__(self, parent: str) -> None:
         self.parent = parent
         self.times: list[float] = []
-        self.poses: list[Rigid] = []
+        self.poses: list[Pose3] = []
         self._is_in_use = False  # until it is, a backlog may come in any order
 
-    def add(self, time: float, pose: Rigid) -> None:
+    def add(self, time: float, pose: Pose3) -> None:
         times, poses = self.times, self.poses
         if not times or has_gone_back(times[-1], time) and (self._is_in_use or time < times[-1] - _KEPT):
             times[:], poses[:] = [time], [pose]
@@ -42,7 +42,7 @@ class Timeline:
             old = max(bisect.bisect(times, time - _KEPT) - 1, len(times) - _MOST_KEPT // 2)
             del times[:old], poses[:old]
 
-    def at(self, time: float) -> Rigid:
+    def at(self, time: float) -> Pose3:
         """Or LookupError, which says how it is out of step."""
         times, poses, self._is_in_use = self.times, self.poses, True
         if not times:
@@ -73,7 +73,7 @@ class TransformHistory:
         self._faults: dict[str, str] = {}
         self._route: tuple[tuple[str, ...], list[str], list[str]] = (), [], []  # the last that was asked for
 
-    def add(self, parent: str, child: str, time: float | None, numbers: Rigid) -> None:
+    def add(self, parent: str, child: str, time: float | None, numbers: Pose3) -> None:
         """Take the child's pose in its parent. With no time, it is static. One that cannot be true is left out."""
         parent, child = parent.lstrip("/"), child.lstrip("/")
         timeline = self._timelines.get(child)
@@ -99,7 +99,7 @@ class TransformHistory:
         self._timelines = {child: each for child, each in self._timelines.items() if not each.times}
         self._route = (), [], []
 
-    def pose(self, frame: str, world: str, time: float) -> Rigid:
+    def pose(self, frame: str, world: str, time: float) -> Pose3:
         """That of `frame` in `world`, or LookupError with the cause."""
         if self._route[0] != (frame, world):
             own, theirs = self._ancestry(frame.lstrip("/")), self._ancestry(world.lstrip("/"))
@@ -112,7 +112,7 @@ class TransformHistory:
         pose = self._along(own, time)
         return composed(inverse(self._along(theirs, time)), pose) if theirs else pose
 
-    def optical_pose(self, frame: str, world: str, time: float) -> Rigid:
+    def optical_pose(self, frame: str, world: str, time: float) -> Pose3:
         """As `pose`, for a camera's frame."""
         if not frame:
             raise LookupError("the images have no frame_id")
@@ -133,7 +133,7 @@ class TransformHistory:
         """Whether only static transforms lie between two frames of one tree."""
         return not any(self._timelines[each].times for each in self.links(frame, world) if each in self._timelines)
 
-    def _along(self, frames: list[str], time: float) -> Rigid:
+    def _along(self, frames: list[str], time: float) -> Pose3:
         pose = IDENTITY
         for child in frames:
             timeline = self._timelines[child]

@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 
+from colorpf_ros.appearance.picture import Mask
 from colorpf_ros.base.frame import Frame
-from colorpf_ros.compute.team import Team
-from colorpf_ros.features.picture import Mask
+from colorpf_ros.compute.thread_pool import ThreadPool
 
 _MOST_PIXELS = 256 * 192  # larger pictures are shrunk to this
 _BANDS = 4  # each pixel has its own model, so bands of rows can be updated side by side
@@ -20,7 +20,7 @@ class Background:
     def __init__(self) -> None:
         self._models = [cv2.createBackgroundSubtractorMOG2(varThreshold=25, detectShadows=False) for _ in range(_BANDS)]
 
-    def subtract(self, frame: Frame, learning_rate: float, team: Team) -> Mask | None:
+    def subtract(self, frame: Frame, learning_rate: float, pool: ThreadPool) -> Mask | None:
         """Learn the frame, and give its moving pixels, or None when most of it seems to move."""
         scale = min(1.0, (_MOST_PIXELS / (frame.width * frame.height)) ** 0.5)
         size = max(round(frame.width * scale), 1), max(round(frame.height * scale), 1)
@@ -34,7 +34,7 @@ class Background:
             if rows.start < rows.stop:
                 mask[rows] = self._models[band].apply(small[rows], None, learning_rate)
 
-        team.run(update, _BANDS)
+        pool.run(update, _BANDS)
         if cv2.countNonZero(mask) > _CAMERA_MOVED * mask.size:
             return None
         closed = cv2.morphologyEx(cv2.medianBlur(mask, 3), cv2.MORPH_CLOSE, _BRUSH)

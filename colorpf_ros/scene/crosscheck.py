@@ -51,8 +51,8 @@ class Crosscheck(Struct):
         # Rolling and driving forward each shift the two sides of the picture differently.
         allowed = _SHIFT_ERROR * pixel + (abs(turn[2]) + abs(move[2]) / _NEAREST_SCENE) / 6
         parallax = -move[1], move[0]
-        nearness = _nearness((seen[0] - turn[0], seen[1] - turn[1]), parallax)
-        surplus = seen[0] - turn[0] - nearness * parallax[0], seen[1] - turn[1] - nearness * parallax[1], 0.0
+        inverse_range = _inverse_range((seen[0] - turn[0], seen[1] - turn[1]), parallax)
+        surplus = seen[0] - turn[0] - inverse_range * parallax[0], seen[1] - turn[1] - inverse_range * parallax[1], 0.0
         is_gross = vectors.length(surplus) > _GROSS + allowed + (vectors.length(seen) + vectors.length(turn)) / 4
         # A difference counts only as it lasts. One that is over in a moment is a jump, or a pose that came late.
         discord = max(vectors.length(surplus), 1e-12) / seconds
@@ -87,9 +87,10 @@ class Crosscheck(Struct):
         for i in range(2):
             all_seen[i], told[i] = seen[i] + _BRIEFLY * all_seen[i], turn[i] + _BRIEFLY * told[i]
             all_parallax[i] = parallax[i] + _BRIEFLY * all_parallax[i]
-        nearness = _nearness((all_seen[0] - told[0], all_seen[1] - told[1]), (all_parallax[0], all_parallax[1]))
+        surplus = all_seen[0] - told[0], all_seen[1] - told[1]
+        inverse_range = _inverse_range(surplus, (all_parallax[0], all_parallax[1]))
         for i in range(2):
-            expected = told[i] + nearness * all_parallax[i]
+            expected = told[i] + inverse_range * all_parallax[i]
             extent = abs(all_seen[i]) + abs(expected) - allowed
             if extent > 0:
                 discord = max(abs(all_seen[i] - expected) - allowed, 0.0) / extent
@@ -153,7 +154,7 @@ def _differ(level: np.uint16, other: np.uint16) -> bool:
 
 
 @helper
-def _nearness(surplus: tuple[float, float], parallax: tuple[float, float]) -> float:
+def _inverse_range(surplus: tuple[float, float], parallax: tuple[float, float]) -> float:
     """One over the distance of the scene that best explains what the turn does not."""
     best = (surplus[0] * parallax[0] + surplus[1] * parallax[1]) / (parallax[0] ** 2 + parallax[1] ** 2 + 1e-12)
     return min(max(best, 0.0), 1 / _NEAREST_SCENE)

@@ -8,7 +8,7 @@ from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.structs import Struct
 from colorpf_ros.geometry import rigid, vectors
 from colorpf_ros.geometry.optics import Optics
-from colorpf_ros.geometry.rigid import Rigid
+from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.geometry.vectors import ZERO, Vector
 from colorpf_ros.scene.crosscheck import Crosscheck, is_partly_borne_out, is_textured
 from colorpf_ros.scene.ego_motion import COLUMNS, SMOOTHING, EgoMotion, Shift
@@ -29,7 +29,7 @@ class Odometry(Struct):
     optics: Optics
     check: Crosscheck
     rest: Rest
-    pose: Rigid
+    pose: Pose3
     is_known: bool  # whether this frame has a pose that is believed
     is_continuous: bool  # and the last had one
     is_watching: bool  # for things that come into the picture, which a target asks for while it is out of view
@@ -67,7 +67,7 @@ class Odometry(Struct):
         self.is_known = self.is_continuous = self._had_pose = False
 
     @kernel
-    def take(self, pose: Rigid, seconds: float, steps: float, ego_motion: EgoMotion, width: int, height: int) -> None:
+    def take(self, pose: Pose3, seconds: float, steps: float, ego_motion: EgoMotion, width: int, height: int) -> None:
         had_pose, step = self._had_pose, rigid.composed(rigid.inverse(self.pose if self._has_begun else pose), pose)
         self.miss(seconds)
         self._pan = vectors.plus(self._pan, vectors.plus(self._last_turn, self._pan, -self._steps), SMOOTHING / steps)
@@ -94,10 +94,10 @@ class Odometry(Struct):
         self.is_continuous, self._had_pose, self._has_begun = self.is_known and had_pose, True, True
 
     @kernel
-    def carried(self, box: Box, nearness: float) -> Box:
-        """Where the camera's movement has put a thing that stands still. `nearness` is one over its distance."""
+    def carried(self, box: Box, inverse_range: float) -> Box:
+        """Where the camera's movement has put a thing that stands still."""
         optics = self.optics
-        ray = _seen_after(vectors.plus(optics.ray(boxes.centre(box)), self.move, -nearness), self.turn)
+        ray = _seen_after(vectors.plus(optics.ray(boxes.centre(box)), self.move, -inverse_range), self.turn)
         x, y = optics.pixel(ray)
         scale = optics.magnification((x, y)) / optics.magnification(boxes.centre(box)) / max(vectors.length(ray), 0.5)
         return boxes.around(x, y, box[2] * scale, box[3] * scale)

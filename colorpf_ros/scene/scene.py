@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
+from colorpf_ros.appearance.picture import UNCHANGED, Picture
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.structs import Struct
-from colorpf_ros.features.dials import Dials
-from colorpf_ros.features.picture import UNCHANGED, Picture
 from colorpf_ros.geometry.optics import Optics
-from colorpf_ros.geometry.rigid import Rigid
+from colorpf_ros.geometry.rigid import Pose3
+from colorpf_ros.scene.change_detector import ChangeDetector
 from colorpf_ros.scene.clock import LONGEST_GAP
 from colorpf_ros.scene.ego_motion import STILL, Brightness, EgoMotion, Shift
 from colorpf_ros.scene.illumination import Illumination
+from colorpf_ros.scene.kernel_params import KernelParams
 from colorpf_ros.scene.odometry import Odometry
-from colorpf_ros.scene.stir import Stir
 from colorpf_ros.scene.stopwatch import PREDICT, Stopwatch
 
 _QUICK = 0.08  # seconds
@@ -29,22 +29,22 @@ class Scene(Struct):
     shift: Shift
     light: Illumination
     odometry: Odometry
-    stir: Stir
+    change: ChangeDetector
     stopwatch: Stopwatch
     _ego_motion: EgoMotion
-    _dials: Dials
+    _params: KernelParams
 
-    def __init__(self, dials: Dials, optics: Optics, light: Illumination | None = None) -> None:
+    def __init__(self, params: KernelParams, optics: Optics, light: Illumination | None = None) -> None:
         """It goes on from a copy of `light`."""
         self.picture, self.light, self.stopwatch, self._ego_motion = Picture(), Illumination(), Stopwatch(), EgoMotion()
-        self._dials, self.is_grey, self.odometry, self.stir = dials, False, Odometry(optics), Stir()
+        self._params, self.is_grey, self.odometry, self.change = params, False, Odometry(optics), ChangeDetector()
         self._has_had_pose = False
         if light is not None:
             self.light.block[:] = light.block
 
     def show(
         self, frame: Frame, steps: float, period: float, coarsest: float = 1.0, depth: np.ndarray | None = None,
-        pose: Rigid | None = None, gap: float = 0.0,
+        pose: Pose3 | None = None, gap: float = 0.0,
     ) -> None:
         """`gap` is the true seconds since the last frame, which `steps` rounds and limits."""
         self.picture.show(frame, coarsest)
@@ -70,19 +70,19 @@ class Scene(Struct):
 
     @kernel
     def _measure(self, brightness: Brightness, steps: float, period: float, has_pose: bool) -> bool:
-        picture, dials, motion = self.picture, self._dials, self._ego_motion
-        picture.board.begin_frame()
+        picture, params, motion = self.picture, self._params, self._ego_motion
+        picture.jobs.begin_frame()
         self.stopwatch.start()
         self.steps, self.period, self.shift, picture.gains = steps, period, STILL, UNCHANGED
-        if dials.motion.camera or has_pose or dials.recovery.enabled:
+        if params.motion.camera or has_pose or params.recovery.enabled:
             motion.look(brightness)
-            self.stir.watch(motion.last_thumbnail, motion.thumbnail, steps * period)
-        if dials.motion.camera or has_pose:
+            self.change.watch(motion.last_thumbnail, motion.thumbnail, steps * period)
+        if params.motion.camera or has_pose:
             shift = motion.measure(picture.width, picture.height, steps)
-            self.shift = shift if dials.motion.camera else STILL
+            self.shift = shift if params.motion.camera else STILL
         else:
             motion.forget()
-        if dials.follow_light:
+        if params.follow_light:
             picture.gains = self.light.measure(picture)
         self.stopwatch.lap(PREDICT)
-        return dials.follow_light and self.light.is_grey
+        return params.follow_light and self.light.is_grey

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from colorpf_ros.recovery.verification import probability_of
 from colorpf_ros.tracking.belief import Decision
 from colorpf_ros.tracking.evidence import WEIGHTS, Evidence
-from colorpf_ros.tracking.pursuit import Pursuit
+from colorpf_ros.tracking.recovery.verification import probability_of
+from colorpf_ros.tracking.target_filter import TargetFilter
 
 
 class Account(NamedTuple):
@@ -13,9 +13,9 @@ class Account(NamedTuple):
 
     decision: Decision
     evidence: Evidence
-    lead_probability: float  # of the best place that the search has
+    candidate_probability: float  # of the best place that the search has
 
     @classmethod
-    def of(cls, pursuit: Pursuit) -> "Account":
-        weighted = Evidence(*(weight * value for weight, value in zip(WEIGHTS, pursuit.belief.evidence)))
-        return cls(Decision(pursuit.belief.decision), weighted, probability_of(pursuit.lookout.lead_odds))
+    def of(cls, filter: TargetFilter) -> "Account":
+        weighted = Evidence(*(weight * value for weight, value in zip(WEIGHTS, filter.belief.evidence)))
+        return cls(Decision(filter.belief.decision), weighted, probability_of(filter.redetector.candidate_odds))

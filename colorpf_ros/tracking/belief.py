@@ -11,10 +11,10 @@
 from enum import IntEnum
 
 from colorpf_ros.compute.structs import Struct
-from colorpf_ros.features.dials import Dials
-from colorpf_ros.recovery.verification import probability_of, weighed_sum
+from colorpf_ros.scene.kernel_params import KernelParams
 from colorpf_ros.track import Status
 from colorpf_ros.tracking.evidence import OUT_OF_VIEW, WEIGHTS, Evidence
+from colorpf_ros.tracking.recovery.verification import probability_of, weighed_sum
 
 STATUSES = Status.TRACKING, Status.OCCLUDED, Status.LOST
 TRACKING, OCCLUDED, LOST = range(len(STATUSES))
@@ -44,10 +44,10 @@ class Belief(Struct):
     unsure: float  # frames since it was last sure
     is_followed: bool
     decision: int
-    _dials: Dials
+    _params: KernelParams
 
-    def __init__(self, dials: Dials) -> None:
-        self._dials, self.status, self.log_odds = dials, LOST, -CERTAIN
+    def __init__(self, params: KernelParams) -> None:
+        self._params, self.status, self.log_odds = params, LOST, -CERTAIN
 
     def restart(self, confidence: float, log_odds: float) -> None:
         """On a box that the user, a detector or the search has given."""
@@ -56,7 +56,7 @@ class Belief(Struct):
 
     def weigh(self, evidence: Evidence, confidence: float, frames: float) -> None:
         """Take one frame, `frames` after the last. However likely it is, `tracking` also needs it to be seen."""
-        recovery = self._dials.recovery
+        recovery = self._params.recovery
         self.evidence, self.log_odds, self.confidence = evidence, weighed_sum(WEIGHTS, evidence), confidence
         is_seen = confidence >= recovery.keep and (self.log_odds >= _CLAIMED or not recovery.enabled)
         self.missing = 0.0 if is_seen else self.missing + frames
@@ -79,9 +79,9 @@ class Belief(Struct):
 
     @property
     def is_sure(self) -> bool:
-        return self.status == TRACKING and (self.log_odds >= _SURE or not self._dials.recovery.enabled)
+        return self.status == TRACKING and (self.log_odds >= _SURE or not self._params.recovery.enabled)
 
     @property
     def pace(self) -> float:
         """Of learning, from 0 to 1."""
-        return self.probability if self._dials.recovery.enabled else 1.0
+        return self.probability if self._params.recovery.enabled else 1.0

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
+from colorpf_ros.appearance.cues import CUES
+from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
-from colorpf_ros.cues import CUES
-from colorpf_ros.features.dials import Dials
-from colorpf_ros.features.picture import Picture
 from colorpf_ros.filter.part_graph import PartGraph, custom_graph, grid_graph
-from colorpf_ros.filter.pose import Pose
+from colorpf_ros.filter.rotated_box import RotatedBox
+from colorpf_ros.scene.kernel_params import KernelParams
 from colorpf_ros.settings import SPECS, Settings
-from colorpf_ros.tracking.album import KEPT
-from colorpf_ros.tracking.appearance import AppearanceModel
+from colorpf_ros.tracking.appearance_model import AppearanceModel
+from colorpf_ros.tracking.keyframe_buffer import KEPT
 from colorpf_ros.tracking.keyframes import Keyframe
 from colorpf_ros.tracking.target_model import VIEW_SHARE, TargetModel
 
@@ -19,12 +19,12 @@ from colorpf_ros.tracking.target_model import VIEW_SHARE, TargetModel
 class DayNightModels:
     """Each is learnt from the keyframes when it is first needed. The colour model waits out the night unharmed."""
 
-    def __init__(self, settings: Settings, dials: Dials, keyframes: Sequence[Keyframe]) -> None:
+    def __init__(self, settings: Settings, params: KernelParams, keyframes: Sequence[Keyframe]) -> None:
         self.is_grey = False
-        self._settings, self._dials = settings, dials
+        self._settings, self._params = settings, params
         self._keyframes = list(keyframes)
         self._models: dict[bool, TargetModel] = {}
-        self._taught: dict[bool, list[Keyframe]] = {}  # what each model began with
+        self._trained: dict[bool, list[Keyframe]] = {}  # what each model began with
 
     @property
     def keyframes(self) -> list[Keyframe]:
@@ -32,8 +32,8 @@ class DayNightModels:
         is_grey = not self.knows_colours
         if is_grey not in self._models:
             return list(self._keyframes)
-        first, *later = self._taught[is_grey]
-        recent = [Keyframe(*page) for page in self._models[is_grey].album.pages()]
+        first, *later = self._trained[is_grey]
+        recent = [Keyframe(*page) for page in self._models[is_grey].keyframe_buffer.pictures()]
         return [first, *([*later, *recent][-KEPT:] if recent else later)]
 
     @property
@@ -46,19 +46,19 @@ class DayNightModels:
 
     def start(self, picture: Picture, box: Box) -> None:
         model = self._learn_first(picture, box)
-        model.album.capture(picture, Pose(box, 0.0))
-        self._taught[self.is_grey], model.album.taken = [Keyframe(*model.album.pages()[0])], 0
+        model.keyframe_buffer.capture(picture, RotatedBox(box, 0.0))
+        self._trained[self.is_grey], model.keyframe_buffer.taken = [Keyframe(*model.keyframe_buffer.pictures()[0])], 0
 
     def current(self, scene: Frame) -> TargetModel:
         if self.is_grey not in self._models:
-            first, *later = self._taught[self.is_grey] = [
+            first, *later = self._trained[self.is_grey] = [
                 each.in_grey() if self.is_grey else each for each in self.keyframes
             ]
             picture = Picture(first.as_frame(scene))
             model = self._learn_first(picture, first.box)
             for keyframe in later:
                 picture.show(keyframe.as_frame(scene))
-                model.teach(picture, Pose(keyframe.box, 0.0), VIEW_SHARE)
+                model.train(picture, RotatedBox(keyframe.box, 0.0), VIEW_SHARE)
         return self._models[self.is_grey]
 
     def switch(self, scene: Frame, afresh: bool) -> TargetModel:
@@ -87,8 +87,8 @@ class DayNightModels:
                 cues = {name: cue for name, cue in cues.items() if not cue.sizes_only}
             return AppearanceModel(cues, settings, place, self.is_grey)
 
-        model = TargetModel(self._dials, box, _divisions(settings, box), appearance_of)
-        model.teach(picture, Pose(box, 0.0), 1.0)
+        model = TargetModel(self._params, box, _divisions(settings, box), appearance_of)
+        model.train(picture, RotatedBox(box, 0.0), 1.0)
         self._models[self.is_grey] = model
         return model
 

@@ -15,7 +15,7 @@ class Evidence(NamedTuple):
     unconfirmed: float  # since it last went missing, how far the match with the trusted model falls short
     outside: float  # the share of the box that is out of the picture
     distractor: float  # the confidence of the best distractor nearby
-    rival: float  # by how much the search's lead beats it, as the trusted model sees it
+    rival: float  # by how much the best candidate beats it, as the trusted model sees it
     undetected: float  # 1 after a detector's answer that lacks it, fading to 0
     in_place: float  # once it has been out of view: how much its place in the world speaks for the box, as a log
     astray: float  # and how much against, once it has gone missing

@@ -1,6 +1,6 @@
 """Keyframes: a few pictures of a target in its surround. The Tracker and the saved file call them views.
 
-Every cue can be taught again from these, so one saved target serves any preset and any later release.
+Every cue can be trained again from these, so one saved target serves any preset and any later release.
 """
 
 from __future__ import annotations
@@ -11,12 +11,12 @@ from typing import Any
 import cv2
 import numpy as np
 
+from colorpf_ros.appearance.search_region import window_span
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import check_image_size
-from colorpf_ros.features.search_region import window_span
-from colorpf_ros.tracking.album import KEPT_SIDE
+from colorpf_ros.tracking.keyframe_buffer import KEPT_SIDE
 
 MAX_KEYFRAMES = 8
 MAX_KEYFRAME_SIDE = 512

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Sequence
 
+from colorpf_ros.appearance.picture import Picture
+from colorpf_ros.appearance.search_region import SMALLEST_REACH, SearchRegion
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.structs import Struct, local
-from colorpf_ros.compute.team import share
-from colorpf_ros.features.dials import Dials, choice
-from colorpf_ros.features.picture import Picture
-from colorpf_ros.features.search_region import SMALLEST_REACH, SearchRegion
+from colorpf_ros.compute.thread_pool import share
 from colorpf_ros.filter import messages
 from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.messages import Vertex
@@ -18,9 +17,10 @@ from colorpf_ros.filter.motion import Bounds, Move, add_pull
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import PartGraph, part_box, whole_box
 from colorpf_ros.filter.particles import Particles
-from colorpf_ros.filter.pose import Pose, in_picture, in_view
 from colorpf_ros.filter.resampling import SYSTEMATIC
-from colorpf_ros.tracking.appearance import AppearanceModel, Likeness
+from colorpf_ros.filter.rotated_box import RotatedBox, in_picture, in_view
+from colorpf_ros.scene.kernel_params import KernelParams, choice
+from colorpf_ros.tracking.appearance_model import AppearanceModel, Likeness
 from colorpf_ros.tracking.exclusion import PENALTY, is_on
 from colorpf_ros.tracking.trend import Trend
 
@@ -49,13 +49,13 @@ class PartFilter(Struct):
 
 
 class ParticleFilter(Struct):
-    """`pose` is the prediction after `predict`, and the estimate after `estimate`.
+    """`rect` is the prediction after `predict`, and the estimate after `estimate`.
 
     The particles and the parts' boxes lie in `upright`, the view in which the predicted target stands upright.
     """
 
-    pose: Pose
-    upright: Pose
+    rect: RotatedBox
+    upright: RotatedBox
     parts: list[PartFilter]
     likeness: Likeness
     covariance: tuple[float, float, float]
@@ -66,52 +66,54 @@ class ParticleFilter(Struct):
     _vertices: list[Vertex]
     _trend: Trend
     _keys: Keys
-    _dials: Dials
+    _params: KernelParams
 
-    def __init__(self, dials: Dials, graph: PartGraph, appearances: Sequence[AppearanceModel], keys: Keys) -> None:
-        count = max(dials.particles // len(appearances), 1)
+    def __init__(
+        self, params: KernelParams, graph: PartGraph, appearances: Sequence[AppearanceModel], keys: Keys
+    ) -> None:
+        count = max(params.particles // len(appearances), 1)
         self._vertices = [Vertex(graph, index, count) for index in range(len(appearances))]
         self.parts = [*map(PartFilter, self._vertices, appearances)]
-        self.graph, self._dials, self._keys, self._trend = graph, dials, keys, Trend()
+        self.graph, self._params, self._keys, self._trend = graph, params, keys, Trend()
 
     @kernel
-    def start(self, pose: Pose) -> None:
-        """Begin afresh on a pose."""
+    def start(self, rect: RotatedBox) -> None:
+        """Begin afresh on a box."""
         self.likeness, self.covariance = Likeness(1.0, 1.0), (0.0, 0.0, 0.0)
         for part in self.parts:
             part.likeness, part.showing, part.vertex.visibility = self.likeness, 1.0, 1.0
-        self.move_to(pose)
+        self.move_to(rect)
 
     @kernel
-    def move_to(self, pose: Pose) -> None:
-        """Put every particle on this pose, at rest."""
-        self.pose, self.upright, self._box = pose, pose, pose.box
-        self._trend.restart(pose)
+    def move_to(self, rect: RotatedBox) -> None:
+        """Put every particle on this box, at rest."""
+        self.rect, self.upright, self._box = rect, rect, rect.box
+        self._trend.restart(rect)
         for part in self.parts:
-            part.box = part_box(part.vertex.place, pose.box)
+            part.box = part_box(part.vertex.place, rect.box)
             part.particles.place(part.box)
 
     @kernel
     def carry(self, picture: Picture, shift: tuple[float, float]) -> None:
         """Move as it is, with no look at the picture."""
         move = Move(shift[0], shift[1], 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-        self.upright = Pose(boxes.moved(self.upright.box, shift), self.upright.angle)
+        self.upright = RotatedBox(boxes.moved(self.upright.box, shift), self.upright.angle)
         for part in self.parts:
             part.box = boxes.moved(part.box, shift)
-            part.particles.move(move, part.bounds, 0, picture.board)
+            part.particles.move(move, part.bounds, 0, picture.jobs)
 
     @kernel
     def predict(self, picture: Picture, steps: float, drift: tuple[float, float], doubt: float, resize: float) -> None:
         """Move by `drift` and by noise, which `doubt` widens for position and `resize` for size."""
-        motion, width, height, spread = self._dials.motion, picture.width, picture.height, math.sqrt(steps)
-        annealed = self._dials.rounds > 1  # a single round could not close in on a tiny target again
+        motion, width, height, spread = self._params.motion, picture.width, picture.height, math.sqrt(steps)
+        annealed = self._params.rounds > 1  # a single round could not close in on a tiny target again
         self._noise = motion.noise * max(boxes.size(self._box), SMALLEST_REACH * annealed) * spread * doubt
         self._resizing = motion.size_noise * spread * resize, motion.aspect_noise * spread
         # The view's pivot moves to the new centre, and the particles go with it.
-        (x, y), (was_x, was_y) = boxes.centre(self.pose.box), boxes.centre(self._box)
+        (x, y), (was_x, was_y) = boxes.centre(self.rect.box), boxes.centre(self._box)
         shift = drift[0] + (x - was_x), drift[1] + (y - was_y)
         angle, growth, stretch = self._trend.predict(self.parts[0].appearance.aspect, self.parts[0].box)
-        measured = annealed and self._dials.shape.weight > 0
+        measured = annealed and self._params.shape.weight > 0
         growth *= measured and motion.size_noise > 0
         stretch *= measured and motion.aspect_noise > 0
         size_noise, aspect_noise = (0.0, 0.0) if annealed else self._resizing
@@ -125,11 +127,11 @@ class ParticleFilter(Struct):
             _, _, w, h = part.vertex.place
             least_w, least_h = _SMALLEST_SIDE * w, _SMALLEST_SIDE * h
             part.bounds = Bounds(1.0 * width, 1.0 * height, least_w, least_h, largest_w * w, largest_h * h)
-            part.particles.move(move, part.bounds, self._keys.next(), picture.board)
+            part.particles.move(move, part.bounds, self._keys.next(), picture.jobs)
             part.box = boxes.moved_within(part.box, shift, width, height)
             part.box = boxes.grown(part.box, math.exp(growth + stretch), math.exp(growth - stretch))
         self._box = boxes.moved_within(self._box, shift, width, height)
-        self.pose = self.upright = Pose(self._box, angle)
+        self.rect = self.upright = RotatedBox(self._box, angle)
 
     @kernel
     def weigh(self, picture: Picture, rivals: BoxList, seen: SearchRegion) -> None:
@@ -137,18 +139,18 @@ class ParticleFilter(Struct):
 
         `seen` is left with what the first part has read.
         """
-        board, rounds, count = picture.board, self._dials.rounds, len(self.parts)
-        threads = board.shares(count * self.parts[0].appearance.seconds)
-        share(board, threads, count, _observe, (self, picture, seen, False))
+        jobs, rounds, count = picture.jobs, self._params.rounds, len(self.parts)
+        threads = jobs.shares(count * self.parts[0].appearance.seconds)
+        share(jobs, threads, count, _observe, (self, picture, seen, False))
         for done in range(1, rounds + 1):
             last = done == rounds and not self.keeps_shape
             if last:
-                share(board, threads if self._dials.shape.weight else 1, count, _observe, (self, picture, seen, True))
+                share(jobs, threads if self._params.shape.weight else 1, count, _observe, (self, picture, seen, True))
             if done > 1:
                 self._scatter(picture, self._noise * _COOLING ** (done - 1), self._resizing if last else (0.0, 0.0))
             if count > 1:
                 messages.pool(self._vertices)
-            share(board, threads, count, _score, (self, last))
+            share(jobs, threads, count, _score, (self, last))
             if count > 1:
                 messages.combine(self._vertices)
             for part in self.parts:
@@ -161,12 +163,12 @@ class ParticleFilter(Struct):
     def estimate(self) -> None:
         x = y = w = h = xx = xy = yy = total = 0.0
         for part in self.parts:
-            part.box, (a, b, c) = part.particles.estimate(self._dials.estimate == _MODE)
+            part.box, (a, b, c) = part.particles.estimate(self._params.estimate == _MODE)
             whole, say = whole_box(part.vertex.place, part.box), part.vertex.visibility if len(self.parts) > 1 else 1.0
             x, y, w, h = x + say * whole[0], y + say * whole[1], w + say * whole[2], h + say * whole[3]
             xx, xy, yy, total = xx + say * a, xy + say * b, yy + say * c, total + say
         self._box, self.covariance = (x / total, y / total, w / total, h / total), (xx / total, xy / total, yy / total)
-        self.pose = Pose(in_picture(self.upright, self._box), self.pose.angle)
+        self.rect = RotatedBox(in_picture(self.upright, self._box), self.rect.angle)
 
     @kernel
     def judge(self, picture: Picture) -> None:
@@ -176,7 +178,7 @@ class ParticleFilter(Struct):
             part.likeness = part.appearance.likeness(picture, self.upright, part.box)
             part.showing = part.likeness.confidence
             best = part if part.showing > best.showing else best
-        enough = max(min(best.showing, 1.0) * self._dials.parts.visible, 1e-6)
+        enough = max(min(best.showing, 1.0) * self._params.parts.visible, 1e-6)
         confidence = identity = turned = 0.0
         for index in range(len(self.parts)):
             part = self.parts[index]
@@ -186,15 +188,15 @@ class ParticleFilter(Struct):
             turned += part.appearance.turned() / len(self.parts)
         self.likeness = Likeness(confidence, identity)
         if not self.keeps_shape:
-            self.pose = self._trend.correct(self.pose, turned, confidence)
+            self.rect = self._trend.correct(self.rect, turned, confidence)
         if len(self.parts) > 1 and not best.appearance.identifies:
             self._judge_in_layout(whole_box(best.vertex.place, best.box))
 
     def resample(self, picture: Picture) -> None:
-        resampling = self._dials.resampling
+        resampling = self._params.resampling
         for part in self.parts:
             if not part.particles.is_effective(resampling.threshold):
-                part.particles.resample(resampling.method, self._keys.next(), picture.board)
+                part.particles.resample(resampling.method, self._keys.next(), picture.jobs)
 
     def _rank(self, index: int) -> int:
         rank, own = 0, self.parts[index].showing
@@ -215,13 +217,13 @@ class ParticleFilter(Struct):
     def _scatter(self, picture: Picture, noise: float, resizing: tuple[float, float]) -> None:
         move = Move(0.0, 0.0, noise, 0.0, resizing[0], resizing[1], 0.0, 0.0, 0.0, 0.0)
         for part in self.parts:
-            part.particles.resample(SYSTEMATIC, self._keys.next(), picture.board)
-            part.particles.move(move, part.bounds, self._keys.next(), picture.board)
+            part.particles.resample(SYSTEMATIC, self._keys.next(), picture.jobs)
+            part.particles.move(move, part.bounds, self._keys.next(), picture.jobs)
 
     @kernel
     def _add_priors(self, part: PartFilter, rivals: BoxList) -> None:
         places, scores = part.particles.boxes, part.particles.scores
-        if self._dials.rounds > 1:
+        if self._params.rounds > 1:
             # Annealing and visits to peaks forget where the particles came from, so the prior is put back.
             add_pull(places, boxes.centre(part.box), self._noise, _PULL, scores)
         for whole in rivals.items:
@@ -233,7 +235,7 @@ class ParticleFilter(Struct):
     def _hold_parts_together(self) -> None:
         """Pull each part towards where all of them together put it, or one on clutter would drag the rest."""
         self.estimate()
-        reach = self._dials.parts.slack * boxes.size(self._box)
+        reach = self._params.parts.slack * boxes.size(self._box)
         for part in self.parts:
             centre = boxes.centre(part_box(part.vertex.place, self._box))
             add_pull(part.particles.boxes, centre, reach, 2.0, part.particles.scores)
@@ -242,7 +244,7 @@ class ParticleFilter(Struct):
 
 @kernel
 def _observe(owner: ParticleFilter, picture: Picture, seen: SearchRegion, sizing: bool, index: int) -> None:
-    part, annealed = owner.parts[index], owner._dials.rounds > 1
+    part, annealed = owner.parts[index], owner._params.rounds > 1
     place = part.particles.estimate(True).box if sizing and annealed else part.box
     region = part.appearance.aimed(local(SearchRegion) if index or sizing else seen, picture, owner.upright, place)
     part.appearance.observe(region, part.particles.boxes, sizing)

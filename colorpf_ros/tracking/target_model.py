@@ -5,18 +5,18 @@ from typing import Annotated
 
 import numpy as np
 
+from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.hints import Array
 from colorpf_ros.compute.structs import Struct
-from colorpf_ros.features.dials import Dials
-from colorpf_ros.features.picture import Picture
 from colorpf_ros.filter.part_graph import PartGraph, part_box
-from colorpf_ros.filter.pose import Pose, bounds
-from colorpf_ros.recovery.search import Search
-from colorpf_ros.tracking.album import Album
-from colorpf_ros.tracking.appearance import AppearanceModel
-from colorpf_ros.tracking.looks import UsualLooks
+from colorpf_ros.filter.rotated_box import RotatedBox, bounds
+from colorpf_ros.scene.kernel_params import KernelParams
+from colorpf_ros.tracking.appearance_model import AppearanceModel
+from colorpf_ros.tracking.keyframe_buffer import KeyframeBuffer
+from colorpf_ros.tracking.mean_descriptor import MeanDescriptor
+from colorpf_ros.tracking.recovery.search import Search
 
 TRUSTED, ADAPTING, FIRST = range(3)
 VIEW_SHARE = 0.3  # of the model, for each view after the first
@@ -30,47 +30,48 @@ class TargetModel(Struct):
     versions: list[AppearanceModel]  # trusted, whole and first
     pieces: list[AppearanceModel]
     search: Search
-    album: Album
-    looks: UsualLooks
+    keyframe_buffer: KeyframeBuffer
+    descriptor: MeanDescriptor
     views_trusted: int
     _places: Annotated[np.ndarray, Array(np.float64, None, None)]
-    _dials: Dials
+    _params: KernelParams
 
     def __init__(
-        self, dials: Dials, box: Box, divisions: Sequence[PartGraph],
+        self, params: KernelParams, box: Box, divisions: Sequence[PartGraph],
         appearance_of: Callable[[Box, bool], AppearanceModel],
     ) -> None:
-        """One that has yet to be taught its first view, whose box is this. True asks for a piece's model."""
+        """One that has yet to be trained on its first view, whose box is this. True asks for a piece's model."""
         self.versions = self.trusted, self.whole, _ = [appearance_of(box, False) for _ in range(3)]
         self.divisions = [
             (each, [appearance_of(part_box(place, box), True) for place in each.places]) for each in divisions
         ]
         self.pieces = [piece for _, pieces in self.divisions for piece in pieces]
         self._places = np.array([place for graph in divisions for place in graph.places]).reshape(-1, 4)
-        self.search, self.album, self.looks, self._dials = Search(), Album(), UsualLooks(), dials
+        self.search, self.keyframe_buffer, self.descriptor = Search(), KeyframeBuffer(), MeanDescriptor()
+        self._params = params
 
     def is_first(self, version: int) -> bool:
         return version == FIRST or (version == TRUSTED and self.views_trusted == 1)
 
     @kernel
-    def teach(self, picture: Picture, pose: Pose, share: float) -> None:
+    def train(self, picture: Picture, rect: RotatedBox, share: float) -> None:
         """Learn a view that is known to be the target."""
-        self.whole.teach(picture, pose, pose.box, share)
+        self.whole.train(picture, rect, rect.box, share)
         for index in range(len(self.pieces)):
             x, y, w, h = self._places[index]
-            self.pieces[index].teach(picture, pose, part_box((x, y, w, h), pose.box), share)
+            self.pieces[index].train(picture, rect, part_box((x, y, w, h), rect.box), share)
         if not self.views_trusted:
             self.versions[FIRST].copy_from(self.whole)
-        self._trust(picture, pose, share)
+        self._trust(picture, rect, share)
 
-    def remember(self, picture: Picture, pose: Pose) -> None:
+    def remember(self, picture: Picture, rect: RotatedBox) -> None:
         """Keep this view, and trust what has been learnt."""
-        self.album.capture(picture, pose)
-        if self._dials.recovery.enabled:
-            self._trust(picture, pose, VIEW_SHARE)
+        self.keyframe_buffer.capture(picture, rect)
+        if self._params.recovery.enabled:
+            self._trust(picture, rect, VIEW_SHARE)
 
-    def _trust(self, picture: Picture, pose: Pose, share: float) -> None:
+    def _trust(self, picture: Picture, rect: RotatedBox, share: float) -> None:
         self.views_trusted += 1
         self.trusted.copy_from(self.whole)
-        self.looks.learn(picture, pose)
-        self.search.proposals.learn(picture, bounds(pose), share, self._dials.memory)
+        self.descriptor.learn(picture, rect)
+        self.search.proposals.learn(picture, bounds(rect), share, self._params.memory)

@@ -9,8 +9,8 @@ from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import helper
 from colorpf_ros.compute.structs import Struct
-from colorpf_ros.filter.pose import Pose
-from colorpf_ros.recovery.measures import GOOD_MATCH
+from colorpf_ros.filter.rotated_box import RotatedBox
+from colorpf_ros.tracking.measures import GOOD_MATCH
 
 _ANGLE_GAIN, _RATE_GAIN = 0.7, 0.25
 _SPIN_KEPT, _GROWTH_KEPT = 0.85, 0.3
@@ -24,8 +24,8 @@ class Trend(Struct):
     _size: float
     _growth: float
 
-    def restart(self, pose: Pose) -> None:
-        self._angle, self._size = pose.angle, boxes.size(pose.box)
+    def restart(self, rect: RotatedBox) -> None:
+        self._angle, self._size = rect.angle, boxes.size(rect.box)
         self._spin = self._growth = 0.0
 
     def predict(self, aspect: float, box: Box) -> tuple[float, float, float]:
@@ -33,15 +33,15 @@ class Trend(Struct):
         self._angle = _wrapped(self._angle + self._spin) * (1 - _PULL)
         return self._shown(), _GROWTH_KEPT * self._growth, _PULL * math.log(aspect * box[3] / box[2])
 
-    def correct(self, pose: Pose, turned: float, confidence: float) -> Pose:
+    def correct(self, rect: RotatedBox, turned: float, confidence: float) -> RotatedBox:
         """Take the estimate at the predicted angle, where the target seemed `turned` further, and give it its angle."""
-        surprise = pose.angle + turned - self._angle
+        surprise = rect.angle + turned - self._angle
         self._angle = _wrapped(self._angle + _ANGLE_GAIN * surprise)
         self._spin = _SPIN_KEPT * self._spin + _RATE_GAIN * surprise
-        grown, self._size = math.log(boxes.size(pose.box) / self._size), boxes.size(pose.box)
+        grown, self._size = math.log(boxes.size(rect.box) / self._size), boxes.size(rect.box)
         # What slides over a target makes it seem to shrink.
         self._growth = self._growth + _RATE_GAIN * (grown - self._growth) if confidence >= GOOD_MATCH else 0.0
-        return Pose(pose.box, self._shown())
+        return RotatedBox(rect.box, self._shown())
 
     def _shown(self) -> float:
         return self._angle if abs(self._angle) > _UPRIGHT else 0.0

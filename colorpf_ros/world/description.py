@@ -11,7 +11,7 @@ from colorpf_ros.compute.structs import local
 from colorpf_ros.geometry import rigid, vectors
 from colorpf_ros.scene.odometry import Odometry
 from colorpf_ros.track import WorldPlace
-from colorpf_ros.world.kalman import NEARNESS, NUMBERS, RAY, SIZE, VELOCITY, Kalman, propagate
+from colorpf_ros.world.kalman import INVERSE_RANGE, NUMBERS, RAY, SIZE, VELOCITY, Kalman, propagate
 from colorpf_ros.world.place_filter import PlaceFilter
 
 ROWS, COLUMNS = 8, 6  # the covariance, then the position and the velocity, then the direction and the rest
@@ -28,17 +28,17 @@ def write(place: PlaceFilter, odometry: Odometry, bias: float, had_distance: boo
     both, slopes, camera = local(Kalman), scratch((COLUMNS, NUMBERS), np.float64), odometry.pose
     both.blend(place.still, place.moving, place.chance_of_moving)
     mean, ray = both.mean, vectors.scaled(both.ray, 1 / max(vectors.length(both.ray), 1e-9))
-    distance, bias = 1 / max(mean[NEARNESS], 1 / _FARTHEST), max(bias, _LEAST_BIAS)
+    distance, bias = 1 / max(mean[INVERSE_RANGE], 1 / _FARTHEST), max(bias, _LEAST_BIAS)
     for row in range(COLUMNS):
         along = rigid.rotated(rigid.inverse(camera)[3:], vectors.axis(row % 3))
         value, first = 0.0, RAY if row < 3 else VELOCITY
         for column in range(NUMBERS):
             slopes[row, column] = along[column - first] * distance if first <= column < first + 3 else 0.0
             value += slopes[row, column] * mean[column]
-        slopes[row, NEARNESS], numbers[6, row] = -value * distance, value
+        slopes[row, INVERSE_RANGE], numbers[6, row] = -value * distance, value
     propagate(slopes, both.covariance, numbers)
     off_centre = _OFF_CENTRE * mean[SIZE] * distance
-    error = math.sqrt(max(both.covariance[NEARNESS, NEARNESS], 0.0)) * distance
+    error = math.sqrt(max(both.covariance[INVERSE_RANGE, INVERSE_RANGE], 0.0)) * distance
     stated = error**2 + bias**2 + (off_centre / distance) ** 2
     unproven = max(_error_if_steady(place.steady, distance) ** 2 - stated, 0.0)
     # At another distance, it would have to share in the camera's own velocity.
@@ -58,8 +58,8 @@ def write(place: PlaceFilter, odometry: Odometry, bias: float, had_distance: boo
 @helper
 def _error_if_steady(steady: Kalman, distance: float) -> float:
     """The deviation, as a share of the distance, that allows for a target with any steady speed."""
-    spread = math.sqrt(max(steady.covariance[NEARNESS, NEARNESS], 0.0))
-    return min((abs(steady.mean[NEARNESS] - 1 / distance) + 2 * spread) / 3 * distance, 1.0)
+    spread = math.sqrt(max(steady.covariance[INVERSE_RANGE, INVERSE_RANGE], 0.0))
+    return min((abs(steady.mean[INVERSE_RANGE] - 1 / distance) + 2 * spread) / 3 * distance, 1.0)
 
 
 def read(numbers: np.ndarray, has_distance: bool) -> WorldPlace:

@@ -18,7 +18,7 @@ from colorpf_ros.geometry import rigid, vectors
 from colorpf_ros.geometry.vectors import Vector
 from colorpf_ros.scene.odometry import Odometry
 
-RAY, VELOCITY, NEARNESS, SIZE, OVERTURN, LAG, NUMBERS = 0, 3, 6, 7, 8, 9, 10  # where each is in the state
+RAY, VELOCITY, INVERSE_RANGE, SIZE, OVERTURN, LAG, NUMBERS = 0, 3, 6, 7, 8, 9, 10  # where each is in the state
 # Deviations. Those of a random walk are after one second, radian or metre.
 _OVERTURN, _LAG = 0.04, 0.04
 _DRIFT, _TURN_NOISE, _MOVE_NOISE = 0.005, 0.012, 0.015
@@ -36,15 +36,16 @@ class Kalman(Struct):
         return self.mean[RAY], self.mean[RAY + 1], self.mean[RAY + 2]
 
     @kernel
-    def start(self, ray: Vector, size: float, nearness: float, nearness_error: float) -> None:
+    def start(self, ray: Vector, size: float, inverse_range: float, inverse_range_error: float) -> None:
         mean, covariance = self.mean, self.covariance
         for i in range(NUMBERS):
             mean[i] = ray[i] if i < VELOCITY else 0.0
             for j in range(NUMBERS):
                 covariance[i, j] = 0.0
-        mean[NEARNESS], mean[SIZE], covariance[NEARNESS, NEARNESS] = nearness, size, nearness_error**2
+        mean[INVERSE_RANGE], mean[SIZE] = inverse_range, size
+        covariance[INVERSE_RANGE, INVERSE_RANGE] = inverse_range_error**2
         covariance[SIZE, SIZE], covariance[OVERTURN, OVERTURN], covariance[LAG, LAG] = size**2, _OVERTURN**2, _LAG**2
-        self._blur(size**2, 0.0, (_FIRST_SPEED * self._nearness_for_noise()) ** 2)
+        self._blur(size**2, 0.0, (_FIRST_SPEED * self._inverse_range_for_noise()) ** 2)
 
     @kernel
     def predict(self, odometry: Odometry, kept: float, acceleration: float) -> None:
@@ -54,15 +55,15 @@ class Kalman(Struct):
         moved, overturned = rigid.rotated(back, move), vectors.cross(self.ray, odometry.turn)
         for j in range(3):
             column = rigid.rotated(back, vectors.axis(j))
-            step[RAY + j, NEARNESS], step[RAY + j, OVERTURN] = -moved[j], overturned[j]
+            step[RAY + j, INVERSE_RANGE], step[RAY + j, OVERTURN] = -moved[j], overturned[j]
             for i in range(3):
                 step[RAY + i, RAY + j], step[VELOCITY + i, VELOCITY + j] = column[i], column[i] * kept
                 step[RAY + i, VELOCITY + j] = column[i] * kept * min(seconds, 1.0)
         self._transform(step, True)
-        size, nearness = self.mean[SIZE], self._nearness_for_noise()
+        size, inverse_range = self.mean[SIZE], self._inverse_range_for_noise()
         across = (_DRIFT**2 + (_WANDER * size) ** 2) * seconds + _TURN_NOISE**2 * vectors.length(odometry.turn)
-        everywhere = (_MOVE_NOISE * nearness) ** 2 * vectors.length(move)
-        self._blur(across, everywhere, (acceleration * nearness) ** 2 * seconds)
+        everywhere = (_MOVE_NOISE * inverse_range) ** 2 * vectors.length(move)
+        self._blur(across, everywhere, (acceleration * inverse_range) ** 2 * seconds)
         self.covariance[SIZE, SIZE] += (_RESIZING * size) ** 2 * seconds
         self.normalise()
 
@@ -104,8 +105,8 @@ class Kalman(Struct):
         for i in range(NUMBERS):
             self.mean[i] = first.mean[i] + share * (second.mean[i] - first.mean[i])
 
-    def _nearness_for_noise(self) -> float:
-        at_most = math.sqrt(self.mean[NEARNESS] ** 2 + self.covariance[NEARNESS, NEARNESS])
+    def _inverse_range_for_noise(self) -> float:
+        at_most = math.sqrt(self.mean[INVERSE_RANGE] ** 2 + self.covariance[INVERSE_RANGE, INVERSE_RANGE])
         return max(at_most, self.mean[SIZE] / _LARGEST)
 
     @kernel

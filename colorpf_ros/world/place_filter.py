@@ -17,12 +17,12 @@ from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.geometry import vectors
 from colorpf_ros.geometry.vectors import Vector
 from colorpf_ros.scene.odometry import Odometry
-from colorpf_ros.world.kalman import LAG, NEARNESS, NUMBERS, SIZE, Kalman
+from colorpf_ros.world.kalman import INVERSE_RANGE, LAG, NUMBERS, SIZE, Kalman
 
 _STARTS, _STOPS = 0.02, 0.05  # chances in a second
 _ACCELERATION = 0.5  # metres a second squared
 _COASTING = 1.5  # seconds for which a target that is not seen goes on
-_USUAL_NEARNESS, _NEARNESS_ERROR = 0.5, 0.7  # in one over metres
+_USUAL_INVERSE_RANGE, _INVERSE_RANGE_ERROR = 0.5, 0.7  # in one over metres
 _CENTRE_ERROR, _LEAST_ERROR, _SIZE_ERROR = 0.05, 0.002, 0.1  # in sizes, radians and sizes
 _ERRORS_LAST = 0.1  # seconds, within which frames only repeat each other's errors
 _ELSEWHERE, _OTHER_SIZE = 5.0, 2.0  # deviations, and a factor
@@ -42,10 +42,10 @@ class PlaceFilter(Struct):
     def likelier(self) -> Kalman:
         return self.moving if self.chance_of_moving > 0.5 else self.still
 
-    def start(self, ray: Vector, size: float, nearness: float) -> None:
-        """A nearness of 0 is unknown."""
+    def start(self, ray: Vector, size: float, inverse_range: float) -> None:
+        """An inverse range of 0 is unknown."""
         for each in (self.still, self.moving, self.steady):
-            each.start(ray, size, nearness or _USUAL_NEARNESS, max(nearness, _NEARNESS_ERROR))
+            each.start(ray, size, inverse_range or _USUAL_INVERSE_RANGE, max(inverse_range, _INVERSE_RANGE_ERROR))
         self.chance_of_moving = 0.5
 
     @kernel
@@ -65,7 +65,7 @@ class PlaceFilter(Struct):
 
     @kernel
     def is_elsewhere(self, ray: Vector, size: float) -> bool:
-        """Whether neither estimate could explain a sighting, as when the target has been carried off."""
+        """Whether neither estimate could explain an observation, as when the target has been carried off."""
         for each in (self.still, self.moving):
             off, spread = vectors.plus(ray, each.ray, -1.0), each.covariance
             variance = spread[0, 0] + spread[1, 1] + spread[2, 2]
@@ -76,15 +76,16 @@ class PlaceFilter(Struct):
 
     @kernel
     def observe(
-        self, odometry: Odometry, ray: Vector, size: float, roughness: float, nearness: float, nearness_error: float
+        self, odometry: Odometry, ray: Vector, size: float, roughness: float, inverse_range: float,
+        inverse_range_error: float,
     ) -> None:
-        """`roughness` multiplies the errors of the box. A nearness of 0 is unknown."""
+        """`roughness` multiplies the errors of the box. An inverse range of 0 is unknown."""
         slopes, repeats = scratch((NUMBERS,), np.float64), max(_ERRORS_LAST / odometry.seconds, 1.0)
         sideways = vectors.cross(ray, vectors.axis(1 if abs(ray[1]) < 0.7 else 0))
         sideways = vectors.scaled(sideways, 1 / vectors.length(sideways))
         sweep = vectors.scaled(vectors.cross(ray, odometry.turn), 1 / odometry.seconds)
         log_odds = math.log(self.chance_of_moving / (1 - self.chance_of_moving))
-        for index in range(4 if nearness else 3):
+        for index in range(4 if inverse_range else 3):
             for i in range(NUMBERS):
                 slopes[i] = 0.0
             if index < 2:  # it lies on the ray
@@ -95,7 +96,7 @@ class PlaceFilter(Struct):
             elif index == 2:
                 slopes[SIZE], measured, error = 1.0, size, roughness * _SIZE_ERROR * size
             else:
-                slopes[NEARNESS], measured, error = 1.0, nearness, nearness_error
+                slopes[INVERSE_RANGE], measured, error = 1.0, inverse_range, inverse_range_error
             variance = repeats * error**2
             log_odds += self.moving.observe(slopes, measured, variance) - self.still.observe(slopes, measured, variance)
             self.steady.observe(slopes, measured, variance)

@@ -7,7 +7,7 @@ from colorpf_ros.compute import sources
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.hints import Array, Doubles
 from colorpf_ros.compute.structs import Struct, virtual
-from colorpf_ros.filter.pose import Pose
+from colorpf_ros.filter.rotated_box import RotatedBox
 
 
 class Scale(Struct):
@@ -26,7 +26,7 @@ class Shift(Scale):
 
 class Ledger(Struct):
     is_used: bool
-    pose: Pose
+    pose: RotatedBox
     inside: Annotated[np.ndarray, Array(np.float32, 3)]
     outside: Doubles
     steps: list[Scale]
@@ -35,17 +35,17 @@ class Ledger(Struct):
     def apply(self) -> None:
         for index in range(len(self.steps)):
             self.inside[index] = self.outside[index] = self.steps[index].of(self.pose.angle)
-        self.is_used, self.pose = True, Pose(self.pose.box, -self.pose.angle)
+        self.is_used, self.pose = True, RotatedBox(self.pose.box, -self.pose.angle)
 
 
 def test_python_and_kernels_share_each_kind_of_field_and_overrides_are_honoured():
     ledger, outside = Ledger(), np.zeros(2)
     assert not ledger.is_used
-    ledger.pose, ledger.outside, ledger.steps = Pose((1, 2, 3, 4), 5), outside, [Scale(), Shift()]
+    ledger.pose, ledger.outside, ledger.steps = RotatedBox((1, 2, 3, 4), 5), outside, [Scale(), Shift()]
     for step in ledger.steps:
         step.factor = 2
     ledger.apply()
-    assert (ledger.is_used, ledger.pose) == (True, Pose((1, 2, 3, 4), -5))
+    assert (ledger.is_used, ledger.pose) == (True, RotatedBox((1, 2, 3, 4), -5))
     assert (ledger.inside.tolist(), outside.tolist()) == ([10, 7, 0], [10, 7])
 
 
@@ -89,18 +89,21 @@ def test_a_reference_that_is_not_set_is_named():
 @pytest.mark.parametrize(
     "statement",
     [
-        "import colorpf_ros.filter.pose as poses", "import os, colorpf_ros.filter.pose", "from ..filter import pose",
-        "from colorpf_ros.filter import pose as poses", "from colorpf_ros.filter.pose import (\n    Pose as Place,\n)",
-        "if True:\n    from colorpf_ros.filter.pose import *  # all of it",
+        "import colorpf_ros.filter.rotated_box as rects",
+        "import os, colorpf_ros.filter.rotated_box",
+        "from ...filter import rotated_box",
+        "from colorpf_ros.filter import rotated_box as rects",
+        "from colorpf_ros.filter.rotated_box import (\n    RotatedBox as Place,\n)",
+        "if True:\n    from colorpf_ros.filter.rotated_box import *  # all of it",
     ],
 )  # fmt: skip
 def test_the_cache_sees_an_import_however_it_is_written(statement, monkeypatch):
-    name, text = f"colorpf_ros.cues.made_up_{abs(hash(statement))}", sources._text
+    name, text = f"colorpf_ros.appearance.cues.made_up_{abs(hash(statement))}", sources._text
     monkeypatch.setattr(sources, "_text", lambda module: statement.encode() if module == name else text(module))
-    assert {"colorpf_ros.filter.pose", "colorpf_ros.base.boxes"} <= sources.imported_by(name)
+    assert {"colorpf_ros.filter.rotated_box", "colorpf_ros.base.boxes"} <= sources.imported_by(name)
 
 
 def test_the_cache_knows_what_a_kernel_is_built_from():
-    built_from = sources.imported_by("colorpf_ros.tracking.pursuit")
+    built_from = sources.imported_by("colorpf_ros.tracking.target_filter")
     assert {"colorpf_ros.settings", "colorpf_ros.compute.lanes", "colorpf_ros.filter.messages"} <= built_from
     assert not any(".cues" in name for name in built_from)

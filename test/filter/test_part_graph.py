@@ -3,7 +3,7 @@ import pytest
 
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.structs import Struct
-from colorpf_ros.compute.team import Board
+from colorpf_ros.compute.thread_pool import JobQueue
 from colorpf_ros.filter import messages
 from colorpf_ros.filter.messages import Vertex
 from colorpf_ros.filter.part_graph import custom_graph, grid_graph, part_box
@@ -77,5 +77,5 @@ def test_a_visible_part_places_a_hidden_one():
     hidden.weigh(1.0)
     assert len(hidden.boxes) == 82
     assert hidden.estimate(False).box == pytest.approx((27, 20, 20, 20), abs=1)
-    hidden.resample(MULTINOMIAL, 0, Board())
+    hidden.resample(MULTINOMIAL, 0, JobQueue())
     assert len(hidden.boxes) == 41

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from colorpf_ros.compute.team import Board
+from colorpf_ros.compute.thread_pool import JobQueue
 from colorpf_ros.filter.motion import Bounds, Move
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.particles import Particles
@@ -39,11 +39,11 @@ def test_agrees_with_a_kalman_filter(method, threshold, momentum):
         gain = covariance[:, :1] / (covariance[0, 0] + error**2)
         mean, covariance = mean + gain * (measured - mean[0]), covariance - gain @ covariance[:1]
 
-        particles.move(Move(noise=noise, momentum=momentum), WIDE, keys.next(), Board())
+        particles.move(Move(noise=noise, momentum=momentum), WIDE, keys.next(), JobQueue())
         weigh(particles, -0.5 * ((particles.boxes[:, :2] + 5 - measured) ** 2).sum(axis=1) / error**2)
         estimate = particles.estimate(False)
         if not particles.is_effective(threshold):
-            particles.resample(method, keys.next(), Board())
+            particles.resample(method, keys.next(), JobQueue())
 
         assert np.add(estimate.box[:2], 5) == pytest.approx(mean[0], abs=0.1 * np.sqrt(covariance[0, 0]))
         assert estimate.covariance[::2] == pytest.approx([covariance[0, 0]] * 2, rel=0.15)
@@ -72,17 +72,17 @@ def test_resampling_waits_for_a_low_effective_size():
     assert particles.is_effective(0.5) and not particles.is_effective(1.0)
     weigh(particles, np.linspace(0, 20, 100))
     assert particles.effective_size < 50 and not particles.is_effective(0.5)
-    particles.resample(SYSTEMATIC, 0, Board())
+    particles.resample(SYSTEMATIC, 0, JobQueue())
     assert np.ptp(particles.weights) == 0
 
 
 def test_size_changes_only_when_it_is_in_the_state_and_stays_in_bounds():
     particles, keys = particles_at_start(500), Keys(0, "test")
-    particles.move(Move(noise=1.0), WIDE, keys.next(), Board())
+    particles.move(Move(noise=1.0), WIDE, keys.next(), JobQueue())
     assert (particles.boxes[:, 2:] == 10).all()
     narrow = Bounds(100.0, 50.0, 4.0, 4.0, 30.0, 20.0)
     for _ in range(50):
-        particles.move(Move(noise=1e4, size_noise=0.3, aspect_noise=0.1), narrow, keys.next(), Board())
+        particles.move(Move(noise=1e4, size_noise=0.3, aspect_noise=0.1), narrow, keys.next(), JobQueue())
     centres = particles.boxes[:, :2] + particles.boxes[:, 2:] / 2
     assert particles.boxes[:, 2:].min(axis=0) == pytest.approx([4, 4])
     assert particles.boxes[:, 2:].max(axis=0) == pytest.approx([30, 20])

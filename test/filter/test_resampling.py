@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from colorpf_ros.compute.team import Board, Team
-from colorpf_ros.features.dials import choice
+from colorpf_ros.compute.thread_pool import JobQueue, ThreadPool
 from colorpf_ros.filter.resampling import choose_parents
+from colorpf_ros.scene.kernel_params import choice
 
 weight_sets = (
     st.lists(st.sampled_from([0.0, 1e-9, 0.1, 1.0, 7.0]), min_size=1, max_size=40)
@@ -14,9 +14,9 @@ weight_sets = (
 )
 
 
-def parents(method, weights, count, key, board=None):
+def parents(method, weights, count, key, jobs=None):
     chosen = np.empty(count, np.int64)
-    choose_parents(choice("resampling.method", method), weights.copy(), key, board or Board(), chosen)
+    choose_parents(choice("resampling.method", method), weights.copy(), key, jobs or JobQueue(), chosen)
     return chosen
 
 
@@ -41,8 +41,8 @@ def test_multinomial_draws_follow_the_weights():
 @pytest.mark.parametrize("method", ["systematic", "multinomial"])
 def test_threads_choose_the_same_parents(method):
     weights = np.random.default_rng(0).dirichlet(np.full(150_000, 0.1))
-    team = Team(3)
+    pool = ThreadPool(3)
     for _ in range(2):
-        assert (parents(method, weights, 150_000, 5, team.board) == parents(method, weights, 150_000, 5)).all()
-        team.muster()
-    assert team.board.started == 2
+        assert (parents(method, weights, 150_000, 5, pool.jobs) == parents(method, weights, 150_000, 5)).all()
+        pool.start_helpers()
+    assert pool.jobs.started == 2

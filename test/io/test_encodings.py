@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from colorpf_ros import Tracker
-from colorpf_ros.features.picture import Picture
+from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.io.pixels import encodings
 from colorpf_ros.io.pixels.encodings import ENCODINGS, decode_image
 

@@ -30,7 +30,7 @@ def new_tracker():
     return Tracker(Settings.preset("default", threads=1, seed=0))
 
 
-def taught(ball="ball", tile="007"):
+def trained(ball="ball", tile="007"):
     tracker = new_tracker()
     tracker.add(scene(), (40, 40, 40, 40), ball)
     tracker.add(scene(), (185, 130, 30, 40), tile)
@@ -56,7 +56,7 @@ def altered(path, edit=lambda index: None, members=(), compression=zipfile.ZIP_D
 
 
 def test_what_was_learnt_comes_back_exactly_under_any_name(tmp_path):
-    tracker, restored = taught("../thé, =1+1", "true"), new_tracker()
+    tracker, restored = trained("../thé, =1+1", "true"), new_tracker()
     tracker.add(cv2.resize(scene(), None, fx=5, fy=5), (200, 200, 200, 200), "large")
     save_targets(tracker, tmp_path / "targets.colorpf")
     assert load_targets(restored, tmp_path / "targets.colorpf") == ["../thé, =1+1", "true", "large"]
@@ -85,7 +85,7 @@ def test_one_target_is_chosen_by_name_and_a_lone_one_takes_any_name(tmp_path):
 
 
 def test_a_name_in_use_adds_nothing():
-    tracker = taught("cup", "007")
+    tracker = trained("cup", "007")
     before = learnt(tracker)
     with pytest.raises(ValueError, match="007"):
         load_targets(tracker, VERSION_1)
@@ -96,7 +96,7 @@ def test_a_failed_save_leaves_the_old_file_and_no_litter(tmp_path, monkeypatch):
     def full_disk(descriptor):
         raise OSError(28, "No space left on device")
 
-    path, tracker = tmp_path / "targets.colorpf", taught()
+    path, tracker = tmp_path / "targets.colorpf", trained()
     path.write_bytes(b"old")
     with pytest.raises(ValueError, match="no targets to save"):
         save_targets(new_tracker(), path)
@@ -111,7 +111,7 @@ def test_a_failed_save_leaves_the_old_file_and_no_litter(tmp_path, monkeypatch):
 def test_saving_through_a_link_keeps_the_link_and_the_permissions(tmp_path):
     (tmp_path / "real").touch(0o600)
     (tmp_path / "link").symlink_to("real")
-    save_targets(taught(), tmp_path / "link")
+    save_targets(trained(), tmp_path / "link")
     assert (tmp_path / "link").is_symlink() and (tmp_path / "real").stat().st_mode & 0o777 == 0o600
     assert load_targets(new_tracker(), tmp_path / "real") == ["ball", "007"]
 

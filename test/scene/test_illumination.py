@@ -6,12 +6,12 @@ import pytest
 from drawn import backdrop, doll, follow, paste, texture, walk
 
 from colorpf_ros import Settings, Tracker
+from colorpf_ros.appearance.picture import UNCHANGED
 from colorpf_ros.base import boxes
 from colorpf_ros.base.frame import Frame
-from colorpf_ros.features.dials import dials_of
-from colorpf_ros.features.picture import UNCHANGED
 from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.io.pixels.encodings import decode_compressed, decode_image
+from colorpf_ros.scene.kernel_params import kernel_params
 from colorpf_ros.scene.scene import Scene
 
 ROOM = texture(320, 240, seed=1, grain=70, low=30, high=170)
@@ -26,7 +26,7 @@ def grey(frame):
 
 
 def measured(*frames):
-    scene = Scene(dials_of(Settings()), Optics())
+    scene = Scene(kernel_params(Settings()), Optics())
     for frame in frames:
         scene.show(Frame.of(frame), 1.0, 1 / 30)
     return SimpleNamespace(gains=scene.picture.gains, is_grey=scene.is_grey)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from colorpf_ros import Settings
-from colorpf_ros.features.dials import dials_of
+from colorpf_ros.scene.kernel_params import kernel_params
 from colorpf_ros.tracking.belief import CERTAIN, LOST, STATUSES, Belief
 from colorpf_ros.tracking.evidence import Evidence, carried
 
@@ -16,7 +16,7 @@ STRANGER = {"first_match": 0.2, "unlike": -0.5, "unconfirmed": 0.6}
 
 
 def tracking(**changes):
-    belief = Belief(dials_of(Settings.preset(recovery={"keep": 0.5, "patience": 3, **changes})))
+    belief = Belief(kernel_params(Settings.preset(recovery={"keep": 0.5, "patience": 3, **changes})))
     belief.restart(1.0, CERTAIN)
     return belief
 
@@ -32,7 +32,7 @@ def statuses(belief, *confidences, frames=1, **evidence):
 
 
 def test_it_is_lost_until_it_is_found():
-    belief = Belief(dials_of(Settings()))
+    belief = Belief(kernel_params(Settings()))
     assert belief.status == LOST and belief.probability < 0.01 and not belief.is_followed
 
 

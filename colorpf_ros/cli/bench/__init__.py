@@ -13,7 +13,7 @@ from colorpf_ros.base.limits import check_image_size
 from colorpf_ros.cli.bench import advice, measure, sweeps
 from colorpf_ros.cli.common.options import check_outputs, note
 from colorpf_ros.cli.compile import prepare
-from colorpf_ros.compute.team import available_cores
+from colorpf_ros.compute.thread_pool import available_cores
 from colorpf_ros.evaluation.peers import installed_peers
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.scene.stopwatch import STAGES

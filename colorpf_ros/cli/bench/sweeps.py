@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from colorpf_ros import Settings
 from colorpf_ros.cli.bench.measure import SwayingScene, time_tracker
-from colorpf_ros.compute.team import available_cores
+from colorpf_ros.compute.thread_pool import available_cores
 from colorpf_ros.presets import PRESETS
 
 if TYPE_CHECKING:

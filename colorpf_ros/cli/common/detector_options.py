@@ -4,7 +4,7 @@ import argparse
 import re
 from pathlib import Path
 
-from colorpf_ros.association.past import LONGEST_DELAY
+from colorpf_ros.association.frame_buffer import LONGEST_DELAY
 from colorpf_ros.cli.common.options import note
 from colorpf_ros.io.detector.recorded import BagDetector, ListedDetector, RecordedDetector
 from colorpf_ros.io.files.mot_files import read_detection_file

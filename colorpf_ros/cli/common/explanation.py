@@ -50,7 +50,7 @@ class Explanation(contextlib.ExitStack):
         lines = []
         for track, account in accounts:
             self._rows[track.name].append(_Row(frame, track.status, track.confidence, track.probability, account))
-            numbers = track.confidence, track.probability, account.lead_probability, *account.evidence
+            numbers = track.confidence, track.probability, account.candidate_probability, *account.evidence
             words = f"{frame},{time:.6f},{csv_text(track.name)},{track.status!s},{account.decision.name.lower()}"
             lines.append(",".join([words, *(f"{each + 0.0:.3f}" for each in numbers)]) + "\n")
         if self._csv:
@@ -65,7 +65,7 @@ class Explanation(contextlib.ExitStack):
             frames, statuses, confidences, probabilities, accounts = zip(*rows)
             above.plot(frames, probabilities, "k", label="probability")
             above.plot(frames, confidences, linewidth=0.8, label="confidence")
-            above.plot(frames, [each.lead_probability for each in accounts], linewidth=0.8, label="search's lead")
+            above.plot(frames, [each.candidate_probability for each in accounts], linewidth=0.8, label="search's lead")
             for status, colour in _SHADES.items():
                 is_so = [each == status for each in statuses]
                 above.fill_between(frames, 0, 1, where=is_so, step="mid", color=colour, alpha=0.25, label=status)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from colorpf_ros.association.detections import Detection
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.filter.pose import Pose, bounds
+from colorpf_ros.filter.rotated_box import RotatedBox, bounds
 
 KINDS = "vision_msgs/msg/Detection2DArray", "yolo_msgs/msg/DetectionArray"
 # Each message's fields in their order on the wire, as not every bag says what they are.
@@ -58,7 +58,7 @@ def box_of(detection: Any) -> Box:
     bbox, centre = detection.bbox, detection.bbox.center
     w, h = (bbox.size_x, bbox.size_y) if hasattr(bbox, "size_x") else (bbox.size.x, bbox.size.y)
     box = boxes.around(centre.position.x, centre.position.y, w, h)
-    return bounds(Pose(box, -centre.theta)) if math.isfinite(centre.theta) and w > 0 and h > 0 else box
+    return bounds(RotatedBox(box, -centre.theta)) if math.isfinite(centre.theta) and w > 0 and h > 0 else box
 
 
 def score_and_class(detection: Any) -> tuple[float, str]:

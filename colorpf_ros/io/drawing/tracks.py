@@ -7,11 +7,11 @@ from typing import Annotated
 import cv2
 import numpy as np
 
+from colorpf_ros.appearance.decoder import Canvas
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.hints import Array, Doubles2, Indices
 from colorpf_ros.compute.native import scratch
-from colorpf_ros.features.decoder import Canvas
 from colorpf_ros.track import Status, Track
 
 Colour = tuple[int, int, int]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from colorpf_ros.geometry.rigid import Rigid, normalised
+from colorpf_ros.geometry.rigid import Pose3, normalised
 from colorpf_ros.io.files.tables import Column, Table, is_value, number
 
 _LAYOUT = "time x y z qx qy qz qw"
@@ -28,12 +28,12 @@ class PoseColumns(NamedTuple):
     per_metre: float = 1.0
 
 
-def read_poses(path: Path, frames: int | None = None) -> tuple[list[float], list[Rigid]]:
+def read_poses(path: Path, frames: int | None = None) -> tuple[list[float], list[Pose3]]:
     """The times in seconds, in order, and the pose at each. `frames` is the footage's length."""
     table = Table(path)
     columns = table.columns(_named, f"name them {_LAYOUT}, in any order") or PoseColumns()
 
-    def parse(fields: list[str]) -> tuple[float, Rigid]:
+    def parse(fields: list[str]) -> tuple[float, Pose3]:
         count = sum(bool(field) and is_value(field) for field in fields)
         if not table.has_header and count not in (8, 9):
             raise ValueError(f"found {count} numbers; give the eight of {_LAYOUT}, or a header that names those")
@@ -46,7 +46,7 @@ def read_poses(path: Path, frames: int | None = None) -> tuple[list[float], list
         except ValueError as error:
             raise ValueError(f"the pose {error}") from None
 
-    poses: dict[float, Rigid] = {}
+    poses: dict[float, Pose3] = {}
     clashes = 0
     for time, pose in table.rows(parse, may_be_cut=True):
         clashes += poses.setdefault(time, pose) != pose

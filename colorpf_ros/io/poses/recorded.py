@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any
 
-from colorpf_ros.geometry.rigid import Rigid
+from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.geometry.transforms import Timeline, TransformHistory
 from colorpf_ros.io.files.pose_files import read_poses
 from colorpf_ros.io.poses.tf_messages import KIND, add_transforms
@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 class RecordedPoses(ABC):
     @abstractmethod
-    def at(self, seconds: float, header: Header | None, recorded: int) -> Rigid:
+    def at(self, seconds: float, header: Header | None, recorded: int) -> Pose3:
         """Call this for each frame in turn. It raises LookupError with the cause if there is none."""
 
     def close(self) -> None:  # noqa: B027 - not every one holds something open
@@ -35,7 +35,7 @@ class ListedPoses(RecordedPoses):
         self._timeline.times, self._timeline.poses = read_poses(Path(path).expanduser(), source.length)
         self._start: float | None = None
 
-    def at(self, seconds: float, header: Header | None, recorded: int) -> Rigid:
+    def at(self, seconds: float, header: Header | None, recorded: int) -> Pose3:
         times = self._timeline.times
         stamp = header[0] / 1e9 if header else self._named_start and self._named_start + seconds
         if self._start is None:
@@ -62,7 +62,7 @@ class BagPoses(RecordedPoses):
             for _, payload in self._bag.messages(channel) if channel.topic.endswith("_static") else ():
                 add_transforms(self._history, bytes(payload), True)
 
-    def at(self, seconds: float, header: Header | None, recorded: int) -> Rigid:
+    def at(self, seconds: float, header: Header | None, recorded: int) -> Pose3:
         assert header is not None
         for index, (messages, message) in enumerate(self._unread):
             while message and message[0] <= recorded + _LOOK_AHEAD:

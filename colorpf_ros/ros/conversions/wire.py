@@ -9,7 +9,7 @@ import numpy as np
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.geometry.place import Place
-from colorpf_ros.geometry.rigid import Rigid
+from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.io.pixels.depth import decode_compressed_depth, decode_depth
 from colorpf_ros.io.pixels.encodings import decode_compressed, decode_image
 from colorpf_ros.io.pixels.levels import Levels
@@ -92,7 +92,7 @@ def read_image(payload: bytes, compressed: bool = False, levels: Levels | None =
     return ReceivedImage(sec, nanosec, frame_id, payload, body, compressed, levels)
 
 
-def read_pose(payload: bytes) -> tuple[str, float, Rigid]:
+def read_pose(payload: bytes) -> tuple[str, float, Pose3]:
     """The frame, the stamp and the pose of a PoseStamped."""
     header = read_image(payload)
     pose = struct.unpack_from(_order(payload) + "7d", payload, aligned_for_a_double(header.body))

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from visualization_msgs.msg import Marker
 
-from colorpf_ros.geometry.rigid import Rigid, checked_pose, rotated
+from colorpf_ros.geometry.rigid import Pose3, checked_pose, rotated
 from colorpf_ros.io.drawing.tracks import Colour
 from colorpf_ros.ros.conversions.markers import MarkerFields, Markers, Role
 from colorpf_ros.track import Status, Track
@@ -23,14 +23,14 @@ class WorldMarkers(Markers):
         self._trails: dict[str, deque[list[float]]] = {}
 
     def of_places(
-        self, header: tuple[int, int, str], tracks: Sequence[Track], camera: Rigid, colours: Mapping[str, Colour]
+        self, header: tuple[int, int, str], tracks: Sequence[Track], camera: Pose3, colours: Mapping[str, Colour]
     ) -> bytearray:
         self._header = header
         self._trails = {track.name: self._trails.get(track.name) or deque(maxlen=_TRAIL) for track in tracks}
         markers = [each for track in tracks for each in self._of(track, camera, colours[track.name])]
         return self._replacing_shown(markers)
 
-    def _of(self, track: Track, camera: Rigid, colour: Colour) -> Iterator[MarkerFields]:
+    def _of(self, track: Track, camera: Pose3, colour: Colour) -> Iterator[MarkerFields]:
         place, trail = track.world, self._trails[track.name]
         if not place:
             return

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from sensor_msgs.msg import CompressedImage, Image
 
+from colorpf_ros.appearance.depth_map import wrong_unit
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.turning import turned_array
-from colorpf_ros.features.depth_map import wrong_unit
 from colorpf_ros.ros.conversions.wire import InputImage, ReceivedImage, read_image
 from colorpf_ros.ros.runtime import topics
 from colorpf_ros.ros.runtime.dds import large_frame_advice

@@ -8,7 +8,7 @@ from geometry_msgs.msg import PoseStamped
 
 from colorpf_ros.base.causes import kind_of
 from colorpf_ros.geometry.camera import Camera
-from colorpf_ros.geometry.rigid import Rigid, upright
+from colorpf_ros.geometry.rigid import Pose3, upright
 from colorpf_ros.geometry.transforms import TransformHistory, has_gone_back
 from colorpf_ros.io.poses.tf_messages import add_transforms
 from colorpf_ros.ros.conversions.messages import TFMessage
@@ -37,7 +37,7 @@ class PoseInput:
         for subscriber in (self._own, *self._tf):
             subscriber.close()
 
-    def pose(self, sent: InputImage, image: InputImage, camera: Camera) -> Rigid | None:
+    def pose(self, sent: InputImage, image: InputImage, camera: Camera) -> Pose3 | None:
         """That of `image`, which is the one that was sent, turned by `rotate`."""
         if has_gone_back(self._stamp, sent.stamp):
             self._history.forget_movement()

@@ -14,7 +14,7 @@ from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import MAX_SIDE, MAX_TARGETS
 from colorpf_ros.base.turning import box_in_turned
 from colorpf_ros.geometry.camera import Camera
-from colorpf_ros.geometry.rigid import Rigid
+from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.io.files.params import TargetSpec, name_for_a_box
 from colorpf_ros.io.pixels.blank import is_blank
 from colorpf_ros.io.targets import load_targets, read_picture
@@ -96,7 +96,7 @@ class TargetManager:
 
     def step(
         self, image: InputImage, frame: Frame, depth: np.ndarray | None, answer: Callable[[InputImage], bool],
-        pose: Rigid | None = None, camera: Camera | None = None,
+        pose: Pose3 | None = None, camera: Camera | None = None,
     ) -> None:
         """Track one frame, start the targets that were waiting for it, and let the detector `answer`."""
         self._give_widths()

@@ -11,7 +11,7 @@ from std_msgs.msg import Header
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.geometry.camera import ASSUMED_FIELD_OF_VIEW
 from colorpf_ros.geometry.place import Place, bearing, has_distance, locate
-from colorpf_ros.geometry.rigid import Rigid
+from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.conversions.messages import TFMessage
 from colorpf_ros.ros.conversions.wire import InputImage, bearing_payload, box_payload, pose_payload, status_payload
@@ -89,7 +89,7 @@ class Publishers:
             self._camera_info.publish(messages.camera_info_message(header, calibration.camera(frame)))
         self.viewing.show(image, frame, tracks, targets.others, places, calibration.camera(frame) if markers else None)
 
-    def publish_world(self, image: InputImage, targets: TargetManager, camera: Rigid | None) -> None:
+    def publish_world(self, image: InputImage, targets: TargetManager, camera: Pose3 | None) -> None:
         """With no pose for the camera, there is nothing to say, and nothing stays on show."""
         tracks = targets.tracks if camera else []
         if self._world and camera and tracks and tracks[0].name == targets.followed:

@@ -19,7 +19,7 @@ from visualization_msgs.msg import MarkerArray
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.place import Place
-from colorpf_ros.geometry.rigid import IDENTITY, Rigid
+from colorpf_ros.geometry.rigid import IDENTITY, Pose3
 from colorpf_ros.io.drawing.tracks import Colour, Palette, draw_tracks
 from colorpf_ros.ros.conversions import wire
 from colorpf_ros.ros.conversions.markers import Markers
@@ -112,7 +112,7 @@ class Viewing:
             self._markers.offer(lambda: self._shown.of(header, tracks, places, camera, colours, others))
 
     def show_world(
-        self, image: wire.InputImage, tracks: Sequence[Track], chosen: Collection[str], camera: Rigid | None
+        self, image: wire.InputImage, tracks: Sequence[Track], chosen: Collection[str], camera: Pose3 | None
     ) -> None:
         """A lost target keeps its place, unless it is only a detector's."""
         if self._world_markers and self._world_markers.publisher.get_subscription_count():

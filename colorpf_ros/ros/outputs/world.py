@@ -6,7 +6,7 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped, Vector3Stamped
 
 from colorpf_ros.geometry.place import with_unknown_angles
-from colorpf_ros.geometry.rigid import Rigid
+from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.ros.conversions.cdr import Writer
 from colorpf_ros.ros.conversions.messages import frame_of
 from colorpf_ros.ros.conversions.wire import InputImage, bearing_payload, pose_stamped_payload
@@ -33,7 +33,7 @@ class WorldPublishers:
         for publisher in filter(None, (self._pose, self._bearing, self._odometry)):
             self._node.destroy_publisher(publisher)
 
-    def publish(self, image: InputImage, track: Track, camera: Rigid) -> None:
+    def publish(self, image: InputImage, track: Track, camera: Pose3) -> None:
         place, is_seen = track.world, track.status == Status.TRACKING
         if place and not is_seen and self._bearing.get_subscription_count():
             self._bearing.publish(bearing_payload(image, place.direction))

@@ -19,7 +19,7 @@ from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
 from colorpf_ros.demo.world import BALL_WIDTH, FIELD_OF_VIEW, EscapeWorld, World
-from colorpf_ros.geometry.rigid import Rigid
+from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.io.drawing.video import VideoOut
 from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.conversions.wire import pose_stamped_payload, read_image
@@ -111,7 +111,7 @@ class _Robot:
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
 
-    def connect(self, picture: np.ndarray, pose: Rigid) -> None:
+    def connect(self, picture: np.ndarray, pose: Pose3) -> None:
         """Show the first view until the follower drives, as it does once all have found each other."""
         self._wait(lambda: self._children[0].said("ready"), np.inf)
         deadline = time.monotonic() + _PATIENCE
@@ -119,7 +119,7 @@ class _Robot:
             if time.monotonic() > deadline:
                 raise ValueError("the follower never drove")
 
-    def answer(self, picture: np.ndarray, pose: Rigid) -> tuple[np.ndarray, float, float]:
+    def answer(self, picture: np.ndarray, pose: Pose3) -> tuple[np.ndarray, float, float]:
         """The annotated picture, and the speeds that the wheels are given."""
         header, now = Header(frame_id="camera"), Clock()
         for _ in range(int(_PATIENCE)):

@@ -9,7 +9,7 @@ from drawn import posed
 from colorpf_ros import Settings, Tracker
 from colorpf_ros.base import boxes
 from colorpf_ros.base.turning import turned_box
-from colorpf_ros.filter.pose import Pose, bounds
+from colorpf_ros.filter.rotated_box import RotatedBox, bounds
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.place import bearing, locate
@@ -46,9 +46,9 @@ def track(pixels, variance=1.0):
 
 
 def by_width(found, camera):
-    optics, pose = Optics(), Pose(boxes.resized(found.box, *found.size) if found.angle else found.box, found.angle)
+    optics, box = Optics(), boxes.resized(found.box, *found.size) if found.angle else found.box
     optics.fit(camera)
-    distance = WIDTH / optics.spans(pose)[0]
+    distance = WIDTH / optics.spans(RotatedBox(box, found.angle))[0]
     return locate(dataclasses.replace(found, distance=distance, distance_error=distance / 10), camera)
 
 
@@ -148,7 +148,7 @@ def test_a_camera_that_cannot_measure_says_why_and_still_places_markers(given, s
 def test_a_turned_target_is_as_far_as_its_own_width_says(angle):
     camera, place = Camera.of(info(), 640, 480), np.array([0.2, -0.1, 2])
     upright = track(seen(place=place))
-    pose = Pose(boxes.grown(upright.box, 1, 2), angle)
+    pose = RotatedBox(boxes.grown(upright.box, 1, 2), angle)
     turned = dataclasses.replace(upright, box=bounds(pose), angle=angle, size=pose.box[2:])
     assert by_width(turned, camera).position == pytest.approx(place, rel=0.03)
 

@@ -4,12 +4,12 @@ from typing import Annotated
 
 import numpy as np
 
+from colorpf_ros.appearance.decoder import Bytes, Canvas, Data, as_byte
 from colorpf_ros.compute import native
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array, Slots
 from colorpf_ros.compute.native import address_of, big_endian_at
 from colorpf_ros.compute.structs import Struct
-from colorpf_ros.features.decoder import Bytes, Canvas, Data, as_byte
 
 Blocks = Annotated[np.ndarray, Array(np.int32, None, None)]  # for each, its mean, and the first bit of the rest
 

@@ -4,12 +4,12 @@ import functools
 
 import numpy as np
 
+from colorpf_ros.appearance.decoder import Bytes, Canvas, Data, Decoder, Region, as_byte
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.hints import Floats, Floats2
 from colorpf_ros.compute.loops import upto
 from colorpf_ros.compute.native import flat, scratch
-from colorpf_ros.features.decoder import Bytes, Canvas, Data, Decoder, Region, as_byte
 from colorpf_ros.io.pixels.jpeg.blocks import AC, BlockGrid, Blocks, bits_at, value_of
 
 SCALES = 1, 2, 4, 8

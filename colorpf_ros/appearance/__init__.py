@@ -1,0 +1,1 @@
+"""The appearance cues, and what they share: the search region, gradients, Fourier transforms and integral maps."""

@@ -1,0 +1,148 @@
+"""Size, aspect ratio and rotation, from how the target's edges fit a grid stretched over the box."""
+
+from typing import Annotated
+
+import numpy as np
+
+from colorpf_ros.appearance.cue import Cue
+from colorpf_ros.appearance.gradients import direction_table, directions, fill_brightness, fill_gradients
+from colorpf_ros.appearance.maps import cubic, dot, patterns
+from colorpf_ros.appearance.sampling import Grid, sample
+from colorpf_ros.appearance.search_region import SearchRegion
+from colorpf_ros.base.boxes import around, grown
+from colorpf_ros.compute import lanes
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats2, Floats4
+from colorpf_ros.compute.native import scratch
+from colorpf_ros.filter.rotated_box import RotatedBox, in_picture
+from colorpf_ros.settings import Settings
+
+_SIDE = 40
+_CELLS = 11
+_CONTEXT = 1.1  # the grid takes in the target's outline
+_REGION = 1.25  # which holds the largest grid, and a sample more for its gradients
+_STEP = 0.05  # in log width and log height, between the sizes that are measured
+_MIDDLE = 4  # of the nine sizes
+_TURN = 0.15  # radians between the turned views of a square; a long box's ends move as far with less
+_WORTH_TURNING = 0.1  # smaller updates add up before the turned views are taken again
+_FLAT = 0.05  # a match that curves less with the angle than this says little about it
+_FLOOR = 0.1
+_LEAK = 0.4  # of each vote goes to the opposite direction, as edges flip with the background
+_TABLE = direction_table(16)
+# Three widths by three heights, in samples of the region, which is always centred on the box.
+_SIDES = _SIDE / _REGION * _CONTEXT * np.exp(_STEP * np.arange(-1, 2))
+_TRIALS = np.array([around(_SIDE / 2, _SIDE / 2, w, h) for h in _SIDES for w in _SIDES])
+_SIZES, _TURNS = (9, _CELLS, _CELLS, lanes.WIDTH), (3, _CELLS, _CELLS, lanes.WIDTH)
+
+
+class ShapeCue(Cue):
+    """Compares the target at nine sizes with its model at nine sizes, and interpolates for each particle.
+
+    Larger cells are smoother and so match anything better. Stretching both sides in opposite ways cancels that.
+    It also learns the target turned a little each way, and compares the view with those.
+    """
+
+    _follows_rotation: bool
+    _turn: float  # between the turned views
+    _turned: float
+    _owed: float  # the rate at which the turned views have yet to learn
+    _size: tuple[float, float]
+    _trials: Annotated[np.ndarray, Array(np.float64, 9, 4)]
+    _fits: Annotated[np.ndarray, Array(np.float32, 5, 5)]
+    _lengths: Annotated[np.ndarray, Array(np.float64, 9)]  # of the model's patterns
+    _model: Annotated[np.ndarray, Array(np.float32, 2, *_SIZES)]
+    _turns: Annotated[np.ndarray, Array(np.float32, 2, *_TURNS)]
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.sizes_only, self._follows_rotation, self._trials[:] = True, settings.motion.rotation, _TRIALS
+        self.trust = 0.0  # clutter fits the grid about as often as a target that has changed pose
+
+    @kernel
+    def observe(self, region: SearchRegion, boxes: Boxes) -> None:
+        found = scratch(_SIZES, np.float32)
+        _describe(region, 0.0, self._trials, found)
+        _compare(found, self._model[0], self._lengths, self._fits)
+        self._size = region.box[2], region.box[3]
+        self._turned = self._turn * _best_turn(found, self._turns[0]) if self._follows_rotation else 0.0
+
+    @kernel
+    def score(self, boxes: Boxes, weight: float, log_likelihood: Doubles) -> None:
+        (w, h), fits = self._size, self._fits
+        for i in range(len(boxes)):
+            # 2 (a - b) / (a + b) is log(a / b) to third order.
+            across = 2 * (boxes[i, 2] - w) / (boxes[i, 2] + w) / _STEP
+            down = 2 * (boxes[i, 3] - h) / (boxes[i, 3] + h) / _STEP
+            beyond = max(abs(across) - 1, 0.0) + max(abs(down) - 1, 0.0)  # unmeasured, so doubted
+            log_likelihood[i] += weight * (cubic(fits, 2 + across, 2 + down) - fits[2, 2]) - beyond
+
+    @kernel
+    def learn(self, region: SearchRegion, rate: float) -> None:
+        found, views = scratch(_SIZES, np.float32), scratch(_TURNS, np.float32)
+        _describe(region, 0.0, self._trials, found)
+        self.remember(self._model, found, rate)
+        for j in range(9):
+            self._lengths[j] = np.sqrt(dot(self._model[0], j, self._model[0], j) + 1e-12)
+        self._owed += rate * (1 - self._owed)
+        if not self._follows_rotation or self._owed < _WORTH_TURNING:
+            return
+        if not self.is_trained:
+            _, _, w, h = region.box
+            self._turn = _TURN * np.sqrt(min(w, h) / max(w, h))
+        for cell in range(_CELLS**2):
+            lanes.store(views, _CELLS**2 + cell, lanes.load(found, _MIDDLE * _CELLS**2 + cell))
+        _describe(region, self._turn, self._trials[_MIDDLE : _MIDDLE + 1], views[:1])
+        _describe(region, -self._turn, self._trials[_MIDDLE : _MIDDLE + 1], views[2:])
+        self.remember(self._turns, views, self._owed)
+        self._owed = 0.0
+
+    @kernel
+    def turned(self) -> float:
+        return self._turned
+
+
+@kernel
+def _describe(region: SearchRegion, turn: float, trials: Boxes, found: Floats4) -> None:
+    planes, integral = scratch((3, _SIDE, _SIDE), np.float32), scratch((_SIDE + 1, _SIDE + 1, 16), np.float32)
+    brightness, line = scratch((_SIDE + 2, _SIDE + 2), np.float32), scratch((3, _SIDE), np.float32)
+    view = RotatedBox(in_picture(region.upright, region.box), region.upright.angle + turn)
+    sample(region.picture, view, grown(view.box, _REGION, _REGION), planes)
+    fill_brightness(planes, brightness)
+    for x in range(_SIDE + 1):
+        lanes.store(integral, x, 0)
+    for y in range(_SIDE):
+        fill_gradients(brightness, y, line)
+        running = lanes.splat(0)
+        lanes.store(integral, (y + 1) * (_SIDE + 1), running)
+        for x in range(_SIDE):
+            running += directions(_TABLE, line, x)
+            at = y * (_SIDE + 1) + x + 1
+            lanes.store(integral, at + _SIDE + 1, lanes.load(integral, at) + running + lanes.opposite(running) * _LEAK)
+    patterns(integral, Grid(0.0, 0.0, 1.0, 1.0), trials, _FLOOR, found)
+
+
+@helper
+def _best_turn(found: np.ndarray, turns: np.ndarray) -> float:
+    """The top of the parabola through the matches with the three turned views, from -1 to 1."""
+    before = dot(found, _MIDDLE, turns, 0) / np.sqrt(dot(turns, 0, turns, 0) + 1e-12)
+    at = dot(found, _MIDDLE, turns, 1) / np.sqrt(dot(turns, 1, turns, 1) + 1e-12)
+    after = dot(found, _MIDDLE, turns, 2) / np.sqrt(dot(turns, 2, turns, 2) + 1e-12)
+    return min(max(0.5 * (after - before) / (max(2 * at - before - after, 0.0) + _FLAT), -1.0), 1.0)
+
+
+@kernel
+def _compare(found: Floats4, model: Floats4, lengths: Doubles, fits: Floats2) -> None:
+    """The mean match for each step in height and in width, from -2 to 2."""
+    middle = 2
+    for cell in range(25):
+        fits[cell // 5, cell % 5] = 0
+    for row in range(3):  # outermost, as three patterns fit the nearest cache
+        for j in range(9):
+            a = b = c = lanes.splat(0)
+            for cell in range(_CELLS**2):
+                wanted, at = lanes.load(model, j * _CELLS**2 + cell), 3 * row * _CELLS**2 + cell
+                a, b = a + lanes.load(found, at) * wanted, b + lanes.load(found, at + _CELLS**2) * wanted
+                c += lanes.load(found, at + 2 * _CELLS**2) * wanted
+            for column, product in enumerate((lanes.total(a), lanes.total(b), lanes.total(c))):
+                dx, dy = column - j % 3, row - j // 3
+                fits[middle + dy, middle + dx] += product / (lengths[j] * (3 - abs(dy)) * (3 - abs(dx)))

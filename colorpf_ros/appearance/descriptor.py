@@ -1,0 +1,72 @@
+"""The appearance descriptor of a box: from top to bottom, a colour histogram for each band of its middle.
+
+Unlike the cues, it says nothing of where a thing is, and so tells one thing from another through changes of shape.
+"""
+
+import numpy as np
+
+from colorpf_ros.appearance.picture import Picture
+from colorpf_ros.appearance.sampling import sample
+from colorpf_ros.base import boxes
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Floats
+from colorpf_ros.compute.loops import upto
+from colorpf_ros.compute.native import scratch, shaped
+from colorpf_ros.filter.rotated_box import RotatedBox
+
+_BANDS, _COLUMNS, _ROWS = 4, 16, 32
+_MIDDLE = 0.8, 0.84  # of the box's width and height
+_LUMAS, _CHROMAS, _CHROMA_STEP = 16, 5, 5 / 255
+_BINS = _LUMAS * _CHROMAS**2
+_SPILL = 0.3  # of each bin into its neighbours, so that a change of light does not empty it
+DESCRIPTOR_SIZE = _BANDS * _BINS
+_MARGIN = _CHROMAS**2
+_STEPS = np.indices((_BANDS, _LUMAS, _CHROMAS, _CHROMAS)).reshape(4, DESCRIPTOR_SIZE)[:0:-1]
+_SHARES = np.array([[each > 0, each < each.max()] for each in _STEPS], np.float32) * np.float32(_SPILL)
+_CENTRED = (1 - np.linspace(1 / _COLUMNS - 1, 1 - 1 / _COLUMNS, _COLUMNS) ** 2).astype(np.float32)
+
+
+@kernel
+def fill_descriptor(picture: Picture, rect: RotatedBox, descriptor: Floats) -> None:
+    """Fill `descriptor` with the histograms' square roots, which then have a length of 1."""
+    planes, places = scratch((3, _ROWS * _COLUMNS), np.float32), scratch((_ROWS * _COLUMNS,), np.int32)
+    counts = scratch((DESCRIPTOR_SIZE + 2 * _MARGIN,), np.float32)
+    spilt = scratch((DESCRIPTOR_SIZE + 2 * _MARGIN,), np.float32)
+    sample(picture, rect, boxes.grown(rect.box, _MIDDLE[0], _MIDDLE[1]), shaped(planes, (3, _ROWS, _COLUMNS)))
+    for at in upto(len(counts)):
+        counts[at] = spilt[at] = 0
+    for at in upto(len(places)):
+        band = at // (_ROWS * _COLUMNS // _BANDS)
+        places[at] = _MARGIN + band * _BINS + _bin_of(planes[0, at], planes[1, at], planes[2, at])
+    for at in range(len(places)):
+        counts[np.uintp(places[at])] += _CENTRED[at % _COLUMNS]
+    _spill(counts, 0, 1, spilt)
+    _spill(spilt, 1, _CHROMAS, counts)
+    _spill(counts, 2, _CHROMAS**2, spilt)
+    for band in range(0, DESCRIPTOR_SIZE, _BINS):
+        own, roots, total = spilt[_MARGIN + band :], descriptor[band:], np.float32(0)
+        for at in upto(_BINS):
+            total += own[at]
+        for at in upto(_BINS):
+            roots[at] = np.sqrt(own[at] * (np.float32(1 / _BANDS) / total))
+
+
+@helper
+def _spill(counts: np.ndarray, axis: int, step: int, spilt: np.ndarray) -> None:
+    for at in upto(DESCRIPTOR_SIZE):
+        before, after = counts[at + _MARGIN - step], counts[at + _MARGIN + step]
+        spilt[at + _MARGIN] = counts[at + _MARGIN] + before * _SHARES[axis, 0, at] + after * _SHARES[axis, 1, at]
+
+
+@helper
+def _step(level: np.float32, slope: float, offset: float, count: int) -> np.int32:
+    return np.minimum(np.maximum(np.int32(level * np.float32(slope) + np.float32(offset)), 0), count - 1)
+
+
+@helper
+def _bin_of(blue: np.float32, green: np.float32, red: np.float32) -> int:
+    luma = np.float32(0.114) * blue + np.float32(0.587) * green + np.float32(0.299) * red
+    redness = _step(red - luma, 0.713 / _CHROMA_STEP, _CHROMAS / 2, _CHROMAS)
+    blueness = _step(blue - luma, 0.564 / _CHROMA_STEP, _CHROMAS / 2, _CHROMAS)
+    level = _step(np.sqrt(luma), _LUMAS, 0.0, _LUMAS)  # finer in the dark, which most clothes are
+    return (level * _CHROMAS + redness) * _CHROMAS + blueness

@@ -1,1 +1,0 @@
-"""What cues share: their interface, the search region, gradients, Fourier transforms, integral maps and the sweep."""

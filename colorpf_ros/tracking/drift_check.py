@@ -1,0 +1,60 @@
+"""Checks what is being followed against the models that have not learnt it.
+
+The adapting model comes to match whatever the box is on, so its own confidence cannot show a slow slide onto
+something else.
+"""
+
+from colorpf_ros.appearance.picture import Picture
+from colorpf_ros.appearance.search_region import SearchRegion
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.structs import Struct, local
+from colorpf_ros.filter.rotated_box import RotatedBox
+from colorpf_ros.tracking.appearance_model import Likeness, least
+from colorpf_ros.tracking.measures import CLOSE, ROUND
+from colorpf_ros.tracking.target_model import FIRST, TRUSTED, TargetModel
+
+
+class DriftCheck(Struct):
+    """`trusted` and `first` are the last likenesses to those models."""
+
+    trusted: Likeness
+    first: Likeness
+    gap: float  # from 0 to 1, how long it has gone missing since it was last trusted
+    has_left: bool  # the picture since then, as far as poses show
+    _frames: int  # since then
+
+    def restart(self, gap: float) -> None:
+        self.trusted = self.first = Likeness(1.0, 1.0)
+        self.gap, self._frames, self.has_left = gap, 0, self.has_left and gap > 0
+
+    def renew(self) -> None:
+        """The trusted model has learnt it as it now is."""
+        self.gap, self._frames, self.trusted, self.has_left = 0.0, 0, Likeness(1.0, 1.0), False
+
+    @property
+    def may_renew(self) -> bool:
+        return self._frames >= ROUND
+
+    def advance(self, missing: float) -> None:
+        self._frames, self.gap = self._frames + 1, max(self.gap, missing / (missing + ROUND))
+
+    def look_in_turn(
+        self, picture: Picture, seen: SearchRegion, model: TargetModel, rect: RotatedBox, is_in_doubt: bool
+    ) -> None:
+        """`seen` is what the filter has read in this frame."""
+        every = 2 if is_in_doubt else ROUND
+        if self._frames % (every // 2) == 0:
+            region = seen if seen.move_to(rect) else model.whole.aimed(local(SearchRegion), picture, rect, rect.box)
+            self.look(region, model, FIRST if self._frames % every else TRUSTED)
+
+    @kernel
+    def look(self, region: SearchRegion, model: TargetModel, version: int) -> None:
+        _, likeness = model.versions[version].glance(region, CLOSE)
+        if version == TRUSTED:
+            self.trusted = likeness
+        else:
+            self.first = likeness
+
+    @property
+    def unconfirmed(self) -> float:
+        return self.gap * max(1 - least(self.trusted), 0.0)

@@ -1,0 +1,104 @@
+"""One target's particle filters: the main one, and in multi-part mode those of its pieces.
+
+The whole box is the more precise, so the pieces lead only while some are hidden. They start each frame from its box.
+"""
+
+from colorpf_ros.appearance.picture import Picture
+from colorpf_ros.appearance.search_region import SearchRegion
+from colorpf_ros.base import boxes
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.structs import Struct, local
+from colorpf_ros.filter.box_list import BoxList
+from colorpf_ros.filter.noise import Keys
+from colorpf_ros.filter.part_graph import WHOLE, whole_box
+from colorpf_ros.filter.rotated_box import RotatedBox, in_picture
+from colorpf_ros.scene.kernel_params import KernelParams
+from colorpf_ros.tracking.appearance_model import Likeness, least
+from colorpf_ros.tracking.measures import FAIR_MATCH, GOOD_MATCH
+from colorpf_ros.tracking.occlusion import CLEAR, HIDDEN, PARTLY_HIDDEN, OcclusionDetector
+from colorpf_ros.tracking.particle_filter import PartFilter, ParticleFilter
+from colorpf_ros.tracking.target_model import TargetModel
+
+_THINNEST = 12.0  # pixels; a thinner piece matches too unevenly to tell of an occluder
+_TURNS = 3  # frames from one look at a calm target's pieces to the next
+
+
+class FilterBank(Struct):
+    main: ParticleFilter
+    shown: ParticleFilter  # whose parts and particles are reported
+    hidden: int  # as the pieces show
+    parts: list[PartFilter]  # the main filter's, then the pieces'
+    _pieces: list[ParticleFilter]
+    _occlusions: list[OcclusionDetector]
+    _before: RotatedBox
+    _calm: int  # frames for which the target has been steady, with every piece in view
+
+    def __init__(self, params: KernelParams, model: TargetModel, keys: Keys) -> None:
+        divided = [ParticleFilter(params, graph, pieces, keys) for graph, pieces in model.divisions]
+        if divided and not params.recovery.enabled:
+            self.main, self._pieces = divided[0], []
+        else:
+            self.main, self._pieces = ParticleFilter(params, WHOLE, [model.whole], keys), divided
+        self.shown = divided[0] if divided else self.main
+        self.parts = [part for each in (self.main, *self._pieces) for part in each.parts]
+        self._occlusions = [OcclusionDetector(), OcclusionDetector()]  # of the parts, and of the sides
+
+    @property
+    def is_covered(self) -> bool:
+        return self._occlusions[0].is_passing or self._occlusions[1].is_passing
+
+    def start(self, rect: RotatedBox) -> None:
+        self.hidden, self._calm = CLEAR, 0
+        self.main.start(rect)
+        for pieces in self._pieces:
+            pieces.start(rect)
+
+    def predict(
+        self, picture: Picture, steps: float, drift: tuple[float, float], doubt: float, is_steady: bool
+    ) -> None:
+        """The pieces of a target that is steady take turns."""
+        self._before, self._calm = self.main.rect, (self._calm + 1) * (is_steady and not self.is_covered)
+        self.main.predict(picture, steps, drift, doubt, 1.0)
+        for index in range(len(self._pieces)):
+            if self._is_due(index):
+                self._pieces[index].move_to(self._before)
+                self._pieces[index].predict(picture, steps, drift, doubt, 0.0)
+
+    def weigh(self, picture: Picture, rivals: BoxList, seen: SearchRegion) -> None:
+        self.main.weigh(picture, rivals, seen)
+        for index in range(len(self._pieces)):
+            if self._is_due(index):
+                self._pieces[index].weigh(picture, rivals, local(SearchRegion))
+
+    @kernel
+    def estimate(self, picture: Picture) -> None:
+        """Find the main filter's box and its likeness."""
+        main, is_covered, best, centred = self.main, False, Likeness(-1.0, -1.0), self._before.box
+        main.estimate()
+        main.judge(picture)
+        (x, y), (was_x, was_y) = boxes.centre(main.rect.box), boxes.centre(self._before.box)
+        for index in range(len(self._pieces)):
+            pieces, occlusion = self._pieces[index], self._occlusions[index]
+            if not self._is_due(index):
+                pieces.carry(picture, (x - was_x, y - was_y))
+                continue
+            pieces.estimate()
+            pieces.judge(picture)
+            clearest, worst = pieces.parts[0], least(pieces.parts[0].likeness)
+            for part in pieces.parts:
+                clearest = part if least(part.likeness) > least(clearest.likeness) else clearest
+                worst = min(worst, least(part.likeness))
+            occlusion.advance(least(clearest.likeness), worst)
+            _, _, w, h = pieces.parts[0].box
+            if occlusion.is_passing and min(w, h) >= _THINNEST and least(clearest.likeness) > least(best):
+                is_covered, best = True, clearest.likeness
+                centred = in_picture(pieces.upright, whole_box(clearest.vertex.place, clearest.box))
+        needs_help = is_covered and least(main.likeness) < GOOD_MATCH
+        self.hidden = CLEAR if not needs_help else HIDDEN if least(best) < FAIR_MATCH else PARTLY_HIDDEN
+        if self.hidden == PARTLY_HIDDEN:
+            (_, _, w, h), angle = self._before
+            main.move_to(RotatedBox(boxes.resized(centred, w, h), angle))
+            main.likeness = best if best.confidence > main.likeness.confidence else main.likeness
+
+    def _is_due(self, division: int) -> bool:
+        return self._calm < _TURNS or self._calm % _TURNS == division

@@ -1,0 +1,286 @@
+"""Searches the rest of the frame: for distractors, and for the target itself when it is in doubt."""
+
+import math
+
+import numpy as np
+
+from colorpf_ros.appearance.picture import Picture
+from colorpf_ros.appearance.search_region import SearchRegion
+from colorpf_ros.base import boxes
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.hints import Doubles2
+from colorpf_ros.compute.native import scratch
+from colorpf_ros.compute.structs import Struct, local
+from colorpf_ros.filter.box_list import MOST_BOXES, BoxList, emptied
+from colorpf_ros.filter.noise import Keys
+from colorpf_ros.filter.part_graph import WHOLE
+from colorpf_ros.filter.rotated_box import RotatedBox, bounds
+from colorpf_ros.scene.kernel_params import KernelParams
+from colorpf_ros.scene.scene import Scene
+from colorpf_ros.tracking.appearance_model import Likeness, least
+from colorpf_ros.tracking.belief import LOST, TRACKING, Belief
+from colorpf_ros.tracking.depth_estimator import DepthEstimator
+from colorpf_ros.tracking.measures import BEAT, BEST_MATCH, CLOSE, GOOD_MATCH, POOR_MATCH, ROUND, SAME_PLACE, TOUCHING
+from colorpf_ros.tracking.particle_filter import ParticleFilter
+from colorpf_ros.tracking.recovery.distractors import Distractors
+from colorpf_ros.tracking.recovery.schedule import SearchSchedule
+from colorpf_ros.tracking.recovery.search import NOTHING, Hypothesis, add_all_sizes, add_likely_sizes, exists
+from colorpf_ros.tracking.recovery.verification import WEIGHTS, PlaceEvidence, recency_and_leap, weighed_sum
+from colorpf_ros.tracking.target_model import ADAPTING, FIRST, TRUSTED, TargetModel
+from colorpf_ros.world.estimator import WorldEstimator
+
+_PROBE_RESIZE = 2.0  # the search gives only rough sizes
+_EFFORT = 2.5  # times as much is scanned when the target is lost, and as many places glanced at as are probed
+_HOPEFUL = -1.0  # in log odds
+_WORTH_A_PROBE = POOR_MATCH  # confidence at a glance, for a patient search
+
+
+class Redetector(Struct):
+    """`sure` is the last box that was beyond doubt, whose size and angle the search goes by.
+
+    `journal` is for fitting the verification: while it has room, each place that is weighed adds its box and evidence.
+    """
+
+    sure: RotatedBox
+    is_placed: bool  # whether the target has ever been seen
+    candidate_odds: float  # of the best candidate, after the last frame
+    distractors: Distractors
+    schedule: SearchSchedule
+    journal: Doubles2
+    journalled: int
+    _model: TargetModel
+    _scout: ParticleFilter
+    _belief: Belief
+    _depth_estimator: DepthEstimator
+    _world: WorldEstimator
+    _params: KernelParams
+    _frames: int
+    _probes: int
+
+    def __init__(self, params: KernelParams, belief: Belief, depth: DepthEstimator, world: WorldEstimator) -> None:
+        self._params, self._belief, self._depth_estimator, self._world = params, belief, depth, world
+        self.distractors, self.schedule = Distractors(), SearchSchedule()
+        self.candidate_odds, self.journal = -math.inf, np.empty((0, 0))
+
+    def use(self, model: TargetModel, keys: Keys) -> None:
+        self._model, self._scout = model, ParticleFilter(self._params, WHOLE, [model.whole], keys)
+
+    @property
+    def likely(self) -> RotatedBox:
+        """`sure`, at the place and the size that poses give a missing target."""
+        if not (self._world.is_known and self._belief.missing):
+            return self.sure
+        (sure, angle), box = self.sure, self._world.box
+        scale = boxes.size(box) / boxes.size(sure)
+        return RotatedBox(boxes.resized(box, sure[2] * scale, sure[3] * scale), angle)
+
+    @kernel
+    def plan_search(self, scene: Scene) -> None:
+        """Decide how hard this frame is searched. A sudden change is looked at first."""
+        belief, search = self._belief, self._model.search
+        is_lost = belief.status == LOST and not self._world.is_away
+        is_searched_for = self._params.recovery.enabled or not self.is_placed
+        has_hope = belief.is_followed or search.candidate.log_odds > _HOPEFUL
+        self.schedule.advance(scene, is_lost and is_searched_for, has_hope)
+        if self.schedule.is_woken:
+            search.proposals.begin_at(scene.change.middle)
+
+    @kernel
+    def move_with_the_scene(self, scene: Scene) -> None:
+        """Poses can also carry a distractor out of the picture and back, and the best candidate along."""
+        odometry, search = scene.odometry, self._model.search
+        for each in self.distractors.slots:
+            if not odometry.is_continuous:
+                each.box = boxes.moved(each.box, scene.shift.whole)
+            elif each.number:
+                each.box = odometry.carried(each.box, self._world.inverse_range_of(scene, each.box))
+                x, y = boxes.centre(each.box)
+                each.is_followed &= 0 < x < scene.picture.width and 0 < y < scene.picture.height
+        if odometry.is_continuous and exists(search.candidate):
+            (box, angle), confidence, log_odds, model = search.candidate
+            search.candidate = Hypothesis(RotatedBox(odometry.carried(box, 0.0), angle), confidence, log_odds, model)
+
+    @kernel
+    def follow_distractors(self, picture: Picture, expected: RotatedBox, found: BoxList) -> None:
+        """Advance the nearest ones by a frame, and add where they are. The target must keep off those places."""
+        self.distractors.choose_followed(expected.box)
+        for each in self.distractors.slots:
+            if each.is_followed:
+                each.coast(picture.width, picture.height)
+                if each.is_due(expected.box):
+                    box, confidence = self._glance(picture, RotatedBox(each.box, expected.angle))
+                    each.sight(box, confidence, expected.box)
+                found.append(each.box)
+
+    @kernel
+    def survey(self, picture: Picture, rect: RotatedBox) -> None:
+        """Now and then, check one place away from the target: beside it, or anywhere."""
+        search, places = self._model.search, emptied(local(BoxList))
+        self._frames, search.candidate = self._frames + 1, NOTHING
+        # The first frames look everywhere, so that twins are known from the start.
+        if self._frames < BEAT or self._frames % ROUND == 0:
+            sizes, taken = emptied(local(BoxList)), emptied(local(BoxList))
+            sizes.append(rect.box)
+            # With poses, one that is nearer or farther can be kept track of too.
+            if self._world.is_known and self._frames % (2 * ROUND) == 0:
+                add_likely_sizes(rect.box, True, emptied(sizes))
+            taken.append(boxes.grown(rect.box, 1.5, 1.5))
+            self.distractors.grow_older()
+            search.new_places(picture, sizes, taken, 0.0, NOTHING, 1, 1.0, places)
+        elif self._frames % BEAT == 0:
+            search.proposals.beside(picture, rect.box, places)
+        for place in places.items:
+            if self.distractors.is_new(place, rect.box):
+                box, confidence = self._glance(picture, RotatedBox(place, rect.angle))
+                self.distractors.consider(box, confidence, rect.box)
+                return
+
+    def is_search_due(self, scene: Scene) -> bool:
+        """Whether to search for a target that is out of view: now and then, if something has come into the picture."""
+        self._frames += 1
+        is_due = self._frames % BEAT == 0 or self._model.search.candidate.log_odds > 0
+        return is_due and scene.odometry.rest.changes > 1
+
+    @kernel
+    def search(self, scene: Scene, expected: RotatedBox, followed: RotatedBox, rivals: BoxList) -> Hypothesis:
+        """Advance the hypothesis that the target is not at `followed`, and give it once it convinces."""
+        search, status, count = self._model.search, self._belief.status, self._params.recovery.places
+        sizes, taken, places = emptied(local(BoxList)), emptied(local(BoxList)), local(BoxList)
+        picture, versions, sure, schedule = scene.picture, len(self._model.versions), self.likely, self.schedule
+        for rival in rivals.items:
+            taken.append(rival)
+        if self.is_placed:
+            # What shows of one that is partly hidden would pass for a smaller one.
+            is_size_known = status != LOST or self._world.is_expected or self._belief.evidence.hidden > 0
+            add_likely_sizes(bounds(sure), not is_size_known, sizes)
+        else:  # it has no place of its own to check
+            add_all_sizes(picture, sure.box, sizes)
+            versions, count = 1, count + 1
+        held = bounds(followed) if self._belief.is_followed else NOTHING.rect.box
+        if status == TRACKING:
+            count = 1
+            if schedule.frames % 2 and search.candidate.log_odds < _HOPEFUL:  # a box that is claimed is seldom wrong
+                return NOTHING
+
+        candidate = again = search.candidate
+        if exists(candidate) and schedule.reviews:
+            again = self._check(scene, candidate.model, candidate.rect, expected, held, taken)
+            count = max(count - 1, 1)  # or a poor candidate could take every turn
+        # Only one hypothesis can be true, so the likelier the followed one is, the more the candidate needs.
+        regain = self._params.recovery.regain
+        needed = regain / (regain + (1 - regain) * (1 - self._belief.probability))
+        if schedule.reviews and search.confirm(again, needed, 0 if self.is_placed else sizes.count):
+            found, search.candidate = search.candidate, NOTHING
+            return found
+
+        if schedule.is_patient and schedule.reviews:
+            return NOTHING
+        if status == LOST:
+            effort, enough = (schedule.effort, _WORTH_A_PROBE) if schedule.is_patient else (_EFFORT, 0.0)
+            glances = round(count * effort / 2) if schedule.is_patient else math.ceil(count * effort)
+            search.new_places(picture, sizes, taken, TOUCHING, candidate, max(glances, 1), effort, places)
+            self._sift(picture, places, count, enough)
+            if self.is_placed and exists(search.candidate) and schedule.frames % 2 and not schedule.is_patient:
+                other = (search.candidate.model + 1 + schedule.frames // 2 % 2) % versions  # which may know it better
+                search.offer(self._check(scene, other, search.candidate.rect, expected, held, taken))
+        else:
+            search.new_places(picture, sizes, taken, TOUCHING, candidate, count, 1.0, places)
+        if self._belief.is_followed and boxes.overlap(held, bounds(expected)) <= TOUCHING:
+            search.offer(self._check(scene, TRUSTED, expected, expected, held, taken))
+        for place in places.items:
+            self._probes += 1
+            if status == TRACKING and self._probes % versions == ADAPTING:  # which has learnt what is in doubt
+                self._probes += 1
+            version, scale = self._probes % versions, boxes.size(place) / boxes.size(bounds(sure))
+            box = boxes.resized(place, sure.box[2] * scale, sure.box[3] * scale)
+            if version == FIRST:  # an occluder may have squeezed the later ones
+                stretch = math.sqrt(self._model.whole.aspect * box[3] / box[2])
+                box = boxes.grown(box, stretch, 1 / stretch)
+            start = RotatedBox(box, sure.angle if version == TRUSTED else 0.0)
+            search.offer(self._check(scene, version, start, expected, held, taken))
+        search.note_runners_up()
+        return NOTHING
+
+    @kernel
+    def probe(self, picture: Picture, version: int, start: RotatedBox) -> tuple[RotatedBox, Likeness]:
+        """Run the filter for one frame from a place where the target might be."""
+        scout = self._scout
+        scout.parts[0].appearance = self._model.versions[version]
+        scout.start(start)
+        scout.predict(picture, 1.0, (0.0, 0.0), 1.0, _PROBE_RESIZE)
+        scout.weigh(picture, emptied(local(BoxList)), local(SearchRegion))
+        scout.estimate()
+        scout.judge(picture)
+        return scout.rect, scout.likeness
+
+    @kernel
+    def weighed(
+        self, scene: Scene, version: int, rect: RotatedBox, likeness: Likeness, expected: RotatedBox
+    ) -> Hypothesis:
+        model, sure, missing, away, resized = self._model, self.likely, math.inf, 0.0, 0.0
+        if self.is_placed:
+            resized = abs(math.log(boxes.size(rect.box) / boxes.size(sure.box)))
+            away = min(boxes.distance(rect.box, expected.box), boxes.distance(rect.box, sure.box))
+            missing, away = self._belief.missing, away / boxes.size(expected.box)
+        recency, leap = recency_and_leap(missing, away)
+        by_place = self._world.log_ratio(scene, rect.box)
+        if self._belief.status == TRACKING:  # the place follows that box, and says nothing if it is long in doubt
+            by_place = min(by_place, 0.0) * (self._belief.unsure < 2 * ROUND)
+        elif least(likeness) >= GOOD_MATCH:
+            self._world.note_look_alike(rect.box, by_place)
+        evidence = PlaceEvidence(
+            constant=1.0,
+            confidence=min(likeness.confidence, BEST_MATCH),
+            identity=min(likeness.identity, BEST_MATCH),
+            by_first_view=1.0 * model.is_first(version),
+            unlike=model.descriptor.unlike(scene.picture, rect),
+            recency=recency,
+            leap=leap,
+            resized=resized,
+            clutter=model.search.clutter,
+            distractor=self.distractors.best(False),
+            is_claimed=1.0 * (self._belief.status == TRACKING),
+            in_place=max(by_place, 0.0),
+            astray=max(-by_place, 0.0),
+        )
+        if self.journalled < len(self.journal):
+            row, box = self.journal[self.journalled], bounds(rect)
+            for index in range(len(row)):
+                row[index] = box[index] if index < 4 else evidence[index - 4]
+            self.journalled += 1
+        return Hypothesis(rect, likeness.confidence, weighed_sum(WEIGHTS, evidence), version)
+
+    @kernel
+    def _check(
+        self, scene: Scene, version: int, start: RotatedBox, expected: RotatedBox, held: Box, taken: BoxList
+    ) -> Hypothesis:
+        rect, likeness = self.probe(scene.picture, version, start)
+        if taken.most_overlap(bounds(rect)) > TOUCHING or boxes.overlap(held, bounds(rect)) > SAME_PLACE:
+            return NOTHING
+        if self.is_placed and self.distractors.is_theirs(rect.box, likeness.confidence, expected.box):
+            return NOTHING
+        if self._depth_estimator.rules_out(scene.picture, rect, expected):
+            return NOTHING
+        return self.weighed(scene, version, rect, likeness, expected)
+
+    def _sift(self, picture: Picture, places: BoxList, count: int, enough: float) -> None:
+        """Keep the `count` places that look best at a glance, if their confidence is `enough`."""
+        glimpsed, confidences = emptied(local(BoxList)), scratch((MOST_BOXES,), np.float64)
+        for place in places.items:
+            box, confidences[glimpsed.count] = self._glance(picture, RotatedBox(place, 0.0))
+            glimpsed.append(box)
+        places.count = 0
+        for _ in range(min(count, glimpsed.count)):
+            best = 0
+            for index in range(glimpsed.count):
+                best = index if confidences[index] > confidences[best] else best
+            if confidences[best] >= enough:
+                places.append(glimpsed.items[best])
+            confidences[best] = -1.0
+
+    @kernel
+    def _glance(self, picture: Picture, rect: RotatedBox) -> tuple[Box, float]:
+        whole = self._model.whole
+        box, likeness = whole.glance(whole.aimed(local(SearchRegion), picture, rect, rect.box), 2 * CLOSE)
+        return box, likeness.confidence

@@ -1,0 +1,142 @@
+"""Decides which places to check for a missing target, and keeps the best candidate until it convinces."""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from colorpf_ros.appearance.picture import Picture
+from colorpf_ros.base import boxes
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Array
+from colorpf_ros.compute.structs import Struct, local
+from colorpf_ros.filter.box_list import MOST_BOXES, BoxList, emptied
+from colorpf_ros.filter.rotated_box import RotatedBox, bounds
+from colorpf_ros.tracking.measures import BEST_MATCH, FAIR_MATCH, MOSTLY, SAME_PLACE
+from colorpf_ros.tracking.recovery.proposals import ProposalGenerator
+from colorpf_ros.tracking.recovery.verification import probability_of
+
+_SIZE_STEP = 1.25
+_STEPS_TO_TRY = (0, -1, 1, -2, 2, 0, -3, 3, -4, 4, -5, 5, -6)  # from its last size, in turn
+_SMALLEST_SIZE = 16.0
+_RECENT = 16  # rejected places that are not checked again, and that say how cluttered the frame is
+
+
+class Hypothesis(NamedTuple):
+    """That the target is where the filter settled when run from a place. `model` says which of its models matched."""
+
+    rect: RotatedBox
+    confidence: float
+    log_odds: float
+    model: int
+
+
+NOTHING = Hypothesis(RotatedBox((0.0, 0.0, 1.0, 1.0), 0.0), 0.0, -math.inf, 0)
+
+
+@helper
+def exists(hypothesis: Hypothesis) -> bool:
+    return hypothesis.log_odds > -math.inf
+
+
+@helper
+def _is_piece(small: Hypothesis, large: Hypothesis) -> bool:
+    """Whether one lies within another that matches no worse."""
+    share = (boxes.size(small.rect.box) / boxes.size(large.rect.box)) ** 2
+    is_inside = share < SAME_PLACE and boxes.overlap(small.rect.box, large.rect.box) > MOSTLY * share
+    return is_inside and large.confidence >= min(small.confidence, BEST_MATCH)
+
+
+class Search(Struct):
+    proposals: ProposalGenerator
+    candidate: Hypothesis
+    _convincing_since: int
+    _rejected: BoxList
+    _hopeful: BoxList  # this frame's
+    _confidences: Annotated[np.ndarray, Array(np.float64, MOST_BOXES)]
+    _runners_up: Annotated[np.ndarray, Array(np.float64, _RECENT)]
+    _runners_seen: int
+
+    def __init__(self) -> None:
+        self.proposals, self.candidate = ProposalGenerator(), NOTHING
+        self._rejected, self._hopeful = BoxList(), BoxList()
+
+    @property
+    def clutter(self) -> float:
+        """The best confidence of the places that lately lost to the candidate."""
+        best = FAIR_MATCH  # or the first thing seen after a blank wall would stand out
+        for confidence in self._runners_up:
+            best = max(best, confidence)
+        return min(best, BEST_MATCH)
+
+    @kernel
+    def confirm(self, again: Hypothesis, least: float, sizes_to_try: int) -> bool:
+        """Start a frame with a new look at the candidate, and say whether that has made it `least` certain.
+
+        It waits until so many sizes have had their turn, as a piece of the target may pass for all of it.
+        """
+        candidate, self.candidate, self._hopeful.count = self.candidate, NOTHING, 0
+        if not exists(candidate) or probability_of(candidate.log_odds) < least:
+            self._convincing_since = self.proposals.scans
+        if not exists(again):
+            return False
+        odds = (candidate.log_odds + again.log_odds) / 2  # one look is much like the last, so they do not add up
+        self.offer(Hypothesis(again.rect, again.confidence, odds, again.model))
+        has_waited = self.proposals.scans - self._convincing_since >= sizes_to_try
+        return exists(self.candidate) and probability_of(odds) >= least and has_waited
+
+    @kernel
+    def offer(self, hypothesis: Hypothesis) -> None:
+        if not exists(hypothesis):
+            return
+        self._confidences[self._hopeful.count] = hypothesis.confidence
+        self._hopeful.append(hypothesis.rect.box)
+        candidate = self.candidate
+        is_better = hypothesis.log_odds > candidate.log_odds and not _is_piece(hypothesis, candidate)
+        if not exists(candidate) or is_better or _is_piece(candidate, hypothesis):
+            self.candidate = hypothesis
+
+    def note_runners_up(self) -> None:
+        """End a frame."""
+        for index in range(self._hopeful.count):
+            if boxes.overlap(self._hopeful.items[index], self.candidate.rect.box) < 0.1:
+                self._runners_up[self._runners_seen % _RECENT] = self._confidences[index]
+                self._runners_seen += 1
+        self._hopeful.count = 0
+
+    @kernel
+    def new_places(
+        self, picture: Picture, sizes: BoxList, taken: BoxList, most_on_taken: float, candidate: Hypothesis, count: int,
+        effort: float, places: BoxList,
+    ) -> None:
+        """Fill `places` with up to `count` that overlap the taken ones and the candidate little."""
+        proposed, rejected, places.count = emptied(local(BoxList)), self._rejected, 0
+        self.proposals.propose(picture, sizes, effort, proposed)
+        for box in proposed.items:
+            is_on_candidate = exists(candidate) and boxes.overlap(box, bounds(candidate.rect)) > SAME_PLACE
+            is_free = taken.most_overlap(box) <= most_on_taken and rejected.most_overlap(box) < SAME_PLACE
+            if is_free and not is_on_candidate and places.count < count:
+                places.append(box)
+                rejected.append(box)
+                if rejected.count > _RECENT:
+                    rejected.drop_first()
+        for _ in range(count - places.count):
+            rejected.drop_first()
+
+
+@helper
+def add_likely_sizes(shape: Box, is_lost: bool, sizes: BoxList) -> None:
+    for index in range(len(_STEPS_TO_TRY) if is_lost else 3):
+        scale = _SIZE_STEP ** _STEPS_TO_TRY[index]
+        sizes.append(boxes.scaled(shape, scale, scale))
+
+
+@helper
+def add_all_sizes(picture: Picture, shape: Box, sizes: BoxList) -> None:
+    """From the largest box of this shape that fits the frame to the smallest worth tracking, by way of its own size."""
+    fitting = min(picture.width / shape[2], picture.height / shape[3])
+    scale = _SIZE_STEP ** np.floor(math.log(fitting) / math.log(_SIZE_STEP))
+    while not sizes.count or scale * boxes.size(shape) >= _SMALLEST_SIZE:
+        sizes.append(boxes.scaled(shape, scale, scale))
+        scale /= _SIZE_STEP
