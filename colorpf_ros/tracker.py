@@ -5,34 +5,24 @@ import logging
 import math
 import numbers
 import threading
-from collections.abc import Iterable, Mapping, Sequence
-from time import perf_counter
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from colorpf_ros.appearance.depth_map import checked_depth, wrong_unit
 from colorpf_ros.base import boxes
-from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import MAX_TARGETS
 from colorpf_ros.base.uninterrupted import uninterrupted
-from colorpf_ros.compute.thread_pool import ThreadPool
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.lens import Lens
-from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.rigid import Pose3, checked_pose
-from colorpf_ros.scene.background import Background
-from colorpf_ros.scene.clock import Clock
-from colorpf_ros.scene.illumination import Illumination
-from colorpf_ros.scene.kernel_params import kernel_params
-from colorpf_ros.scene.scene import Scene
-from colorpf_ros.scene.stopwatch import LIKELIHOOD, STAGES
+from colorpf_ros.scene.stopwatch import STAGES
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
-from colorpf_ros.tracking.batch import TargetBatch
 from colorpf_ros.tracking.keyframes import MAX_KEYFRAMES, Keyframe
-from colorpf_ros.tracking.target import Target
+from colorpf_ros.tracking.target_set import TargetSet
 
 Image = np.ndarray | Frame
 _log = logging.getLogger(__name__)
@@ -48,21 +38,13 @@ class Tracker:
     """
 
     def __init__(self, settings: Settings | None = None) -> None:
-        self._settings = _checked_settings(Settings() if settings is None else settings)
-        self._params = kernel_params(self._settings)
-        self._pool = ThreadPool(self._settings.threads)
-        self._lock, self._optics = threading.RLock(), Optics()
+        self._targets = TargetSet(_checked_settings(Settings() if settings is None else settings))
+        self._lock = threading.RLock()
         self._depths_to_check = itertools.cycle([True] + [False] * 29)
-        self._targets: dict[str, Target]
-        self._batch: TargetBatch | None
-        self._clock: Clock
-        self._scene: Scene
-        self._background: Background | None
-        self.reset()
 
     @property
     def settings(self) -> Settings:
-        return self._settings
+        return self._targets.settings
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -72,17 +54,17 @@ class Tracker:
     @property
     def threads(self) -> int:
         """The most threads that an update uses."""
-        return self._pool.jobs.threads
+        return self._targets.pool.jobs.threads
 
     @property
     def timings(self) -> dict[str, float]:
         """The seconds that the last update spent in each stage, summed over targets."""
-        return dict(zip(STAGES, self._seconds))
+        return dict(zip(STAGES, self._targets.seconds))
 
     @property
     def pose_fault(self) -> str:
         """How the pictures contradict the poses, or nothing. The tracker then does without what they contradict."""
-        return self._scene.odometry.fault()
+        return self._targets.scene.odometry.fault()
 
     @uninterrupted
     def add(
@@ -103,20 +85,10 @@ class Tracker:
         with self._lock:
             frame, depth = Frame.of(frame), self._checked(depth)
             box, pose = boxes.checked(box, frame.width, frame.height), self._take_view(frame, pose, lens)
-            later = [(Frame.of(image), time) for image, time in since]
-            clock = Clock(self._clock.period)
-            clock.advance(stamp)
-            steps = [clock.advance(time) for _, time in later]
-            target = self._targets.get(name) or Target(self._new_name(name), self._settings, self._params, ())
-            frames = zip((each for each, _ in later), steps)
-            scene = self._catch_up({target: box}, frame, frames, clock.period, depth, None if later else pose)
-            if not self._targets:
-                self._clock, self._scene, self._background = clock, scene, None
-                self._subtract_background(later[-1][0] if later else frame)
-            track = target.track()
-            target.companions = {other.name for other in self._targets.values() if other.overlap(track.box) > 0.3}
-            self._targets[name], self._batch = target, None
-            return track
+            frames = [(frame, stamp), *((Frame.of(image), time) for image, time in since)]
+            target = self._targets[name] if name in self._targets else self._targets.make(self._new_name(name))
+            self._targets.place(target, box, frames, depth, pose)
+            return target.track()
 
     def add_picture(self, picture: np.ndarray, name: str | None = None) -> Track:
         """Search for what a cropped picture shows, at any place and size. An alpha channel is a mask."""
@@ -128,46 +100,38 @@ class Tracker:
         if not 1 <= len(views) <= MAX_KEYFRAMES or not all(isinstance(view, Keyframe) for view in views):
             raise ValueError(f"views must be 1 to {MAX_KEYFRAMES} of what Tracker.views gives")
         with self._lock:
-            target = Target(self._new_name(name), self._settings, self._params, [view.checked() for view in views])
-            self._targets[target.name], self._batch = target, None
+            target = self._targets.make(self._new_name(name), [view.checked() for view in views])
+            self._targets.add(target)
             return target.track()
 
     def views(self, name: str) -> list[Keyframe]:
         """What has been learnt of a target: its first view, then recent ones."""
         with self._lock:
-            return self._target(name).models.keyframes
+            return self._targets[name].models.keyframes
 
     @uninterrupted
     def remove(self, name: str) -> None:
         with self._lock:
-            del self._targets[self._target(name).name]
-            self._batch = None
+            self._targets.discard(self._targets[name].name)
 
     @uninterrupted
     def reset(self) -> None:
         """Forget every target."""
         with self._lock:
-            self._targets, self._batch, self._background = {}, None, None
-            self._clock, self._scene = Clock(), self._new_scene(None)
-            self._seconds = [0.0] * len(STAGES)
+            self._targets.clear()
 
     @uninterrupted
     def configure(self, settings: Settings) -> None:
         """Use other settings from the next frame on, keeping the targets."""
         with self._lock:
-            old, self._settings = self._settings, _checked_settings(settings)
-            kernel_params(settings, self._params)
-            if settings.threads != old.threads:
-                self.close()
-            for target in self._targets.values():
-                target.configure(settings)
+            self._targets.configure(_checked_settings(settings))
 
     def set_width(self, name: str, metres: float | None) -> None:
         """Give a target's real width, from which it has a distance. None takes that back."""
         if metres is not None and not (isinstance(metres, numbers.Real) and 0 < float(metres) < math.inf):
             raise ValueError(f"metres must be a number above 0, or None, not {metres!r}")
         with self._lock:
-            self._target(name).filter.range_estimator.width = float(metres or 0)
+            self._targets[name].set_width(float(metres or 0))
 
     def update(
         self, frame: Image, stamp: float | None = None, depth: np.ndarray | None = None, pose: Any = None,
@@ -175,49 +139,14 @@ class Tracker:
     ) -> list[Track]:
         """Advance every target to this frame. `stamp`, in seconds, lets motion allow for skipped frames."""
         with self._lock:
-            frame, depth, scene = Frame.of(frame), self._checked(depth), self._scene
-            pose, steps = self._take_view(frame, pose, lens), self._clock.advance(stamp)
-            if not self._targets:
-                self._seconds = [0.0] * len(STAGES)
-                scene.odometry.miss(self._clock.gap)
-                return []
-            targets = self._targets.values()
-            batch = self._batch = self._batch or _batch_of(list(targets))
-            coarsest = min(target.coarsest(frame) for target in targets) if len(frame.scales) > 1 else 1.0
-            scene.show(frame, steps, self._clock.period, coarsest, depth, pose, self._clock.gap)
-            if self._settings.foreground.enabled or self._background:
-                self._subtract_background(frame)
-            for target in targets:
-                target.prepare(scene, frame)
-            if batch.step(scene):
-                self._pool.start_helpers()
-            scene.picture.let_go()
-            self._seconds = scene.stopwatch.seconds.tolist()
-            return [target.track() for target in targets]
+            frame, depth = Frame.of(frame), self._checked(depth)
+            self._targets.step(frame, stamp, depth, self._take_view(frame, pose, lens))
+            return self._targets.tracks()
 
     def close(self) -> None:
         """End the worker threads. They start again if needed."""
         with self._lock:
-            self._pool.close()
-            self._pool = ThreadPool(self._settings.threads)
-            self._scene.picture.jobs = self._pool.jobs
-
-    def _catch_up(
-        self, places: Mapping[Target, Box], frame: Frame, since: Iterable[tuple[Frame, float]], period: float,
-        depth: np.ndarray | None = None, pose: Pose3 | None = None,
-    ) -> Scene:
-        """Put targets on their boxes, and track them alone through each (frame, steps) since, in a new scene."""
-        scene, batch = self._new_scene(self._scene.light if self._targets else None), _batch_of([*places])
-        scene.show(frame, 1.0, period, 1.0, depth, pose)
-        for target, box in places.items():
-            target.place(scene, frame, box)
-        for image, steps in since:
-            scene.show(image, steps, period, min(target.coarsest(image) for target in places))
-            for target in places:
-                target.prepare(scene, image)
-            batch.step(scene)
-        scene.picture.let_go()
-        return scene
+            self._targets.end_threads()
 
     def _take_view(self, frame: Frame, pose: Any, lens: Any) -> Pose3 | None:
         """Use the lens from now on, and give the pose checked."""
@@ -230,7 +159,7 @@ class Tracker:
         if camera.problem:
             raise ValueError(f"the lens cannot be used: {camera.problem.replace('CameraInfo', 'lens')}")
         pose = None if pose is None else checked_pose(pose)
-        self._optics.fit(camera)
+        self._targets.optics.fit(camera)
         return pose
 
     def _checked(self, depth: np.ndarray | None) -> np.ndarray | None:
@@ -241,23 +170,6 @@ class Tracker:
             self._depths_to_check = itertools.cycle([False])
             _log.warning("%s", trouble)
         return depth
-
-    def _new_scene(self, light: Illumination | None) -> Scene:
-        scene = Scene(self._params, self._optics, light)
-        scene.picture.jobs = self._pool.jobs
-        return scene
-
-    def _subtract_background(self, frame: Frame) -> None:
-        began, foreground = perf_counter(), self._settings.foreground
-        self._background = (self._background or Background()) if foreground.enabled else None
-        mask = self._background.subtract(frame, foreground.learning_rate, self._pool) if self._background else None
-        self._scene.picture.set_mask(mask)
-        self._scene.stopwatch.seconds[LIKELIHOOD] += perf_counter() - began
-
-    def _target(self, name: str) -> Target:
-        if name not in self._targets:
-            raise ValueError(f"name {name!r} is not a target; there are: {', '.join(self._targets) or 'none'}")
-        return self._targets[name]
 
     def _new_name(self, name: str | None) -> str:
         if len(self._targets) >= MAX_TARGETS:
@@ -276,11 +188,3 @@ def _checked_settings(settings: Any) -> Settings:
     if not isinstance(settings, Settings):
         raise ValueError(f"settings must be a Settings, such as Settings.preset('default'), not {settings!r}")
     return settings
-
-
-def _batch_of(targets: Sequence[Target]) -> TargetBatch:
-    apart, places = ~np.eye(len(targets), dtype=bool), {target.name: place for place, target in enumerate(targets)}
-    for place, target in enumerate(targets):
-        for other in (places[name] for name in target.companions if name in places):
-            apart[place, other] = apart[other, place] = False
-    return TargetBatch([target.filter for target in targets], apart)

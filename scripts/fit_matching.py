@@ -33,9 +33,10 @@ class Observed(DetectionTracker):
         super().__init__(Settings(threads=1))
         self._crowd_of_people, self._is_told, self._noted = crowd, is_told, noted
         self._people: dict[TrackRecord, int] = {}
+        self._associator.log_odds = self._log_odds
 
     def _log_odds(self, known: Sequence[TrackRecord], found: Sequence[Observation], then: FrameRecord) -> np.ndarray:
-        odds, evidence = super()._log_odds(known, found, then), matching.evidence(known, found, then)
+        odds, evidence = matching.log_odds(known, found, then), matching.evidence(known, found, then)
         boxes = [each.detection.box for each in found]
         people = self._whose(boxes, then.stamp)
         for row, record in enumerate(known):

@@ -1,14 +1,16 @@
 """The last few seconds of frames, so that a detector's late answer can be read in the frame that it saw."""
 
+import contextlib
 import math
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from colorpf_ros.appearance.picture import UNCHANGED
+from colorpf_ros.appearance.picture import UNCHANGED, Picture
 from colorpf_ros.association.track_record import TrackRecord
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
@@ -40,6 +42,7 @@ class FrameBuffer:
     def __init__(self) -> None:
         self.entries: deque[FrameRecord] = deque(maxlen=_MOST_FRAMES)
         self._seconds, self._period, self._began = _SECONDS, 0.0, 0.0
+        self._picture = Picture()
 
     def keep(self, image: np.ndarray | Frame, stamp: float | None, period: float) -> FrameRecord:
         """A writable array is copied, as its owner may draw on it. Large frames are shrunk, as a detector's are."""
@@ -60,6 +63,14 @@ class FrameBuffer:
         while time - entries[0].time > self._seconds:
             entries.popleft()
         return entries[-1]
+
+    @contextlib.contextmanager
+    def picture_of(self, entry: FrameRecord) -> Iterator[Picture]:
+        """For kernels, and one at a time."""
+        self._picture.show(entry.frame)
+        self._picture.gains = entry.gains
+        yield self._picture
+        self._picture.let_go()
 
     def since(self, stamp: float | None) -> list[FrameRecord]:
         """The frame with that stamp, or the newest, and all that followed it. ValueError if it is not kept.

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,12 @@ _BREAK = 0.25  # seconds
 _FRESH = 0.5  # seconds after which a detection says something new
 _FIRST_SUPPORT = 0.63  # of the first detection's strength
 _SUPPORT_SHARE, _SUPPORT_POWER = 0.4, 0.25  # that a fresh answer replaces, and how that falls for an earlier one
+
+
+class Owner(Enum):
+    DETECTOR = auto()
+    USER_FOR_NOW = auto()  # until it has been gone for long
+    USER = auto()  # so it never ends
 
 
 class Observation(NamedTuple):
@@ -36,8 +43,7 @@ class TrackRecord:
     first_descriptor: np.ndarray  # which a slow slide onto someone else cannot spoil
     born: float
     support: float  # from 0 to 1, how often and how surely it has lately been detected
-    is_chosen: bool = False
-    is_for_good: bool = False  # so that it never ends
+    owner: Owner = Owner.DETECTOR
     hits: int = 1
     missed_for: float = 0.0  # seconds from the last detection to the last answer
     unseen: float = 0.0  # a running total of the seconds for which its target was not seen
@@ -60,6 +66,10 @@ class TrackRecord:
     @property
     def label(self) -> str:
         return self.last.detection.label
+
+    @property
+    def is_chosen(self) -> bool:
+        return self.owner is not Owner.DETECTOR
 
     @property
     def is_broken(self) -> bool:

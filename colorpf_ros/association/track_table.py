@@ -1,12 +1,12 @@
 """The life cycle of tracks: their names, which are claimed, and which give way or end."""
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Container
 
 from colorpf_ros.association.detections import DetectorSettings
 from colorpf_ros.association.frame_buffer import FrameRecord
 from colorpf_ros.association.screening import TO_CONTINUE
-from colorpf_ros.association.track_record import Observation, TrackRecord
+from colorpf_ros.association.track_record import Observation, Owner, TrackRecord
 from colorpf_ros.base import boxes
 from colorpf_ros.filter.rotated_box import RotatedBox, share_inside
 from colorpf_ros.track import Status, Track
@@ -37,7 +37,7 @@ class TrackTable:
         least = TO_CONTINUE * self.settings.min_score
         return _WEAKEST_HIT + (1 - _WEAKEST_HIT) * (observation.detection.score - least) / (1 - least)
 
-    def start(self, observation: Observation, taken: Collection[str]) -> TrackRecord:
+    def start(self, observation: Observation, taken: Container[str]) -> TrackRecord:
         """No number is used twice."""
         names = (f"{'_'.join(observation.detection.label.split())}_{number}" for number in self._numbers)
         name = next(name for name in names if name not in taken)
@@ -62,7 +62,7 @@ class TrackTable:
     def is_forgotten(self, record: TrackRecord, now: FrameRecord) -> bool:
         last_known = max(record.claimed_at, record.last.time)
         is_due = record.track.status == Status.LOST or now.time - last_known > FOLLOWED
-        return not record.is_for_good and is_due and now.time - last_known > self.settings.remember
+        return record.owner != Owner.USER and is_due and now.time - last_known > self.settings.remember
 
     def reported(self, record: TrackRecord, now: FrameRecord) -> Track:
         """What its pixels say, unless the detector gives cause for doubt."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from colorpf_ros import Status, Track
 from colorpf_ros.association.pairing import best_pairs
-from colorpf_ros.association.standby import StandbyTracker
+from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.cli.common import interrupts
@@ -80,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
         detector = ListedDetector(found, _DETECTOR_FRAMES, _DETECTOR_FRAMES)
     else:
         targets = [(name, TargetSpec(box=box)) for name, box in scene.boxes(0).items()]
-    with closing(StandbyTracker(settings, build_detector(params, args.set))) as tracker:
+    with closing(DetectionTracker(settings, build_detector(params, args.set), has_detector=False)) as tracker:
         follow(tracker, targets, _SceneSource(scene), args, tally, watch, detector)
     if tally.interrupted:
         return interrupts.INTERRUPTED

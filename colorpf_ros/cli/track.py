@@ -14,7 +14,7 @@ import numpy as np
 from tqdm import tqdm
 
 from colorpf_ros import Status, Track
-from colorpf_ros.association.standby import StandbyTracker
+from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.cli.common import interrupts
 from colorpf_ros.cli.common.detector_options import add_pace_arguments, is_paced, open_detector
@@ -115,7 +115,7 @@ def run(args: argparse.Namespace) -> int:
             stack.callback(poses.close)
             if not detector and not any(spec.model for _, spec in targets):
                 poses.check_names({name or "target" for name, _ in targets})
-        tracker, tally = StandbyTracker(settings, build_detector(params, args.set)), Tally()
+        tracker, tally = DetectionTracker(settings, build_detector(params, args.set), has_detector=False), Tally()
         stack.callback(tracker.close)
         try:
             explain_in = args.explain, args.explain_plot
@@ -138,7 +138,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def follow(
-    tracker: StandbyTracker,
+    tracker: DetectionTracker,
     targets: list[Target],
     source: Source,
     args: argparse.Namespace,
@@ -157,7 +157,7 @@ def follow(
         video = stack.enter_context(VideoOut(args.video, source.fps, source.live)) if args.video else None
         prepare(tracker.settings)
         if detector:
-            tracker.wake()
+            tracker.expect_detections()
         read = ((each, source.header, source.recorded) for each in source.with_depth())
         frames = read if source.live else stack.enter_context(Prefetch(read))
         first = next(frames, None)

@@ -41,6 +41,24 @@ class Target:
         if keyframes:
             self.filter.redetector.sure = RotatedBox(boxes.scaled(keyframes[-1].box, *[keyframes[-1].scale] * 2), 0.0)
 
+    @property
+    def is_away(self) -> bool:
+        """Whether the camera's poses put it out of view."""
+        return self.filter.world.is_away
+
+    def set_width(self, metres: float) -> None:
+        self.filter.range_estimator.width = metres
+
+    def rely_on_detector(self, relies: bool) -> None:
+        """One that a detector will find again does not search the frame."""
+        self.filter.is_guided = relies
+
+    def note_answer(self, is_missed: bool) -> None:
+        self.filter.undetected = float(is_missed)
+
+    def note_detection(self, box: Box) -> None:
+        self.filter.range_estimator.note_box(box, self._picture[1])
+
     def overlap(self, box: Box) -> float:
         """With where it was last seen, if it is being tracked."""
         return boxes.overlap(bounds(self.filter.rect), box) if self.filter.belief.status == TRACKING else 0.0

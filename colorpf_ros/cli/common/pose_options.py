@@ -7,7 +7,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from colorpf_ros.association.standby import StandbyTracker
+from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base.causes import kind_of
 from colorpf_ros.cli.common.options import note
 from colorpf_ros.geometry.camera import Camera
@@ -95,7 +95,7 @@ class PoseFeed:
         self.frames += 1
         return {"pose": pose, "lens": self._camera}
 
-    def attend(self, tracker: StandbyTracker, seconds: float) -> None:
+    def attend(self, tracker: DetectionTracker, seconds: float) -> None:
         """After each frame."""
         widths = self._widths
         tracker.set_widths(lambda name: widths.get(name) or widths.get(tracker.label(name)) or widths.get(""))

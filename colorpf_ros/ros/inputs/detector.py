@@ -7,7 +7,7 @@ from collections import deque
 from time import monotonic
 from typing import Any
 
-from colorpf_ros.association.standby import StandbyTracker
+from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base.libraries import LibraryError
 from colorpf_ros.io.detector.detection_messages import KINDS, DetectorMessage, read_detections
 from colorpf_ros.ros.conversions.captured import CapturedImage
@@ -26,7 +26,7 @@ _SAME_STAMP = 1e-4  # seconds
 class DetectorInput:
     """Messages come on the executor's thread, and wait there for the frame thread to `pass_on`."""
 
-    def __init__(self, node: Any, tracker: StandbyTracker) -> None:
+    def __init__(self, node: Any, tracker: DetectionTracker) -> None:
         self._node, self._tracker, self._topic = node, tracker, str(node.resolve_topic_name("detector"))
         self._subscriber: Subscriber | None = None
         self._is_expected = topics.remapped(node, "detector") is not None
@@ -36,7 +36,7 @@ class DetectorInput:
         self._kind = self._refusal = self._fault = ""
         self._heard_at, self._fault_at, self._is_silent = monotonic(), 0.0, False
         self._ours_at = -math.inf  # when an answer last named the images' frame
-        tracker.send_warnings_to(self._warn)
+        tracker.warn = self._warn
         self.follow_publishers()
 
     def close(self) -> None:
@@ -101,7 +101,7 @@ class DetectorInput:
             if self._kind not in KINDS:
                 raise ValueError(f"it takes {' or '.join(KINDS)}")
             kind = getattr(importlib.import_module(f"{package}.msg"), name)
-            self._tracker.wake()
+            self._tracker.expect_detections()
             self._subscriber = Subscriber(self._node, kind, self._topic, _QUEUED, self._on_message)
         except (ValueError, ImportError, RuntimeError) as error:
             is_absent = isinstance(error, ImportError) and not isinstance(error, LibraryError)

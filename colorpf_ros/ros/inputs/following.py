@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from colorpf_ros.association.standby import StandbyTracker
+from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base import boxes
 from colorpf_ros.track import Status, Track
 
@@ -10,7 +10,7 @@ from colorpf_ros.track import Status, Track
 class Following:
     """`wanted` is the `follow` parameter: a name, or a class. `name` is the track that it has come to mean."""
 
-    def __init__(self, tracker: StandbyTracker) -> None:
+    def __init__(self, tracker: DetectionTracker) -> None:
         self.wanted = self.name = ""
         self._tracker, self._is_borrowed = tracker, False
         self._known_class = ""  # the last that was followed, which may be out of view
@@ -48,5 +48,5 @@ class Following:
             self._known_class = tracker.label(self.name)
         self._is_borrowed = bool(self.name) and self.name not in tracker.names
         if self._is_borrowed:
-            (tracker.choose if self.name == self.wanted else tracker.borrow)(self.name)
+            tracker.choose(self.name, for_good=self.name == self.wanted)
         return bool(self.name)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from colorpf_ros.association.standby import StandbyTracker
+from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
@@ -42,7 +42,7 @@ class TargetManager:
     """The first target is the earliest that was named, even while it waits for a frame."""
 
     def __init__(self, config: Config, history: History, log: LogOnce) -> None:
-        self.tracker = StandbyTracker(config.settings)
+        self.tracker = DetectionTracker(config.settings, has_detector=False)
         self.tracks: list[Track] = []
         self._history = history
         self._log = log

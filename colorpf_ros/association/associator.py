@@ -1,0 +1,232 @@
+"""Matches a detector's answers to the tracks, corrects those, and starts and ends others. It takes no lock."""
+
+from collections.abc import Iterable, Sequence
+
+from colorpf_ros.association import matching
+from colorpf_ros.association.corrector import Corrector
+from colorpf_ros.association.descriptors import descriptors_of
+from colorpf_ros.association.detections import Detection, DetectorSettings
+from colorpf_ros.association.frame_buffer import FrameBuffer, FrameRecord, Step
+from colorpf_ros.association.misses import Misses
+from colorpf_ros.association.pairing import Match, paired
+from colorpf_ros.association.track_record import Observation, Owner, TrackRecord
+from colorpf_ros.association.track_table import FOLLOWED, SAME_PLACE, TrackTable
+from colorpf_ros.base import boxes
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.limits import MAX_TARGETS
+from colorpf_ros.base.uninterrupted import uninterrupted
+from colorpf_ros.track import Status, Track
+from colorpf_ros.tracking.report import changed
+from colorpf_ros.tracking.target_set import TargetSet
+
+_NEAR = 0.3  # the least overlap with a detection at which a target is nudged, and not started again
+_CLEAR = 0.25  # the most overlap with someone in front
+_SURE = 2.0  # in log odds
+Places = dict[TrackRecord, Box]  # where targets are to start, in an answer's frame
+
+
+class Associator:
+    """`log_odds` scores each pair of a track and a detection."""
+
+    def __init__(self, targets: TargetSet, buffer: FrameBuffer) -> None:
+        self.table, self.corrector = TrackTable(DetectorSettings()), Corrector(targets, buffer)
+        self.log_odds = matching.log_odds
+        self._targets, self._buffer, self._misses = targets, buffer, Misses()
+
+    @property
+    def chosen(self) -> tuple[str, ...]:
+        """The names of the targets that the user added or chose."""
+        known = self.table.records
+        return tuple(name for name in self._targets if name not in known or known[name].is_chosen)
+
+    def tracks(self) -> list[Track]:
+        table = self.table
+        if not table.records:
+            return self._targets.tracks()
+        reported = {name: table.reported(each, self._buffer.entries[-1]) for name, each in table.records.items()}
+        chosen = [reported.pop(name) if name in reported else self._targets[name].track() for name in self.chosen]
+        return [*chosen, *reported.values()]
+
+    def configure(self, settings: DetectorSettings) -> None:
+        self.table.settings = settings
+        while len(self.table.started) > settings.max_tracks and (weakest := self.table.weakest()):
+            self.end(weakest.name)
+
+    def step(self, stepped: Iterable[Track], now: FrameRecord) -> list[Track]:
+        """Take the targets' tracks in a new frame, and give all the tracks that are left."""
+        for track in stepped:
+            self.note(track, now)
+        if self.corrector.starts:
+            self._start_due()
+        tracks, known = self.tracks(), self.table.records
+        for track, record in [(track, known[track.name]) for track in tracks if track.name in known]:
+            if track.status == Status.TRACKING:
+                record.claimed_at = now.time
+            elif self.table.is_forgotten(record, now) and track.name not in self.corrector.starts:
+                self.end(track.name)
+                tracks.remove(track)
+        return tracks
+
+    def note(self, track: Track, now: FrameRecord, label: str = "") -> None:
+        """Record where a target is. One with no record is the user's, and gets one once it is seen."""
+        known, is_seen = self.table.records, track.status == Status.TRACKING
+        if track.name not in known and is_seen:
+            (first,) = self._observations([Detection(track.box, 1.0, label)], now)
+            record = known[track.name] = TrackRecord.of(track, first, 1.0)
+            record.owner = Owner.USER
+            self._end_doubles(record, self.table.started)
+        if track.name in known:
+            record = known[track.name]
+            record.unseen += self._targets.clock.period * (not is_seen)
+            record.track, now.steps[record] = track, Step(track.box, is_seen, record.unseen)
+            if track.status == Status.LOST and not record.is_chosen and track.name not in self.corrector.starts:
+                self._drop(track.name)  # it then costs nothing, and the detector will find it if it comes back
+
+    def answer(self, detections: Sequence[Detection], labels: set[str], since: Sequence[FrameRecord]) -> None:
+        """Take the detections in the first of these frames. `labels` are all the classes that the answer had."""
+        then, table, places = since[0], self.table, Places()
+        table.answered_at = since[-1].time
+        self._misses.note(labels, then.time, since[-1].time)
+        found = self._observations(detections, then)
+        known = [each for each in table.records.values() if each.last.time <= then.time and not self._is_away(each)]
+        matches = paired(known, self.log_odds(known, found, then), then.time) if known and found else {}
+        for index, match in matches.items():
+            if match.double:
+                self.end(match.double.name)
+            self._correct(match, found[index], _overlap_in_front(found[index], found) < _CLEAR, since, places)
+        self._miss(known, {match.record for match in matches.values()}, then)
+        if table.settings.start_tracks:
+            self._start_tracks(found, matches, then, places)
+        self.corrector.start_soon({each: box for each, box in places.items() if each.name in table.records}, then)
+        self._start_due()
+        self.tell_rivals()
+
+    def assign(self, name: str, owner: Owner) -> None:
+        """Hand a target that is in view to the user, or back to the detector."""
+        self._targets[name].rely_on_detector(owner == Owner.DETECTOR)
+        if record := self.table.records.get(name):
+            record.owner = owner
+            if record.is_chosen:
+                self.tell_rivals()
+            else:
+                self._targets.set_companions(name, set())
+
+    def tell_rivals(self) -> None:
+        """A chosen target keeps off the tracks that were detected beside it. A younger one may be itself."""
+        known, chosen = self.table.records, self.chosen
+        for name in chosen if known else ():
+            last = known[name].last.time if name in known else -1.0
+            younger = {each.name for each in self.table.started if each.born > last}
+            self._targets.set_companions(name, self._targets[name].companions.intersection(chosen) | younger)
+
+    def end(self, name: str) -> None:
+        self.forget(name)
+        self._targets.discard(name)
+
+    def end_those_born_since(self, time: float) -> None:
+        for record in [*self.table.records.values()]:
+            if record.born >= time and record.owner != Owner.USER:
+                self.end(record.name)
+
+    def forget(self, name: str) -> None:
+        """Its record, but not its target."""
+        self.table.records.pop(name, None)
+        self.corrector.cancel(name)
+
+    def clear(self) -> None:
+        self.table.records = {}
+        self.corrector.clear()
+
+    def _drop(self, name: str) -> None:
+        """Its target, but not its record."""
+        self.corrector.cancel(name)
+        self._targets.discard(name)
+
+    def _observations(self, found: Sequence[Detection], entry: FrameRecord) -> list[Observation]:
+        with self._buffer.picture_of(entry) as picture:
+            descriptors = descriptors_of(picture, [each.box for each in found])
+        back = -entry.pan[0], -entry.pan[1]
+        return [
+            Observation(each, boxes.moved(each.box, back), entry.time, descriptor.copy())
+            for each, descriptor in zip(found, descriptors)
+        ]
+
+    def _is_away(self, record: TrackRecord) -> bool:
+        """Whether the camera's poses put a chosen target out of view, so that no detection can be of it."""
+        return record.is_chosen and record.name in self._targets and self._targets[record.name].is_away
+
+    def _correct(
+        self, match: Match, found: Observation, is_clear: bool, since: Sequence[FrameRecord], places: Places
+    ) -> None:
+        record, box = match.record, found.detection.box
+        step, is_followed = since[0].steps.get(record), record.name in self._targets
+        is_seen = is_followed and record.track.status == Status.TRACKING and record in since[-1].steps
+        overlap = boxes.overlap(step.box, box) if step else 0.0
+        is_repeated = record.disputed is not None and _is_near(record.disputed, box)
+        is_doubtful = record.is_chosen and match.odds < _SURE and not (is_seen and overlap > _NEAR)
+        if step and step.is_seen and overlap <= SAME_PLACE:  # they disagree, so which box looks more like it?
+            (own,) = self._observations([Detection(step.box)], since[0])
+            is_doubtful |= bool(own.descriptor @ record.descriptor > found.descriptor @ record.descriptor)
+        if is_doubtful and not is_repeated:
+            record.disputed = box  # one such box is not enough to move it
+            return
+        if step and is_seen and overlap > _NEAR:
+            self.corrector.carry_forward(record, box, since, match.is_certain)
+        elif is_followed or self._has_room(places):
+            places[record] = box
+        record.hit(found, self.table.strength(found), is_clear and match.is_certain)
+
+    def _miss(self, known: Sequence[TrackRecord], matched: set[TrackRecord], then: FrameRecord) -> None:
+        for record in [each for each in known if each not in matched and each.name in self.table.records]:
+            if not self._misses.counts(record.label):
+                continue
+            record.miss(then.time)
+            if not record.is_chosen and self.table.is_spent(record, matched):
+                self.end(record.name)
+            elif not record.is_chosen and record.missed_for > FOLLOWED:
+                self._drop(record.name)
+                record.track = changed(record.track, status=Status.LOST, probability=0.0)
+        for record in [each for each in known if each.label and each.name in self._targets]:
+            self._targets[record.name].note_answer(is_missed=record.missed_for > 0)
+
+    def _start_tracks(
+        self, found: Sequence[Observation], matches: dict[int, Match], then: FrameRecord, places: Places
+    ) -> None:
+        table, settings, taken = self.table, self.table.settings, [found[index].detection.box for index in matches]
+        steps = [then.steps.get(each) for each in table.records.values() if each.is_chosen and not each.is_broken]
+        taken += [step.box for step in steps if step and step.is_seen]
+        for each in found:
+            box, score, _ = each.detection
+            if score < settings.min_score or any(boxes.overlap(box, other) > SAME_PLACE for other in taken):
+                continue
+            if len(table.started) >= settings.max_tracks and (weakest := table.weakest(each)):
+                self.end(weakest.name)
+            if len(table.started) < settings.max_tracks and self._has_room(places):
+                places[table.start(each, self._targets)] = box
+                taken.append(box)
+
+    @uninterrupted
+    def _start_due(self) -> None:
+        """A detection from before the user's choice may turn out to be of what they chose."""
+        for started in [each for each in self.corrector.start_some() if not each.is_chosen]:
+            for chosen in [each for each in self.table.records.values() if each.is_chosen]:
+                if chosen.born > started.last.time:
+                    self._end_doubles(chosen, [started])
+
+    def _has_room(self, places: Places) -> bool:
+        return len(self._targets) + len(self.corrector.starts) + len(places) < MAX_TARGETS
+
+    def _end_doubles(self, chosen: TrackRecord, others: Iterable[TrackRecord]) -> None:
+        for other in others:
+            if other.name in self._targets and boxes.overlap(other.track.box, chosen.track.box) > SAME_PLACE:
+                self.end(other.name)
+
+
+def _overlap_in_front(one: Observation, found: Sequence[Observation]) -> float:
+    """Whoever's feet are lower in the picture is nearer."""
+    nearer = [each.place for each in found if each.place[1] + each.place[3] > one.place[1] + one.place[3]]
+    return max((boxes.overlap(one.place, other) for other in nearer), default=0.0)
+
+
+def _is_near(box: Box, other: Box) -> bool:
+    return boxes.distance(box, other) ** 2 < 4 * boxes.size(box) * boxes.size(other)
