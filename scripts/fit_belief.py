@@ -4,7 +4,9 @@
 
 The tracker is run over each track as it is, backwards, at a third of its rate, behind a quick and a slow passer-by,
 and leaving the picture. The weights change what it meets, so paste them in and run it again until they settle. Keep
-`squeezed` as it is, and `astray` unless the footage with poses has twins in it. docs/methods.md says why.
+`squeezed` as it is, and `astray` unless the footage with poses has twins in it.
+A squeezed box still lies over the hidden target, so a fit of frames sees no harm in it. Set that weight by running the
+tracker behind a slow passer-by, where the occluder would be trusted and carry the box away.
 """
 
 import argparse
