@@ -11,8 +11,8 @@ PYTHON_humble := 3.10
 PYTHON_jazzy := 3.12
 PYTHON_newest := 3.13
 FOOTAGE_TESTS := test/test_footage.py test/ros/test_kitchen.py
-PROCESS_TESTS := test/ros/test_processes.py test/ros/test_follower.py test/ros/outputs/test_viewing.py \
-	test/ros/test_ball_tutorial.py test/cli/test_bench_command.py
+SLOW_TESTS := test/ros/test_processes.py test/ros/test_follower.py test/ros/outputs/test_viewing.py \
+	test/ros/test_ball_tutorial.py test/cli/test_bench_command.py test/world test/tracking test/association
 
 # Each environment brings its own ROS, which a sourced ROS install or another environment's must not shadow.
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
@@ -56,9 +56,9 @@ matrix: $(MATRIX:%=.matrix/%/ready) $(MATRIX:%=matrix-%)
 $(MATRIX:%=matrix-%): matrix-%: .matrix/%/ready
 	.matrix/$*/bin/python -m pytest $(FOOTAGE_TESTS:%=--ignore %) $(ARGS)
 
-# For CI's time. Two versions of rclpy serve all the environments, and `test` and `matrix-humble` run these on both.
+# For CI's time. `test` and `matrix-humble` run the slow ones on both versions of rclpy, and on a new and an old numba.
 $(MATRIX:%=brief-%): brief-%: .matrix/%/ready
-	.matrix/$*/bin/python -m pytest $(FOOTAGE_TESTS:%=--ignore %) $(PROCESS_TESTS:%=--ignore %) $(ARGS)
+	.matrix/$*/bin/python -m pytest $(FOOTAGE_TESTS:%=--ignore %) $(SLOW_TESTS:%=--ignore %) $(ARGS)
 
 # One environment has vision_msgs, yolo_msgs and tf2_msgs. The others show that the node works without them.
 matrix-jazzy brief-jazzy: .matrix/jazzy/messages
