@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from fit_verification import FOLDS, video_of
+from belief_runs import video_of
+from fit_belief import FOLDS
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
