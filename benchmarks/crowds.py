@@ -56,7 +56,7 @@ def cost(crowd, frames, settings, every, delay):
     began = perf_counter()
     for _ in crowd.run(tracker, frames, every, delay):
         seconds.append(perf_counter() - began)
-        followed += len(tracker._targets)  # those that are not yet claimed cost as much
+        followed += len(tracker.targets)  # those that are not yet claimed cost as much
         began = perf_counter()
     each, answers = sum(seconds) / followed, np.array(seconds[delay::every]) / np.mean(seconds)
     return [(np.mean(lone) * 1e3, each * 1e3, each / np.mean(lone), answers.mean(), np.percentile(answers, 95))]

@@ -17,12 +17,12 @@ from colorpf_ros.base.limits import MAX_TARGETS
 from colorpf_ros.base.uninterrupted import uninterrupted
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.lens import Lens
-from colorpf_ros.geometry.rigid import Pose3, checked_pose
+from colorpf_ros.geometry.rigid import checked_pose
 from colorpf_ros.scene.stopwatch import STAGES
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
 from colorpf_ros.tracking.keyframes import MAX_KEYFRAMES, Keyframe
-from colorpf_ros.tracking.target_set import TargetSet
+from colorpf_ros.tracking.target_set import FrameRecord, TargetSet
 
 Image = np.ndarray | Frame
 _log = logging.getLogger(__name__)
@@ -38,33 +38,33 @@ class Tracker:
     """
 
     def __init__(self, settings: Settings | None = None) -> None:
-        self._targets = TargetSet(_checked_settings(Settings() if settings is None else settings))
+        self.targets = TargetSet(_checked_settings(Settings() if settings is None else settings))
         self._lock = threading.RLock()
         self._depths_to_check = itertools.cycle([True] + [False] * 29)
 
     @property
     def settings(self) -> Settings:
-        return self._targets.settings
+        return self.targets.settings
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The targets, in the order they were added."""
-        return tuple(self._targets)
+        """The targets that the user added or chose, in the order they were added."""
+        return self.targets.chosen
 
     @property
     def threads(self) -> int:
         """The most threads that an update uses."""
-        return self._targets.pool.jobs.threads
+        return self.targets.pool.jobs.threads
 
     @property
     def timings(self) -> dict[str, float]:
         """The seconds that the last update spent in each stage, summed over targets."""
-        return dict(zip(STAGES, self._targets.seconds))
+        return dict(zip(STAGES, self.targets.seconds))
 
     @property
     def pose_fault(self) -> str:
         """How the pictures contradict the poses, or nothing. The tracker then does without what they contradict."""
-        return self._targets.scene.odometry.fault()
+        return self.targets.scene.odometry.fault()
 
     @uninterrupted
     def add(
@@ -83,12 +83,16 @@ class Tracker:
     ) -> Track:
         """Put a new or known target on a box in an earlier frame, then catch up over the (frame, stamp) since."""
         with self._lock:
-            frame, depth = Frame.of(frame), self._checked(depth)
-            box, pose = boxes.checked(box, frame.width, frame.height), self._take_view(frame, pose, lens)
-            frames = [(frame, stamp), *((Frame.of(image), time) for image, time in since)]
-            target = self._targets[name] if name in self._targets else self._targets.make(self._new_name(name))
-            self._targets.place(target, box, frames, depth, pose)
-            return target.track()
+            first = self._checked(FrameRecord(Frame.of(frame), stamp, depth, pose, lens))
+            later = [FrameRecord(Frame.of(image), time) for image, time in since]
+            # A pose is of no use without those that followed it.
+            return self._place(name, box, [first._replace(pose=None), *later] if later else [first])
+
+    @uninterrupted
+    def place(self, name: str, box: Any, records: Sequence[FrameRecord]) -> Track:
+        """As `correct`, on frames that have been tracked and kept, with their depth and poses."""
+        with self._lock:
+            return self._place(name, box, records)
 
     def add_picture(self, picture: np.ndarray, name: str | None = None) -> Track:
         """Search for what a cropped picture shows, at any place and size. An alpha channel is a mask."""
@@ -100,38 +104,38 @@ class Tracker:
         if not 1 <= len(views) <= MAX_KEYFRAMES or not all(isinstance(view, Keyframe) for view in views):
             raise ValueError(f"views must be 1 to {MAX_KEYFRAMES} of what Tracker.views gives")
         with self._lock:
-            target = self._targets.make(self._new_name(name), [view.checked() for view in views])
-            self._targets.add(target)
+            target = self.targets.make(self._new_name(name), [view.checked() for view in views])
+            self.targets.add(target)
             return target.track()
 
     def views(self, name: str) -> list[Keyframe]:
         """What has been learnt of a target: its first view, then recent ones."""
         with self._lock:
-            return self._targets[name].models.keyframes
+            return self.targets[name].models.keyframes
 
     @uninterrupted
     def remove(self, name: str) -> None:
         with self._lock:
-            self._targets.discard(self._targets[name].name)
+            self.targets.discard(self.targets[name].name)
 
     @uninterrupted
     def reset(self) -> None:
         """Forget every target."""
         with self._lock:
-            self._targets.clear()
+            self.targets.clear()
 
     @uninterrupted
     def configure(self, settings: Settings) -> None:
         """Use other settings from the next frame on, keeping the targets."""
         with self._lock:
-            self._targets.configure(_checked_settings(settings))
+            self.targets.configure(_checked_settings(settings))
 
     def set_width(self, name: str, metres: float | None) -> None:
         """Give a target's real width, from which it has a distance. None takes that back."""
         if metres is not None and not (isinstance(metres, numbers.Real) and 0 < float(metres) < math.inf):
             raise ValueError(f"metres must be a number above 0, or None, not {metres!r}")
         with self._lock:
-            self._targets[name].set_width(float(metres or 0))
+            self.targets[name].set_width(float(metres or 0))
 
     def update(
         self, frame: Image, stamp: float | None = None, depth: np.ndarray | None = None, pose: Any = None,
@@ -139,32 +143,39 @@ class Tracker:
     ) -> list[Track]:
         """Advance every target to this frame. `stamp`, in seconds, lets motion allow for skipped frames."""
         with self._lock:
-            frame, depth = Frame.of(frame), self._checked(depth)
-            self._targets.step(frame, stamp, depth, self._take_view(frame, pose, lens))
-            return self._targets.tracks()
+            self.targets.step(self._checked(FrameRecord(Frame.of(frame), stamp, depth, pose, lens)))
+            return self.targets.tracks()
 
     def close(self) -> None:
         """End the worker threads. They start again if needed."""
         with self._lock:
-            self._targets.end_threads()
+            self.targets.end_threads()
 
-    def _take_view(self, frame: Frame, pose: Any, lens: Any) -> Pose3 | None:
-        """Use the lens from now on, and give the pose checked."""
+    def _place(self, name: str, box: Any, records: Sequence[FrameRecord]) -> Track:
+        box = boxes.checked(box, records[0].frame.width, records[0].frame.height)
+        target = self.targets[name] if name in self.targets else self.targets.make(self._new_name(name))
+        self.targets.place(target, box, records)
+        return target.track()
+
+    def _checked(self, record: FrameRecord) -> FrameRecord:
+        """With its depth and its pose as the kernels take them. Its lens is used from now on."""
+        frame, _, depth, pose, lens, _ = record
+        if depth is not None:
+            record = record._replace(depth=self._checked_depth(depth))
         if pose is None and lens is None:
-            return None
+            return record
         if not isinstance(lens, (Lens, Camera)):
             needs = "lens must be a Lens" if pose is None else "a pose needs a lens"
             raise ValueError(f"{needs}, such as Lens(field_of_view=70), not {lens!r}")
         camera = lens.camera(frame.width, frame.height) if isinstance(lens, Lens) else lens
         if camera.problem:
             raise ValueError(f"the lens cannot be used: {camera.problem.replace('CameraInfo', 'lens')}")
-        pose = None if pose is None else checked_pose(pose)
-        self._targets.optics.fit(camera)
-        return pose
+        if pose is not None:
+            record = record._replace(pose=checked_pose(pose))
+        self.targets.optics.fit(camera)
+        return record
 
-    def _checked(self, depth: np.ndarray | None) -> np.ndarray | None:
-        if depth is None:
-            return None
+    def _checked_depth(self, depth: np.ndarray) -> np.ndarray:
         depth = checked_depth(depth)
         if next(self._depths_to_check) and (trouble := wrong_unit(depth)):
             self._depths_to_check = itertools.cycle([False])
@@ -172,14 +183,14 @@ class Tracker:
         return depth
 
     def _new_name(self, name: str | None) -> str:
-        if len(self._targets) >= MAX_TARGETS:
+        if len(self.targets) >= MAX_TARGETS:
             raise ValueError(f"too many targets: the limit is {MAX_TARGETS}")
         if name is None:
             numbered = (f"target{number if number > 1 else ''}" for number in itertools.count(1))
-            return next(each for each in numbered if each not in self._targets)
+            return next(each for each in numbered if each not in self.targets)
         if not isinstance(name, str) or not name:
             raise ValueError(f"name must be a string that is not empty, not {name!r}")
-        if name in self._targets:
+        if name in self.targets:
             raise ValueError(f"name {name!r} is already a target")
         return name
 

@@ -94,7 +94,7 @@ def noted(
     frames, places, shown = [], [], iter(shown)
     views = views or itertools.repeat({})
     picture, seconds, truth = next(shown)
-    filter = tracker._targets[tracker.add(picture, truth, stamp=seconds, **next(views)).name].filter
+    filter = tracker.targets[tracker.add(picture, truth, stamp=seconds, **next(views)).name].filter
     redetector = filter.redetector
     redetector.journal = np.empty((64, 4 + len(PlaceEvidence._fields)))
     for picture, seconds, truth in shown:

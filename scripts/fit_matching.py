@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 
 from colorpf_ros import DetectionTracker, Settings
 from colorpf_ros.association import matching
-from colorpf_ros.association.frame_buffer import FrameRecord
+from colorpf_ros.association.frame_buffer import BufferedFrame
 from colorpf_ros.association.pairing import best_pairs
 from colorpf_ros.association.track_record import Observation, TrackRecord
 from colorpf_ros.base.boxes import Box
@@ -35,7 +35,7 @@ class Observed(DetectionTracker):
         self._people: dict[TrackRecord, int] = {}
         self._associator.log_odds = self._log_odds
 
-    def _log_odds(self, known: Sequence[TrackRecord], found: Sequence[Observation], then: FrameRecord) -> np.ndarray:
+    def _log_odds(self, known: Sequence[TrackRecord], found: Sequence[Observation], then: BufferedFrame) -> np.ndarray:
         odds, evidence = matching.log_odds(known, found, then), matching.evidence(known, found, then)
         boxes = [each.detection.box for each in found]
         people = self._whose(boxes, then.stamp)

@@ -1,15 +1,18 @@
 """Matches a detector's answers to the tracks, corrects those, and starts and ends others. It takes no lock."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from colorpf_ros.association import matching
 from colorpf_ros.association.corrector import Corrector
-from colorpf_ros.association.descriptors import descriptors_of
+from colorpf_ros.association.descriptors import COLOURS
 from colorpf_ros.association.detections import Detection, DetectorSettings
-from colorpf_ros.association.frame_buffer import FrameBuffer, FrameRecord, Step
+from colorpf_ros.association.frame_buffer import BufferedFrame, FrameBuffer, Step
 from colorpf_ros.association.misses import Misses
 from colorpf_ros.association.pairing import Match, paired
-from colorpf_ros.association.track_record import Observation, Owner, TrackRecord
+from colorpf_ros.association.screening import Screening, Warn
+from colorpf_ros.association.status import reported
+from colorpf_ros.association.track_record import Observation, TrackRecord
 from colorpf_ros.association.track_table import FOLLOWED, SAME_PLACE, TrackTable
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
@@ -17,6 +20,7 @@ from colorpf_ros.base.limits import MAX_TARGETS
 from colorpf_ros.base.uninterrupted import uninterrupted
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracking.report import changed
+from colorpf_ros.tracking.target import Owner
 from colorpf_ros.tracking.target_set import TargetSet
 
 _NEAR = 0.3  # the least overlap with a detection at which a target is nudged, and not started again
@@ -28,33 +32,35 @@ Places = dict[TrackRecord, Box]  # where targets are to start, in an answer's fr
 class Associator:
     """`log_odds` scores each pair of a track and a detection."""
 
-    def __init__(self, targets: TargetSet, buffer: FrameBuffer) -> None:
+    def __init__(self, targets: TargetSet, buffer: FrameBuffer, warn: Warn) -> None:
         self.table, self.corrector = TrackTable(DetectorSettings()), Corrector(targets, buffer)
         self.log_odds = matching.log_odds
-        self._targets, self._buffer, self._misses = targets, buffer, Misses()
-
-    @property
-    def chosen(self) -> tuple[str, ...]:
-        """The names of the targets that the user added or chose."""
-        known = self.table.records
-        return tuple(name for name in self._targets if name not in known or known[name].is_chosen)
+        self._targets, self._buffer = targets, buffer
+        self._screening, self._misses = Screening(warn), Misses()
 
     def tracks(self) -> list[Track]:
-        table = self.table
-        if not table.records:
+        """As they are reported, with the chosen ones first."""
+        if not self._buffer.entries:
             return self._targets.tracks()
-        reported = {name: table.reported(each, self._buffer.entries[-1]) for name, each in table.records.items()}
-        chosen = [reported.pop(name) if name in reported else self._targets[name].track() for name in self.chosen]
-        return [*chosen, *reported.values()]
+        table, now, tracks = self.table, self._buffer.entries[-1], []
+        for name in dict.fromkeys([*self._targets.chosen, *table.records]):
+            record = table.records.get(name)
+            track = record.track if record else self._targets[name].track()
+            tracks.append(reported(track, record, now, table.answered_at))
+        return tracks
 
     def configure(self, settings: DetectorSettings) -> None:
         self.table.settings = settings
         while len(self.table.started) > settings.max_tracks and (weakest := self.table.weakest()):
             self.end(weakest.name)
 
-    def step(self, stepped: Iterable[Track], now: FrameRecord) -> list[Track]:
-        """Take the targets' tracks in a new frame, and give all the tracks that are left."""
-        for track in stepped:
+    def step(self, now: BufferedFrame) -> list[Track]:
+        """Note where the targets are in a new frame, and give all the tracks that are left."""
+        if self._targets:
+            scene = self._targets.scene
+            (x, y), (across, down) = now.pan, scene.shift.whole
+            now.gains, now.pan = scene.picture.gains, (x + across, y + down)
+        for track in self._targets.tracks():
             self.note(track, now)
         if self.corrector.starts:
             self._start_due()
@@ -67,26 +73,30 @@ class Associator:
                 tracks.remove(track)
         return tracks
 
-    def note(self, track: Track, now: FrameRecord, label: str = "") -> None:
+    def note(self, track: Track, now: BufferedFrame, label: str = "") -> None:
         """Record where a target is. One with no record is the user's, and gets one once it is seen."""
         known, is_seen = self.table.records, track.status == Status.TRACKING
         if track.name not in known and is_seen:
             (first,) = self._observations([Detection(track.box, 1.0, label)], now)
             record = known[track.name] = TrackRecord.of(track, first, 1.0)
-            record.owner = Owner.USER
+            record.target = self._targets[track.name]
             self._end_doubles(record, self.table.started)
         if track.name in known:
             record = known[track.name]
             record.unseen += self._targets.clock.period * (not is_seen)
             record.track, now.steps[record] = track, Step(track.box, is_seen, record.unseen)
             if track.status == Status.LOST and not record.is_chosen and track.name not in self.corrector.starts:
-                self._drop(track.name)  # it then costs nothing, and the detector will find it if it comes back
+                self._drop(record)  # it then costs nothing, and the detector will find it if it comes back
 
-    def answer(self, detections: Sequence[Detection], labels: set[str], since: Sequence[FrameRecord]) -> None:
-        """Take the detections in the first of these frames. `labels` are all the classes that the answer had."""
+    def take_detections(self, given: Iterable[Any], rotate: int, since: Sequence[BufferedFrame]) -> None:
+        """Match, correct, miss and start tracks, by the detections in the first of these frames."""
         then, table, places = since[0], self.table, Places()
+        detections = self._screening.usable(given, then, rotate, table.settings)
+        if detections is None:
+            self._end_those_born_since(self._screening.fit.doubted_since)
+            return
         table.answered_at = since[-1].time
-        self._misses.note(labels, then.time, since[-1].time)
+        self._misses.note(self._screening.labels, then.time, since[-1].time)
         found = self._observations(detections, then)
         known = [each for each in table.records.values() if each.last.time <= then.time and not self._is_away(each)]
         matches = paired(known, self.log_odds(known, found, then), then.time) if known and found else {}
@@ -103,17 +113,15 @@ class Associator:
 
     def assign(self, name: str, owner: Owner) -> None:
         """Hand a target that is in view to the user, or back to the detector."""
-        self._targets[name].rely_on_detector(owner == Owner.DETECTOR)
-        if record := self.table.records.get(name):
-            record.owner = owner
-            if record.is_chosen:
-                self.tell_rivals()
-            else:
-                self._targets.set_companions(name, set())
+        self._targets[name].owner = owner
+        if owner is Owner.DETECTOR:
+            self._targets.set_companions(name, set())
+        elif name in self.table.records:
+            self.tell_rivals()
 
     def tell_rivals(self) -> None:
         """A chosen target keeps off the tracks that were detected beside it. A younger one may be itself."""
-        known, chosen = self.table.records, self.chosen
+        known, chosen = self.table.records, self._targets.chosen
         for name in chosen if known else ():
             last = known[name].last.time if name in known else -1.0
             younger = {each.name for each in self.table.started if each.born > last}
@@ -123,50 +131,54 @@ class Associator:
         self.forget(name)
         self._targets.discard(name)
 
-    def end_those_born_since(self, time: float) -> None:
-        for record in [*self.table.records.values()]:
-            if record.born >= time and record.owner != Owner.USER:
-                self.end(record.name)
-
     def forget(self, name: str) -> None:
         """Its record, but not its target."""
-        self.table.records.pop(name, None)
         self.corrector.cancel(name)
+        if record := self.table.records.pop(name, None):
+            record.target = None  # which is large, and the buffer still holds the record
 
     def clear(self) -> None:
-        self.table.records = {}
-        self.corrector.clear()
+        for name in [*self.table.records]:
+            self.forget(name)
 
-    def _drop(self, name: str) -> None:
+    def _drop(self, record: TrackRecord) -> None:
         """Its target, but not its record."""
-        self.corrector.cancel(name)
-        self._targets.discard(name)
+        self.corrector.cancel(record.name)
+        self._targets.discard(record.name)
+        record.target = None
 
-    def _observations(self, found: Sequence[Detection], entry: FrameRecord) -> list[Observation]:
+    def _end_those_born_since(self, time: float | None) -> None:
+        """What was started by boxes that do not fit the images is on nothing."""
+        for record in [*self.table.records.values()]:
+            if time is not None and record.born >= time and record.owner.lets_it_end:
+                self.end(record.name)
+
+    def _observations(self, found: Sequence[Detection], entry: BufferedFrame) -> list[Observation]:
         with self._buffer.picture_of(entry) as picture:
-            descriptors = descriptors_of(picture, [each.box for each in found])
+            vectors = COLOURS.describe(picture, [each.box for each in found])
         back = -entry.pan[0], -entry.pan[1]
         return [
-            Observation(each, boxes.moved(each.box, back), entry.time, descriptor.copy())
-            for each, descriptor in zip(found, descriptors)
+            Observation(each, boxes.moved(each.box, back), entry.time, {COLOURS: vector.copy()})
+            for each, vector in zip(found, vectors)
         ]
 
     def _is_away(self, record: TrackRecord) -> bool:
         """Whether the camera's poses put a chosen target out of view, so that no detection can be of it."""
-        return record.is_chosen and record.name in self._targets and self._targets[record.name].is_away
+        return record.target is not None and record.is_chosen and record.target.is_away
 
     def _correct(
-        self, match: Match, found: Observation, is_clear: bool, since: Sequence[FrameRecord], places: Places
+        self, match: Match, found: Observation, is_clear: bool, since: Sequence[BufferedFrame], places: Places
     ) -> None:
         record, box = match.record, found.detection.box
-        step, is_followed = since[0].steps.get(record), record.name in self._targets
+        step, is_followed = since[0].steps.get(record), record.target is not None
         is_seen = is_followed and record.track.status == Status.TRACKING and record in since[-1].steps
         overlap = boxes.overlap(step.box, box) if step else 0.0
         is_repeated = record.disputed is not None and _is_near(record.disputed, box)
         is_doubtful = record.is_chosen and match.odds < _SURE and not (is_seen and overlap > _NEAR)
         if step and step.is_seen and overlap <= SAME_PLACE:  # they disagree, so which box looks more like it?
             (own,) = self._observations([Detection(step.box)], since[0])
-            is_doubtful |= bool(own.descriptor @ record.descriptor > found.descriptor @ record.descriptor)
+            gallery = record.galleries[COLOURS]
+            is_doubtful |= gallery.distance(own.vectors[COLOURS]) < gallery.distance(found.vectors[COLOURS])
         if is_doubtful and not is_repeated:
             record.disputed = box  # one such box is not enough to move it
             return
@@ -176,7 +188,7 @@ class Associator:
             places[record] = box
         record.hit(found, self.table.strength(found), is_clear and match.is_certain)
 
-    def _miss(self, known: Sequence[TrackRecord], matched: set[TrackRecord], then: FrameRecord) -> None:
+    def _miss(self, known: Sequence[TrackRecord], matched: set[TrackRecord], then: BufferedFrame) -> None:
         for record in [each for each in known if each not in matched and each.name in self.table.records]:
             if not self._misses.counts(record.label):
                 continue
@@ -184,13 +196,14 @@ class Associator:
             if not record.is_chosen and self.table.is_spent(record, matched):
                 self.end(record.name)
             elif not record.is_chosen and record.missed_for > FOLLOWED:
-                self._drop(record.name)
-                record.track = changed(record.track, status=Status.LOST, probability=0.0)
-        for record in [each for each in known if each.label and each.name in self._targets]:
-            self._targets[record.name].note_answer(is_missed=record.missed_for > 0)
+                self._drop(record)
+                record.track = changed(record.track, probability=0.0)
+        for record in known:
+            if record.label and record.target:
+                record.target.note_answer(is_missed=record.missed_for > 0)
 
     def _start_tracks(
-        self, found: Sequence[Observation], matches: dict[int, Match], then: FrameRecord, places: Places
+        self, found: Sequence[Observation], matches: dict[int, Match], then: BufferedFrame, places: Places
     ) -> None:
         table, settings, taken = self.table, self.table.settings, [found[index].detection.box for index in matches]
         steps = [then.steps.get(each) for each in table.records.values() if each.is_chosen and not each.is_broken]
@@ -218,7 +231,7 @@ class Associator:
 
     def _end_doubles(self, chosen: TrackRecord, others: Iterable[TrackRecord]) -> None:
         for other in others:
-            if other.name in self._targets and boxes.overlap(other.track.box, chosen.track.box) > SAME_PLACE:
+            if other.target and boxes.overlap(other.track.box, chosen.track.box) > SAME_PLACE:
                 self.end(other.name)
 
 

@@ -4,11 +4,12 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 
-from colorpf_ros.association.frame_buffer import FrameBuffer, FrameRecord, Step
+from colorpf_ros.association.frame_buffer import BufferedFrame, FrameBuffer, Step
 from colorpf_ros.association.track_record import TrackRecord
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.track import Status
+from colorpf_ros.tracking.target import Owner
 from colorpf_ros.tracking.target_set import TargetSet
 
 _GAIN = 0.6  # share of a detection's difference from the target's own box that is taken
@@ -22,19 +23,16 @@ class Corrector:
     """`starts` are those that wait for their turn, by name."""
 
     def __init__(self, targets: TargetSet, buffer: FrameBuffer) -> None:
-        self.starts: dict[str, tuple[TrackRecord, FrameRecord, Box]] = {}
+        self.starts: dict[str, tuple[TrackRecord, BufferedFrame, Box]] = {}
         self._targets, self._buffer = targets, buffer
-        self._updates: dict[str, tuple[FrameRecord, Box]] = {}
+        self._updates: dict[str, tuple[BufferedFrame, Box]] = {}
         self._starts_a_frame = 1
-
-    def clear(self) -> None:
-        self.starts, self._updates = {}, {}
 
     def cancel(self, name: str) -> None:
         self._updates.pop(name, None)
         self.starts.pop(name, None)
 
-    def carry_forward(self, record: TrackRecord, box: Box, since: Sequence[FrameRecord], may_train: bool) -> None:
+    def carry_forward(self, record: TrackRecord, box: Box, since: Sequence[BufferedFrame], may_train: bool) -> None:
         """Correct a target that is near the box. It has moved rightly since, so no frame needs to be tracked again."""
         then, target = since[0], self._targets[record.name]
         self.starts.pop(record.name, None)
@@ -60,7 +58,7 @@ class Corrector:
             with self._buffer.picture_of(entry) as picture:
                 self._targets[name].train(picture, entry.frame, box)
 
-    def start_soon(self, places: Mapping[TrackRecord, Box], then: FrameRecord) -> None:
+    def start_soon(self, places: Mapping[TrackRecord, Box], then: BufferedFrame) -> None:
         """A start costs as much as tracking a dozen targets, so an answer's starts are spread over a few frames."""
         starts = self.starts | {record.name: (record, then, box) for record, box in places.items()}
         urgent = sorted(starts, key=lambda name: (not starts[name][0].is_chosen, name not in self._targets))
@@ -74,17 +72,20 @@ class Corrector:
                 self._replay({record: box for record, _, box in starts}, [*entries][entries.index(then) :])
         return [record for record, _, _ in due]
 
-    def _replay(self, places: Mapping[TrackRecord, Box], since: Sequence[FrameRecord]) -> None:
+    def _replay(self, places: Mapping[TrackRecord, Box], since: Sequence[BufferedFrame]) -> None:
         """Start each target on its box, or start it again there, and track a few of the frames since."""
-        then, period, known = since[0], self._targets.clock.period, self._targets
+        period = self._targets.clock.period
         stride = max(round(_REPLAY_STEP / period), math.ceil((len(since) - 1) / _MOST_REPLAYED), 1)
-        targets = [known[each.name] if each.name in known else known.make(each.name) for each in places]
-        for record, target in zip(places, targets):
+        targets = []
+        for record in places:
             self._updates.pop(record.name, None)
-            target.rely_on_detector(not record.is_chosen)
-        gaps = itertools.pairwise([then, *since[:0:-stride][::-1]])
-        later = [(new.frame, min(max(round((new.time - old.time) / period), 1), 5)) for old, new in gaps]
-        known.replay(dict(zip(targets, places.values())), then.frame, later)
+            if record.target is None:
+                record.target = self._targets.make(record.name)
+                record.target.owner = Owner.DETECTOR
+            targets.append(record.target)
+        frames = [since[0], *since[:0:-stride][::-1]]
+        steps = [min(max(round((new.time - old.time) / period), 1), 5) for old, new in itertools.pairwise(frames)]
+        self._targets.replay(dict(zip(targets, places.values())), [each.record for each in frames], steps)
         for (record, box), target in zip(places.items(), targets):
             record.track, record.unseen_when_detected = target.track(), record.unseen
             for index, entry in enumerate(since):

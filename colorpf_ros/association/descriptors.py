@@ -1,8 +1,9 @@
-"""The appearance descriptors of detections, which tell one from another.
+"""Appearance descriptors, which tell one detection from another, and what a track has learnt of each kind.
 
-A track's is learnt from a detector's boxes alone, so it stays true when its own model has slid onto something else.
+A track learns from a detector's boxes alone, so its descriptor stays true when its filter slides onto something else.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,19 +13,61 @@ from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.filter.rotated_box import RotatedBox
 
-
-def descriptors_of(picture: Picture, found: Sequence[Box]) -> np.ndarray:
-    """A row for each box."""
-    descriptors = np.empty((len(found), DESCRIPTOR_SIZE), np.float32)
-    for (x, y, w, h), row in zip(found, descriptors):
-        fill_descriptor(picture, RotatedBox((float(x), float(y), float(w), float(h)), 0.0), row)
-    return descriptors
+FRESH = 0.5  # seconds after which a detection says something new
+_USUAL_SECONDS, _FIRST_SECONDS = 15.0, 2.0  # over which each mean is taken
 
 
-def likeness(these: np.ndarray, those: np.ndarray) -> np.ndarray:
-    """The Bhattacharyya coefficient of each pair of rows, from 0 to 1, as a mean over the bands."""
-    return np.asarray(np.einsum("ik,jk->ij", these, those))  # not `@`, which may wake BLAS's threads
+class Descriptor(ABC):
+    """One kind of appearance vector. Only it knows how its vectors are compared and averaged."""
+
+    @abstractmethod
+    def distance(self, these: np.ndarray, those: np.ndarray) -> np.ndarray:
+        """An (n, m) table for n and m rows. 0 is the same, and 1 is nothing in common."""
+
+    @abstractmethod
+    def blend(self, mean: np.ndarray, new: np.ndarray, share: float) -> np.ndarray:
+        """A mean in which the new vector has that share."""
 
 
-def blended(descriptor: np.ndarray, new: np.ndarray, share: float) -> np.ndarray:
-    return np.asarray(np.sqrt((1 - share) * descriptor**2 + share * new**2))
+class ColourBands(Descriptor):
+    """The square roots of a colour histogram for each band of the box."""
+
+    def describe(self, picture: Picture, boxes: Sequence[Box]) -> np.ndarray:
+        """A row for each box."""
+        vectors = np.empty((len(boxes), DESCRIPTOR_SIZE), np.float32)
+        for (x, y, w, h), row in zip(boxes, vectors):
+            fill_descriptor(picture, RotatedBox((float(x), float(y), float(w), float(h)), 0.0), row)
+        return vectors
+
+    def distance(self, these: np.ndarray, those: np.ndarray) -> np.ndarray:
+        bhattacharyya = np.einsum("ik,jk->ij", these, those)  # not `@`, which may wake BLAS's threads
+        return np.asarray(1 - bhattacharyya)
+
+    def blend(self, mean: np.ndarray, new: np.ndarray, share: float) -> np.ndarray:
+        return np.asarray(np.sqrt((1 - share) * mean**2 + share * new**2))
+
+
+COLOURS = ColourBands()
+
+
+class Gallery:
+    """A track's vectors of one kind. A slow slide onto someone else can spoil `usual`, but not `first`."""
+
+    def __init__(self, descriptor: Descriptor, vector: np.ndarray, time: float) -> None:
+        self.last = self.usual = self.first = vector
+        self._descriptor, self._time = descriptor, time
+        self._learnt_for = FRESH  # seconds
+
+    def distance(self, vector: np.ndarray) -> float:
+        """From the usual one."""
+        return float(self._descriptor.distance(self.usual[None], vector[None])[0, 0])
+
+    def add(self, vector: np.ndarray, time: float, is_clear: bool) -> None:
+        """`is_clear` says that nobody else is in the box, or could be taken for it."""
+        seconds = min(time - self._time, FRESH)
+        self.last, self._time = vector, time
+        if is_clear:
+            self._learnt_for = min(self._learnt_for + seconds, _USUAL_SECONDS)
+            self.usual = self._descriptor.blend(self.usual, vector, seconds / self._learnt_for)
+            if self._learnt_for <= _FIRST_SECONDS:
+                self.first = self.usual

@@ -1,4 +1,4 @@
-"""The last few seconds of frames, so that a detector's late answer can be read in the frame that it saw."""
+"""The last few seconds of frames, so that a late answer or selection can be read in the frame that it is about."""
 
 import contextlib
 import math
@@ -14,9 +14,12 @@ from colorpf_ros.appearance.picture import UNCHANGED, Picture
 from colorpf_ros.association.track_record import TrackRecord
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.tracking.target_set import FrameRecord
 
-_SECONDS, LONGEST_DELAY = 2.5, 10.0  # kept at first, and at most once answers have come later than that
-_MOST_FRAMES, _MOST_BYTES = 600, 150e6
+SAME_STAMP = 1e-4  # seconds
+_FIRST_DELAY, LONGEST_DELAY = 2.5, 10.0  # seconds allowed for at first, and at most once answers have come later
+_MOST_FRAMES = 600
+_BYTES_FOR_ANSWERS = 150e6
 _SHRINKINGS = 1, 2, 4, 8, 16
 
 
@@ -27,52 +30,89 @@ class Step(NamedTuple):
 
 
 @dataclass(eq=False)
-class FrameRecord:
+class BufferedFrame:
     """`time` is in seconds, and runs on when the stamps stop or go back. `steps` are where each track was."""
 
+    record: FrameRecord
     stamp: float
     time: float
-    frame: Frame
     gains: tuple[float, float, float] = UNCHANGED
     pan: tuple[float, float] = (0.0, 0.0)  # a running total of the pixels by which the whole picture has moved
     steps: dict[TrackRecord, Step] = field(default_factory=dict)
 
+    @property
+    def frame(self) -> Frame:
+        return self.record.frame
+
 
 class FrameBuffer:
+    """It keeps `seconds` of frames, as far as `megabytes` allow, and always the newest.
+
+    After `expect_answers`, it also keeps them for as long as an answer may take, and shrinks large ones to fit.
+    Depth gets the room that the pictures leave.
+    """
+
     def __init__(self) -> None:
-        self.entries: deque[FrameRecord] = deque(maxlen=_MOST_FRAMES)
-        self._seconds, self._period, self._began = _SECONDS, 0.0, 0.0
+        self.seconds = self.megabytes = 0.0
+        self.entries: deque[BufferedFrame] = deque()
+        self.newest: FrameRecord | None = None  # at its full size
+        self._with_depth: deque[tuple[BufferedFrame, int]] = deque()  # and the bytes of that
+        self._picture_bytes = self._depth_bytes = 0
+        self._delay = self._period = self._began = 0.0
         self._picture = Picture()
 
-    def keep(self, image: np.ndarray | Frame, stamp: float | None, period: float) -> FrameRecord:
-        """A writable array is copied, as its owner may draw on it. Large frames are shrunk, as a detector's are."""
-        entries, frame, self._period = self.entries, Frame.of(image), period
-        last = entries[-1] if entries else FrameRecord(-period, 0.0, frame)
+    @property
+    def expects_answers(self) -> bool:
+        return self._delay > 0
+
+    @property
+    def nbytes(self) -> int:
+        return self._picture_bytes + self._depth_bytes
+
+    def expect_answers(self) -> None:
+        self._delay = max(self._delay, _FIRST_DELAY)
+
+    def keep(self, record: FrameRecord, period: float, must_copy: bool) -> BufferedFrame:
+        """`must_copy` is for a picture whose owner may draw on it."""
+        entries, frame, stamp = self.entries, record.frame, record.stamp
+        self.newest, self._period = record, period
+        last = entries[-1] if entries else BufferedFrame(record, -period, 0.0)
         stamp = float(stamp) if stamp is not None and math.isfinite(stamp) else last.stamp + period
         if stamp < last.stamp or (frame.width, frame.height) != (last.frame.width, last.frame.height):
-            entries.clear()  # what came before no longer leads here
+            self._drop_oldest(len(entries))  # a restarted camera or a looping bag: they no longer lead here
         time = last.time + (stamp - last.stamp if entries and stamp > last.stamp else period)
-        self._began = self._began if entries else time
-        size = 3 * frame.width * frame.height * min(self._seconds / period, _MOST_FRAMES)
-        shrinking = next((each for each in _SHRINKINGS if size <= _MOST_BYTES * each**2), _SHRINKINGS[-1])
-        if shrinking > 1 and len(frame.scales) == 1:  # a JPEG is small as it is
-            frame = _ShrunkFrame(frame, shrinking)
-        elif isinstance(image, np.ndarray) and image.flags.writeable:
-            frame = Frame.of(image.copy())
-        entries.append(FrameRecord(stamp, time, frame, last.gains, last.pan))
-        while time - entries[0].time > self._seconds:
-            entries.popleft()
-        return entries[-1]
+        if not entries:
+            self._began = time
+        if self.expects_answers:
+            record = self._to_keep(record, must_copy)
+        entry = BufferedFrame(record, stamp, time, last.gains, last.pan)
+        entries.append(entry)
+        self._picture_bytes += record.frame.nbytes
+        if record.depth is not None:
+            self._with_depth.append((entry, record.depth.nbytes))
+            self._depth_bytes += record.depth.nbytes
+        self._trim()
+        return entry
+
+    def pause(self) -> None:
+        """No frames will come for a while. The tracks are still judged by the last."""
+        self.newest = None
+        self._drop_oldest(len(self.entries) - 1)
 
     @contextlib.contextmanager
-    def picture_of(self, entry: FrameRecord) -> Iterator[Picture]:
+    def picture_of(self, entry: BufferedFrame) -> Iterator[Picture]:
         """For kernels, and one at a time."""
         self._picture.show(entry.frame)
         self._picture.gains = entry.gains
         yield self._picture
         self._picture.let_go()
 
-    def since(self, stamp: float | None) -> list[FrameRecord]:
+    def since(self, stamp: float) -> list[BufferedFrame]:
+        """The frame nearest to the stamp, and all that followed it."""
+        gaps = [abs(each.stamp - stamp) for each in reversed(self.entries)]
+        return [*self.entries][-1 - gaps.index(min(gaps)) :]
+
+    def for_answer(self, stamp: float | None) -> list[BufferedFrame]:
         """The frame with that stamp, or the newest, and all that followed it. ValueError if it is not kept.
 
         There are none if it came just before the first, as it does whenever tracking starts after the detector.
@@ -81,25 +121,57 @@ class FrameBuffer:
             raise ValueError("no frame has been tracked yet")
         if stamp is None:
             return [self.entries[-1]]
-        gaps, delay = [abs(each.stamp - stamp) for each in reversed(self.entries)], self.entries[-1].stamp - stamp
-        if self._seconds < 1.25 * delay and delay <= LONGEST_DELAY:
-            self._seconds = 1.25 * delay
-        if not min(gaps) <= 2 * self._period:
-            if stamp < self.entries[0].stamp and self.entries[0].time == self._began and delay <= LONGEST_DELAY:
-                return []
-            raise ValueError(_why_not_kept(delay))
-        return [*self.entries][-1 - gaps.index(min(gaps)) :]
+        if not math.isfinite(stamp):
+            raise ValueError("their stamp is not a finite number")
+        since, delay = self.since(stamp), self.entries[-1].stamp - stamp
+        if delay <= LONGEST_DELAY:
+            self._delay = max(self._delay, 1.25 * delay)
+        if abs(since[0].stamp - stamp) <= 2 * self._period:
+            return since
+        if not 0 < delay <= LONGEST_DELAY:
+            raise ValueError(
+                f"their stamp is {abs(delay):.1f} s {'before' if delay > 0 else 'after'} the newest frame's; "
+                "a detector must copy the stamp of the image that it looked at"
+            )
+        if stamp < self.entries[0].stamp and self.entries[0].time == self._began:
+            return []
+        raise ValueError(f"the frame that they were made in, {delay:.1f} s ago, is not among those kept")
 
+    def _to_keep(self, record: FrameRecord, must_copy: bool) -> FrameRecord:
+        frame, depth = record.frame, record.depth
+        size = 3 * frame.width * frame.height * min(self._delay / self._period, _MOST_FRAMES)
+        shrinking = next((each for each in _SHRINKINGS if size <= _BYTES_FOR_ANSWERS * each**2), _SHRINKINGS[-1])
+        if shrinking > 1 and len(frame.scales) == 1:  # a JPEG is small as it is
+            frame = _ShrunkFrame(frame, shrinking)
+        elif must_copy:
+            frame = Frame.of(np.array(frame.brightness if frame.is_mono else frame.bgr()))
+        if depth is not None and depth.flags.writeable:
+            depth = depth.copy()
+        return record._replace(frame=frame, depth=depth)
 
-def _why_not_kept(delay: float) -> str:
-    if 0 < delay <= LONGEST_DELAY:
-        return f"the frame that they were made in, {delay:.1f} s ago, is not among those kept"
-    if not math.isfinite(delay):
-        return "their stamp is not a finite number"
-    return (
-        f"their stamp is {abs(delay):.1f} s {'before' if delay > 0 else 'after'} the newest frame's; "
-        "a detector must copy the stamp of the image that it looked at"
-    )
+    def _trim(self) -> None:
+        entries, room = self.entries, self.megabytes * 1e6
+        while len(entries) > 1:
+            age = entries[-1].time - entries[0].time
+            is_wanted = age <= self._delay or (age <= self.seconds and self._picture_bytes <= room)
+            if is_wanted and len(entries) <= _MOST_FRAMES:
+                break
+            self._drop_oldest(1)
+        room = max(room, _BYTES_FOR_ANSWERS) if self.expects_answers else room
+        while self._with_depth and self.nbytes > room:
+            self._drop_oldest_depth()
+
+    def _drop_oldest(self, count: int) -> None:
+        for _ in range(count):
+            entry = self.entries.popleft()
+            self._picture_bytes -= entry.frame.nbytes
+            if entry.record.depth is not None:
+                self._drop_oldest_depth()
+
+    def _drop_oldest_depth(self) -> None:
+        entry, size = self._with_depth.popleft()
+        entry.record = entry.record._replace(depth=None)
+        self._depth_bytes -= size
 
 
 class _ShrunkFrame(Frame):
@@ -111,7 +183,8 @@ class _ShrunkFrame(Frame):
             size = max(pixels.shape[1] // 2, 2), max(len(pixels) // 2, 2)
             pixels = cv2.resize(pixels[: 2 * size[1], : 2 * size[0]], size, interpolation=cv2.INTER_AREA)
         super().__init__(frame.width, frame.height, pixels[:, :, 1], None)
-        self.whole, self.scales, self.is_mono = pixels, (shrinking,), frame.is_mono
+        self.whole, self.nbytes = pixels, pixels.nbytes
+        self.scales, self.is_mono = (shrinking,), frame.is_mono
 
     def _converted(self, x0: int, y0: int, x1: int, y1: int, scale: int) -> np.ndarray:
         assert self.whole is not None

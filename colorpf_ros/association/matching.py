@@ -8,13 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from colorpf_ros.association.descriptors import likeness
-from colorpf_ros.association.frame_buffer import FrameRecord
+from colorpf_ros.association.descriptors import COLOURS
+from colorpf_ros.association.frame_buffer import BufferedFrame
 from colorpf_ros.association.track_record import Observation, TrackRecord
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import helper, kernel
-from colorpf_ros.compute.hints import Boxes, Doubles2, Floats3
+from colorpf_ros.compute.hints import Boxes, Doubles2, Floats2, Floats3
 
 WEIGHTS = {
     "constant": -6.09,
@@ -35,7 +35,7 @@ _LEAST_UNLIKE = 0.01  # twins are no surer than this
 _ADOPTED = 0.45  # overlap
 
 
-def evidence(known: Sequence[TrackRecord], found: Sequence[Observation], then: FrameRecord) -> np.ndarray:
+def evidence(known: Sequence[TrackRecord], found: Sequence[Observation], then: BufferedFrame) -> np.ndarray:
     """For each track and each detection, the evidence in the order of WEIGHTS."""
     rows = []
     for each in known:
@@ -44,14 +44,15 @@ def evidence(known: Sequence[TrackRecord], found: Sequence[Observation], then: F
         guess = boxes.moved(each.last.place, (x + across * ahead, y + down * ahead))
         box, unseen = (step.box, step.unseen - each.unseen_when_detected) if step and step.is_seen else ((0,) * 4, 0)
         rows.append((*guess, *box, seconds, min(unseen, _LONGEST_BREAK), each.hits == 1))
-    remembered = np.vstack([(each.last.descriptor, each.descriptor, each.first_descriptor) for each in known])
-    alike = likeness(remembered, np.array([each.descriptor for each in found])).reshape(len(known), 3, len(found))
+    galleries = [each.galleries[COLOURS] for each in known]
+    remembered = np.vstack([(each.last, each.usual, each.first) for each in galleries])
+    unlike = COLOURS.distance(remembered, np.array([each.vectors[COLOURS] for each in found]))
     table = np.empty((len(known), len(found), len(WEIGHTS)), np.float32)
-    _weigh(np.array(rows, float), np.array([each.detection.box for each in found], float), alike, table)
+    _weigh(np.array(rows, float), np.array([each.detection.box for each in found], float), unlike, table)
     return table
 
 
-def log_odds(known: Sequence[TrackRecord], found: Sequence[Observation], then: FrameRecord) -> np.ndarray:
+def log_odds(known: Sequence[TrackRecord], found: Sequence[Observation], then: BufferedFrame) -> np.ndarray:
     """For each track and each detection. One of another class has none.
 
     A target with no class yet may be a thing that the detector does not know, so it takes only a box that is on it.
@@ -64,7 +65,7 @@ def log_odds(known: Sequence[TrackRecord], found: Sequence[Observation], then: F
 
 
 @kernel
-def _weigh(tracks: Doubles2, found: Boxes, alike: Floats3, table: Floats3) -> None:
+def _weigh(tracks: Doubles2, found: Boxes, unlike: Floats2, table: Floats3) -> None:
     for row in range(len(tracks)):
         x, y, w, h, seen_x, seen_y, seen_w, seen_h, seconds, unseen, is_new = tracks[row]
         spread = _SPREAD + _SPREAD_A_SECOND * seconds * (1 + is_new)
@@ -73,9 +74,9 @@ def _weigh(tracks: Doubles2, found: Boxes, alike: Floats3, table: Floats3) -> No
             overlap = boxes.overlap((seen_x, seen_y, seen_w, seen_h), box)
             values = (
                 1.0,
-                math.log(max(1.0 - alike[row, 0, column], _LEAST_UNLIKE)),
-                math.log(max(1.0 - alike[row, 1, column], _LEAST_UNLIKE)),
-                math.log(max(1.0 - alike[row, 2, column], _LEAST_UNLIKE)),
+                math.log(max(unlike[3 * row, column], _LEAST_UNLIKE)),
+                math.log(max(unlike[3 * row + 1, column], _LEAST_UNLIKE)),
+                math.log(max(unlike[3 * row + 2, column], _LEAST_UNLIKE)),
                 overlap,
                 overlap * unseen,
                 math.log(_density(box, (x, y, w, h), spread, _HEIGHT_SPREAD + _HEIGHT_A_SECOND * seconds) + 1e-6),

@@ -6,7 +6,7 @@ from typing import Any
 
 from colorpf_ros.association.detections import Detection, DetectorSettings
 from colorpf_ros.association.fit import ADVICE, FitCheck, in_image
-from colorpf_ros.association.frame_buffer import FrameRecord
+from colorpf_ros.association.frame_buffer import BufferedFrame
 from colorpf_ros.base import boxes
 from colorpf_ros.base.turning import turned_box, turned_size
 
@@ -21,12 +21,13 @@ _USELESS = 12  # answers with boxes in them
 class Screening:
     """`labels` are all the classes in the last answer, wanted or not."""
 
-    def __init__(self) -> None:
+    def __init__(self, warn: Warn) -> None:
+        self._warn = warn
         self.fit, self.labels = FitCheck(), set[str]()
         self._useless, self._pictures = 0, tuple[Any, ...]()
 
     def usable(
-        self, given: Iterable[Any], then: FrameRecord, rotate: int, settings: DetectorSettings, warn: Warn
+        self, given: Iterable[Any], then: BufferedFrame, rotate: int, settings: DetectorSettings
     ) -> list[Detection] | None:
         """Those that are sound and wanted, in the frame's pixels, best first. None if the answer says nothing."""
         read, faults = [], 0
@@ -35,18 +36,18 @@ class Screening:
                 read.append(_read(each))
             except ValueError as error:
                 faults += 1
-                warn("ignoring a detection", str(error))
+                self._warn("ignoring a detection", str(error))
         self.labels = {each.label for each in read[: 2 * _MOST_DETECTIONS]}
         classes = {each.casefold() for each in settings.classes}
         of_class = [each for each in read if not classes or each.label.casefold() in classes]
         wanted = [each for each in of_class if each.score >= TO_CONTINUE * settings.min_score]
         if len(wanted) > _MOST_DETECTIONS:
             count, wanted = len(wanted), [each for each in wanted if each.score >= settings.min_score]
-            warn("too many detections", f"one answer has {count}, and the limit is {_MOST_DETECTIONS}")
+            self._warn("too many detections", f"one answer has {count}, and the limit is {_MOST_DETECTIONS}")
             if len(wanted) > _MOST_DETECTIONS:
                 return None
-        self._check_use(read, of_class, settings, warn)
-        placed, found = self._placed(wanted, then, rotate, settings, warn), []
+        self._check_use(read, of_class, settings)
+        placed, found = self._placed(wanted, then, rotate, settings), []
         if placed is None:
             return None
         for box, score, label in placed:
@@ -54,23 +55,21 @@ class Screening:
                 found.append(Detection(boxes.checked(box, then.frame.width, then.frame.height), score, label))
             except ValueError as error:
                 faults += 1
-                warn("ignoring a box", str(error))
+                self._warn("ignoring a box", str(error))
         return sorted(found, key=lambda each: -each.score) if found or not faults else None
 
-    def _check_use(
-        self, read: Sequence[Detection], of_class: Sequence[Detection], settings: DetectorSettings, warn: Warn
-    ) -> None:
+    def _check_use(self, read: Sequence[Detection], of_class: Sequence[Detection], settings: DetectorSettings) -> None:
         """Until the first box that could start a track, as an empty room says nothing of the settings after that."""
         best = max((each.score for each in of_class), default=-1.0)
         self._useless = -1 if self._useless < 0 or best >= settings.min_score else self._useless + bool(read)
         if read and self._useless >= _USELESS and of_class:
-            warn("no detection is scored highly enough", f"the best has {best:.2f}; lower detector.min_score")
+            self._warn("no detection is scored highly enough", f"the best has {best:.2f}; lower detector.min_score")
         elif read and self._useless >= _USELESS:
             labels = ", ".join(sorted({repr(each.label) for each in read})[:5])
-            warn("no detection is of a wanted class", f"the detector gives {labels}; see detector.classes")
+            self._warn("no detection is of a wanted class", f"the detector gives {labels}; see detector.classes")
 
     def _placed(
-        self, wanted: list[Detection], then: FrameRecord, rotate: int, settings: DetectorSettings, warn: Warn
+        self, wanted: list[Detection], then: BufferedFrame, rotate: int, settings: DetectorSettings
     ) -> list[Detection] | None:
         """The boxes in the frame, or None if they do not fit the picture that they should be in."""
         ours = turned_size(then.frame.width, then.frame.height, rotate)
@@ -82,16 +81,17 @@ class Screening:
         found = [each.box for each in wanted]
         fault = self.fit.fault(found, stated if all(stated) else ours, then.time)
         if self.fit.may_be_padded(found, ours) and not fault:
-            warn(_MAY_MISFIT, f"they overhang the bottom, as if from a padded picture; {ADVICE}")
+            self._warn(_MAY_MISFIT, f"they overhang the bottom, as if from a padded picture; {ADVICE}")
         found = [in_image(box, stated, ours, settings.resize) for box in found] if all(stated) else found
         found = [turned_box(box, *ours, rotate) for box in found]
         if not fault:
             cause = f"all lie towards the top left, as if from a smaller picture than {ours[0]}x{ours[1]}; {ADVICE}"
-            fault = cause * self.fit.are_shrunk(found, then.frame, then.time)
-            if not fault and self.fit.may_be_shrunk(found, then.frame.width, then.time):
-                warn(_MAY_MISFIT, cause)
+            if self.fit.are_shrunk(found, then.frame, then.time):
+                fault = cause
+            elif self.fit.may_be_shrunk(found, then.frame.width, then.time):
+                self._warn(_MAY_MISFIT, cause)
         if fault:
-            warn(_MISFIT, fault)
+            self._warn(_MISFIT, fault)
         return None if fault else [each._replace(box=box) for each, box in zip(wanted, found)]
 
 

@@ -1,29 +1,23 @@
 """What is remembered of one track between a detector's answers, and after its target is no longer followed."""
 
 import math
-from dataclasses import dataclass
-from enum import Enum, auto
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from colorpf_ros.association.descriptors import blended
+from colorpf_ros.association.descriptors import FRESH, Descriptor, Gallery
 from colorpf_ros.association.detections import Detection
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.track import Track
+from colorpf_ros.track import Status, Track
+from colorpf_ros.tracking.target import Owner, Target
 
-_VELOCITY_SECONDS, _DESCRIPTOR_SECONDS, _FIRST_SECONDS = 0.7, 15.0, 2.0  # over which each is averaged
+_VELOCITY_SECONDS = 0.7  # over which it is averaged
 _BREAK = 0.25  # seconds
-_FRESH = 0.5  # seconds after which a detection says something new
 _FIRST_SUPPORT = 0.63  # of the first detection's strength
 _SUPPORT_SHARE, _SUPPORT_POWER = 0.4, 0.25  # that a fresh answer replaces, and how that falls for an earlier one
-
-
-class Owner(Enum):
-    DETECTOR = auto()
-    USER_FOR_NOW = auto()  # until it has been gone for long
-    USER = auto()  # so it never ends
 
 
 class Observation(NamedTuple):
@@ -32,18 +26,17 @@ class Observation(NamedTuple):
     detection: Detection
     place: Box
     time: float
-    descriptor: np.ndarray
+    vectors: Mapping[Descriptor, np.ndarray]
 
 
 @dataclass(eq=False)
 class TrackRecord:
     track: Track
     last: Observation
-    descriptor: np.ndarray  # its usual one
-    first_descriptor: np.ndarray  # which a slow slide onto someone else cannot spoil
     born: float
     support: float  # from 0 to 1, how often and how surely it has lately been detected
-    owner: Owner = Owner.DETECTOR
+    target: Target | None = None  # None while it is only remembered, or waits for its start
+    galleries: dict[Descriptor, Gallery] = field(default_factory=dict)
     hits: int = 1
     missed_for: float = 0.0  # seconds from the last detection to the last answer
     unseen: float = 0.0  # a running total of the seconds for which its target was not seen
@@ -52,12 +45,12 @@ class TrackRecord:
     trained_at: float = -math.inf
     disputed: Box | None = None  # where the last answer put it, if that was not believed
     velocity: tuple[float, float] = (0.0, 0.0)  # pixels a second
-    _described_for: float = _FRESH
 
     @classmethod
     def of(cls, track: Track, first: Observation, strength: float) -> "TrackRecord":
-        support = _FIRST_SUPPORT * strength
-        return cls(track, first, first.descriptor, first.descriptor, first.time, support, claimed_at=first.time)
+        record = cls(track, first, first.time, _FIRST_SUPPORT * strength, claimed_at=first.time)
+        record.learn(first.vectors, first.time, is_clear=True)
+        return record
 
     @property
     def name(self) -> str:
@@ -66,6 +59,14 @@ class TrackRecord:
     @property
     def label(self) -> str:
         return self.last.detection.label
+
+    @property
+    def owner(self) -> Owner:
+        return self.target.owner if self.target else Owner.DETECTOR
+
+    @property
+    def is_lost(self) -> bool:
+        return self.target is None or self.track.status == Status.LOST
 
     @property
     def is_chosen(self) -> bool:
@@ -83,13 +84,16 @@ class TrackRecord:
             share, (across, down) = 1.0 if self.hits == 1 else min(seconds / _VELOCITY_SECONDS, 1.0), self.velocity
             across += share * ((x - was_x) / seconds - across)
             self.velocity = across, down + share * ((y - was_y) / seconds - down)
-        if is_clear:
-            self._described_for = min(self._described_for + min(seconds, _FRESH), _DESCRIPTOR_SECONDS)
-            share = min(seconds, _FRESH) / self._described_for
-            self.descriptor = blended(self.descriptor, observation.descriptor, share)
-            self.first_descriptor = self.descriptor if self._described_for <= _FIRST_SECONDS else self.first_descriptor
+        self.learn(observation.vectors, observation.time, is_clear)
         self._weigh(observation.time, strength)
         self.last, self.hits, self.missed_for, self.disputed = observation, self.hits + 1, 0.0, None
+
+    def learn(self, vectors: Mapping[Descriptor, np.ndarray], time: float, is_clear: bool) -> None:
+        for descriptor, vector in vectors.items():
+            if descriptor in self.galleries:
+                self.galleries[descriptor].add(vector, time, is_clear)
+            else:
+                self.galleries[descriptor] = Gallery(descriptor, vector, time)
 
     def miss(self, time: float) -> None:
         self._weigh(time, 0.0)
@@ -97,5 +101,5 @@ class TrackRecord:
 
     def _weigh(self, time: float, strength: float) -> None:
         """Answers in quick succession mostly repeat each other, so each counts for less."""
-        seconds = min(max(time - self.last.time - self.missed_for, 0.0), _FRESH)
-        self.support += _SUPPORT_SHARE * (seconds / _FRESH) ** _SUPPORT_POWER * (strength - self.support)
+        seconds = min(max(time - self.last.time - self.missed_for, 0.0), FRESH)
+        self.support += _SUPPORT_SHARE * (seconds / FRESH) ** _SUPPORT_POWER * (strength - self.support)

@@ -41,6 +41,7 @@ class Frame:
     def __init__(self, width: int, height: int, brightness: np.ndarray, convert: Converter | None) -> None:
         check_image_size(width, height)
         self.width, self.height, self.brightness, self._convert = width, height, brightness, convert
+        self.nbytes = 3 * width * height  # that keeping it takes
 
     @classmethod
     def of(cls, image: np.ndarray | Frame) -> Frame:

@@ -44,7 +44,7 @@ class _TurnedFrame(Frame):
         size = turned_size(frame.width, frame.height, degrees)
         super().__init__(*size, np.rot90(frame.brightness, -degrees // 90), None)
         self._frame, self._degrees = frame, degrees
-        self.is_mono, self.caveat = frame.is_mono, frame.caveat
+        self.is_mono, self.caveat, self.nbytes = frame.is_mono, frame.caveat, frame.nbytes
         self.overview = frame.overview  # it serves to measure the light, which is the same any way up
         # A coarse pixel that the edge cuts would move to the front, and shift all the others.
         self.scales = tuple(each for each in frame.scales if not (frame.width % each or frame.height % each))

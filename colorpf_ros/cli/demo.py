@@ -8,9 +8,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from colorpf_ros import Status, Track
+from colorpf_ros import Status
 from colorpf_ros.association.pairing import best_pairs
-from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.cli.common import interrupts
@@ -21,8 +20,8 @@ from colorpf_ros.cli.common.options import (
     check_outputs,
     read_params,
 )
-from colorpf_ros.cli.common.target_options import Target
-from colorpf_ros.cli.track import Tally, add_output_arguments, follow
+from colorpf_ros.cli.common.run import FootageRun, Outputs, add_output_arguments
+from colorpf_ros.cli.common.target_options import Target, add_targets
 from colorpf_ros.demo.crowd import CrowdScene
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.evaluation.crowds import claimed, overlaps
@@ -31,6 +30,7 @@ from colorpf_ros.io.detector.recorded import ListedDetector
 from colorpf_ros.io.drawing.tracks import draw_tracks
 from colorpf_ros.io.files.params import TargetSpec
 from colorpf_ros.io.sources import Source
+from colorpf_ros.pipeline.pipeline import Result
 
 _PICTURE_FRAME, _CROWD_PICTURE_FRAME = 31, 100
 _DETECTOR_FRAMES = 15
@@ -65,13 +65,14 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"cannot write the picture {args.picture}: its name must end in .png or .jpg")
     run: list[dict[str, Box]] = []
 
-    def watch(index: int, picture: np.ndarray, tracks: list[Track]) -> None:
+    def watch(index: int, result: Result) -> None:
+        tracks = result.tracks
         run.append(claimed(tracks) if args.crowd else {track.name: track.box for track in tracks})
         if args.picture and index == min(_CROWD_PICTURE_FRAME if args.crowd else _PICTURE_FRAME, len(scene) - 1):
-            drawn = draw_tracks(picture, tracks, not args.no_particles, others=tracker.others(tracks))
+            drawn = draw_tracks(result.record.frame.bgr(), tracks, not args.no_particles, others=result.others)
             _save_picture(Path(args.picture).expanduser(), drawn)
 
-    tally, detector = Tally(), None
+    detector = None
     if isinstance(scene, CrowdScene):
         in_front = scene.width / 2, scene.height, 0, 0
         nearest = min(scene.boxes(0).values(), key=lambda box: boxes.distance(box, in_front))
@@ -80,16 +81,20 @@ def run(args: argparse.Namespace) -> int:
         detector = ListedDetector(found, _DETECTOR_FRAMES, _DETECTOR_FRAMES)
     else:
         targets = [(name, TargetSpec(box=box)) for name, box in scene.boxes(0).items()]
-    with closing(DetectionTracker(settings, build_detector(params, args.set), has_detector=False)) as tracker:
-        follow(tracker, targets, _SceneSource(scene), args, tally, watch, detector)
-    if tally.interrupted:
+    source, detector_settings = _SceneSource(scene), build_detector(params, args.set)
+    with Outputs(args, source) as written:
+        tracking = FootageRun(settings, detector_settings)
+        pipeline = written.enter_context(closing(tracking.pipeline))
+        pipeline.submit(lambda manager: add_targets(targets, manager)).result()
+        tracking.through(source, [written.write, watch], detector)
+    if tracking.interrupted:
         return interrupts.INTERRUPTED
 
-    print(tally.heading())
+    print(tracking.heading())
     if isinstance(scene, CrowdScene):
         _print_crowd_scores(scene, run)
     else:
-        _print_scores(scene, run, tally)
+        _print_scores(scene, run, tracking)
     print(f"Saved {', '.join(outputs)}")
     return 0
 
@@ -105,11 +110,11 @@ def _print_crowd_scores(scene: CrowdScene, run: list[dict[str, Box]]) -> None:
     )
 
 
-def _print_scores(scene: DemoScene, run: list[dict[str, Box]], tally: Tally) -> None:
+def _print_scores(scene: DemoScene, run: list[dict[str, Box]], tracking: FootageRun) -> None:
     print(f"{'Target':8}{'Success AUC':>13}{'Precision 20 px':>17}" + "".join(f"{s.value:>10}" for s in Status))
     for name in run[0]:
         found, truth = [each[name] for each in run], [scene.boxes(index)[name] for index in range(len(run))]
-        counts = "".join(f"{tally.statuses[name][status]:10}" for status in Status)
+        counts = "".join(f"{tracking.statuses[name][status]:10}" for status in Status)
         print(f"{name:8}{success_auc(found, truth):13.3f}{precision(found, truth):17.3f}{counts}")
 
 

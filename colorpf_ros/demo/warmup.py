@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator
 import cv2
 import numpy as np
 
-from colorpf_ros.association.descriptors import descriptors_of
+from colorpf_ros.association.descriptors import COLOURS
 from colorpf_ros.association.detections import Detection
-from colorpf_ros.association.frame_buffer import FrameRecord
+from colorpf_ros.association.frame_buffer import BufferedFrame
 from colorpf_ros.association.matching import evidence
 from colorpf_ros.association.track_record import Observation, TrackRecord
 from colorpf_ros.base.frame import Frame
@@ -30,6 +30,7 @@ from colorpf_ros.scene.scene import Scene
 from colorpf_ros.settings import Settings
 from colorpf_ros.tracker import Tracker
 from colorpf_ros.tracking.target import Target
+from colorpf_ros.tracking.target_set import FrameRecord
 
 
 def warm_up(settings: Settings | None = None, on_compile: Callable[[], object] = lambda: None) -> None:
@@ -83,8 +84,8 @@ def _exercise_association(frame: Frame, settings: Settings) -> None:
     scene.show(frame, 1.0, 1.0)
     target.place(scene, frame, box)
     target.shift(scene, box)
-    found = Observation(Detection(box), box, 0.0, descriptors_of(scene.picture, [box])[0])
-    evidence([TrackRecord.of(target.track(), found, 1.0)], [found], FrameRecord(0.0, 0.0, frame))
+    found = Observation(Detection(box), box, 0.0, {COLOURS: COLOURS.describe(scene.picture, [box])[0]})
+    evidence([TrackRecord.of(target.track(), found, 1.0)], [found], BufferedFrame(FrameRecord(frame), 0.0, 0.0))
 
 
 if __name__ == "__main__":

@@ -10,16 +10,16 @@ from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
+from colorpf_ros.base.log_once import LogOnce, cause_of
 from colorpf_ros.demo import warmup
 from colorpf_ros.io.passwords import redacted
 from colorpf_ros.io.targets import is_saved_targets, save_targets
-from colorpf_ros.ros.inputs.selections import Selections
+from colorpf_ros.pipeline.target_manager import TargetManager
 from colorpf_ros.ros.outputs.publishers import check_tf
 from colorpf_ros.ros.outputs.viewing import companion_of
 from colorpf_ros.ros.parameters.config import Config
 from colorpf_ros.ros.parameters.configured_node import ConfiguredNode, describe
-from colorpf_ros.ros.pipeline import Pipeline
-from colorpf_ros.ros.runtime.log_once import LogOnce, cause_of
+from colorpf_ros.ros.runner import PipelineRunner
 from colorpf_ros.ros.runtime.memory import page_out_compiler
 
 
@@ -30,8 +30,7 @@ class TrackerNode(ConfiguredNode):
         super().__init__("colorpf", **arguments)
         self.log_once = LogOnce(self.get_logger())
         self.companion = companion_of(self)  # now, so that subscribers have found it by the first frame
-        self._pipeline: Pipeline | None = None
-        self._selections: Selections | None = None
+        self._runner: PipelineRunner | None = None
         self._timer: Any = None
         self._loading, self._loaded = threading.Lock(), False
         self._outcome = ""  # of the last transition
@@ -62,8 +61,8 @@ class TrackerNode(ConfiguredNode):
 
     def apply(self, config: Config, keys: Collection[str]) -> None:
         check_tf(config)
-        if self._pipeline:
-            self._pipeline.configure(config, keys)
+        if self._runner:
+            self._runner.configure(config, keys)
         self.config = config
 
     def on_configure(self, state: Any) -> Any:
@@ -83,7 +82,7 @@ class TrackerNode(ConfiguredNode):
 
     def finish_sending(self, timeout: float) -> bool:
         """Before the process ends. False if a slow link holds a picture up, which `destroy_node` would wait for."""
-        return not self._pipeline or self._pipeline.outputs.viewing.finish(timeout)
+        return not self._runner or self._runner.outputs.viewing.finish(timeout)
 
     def destroy_node(self) -> None:
         self._clean_up()
@@ -110,53 +109,43 @@ class TrackerNode(ConfiguredNode):
         self.allowed_paths.check(self.config.flat())  # again, as a link may have changed
         self.get_logger().info(f"settings in force: {describe(self.config.unusual())}")
         self.load_kernels()
-        self._pipeline = Pipeline(self, self.config)
+        self._runner = PipelineRunner(self, self.config)
 
     def _activate(self) -> None:
-        assert self._pipeline is not None
-        self._selections = Selections(self, self._pipeline.targets, self._pipeline.lock)
-        origin = self._pipeline.start()
+        assert self._runner is not None
+        origin = self._runner.start()
         # On the steady clock, so that a paused simulation is still reported.
-        self._timer = self.create_timer(1.0, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._timer = self.create_timer(1.0, self._runner.tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self.get_logger().info(f"ready: tracking on {origin}")
 
     def _deactivate(self) -> None:
         if self._timer:
             self.destroy_timer(self._timer)
-        if self._selections:
-            self._selections.close()
-        if self._pipeline:
-            self._pipeline.stop()
-        self._timer = self._selections = None
+        if self._runner:
+            self._runner.stop()
+        self._timer = None
 
     def _clean_up(self) -> None:
         self._deactivate()
-        if self._pipeline:
-            self._pipeline.close()
-        self._pipeline = None
-
-    def _tick(self) -> None:
-        if self._pipeline and self._selections:
-            self._selections.follow_publishers()
-            self._pipeline.tick()
+        if self._runner:
+            self._runner.close()
+        self._runner = None
 
     def _on_reset(self, request: Any, response: Any) -> Any:
-        if self._pipeline:
-            with self._pipeline.lock:
-                self._pipeline.targets.reset()
-        response.success = self._pipeline is not None
-        response.message = "forgot every target" if self._pipeline else "the node is not configured"
+        if self._runner:
+            self._runner.pipeline.submit(TargetManager.reset).result()
+        response.success = self._runner is not None
+        response.message = "forgot every target" if self._runner else "the node is not configured"
         return response
 
     def _on_save(self, request: Any, response: Any) -> Any:
         try:
-            if not self._pipeline:
+            if not self._runner:
                 raise ValueError("the node is not configured")
             path = self.allowed_paths.file_to_save_in(self.config.options.targets_file)
             if path.exists() and not is_saved_targets(path):
                 raise ValueError(f"saving would overwrite {path}, which is not a saved-targets file")
-            with self._pipeline.lock:
-                save_targets(self._pipeline.targets.tracker, path)
+            self._runner.pipeline.submit(lambda targets: save_targets(targets.tracker, path)).result()
             response.success, response.message = True, f"saved the targets in {path}"
         except (ValueError, OSError) as error:
             response.success, response.message = False, str(error)

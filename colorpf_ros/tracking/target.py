@@ -1,6 +1,8 @@
 """One named target, and what befalls it between steps: a box from outside, new settings, another kind of frame."""
 
 from collections.abc import Sequence
+from enum import Enum, auto
+from typing import NamedTuple
 
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.base import boxes
@@ -14,16 +16,41 @@ from colorpf_ros.scene.scene import Scene
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
 from colorpf_ros.tracking import report
-from colorpf_ros.tracking.belief import CERTAIN, LOST, TRACKING
+from colorpf_ros.tracking.belief import CERTAIN, LOST, TRACKING, Decision
 from colorpf_ros.tracking.day_night import DayNightModels
+from colorpf_ros.tracking.evidence import WEIGHTS, Evidence
 from colorpf_ros.tracking.keyframes import Keyframe
 from colorpf_ros.tracking.measures import TOUCHING
 from colorpf_ros.tracking.recovery.search import NOTHING
+from colorpf_ros.tracking.recovery.verification import probability_of
 from colorpf_ros.tracking.target_filter import TargetFilter
 from colorpf_ros.tracking.target_model import ADAPTING, VIEW_SHARE, TargetModel
 
 _PIXELS_A_SIZE = 32  # that the cues need, and half as many along a thin target's short side
 _TILTED = 0.4  # radians
+
+
+class Owner(Enum):
+    """Whose a target is. All but the detector's are called chosen."""
+
+    DETECTOR = auto()
+    FOLLOW_CLASS = auto()  # `follow` took it from the detector by its class
+    FOLLOW_NAME = auto()  # or by its name
+    CLICK = auto()  # a click took it from the detector
+    USER = auto()
+
+    @property
+    def lets_it_end(self) -> bool:
+        """Whether it ends once it has been gone for long."""
+        return self in (Owner.DETECTOR, Owner.FOLLOW_CLASS)
+
+
+class Reasons(NamedTuple):
+    """Why a frame went as it did. `evidence` is weighted, and adds up to the log odds of the followed match."""
+
+    decision: Decision
+    evidence: Evidence
+    candidate_probability: float  # of the best place that the search has
 
 
 class Target:
@@ -33,6 +60,7 @@ class Target:
         self.companions: set[str] = set()  # targets that were chosen overlapping this one, and so are no rivals
         self.models = DayNightModels(settings, params, keyframes)
         self.filter = TargetFilter(params)
+        self._owner = Owner.USER
         self._settings = settings
         self._keys = Keys(settings.seed, name)
         self._picture = (1, 1)
@@ -42,16 +70,21 @@ class Target:
             self.filter.redetector.sure = RotatedBox(boxes.scaled(keyframes[-1].box, *[keyframes[-1].scale] * 2), 0.0)
 
     @property
+    def owner(self) -> Owner:
+        return self._owner
+
+    @owner.setter
+    def owner(self, owner: Owner) -> None:
+        self._owner = owner
+        self.filter.is_guided = owner is Owner.DETECTOR  # which will find it again, so it need not search the frame
+
+    @property
     def is_away(self) -> bool:
         """Whether the camera's poses put it out of view."""
         return self.filter.world.is_away
 
     def set_width(self, metres: float) -> None:
         self.filter.range_estimator.width = metres
-
-    def rely_on_detector(self, relies: bool) -> None:
-        """One that a detector will find again does not search the frame."""
-        self.filter.is_guided = relies
 
     def note_answer(self, is_missed: bool) -> None:
         self.filter.undetected = float(is_missed)
@@ -62,6 +95,10 @@ class Target:
     def overlap(self, box: Box) -> float:
         """With where it was last seen, if it is being tracked."""
         return boxes.overlap(bounds(self.filter.rect), box) if self.filter.belief.status == TRACKING else 0.0
+
+    def is_at(self, box: Box) -> bool:
+        """Whether a box there only corrects it, so that its depth and its place in the world still hold."""
+        return self.overlap(box) > TOUCHING
 
     def coarsest(self, frame: Frame) -> float:
         """How many of the frame's pixels may be taken as one, with no loss to the cues."""
@@ -88,7 +125,7 @@ class Target:
             self.prepare(scene, frame)
             if filter.redetector.is_placed and boxes.overlap(bounds(filter.rect), box) > TOUCHING:
                 rect = fitted_to(filter.rect, box)
-            if self.overlap(box) <= TOUCHING:
+            if not self.is_at(box):
                 filter.depth_estimator.forget()
                 filter.world.forget()
             self.models.current(frame).train(scene.picture, rect, VIEW_SHARE)
@@ -121,6 +158,11 @@ class Target:
             return report.unseen(self.name, self._picture)
         filter = self.filter
         return filter.report.track(self.name, filter.world.place(), filter.range_estimator.estimate())
+
+    def reasons(self) -> Reasons:
+        belief = self.filter.belief
+        weighted = Evidence(*(weight * value for weight, value in zip(WEIGHTS, belief.evidence)))
+        return Reasons(Decision(belief.decision), weighted, probability_of(self.filter.redetector.candidate_odds))
 
     def _rect_in(self, box: Box) -> RotatedBox:
         """A detector's box is upright. A slight tilt is more likely an error than true, and is given up."""

@@ -1,13 +1,16 @@
 """The named targets of one camera, with the scene that they share. It checks no input and takes no lock."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute.thread_pool import ThreadPool
+from colorpf_ros.geometry.camera import Camera
+from colorpf_ros.geometry.lens import Lens
 from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.scene.background import Background
@@ -20,9 +23,20 @@ from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
 from colorpf_ros.tracking.batch import TargetBatch
 from colorpf_ros.tracking.keyframes import Keyframe
-from colorpf_ros.tracking.target import Target
+from colorpf_ros.tracking.target import Owner, Target
 
 _COMPANION = 0.3  # the overlap with which two targets that the user chose are no rivals
+
+
+class FrameRecord(NamedTuple):
+    """All that is known of one frame. `Tracker` describes the depth, the pose and the lens."""
+
+    frame: Frame
+    stamp: float | None = None  # seconds
+    depth: np.ndarray | None = None
+    pose: Pose3 | None = None
+    lens: Lens | Camera | None = None
+    is_frozen: bool = False  # the camera has hung, and repeats its last picture
 
 
 class TargetSet:
@@ -46,6 +60,11 @@ class TargetSet:
         if name not in self._targets:
             raise ValueError(f"name {name!r} is not a target; there are: {', '.join(self._targets) or 'none'}")
         return self._targets[name]
+
+    @property
+    def chosen(self) -> tuple[str, ...]:
+        """The names of all but the detector's."""
+        return tuple(name for name, target in self._targets.items() if target.owner is not Owner.DETECTOR)
 
     def clear(self) -> None:
         self._batch: TargetBatch | None = None
@@ -88,15 +107,16 @@ class TargetSet:
     def tracks(self) -> list[Track]:
         return [target.track() for target in self._targets.values()]
 
-    def step(self, frame: Frame, stamp: float | None, depth: np.ndarray | None, pose: Pose3 | None) -> None:
-        steps, scene, targets = self.clock.advance(stamp), self.scene, self._targets.values()
+    def step(self, record: FrameRecord) -> None:
+        frame, scene, targets = record.frame, self.scene, self._targets.values()
+        steps = self.clock.advance(record.stamp)
         if not targets:
             self.seconds = [0.0] * len(STAGES)
             scene.odometry.miss(self.clock.gap)
             return
         batch = self._batch = self._batch or _batch_of(list(targets))
         coarsest = min(target.coarsest(frame) for target in targets) if len(frame.scales) > 1 else 1.0
-        scene.show(frame, steps, self.clock.period, coarsest, depth, pose, self.clock.gap)
+        scene.show(frame, steps, self.clock.period, coarsest, record.depth, record.pose, self.clock.gap)
         if self.settings.foreground.enabled or self._background:
             self._subtract_background(frame)
         for target in targets:
@@ -106,42 +126,50 @@ class TargetSet:
         scene.picture.let_go()
         self.seconds = scene.stopwatch.seconds.tolist()
 
-    def place(
-        self, target: Target, box: Box, frames: Sequence[tuple[Frame, float | None]], depth: np.ndarray | None,
-        pose: Pose3 | None,
-    ) -> None:
-        """Add or move a target that the user chose in the first of these (frame, stamp), and track it in the rest."""
+    def place(self, target: Target, box: Box, records: Sequence[FrameRecord]) -> None:
+        """Add or move a target that the user chose in the first of these frames, and track it in the rest."""
         clock = Clock(self.clock.period)
-        (first, _), *later = [(frame, clock.advance(stamp)) for frame, stamp in frames]
-        scene = self._catch_up({target: box}, first, later, clock.period, depth, None if later else pose)
+        steps = [clock.advance(record.stamp) for record in records]
+        scene = self._catch_up({target: box}, records, steps[1:], clock.period)
         if not self._targets:
             self.clock, self.scene, self._background = clock, scene, None
-            self._subtract_background(frames[-1][0])
+            self._subtract_background(records[-1].frame)
         box = target.track().box
         target.companions = {other.name for other in self._targets.values() if other.overlap(box) > _COMPANION}
         self.add(target)
 
-    def replay(self, places: Mapping[Target, Box], frame: Frame, since: Iterable[tuple[Frame, float]]) -> None:
-        """Add or move targets that were detected in an earlier frame, and track them in each (frame, steps) since."""
-        scene = self._catch_up(places, frame, since, self.clock.period)
+    def replay(self, places: Mapping[Target, Box], records: Sequence[FrameRecord], steps: Sequence[float]) -> None:
+        """As `place`, for targets that were detected. The later frames lie `steps` frames apart."""
+        scene = self._catch_up(places, records, steps, self.clock.period)
         if not self._targets:
-            self.scene, self._background = self._new_scene(scene.light), None
+            self.scene = scene if records[-1].pose else self._new_scene(scene.light)  # the next pose is relative to it
+            self._background = None
         for target in places:
             self.add(target)
 
     def _catch_up(
-        self, places: Mapping[Target, Box], frame: Frame, since: Iterable[tuple[Frame, float]], period: float,
-        depth: np.ndarray | None = None, pose: Pose3 | None = None,
+        self, places: Mapping[Target, Box], records: Sequence[FrameRecord], steps: Sequence[float], period: float
     ) -> Scene:
         """The targets go through the frames alone, in a scene of their own."""
+        if steps and any(target.is_at(box) for target, box in places.items()):
+            # Its depth and its place have taken in these frames already.
+            records = [each._replace(depth=None, pose=None) for each in records]
+        elif steps and self.scene.odometry.fault():  # which a new scene would take a while to notice
+            records = [each._replace(pose=None) for each in records]
+        first, *later = records
         scene, batch = self._new_scene(self.scene.light if self._targets else None), _batch_of([*places])
-        scene.show(frame, 1.0, period, 1.0, depth, pose)
+        scene.show(first.frame, 1.0, period, 1.0, first.depth, first.pose)
         for target, box in places.items():
-            target.place(scene, frame, box)
-        for image, steps in since:
-            scene.show(image, steps, period, min(target.coarsest(image) for target in places))
+            target.place(scene, first.frame, box)
+        clock = Clock(period)
+        clock.advance(first.stamp)
+        for record, frames in zip(later, steps, strict=True):
+            clock.advance(record.stamp)
+            coarsest = min(target.coarsest(record.frame) for target in places)
+            gap = frames * period if record.stamp is None else clock.gap
+            scene.show(record.frame, frames, period, coarsest, record.depth, record.pose, gap)
             for target in places:
-                target.prepare(scene, image)
+                target.prepare(scene, record.frame)
             batch.step(scene)
         scene.picture.let_go()
         return scene

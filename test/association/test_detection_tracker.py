@@ -57,7 +57,7 @@ def test_a_track_that_is_gone_stops_costing_and_is_ended():
     tracker = DetectionTracker(detector=DetectorSettings(remember=2))
     run(tracker, range(60), lambda index: ["doll"] * (index >= 30))
     assert [(track.name, track.status) for track in tracker.tracks] == [("person_1", "lost"), ("person_2", "tracking")]
-    assert [*tracker._targets] == ["person_2"]
+    assert [*tracker.targets] == ["person_2"]
     run(tracker, range(60, 110), lambda index: ["doll"])
     assert [track.name for track in tracker.tracks] == ["person_2"]
 

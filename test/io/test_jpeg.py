@@ -149,4 +149,4 @@ def test_a_target_is_tracked_in_full_size_pixels_from_a_small_part_of_the_work(p
         frame = decode_compressed(by_opencv(picture))
         track = tracker.update(frame)[0] if index else tracker.add(frame, box)
     assert track.status == "tracking" and overlap(track.box, box) > 0.7
-    assert 0 < 3 * 16**2 * tracker._targets.scene.picture._is_ready.sum() < room.size / 6
+    assert 0 < 3 * 16**2 * tracker.targets.scene.picture._is_ready.sum() < room.size / 6

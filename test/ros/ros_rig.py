@@ -130,6 +130,11 @@ class Rig:
         self.client.destroy_node()
         gc.collect()  # rclpy keeps a lifecycle node in the graph until then, and each new process must discover it
 
+    @property
+    def targets(self):
+        """The node's TargetManager, once no frame is under way."""
+        return self.node._runner.pipeline.submit(lambda targets: targets).result()
+
     def until(self, condition, meanwhile=lambda: None, every=0.05):
         deadline, due = time.monotonic() + PATIENCE, 0
         while not (result := condition()):

@@ -5,11 +5,8 @@ import math
 import re
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
-from colorpf_ros.association.tracker import DetectionTracker
-from colorpf_ros.base.causes import kind_of
-from colorpf_ros.cli.common.options import note
+from colorpf_ros.base.log_once import LogOnce
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.lens import camera_info, is_rectified
 from colorpf_ros.geometry.rigid import upright
@@ -19,6 +16,7 @@ from colorpf_ros.io.poses.recorded import BagPoses, ListedPoses, RecordedPoses, 
 from colorpf_ros.io.sources import Source, is_bag
 from colorpf_ros.io.sources.source import Header
 from colorpf_ros.ros.parameters.config import OPTIONS
+from colorpf_ros.tracking.target_set import FrameRecord
 
 
 def add_pose_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +32,7 @@ def add_pose_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 class PoseFeed:
-    """Gives each frame its pose and its lens, and tells once of each thing that is wrong with them."""
+    """Gives each frame its pose and its lens. `widths` are by name or by class, and under "" for all."""
 
     def __init__(self, args: argparse.Namespace, params: Params | None, source: Source, rotate: int) -> None:
         in_file = {**params.settings, **params.other} if params else {}
@@ -43,9 +41,9 @@ class PoseFeed:
         if 0 < self._field_of_view < math.pi:
             raise ValueError(f"the field of view is {degrees:g} degrees; is it in radians?")
         self._is_rectified = OPTIONS["rectified"].checked(in_file.get("rectified", is_rectified(source.topic or "")))
-        self._widths = {name: spec.width for name, spec in (params.targets if params else {}).items() if spec.width}
+        self.widths = {name: spec.width for name, spec in (params.targets if params else {}).items() if spec.width}
         self._given = dict(map(_named_width, args.width))
-        self._widths |= self._given
+        self.widths |= self._given
         path, self._info = Path(args.source).expanduser(), None
         if calibration := args.calibration or in_file.get("calibration_file"):
             self._info = camera_info(**read_calibration(str(calibration)))
@@ -54,7 +52,6 @@ class PoseFeed:
         world = args.world_frame or in_file.get("world_frame")
         self._poses: RecordedPoses = ListedPoses(args.poses, source) if args.poses else BagPoses(path, str(world))
         self._camera: Camera | None = None
-        self._said: set[str] = set()
         self.frames = 0  # that had a pose
 
     @classmethod
@@ -78,33 +75,23 @@ class PoseFeed:
     def close(self) -> None:
         self._poses.close()
 
-    def view(self, width: int, height: int, seconds: float, header: Header | None, recorded: int) -> dict[str, Any]:
-        """The tracker's arguments for this frame."""
-        if self._camera is None or (self._camera.width, self._camera.height) != (width, height):
-            lens = self._is_rectified, self._field_of_view
-            self._camera = Camera.upright(self._info, width, height, self._rotate, *lens)
+    def placed(self, record: FrameRecord, header: Header | None, recorded: int, log: LogOnce) -> FrameRecord:
+        """The record with its pose and its lens, if it has a pose."""
+        size, seconds = (record.frame.width, record.frame.height), record.stamp or 0.0
+        if self._camera is None or (self._camera.width, self._camera.height) != size:
+            self._camera = Camera.upright(self._info, *size, self._rotate, self._is_rectified, self._field_of_view)
             if self._camera.problem:
                 cause = self._camera.problem.replace("CameraInfo", "calibration") if self._info else "there is none"
                 raise ValueError(f"poses need a lens, and {cause}; give --calibration or --field-of-view")
-            self._say(self._camera.caveat)
+            if self._camera.caveat:
+                log.warning(self._camera.caveat)
         try:
             pose = upright(self._poses.at(seconds, header, recorded), self._rotate)
         except LookupError as error:
-            self._say(str(error), f"no pose at {seconds:.2f} s: ")
-            return {}
+            log.warning(f"no pose at {seconds:.2f} s: {error}")
+            return record
         self.frames += 1
-        return {"pose": pose, "lens": self._camera}
-
-    def attend(self, tracker: DetectionTracker, seconds: float) -> None:
-        """After each frame."""
-        widths = self._widths
-        tracker.set_widths(lambda name: widths.get(name) or widths.get(tracker.label(name)) or widths.get(""))
-        self._say(tracker.pose_fault, f"at {seconds:.2f} s, ")
-
-    def _say(self, cause: str, when: str = "") -> None:
-        if cause and (kind := kind_of(cause)) not in self._said:
-            self._said.add(kind)
-            note(f"Warning: {when}{cause}")
+        return record._replace(pose=pose, lens=self._camera)
 
 
 def _named_width(text: str) -> tuple[str, float]:

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from visualization_msgs.msg import Marker
 
-from colorpf_ros.base.boxes import Box, centre
+from colorpf_ros.base.boxes import Box, centre, corners
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.place import Place
 from colorpf_ros.io.drawing.tracks import HIDDEN_PART, WHITE, Colour, inset, place_dots
 from colorpf_ros.ros.conversions.cdr import Writer
+from colorpf_ros.ros.conversions.wire import ImageHeader
 from colorpf_ros.track import Status, Track
 
 MOST_PARTICLES = 300  # shared among the targets
 _UNKNOWN_DEPTH = 1.0  # metres
 _STEP_NEARER = 0.002  # of the depth, for each role, so that a later role covers an earlier one
-_Header = tuple[int, int, str]  # seconds, nanoseconds and frame
 
 
 class Role(IntEnum):
@@ -51,7 +51,7 @@ class MarkerFields(NamedTuple):
     rotation: Sequence[float] = (0, 0, 0, 1)
     opacity: float = 1.0
 
-    def write(self, writer: Writer, header: _Header, frame_locked: bool) -> None:
+    def write(self, writer: Writer, header: ImageHeader, frame_locked: bool) -> None:
         """Marker has had these fields, in this order, since Humble."""
         writer.header(*header)
         writer.text(self.ns)
@@ -76,10 +76,10 @@ class Markers:
     def __init__(self, frame_locked: bool = False) -> None:
         self._frame_locked = frame_locked
         self._shown: set[tuple[str, Role]] = set()
-        self._header: _Header = (0, 0, "")
+        self._header = ImageHeader(0, 0, "")
 
     def of(
-        self, header: _Header, tracks: Sequence[Track], places: Mapping[str, Place], camera: Camera,
+        self, header: ImageHeader, tracks: Sequence[Track], places: Mapping[str, Place], camera: Camera,
         colours: Mapping[str, Colour], others: Collection[str] = (),
     ) -> bytearray:  # fmt: skip
         """`others` are a detector's tracks that the user did not choose. They get only a thin box and a name."""
@@ -116,8 +116,8 @@ class _Painter:
         track, colour = self._track, self._colour
         if len(track.particles):
             yield self._particles(most_particles)
-        corners = _corners(track.box)
-        yield self._marker(Role.BOX, Marker.LINE_STRIP, [*corners, corners[0]], colour, 2)
+        outline = corners(track.box)
+        yield self._marker(Role.BOX, Marker.LINE_STRIP, [*outline, outline[0]], colour, 2)
         yield self._label(f"{track.name} {track.status}", 16)
         parts = [(part.visible, inset(part.box, 4 * self._zoom)) for part in track.parts]
         if ends := [end for visible, box in parts if visible for end in _sides(box)]:
@@ -128,8 +128,8 @@ class _Painter:
             yield self._marker(Role.EDGES, Marker.LINE_LIST, ends, WHITE, 1)
 
     def plain_markers(self) -> Iterator[MarkerFields]:
-        corners = _corners(self._track.box)
-        yield self._marker(Role.BOX, Marker.LINE_STRIP, [*corners, corners[0]], self._colour, 1)
+        outline = corners(self._track.box)
+        yield self._marker(Role.BOX, Marker.LINE_STRIP, [*outline, outline[0]], self._colour, 1)
         yield self._label(self._track.name, 10)
 
     def _particles(self, most: int) -> MarkerFields:
@@ -157,16 +157,11 @@ class _Painter:
         return self._depth * (1 - _STEP_NEARER * (role - Role.BOX))
 
 
-def _corners(box: Box) -> list[tuple[float, float]]:
-    x, y, w, h = box
-    return [(x, y), (x + w, y), (x + w, y + h), (x, y + h)]
-
-
 def _sides(box: Box) -> list[tuple[float, float]]:
-    a, b, c, d = _corners(box)
+    a, b, c, d = corners(box)
     return [a, b, b, c, c, d, d, a]
 
 
 def _diagonals(box: Box) -> list[tuple[float, float]]:
-    a, b, c, d = _corners(box)
+    a, b, c, d = corners(box)
     return [a, c, b, d]

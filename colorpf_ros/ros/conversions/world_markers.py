@@ -10,6 +10,7 @@ from visualization_msgs.msg import Marker
 from colorpf_ros.geometry.rigid import Pose3, checked_pose, rotated
 from colorpf_ros.io.drawing.tracks import Colour
 from colorpf_ros.ros.conversions.markers import MarkerFields, Markers, Role
+from colorpf_ros.ros.conversions.wire import ImageHeader
 from colorpf_ros.track import Status, Track
 
 _DOT, _LINE, _RAY = 0.08, 0.015, 2.0  # metres
@@ -23,7 +24,7 @@ class WorldMarkers(Markers):
         self._trails: dict[str, deque[list[float]]] = {}
 
     def of_places(
-        self, header: tuple[int, int, str], tracks: Sequence[Track], camera: Pose3, colours: Mapping[str, Colour]
+        self, header: ImageHeader, tracks: Sequence[Track], camera: Pose3, colours: Mapping[str, Colour]
     ) -> bytearray:
         self._header = header
         self._trails = {track.name: self._trails.get(track.name) or deque(maxlen=_TRAIL) for track in tracks}

@@ -9,11 +9,11 @@ from sensor_msgs.msg import CompressedImage, Image
 
 from colorpf_ros.appearance.depth_map import wrong_unit
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.log_once import cause_of
 from colorpf_ros.base.turning import turned_array
-from colorpf_ros.ros.conversions.wire import InputImage, ReceivedImage, read_image
+from colorpf_ros.ros.conversions.wire import ImageHeader, ReceivedImage, read_image
 from colorpf_ros.ros.runtime import topics
 from colorpf_ros.ros.runtime.dds import large_frame_advice
-from colorpf_ros.ros.runtime.log_once import cause_of
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 
 _KEPT = 8  # for colour that comes up to this many frames after its depth
@@ -79,22 +79,23 @@ class DepthInput:
             self.receive()
         self._rest /= 2
 
-    def paired(self, image: InputImage, frame: Frame, tolerance: float) -> np.ndarray | None:
+    def paired(self, image: ImageHeader, frame: Frame, tolerance: float) -> np.ndarray | None:
         """The depth for this frame, if there is any."""
         self._counts["wanted"] += 1
         if not (held := self._held):
             return None
-        nearest = min(reversed(held), key=lambda each: abs(each.stamp - image.stamp))
-        self._gap = image.stamp - nearest.stamp
+        nearest = min(reversed(held), key=lambda each: abs(each.header.stamp - image.stamp))
+        self._gap = image.stamp - nearest.header.stamp
         if abs(self._gap) > tolerance + 1e-6:
             return None
         while held[0] is not nearest:
             held.popleft()
-        if not nearest.stamp:  # it would suit every frame to come
+        if not nearest.header.stamp:  # it would suit every frame to come
             held.popleft()
         try:
             if not self._decoded or self._decoded[0] is not nearest:
                 self._decoded = nearest, turned_array(nearest.decode_depth(), self._rotate)
+                self._decoded[1].flags.writeable = False  # so that the tracker need not copy it
                 self._check_alignment(*self._decoded, image, frame)
         except Exception as error:  # the frame is still tracked
             self._rejection = cause_of(error)
@@ -123,7 +124,7 @@ class DepthInput:
         return trouble, values
 
     def _holds(self, stamp: float, tolerance: float) -> bool:
-        return any(abs(each.stamp - stamp) <= tolerance + 1e-6 for each in self._held)
+        return any(abs(each.header.stamp - stamp) <= tolerance + 1e-6 for each in self._held)
 
     def _trouble(self) -> str:
         counts, topic = self._counts, self._subscriber.topic
@@ -140,12 +141,12 @@ class DepthInput:
             f"{'before' if self._gap > 0 else 'after'} its image, which is more than depth_tolerance"
         )
 
-    def _check_alignment(self, received: ReceivedImage, depth: np.ndarray, image: InputImage, frame: Frame) -> None:
-        height, width = depth.shape
+    def _check_alignment(self, received: ReceivedImage, depth: np.ndarray, image: ImageHeader, frame: Frame) -> None:
+        (height, width), own_frame = depth.shape, received.header.frame_id
         if abs(width * frame.height / (height * frame.width) - 1) > 0.02:
             unlike = f"is {width}x{height} and the images are {frame.width}x{frame.height}"
-        elif received.frame_id and image.frame_id and received.frame_id != image.frame_id:
-            unlike = f"is in the frame {received.frame_id} and the images are in {image.frame_id}"
+        elif own_frame and image.frame_id and own_frame != image.frame_id:
+            unlike = f"is in the frame {own_frame} and the images are in {image.frame_id}"
         else:
             return
         self._node.log_once.warning(f"the depth {unlike}; it must be aligned to them, and show the same view")

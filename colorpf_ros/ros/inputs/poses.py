@@ -5,14 +5,16 @@ from time import monotonic
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
+from rclpy.serialization import deserialize_message
 
 from colorpf_ros.base.causes import kind_of
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.rigid import Pose3, upright
 from colorpf_ros.geometry.transforms import TransformHistory, has_gone_back
 from colorpf_ros.io.poses.tf_messages import add_transforms
-from colorpf_ros.ros.conversions.messages import TFMessage
-from colorpf_ros.ros.conversions.wire import InputImage, read_pose
+from colorpf_ros.ros.conversions.messages import TFMessage, pose_of, seconds
+from colorpf_ros.ros.conversions.wire import ImageHeader
+from colorpf_ros.ros.inputs.mounting import Mounting
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 
 _DEPTH = 200  # messages, which at 1 kHz outlast a frame of a slow camera
@@ -21,8 +23,8 @@ _OWN_FRAME = "camera_pose (optical)"
 
 
 class PoseInput:
-    def __init__(self, node: Any, world: str, rotate: int) -> None:
-        self._node, self._world, self._rotate, self._history = node, world, rotate, TransformHistory()
+    def __init__(self, node: Any, world: str, mounting: Mounting) -> None:
+        self._node, self._world, self._mounting, self._history = node, world, mounting, TransformHistory()
         self._own = Subscriber(node, PoseStamped, "camera_pose", _DEPTH, reliability="best_effort")
         self._tf: list[Subscriber] = []
         if TFMessage:
@@ -37,8 +39,8 @@ class PoseInput:
         for subscriber in (self._own, *self._tf):
             subscriber.close()
 
-    def pose(self, sent: InputImage, image: InputImage, camera: Camera) -> Pose3 | None:
-        """That of `image`, which is the one that was sent, turned by `rotate`."""
+    def pose(self, sent: ImageHeader, camera: Camera) -> Pose3 | None:
+        """That of the upright picture."""
         if has_gone_back(self._stamp, sent.stamp):
             self._history.forget_movement()
         self._stamp = sent.stamp
@@ -57,7 +59,7 @@ class PoseInput:
         if not self._needed or frame != self._frame:
             self._frame, self._needed = frame, {each.encode() for each in self._history.links(frame, self._world)}
         self._counts["with"] += 1
-        return upright(pose, self._rotate) if image.frame_id != sent.frame_id else pose
+        return upright(pose, self._mounting.degrees) if self._mounting.renames(sent.frame_id) else pose
 
     def report(self, contradiction: str) -> tuple[str, dict[str, Any]]:
         """Once a second. A warning, if any, and the figures since the last call."""
@@ -94,5 +96,6 @@ class PoseInput:
             for payload in self._tf[1].take_all() if with_static else ():
                 add_transforms(self._history, payload, True)
         for payload in self._own.take_all() if self._own.publishers else ():
-            parent, stamp, pose = read_pose(payload)
-            self._history.add(parent or self._world, _OWN_FRAME, stamp, pose)
+            message = deserialize_message(payload, PoseStamped)
+            parent, stamp = message.header.frame_id or self._world, seconds(message.header.stamp)
+            self._history.add(parent, _OWN_FRAME, stamp, pose_of(message))

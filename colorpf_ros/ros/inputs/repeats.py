@@ -2,13 +2,10 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
 
 import numpy as np
 
 from colorpf_ros.io.pixels.change import FIRST, LOCAL, MOTION, SAME, PictureChange
-from colorpf_ros.track import Status, Track
-from colorpf_ros.tracking.report import changed
 
 _FROZEN = "the camera is frozen: it repeats one picture under {}, so no target counts as seen"
 _TOLERATED = 2  # some drivers double a frame now and then
@@ -66,12 +63,3 @@ class Repeats:
             self._had_noise |= self._has_noise
         elif self._has_noise is None and len(self._changes) == _RESTLESS:
             self._has_noise = LOCAL not in self._changes
-
-
-def unseen(tracks: Sequence[Track]) -> list[Track]:
-    """Each box is then only a guess."""
-    return [
-        changed(track, status=Status.OCCLUDED, confidence=0.0, probability=0.0)
-        if track.status == Status.TRACKING else track
-        for track in tracks
-    ]  # fmt: skip

@@ -1,22 +1,24 @@
 """The topics that choose a target."""
 
-import threading
 from collections.abc import Callable
 from typing import Any
 
 from geometry_msgs.msg import Point
 from sensor_msgs.msg import RegionOfInterest
 
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.pipeline.pipeline import Pipeline
+from colorpf_ros.pipeline.target_manager import Selection, TargetManager
 from colorpf_ros.ros.conversions import messages
-from colorpf_ros.ros.inputs.target_manager import TargetManager
+from colorpf_ros.ros.inputs.mounting import Mounting
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 
 _STREAM = 5  # messages in a row with a class and no id
 
 
 class Selections:
-    def __init__(self, node: Any, targets: TargetManager, lock: threading.Lock) -> None:
-        self._node, self._lock, self._targets = node, lock, targets
+    def __init__(self, node: Any, pipeline: Pipeline, mounting: Mounting) -> None:
+        self._node, self._pipeline, self._mounting = node, pipeline, mounting
         self._unnamed = 0
         self._subscribers = [
             Subscriber(node, RegionOfInterest, "~/select_roi", 5, self._on_region),
@@ -37,23 +39,19 @@ class Selections:
             subscriber.close()
 
     def _on_region(self, region: Any) -> None:
-        def select() -> tuple[float, ...]:
-            box = (float(region.x_offset), float(region.y_offset), float(region.width), float(region.height))
-            self._targets.choose(box)
-            return box
-
-        self._by_hand("region", select)
+        box = float(region.x_offset), float(region.y_offset), float(region.width), float(region.height)
+        self._by_hand("region", lambda targets: targets.choose(box))
 
     def _on_click(self, point: Any) -> None:
-        self._by_hand("click", lambda: self._targets.click(point.x, point.y))
+        self._by_hand("click", lambda targets: targets.click(point.x, point.y))
 
-    def _by_hand(self, what: str, select: Callable[[], tuple[float, ...]]) -> None:
+    def _by_hand(self, what: str, select: Callable[[TargetManager], Box]) -> None:
         try:
-            with self._lock:
-                box = ", ".join(f"{value:.0f}" for value in select())
-            self._node.get_logger().info(f"selected {self._targets.first!r} at ({box})")
+            box, name = self._pipeline.submit(lambda targets: (select(targets), targets.first)).result()
         except ValueError as error:
             self._node.get_logger().warning(f"refused the {what}: {error}")
+        else:
+            self._node.get_logger().info(f"selected {name!r} at ({', '.join(f'{value:.0f}' for value in box)})")
 
     def _on_detections(self, message: Any) -> None:
         self._unnamed = self._unnamed + 1 if any(each.results and not each.id for each in message.detections) else 0
@@ -62,9 +60,12 @@ class Selections:
                 "~/select seems to have a detector's raw output, and makes one target of each class, which can hop "
                 "from one thing to another; give it to the detector topic instead"
             )
-        for name, (box, stamp) in messages.detected_boxes(message, self._targets.first).items():
+        self._pipeline.submit(lambda targets: self._obey(message, targets)).result()
+
+    def _obey(self, message: Any, targets: TargetManager) -> None:
+        rotate = self._mounting.turn_of_selection(message.header.frame_id)
+        for name, (box, stamp) in messages.detected_boxes(message, targets.first).items():
             try:
-                with self._lock:
-                    self._targets.select(name, box, stamp, message.header.frame_id)
+                targets.select(name, Selection(box, stamp, rotate))
             except ValueError as error:
                 self._node.log_once.warning(f"refused the detection {name!r}: {error}")

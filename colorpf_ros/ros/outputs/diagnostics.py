@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
+from colorpf_ros.pipeline.target_manager import Overview
 from colorpf_ros.ros.outputs.health import Flow, Health
 from colorpf_ros.track import Status, Track
 
@@ -42,8 +43,8 @@ class Diagnostics:
         self._flow.rejected += 1
 
     def fault(self, text: str) -> None:
-        """Something is wrong with frames that are answered all the same."""
-        self._flow.fault = text
+        """Something is wrong with frames that are answered all the same, unless the text is empty."""
+        self._flow.fault = text or self._flow.fault
 
     def drop(self, frames: int, while_busy: bool) -> None:
         if while_busy:
@@ -52,11 +53,11 @@ class Diagnostics:
             self._flow.lost += frames
 
     def report(
-        self, tracks: Sequence[Track], facts: Mapping[str, Any],
-        inputs: Mapping[str, tuple[str, Mapping[str, Any]] | None], explain_silence: Callable[[], str],
-        doubt: str,
+        self, overview: Overview, facts: Mapping[str, Any], inputs: Mapping[str, tuple[str, Mapping[str, Any]] | None],
+        explain_silence: Callable[[], str],
     ) -> None:
-        """`inputs` has the warning and the figures of each further input in use. `doubt` is a warning of the node's."""
+        """`inputs` has the warning and the figures of each further input in use."""
+        tracks = overview.chosen
         flow, now = self._flow, monotonic()
         flow.seconds = max(now - self._reported_at, 1e-3)
         self._flow, self._reported_at = Flow(), now
@@ -64,7 +65,7 @@ class Diagnostics:
         if self._samples:
             self._timings = list(self._samples)
             self._samples.clear()
-        warning = "; ".join(filter(None, [self.health.judge(flow, explain_silence), doubt]))
+        warning = "; ".join(filter(None, [self.health.judge(flow, explain_silence), overview.follow_warning]))
         if self._publisher.get_subscription_count():
             rates = {"input rate Hz": flow.published / flow.seconds, "output rate Hz": flow.tracked / flow.seconds}
             totals = {f"frames {key}": total for key, total in self._totals.items()}

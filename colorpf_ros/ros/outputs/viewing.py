@@ -5,7 +5,7 @@ participant of their own: a participant's publishers share its sockets, and the 
 """
 
 import threading
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,18 +16,18 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import CompressedImage, Image
 from visualization_msgs.msg import MarkerArray
 
-from colorpf_ros.base.frame import Frame
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.place import Place
 from colorpf_ros.geometry.rigid import IDENTITY, Pose3
 from colorpf_ros.io.drawing.tracks import Colour, Palette, draw_tracks
+from colorpf_ros.pipeline.pipeline import Result
 from colorpf_ros.ros.conversions import wire
 from colorpf_ros.ros.conversions.markers import Markers
 from colorpf_ros.ros.conversions.world_markers import WorldMarkers
 from colorpf_ros.ros.runtime import topics
 from colorpf_ros.ros.runtime.background_publisher import BackgroundPublisher
 from colorpf_ros.ros.runtime.rcl import Payload
-from colorpf_ros.track import Status, Track
+from colorpf_ros.track import Status
 
 _JPEG_OPTIONS = [cv2.IMWRITE_JPEG_QUALITY, 80]
 
@@ -36,10 +36,8 @@ _JPEG_OPTIONS = [cv2.IMWRITE_JPEG_QUALITY, 80]
 class _Picture:
     """One frame's annotated picture, drawn once by whichever thread needs it first."""
 
-    image: wire.InputImage
-    frame: Frame
-    tracks: Sequence[Track]
-    others: Collection[str]
+    header: wire.ImageHeader
+    result: Result
     colours: Mapping[str, Colour]
     _drawn: tuple[np.ndarray, np.ndarray] | None = None
     _lock: threading.Lock = field(default_factory=threading.Lock)
@@ -48,13 +46,14 @@ class _Picture:
         return self._message_and_pixels()[0]
 
     def jpeg(self) -> Payload:
-        return wire.jpeg_payload(self.image, cv2.imencode(".jpg", self._message_and_pixels()[1], _JPEG_OPTIONS)[1])
+        return wire.jpeg_payload(self.header, cv2.imencode(".jpg", self._message_and_pixels()[1], _JPEG_OPTIONS)[1])
 
     def _message_and_pixels(self) -> tuple[np.ndarray, np.ndarray]:
         with self._lock:
             if self._drawn is None:
-                message, canvas = wire.blank_image(self.image, self.frame.width, self.frame.height)
-                draw_tracks(self.frame.bgr(), self.tracks, colours=self.colours, canvas=canvas, others=self.others)
+                result, frame = self.result, self.result.record.frame
+                message, canvas = wire.blank_image(self.header, frame.width, frame.height)
+                draw_tracks(frame.bgr(), result.tracks, colours=self.colours, canvas=canvas, others=result.others)
                 self._drawn = message, canvas
             return self._drawn
 
@@ -96,28 +95,25 @@ class Viewing:
             sender.period = 1 / rate if rate else 0.0
 
     def show(
-        self, image: wire.InputImage, frame: Frame, tracks: Sequence[Track], others: Collection[str],
-        places: Mapping[str, Place], camera: Camera | None,
+        self, header: wire.ImageHeader, result: Result, places: Mapping[str, Place], camera: Camera | None
     ) -> None:
         """Hand a frame to the threads of those topics that are subscribed to. Markers need the camera."""
-        if (names := [track.name for track in tracks]) != self._names:
+        if (names := [track.name for track in result.tracks]) != self._names:
             self._colours, self._names = self._palette.of(names), names
         colours = self._colours
         if watched := [sender for sender in self._pictures if sender.publisher.get_subscription_count()]:
-            picture = _Picture(image, frame, tracks, others, colours)
+            picture = _Picture(header, result, colours)
             for sender in watched:
                 sender.offer(picture)
         if camera:
-            header = image.sec, image.nanosec, image.frame_id
-            self._markers.offer(lambda: self._shown.of(header, tracks, places, camera, colours, others))
+            self._markers.offer(lambda: self._shown.of(header, result.tracks, places, camera, colours, result.others))
 
-    def show_world(
-        self, image: wire.InputImage, tracks: Sequence[Track], chosen: Collection[str], camera: Pose3 | None
-    ) -> None:
-        """A lost target keeps its place, unless it is only a detector's."""
+    def show_world(self, image: wire.ImageHeader, result: Result, camera: Pose3 | None) -> None:
+        """A lost target keeps its place, unless it is only a detector's. With no pose, nothing stays on show."""
         if self._world_markers and self._world_markers.publisher.get_subscription_count():
-            header, colours, pose = (image.sec, image.nanosec, self._world), self._colours, camera or IDENTITY
-            shown = [track for track in tracks if track.status != Status.LOST or track.name in chosen]
+            header, colours, pose = image._replace(frame_id=self._world), self._colours, camera or IDENTITY
+            tracks = result.tracks if camera else ()
+            shown = [track for track in tracks if track.status != Status.LOST or track.name not in result.others]
             self._world_markers.offer(lambda: self._shown_in_world.of_places(header, shown, pose, colours))
 
     def clear_markers(self) -> None:

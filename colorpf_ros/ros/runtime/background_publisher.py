@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
+from colorpf_ros.base.log_once import LogOnce, cause_of
 from colorpf_ros.ros.runtime import rcl
-from colorpf_ros.ros.runtime.log_once import LogOnce, cause_of
 
 Item = TypeVar("Item")
 

@@ -11,6 +11,7 @@ from pathlib import Path
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _PR_SET_THP_DISABLE = 41
 _SPARE_FRAMES = 5
+_NOTABLE_BYTES = 2e6
 _TOLERATED_GROWTH = 2e6  # bytes
 # A read-only mapping of the compiler with no page of its own: every byte can be read from the file again.
 _CLEAN_COMPILER_PAGES = re.compile(
@@ -66,12 +67,18 @@ class Trimmer:
 
     def __init__(self) -> None:
         self._least = math.inf
+        self._most_buffered = 0
 
     def expect_holes(self) -> None:
         """Release at the next check: the load has changed, and what a heavier one left behind is not growth."""
         self._least = -math.inf
 
-    def check(self) -> None:
+    def check(self, buffered_bytes: int) -> None:
+        """`buffered_bytes` are those of the frames that are kept."""
+        self._most_buffered = max(self._most_buffered, buffered_bytes)
+        if self._most_buffered - buffered_bytes > _NOTABLE_BYTES:
+            self._most_buffered = buffered_bytes
+            self.expect_holes()
         with contextlib.suppress(OSError):
             resident = int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
             self._least = min(self._least, resident)

@@ -2,7 +2,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import PolygonStamped
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.serialization import deserialize_message
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -10,18 +10,20 @@ from colorpf_ros import Tracker
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.ros.conversions.markers import Markers, Role
-from colorpf_ros.ros.conversions.wire import ReceivedImage, box_payload
+from colorpf_ros.ros.conversions.wire import ImageHeader, status_payload
+from colorpf_ros.tracking.report import unseen
 
 NAMES = ["", "é", *("camera_link"[:length] for length in range(1, 9))]  # each alignment of what follows
 
 
 @pytest.mark.parametrize("frame_id", NAMES)
-def test_ros_reads_a_box_as_it_was_written(frame_id):
-    image = ReceivedImage(7, 8, frame_id, b"", 0, False)
-    full, empty = (deserialize_message(box_payload(image, box), PolygonStamped) for box in ((1, 2, 30, 40), None))
-    assert [(point.x, point.y) for point in full.polygon.points] == [(1, 2), (31, 2), (31, 42), (1, 42)]
-    assert (full.header.stamp.sec, full.header.stamp.nanosec, full.header.frame_id) == (7, 8, frame_id)
-    assert empty.header == full.header and not empty.polygon.points
+def test_ros_reads_statuses_as_they_were_written(frame_id):
+    payload = status_payload(ImageHeader(7, 8, frame_id), [unseen(frame_id, (1, 1)), unseen("b", (1, 1))], "/node")
+    message = deserialize_message(payload, DiagnosticArray)
+    assert (message.header.stamp.sec, message.header.stamp.nanosec, message.header.frame_id) == (7, 8, frame_id)
+    assert [(each.name, each.message, each.hardware_id) for each in message.status] == [
+        (frame_id, "lost", "/node"), ("b", "lost", "/node"),
+    ]  # fmt: skip
 
 
 @pytest.mark.parametrize("name", NAMES[1:])

@@ -9,52 +9,27 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from colorpf_ros.demo.world import World
-from colorpf_ros.ros.conversions.wire import ReceivedImage, blank_image, jpeg_payload, read_image
-from colorpf_ros.ros.inputs.drops import DropCounter
-from colorpf_ros.ros.inputs.history import History
+from colorpf_ros.ros.conversions.wire import blank_image, jpeg_payload, read_image
 from colorpf_ros.ros.inputs.repeats import Repeats
 
 MS = 10**6
 BIG_ENDIAN = struct.pack(">4xiII2s2xIII6sBxII2s", 7, 5, 2, b"c", 1, 2, 6, b"mono8", 0, 2, 2, b"\x10\x20")
 
 
-def filled(stamps, seconds=1.0, megabytes=1.0, size=100):
-    history = History(seconds, megabytes)
-    for stamp in stamps:
-        history.add(ReceivedImage(*divmod(stamp * MS, 10**9), "", bytes(size), 0, False), (4, 4))
-    return history
+def drop_counter():
+    pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+    from colorpf_ros.ros.inputs.images import DropCounter
 
-
-def kept(history, stamp=-1.0):
-    return [round(image.stamp * 1000) for image in history.since(stamp)]
-
-
-def test_the_history_is_bounded_in_time_bytes_and_frames():
-    assert kept(filled(range(0, 3000, 300))) == [1800, 2100, 2400, 2700]
-    assert kept(filled(range(10), size=400_000)) == [8, 9]
-    assert kept(filled(range(10), megabytes=0)) == [9]
-    assert kept(filled([0] * 1000)) == [0]
-    assert len(kept(filled(range(1000)))) == 300
-
-
-def test_the_history_says_once_that_it_has_shrunk():
-    assert not filled(range(20), megabytes=20, size=6_000_000).has_shrunk()
-    looped = filled([1, 2, 3, 4, 5, 0], megabytes=20, size=1_000_000)
-    assert [looped.has_shrunk(), looped.has_shrunk()] == [True, False]
-
-
-def test_the_history_starts_at_the_nearest_stamp_and_forgets_what_came_before_a_loop():
-    assert kept(filled([0, 100, 200, 300]), 0.19) == [200, 300]
-    assert kept(filled([500, 600, 100, 200])) == [100, 200]
+    return DropCounter()
 
 
 def test_drops_are_exact_with_sequence_numbers():
-    drops = DropCounter()
+    drops = drop_counter()
     assert [drops.missed_before(n, 10**18 + i * MS, False) for i, n in enumerate([5, 6, 10, 1])] == [0, 0, 3, 0]
 
 
 def test_drops_are_judged_from_times_without_them():
-    drops = DropCounter()
+    drops = drop_counter()
     taken = [(0, False), (50, False), (60, True), (110, False), (120, True), (130, False), (500, False)]
     assert [drops.missed_before(None, 10**18 + ms * MS, queued) for ms, queued in taken] == [0, 0, 0, 4, 0, 0, 0]
 
@@ -146,18 +121,19 @@ def test_what_rclpy_serialises_is_read_and_what_is_written_here_it_reads(frame_i
     header = Header(frame_id=frame_id)
     header.stamp.sec, header.stamp.nanosec = -3, 999_999_999
     image = read_image(serialization.serialize_message(image_message(header, bgr)))
-    assert image[:3] == (-3, 999_999_999, frame_id)
+    assert image.header == (-3, 999_999_999, frame_id)
     assert (image.decode().bgr() == bgr).all()
-    payload, canvas = blank_image(image, *bgr.shape[1::-1])
+    payload, canvas = blank_image(image.header, *bgr.shape[1::-1])
     canvas[:] = bgr
     assert serialization.deserialize_message(payload.tobytes(), Image) == image_message(header, bgr)
-    jpeg = serialization.deserialize_message(bytes(jpeg_payload(image, bgr.reshape(-1, 1))), CompressedImage)
+    payload = jpeg_payload(image.header, bgr.reshape(-1, 1))
+    jpeg = serialization.deserialize_message(bytes(payload), CompressedImage)
     assert (jpeg.header, jpeg.format, bytes(jpeg.data)) == (header, "bgr8; jpeg compressed bgr8", bgr.tobytes())
 
 
 def test_a_big_endian_sender_is_read():
     image = read_image(BIG_ENDIAN)
-    assert image[:3] == (7, 5, "c")
+    assert image.header == (7, 5, "c")
     assert image.decode().bgr()[0, :, 0].tolist() == [0x10, 0x20]
 
 

@@ -162,9 +162,9 @@ def test_follow_names_one_of_the_users_targets_with_no_detector(rig):
     warning = "follow is 'absent', which matches nothing so far; names: 'other', 'target'; classes: none"
     assert rig.status(lambda status: warning in status.message).level == DiagnosticStatus.WARN and warning in rig.log
     assert rig.set({"follow": "Dog", "detector.classes": ["dog"]}).successful
-    assert not rig.node._pipeline.targets.follow_warning()
+    assert not rig.targets.overview().follow_warning
     assert rig.set({"follow": "target"}).successful and near(rig.show(BOTH), BOX)
-    assert not rig.node._pipeline.targets.follow_warning()
+    assert not rig.targets.overview().follow_warning
 
 
 def test_the_detector_sees_its_own_crop_of_the_picture_before_it_is_turned(rig, vision):

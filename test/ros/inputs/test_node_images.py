@@ -191,9 +191,9 @@ def test_frames_that_stop_are_told_from_large_frames_that_are_dropped(rig, impat
 def test_a_busy_node_takes_the_newest_frame_and_counts_the_rest(rig, monkeypatch):
     rig.start()
     rig.show(picture(BOX))
-    tracker, busy, resume = rig.node._pipeline.targets.tracker, threading.Event(), threading.Event()
-    update = tracker.update
-    monkeypatch.setattr(tracker, "update", lambda *arguments: (busy.set(), resume.wait(60), update(*arguments))[2])
+    tracker, busy, resume = rig.targets.tracker, threading.Event(), threading.Event()
+    advance = tracker.advance
+    monkeypatch.setattr(tracker, "advance", lambda record: (busy.set(), resume.wait(60), advance(record))[2])
     rig.boxes.clear()
     rig.send(picture(BOX))
     assert busy.wait(60)

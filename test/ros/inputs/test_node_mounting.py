@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from ros_rig import BOX, box_of, camera_info, depth_of, near, picture
 
+from colorpf_ros.pipeline.target_manager import Selection
 from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.tools.child import PLAYER, Child
 from colorpf_ros.ros.tools.selector import LiveSelection
@@ -66,12 +67,10 @@ def test_a_box_is_dragged_on_the_upright_picture(rig):
 def test_a_detection_in_the_picture_as_it_was_sent_is_turned_too(rig):
     rig.start({"rotate": 180}, box=None)
     rig.until(lambda: rig.boxes, lambda: rig.send(as_sent(picture(BOX), 180)))
-    pipeline = rig.node._pipeline
     for frame_id, box in ("optical", (220, 100, 40, 60)), ("optical_upright", BOX):
-        with pipeline.lock:
-            pipeline.targets.select(frame_id, box, 0.0, frame_id)
-    with pipeline.lock:
-        assert all(near(track.box, BOX, 0.8) for track in pipeline.targets.tracker.update(picture(BOX)))
+        rig.targets.select(frame_id, Selection(box, 0.0, rig.node._runner._mounting.turn_of_selection(frame_id)))
+    tracks = rig.targets.tracker.update(picture(BOX))
+    assert len(tracks) == 2 and all(near(track.box, BOX, 0.8) for track in tracks)
 
 
 def test_any_other_angle_is_refused(rig):

@@ -12,14 +12,13 @@ from ros_rig import values_of
 
 from colorpf_ros.demo.world import FIELD_OF_VIEW
 from colorpf_ros.geometry import rigid
-from colorpf_ros.ros.conversions.messages import TFMessage
-from colorpf_ros.ros.conversions.wire import pose_stamped_payload
+from colorpf_ros.ros.conversions.messages import TFMessage, fill_header, pose_message
 
 # isort: split
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped, Vector3Stamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64MultiArray, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 MOUNT = (0.1, 0.0, 0.3, -0.5, 0.5, -0.5, 0.5)
@@ -60,7 +59,9 @@ class Base:
             base = transform("odom", "base_link", stamp, rigid.composed(pose, rigid.inverse(self.mount)))
             self.poses.publish(TFMessage(transforms=[transform("base_link", "wheel", stamp, rigid.IDENTITY), base]))
         else:
-            self.poses.publish(pose_stamped_payload(*divmod(stamp, 10**9), "odom", pose))
+            header = Header()
+            fill_header(header, *divmod(stamp, 10**9), "odom")
+            self.poses.publish(pose_message(header, pose))
         self.send(shot)
         self.rig.until(lambda: self.rig.boxes and self.rig.boxes[-1].header.stamp == self.rig.header.stamp)
 

@@ -37,7 +37,7 @@ def detected(vision, header, boxes):
 
 
 def names(rig):
-    return list(rig.node._pipeline.targets.tracker.names)
+    return list(rig.targets.tracker.names)
 
 
 def test_a_region_sets_the_first_target_even_before_any_frame_and_then_moves_it(rig):
@@ -66,7 +66,7 @@ def test_choosing_another_thing_by_hand_forgets_the_first(rig, topic, message):
     rig.logged("selected 'target'")
     assert near(rig.show(picture(BOX, OTHER)), OTHER)
     # A lost target is searched for, and a saved one restored, by its views.
-    for view in rig.node._pipeline.targets.tracker.views("target"):
+    for view in rig.targets.tracker.views("target"):
         assert view.pixels[:, :, 2].max() < 200, "the red thing is remembered"
 
 
@@ -157,7 +157,10 @@ def test_a_saved_target_comes_back_in_another_node_and_takes_the_unnamed_width(r
     rig.start({"targets.cup.model": str(saved), "targets.target.width": 0.2, "field_of_view": 60}, box=None)
     rig.until(lambda: near(rig.show(frame), moved(BOX, 150)))
     assert rig.output(poses, frame).pose.pose.position.z == pytest.approx(277 * 0.2 / BOX[2], rel=0.2)
-    width = rig.node._pipeline.targets.width
+
+    def width(name):
+        return rig.targets.widths.get(name)
+
     assert rig.set({"follow": "cup"}).successful and rig.show(frame) and width("cup") == 0.2
     assert rig.set({"targets.target.box": OTHER}).successful and width("cup") is None
     assert rig.set({"targets.target.box": "", "targets.target.width": 0, "targets.ball.width": 0.3}).successful

@@ -124,7 +124,7 @@ def test_markers_projected_with_p_land_on_the_box(rig, info):
         rig.client.create_publisher(CameraInfo, "camera_info", LATCHED).publish(info)
     rig.start({"targets.target.width": 0.2})
     if info:  # a stored message can arrive later than the first frame
-        calibration = rig.node._pipeline._calibration
+        calibration = rig.node._runner._calibration
         rig.until(lambda: calibration.refresh() or calibration._info)
     rig.output(shown, picture(BOX))
     published = rig.output(infos, picture(BOX))
@@ -184,7 +184,7 @@ def test_a_calibration_latched_after_the_start_is_picked_up(rig):
     poses = rig.listen(PoseWithCovarianceStamped, "colorpf/pose")
     rig.start({"targets.target.width": 1})
     rig.client.create_publisher(CameraInfo, "camera_info", LATCHED).publish(camera_info())
-    rig.until(lambda: rig.node._pipeline._calibration.subscriber.publishers)
+    rig.until(lambda: rig.node._runner._calibration.subscriber.publishers)
     assert rig.output(poses, picture(BOX)).pose.pose.position.z == pytest.approx(7.5, rel=0.15)
 
 

@@ -57,7 +57,7 @@ def test_boxes_go_on_while_a_picture_is_stuck_and_then_only_the_newest_follows(r
     for step in range(10):
         assert near(rig.show(picture(moved(BOX, step))), moved(BOX, step))
         headers.append(rig.header)
-    with rig.node._pipeline.lock:  # the last frame has been handed over
+    with rig.node._runner.lock:  # the last frame has been handed over
         free.set()
     rig.until(lambda: received[-1].header == rig.header)
     assert sum(message.header in headers for message in received) == 1

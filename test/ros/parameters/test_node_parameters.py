@@ -17,7 +17,7 @@ A_SHARE = next(name for name, spec in SPECS.items() if spec.kind is float and (s
 
 
 def in_force(rig):
-    return rig.node._pipeline.targets.tracker.settings
+    return rig.targets.tracker.settings
 
 
 def test_every_setting_is_a_parameter_with_a_description_and_a_range(rig):
@@ -46,7 +46,7 @@ def test_a_change_takes_effect_on_the_next_frame_and_keeps_the_target(rig):
     rig.show(picture(BOX))
     assert rig.set({"particles": 77}).successful
     assert near(rig.show(picture(moved(BOX, 3))), moved(BOX, 3))
-    assert len(rig.node._pipeline.targets.tracks[0].particles) == 77
+    assert len(rig.targets.tracker.tracks[0].particles) == 77
 
 
 def test_a_preset_changes_the_other_parameters_but_not_those_the_user_gave(rig):

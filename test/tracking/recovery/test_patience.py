@@ -35,7 +35,7 @@ class Absence:
 
     def scans(self, frames):
         """Tiles of the picture for each of so many frames without it."""
-        proposals = self.tracker._targets["target"].models._models[False].search.proposals
+        proposals = self.tracker.targets["target"].models._models[False].search.proposals
         before = proposals.scans
         assert all(self.show()[0].status != "tracking" for _ in range(frames))
         return (proposals.scans - before) / frames

@@ -39,6 +39,7 @@ class _JpegFrame(Frame):
         self.overview = np.empty((_OVERVIEW_ROWS, luma.shape[1], 3), np.uint8)
         self.is_mono, self._file = header.components == 1, file
         self.data, self.coding = clean, JpegScan(header.layout, found)
+        self.nbytes = sum(each.nbytes for each in (file, clean, found, luma, self.overview))
         blocks.fill_means(header.layout, found, luma, self.overview)
 
     def bgr(self) -> np.ndarray:
