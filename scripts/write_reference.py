@@ -11,6 +11,8 @@ from colorpf_ros.presets import PRESETS
 from colorpf_ros.ros.parameters.config import OPTIONS, TARGET_FIELDS, Options
 from colorpf_ros.settings import SPECS, Settings
 
+DEFAULTS = Settings.preset("default").flat()
+
 
 def refreshed(page: str) -> str:
     """The page with each table between `<!-- NAME -->` and `<!-- end -->` written anew."""
@@ -23,36 +25,52 @@ def refreshed(page: str) -> str:
 
 
 def _tables() -> dict[str, str]:
-    values = {name: Settings.preset(name).flat() for name in PRESETS}
-    default = values.pop("default")
-    heading = ("Parameter", "Default", "Accepts", "Meaning")
-    changes = {key: [_shown(each[key]) * (each[key] != default[key]) for each in values.values()] for key in SPECS}
+    heading = ("Parameter", "Default (range)", "Meaning")
+    options = [_row(spec, getattr(Options(), key)) for key, spec in OPTIONS.items()]
+    detector = [_row(DETECTOR_SPECS[key], value) for key, value in DetectorSettings().flat().items()]
+    targets = [(f"`targets.<name>.{key}`", text) for key, text in TARGET_FIELDS.items()]
+    settings = [_row(spec, DEFAULTS[key]) for key, spec in SPECS.items()]
     return {
-        "options": _table(heading, (_row(spec, getattr(Options(), key)) for key, spec in OPTIONS.items())),
-        "detector": _table(heading, map(_row, DETECTOR_SPECS.values(), DetectorSettings().flat().values())),
-        "targets": _table(
-            ("Parameter", "Meaning"), ((f"`targets.<name>.{key}`", text) for key, text in TARGET_FIELDS.items())
-        ),
-        "settings": _table(heading, (_row(spec, default[key]) for key, spec in SPECS.items())),
-        "presets": _table(
-            ("Setting", "default", *values),
-            ((f"`{key}`", _shown(default[key]), *cells) for key, cells in changes.items() if any(cells)),
-        ),
+        "options": _table(heading, options),
+        "detector": _table(heading, detector),
+        "targets": _table(("Parameter", "Meaning"), targets),
+        "settings": _table(heading, settings),
+        "presets": _table(("Preset", "Settings"), _preset_rows()),
     }
 
 
 def _row(spec: Spec, default: Any) -> tuple[str, ...]:
+    name = f"`{spec.name}` †" if spec.relearn else f"`{spec.name}`"
+    value = _shown(default)
     if spec.minimum is not None:
-        accepts = f"{_shown(spec.minimum)} to {_shown(spec.maximum)}"
-    else:
-        accepts = ", ".join(map(str, spec.choices)) or {bool: "true, false", str: "text", tuple: "strings"}[spec.kind]
-    return f"`{spec.name}`{' †' * spec.relearn}", _shown(default), accepts, spec.description
+        value += f" ({spec.minimum:.10g}\N{EN DASH}{spec.maximum:.10g})"
+    elif spec.choices:
+        others = ", ".join(str(choice) for choice in spec.choices if choice != default)
+        value += f" (or {others})"
+    return name, value, spec.description
+
+
+def _preset_rows() -> list[tuple[str, str]]:
+    """The changes that the papers' presets share, and then each one's own."""
+    changes = {name: _changes(name) for name in PRESETS if name != "default"}
+    shared = [change for change in changes["rgb"] if all(change in others for others in changes.values())]
+    rows = [("All four", ", ".join(shared))]
+    for name, own in changes.items():
+        rows.append((f"`{name}`", ", ".join(change for change in own if change not in shared)))
+    return rows
+
+
+def _changes(preset: str) -> list[str]:
+    values = Settings.preset(preset).flat()
+    return [f"`{key}={_shown(value)}`" for key, value in values.items() if value != DEFAULTS[key]]
 
 
 def _shown(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
-    return str(list(value)) if isinstance(value, tuple) else str(value) or "empty"
+    if isinstance(value, tuple):
+        return str(list(value))
+    return str(value) or "empty"
 
 
 def _table(heading: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:

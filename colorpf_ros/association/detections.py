@@ -26,14 +26,14 @@ class Detection(NamedTuple):
 class DetectorSettings:
     """How a DetectionTracker uses its detector."""
 
-    classes: tuple[str, ...] = setting((), "The classes to use. With none, all are used.")
-    min_score: float = setting(0.75, "The least score that starts a track. Two thirds of it continue one.", 0, 1)
-    start_tracks: bool = setting(True, "Start a track on each new thing. If false, only your targets are corrected.")
-    remember: float = setting(8.0, "Seconds for which a track that is not seen can get its name back.", 0, 3600)
-    max_tracks: int = setting(32, "The most tracks. When that is reached, the weakest gives way.", 1, 100)
-    width: int = setting(0, "The width of the picture that the boxes are in. 0 is the image's own.", 0, MAX_SIDE)
-    height: int = setting(0, "Its height. If only one of the two is given, the picture is square.", 0, MAX_SIDE)
-    resize: str = setting("stretch", "How that picture was made from the image.", *RESIZINGS)
+    classes: tuple[str, ...] = setting((), "The classes to track. If the list is empty, all are tracked.")
+    min_score: float = setting(0.75, "The score that starts a track. Two thirds of this score continue a track.", 0, 1)
+    start_tracks: bool = setting(True, "Start tracks on new objects. If false, only correct your own targets.")
+    remember: float = setting(8.0, "Seconds for which a lost track can be matched again.", 0, 3600)
+    max_tracks: int = setting(32, "The most tracks. At this limit, a new track may replace the weakest.", 1, 100)
+    width: int = setting(0, "The width of the detector's input. 0 means the camera's image.", 0, MAX_SIDE)
+    height: int = setting(0, "The input's height. If only one side is given, the input is square.", 0, MAX_SIDE)
+    resize: str = setting("stretch", "How the camera's image was resized for the detector.", *RESIZINGS)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "classes", _listed(self.classes))

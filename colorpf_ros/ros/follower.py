@@ -24,15 +24,15 @@ from std_srvs.srv import SetBool
 from colorpf_ros.ros.outputs.velocity import VelocityPublisher
 
 PARAMETERS: dict[str, tuple[Any, str]] = {
-    "start_enabled": (True, "Whether it may drive before ~/enable is first called."),
+    "start_enabled": (True, "Whether the robot may drive before ~/enable is first called."),
     "distance": (1.0, "Metres to keep from the target."),
-    "max_distance": (25.0, "The robot only turns to a target that seems further than this, as a unit may be wrong."),
+    "max_distance": (25.0, "If the target seems more metres away than this, the robot turns but does not drive."),
     "max_speed": (0.5, "The top speed, in metres a second. At 0 the robot does not turn either."),
     "max_turn": (1.5, "The fastest turn, in radians a second."),
     "max_acceleration": (1.0, "How fast the speed may rise, in metres a second squared."),
     "max_turn_acceleration": (4.0, "How fast the rate of turn may rise, in radians a second squared."),
-    "max_delay": (1.0, "The robot stands still while frames are more seconds old than this. 0 ignores their stamps."),
-    "look_for": (0.0, "Seconds for which to turn toward a target that has gone. The tracker needs a world_frame."),
+    "max_delay": (1.0, "The robot stops if frames are older than this many seconds. 0 ignores their stamps."),
+    "look_for": (0.0, "Seconds to spend turning toward a lost target. The tracker needs a world_frame."),
     "stamped": ("auto", "true sends TwistStamped on cmd_vel, false sends Twist, and auto sends what the base takes."),
 }
 TURN_GAIN, DRIVE_GAIN = 2.5, 1.5  # per second, while frames come promptly

@@ -26,7 +26,7 @@ from colorpf_ros.settings import SPECS, Settings
 class Options:
     """The parameters that only the node has."""
 
-    preset: str = setting("default", "The method. Settings that you gave yourself stay on top of it.", *PRESETS)
+    preset: str = setting("default", "The tracking method. Settings that you give override it.", *PRESETS)
     source: str = setting(
         "", "Read-only. A device, a stream's address, a GStreamer pipeline or a file to read in place of `image`."
     )
@@ -34,44 +34,44 @@ class Options:
         "", "Read-only. The size of the source's frames, such as 1280x720. If it is empty, a USB or Pi camera gives "
         "640x480, and other sources keep their own size.",
     )
-    source_rate: float = setting(0.0, "Read-only. The source's frames a second. 0 leaves that to the source.", 0, 1000)
+    source_rate: float = setting(0.0, "Read-only. The source's frame rate. 0 keeps its own rate.", 0, 1000)
     frame_id: str = setting(
-        "camera", "Read-only. The frame in the source's headers. In a namespace the default is `<namespace>/camera`."
+        "camera", "Read-only. The TF frame of the source's images. In a namespace the default is `<namespace>/camera`."
     )
     keep_headers: bool = setting(False, "Read-only. A bag that is the source keeps its recorded stamps and frame.")
-    rotate: int = setting(0, "Read-only. Degrees to turn the pictures clockwise, to make them upright.", *DEGREES)
+    rotate: int = setting(0, "Read-only. Degrees to rotate the images clockwise.", *DEGREES)
     calibration_file: str = setting("", "Read-only. A calibration file to use in place of `camera_info`.")
     image_transport: str = setting("raw", "Read `image`, or `image/compressed`.", "raw", "compressed")
     reliability: str = setting(
         "auto", "The image subscription's reliability. auto matches the camera.", "auto", "reliable", "best_effort"
     )
     rectified: bool = setting(
-        False, "The images are already rectified, and are not undistorted again. On a topic such as `image_rect` or "
-        "`image_rect_color`, the default is true.",
+        False, "Whether the images are already rectified. The default is true on a topic such as `image_rect` or "
+        "`image_rect_color`.",
     )
     field_of_view: float = setting(
-        0.0, "Degrees across the camera's picture, before `rotate`, for when there is no calibration. With neither, "
-        "the bearing assumes 60 degrees and there are no poses.", 0, 170,
+        0.0, "The camera's horizontal field of view in degrees, before `rotate`. It is used if there is no "
+        "calibration.", 0, 170,
     )
-    depth_tolerance: float = setting(TOLERANCE, "The most seconds between an image's stamp and its depth's.", 0, 10)
+    depth_tolerance: float = setting(TOLERANCE, "The most seconds between an image and its depth image.", 0, 10)
     follow: str = setting(
-        "", "What `~/box`, `~/bearing` and `~/pose` describe: a name, or the largest of a detector's class, which is "
-        "kept until it ends. If it is empty, they describe the first target.",
+        "", "The name or class of the target that `~/box`, `~/bearing` and `~/pose` describe. If it is empty, they "
+        "describe the first target.",
     )
     world_frame: str = setting(
-        "", "Read-only. A frame that stands still, such as odom. With it, the node reads the camera's pose from TF, "
-        "and each target has a place in the world.",
+        "", "Read-only. A fixed TF frame, such as odom. The node reads the camera's pose in this frame, and "
+        "estimates each target's position.",
     )
     autostart: bool = setting(True, "Configure and activate at start. Turn it off under a lifecycle manager.")
     publish_tf: bool = setting(False, "Publish each target that has a pose as a TF frame.")
-    view_rate: float = setting(0.0, "The most pictures and markers to send each second. 0 sends them all.", 0, 1000)
+    view_rate: float = setting(0.0, "The highest rate of annotated images and markers. 0 is no limit.", 0, 1000)
     targets_file: str = setting("", "Where `~/save_targets` writes. The default is `<node name>.targets` in ROS_HOME.")
     targets_folder: str = setting(
         "", "Read-only. The folder for pictures and saved targets that are named while the node runs. The default is "
         "`colorpf` in ROS_HOME.",
     )
-    history: float = setting(1.0, "Seconds of frames kept for late detections on `~/select`.", 0, 10)
-    history_megabytes: float = setting(45.0, "The most memory that those frames may take.", 0, 4096)
+    history: float = setting(1.0, "Seconds of frames to keep for late detections on `~/select`.", 0, 10)
+    history_megabytes: float = setting(45.0, "The most memory that the kept frames may take.", 0, 4096)
 
 
 OPTIONS: dict[str, Spec] = {spec.name: spec for spec in specs_of(Options)}
@@ -79,10 +79,10 @@ OPTIONS: dict[str, Spec] = {spec.name: spec for spec in specs_of(Options)}
 SOURCE_OPTIONS = ("source", "source_size", "source_rate", "frame_id", "calibration_file")
 READ_ONLY = (*SOURCE_OPTIONS, "keep_headers", "rotate", "world_frame", "targets_folder")
 TARGET_FIELDS = {
-    "box": "The box to start on, as [x, y, w, h] or 'x,y,w,h', in the newest frame that is not blank.",
-    "image": "Path of a cropped picture to find the target by. Alpha is a mask.",
-    "model": "Path of a file from `~/save_targets` to restore the target from.",
-    "width": "The target's real width in metres, for a pose with no depth. 0 is unknown.",
+    "box": "The target's box in the newest frame that is not blank, as [x, y, w, h] or 'x,y,w,h'.",
+    "image": "The path of a cropped picture of the target. An alpha channel is used as a mask.",
+    "model": "The path of a file that `~/save_targets` wrote.",
+    "width": "The target's real width in metres, which gives a distance without depth. 0 means unknown.",
 }
 _WIDEST = 6.0  # metres; a tennis ball is that many centimetres wide
 
