@@ -80,7 +80,7 @@ instructions: .venv/ready .matrix/arm/ready
 	@touch $@
 
 .matrix/jazzy/messages: .matrix/jazzy/ready requirements/messages.txt test/messages/generate.py \
-		colorpf_ros/io/detector/detection_messages.py
+		colorpf_ros/io/detections.py
 	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --requirement requirements/messages.txt
 	$(@D)/bin/python test/messages/generate.py
 	@touch $@

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import pytest
 
 from colorpf_ros.base import limits
-from colorpf_ros.io.files import reading, tables
+from colorpf_ros.io.files import disk, tables
 
 ROOT = Path(__file__).parents[1]
 # Module: its rosdep key and its name on PyPI.
@@ -86,7 +86,7 @@ def test_the_stated_limits_are_the_real_ones():
     table = (ROOT / "docs/files.md").read_text(encoding="utf-8").split("## Limits")[1]
     stated = [int(number.replace(",", "")) for number in re.findall(r"\b\d[\d,]*\b", table)]
     real = [limits.MAX_SIDE, limits.MAX_PIXELS, limits.MAX_PARTICLES, limits.MAX_TARGETS, limits.MAX_PARTS]
-    real += [reading.MAX_TABLE_BYTES >> 20, tables.MAX_LINES, tables.MAX_LINE_LENGTH, reading.MAX_SETTINGS_BYTES >> 20]
+    real += [disk.MAX_TABLE_BYTES >> 20, tables.MAX_LINES, tables.MAX_LINE_LENGTH, disk.MAX_SETTINGS_BYTES >> 20]
     assert stated[: len(real)] == real
 
 

@@ -9,18 +9,10 @@ import traceback
 from collections.abc import Iterator
 from types import ModuleType
 
-# Each module's package, for apt and for pip.
-_PACKAGES = {
-    "cv2": ("python3-opencv", "opencv-contrib-python-headless"),
-    "llvmlite": ("python3-llvmlite", "llvmlite"),
-    "matplotlib": ("python3-matplotlib", "matplotlib"),
-    "numba": ("python3-numba", "numba"),
-    "numpy": ("python3-numpy", "numpy"),
-    "PIL": ("python3-pil", "pillow"),
-    "scipy": ("python3-scipy", "scipy"),
-    "tqdm": ("python3-tqdm", "tqdm"),
-    "yaml": ("python3-yaml", "PyYAML"),
-}
+_LIBRARIES = "cv2", "llvmlite", "matplotlib", "numba", "numpy", "PIL", "scipy", "tqdm", "yaml"
+# The packages that are not named after their modules.
+_APT_NAMES = {"cv2": "opencv", "PIL": "pil"}
+_PIP_NAMES = {"cv2": "opencv-contrib-python-headless", "PIL": "pillow", "yaml": "PyYAML"}
 _SYSTEM_FOLDERS = ("/usr/lib/", "/opt/ros/")
 
 
@@ -82,7 +74,7 @@ def _being_imported(error: Exception) -> str | None:
 
 
 def _is_library(name: str) -> bool:
-    return name in (*_PACKAGES, "rclpy") or name.endswith(("_msgs", "_srvs", "_interfaces"))
+    return name in (*_LIBRARIES, "rclpy") or name.endswith(("_msgs", "_srvs", "_interfaces"))
 
 
 def _explained(name: str, error: Exception) -> str:
@@ -94,9 +86,10 @@ def _explained(name: str, error: Exception) -> str:
 
 
 def _cure(name: str, cause: str, missing: bool) -> str:
-    if name not in _PACKAGES:
+    if name not in _LIBRARIES:
         return "source the ROS 2 setup file, run rosdep install, and use the Python that ROS was built for"
-    apt, pip = _PACKAGES[name]
+    apt = f"python3-{_APT_NAMES.get(name, name)}"
+    pip = _PIP_NAMES.get(name, name)
     numpy = sys.modules.get("numpy") if name != "numpy" else None
     # Left to itself, pip would replace the system's NumPy and break all that was built for it.
     pip += ' "numpy<2"' if numpy and numpy.__version__.startswith("1.") else ""

@@ -27,8 +27,8 @@ from colorpf_ros.demo.crowd import CrowdScene
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.evaluation.crowds import claimed, overlaps
 from colorpf_ros.evaluation.scoring import precision, success_auc
-from colorpf_ros.io.detector.recorded import ListedDetector
-from colorpf_ros.io.drawing.tracks import draw_tracks
+from colorpf_ros.io.detections import ListedDetector
+from colorpf_ros.io.drawing import draw_tracks
 from colorpf_ros.io.files.params import TargetSpec
 from colorpf_ros.io.sources import Source
 

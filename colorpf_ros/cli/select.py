@@ -18,7 +18,7 @@ from colorpf_ros.cli.compile import prepare
 from colorpf_ros.evaluation.marking import mark
 from colorpf_ros.io.files.marks import Marks
 from colorpf_ros.io.passwords import redacted
-from colorpf_ros.io.pixels.blank import is_blank
+from colorpf_ros.io.pixels.faults import is_blank
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.io.sources.addresses import live_kind
 from colorpf_ros.io.sources.span import Boundary, Span

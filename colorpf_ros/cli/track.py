@@ -33,13 +33,13 @@ from colorpf_ros.cli.common.options import (
 from colorpf_ros.cli.common.pose_options import PoseFeed, add_pose_arguments
 from colorpf_ros.cli.common.target_options import Starter, Target, add_target_arguments, given_targets
 from colorpf_ros.cli.compile import prepare
-from colorpf_ros.io.detector.recorded import FrameTime, RecordedDetector
-from colorpf_ros.io.drawing.tracks import Palette, draw_tracks
-from colorpf_ros.io.drawing.video import VideoOut
+from colorpf_ros.io.detections import FrameTime, RecordedDetector
+from colorpf_ros.io.drawing import Palette, draw_tracks
 from colorpf_ros.io.files.outputs import TrackCsv
+from colorpf_ros.io.files.video import VideoOut
 from colorpf_ros.io.sources import DEPTH_HELP, Source, open_source
 from colorpf_ros.io.sources.addresses import live_kind
-from colorpf_ros.io.sources.prefetch import Prefetch
+from colorpf_ros.io.sources.playback import prefetched
 from colorpf_ros.io.sources.source import Header, WithDepth
 from colorpf_ros.io.sources.span import Span
 from colorpf_ros.io.targets import save_targets
@@ -159,7 +159,7 @@ def follow(
         if detector:
             tracker.expect_detections()
         read = ((each, source.header, source.recorded) for each in source.with_depth())
-        frames = read if source.live else stack.enter_context(Prefetch(read))
+        frames = read if source.live else stack.enter_context(prefetched(read))
         first = next(frames, None)
         if first is None:
             raise ValueError("the source has no frames")

@@ -30,9 +30,8 @@ from colorpf_ros.evaluation.tuning.search import UNCHANGED, SettingsSearch, opti
 from colorpf_ros.evaluation.tuning.space import Changes
 from colorpf_ros.evaluation.tuning.verdict import FEWEST_SEEDS, Verdict, judge
 from colorpf_ros.evaluation.tuning.workers import Workers
-from colorpf_ros.io.files.params import Params
-from colorpf_ros.io.files.params_text import params_text
-from colorpf_ros.io.files.replace import replace_file
+from colorpf_ros.io.files.disk import replace_file
+from colorpf_ros.io.files.params import Params, params_text
 from colorpf_ros.ros.parameters.config import SOURCE_OPTIONS
 from colorpf_ros.settings import SPECS
 

@@ -21,10 +21,10 @@ from colorpf_ros.compute.thread_pool import ThreadPool, available_cores
 from colorpf_ros.geometry.lens import Lens
 from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.rigid import IDENTITY, between
-from colorpf_ros.io.drawing.tracks import WHITE, draw_tracks, place_dots
-from colorpf_ros.io.pixels.change import PictureChange
+from colorpf_ros.io.drawing import WHITE, draw_tracks, place_dots
 from colorpf_ros.io.pixels.depth import decode_compressed_depth
 from colorpf_ros.io.pixels.encodings import decode_compressed
+from colorpf_ros.io.pixels.faults import PictureChange
 from colorpf_ros.scene.kernel_params import kernel_params
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.settings import Settings

@@ -13,8 +13,7 @@ from colorpf_ros.base.turning import turned_size
 from colorpf_ros.evaluation import layouts
 from colorpf_ros.evaluation.scoring import UNMARKED, is_marked
 from colorpf_ros.evaluation.truth import truths
-from colorpf_ros.io.files.box_columns import CORNERS
-from colorpf_ros.io.files.box_files import read_box_file
+from colorpf_ros.io.files.box_files import CORNERS, read_box_file
 from colorpf_ros.io.files.marks import recording_of, rotation_of
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.io.sources.span import Boundary, Span

@@ -14,9 +14,9 @@ from colorpf_ros.association.pairing import best_pairs
 from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.io.detector.recorded import FrameTime, ListedDetector
+from colorpf_ros.io.detections import FrameTime, ListedDetector
+from colorpf_ros.io.files.disk import MAX_SETTINGS_BYTES, read_text
 from colorpf_ros.io.files.mot_files import read_detection_file, read_mot
-from colorpf_ros.io.files.reading import MAX_SETTINGS_BYTES, read_text
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.track import Status, Track
 
@@ -167,7 +167,7 @@ def overlaps(these: Sequence[Box], those: Sequence[Box]) -> np.ndarray:
 
 def _stated_rate(folder: Path) -> float | None:
     parser = configparser.ConfigParser()
-    with contextlib.suppress(configparser.Error, ValueError):
+    with contextlib.suppress(configparser.Error, ValueError, OSError):
         parser.read_string(read_text(folder / "seqinfo.ini", MAX_SETTINGS_BYTES))
         return rate if 0 < (rate := parser.getfloat("Sequence", "frameRate")) <= 1000 else None
     return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import json
 import zipfile
@@ -10,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import cv2
 
+from colorpf_ros.base.causes import failing_as
 from colorpf_ros.base.limits import MAX_TARGETS
-from colorpf_ros.io.files.replace import replace_file
+from colorpf_ros.io.files.disk import replace_file
 from colorpf_ros.io.pixels.pictures import decode_picture, read_picture
 from colorpf_ros.tracking.keyframes import MAX_KEYFRAME_SIDE, MAX_KEYFRAMES, Keyframe
 
@@ -42,10 +44,8 @@ def save_targets(tracker: Tracker, path: str | Path) -> None:
             targets.append({"name": name, "views": views})
         index = {"format": FORMAT, "version": VERSION, "targets": targets}
         archive.writestr(zipfile.ZipInfo(_INDEX), json.dumps(index, indent=1))
-    try:
+    with failing_as(f"cannot save the targets in {path}"):
         replace_file(path, buffer.getvalue())
-    except OSError as error:
-        raise ValueError(f"cannot save the targets in {path}: {error.strerror}") from None
 
 
 def load_targets(tracker: Tracker, path: str | Path, name: str | None = None) -> list[str]:
@@ -53,16 +53,13 @@ def load_targets(tracker: Tracker, path: str | Path, name: str | None = None) ->
 
     With `name`, add only the target of that name, or the file's only target under that name.
     """
-    added: list[str] = []
-    try:
-        for target, views in _read(Path(path).expanduser(), name).items():
+    with failing_as(f"cannot load targets from {path}"), contextlib.ExitStack() as undo:
+        targets = _read(Path(path).expanduser(), name)
+        for target, views in targets.items():
             tracker.add_views(views, target)
-            added.append(target)
-    except ValueError as error:
-        for target in added:
-            tracker.remove(target)
-        raise ValueError(f"cannot load targets from {path}: {error}") from None
-    return added
+            undo.callback(tracker.remove, target)
+        undo.pop_all()
+    return list(targets)
 
 
 def is_saved_targets(path: Path) -> bool:
@@ -77,11 +74,7 @@ def is_saved_targets(path: Path) -> bool:
 
 
 def _read(path: Path, name: str | None) -> dict[str, list[Keyframe]]:
-    try:
-        file = path.open("rb")
-    except OSError as error:
-        raise ValueError(error.strerror) from None
-    with file:
+    with path.open("rb") as file:
         try:
             archive = zipfile.ZipFile(file)
         except Exception:  # a damaged directory raises much besides BadZipFile

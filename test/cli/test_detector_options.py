@@ -9,7 +9,7 @@ import pytest
 from colorpf_ros.base.boxes import centre, moved, overlap, scaled
 from colorpf_ros.base.turning import turned_box
 from colorpf_ros.demo.crowd import CrowdScene
-from colorpf_ros.io.detector.detection_messages import FIELDS, KINDS
+from colorpf_ros.io.detections import FIELDS, KINDS
 
 FRAMES = 40
 

@@ -10,7 +10,7 @@ from colorpf_ros.cli.common import plots
 from colorpf_ros.evaluation.peers import installed_peers
 from colorpf_ros.evaluation.runs import Run
 from colorpf_ros.evaluation.scoring import success_auc
-from colorpf_ros.io.files.box_files import read_boxes
+from colorpf_ros.io.files.box_files import read_box_file
 
 
 @pytest.fixture
@@ -45,7 +45,8 @@ def test_table_json_and_plots(scored, clip, tmp_path):
 
 def test_it_scores_the_boxes_that_track_writes(scored, colorpf, clip, read_rows):
     colorpf("track", clip.video, "--box", clip.ball, "--preset=rgb", "--set=seed=7", "--output=tracks.csv")
-    auc = success_auc([row["box"] for row in read_rows()], read_boxes(clip.folder / "groundtruth_rect.txt"))
+    truth = [row.box for row in read_box_file(clip.folder / "groundtruth_rect.txt").rows]
+    auc = success_auc([row["box"] for row in read_rows()], truth)
     for seeds in (["--seeds", "7,"], ["--seeds", "1", "--set", "seed=7"]):
         (run,) = scored(clip.folder, "--preset", "rgb", *seeds, "--no-plots")["runs"]
         assert (run["seed"], run["auc"]) == (7, pytest.approx(auc, abs=0.004))

@@ -113,7 +113,7 @@ def test_a_bags_own_tf_and_calibration_serve_and_so_does_a_file_with_its_stamps(
     colorpf, shots, read_rows, tmp_path, name, distortion
 ):
     rosbag2 = pytest.importorskip("rosbags.rosbag2", reason="the rosbags extra is not installed")
-    from colorpf_ros.io.sources.bags.topics import message_types
+    from colorpf_ros.io.sources.bags.files import message_types
 
     store, start = message_types(), 1_700_000_000
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from drawn import backdrop
 
-from colorpf_ros.io.pixels.blank import is_blank
+from colorpf_ros.io.pixels.faults import is_blank
 
 BOX = (301, 201, 7, 7)
 

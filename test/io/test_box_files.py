@@ -7,9 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from colorpf_ros.io.files.box_files import parse_box, read_box_file, read_boxes
+from colorpf_ros.evaluation.truth import truths
+from colorpf_ros.io.files.box_files import parse_box, read_box_file
 
 BOXES = [[10, 20, 30.5, 40], [-3, 21, 31, 41]]
+
+
+def read_boxes(path):
+    return np.reshape([row.box for row in read_box_file(path).rows], (-1, 4))
 
 
 def read(tmp_path, content):
@@ -46,6 +51,9 @@ def read(tmp_path, content):
         ",x,y,w,h\n0,10,20,30.5,40\n1,-3,21,31,41\n",
         "# xmin ymin xmax ymax\n10 20 40.5 60\n-3 21 28 62\n",
         "x1,y1,x2,y2,x3,y3,x4,y4\n20,20,40.5,30,30,60,10,50\n-3,21,28,21,28,62,-3,62\n",
+        "10,20,30.5,40\n-3,21,31,41".encode("utf-16-le"),
+        "10,20,30.5,40\n-3,21,31,41".encode("utf-32"),
+        "10,20,30.5,40\n\ufeff-3,21,31,41",
         "10,20,30.5,40\n-3,21,28,21,28,62,-3,62\n",
     ],
 )
@@ -80,14 +88,19 @@ def test_an_absent_target_keeps_its_row(tmp_path, absent):
         ("1,1,5,5,9,9,1,1,1\n2,1,5,5\n", "line 2: found 4 values in a file of 9"),
         ('1,2,3,4\n"1,200",2,3,4\n', "line 2: the comma in .* may mark decimals or thousands"),
         ("".join(f"{x},50,{x + 30},90\n" for x in range(0, 100, 10)), "look like two corners"),
-        ("x,y,w,h\n", "holds no boxes"),
-        ("", "holds no boxes"),
         (b"PK\x03\x04\x00\x00", "not a text file"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_line(tmp_path, content, message):
     with pytest.raises(ValueError, match=f"boxes.txt.*{message}"):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize("content", ["", "x,y,w,h\n"])
+def test_a_file_with_no_boxes_is_no_truth(tmp_path, content):
+    (path := tmp_path / "boxes.txt").write_text(content)
+    with pytest.raises(ValueError, match="boxes.txt holds no boxes"):
+        truths(read_box_file(path).rows, path, bool)
 
 
 def test_the_name_of_a_recording_is_read_as_it_is(tmp_path):

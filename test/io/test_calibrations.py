@@ -13,6 +13,12 @@ def test_the_file_gives_the_fields_of_a_camera_info(tmp_path):
     assert (fields["k"][0], fields["p"][5], fields["r"][8], fields["d"]) == (600, 590, 1, [1e-5, 0, 0, 0, 0])
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_the_encoding_does_not_matter(tmp_path, encoding):
+    (tmp_path / "ost.yaml").write_text("# caméra\n" + CALIBRATION, encoding, newline="\r\n")
+    assert read_calibration(str(tmp_path / "ost.yaml"))["k"][0] == 600
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
@@ -55,7 +61,7 @@ K = np.array([[300.0, 0, 321], [0, 310, 239], [0, 0, 1]])
     [
         ({"camera_matrix": K, "distortion_coefficients": np.full((5, 1), 0.1)}, "plumb_bob"),
         ({"cameraMatrix": K, "dist_coeffs": np.full((1, 8), 0.1)}, "rational_polynomial"),
-        ({"K": K, "D": np.full((4, 1), 0.1), "fisheye_model": 1}, "equidistant"),
+        ({"Camera_Matrix": K, "distCoeffs": np.full((4, 1), 0.1), "fisheye_model": 1.0}, "equidistant"),
     ],
 )
 def test_what_opencv_saves_is_read_too(tmp_path, suffix, values, model):
@@ -65,11 +71,17 @@ def test_what_opencv_saves_is_read_too(tmp_path, suffix, values, model):
 
 
 def test_one_of_opencvs_that_will_not_do_says_what_it_needs(tmp_path):
-    with pytest.raises(ValueError, match="OpenCV's, and needs the keys camera_matrix, image_width and image_height"):
-        read_calibration(save_by_opencv(tmp_path / "a.yaml", camera_matrix=K))
-    (tmp_path / "a.yaml").write_text((tmp_path / "a.yaml").read_text()[:-20])
+    path = tmp_path / "a.xml"
+    size = {"image_width": 640, "image_height": 480}
+    with pytest.raises(ValueError, match="needs the keys camera_matrix, image_width and image_height"):
+        read_calibration(save_by_opencv(path, K=K, **size))
+    with pytest.raises(ValueError, match="image_width must be"):
+        read_calibration(save_by_opencv(path, camera_matrix=K))
+    with pytest.raises(ValueError, match="if `d` is the lens's distortion, name it distortion_coefficients"):
+        read_calibration(save_by_opencv(path, camera_matrix=K, D=np.ones((4, 1)), **size))
+    path.write_text(path.read_text()[:-40])
     with pytest.raises(ValueError, match="OpenCV cannot read it"):
-        read_calibration(str(tmp_path / "a.yaml"))
+        read_calibration(str(path))
 
 
 @pytest.mark.parametrize("first_line", ["", "%YAML:1.0\n"])

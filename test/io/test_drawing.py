@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from colorpf_ros import Part, Status, Track
-from colorpf_ros.io.drawing.tracks import Palette, draw_tracks
+from colorpf_ros.io.drawing import Palette, draw_tracks
 
 BLANK = np.zeros((480, 640, 3), np.uint8)
 TRACK = Track(

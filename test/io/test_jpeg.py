@@ -11,7 +11,7 @@ from PIL import Image
 from colorpf_ros import Settings, Tracker
 from colorpf_ros.base.boxes import overlap
 from colorpf_ros.io.pixels.encodings import decode_compressed, decode_image
-from colorpf_ros.io.pixels.jpeg.frames import jpeg_frame
+from colorpf_ros.io.pixels.jpeg import jpeg_frame
 
 PICTURE = cv2.add(texture(651, 363, 0, grain=30), texture(651, 363, 1, grain=1, low=0, high=60))
 MODES = {1: cv2.IMREAD_COLOR, **{scale: getattr(cv2, f"IMREAD_REDUCED_COLOR_{scale}") for scale in (2, 4, 8)}}

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from colorpf_ros import Settings
+from colorpf_ros.io.files.disk import MAX_SETTINGS_BYTES
 from colorpf_ros.io.files.params import Params, TargetSpec, load_params
-from colorpf_ros.io.files.reading import MAX_SETTINGS_BYTES
 
 CLEAN = """\
 /**:
@@ -51,6 +51,7 @@ SAVED_FORMS = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 big-endian": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
+    "utf-16 with no byte-order mark": CLEAN.encode("utf-16-le"),
     "code page in a comment": CLEAN.encode("cp1252"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "trailing tabs": CLEAN.replace("\n", " \t\n"),
@@ -120,7 +121,7 @@ def test_what_ros2_param_dump_adds_is_not_taken_for_a_setting(load):
         (CLEAN.replace("    particles", "\tparticles"), "line 4: .*tab"),
         (CLEAN.replace("40.0]", "40.0"), r"line 11: .*flow sequence"),
         (CLEAN.replace("tin.png", "thé.png").encode("cp1252"), "line 13: .*UTF-8"),
-        (CLEAN.encode("utf-16-le"), "save it as UTF-8"),
+        (CLEAN + "\0" * 9, "save it as UTF-8"),
         (CLEAN.replace("tin.png", "\u201ctin.png\u201d"), "line 13: .*curly quotes"),
         (CLEAN.replace("particles: ", "particles:\xa0"), "line 4 has a no-break space"),
         (CLEAN + "---\n" + CLEAN, "single document"),

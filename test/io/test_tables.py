@@ -5,9 +5,9 @@ import pytest
 
 from colorpf_ros.io.files import tables
 from colorpf_ros.io.files.box_files import read_box_file
+from colorpf_ros.io.files.disk import MAX_TABLE_BYTES
 from colorpf_ros.io.files.mot_files import read_detection_file
 from colorpf_ros.io.files.pose_files import read_poses
-from colorpf_ros.io.files.reading import MAX_TABLE_BYTES
 
 LINES = "0 1 2 3 0 0.6 0 0.8\n0.5 1.5 2 3 0 0.6 0 0.8\n"
 

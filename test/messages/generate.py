@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from colorpf_ros.io.detector.detection_messages import FIELDS
+from colorpf_ros.io.detections import FIELDS
 
 MESSAGES = {"tf2_msgs/msg/TFMessage": "geometry_msgs/TransformStamped[] transforms", **FIELDS}
 BUILD = """cmake_minimum_required(VERSION 3.20)

@@ -7,7 +7,7 @@ from ros_rig import PATIENCE, box_of
 
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.evaluation.scoring import success_auc
-from colorpf_ros.io.files.box_files import read_boxes
+from colorpf_ros.io.files.box_files import read_box_file
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.ros.tools.child import Child
 
@@ -41,7 +41,7 @@ def test_the_node_answers_the_player(workspace, rig):
 
 
 def test_the_node_holds_vot_ball(workspace, rig, sequences):
-    truth = read_boxes(sequences / "vot_ball/groundtruth_rect.txt")
+    truth = np.array([row.box for row in read_box_file(sequences / "vot_ball/groundtruth_rect.txt").rows])
     rig.camera = rig.client.create_publisher(Image, "image", 5)
     with start(workspace, rig, "colorpf_node", box=truth[0]), open_source(sequences / "vot_ball") as source:
         found = [rig.show(picture) or (np.nan,) * 4 for picture, _ in source]

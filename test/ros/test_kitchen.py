@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from ros_rig import Header
 
-from colorpf_ros.io.files.box_files import read_boxes
+from colorpf_ros.io.files.box_files import read_box_file
 from colorpf_ros.io.pixels.depth import read_depth
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.ros.conversions import messages
@@ -31,7 +31,7 @@ def test_an_object_stays_at_its_place_in_the_world_as_the_camera_moves(sequences
     if not (folder.is_dir() and shared.is_dir()):
         pytest.skip("there are no kitchen and kitchen_depth folders beside COLORPF_SEQUENCES")
     poses, cameras = rig.listen(PoseWithCovarianceStamped, "colorpf/pose"), np.loadtxt(shared / "poses.txt")
-    rig.start({"field_of_view": 62.73}, read_boxes(folder / "groundtruth_rect.txt")[0].tolist())
+    rig.start({"field_of_view": 62.73}, list(read_box_file(folder / "groundtruth_rect.txt").rows[0].box))
     depths = rig.publisher(Image, "depth")
     with open_source(folder) as source:
         files = sorted((shared / "depth").iterdir())[first:]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from colorpf_ros.association.frame_buffer import LONGEST_DELAY
 from colorpf_ros.cli.common.options import note
-from colorpf_ros.io.detector.recorded import BagDetector, ListedDetector, RecordedDetector
+from colorpf_ros.io.detections import BagDetector, ListedDetector, RecordedDetector
 from colorpf_ros.io.files.mot_files import read_detection_file
 from colorpf_ros.io.sources import Source, is_bag
 

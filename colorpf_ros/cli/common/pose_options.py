@@ -15,7 +15,7 @@ from colorpf_ros.geometry.lens import camera_info, is_rectified
 from colorpf_ros.geometry.rigid import upright
 from colorpf_ros.io.files.calibrations import read_calibration
 from colorpf_ros.io.files.params import Params
-from colorpf_ros.io.poses.recorded import BagPoses, ListedPoses, RecordedPoses, recorded_camera_info
+from colorpf_ros.io.poses import BagPoses, ListedPoses, RecordedPoses, recorded_camera_info
 from colorpf_ros.io.sources import Source, is_bag
 from colorpf_ros.io.sources.source import Header
 from colorpf_ros.ros.parameters.config import OPTIONS

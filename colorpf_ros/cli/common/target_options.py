@@ -14,7 +14,7 @@ from colorpf_ros.base import boxes
 from colorpf_ros.cli.common.options import note
 from colorpf_ros.io.files.box_files import parse_box
 from colorpf_ros.io.files.params import Params, TargetSpec
-from colorpf_ros.io.pixels.blank import is_blank
+from colorpf_ros.io.pixels.faults import is_blank
 from colorpf_ros.io.targets import load_targets, read_picture
 from colorpf_ros.tracking.report import unseen
 

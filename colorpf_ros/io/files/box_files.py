@@ -12,13 +12,63 @@ import numpy as np
 
 from colorpf_ros.association.fit import are_corners
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.io.files.box_columns import CORNERS, HOW_TO_NAME, MOT, MOT_WIDTHS, Columns, named_columns
 from colorpf_ros.io.files.tables import NO_VALUE, Column, Table, number, split, trimmed, whole
 
+# MOTChallenge's own header has x and y too, for a place in the world, so those come after left and top.
+_NEAR = "left top,x y,xmin ymin,minx miny,x0 y0,x1 y1,xtl ytl,tlx tly,topleftx toplefty"
+_SIZE = "w h,width height,breite hhe,largeur hauteur,ancho alto"
+_FAR = "right bottom,xmax ymax,maxx maxy,x2 y2,x1 y1,xbr ybr,brx bry,bottomrightx bottomrighty"
+_CENTRE = {"cx", "xc", "xcenter", "xcentre", "centerx", "centrex"}
+_OTHERS = {
+    "frame": "frame frameid frameno framenum framenumber frameindex frameidx imageid",
+    "target": "id trackid targetid objectid",
+    "counted": "notignored conf",
+    "score": "score confidence conf probability prob notignored",
+    "label": "classname label class cls category classid categoryid type name",
+    "visibility": "visibility",
+}
+HOW_TO_NAME = "x,y,w,h for the top left and the size, or x1,y1,x2,y2 for two corners"
+CORNERS = f"the boxes look like two corners, and not a corner and a size; add a header that names them {HOW_TO_NAME}"
 _ABSENT: Box = (math.nan, math.nan, math.nan, math.nan)
-_UNNAMED = Columns(())  # a line is a box, a polygon or a mask, and nothing else
 _MASK = re.compile(r"m-?\d+")
 _NOTE = re.compile(r'"?# *(source|topic|rotate): *(.*?)"?[,;\t ]*')  # a spreadsheet adds the quotes and separators
+
+
+class Columns(NamedTuple):
+    box: tuple[int, ...]
+    has_far_corner: bool = False  # and not the width and height
+    frame: int | None = None
+    target: int | None = None
+    counted: int | None = None  # 0 there says to ignore the row
+    score: int | None = None
+    label: int | None = None
+    visibility: int | None = None
+
+
+MOT = Columns((2, 3, 4, 5), frame=0, target=1, counted=6, score=6, label=7)
+_MOT_WIDTHS = 6, 7, 9, 10  # 8 numbers are a polygon
+_UNNAMED = Columns(())  # a line is a box, a polygon or a mask, and nothing else
+
+
+def named_columns(header: Sequence[Column]) -> Columns | None:
+    """None unless it names a box."""
+    names = [re.sub(r"^(bbox|bb|box)(?=.)", "", column.name) for column in header]
+
+    def pairs(known: str) -> list[tuple[int, ...]]:
+        return [tuple(map(names.index, pair.split())) for pair in known.split(",") if set(pair.split()) <= set(names)]
+
+    def first(known: str) -> int | None:
+        return next((names.index(name) for name in known.split() if name in names), None)
+
+    if "x3" not in names:  # else the corners of a polygon
+        for known, has_far_corner in (_SIZE, False), (_FAR, True):
+            for near in pairs(_NEAR)[:1]:
+                for other in pairs(known):
+                    if other != near:
+                        return Columns(near + other, has_far_corner, **{key: first(_OTHERS[key]) for key in _OTHERS})
+    if _CENTRE.intersection(names):
+        raise ValueError("the header says these boxes are given by their centres; give x,y,w,h from the top left")
+    return None
 
 
 class Row(NamedTuple):
@@ -45,20 +95,13 @@ def parse_box(text: str) -> Box:
     return x, y, w, h
 
 
-def read_boxes(path: str | Path) -> np.ndarray:
-    """The (rows, 4) boxes of a file, whatever frames they are for."""
-    rows = read_box_file(path).rows
-    if not rows:
-        raise ValueError(f"{path} holds no boxes: expected a line of x,y,w,h for each frame")
-    return np.array([row.box for row in rows], dtype=np.float64)
-
-
 def read_box_file(path: str | Path) -> BoxFile:
     """A polygon or a mask gives its bounding box."""
     table = Table(Path(path))
-    columns, first = table.columns(_named, f"name them {HOW_TO_NAME}"), trimmed(table.first)
+    columns = table.columns(_named, f"name them {HOW_TO_NAME}")
+    first = trimmed(table.first)
     if columns is None:
-        columns = MOT if len(first) in MOT_WIDTHS and None not in map(whole, first[:2]) else _UNNAMED
+        columns = MOT if len(first) in _MOT_WIDTHS and None not in map(whole, first[:2]) else _UNNAMED
     rows = [*table.rows(lambda fields: _parse_row(fields, columns, table))]
     if not table.has_header and len(first) != 8 and are_corners([row.box for row in rows]):
         raise ValueError(f"{path}: {CORNERS}")
@@ -83,15 +126,16 @@ def _parse_row(fields: list[str], columns: Columns, table: Table) -> Row:
     )
     if frame is not None and frame < 0:
         raise ValueError(f"a frame's number cannot be {frame}")
-    return Row(
-        _parse_box([fields[index] for index in columns.box], columns.has_far_corner), frame, target, counted != 0
-    )
+    box = _parse_box([fields[index] for index in columns.box], columns.has_far_corner)
+    return Row(box, frame, target, counted != 0)
 
 
 def _parse_box(fields: list[str], corners: bool) -> Box:
     if all(field.lower() in NO_VALUE for field in fields):
         return _ABSENT
-    values = [_parse_number(field) for field in fields]
+    if any(field.lower() in NO_VALUE for field in fields):
+        raise ValueError("part of the box is missing; for an absent target, write NaN for every value")
+    values = [number(field) for field in fields]
     if len(values) not in (4, 8):
         raise ValueError(f"expected 4 numbers (x,y,w,h) or 8 (a polygon's corners), found {len(values)}")
     if len(values) == 8:
@@ -130,9 +174,3 @@ def _is_convex(polygon: list[float]) -> bool:
     following = np.roll(sides, -1, axis=0)
     turns = sides[:, 0] * following[:, 1] - sides[:, 1] * following[:, 0]
     return bool((turns >= 0).all() or (turns <= 0).all())
-
-
-def _parse_number(field: str) -> float:
-    if field.lower() in NO_VALUE:
-        raise ValueError("part of the box is missing; for an absent target, write NaN for every value")
-    return number(field)

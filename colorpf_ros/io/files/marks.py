@@ -7,7 +7,7 @@ from pathlib import Path
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.turning import DEGREES
 from colorpf_ros.io.files.box_files import BoxFile, read_box_file
-from colorpf_ros.io.files.replace import replace_file
+from colorpf_ros.io.files.disk import replace_file
 
 
 def recording_of(path: Path, boxes: BoxFile) -> Path | None:
@@ -54,8 +54,8 @@ class Marks:
 
     def _save(self) -> None:
         lines = [f"# source: {os.path.relpath(self._recording, self._path.resolve().parent)}"]
-        lines += [f"# topic: {self.topic}"] * bool(self.topic)
-        lines += [f"# rotate: {self.rotate}"] * bool(self.rotate) + ["frame,x,y,w,h"]
+        lines += [f"# {key}: {value}" for key, value in (("topic", self.topic), ("rotate", self.rotate)) if value]
+        lines.append("frame,x,y,w,h")
         for frame, box in sorted(self.boxes.items()):
             lines.append(",".join([str(frame), *([f"{round(value, 1):g}" for value in box] if box else ["NaN"] * 4)]))
         replace_file(self._path, "\n".join([*lines, ""]).encode())

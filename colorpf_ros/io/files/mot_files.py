@@ -13,7 +13,7 @@ from typing import NamedTuple
 from colorpf_ros.association.detections import Detection
 from colorpf_ros.association.fit import are_corners
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.io.files.box_columns import CORNERS, HOW_TO_NAME, MOT, Columns, named_columns
+from colorpf_ros.io.files.box_files import CORNERS, HOW_TO_NAME, MOT, Columns, named_columns
 from colorpf_ros.io.files.tables import NO_VALUE, Column, Table, is_value, number, trimmed, whole
 
 _LAYOUT = "frame,id,x,y,w,h,score"

@@ -1,18 +1,15 @@
 """The CSV of tracks, and the rule that no output replaces an input."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import stat
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
+from colorpf_ros.base.causes import failing_as
 from colorpf_ros.io.sources import source_files
-
-if TYPE_CHECKING:
-    from colorpf_ros.track import Track, WorldPlace
+from colorpf_ros.track import Track, WorldPlace
 
 COLUMNS = ("frame", "time", "name", "x", "y", "w", "h", "confidence", "status")
 WORLD_COLUMNS = (
@@ -55,11 +52,9 @@ class FrameCsv:
     """A row a target and frame. Each frame goes to the system whole, so an interrupted run keeps its rows."""
 
     def __init__(self, path: str | Path, columns: Iterable[str]) -> None:
-        self._path = path
-        try:
+        self._failure = f"cannot write {path}"
+        with failing_as(self._failure):
             self._file = Path(path).expanduser().open("w", encoding="utf-8", errors="replace", newline="")
-        except OSError as error:
-            raise ValueError(f"cannot write {path}: {error.strerror}") from None
         self.put(",".join(columns) + "\n")
 
     def put(self, text: str) -> None:
@@ -68,7 +63,7 @@ class FrameCsv:
             self._file.flush()
         except OSError as error:
             self.close()
-            raise ValueError(f"cannot write {self._path}: {error.strerror}") from None
+            raise ValueError(f"{self._failure}: {error.strerror}") from None
 
     def close(self) -> None:
         with contextlib.suppress(OSError):  # all is flushed, or `put` has reported why not
@@ -78,13 +73,10 @@ class FrameCsv:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        try:  # a card may report a failure only now, and the power may go as soon as the run says that it has saved
+        # A card may report a failure only now, and the power may go as soon as the run says that it has saved.
+        with failing_as(self._failure), contextlib.closing(self):
             if not self._file.closed and stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):
                 os.fsync(self._file.fileno())
-        except OSError as error:
-            raise ValueError(f"cannot write {self._path}: {error.strerror}") from None
-        finally:
-            self.close()
 
 
 class TrackCsv(FrameCsv):

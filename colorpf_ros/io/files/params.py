@@ -1,15 +1,20 @@
-"""ROS 2 parameter files, read without ROS, so that the command line takes the very file that the node takes."""
+"""ROS 2 parameter files, read and written without ROS, so that the command line takes the file that the node takes."""
 
+import contextlib
+import json
 import math
 import re
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
+from colorpf_ros.base.causes import failing_as
 from colorpf_ros.io.files.yaml_sections import error_at, read_entries, text_of
 
 NODE_KEYS = frozenset({
@@ -19,6 +24,7 @@ NODE_KEYS = frozenset({
 })  # fmt: skip
 _RCLPY_KEYS = ("qos_overrides.", "start_type_description_service")  # in the output of `ros2 param dump`
 _TARGET_FIELDS = ("box", "image", "model", "width")
+_COMMENT_WIDTH = 110
 
 
 @dataclass(frozen=True)
@@ -43,11 +49,10 @@ class Params:
 def load_params(path: str | Path, node_name: str = "colorpf") -> Params:
     """Read what the file gives `node_name`: a bare name in whatever namespace, or a full one such as /left/colorpf."""
     entries, warnings = read_entries(path, node_name)
-    try:
+    with failing_as(str(path)):
         values = {key: entry_value(key, node) for key, node in entries.items()}
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-    preset, settings, other = values.pop("preset", None), {}, {}
+    preset = values.pop("preset", None)
+    settings, other = {}, {}
     targets: dict[str, dict[str, Any]] = {}
     for key, value in values.items():
         if key.startswith("targets."):
@@ -96,10 +101,8 @@ def _value(node: yaml.Node, key: str) -> Any:
     if re.fullmatch(r"[-+]?0[xX][0-9a-fA-F]+", text):
         return int(text, 16)
     for kind in (int, float):
-        try:
+        with contextlib.suppress(ValueError):
             return kind(text)
-        except ValueError:
-            continue
     return text
 
 
@@ -122,9 +125,28 @@ def _target_field(key: str, what: str, node: yaml.Node) -> Any:
 
 
 def _number(text: str, key: str, node: yaml.Node) -> float:
-    try:
+    with contextlib.suppress(ValueError):
         if math.isfinite(number := float(text)):
             return number
-    except ValueError:
-        pass
     raise error_at(node, f"{key} needs a finite number, not {text!r}")
+
+
+def params_text(heading: Sequence[str], entries: Iterable[tuple[str, Any, str]]) -> str:
+    """A parameter file, in which each entry is a dotted name, its value and a comment."""
+    lines = [line for text in heading for line in _comment(text, "")] + ["/**:", "  ros__parameters:"]
+    for name, value, comment in entries:
+        key = name if name.replace(".", "_").isidentifier() else _scalar(name)
+        lines += [*_comment(comment, "    "), f"    {key}: {_scalar(value)}"]
+    return "\n".join([*lines, ""])
+
+
+def _comment(text: str, indent: str) -> list[str]:
+    return textwrap.wrap(text, _COMMENT_WIDTH, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}# ")
+
+
+def _scalar(value: Any) -> str:
+    if isinstance(value, (list, tuple)):
+        return f"[{', '.join(map(_scalar, value))}]"
+    if isinstance(value, float):
+        return np.format_float_positional(value, trim="0")
+    return json.dumps(value, ensure_ascii=False)

@@ -7,18 +7,20 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from colorpf_ros.io.files.reading import MAX_TABLE_BYTES, read_text
+from colorpf_ros.base.causes import failing_as
+from colorpf_ros.io.files.disk import MAX_TABLE_BYTES, read_text
 
 Item = TypeVar("Item")
 
 MAX_LINES, MAX_LINE_LENGTH = 2_000_000, 1_000_000
 NO_VALUE = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eE][-+]?\d+)?")
-_THOUSANDS = re.compile(r'"-?[1-9]\d{0,2},\d{3}"')
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 # Not a spreadsheet's #N/A or #DIV/0!, nor the # in a text such as `bay #2`.
 _COMMENT = re.compile(r'(?:^ *"?|(?<=\d)\s+)#(?!N/A|[A-Z/0]+[!?])|\s#\s(?!.*")')
 _UNIT = re.compile(r"[\[(](.*)[\])]|[_ ](px|[cm]?m|[mun]?s)$")
-_LOOKALIKES = str.maketrans("\u2212\uff0c\uff0e\uff1b\u00a0\u3000", "-,.;  ")
+_LOOKALIKES = str.maketrans("\u2212\uff0c\uff0e\uff1b\u00a0\u3000", "-,.;  ", "\ufeff")
+_NO_GROUPS = "write no thousands separators"
 _log = logging.getLogger(__name__)
 
 
@@ -31,16 +33,10 @@ class Table:
     """Every ValueError names the file. `width` is the number of columns: the header's, or else the first row's."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.has_header = path, False
-        try:
-            text = read_text(path, MAX_TABLE_BYTES)
-            if max(text.count("\n"), text.count("\r")) > MAX_LINES:
-                raise ValueError(f"it is too long: the limit is {MAX_LINES:,} lines")
-        except ValueError as error:
-            raise ValueError(f"cannot read {path}: {error}") from None
-        self.lines = re.split(r"\r*\n|\r", text.replace("\ufeff", ""))
-        if max(map(len, self.lines)) > MAX_LINE_LENGTH:
-            raise ValueError(f"cannot read {path}: a line is past the limit of {MAX_LINE_LENGTH:,} characters")
+        self.path = path
+        self.has_header = False
+        with failing_as(f"cannot read {path}"):
+            self.lines = _read_lines(path)
         self._start = next((index for index, line in enumerate(self.lines) if _is_row(line)), len(self.lines))
         self._first_line = _uncommented(self.lines[self._start]) if self._start < len(self.lines) else ""
         self.first = split(self._first_line)
@@ -49,7 +45,9 @@ class Table:
 
     def columns(self, find: Callable[[Sequence[Column]], Item | None], wanted: str) -> Item | None:
         """What `find` makes of the header, or None if there is no header. `wanted` says how to name the columns."""
-        unknown, below, values = "", list[Column](), len(trimmed(self.first))
+        values = len(trimmed(self.first))
+        unknown = ""  # the lowest line that looks like a header
+        below: list[Column] = []  # which may be a row of units
         for index in reversed(range(self._start if values else 0)):
             line = self.lines[index]
             is_comment = bool(_COMMENT.match(line))
@@ -72,8 +70,11 @@ class Table:
                         return found
             is_title = len(header) < values or sum(map(bool, fields)) < max(values / 2, 3)
             if not (is_comment or is_title) and _separator(words) == _separator(self._first_line):
-                unknown, below = unknown or words.strip(), header
-        if unknown or (values > 5 and [*filter(None, self.first)] == [*map(str, range(values - (not self.first[0])))]):
+                unknown = unknown or words.strip()
+                below = header
+        filled = [field for field in self.first if field]
+        is_numbered = values > 5 and filled == [*map(str, range(values - (not self.first[0])))]  # as pandas heads it
+        if unknown or is_numbered:
             words = unknown or self._first_line
             raise ValueError(f"{self.path}: the header {words[:80]!r} does not say which columns are which; {wanted}")
         return None
@@ -82,10 +83,11 @@ class Table:
         """Numbers reach `parse` with decimal points. With `may_be_cut`, an unfinished last line is left out."""
         for index in range(self._start, len(self.lines)):
             line = _uncommented(self.lines[index])
-            if not any(fields := split(line)) or line.startswith("```"):
+            fields = split(line)
+            if not any(fields) or line.startswith("```"):
                 continue
             try:
-                yield parse(self._with_points(self._with_last_text(fields, line), line))
+                yield parse([self._with_point(field, line) for field in self._with_last_text(fields, line)])
             except ValueError as error:
                 is_cut = self._start < index == len(self.lines) - 1 and len(trimmed(fields)) < len(trimmed(self.first))
                 if not (may_be_cut and is_cut):
@@ -96,7 +98,7 @@ class Table:
         """A comma in a number or a text moves every value after it. MOTChallenge fills unused columns with -1."""
         if len(fields) < least or any(field not in ("", "-1") for field in fields[self.width :]):
             where = "under a header" if self.has_header else "in a file"
-            advice = "; quote text that holds a separator, and write no thousands separators" * (len(fields) >= least)
+            advice = "" if len(fields) < least else f"; quote text that holds a separator, and {_NO_GROUPS}"
             raise ValueError(f"found {len(fields)} values {where} of {self.width}{advice}")
 
     def _with_last_text(self, fields: list[str], line: str) -> list[str]:
@@ -106,19 +108,17 @@ class Table:
             fields[-2:] = [" ".join(fields[-2:])]
         return fields
 
-    def _with_points(self, fields: list[str], line: str) -> list[str]:
-        if '"' in line and _separator(line) == "," and (found := _THOUSANDS.search(line)):
-            raise ValueError(f"the comma in {found[0]} may mark decimals or thousands; write no thousands separators")
-        for mark, name in (",", "a comma"), (".", "a point"):
-            for field in () if mark == self._decimal_mark else fields:
-                if mark in field and _NUMBER.fullmatch(field):
-                    if self._decimal_mark not in ("", mark):
-                        cause = f"{field!r} has {name}, but this file's decimal mark is {self._decimal_mark!r}"
-                        raise ValueError(f"{cause}; write no thousands separators")
-                    self._decimal_mark = mark
-        if self._decimal_mark != ",":
-            return fields
-        return [field.replace(",", ".") if _NUMBER.fullmatch(field) else field for field in fields]
+    def _with_point(self, field: str, line: str) -> str:
+        mark = "," if "," in field else "."
+        if mark not in field or mark == self._decimal_mark == "." or not _NUMBER.fullmatch(field):
+            return field
+        if _THOUSANDS.fullmatch(field) and _separator(line) == ",":
+            raise ValueError(f"the comma in {field!r} may mark decimals or thousands; {_NO_GROUPS}")
+        if self._decimal_mark not in ("", mark):
+            name = "a comma" if mark == "," else "a point"
+            raise ValueError(f"{field!r} has {name}, but the decimal mark is {self._decimal_mark!r}; {_NO_GROUPS}")
+        self._decimal_mark = mark
+        return field.replace(",", ".")
 
 
 def split(line: str) -> list[str]:
@@ -154,7 +154,7 @@ def number(field: str) -> float:
     """A finite one, or ValueError."""
     if "," in field or not _NUMBER.fullmatch(field) or abs(value := float(field)) > 1e300:
         is_grouped = re.fullmatch(r"-?\d{1,3}([ ,.'\u202f]\d{3})+([.,]\d*)?", field)
-        raise ValueError(f"{field[:40]!r} is not a number" + "; write no thousands separators" * bool(is_grouped))
+        raise ValueError(f"{field[:40]!r} is not a number" + (f"; {_NO_GROUPS}" if is_grouped else ""))
     return value
 
 
@@ -162,7 +162,17 @@ def whole(field: str) -> int | None:
     return int(value) if _NUMBER.fullmatch(field) and (value := float(field.replace(",", "."))).is_integer() else None
 
 
+def _read_lines(path: Path) -> list[str]:
+    lines = re.split(r"\r{0,2}\n|\r", read_text(path, MAX_TABLE_BYTES), maxsplit=MAX_LINES + 1)
+    if len(lines) > MAX_LINES + 1:
+        raise ValueError(f"it is too long: the limit is {MAX_LINES:,} lines")
+    if max(map(len, lines)) > MAX_LINE_LENGTH:
+        raise ValueError(f"a line is past the limit of {MAX_LINE_LENGTH:,} characters")
+    return lines
+
+
 def _separator(line: str) -> str:
+    """Not by csv.Sniffer, which takes decimal commas for separators."""
     bare = re.sub(r'"[^"]*"', '""', line) if '"' in line else line
     for separator in ";|\t":
         if bare.count(separator) >= 3 and f",{separator}" not in bare:
@@ -178,7 +188,7 @@ def _uncommented(line: str) -> str:
 
 def _is_row(line: str) -> bool:
     """A mistyped first row is one too, as to take it for a title would move every frame."""
-    filled = [*filter(None, split(_uncommented(line)))]
+    filled = [field for field in split(_uncommented(line)) if field]
     if not filled or line.startswith("```"):
         return False
     values = sum(map(is_value, filled))

@@ -7,7 +7,8 @@ from typing import Any
 
 import yaml
 
-from colorpf_ros.io.files.reading import MAX_SETTINGS_BYTES, read_text
+from colorpf_ros.base.causes import failing_as
+from colorpf_ros.io.files.disk import MAX_SETTINGS_BYTES, read_text
 
 _SECTION = "ros__parameters"
 _WHERE = f"go under '/**:' and then '{_SECTION}:'"
@@ -20,10 +21,8 @@ class ForOtherNodes(ValueError):
 
 def read_entries(path: str | Path, node_name: str, strict: bool = True) -> tuple[dict[str, yaml.Node], list[str]]:
     """Each value under its dotted key, and warnings. A key given twice is an error if `strict`, else a warning."""
-    try:
+    with failing_as(f"cannot read the parameter file {path}"):
         text = read_text(Path(path).expanduser(), MAX_SETTINGS_BYTES)
-    except ValueError as error:
-        raise ValueError(f"cannot read the parameter file {path}: {error}") from None
     try:
         sections = list(_sections(_parse(re.sub(r"[ \t]+(?=[\r\n]|\Z)", "", text) if "\t" in text else text)))
         entries, warnings = _merged(_sections_for(sections, node_name), strict)

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import cv2
 import numpy as np
 
+from colorpf_ros.base.causes import failing_as
 from colorpf_ros.base.limits import check_image_size
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array, Slots
@@ -35,13 +36,11 @@ def decode_depth(data: Any, width: int, height: int, step: int, encoding: str, b
 def decode_compressed_depth(data: Any, format: str) -> np.ndarray:
     """Decode the fields of a sensor_msgs/CompressedImage: compressedDepth, in PNG or RVL, or a plain 16-bit PNG."""
     data, (encoding, _, transport) = memoryview(data).cast("B"), format.lower().partition(";")
-    try:
+    with failing_as(f"cannot decode the depth image (format {format!r})"):
         if "compresseddepth" not in transport or data[:4] == b"\x89PNG":
             return decode_values(io.BytesIO(data))
         body = data[_QUANTISATION.size :]
         values = _decode_rvl(body) if "rvl" in transport else decode_values(io.BytesIO(body))
-    except ValueError as error:
-        raise ValueError(f"cannot decode the depth image (format {format!r}): {error}") from None
     if not encoding.strip().startswith("32f"):
         return values
     a, b = _QUANTISATION.unpack_from(data)
@@ -57,11 +56,8 @@ def compressed_depth(depth: np.ndarray) -> bytes:
 
 
 def read_depth(path: Path) -> np.ndarray:
-    try:
-        with path.open("rb") as file:
-            return decode_values(file)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"cannot read the depth image {path}: {getattr(error, 'strerror', None) or error}") from None
+    with failing_as(f"cannot read the depth image {path}"), path.open("rb") as file:
+        return decode_values(file)
 
 
 def _decode_rvl(data: memoryview) -> np.ndarray:

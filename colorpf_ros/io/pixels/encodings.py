@@ -9,9 +9,10 @@ from typing import Any
 import cv2
 import numpy as np
 
+from colorpf_ros.base.causes import failing_as
 from colorpf_ros.base.frame import Frame, Packing
 from colorpf_ros.base.limits import check_image_size
-from colorpf_ros.io.pixels.jpeg.frames import jpeg_frame
+from colorpf_ros.io.pixels.jpeg import jpeg_frame
 from colorpf_ros.io.pixels.levels import Levels, high_bytes
 from colorpf_ros.io.pixels.pictures import decode_picture
 
@@ -157,10 +158,8 @@ def decode_compressed(data: Any, format: str = "", levels: Levels | None = None)
     mosaic, order = original in _BAYER and not turned_grey, "rgb" if "compressed rgb" in transport else "bgr"
     frame = jpeg_frame(memoryview(data).cast("B")) if order == "bgr" else None
     if frame is None or (mosaic and frame.is_mono):
-        try:
+        with failing_as(f"cannot decode the compressed image (format {format!r})"):
             pixels = decode_picture(io.BytesIO(data), levels=levels, is_mosaic=mosaic)
-        except ValueError as error:
-            raise ValueError(f"cannot decode the compressed image (format {format!r}): {error}") from None
         if pixels.ndim == 3:
             return _packed(pixels, _PACKED[order + ("a8" if pixels.shape[2] == 4 else "8")][2])
         frame = _bayer(pixels, _BAYER[original][1]) if mosaic else Frame.of(pixels)

@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 from PIL import Image, ImageOps, TiffImagePlugin
 
+from colorpf_ros.base.causes import failing_as
 from colorpf_ros.base.limits import MAX_PIXELS, check_image_size
 from colorpf_ros.io.pixels.levels import Levels
 
@@ -27,13 +28,8 @@ warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
 
 def read_picture(path: str | Path, levels: Levels | None = None) -> np.ndarray:
     """Read a picture file, upright, as grey (h, w), BGR or, if it has transparency, BGRA."""
-    try:
-        with open(Path(path).expanduser(), "rb") as file:
-            return decode_picture(file, upright=True, levels=levels)
-    except OSError as error:
-        raise ValueError(f"cannot read the picture {path}: {error.strerror}") from None
-    except ValueError as error:
-        raise ValueError(f"cannot read the picture {path}: {error}") from None
+    with failing_as(f"cannot read the picture {path}"), open(Path(path).expanduser(), "rb") as file:
+        return decode_picture(file, upright=True, levels=levels)
 
 
 def decode_picture(

@@ -9,15 +9,14 @@ from colorpf_ros.io.pixels import pictures
 from colorpf_ros.io.sources.addresses import Size, live_kind
 from colorpf_ros.io.sources.bags.files import storage_files
 from colorpf_ros.io.sources.bags.source import BagSource
-from colorpf_ros.io.sources.captures import ImageSource, VideoSource
-from colorpf_ros.io.sources.depth_folder import DepthFolderSource
 from colorpf_ros.io.sources.feed import Feed
-from colorpf_ros.io.sources.listing import files_in
+from colorpf_ros.io.sources.folders import DepthFolder, ImageSource, files_in
 from colorpf_ros.io.sources.live import LiveFeed, LiveSource
 from colorpf_ros.io.sources.playback import RecordingFeed
 from colorpf_ros.io.sources.source import Source as Source
+from colorpf_ros.io.sources.source import TurnedSource
 from colorpf_ros.io.sources.span import Span
-from colorpf_ros.io.sources.turned import TurnedSource
+from colorpf_ros.io.sources.videos import VideoSource
 
 DEPTH_HELP = "the aligned depth: a topic in the bag, or a folder with a 16-bit image in millimetres for each frame"
 _VIDEO_SUFFIXES = frozenset({".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg"})
@@ -69,7 +68,9 @@ def _open(source: str | Path, topic: str | None, rate: float, reconnect: Any, de
         raise ValueError(f"{source} is not a bag, so depth must be a folder of 16-bit images, and {depth} is not one")
     images = files if files[0].suffix.lower() in pictures.SUFFIXES else []
     colour = ImageSource(images) if images else VideoSource(files[0])
-    return DepthFolderSource(colour, depths, images) if depths else colour
+    if depths:
+        colour.add_depth(DepthFolder(depths, images, colour.length).read)
+    return colour
 
 
 def is_bag(source: str) -> bool:

@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import json
+import mmap
 import os
 import re
 import selectors
@@ -10,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+import weakref
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,7 +20,6 @@ from colorpf_ros.base.limits import check_image_size
 from colorpf_ros.io.passwords import redacted, scrubbed
 from colorpf_ros.io.sources import grabber
 from colorpf_ros.io.sources.addresses import Kind, Size, for_opencv
-from colorpf_ros.io.sources.slots import Slots
 
 OPEN_SECONDS = 15.0  # to the first frame, which in H.264 waits for a key frame
 STALL_SECONDS = 5.0
@@ -116,7 +117,7 @@ class Connection:
             if self._process is None:
                 shared = []
                 with contextlib.suppress(OSError, AttributeError):  # the pipe then carries every picture
-                    self._slots = Slots()
+                    self._slots = _Slots()
                     shared.append(self._slots.descriptor)
                 self._process = process = subprocess.Popen(
                     [sys.executable, "-u", grabber.__file__, *map(str, shared)], bufsize=0, pass_fds=shared,
@@ -168,3 +169,24 @@ class Connection:
         printed = self._printed.decode(errors="replace")
         found = next(filter(None, (re.search(cause, printed, re.MULTILINE) for cause in _CAUSES)), None)
         return scrubbed(" ".join(found.groups()).strip(), self._source) if found else ""
+
+
+class _Slots:
+    """Memory that the grabber decodes pictures into, so that they need not be copied through its pipe.
+
+    The first bytes are a flag for each slot. The grabber sets one, and it is cleared once the picture is let go.
+    """
+
+    def __init__(self) -> None:
+        """Only the pages that are used take memory. Raises OSError or AttributeError where it cannot be had."""
+        self.descriptor = os.memfd_create("colorpf-frames")
+        weakref.finalize(self, os.close, self.descriptor)
+        os.ftruncate(self.descriptor, grabber.slot_start(grabber.SLOTS))
+        self._memory = mmap.mmap(self.descriptor, 0)
+
+    def picture(self, slot: int, width: int, height: int) -> np.ndarray:
+        if not (0 <= slot < grabber.SLOTS and 3 * width * height <= grabber.SLOT_BYTES):
+            raise ValueError("the process that reads it sent nonsense")
+        pixels = np.frombuffer(self._memory, np.uint8, 3 * width * height, grabber.slot_start(slot))
+        weakref.finalize(pixels, self._memory.__setitem__, slot, 0)  # every view of it keeps it alive
+        return pixels.reshape(height, width, 3)

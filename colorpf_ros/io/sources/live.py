@@ -84,7 +84,7 @@ class LiveFeed(Feed):
             if self.trouble:
                 self.trouble, self.fps = "", fps if 0 < fps < 1000 else DEFAULT_FPS
                 if self._logger:
-                    rate = f", which offers {fps:.0f} frames a second" * (0 < fps < 1000)
+                    rate = f", which offers {fps:.0f} frames a second" if 0 < fps < 1000 else ""
                     self._logger.info(f"{'reconnected' if self._said else 'connected'} to {self.name}{rate}")
                 self._said.clear()
             if event != grabber.THINNED:

@@ -1,8 +1,12 @@
-"""Plays a recording in real time."""
+"""When a recording's frames are read: in real time, or ahead of their use."""
 
+import contextlib
 import math
+import queue
+import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
 import cv2
 
@@ -10,7 +14,11 @@ from colorpf_ros.io.sources.addresses import Size
 from colorpf_ros.io.sources.feed import Feed, Shot
 from colorpf_ros.io.sources.source import Source, WithDepth
 
+Item = TypeVar("Item")
+
 _LONGEST_PAUSE = 2.0  # a gap in a recording is not sat through
+_AHEAD = 3  # frames
+_STOP_SECONDS = 15.0
 
 
 def paced(
@@ -50,3 +58,38 @@ class RecordingFeed(Feed):
                 if self._size and picture.shape[1::-1] != self._size:
                     picture = cv2.resize(picture, self._size, interpolation=cv2.INTER_AREA)
                 self._offer(Shot(picture, arrived, self._source.header))
+
+
+@contextlib.contextmanager
+def prefetched(items: Iterable[Item]) -> Iterator[Iterator[Item]]:
+    """Reads a few ahead on a second thread, so that decoding overlaps tracking. A failure is raised in its turn."""
+    ready: queue.SimpleQueue[Item | Exception] = queue.SimpleQueue()
+    room = threading.Semaphore(_AHEAD - 1)
+    closing = threading.Event()
+
+    def read() -> None:
+        try:
+            for item in items:
+                ready.put(item)
+                room.acquire()
+                if closing.is_set():
+                    break
+        except Exception as error:
+            ready.put(error)
+        ready.put(StopIteration())
+
+    def take() -> Iterator[Item]:
+        while not isinstance(item := ready.get(), StopIteration):
+            if isinstance(item, Exception):
+                raise item
+            room.release()
+            yield item
+
+    reader = threading.Thread(target=read, name="colorpf-decode", daemon=True)
+    reader.start()
+    try:
+        yield take()
+    finally:
+        closing.set()
+        room.release()
+        reader.join(_STOP_SECONDS)  # the source must not be closed in the middle of a read

@@ -1,13 +1,13 @@
 """What every source of frames provides."""
 
-from __future__ import annotations
-
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
 from typing import TypeVar
 
 import numpy as np
 
+from colorpf_ros.base.turning import turned_array
 from colorpf_ros.io.sources.span import Span
 
 Item = TypeVar("Item")
@@ -17,7 +17,7 @@ WithDepth = tuple[np.ndarray, float, np.ndarray | None]
 Header = tuple[int, str]  # a stamp in nanoseconds, and a frame_id
 
 
-class Source(ABC):
+class Source(AbstractContextManager["Source"]):
     """Iterating gives (BGR array, seconds since the first frame). A recording starts again each time it is iterated."""
 
     fps: float = DEFAULT_FPS
@@ -36,9 +36,15 @@ class Source(ABC):
 
     def with_depth(self) -> Iterator[WithDepth]:
         """As iterating, with each frame's depth image if it has one."""
-        return ((picture, seconds, None) for picture, seconds in self)
+        for given, (picture, seconds) in enumerate(self):
+            yield picture, seconds, self._read_depth(self.first_frame + given) if self.has_depth else None
 
-    def close(self) -> None:  # noqa: B027 - not every source holds something open
+    def add_depth(self, read: Callable[[int], np.ndarray | None]) -> None:
+        """`read` gives the depth image for a frame's number."""
+        self._read_depth = read
+        self.has_depth = True
+
+    def close(self) -> None:
         """Release the file or the device."""
 
     def _in_span(self, frames: Iterable[tuple[Item, float]]) -> Iterator[tuple[Item, float]]:
@@ -47,23 +53,26 @@ class Source(ABC):
             self.first_frame = index - given
             yield item, seconds
 
-    def __enter__(self) -> Source:
-        return self
-
     def __exit__(self, *exception: object) -> None:
         self.close()
 
 
-class Wrapper(Source):
-    """A source that adds to another."""
+class TurnedSource(Source):
+    """A source whose camera was mounted on its side or upside down."""
 
-    def __init__(self, inner: Source) -> None:
-        self._inner = inner
+    def __init__(self, inner: Source, degrees: int) -> None:
+        self._inner, self._degrees = inner, degrees
         self.fps, self.length, self.live, self.has_depth = inner.fps, inner.length, inner.live, inner.has_depth
         self.topic, self.named_start = inner.topic, inner.named_start
 
     def __iter__(self) -> Iterator[tuple[np.ndarray, float]]:
-        return self._passed_on(self._inner.__iter__)
+        for picture, seconds in self._passed_on(self._inner.__iter__):
+            yield turned_array(picture, self._degrees), seconds
+
+    def with_depth(self) -> Iterator[WithDepth]:
+        for picture, seconds, depth in self._passed_on(self._inner.with_depth):
+            turned_depth = None if depth is None else turned_array(depth, self._degrees)
+            yield turned_array(picture, self._degrees), seconds, turned_depth
 
     def close(self) -> None:
         self._inner.close()

@@ -10,7 +10,7 @@ from visualization_msgs.msg import Marker
 from colorpf_ros.base.boxes import Box, centre
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.place import Place
-from colorpf_ros.io.drawing.tracks import HIDDEN_PART, WHITE, Colour, inset, place_dots
+from colorpf_ros.io.drawing import HIDDEN_PART, WHITE, Colour, inset, place_dots
 from colorpf_ros.ros.conversions.cdr import Writer
 from colorpf_ros.track import Status, Track
 

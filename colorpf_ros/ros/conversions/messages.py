@@ -15,7 +15,7 @@ from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.place import Place
-from colorpf_ros.io.detector.detection_messages import box_of, score_and_class
+from colorpf_ros.io.detections import box_of, score_and_class
 from colorpf_ros.track import Track
 
 try:

@@ -13,7 +13,7 @@ from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.io.pixels.depth import decode_compressed_depth, decode_depth
 from colorpf_ros.io.pixels.encodings import decode_compressed, decode_image
 from colorpf_ros.io.pixels.levels import Levels
-from colorpf_ros.io.poses.tf_messages import aligned_for_a_double
+from colorpf_ros.io.poses import aligned_for_a_double
 from colorpf_ros.ros.conversions.cdr import Writer
 from colorpf_ros.track import Status, Track
 

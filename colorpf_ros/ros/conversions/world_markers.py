@@ -8,7 +8,7 @@ import numpy as np
 from visualization_msgs.msg import Marker
 
 from colorpf_ros.geometry.rigid import Pose3, checked_pose, rotated
-from colorpf_ros.io.drawing.tracks import Colour
+from colorpf_ros.io.drawing import Colour
 from colorpf_ros.ros.conversions.markers import MarkerFields, Markers, Role
 from colorpf_ros.track import Status, Track
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base.libraries import LibraryError
-from colorpf_ros.io.detector.detection_messages import KINDS, DetectorMessage, read_detections
+from colorpf_ros.io.detections import KINDS, DetectorMessage, read_detections
 from colorpf_ros.ros.conversions.captured import CapturedImage
 from colorpf_ros.ros.conversions.upright import UprightImage
 from colorpf_ros.ros.conversions.wire import InputImage

@@ -10,7 +10,7 @@ from colorpf_ros.base.causes import kind_of
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.rigid import Pose3, upright
 from colorpf_ros.geometry.transforms import TransformHistory, has_gone_back
-from colorpf_ros.io.poses.tf_messages import add_transforms
+from colorpf_ros.io.poses import add_transforms
 from colorpf_ros.ros.conversions.messages import TFMessage
 from colorpf_ros.ros.conversions.wire import InputImage, read_pose
 from colorpf_ros.ros.runtime.subscriber import Subscriber

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from colorpf_ros.io.pixels.change import FIRST, LOCAL, MOTION, SAME, PictureChange
+from colorpf_ros.io.pixels.faults import FIRST, LOCAL, MOTION, SAME, PictureChange
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracking.report import changed
 

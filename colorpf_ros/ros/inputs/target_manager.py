@@ -16,7 +16,7 @@ from colorpf_ros.base.turning import box_in_turned
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.io.files.params import TargetSpec, name_for_a_box
-from colorpf_ros.io.pixels.blank import is_blank
+from colorpf_ros.io.pixels.faults import is_blank
 from colorpf_ros.io.targets import load_targets, read_picture
 from colorpf_ros.ros.conversions.upright import UprightImage
 from colorpf_ros.ros.conversions.wire import InputImage

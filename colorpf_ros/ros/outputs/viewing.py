@@ -20,7 +20,7 @@ from colorpf_ros.base.frame import Frame
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.place import Place
 from colorpf_ros.geometry.rigid import IDENTITY, Pose3
-from colorpf_ros.io.drawing.tracks import Colour, Palette, draw_tracks
+from colorpf_ros.io.drawing import Colour, Palette, draw_tracks
 from colorpf_ros.ros.conversions import wire
 from colorpf_ros.ros.conversions.markers import Markers
 from colorpf_ros.ros.conversions.world_markers import WorldMarkers

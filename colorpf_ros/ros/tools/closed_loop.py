@@ -20,7 +20,7 @@ from std_msgs.msg import Header
 
 from colorpf_ros.demo.world import BALL_WIDTH, FIELD_OF_VIEW, EscapeWorld, World
 from colorpf_ros.geometry.rigid import Pose3
-from colorpf_ros.io.drawing.video import VideoOut
+from colorpf_ros.io.files.video import VideoOut
 from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.conversions.wire import pose_stamped_payload, read_image
 from colorpf_ros.ros.runtime.dds import stay_on_loopback

@@ -19,8 +19,8 @@ from colorpf_ros.io.files.outputs import refuse_overwrite
 from colorpf_ros.io.pixels.depth import PNG_FORMAT, compressed_depth
 from colorpf_ros.io.sources import DEPTH_HELP, Source, is_bag, open_source
 from colorpf_ros.io.sources.playback import paced
+from colorpf_ros.io.sources.source import TurnedSource
 from colorpf_ros.io.sources.span import SPAN_HELP, Span
-from colorpf_ros.io.sources.turned import TurnedSource
 from colorpf_ros.ros.conversions.wire import JPEG_FORMAT
 from colorpf_ros.ros.runtime import topics
 from colorpf_ros.ros.runtime.process import ros_context

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from colorpf_ros.io.files.outputs import refuse_overwrite
 from colorpf_ros.io.pixels.depth import PNG_FORMAT, compressed_depth
 from colorpf_ros.io.sources import open_source
-from colorpf_ros.io.sources.bags import packing
+from colorpf_ros.io.sources.bags.storage import unpack
 from colorpf_ros.io.sources.span import Span
 
 rosbag2 = pytest.importorskip("rosbags.rosbag2", reason="the rosbags extra is not installed")
@@ -327,6 +327,6 @@ def test_a_depth_topic_that_is_absent_or_holds_colour_is_refused(tmp_path):
 
 def test_a_message_that_unpacks_past_the_limit_is_refused(monkeypatch):
     packed = pytest.importorskip("lz4.frame").compress(bytes(3 << 20))
-    monkeypatch.setattr(packing, "MAX_BYTES", 2 << 20)
+    monkeypatch.setattr("colorpf_ros.io.sources.bags.storage.MAX_BYTES", 2 << 20)
     with pytest.raises(ValueError, match="past the limit of 2 MiB"):
-        packing.unpack("lz4", packed)
+        unpack("lz4", packed)

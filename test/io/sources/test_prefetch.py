@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from colorpf_ros.io.sources.prefetch import Prefetch
+from colorpf_ros.io.sources.playback import prefetched
 
 
 def test_everything_comes_in_order_and_then_the_failure():
@@ -12,7 +12,7 @@ def test_everything_comes_in_order_and_then_the_failure():
         raise ValueError("damaged")
 
     taken = []
-    with Prefetch(items()) as ahead, pytest.raises(ValueError, match="damaged"):
+    with prefetched(items()) as ahead, pytest.raises(ValueError, match="damaged"):
         for item in ahead:
             taken.append(item)
     assert taken == list(range(50))
@@ -29,7 +29,7 @@ def test_it_reads_ahead_unasked_but_not_far_and_stops_on_exit():
                 is_ahead.set()
             yield item
 
-    with Prefetch(endless()) as ahead:
+    with prefetched(endless()) as ahead:
         assert next(ahead) == 0
         assert is_ahead.wait(30)
     assert len(read) <= 5

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from colorpf_ros.base import limits
-from colorpf_ros.io.drawing.video import VideoOut
+from colorpf_ros.io.files.video import VideoOut
 from colorpf_ros.io.sources import open_source
 
 

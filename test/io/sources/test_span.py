@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from colorpf_ros.io.drawing.video import VideoOut
+from colorpf_ros.io.files.video import VideoOut
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.io.sources.span import Boundary, Span
 

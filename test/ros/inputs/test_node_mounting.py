@@ -100,7 +100,7 @@ def test_a_bag_can_keep_its_headers_in_the_node_and_in_the_player(rig, tmp_path,
     rosbag2 = pytest.importorskip("rosbags.rosbag2", reason="the rosbags extra is not installed")
     from rclpy.serialization import serialize_message
 
-    from colorpf_ros.io.sources.bags.topics import message_types
+    from colorpf_ros.io.sources.bags.files import message_types
 
     with rosbag2.Writer(tmp_path / "bag", version=8) as writer:
         topic = writer.add_connection("/image", "sensor_msgs/msg/Image", typestore=message_types())

@@ -1,21 +1,20 @@
 """The files of a bag, read as one. A recorder writes metadata.yaml last, so nothing here depends on it."""
 
 import contextlib
+import functools
 import logging
 import re
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import yaml
 
-from colorpf_ros.io.files.reading import read_bytes
-from colorpf_ros.io.sources.bags import packing
-from colorpf_ros.io.sources.bags.mcap import Mcap
-from colorpf_ros.io.sources.bags.sqlite import Sqlite
-from colorpf_ros.io.sources.bags.storage import Channel, Storage
-from colorpf_ros.io.sources.listing import files_in
+from colorpf_ros.io.files.disk import read_text
+from colorpf_ros.io.sources.bags.storage import ZSTD_MAGIC, Channel, Mcap, Sqlite, pieces, unpack
+from colorpf_ros.io.sources.folders import files_in
 
 _STORAGES = ".mcap", ".db3"
 _MAX_METADATA_BYTES = 4 << 20  # it describes every topic
@@ -28,13 +27,27 @@ def storage_files(path: Path) -> list[Path]:
     return [file for file in files if _plain_name(file.name).lower().endswith(_STORAGES)]
 
 
+@functools.cache
+def message_types() -> Any:
+    from rosbags.typesys import Stores, get_typestore
+
+    return get_typestore(Stores.ROS2_HUMBLE)  # the image messages are the same in every release
+
+
+def deserialized(data: bytes, kind: str) -> Any:
+    try:
+        return message_types().deserialize_cdr(data, kind)
+    except Exception:
+        raise ValueError(f"the message is not a valid {kind}") from None
+
+
 class Bag:
     """`counts` has the number of messages on each channel."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
-        self._parts: list[Storage] = []
+        self._parts: list[Sqlite | Mcap] = []
         failures = {}
         try:
             for file in _recording(path):
@@ -52,13 +65,17 @@ class Bag:
             _log.warning("left out %s, which cannot be read: %s", file, _one_line(failure))
         self.counts: Counter[Channel] = sum((part.counts for part in self._parts), Counter())
 
+    def channels(self, *kinds: str) -> list[Channel]:
+        """Those of these kinds that have messages."""
+        return sorted(each for each in self.counts if each.kind in kinds)
+
     def messages(self, channel: Channel) -> Iterator[tuple[int, bytes]]:
         """When each was recorded, in nanoseconds, and its bytes."""
         try:
             for part in self._parts:
                 if part.counts[channel]:
                     for received, data in part.messages(channel):
-                        yield received, packing.unpack("zstd", data) if data[:4] == packing.ZSTD_MAGIC else data
+                        yield received, unpack("zstd", data) if data[:4] == ZSTD_MAGIC else data
         except Exception as error:
             raise self._damaged(error) from None
 
@@ -72,7 +89,7 @@ class Bag:
         with file.open("rb") as packed:
             try:
                 with plain.open("wb") as output:
-                    output.writelines(packing.pieces("zstd", packed))
+                    output.writelines(pieces("zstd", packed))
             except OSError as error:
                 raise ValueError(f"cannot unpack {file} to {plain.parent}: {error.strerror}; set TMPDIR") from None
         return plain
@@ -81,8 +98,8 @@ class Bag:
         return ValueError(f"cannot read the bag {self.path}: {_one_line(error)}")
 
 
-def _open(plain: Path, named: Path) -> Storage:
-    storage: Storage = Sqlite(plain) if plain.suffix.lower() == ".db3" else Mcap(plain)
+def _open(plain: Path, named: Path) -> Sqlite | Mcap:
+    storage = Sqlite(plain) if plain.suffix.lower() == ".db3" else Mcap(plain)
     if not storage.is_whole:
         if not storage.counts:
             raise ValueError("it is damaged or cut short, and holds no whole message")
@@ -109,8 +126,8 @@ def _recording(path: Path) -> list[Path]:
 
 
 def _listed(metadata: Path) -> set[str]:
-    with contextlib.suppress(ValueError, yaml.YAMLError, RecursionError, LookupError, TypeError):
-        stated = yaml.safe_load(read_bytes(metadata, _MAX_METADATA_BYTES))
+    with contextlib.suppress(OSError, ValueError, yaml.YAMLError, RecursionError, LookupError, TypeError):
+        stated = yaml.safe_load(read_text(metadata, _MAX_METADATA_BYTES))
         names = stated["rosbag2_bagfile_information"]["relative_file_paths"]
         return {_plain_name(Path(name).name) for name in names}
     return set()

@@ -1,21 +1,52 @@
-"""The camera's pose at each frame of a recording: from a file, or from a bag's own TF."""
+"""The camera's pose at each frame: from TF's messages, live or in a bag, or from a file."""
 
+import contextlib
 import logging
+import struct
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from colorpf_ros.base.causes import failing_as
 from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.geometry.transforms import Timeline, TransformHistory
 from colorpf_ros.io.files.pose_files import read_poses
-from colorpf_ros.io.poses.tf_messages import KIND, add_transforms
-from colorpf_ros.io.sources.bags.files import Bag
-from colorpf_ros.io.sources.bags.topics import message_types
+from colorpf_ros.io.sources.bags.files import Bag, deserialized
 from colorpf_ros.io.sources.source import Header, Source
 
+_TF_KIND = "tf2_msgs/msg/TFMessage"
+_LAYOUTS = [(struct.Struct(order + "I"), struct.Struct(order + "iII"), struct.Struct(order + "7d")) for order in "><"]
 _LOOK_AHEAD = 10**9  # nanoseconds by which a transform may have been recorded after its image
 _OF_A_CLOCK = 1e3  # seconds; a file's first time that is larger does not count from the first frame
 _log = logging.getLogger(__name__)
+
+
+def add_transforms(history: TransformHistory, payload: bytes, is_static: bool, only: Collection[bytes] = ()) -> None:
+    """From a TFMessage: those of the `only` child frames, or else all. One that is cut short gives what it has.
+
+    It is read in its serialised (CDR) form, which needs no tf2_msgs and is many times quicker.
+    """
+    try:
+        number, header, numbers = _LAYOUTS[payload[1] & 1]
+        at = 8
+        for _ in range(number.unpack_from(payload, 4)[0]):
+            sec, nanosec, length = header.unpack_from(payload, at)
+            parent, at = payload[at + 12 : at + 11 + length], (at + 15 + length) & ~3
+            (length,) = number.unpack_from(payload, at)
+            child = payload[at + 4 : at + 3 + length].lstrip(b"/")
+            at = aligned_for_a_double(at + 4 + length) + numbers.size
+            if not only or child in only:
+                time = None if is_static else sec + nanosec * 1e-9
+                pose = numbers.unpack_from(payload, at - numbers.size)
+                history.add(parent.decode(errors="replace"), child.decode(errors="replace"), time, pose)
+    except (struct.error, IndexError):
+        return
+
+
+def aligned_for_a_double(at: int) -> int:
+    """It counts from after the first four bytes."""
+    return ((at + 3) & ~7) + 4
 
 
 class RecordedPoses(ABC):
@@ -52,7 +83,7 @@ class ListedPoses(RecordedPoses):
 class BagPoses(RecordedPoses):
     def __init__(self, path: Path, world: str) -> None:
         self._bag, self._world, self._history = Bag(path), world, TransformHistory()
-        channels = sorted(each for each in +self._bag.counts if each.kind == KIND)
+        channels = self._bag.channels(_TF_KIND)
         if not channels:
             self.close()
             raise ValueError(f"the bag {path} has no TF; record /tf and /tf_static too, or give --poses")
@@ -77,15 +108,11 @@ class BagPoses(RecordedPoses):
 
 def recorded_camera_info(path: Path, images: str) -> Any:
     """The first CameraInfo beside a bag's image topic, or its only one, or None."""
-    bag = Bag(path)
-    try:
-        channels = [each for each in +bag.counts if each.kind == "sensor_msgs/msg/CameraInfo"]
+    with contextlib.closing(Bag(path)) as bag:
+        channels = bag.channels("sensor_msgs/msg/CameraInfo")
         beside = [each for each in channels if images.startswith(each.topic.removesuffix("camera_info"))]
-        chosen = max(beside or channels[:1] * (len(channels) == 1), key=lambda each: len(each.topic), default=None)
-        payload = next(bag.messages(chosen))[1] if chosen else None
-        try:
-            return message_types().deserialize_cdr(payload, chosen.kind) if chosen else None
-        except Exception:
-            raise ValueError(f"the CameraInfo in the bag {path} cannot be read; give --calibration") from None
-    finally:
-        bag.close()
+        if not beside and len(channels) != 1:
+            return None
+        chosen = max(beside or channels, key=lambda each: len(each.topic))
+        with failing_as(f"the CameraInfo in the bag {path} cannot be read, so give --calibration"):
+            return deserialized(next(bag.messages(chosen))[1], chosen.kind)

@@ -1,7 +1,5 @@
 """The annotated video."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import os
@@ -11,9 +9,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from colorpf_ros.io.pixels.quiet import quiet_opencv
-from colorpf_ros.io.sources.captures import count_packets
 from colorpf_ros.io.sources.source import DEFAULT_FPS
+from colorpf_ros.io.sources.videos import count_packets, quiet_opencv
 
 # The first that this OpenCV can write is used. Builds from pip have no H.264, and their VP9 is far too slow.
 _CODECS = {
@@ -28,7 +25,7 @@ _ROOM_CHECK_EVERY = 30  # frames
 _log = logging.getLogger(__name__)
 
 
-class VideoOut:
+class VideoOut(contextlib.AbstractContextManager["VideoOut"]):
     """A video of the first frame's size; later frames are scaled to it.
 
     OpenCV writes only at a steady rate, so frames that come with a time are repeated or left out to keep it.
@@ -70,9 +67,6 @@ class VideoOut:
                 writer.release()
             if not self._path.is_fifo():
                 self._check_saved()
-
-    def __enter__(self) -> VideoOut:
-        return self
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         with contextlib.suppress(*[ValueError] * isinstance(error, Exception)):  # the first failure is the one to tell

@@ -1,13 +1,30 @@
-"""Replaces a file in one step, so that a crash or a full disk leaves the old one whole."""
+"""Whole files on disk: read within a limit, and replaced in one step."""
 
 import contextlib
+import json
 import os
 import stat
 import uuid
 from pathlib import Path
 
+MAX_SETTINGS_BYTES = 1 << 20  # parameters, a calibration and the like
+MAX_TABLE_BYTES = 128 << 20  # boxes, detections and poses
+
+
+def read_text(path: Path, limit: int) -> str:
+    """UTF-8, UTF-16 or UTF-32. Another code page does no harm in a comment; where text is used, refuse U+FFFD in it."""
+    with path.open("rb") as file:
+        # A pipe states no size.
+        if os.fstat(file.fileno()).st_size > limit or len(data := file.read(limit + 1)) > limit:
+            raise ValueError(f"it is too large: the limit is {limit >> 20} MiB")
+    text = data.decode(json.detect_encoding(data), errors="replace")
+    if "\0" in text:
+        raise ValueError("it is not a text file, or a crash has left zeros in it; save it as UTF-8")
+    return text
+
 
 def replace_file(name: str | Path, data: bytes) -> None:
+    """A crash or a full disk leaves the old file whole."""
     path = Path(os.path.realpath(os.path.expanduser(name)))
     temporary = path.with_name(f".colorpf-{uuid.uuid4().hex}.tmp")
     try:

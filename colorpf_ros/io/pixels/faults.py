@@ -1,13 +1,20 @@
-"""How one picture differs from the last, by a sparse sample of its pixels."""
+"""Spots a camera that shows nothing new: its pictures are blank, or it repeats one."""
 
 from typing import Annotated
 
+import cv2
 import numpy as np
 
+from colorpf_ros.base import boxes
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.hints import Array
 from colorpf_ros.compute.structs import Struct
 from colorpf_ros.scene.ego_motion import Brightness
+
+_BLANK_NOISE = 3.0  # grey levels, after smoothing
+_BLANK_ROWS = 120  # that stand for the whole picture
 
 FIRST, SAME = 0, 1
 LOCAL = 2  # most of the picture is exactly as it was
@@ -19,7 +26,25 @@ _CELLS, _KEPT = _ROWS * _COLUMNS, 4
 _BLACK, _WHITE = 16, 235  # a picture that is clipped shows no noise
 
 
+def is_blank(image: Frame | np.ndarray, box: Box | None = None) -> bool:
+    """As while a camera or a decoder starts. The box is judged by itself, as it may hold a speck on a plain ground."""
+    frame = Frame.of(image)
+    if box:
+        x, y, w, h = boxes.checked(boxes.grown(box, 1.5, 1.5), frame.width, frame.height)
+        right, bottom = min(int(x + w) + 1 & ~1, frame.width), min(int(y + h) + 1 & ~1, frame.height)
+        if not _is_flat(frame.region(int(x) & ~1, int(y) & ~1, right, bottom)):
+            return False
+    step = max(frame.height // _BLANK_ROWS, 1)
+    return _is_flat(frame.bgr()[::step, ::step])
+
+
+def _is_flat(pixels: np.ndarray) -> bool:
+    return bool(cv2.meanStdDev(cv2.blur(np.ascontiguousarray(pixels), (3, 3)))[1].max() < _BLANK_NOISE)
+
+
 class PictureChange(Struct):
+    """How one picture differs from the last, by a sparse sample of its pixels."""
+
     _samples: Annotated[np.ndarray, Array(np.int32, _KEPT, _CELLS, _SIDE**2)]  # a ring of the pictures that differed
     _count: int
 

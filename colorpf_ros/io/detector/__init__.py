@@ -1,1 +1,0 @@
-"""A detector's answers, from its messages or from a recording."""

@@ -1,1 +1,0 @@
-"""Tracks drawn on pictures and in videos."""

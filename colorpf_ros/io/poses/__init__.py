@@ -1,1 +1,0 @@
-"""The camera's poses, from TF's messages or from a recording."""
