@@ -14,7 +14,7 @@ from colorpf_ros.base.limits import MAX_SIDE, MAX_TARGETS
 from colorpf_ros.base.log_once import LogOnce
 from colorpf_ros.base.turning import box_in_turned
 from colorpf_ros.io.files.params import TargetSpec, name_for_a_box
-from colorpf_ros.io.pixels.blank import is_blank
+from colorpf_ros.io.pixels.faults import is_blank
 from colorpf_ros.io.targets import load_targets, read_picture
 from colorpf_ros.pipeline.following import Following
 from colorpf_ros.selection.click_box import grow_box

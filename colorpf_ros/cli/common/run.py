@@ -17,12 +17,12 @@ from colorpf_ros.cli.common.explanation import Explanation
 from colorpf_ros.cli.common.options import note
 from colorpf_ros.cli.common.pose_options import PoseFeed
 from colorpf_ros.cli.compile import prepare
-from colorpf_ros.io.detector.recorded import FrameTime, RecordedDetector
-from colorpf_ros.io.drawing.tracks import Palette, draw_tracks
-from colorpf_ros.io.drawing.video import VideoOut
+from colorpf_ros.io.detections import FrameTime, RecordedDetector
+from colorpf_ros.io.drawing import Palette, draw_tracks
 from colorpf_ros.io.files.outputs import TrackCsv
+from colorpf_ros.io.files.video import VideoOut
 from colorpf_ros.io.sources import Source
-from colorpf_ros.io.sources.prefetch import Prefetch
+from colorpf_ros.io.sources.playback import prefetched
 from colorpf_ros.pipeline.pipeline import Pipeline, Result
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Status
@@ -99,7 +99,7 @@ class FootageRun:
             self.pipeline.expect_answers()
         with ExitStack() as stack:
             read = ((each, source.header, source.recorded) for each in source.with_depth())
-            frames = read if source.live else stack.enter_context(Prefetch(read))
+            frames = read if source.live else stack.enter_context(prefetched(read))
             total = source.span.length(source.length, source.fps)
             progress = stack.enter_context(tqdm(frames, total=total, unit="frame", leave=False, disable=None))
             try:

@@ -9,7 +9,7 @@ from typing import Any
 
 from colorpf_ros.association.answers import Detections
 from colorpf_ros.base.libraries import LibraryError
-from colorpf_ros.io.detector.detection_messages import KINDS, read_detections
+from colorpf_ros.io.detections import KINDS, read_detections
 from colorpf_ros.pipeline.pipeline import Pipeline
 from colorpf_ros.pipeline.target_manager import Overview
 from colorpf_ros.ros.inputs.mounting import Mounting

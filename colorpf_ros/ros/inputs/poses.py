@@ -11,7 +11,7 @@ from colorpf_ros.base.causes import kind_of
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.rigid import Pose3, upright
 from colorpf_ros.geometry.transforms import TransformHistory, has_gone_back
-from colorpf_ros.io.poses.tf_messages import add_transforms
+from colorpf_ros.io.poses import add_transforms
 from colorpf_ros.ros.conversions.messages import TFMessage, pose_of, seconds
 from colorpf_ros.ros.conversions.wire import ImageHeader
 from colorpf_ros.ros.inputs.mounting import Mounting

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from colorpf_ros.io.pixels.change import FIRST, LOCAL, MOTION, SAME, PictureChange
+from colorpf_ros.io.pixels.faults import FIRST, LOCAL, MOTION, SAME, PictureChange
 
 _FROZEN = "the camera is frozen: it repeats one picture under {}, so no target counts as seen"
 _TOLERATED = 2  # some drivers double a frame now and then
