@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from colorpf_ros import Settings, Tracker
 from colorpf_ros.appearance import fourier, sweep
-from colorpf_ros.compute import lanes
 from colorpf_ros.io.pixels.depth import decode_compressed_depth
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.settings import SPECS
@@ -71,7 +70,7 @@ def check(track):
 
 def test_the_checks_are_on():
     with pytest.raises(IndexError):
-        fourier.forward(lanes.zeros(32, 32), lanes.zeros(2, 2, 2))
+        fourier.forward(np.zeros(fourier.IMAGE, np.float32), np.zeros((2, 2, 2, 16), np.float32))
     with pytest.raises(IndexError):
         sweep.extent(np.zeros((2, 1)), 5, 5)
 

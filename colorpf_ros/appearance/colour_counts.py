@@ -6,7 +6,7 @@ from colorpf_ros.appearance.search_region import WINDOW
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Bins, Floats, Floats2, Floats3
 from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import flat, scratch
+from colorpf_ros.compute.native import clear, flat, scratch
 
 BINS = 16**3
 SHADING = 0.4  # share of each colour that is also counted one step lighter or darker
@@ -73,8 +73,7 @@ def count_colours(bins: Bins, span: tuple[float, float], shading: float, counts:
     Both are centred on the window. A box that has moved in a kept window still holds that core.
     """
     exact, middle = scratch((2, BINS), np.float32), WINDOW // 2
-    for k in upto(BINS):
-        exact[0, k] = exact[1, k] = 0
+    clear(exact)
     half_w, half_h = middle / span[0], middle / span[1]
     core_w, core_h = min(max(int(half_w * _CORE + 0.5), 1), middle), min(max(int(half_h * _CORE + 0.5), 1), middle)
     share = np.float32(1 / (4 * core_w * core_h))

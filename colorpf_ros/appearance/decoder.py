@@ -11,7 +11,7 @@ from colorpf_ros.compute.hints import Array
 from colorpf_ros.compute.lanes import WIDTH
 from colorpf_ros.compute.loops import upto
 from colorpf_ros.compute.native import flat, scratch
-from colorpf_ros.compute.shuffles import picker
+from colorpf_ros.compute.packed_pixels import picker
 from colorpf_ros.compute.structs import Struct, virtual
 
 Data = Annotated[np.ndarray, Array(np.uint8, None, read_only=True)]

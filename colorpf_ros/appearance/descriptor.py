@@ -11,7 +11,7 @@ from colorpf_ros.base import boxes
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Floats
 from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import scratch, shaped
+from colorpf_ros.compute.native import clear, scratch, shaped
 from colorpf_ros.filter.rotated_box import RotatedBox
 
 _BANDS, _COLUMNS, _ROWS = 4, 16, 32
@@ -33,8 +33,8 @@ def fill_descriptor(picture: Picture, rect: RotatedBox, descriptor: Floats) -> N
     counts = scratch((DESCRIPTOR_SIZE + 2 * _MARGIN,), np.float32)
     spilt = scratch((DESCRIPTOR_SIZE + 2 * _MARGIN,), np.float32)
     sample(picture, rect, boxes.grown(rect.box, _MIDDLE[0], _MIDDLE[1]), shaped(planes, (3, _ROWS, _COLUMNS)))
-    for at in upto(len(counts)):
-        counts[at] = spilt[at] = 0
+    clear(counts)
+    clear(spilt)
     for at in upto(len(places)):
         band = at // (_ROWS * _COLUMNS // _BANDS)
         places[at] = _MARGIN + band * _BINS + _bin_of(planes[0, at], planes[1, at], planes[2, at])

@@ -8,7 +8,7 @@ from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Boxes, Doubles, Floats2, Floats3, Floats4
 from colorpf_ros.compute.lanes import Lanes
 from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import scratch
+from colorpf_ros.compute.native import clear, scratch
 
 _RING = 0.25  # in target sizes
 
@@ -79,8 +79,7 @@ def _lanes_between(integral: np.ndarray, row: int, column: int, t: float, u: flo
 def integrate(values: Floats2, integral: Floats2) -> None:
     """Fill an integral image that is one larger each way."""
     rows, columns = values.shape
-    for x in upto(columns + 1):
-        integral[0, x] = 0
+    clear(integral[0])
     for y in range(rows):
         before, whole, integral[y + 1, 0] = lanes.splat(0), columns - columns % lanes.WIDTH, 0
         for x in range(0, whole, lanes.WIDTH):

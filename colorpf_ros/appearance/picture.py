@@ -139,9 +139,8 @@ class Picture(Struct):
         self.overview = self.pixels = overview
         self._data, self._supply, self._has_overview, self._counters[0] = data, supply, has_overview, 0
         if supply != _WHOLE:
-            self.pixels, flags = self._canvas, native.flat(self._is_ready)
-            for at in range(len(flags)):
-                flags[at] = 0
+            self.pixels = self._canvas
+            native.clear(self._is_ready)
 
     @kernel
     def _decode(self, region: Region) -> None:

@@ -8,13 +8,13 @@ import numpy as np
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute import lanes, pixel_pairs
+from colorpf_ros.compute import lanes, packed_pixels
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array, Floats3
 from colorpf_ros.compute.lanes import Lanes
 from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import flat, scratch
-from colorpf_ros.compute.pixel_pairs import FULL
+from colorpf_ros.compute.native import flat, little_endian_at, scratch
+from colorpf_ros.compute.packed_pixels import FULL
 from colorpf_ros.filter.rotated_box import RotatedBox, in_picture
 
 Flags = Annotated[np.ndarray, Array(np.uint8, None, None)]
@@ -110,25 +110,25 @@ def sample(picture: Picture, view: RotatedBox, region: Box, planes: Floats3) -> 
             places = lanes.load(_COUNTING, 0) + x
             x0, x1, across = _taps(places * along_x + start_x, skew, is_wide, last_x)
             y0, y1, down = _taps(places * along_y + start_y, drop, is_high, last_y)
-            pixel_pairs.store_places(starts, x, x0, y0, stride * (sin != 0))
-            pixel_pairs.store_places(starts, room + x, x1, y1, stride * (sin != 0))
-            pixel_pairs.store_shares(shares, x, across)
-            pixel_pairs.store_shares(shares, room + x, down)
+            packed_pixels.store_places(starts, x, x0, y0, stride * (sin != 0))
+            packed_pixels.store_places(starts, room + x, x1, y1, stride * (sin != 0))
+            packed_pixels.store_shares(shares, x, across)
+            packed_pixels.store_shares(shares, room + x, down)
         upper = lower = 0
         if not sin:
             y0, y1, down = _taps(lanes.splat(start_y), drop, is_high, last_y)
             upper, lower = int(lanes.first(y0)) * 3 * width, int(lanes.first(y1)) * 3 * width
-            pixel_pairs.store_shares(shares, room, down)
+            packed_pixels.store_shares(shares, room, down)
         for x in upto(room):
-            pairs[0, x] = pixel_pairs.load(pixels, upper + np.intp(starts[0, x]))
+            pairs[0, x] = little_endian_at(pixels, upper + np.intp(starts[0, x]))
             # The two spare bytes are taken from before a lower pair, as the picture may end after it.
-            pairs[1, x] = pixel_pairs.load(pixels, lower + stride - 2 + np.intp(starts[1, x]))
+            pairs[1, x] = little_endian_at(pixels, lower + stride - 2 + np.intp(starts[1, x]))
         for block in range(blocks):
             x = min(block * lanes.WIDTH, room - lanes.WIDTH)
             for at in range(x, x + lanes.WIDTH, 4):
                 lanes.prefetch(pixels, upper + ahead + np.intp(starts[0, at]))
                 lanes.prefetch(pixels, lower + ahead + stride + np.intp(starts[1, at]))
-            b, g, r = pixel_pairs.blend(pairs, x, room + x, shares, x, room + x if sin else room)
+            b, g, r = packed_pixels.blend(pairs, x, room + x, shares, x, room + x if sin else room)
             blues, greens, reds = lanes.minimum(b * blue, 1), lanes.minimum(g * green, 1), lanes.minimum(r * red, 1)
             if columns == room:
                 lanes.store_at(planes, y * columns + x, blues)

@@ -15,6 +15,7 @@ from colorpf_ros.compute import counts, lanes
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array, Bins, Boxes, Doubles, Floats3, Slots
 from colorpf_ros.compute.loops import upto
+from colorpf_ros.compute.native import clear
 
 Counts = Annotated[np.ndarray, Array(np.int32, None)]
 
@@ -44,8 +45,7 @@ def extent(boxes: Boxes, width: int, height: int) -> tuple[int, int, int, int, f
 def count(cells: Bins, grid: Grid, box: Box, rectangles: Boxes, slot_of_cell: Slots, histogram: Counts) -> None:
     """Fill the histogram of one box."""
     (height, width), (x, y, w, h), (left, top, step_x, step_y) = cells.shape, box, grid
-    for slot in range(len(histogram)):
-        histogram[slot] = 0
+    clear(histogram)
     for r in range(len(rectangles)):
         a, b, c, d = rectangles[r]
         x0, x1 = _edge(x + w * a, left, step_x, width), _edge(x + w * c, left, step_x, width)
@@ -70,8 +70,7 @@ def coefficient(histograms: np.ndarray, index: int, reference: np.ndarray) -> fl
 def _choose(boxes: np.ndarray, grid: Grid, height: int, share: int, shares: int, chosen: np.ndarray) -> int:
     """List one of `shares` equal groups of the boxes, split by height in the picture. Returns how many."""
     rank = np.empty(height + 2, np.int32)
-    for y in range(height + 2):
-        rank[y] = 0
+    clear(rank)
     for i in range(len(boxes)):
         rank[_edge(boxes[i, 1], grid.top, grid.step_y, height) + 1] += 1
     for y in range(height):
@@ -126,8 +125,7 @@ def sweep(
     closed = np.empty(number, np.int32)
     for y in range(height + 1):
         first_event[y] = -1
-    for x in range(width + 1):
-        run_of[x] = 0
+    clear(run_of)
     highest, lowest = height, 0
     for k in range(number):
         i, closed[k] = chosen[k], 0
@@ -150,8 +148,7 @@ def sweep(
     columns = np.empty(((runs + 1) * vectors + 3) * 16, np.uint16)
     before = np.empty((runs + 1) * stride * 16, np.uint16)
     stops, stop_at = np.empty(runs + 2, np.int32), np.empty((runs + 1) * vectors, np.int32)
-    for at in range((runs + 1) * vectors + 3):
-        counts.store(columns, at, counts.zero())
+    clear(columns)
     for at in range(0, len(stop_at), vectors):
         stop_at[at] = -1
     at_opening = np.empty(number * pieces * vectors * 16, np.uint16)

@@ -12,7 +12,7 @@ from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Floats2, Floats3
 from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import flat, scratch, shaped
+from colorpf_ros.compute.native import clear, scratch, shaped
 
 _ORIENTATIONS = _HUES = 6
 _GREY, _RED, _BLUE, _COLOUR_MAP, _FIRST_HUE = range(_ORIENTATIONS, _ORIENTATIONS + 5)
@@ -65,8 +65,7 @@ def _pool(planes: Floats3, colour_map: Floats2, rows: Floats3) -> None:
     brightness, sums = scratch((WINDOW + 2, WINDOW + 2), np.float32), scratch((2, _FIRST_HUE, WINDOW + 2), np.float32)
     colours, known = shaped(planes, (3, WINDOW, WINDOW)), shaped(colour_map, (WINDOW, WINDOW))
     fill_brightness(colours, brightness)
-    for at in upto(sums.size):
-        flat(sums)[at] = 0
+    clear(sums)
     for row in range(-1, SIDE):
         y, below = max(2 * row + 1, 0), min(2 * row + 2, WINDOW - 1)
         for x in upto(WINDOW):

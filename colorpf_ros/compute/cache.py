@@ -3,10 +3,16 @@
 numba trusts its files: one that a power cut has emptied raises, and one with a page of zeros in it crashes. It also
 keeps the files of code that has since changed. So each file gets a seal at its end, where pickle does not look, and a
 file whose seal does not fit is deleted before numba can read it.
+
+numba checks only a function's own source file, so the seal names every file of the package that it is built from.
 """
 
+import ast
 import contextlib
+import functools
+import importlib.util
 import logging
+import re
 import sys
 import zlib
 from collections.abc import Callable
@@ -16,12 +22,14 @@ from typing import Any
 import numba
 from numba.core.errors import NumbaError
 
-from colorpf_ros.compute import sources
-
 _MARK = b"\ncolorpf seal "
 _OUR_PYTHON = f".py{sys.version_info[0]}{sys.version_info[1]}*.nb[ic]"
 _troubles: dict[Path, str] = {}  # of each folder that has been swept; empty while it works
 _log = logging.getLogger(__name__)
+_ROOT = Path(__file__).parents[2]
+_PACKAGE = __name__.partition(".")[0]
+# Parsing whole files would add a second to each start on a board.
+_IMPORT = re.compile(rb"^ *((?:from [\w.]+ )?import (?:\([^)]*\)|[\w., *]+))", re.MULTILINE)
 
 
 def compiled(compiler: Callable[..., Any], function: Any, module: str) -> Any:
@@ -88,7 +96,7 @@ def _seal(folder: Path, function: Any, module: str) -> None:
 
 
 def _seal_for(contents: bytes, module: str) -> bytes:
-    return _MARK + f"{module} {sources.edition(module)} {numba.__version__} {zlib.crc32(contents):x}".encode()
+    return _MARK + f"{module} {fingerprint(module)} {numba.__version__} {zlib.crc32(contents):x}".encode()
 
 
 def _give_up(folder: Path, error: Exception) -> None:
@@ -96,3 +104,42 @@ def _give_up(folder: Path, error: Exception) -> None:
     if not any(_troubles.values()):
         _log.warning("cannot keep the compiled kernels, so the next start will compile them again: %s", trouble)
     _troubles[folder] = trouble
+
+
+@functools.cache
+def imported_by(module: str) -> frozenset[str]:
+    """The module, and all in the package that it imports, directly or not."""
+    found, waiting = {module}, [module]
+    while waiting:
+        new = _named_in(waiting.pop()) - found
+        found |= new
+        waiting += new
+    return frozenset(found)
+
+
+@functools.cache
+def fingerprint(module: str) -> str:
+    """A checksum that changes whenever any of those files does."""
+    return f"{zlib.crc32(b''.join(map(_text, sorted(imported_by(module))))):x}"
+
+
+@functools.cache
+def _named_in(module: str) -> set[str]:
+    names = set()
+    for line in _IMPORT.findall(_text(module)):
+        for statement in ast.parse(line).body if _PACKAGE.encode() in line or line.startswith(b"from .") else ():
+            if isinstance(statement, ast.Import):
+                names |= {each.name for each in statement.names}
+            elif isinstance(statement, ast.ImportFrom):
+                folder = module if _ROOT.joinpath(*module.split(".")).is_dir() else module.rpartition(".")[0]
+                origin = importlib.util.resolve_name("." * statement.level + (statement.module or ""), folder)
+                members = (f"{origin}.{each.name}" for each in statement.names)
+                names |= {member if _text(member) else origin for member in members}
+    return {name for name in names if name.partition(".")[0] == _PACKAGE}
+
+
+@functools.cache
+def _text(module: str) -> bytes:
+    path = _ROOT.joinpath(*module.split("."))
+    files = path.with_suffix(".py"), path / "__init__.py", Path(getattr(sys.modules.get(module), "__file__", ""))
+    return next((file.read_bytes() for file in files if file.is_file()), b"")

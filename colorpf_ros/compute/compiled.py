@@ -17,13 +17,13 @@ import numba
 from llvmlite import binding, ir
 from numba import types
 from numba.core import event
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin, register_jitable
+from numba.extending import register_jitable
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.uninterrupted import stop_if_interrupted, uninterrupted
-from colorpf_ros.compute import cache, sources, stepping
+from colorpf_ros.compute import cache, stepping
 from colorpf_ros.compute.hints import StructPointer, hints_of, numba_type
+from colorpf_ros.compute.instructions import declare
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # NaN and infinity keep their meaning, because guards against them must not be optimised away.
@@ -47,9 +47,9 @@ class Kernel:
         self.owner: Any = None
         self.slot: int | None = None
         self._address = ctypes.c_void_p()
-        function.__qualname__ += f"_{sources.edition(function.__module__)}"  # which names its cache file
+        function.__qualname__ += f"_{cache.fingerprint(function.__module__)}"  # which names its cache file
         binding.add_symbol(self.name, ctypes.addressof(self._address))  # cached code cannot hold an address
-        _make_callable(self)
+        declare(self, self._types, lambda context, builder, _, args: self.call(context, builder, args))
         KERNELS.append(self)
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -93,13 +93,16 @@ class Kernel:
 
     def attempt(self, context: Any, builder: Any, arguments: Any) -> tuple[Any, Any]:
         """Generate a call, and give its status and its value."""
-        result, parameters = self.signature.return_type, self.signature.args
+        result, parameters = self._types()
         pointer = context.call_conv.get_function_type(result, parameters).as_pointer()
         if self.slot is None:
             place = builder.module.globals.get(self.name) or ir.GlobalVariable(builder.module, pointer, self.name)
         else:
             place = builder.bitcast(builder.gep(arguments[0], [ir.IntType(64)(self.slot)]), pointer.as_pointer())
         return context.call_conv.call_function(builder, builder.load(place), result, parameters, arguments)
+
+    def _types(self) -> tuple[Any, Any]:
+        return self.signature.return_type, self.signature.args
 
     @functools.cached_property
     @uninterrupted
@@ -114,7 +117,7 @@ class Kernel:
         names, values = ", ".join(kinds), ", ".join(name + ".address" * (name in structs) for name in kinds)
         scope: dict[str, Any] = {"__name__": __name__, "called_kernel": self}
         exec(compile(f"def enter({names}): return called_kernel({names})", __file__, "exec"), scope)
-        scope["enter"].__qualname__ = f"{self.name}_{sources.edition(self.function.__module__)}"
+        scope["enter"].__qualname__ = f"{self.name}_{cache.fingerprint(self.function.__module__)}"
         signature = tuple(types.uintp if name in structs else kind for name, kind in kinds.items())
         compiler = functools.partial(numba.njit, [signature], nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
         with _LOADING:
@@ -159,21 +162,8 @@ class _FirstCompile(event.Listener):
 @uninterrupted
 def _load_all(module: str) -> None:
     for each in KERNELS:
-        if each.function.__module__ in sources.imported_by(module):
+        if each.function.__module__ in cache.imported_by(module):
             each.load()
-
-
-def _make_callable(called: Kernel) -> None:
-    class Typing(AbstractTemplate):
-        key = called
-
-        def generic(self, args: Any, keywords: Any) -> Any:
-            wanted = called.signature.args
-            fits = len(args) == len(wanted) and all(map(self.context.can_convert, args, wanted))
-            return called.signature if fits and not keywords else None
-
-    infer_global(called, types.Function(Typing))
-    lower_builtin(called, types.VarArg(types.Any))(lambda context, build, _, args: called.call(context, build, args))
 
 
 for _function in boxes.ARITHMETIC:

@@ -2,338 +2,247 @@
 
 The hot loops run over 16 channels or bins. LLVM vectorises such short loops unreliably, and old numba not at
 all, so they are written on LLVM's generic vector type, which becomes NEON on ARM and SSE or AVX on x86.
-`load` and `store` index a C-contiguous array in units of 16 elements, and obey NUMBA_BOUNDSCHECK.
+`load` and `store` index a C-contiguous array in units of 16 elements.
 """
 
 import itertools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
+from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, lower_cast, models, register_model
+
+from colorpf_ros.compute.instructions import Buffer, array_of, instruction
 
 WIDTH = 16
 SLICE = 4 if binding.get_process_triple().startswith(("aarch64", "arm")) else 8  # the floats that one register holds
 Lanes = Any  # for annotations: the type exists only inside kernels
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INDEX = ir.IntType(32)
+_FLOAT_ARRAY = array_of(types.float32)
 
 
-class _LanesType(types.Type):
-    def __init__(self, width: int) -> None:
-        super().__init__(name=f"Lanes{width}")
-        self.width = width
+class SimdType(types.Type):
+    """A vector in a kernel. A number converts to the one that has it in every lane."""
+
+    def __init__(self, item: Any, width: int) -> None:
+        super().__init__(name=f"{item}x{width}")
+        self.item, self.width = item, width
+
+    def can_convert_from(self, typing: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, types.Number) else None
 
 
-LANES, _SLICE = _LanesType(WIDTH), _LanesType(SLICE)
+LANES, _SLICE = SimdType(types.float32, WIDTH), SimdType(types.float32, SLICE)
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, ir.VectorType(ir.FloatType(), numba_type.width))
+@register_model(SimdType)
+class _SimdModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: SimdType) -> None:
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.item).get_value_type(), kind.width))
 
 
-def zeros(*shape: int) -> np.ndarray:
-    """A float32 array of shape (*shape, 16) whose vectors do not straddle cache lines."""
-    count = int(np.prod(shape)) * WIDTH
-    spare = np.zeros(count + WIDTH, np.float32)
-    skip = -spare.ctypes.data % (4 * WIDTH) // 4
-    return spare[skip : skip + count].reshape(*shape, WIDTH)
+@lower_cast(types.Number, SimdType)
+def _broadcast(context: Any, builder: Any, number: Any, kind: SimdType, value: Any) -> Any:
+    undefined = context.get_value_type(kind)(ir.Undefined)
+    vector = builder.insert_element(undefined, context.cast(builder, value, number, kind.item), _INDEX(0))
+    return shuffle(builder, [0] * kind.width, vector)
 
 
 def constant(values: Any) -> np.ndarray:
     """Rows of up to 16 numbers, padded with zeros."""
     rows = np.atleast_2d(values)
-    array = zeros(*rows.shape[:-1])
+    array = np.zeros((*rows.shape[:-1], WIDTH), np.float32)
     array[..., : rows.shape[-1]] = rows
     return array
 
 
-def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(_INDEX, len(order)), order)
-    return builder.shuffle_vector(vector, ir.Constant(_VECTOR, ir.Undefined), mask)
+def shuffle(builder: Any, order: Iterable[int], vector: Any, second: Any = None) -> Any:
+    """Generate a vector of these lanes. Those of `second` are numbered on from the first's."""
+    picked = list(order)
+    mask = ir.VectorType(_INDEX, len(picked))(picked)
+    return builder.shuffle_vector(vector, second or vector.type(ir.Undefined), mask)
 
 
-def _as_vector(context: Any, builder: Any, value: Any, numba_type: Any, width: int = WIDTH) -> Any:
-    if isinstance(numba_type, _LanesType):
-        return value
-    scalar = context.cast(builder, value, numba_type, types.float32)
-    return _shuffle(builder, builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), scalar, _INDEX(0)), [0] * width)
+@instruction(LANES, array_of(types.float32, types.int32), types.intp)
+def load(builder: Any, array: Buffer, index: Any) -> Any:
+    vector = builder.load(array.indexed(index, ir.VectorType(array.item, WIDTH)), align=4)
+    return vector if vector.type == FLOATS else builder.sitofp(vector, FLOATS)
 
 
-def _operands(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
-    width = getattr(signature.return_type, "width", WIDTH)
-    return [_as_vector(context, builder, value, kind, width) for value, kind in zip(args, signature.args, strict=True)]
+@instruction(LANES, _FLOAT_ARRAY, types.intp)
+def load_from(builder: Any, array: Buffer, element: Any) -> Any:
+    """The 16 floats that start at any element."""
+    return builder.load(array.starting_at(element, FLOATS), align=4)
 
 
-def address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """A pointer to vector args[1] of the array args[0]."""
-    array = context.make_array(signature.args[0])(context, builder, args[0])
-    index = context.cast(builder, args[1], signature.args[1], types.intp)
-    if context.enable_boundscheck:
-        cgutils.do_boundscheck(context, builder, index, builder.sdiv(array.nitems, index.type(WIDTH)), 0)
-    vector = ir.VectorType(context.get_data_type(signature.args[0].dtype), WIDTH)
-    return builder.gep(builder.bitcast(array.data, vector.as_pointer()), [index])
-
-
-def pointer(context: Any, builder: Any, array_type: Any, array: Any, element: Any, kind: Any) -> Any:
-    """A pointer to a vector of type `kind` that starts at any element of an array."""
-    array = context.make_array(array_type)(context, builder, array)
-    if context.enable_boundscheck:
-        cgutils.do_boundscheck(context, builder, element, builder.sub(array.nitems, element.type(kind.count - 1)), 0)
-    return builder.bitcast(builder.gep(array.data, [element]), kind.as_pointer())
-
-
-def _holds_floats(array: Any) -> bool:
-    return array.layout == "C" and array.dtype == types.float32
-
-
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """Vector `index` of a float32 or int32 array."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = builder.load(address(context, builder, signature, args), align=4)
-        return vector if array.dtype == types.float32 else builder.sitofp(vector, _VECTOR)
-
-    return (LANES(array, index), generate) if array.layout == "C" and array.dtype.bitwidth == 32 else None
-
-
-@intrinsic
-def load_from(typing: Any, array: Any, element: Any) -> Any:
-    """The 16 floats that start at any element of a float32 array."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(pointer(context, builder, signature.args[0], args[0], args[1], _VECTOR), align=4)
-
-    return (LANES(array, types.intp), generate) if _holds_floats(array) else None
-
-
-@intrinsic
-def load_slice(typing: Any, array: Any, element: Any) -> Any:
+@instruction(_SLICE, _FLOAT_ARRAY, types.intp)
+def load_slice(builder: Any, array: Buffer, element: Any) -> Any:
     """As `load_from`, of SLICE floats: for arithmetic on more values at once than the registers could hold whole."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(pointer(context, builder, array, args[0], args[1], context.get_value_type(_SLICE)), align=4)
-
-    return (_SLICE(array, types.intp), generate) if _holds_floats(array) else None
+    return builder.load(array.starting_at(element, ir.VectorType(array.item, SLICE)), align=4)
 
 
-@intrinsic
-def load_pairs(typing: Any, array: Any, element: Any) -> Any:
+@instruction(types.UniTuple(LANES, 2), _FLOAT_ARRAY, types.intp)
+def load_pairs(builder: Any, array: Buffer, element: Any) -> Any:
     """Of the 32 floats that start at any element, those at even places and those at odd ones."""
-    both, twice = types.UniTuple(LANES, 2), ir.VectorType(ir.FloatType(), 2 * WIDTH)
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        floats = builder.load(pointer(context, builder, array, args[0], args[1], twice), align=4)
-        orders = (ir.Constant(ir.VectorType(_INDEX, WIDTH), [*range(k, 2 * WIDTH, 2)]) for k in (0, 1))
-        return context.make_tuple(builder, both, [builder.shuffle_vector(floats, floats, order) for order in orders])
-
-    return (both(array, types.intp), generate) if _holds_floats(array) else None
+    floats = builder.load(array.starting_at(element, ir.VectorType(array.item, 2 * WIDTH)), align=4)
+    return [shuffle(builder, range(k, 2 * WIDTH, 2), floats) for k in (0, 1)]
 
 
-@intrinsic
-def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = _as_vector(context, builder, args[2], value)
-        builder.store(vector, address(context, builder, signature, args), align=4)
-        return context.get_dummy_value()
-
-    return (types.none(array, index, value), generate) if _holds_floats(array) else None
+@instruction(types.none, _FLOAT_ARRAY, types.intp, LANES)
+def store(builder: Any, array: Buffer, index: Any, vector: Any) -> None:
+    builder.store(vector, array.indexed(index, FLOATS), align=4)
 
 
-@intrinsic
-def store_at(typing: Any, array: Any, element: Any, value: Any) -> Any:
+@instruction(types.none, _FLOAT_ARRAY, types.intp, lambda kind: kind in (LANES, _SLICE))
+def store_at(builder: Any, array: Buffer, element: Any, vector: Any) -> None:
     """The reverse of `load_from` and of `load_slice`."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], pointer(context, builder, array, args[0], args[1], args[2].type), align=4)
-        return context.get_dummy_value()
-
-    is_fit = _holds_floats(array) and isinstance(value, _LanesType)
-    return (types.none(array, types.intp, value), generate) if is_fit else None
+    builder.store(vector, array.starting_at(element, vector.type), align=4)
 
 
-@intrinsic
-def transpose(typing: Any, source: Any, first: Any, target: Any, to: Any) -> Any:
-    """Of 16 vectors from `first` on, lane k becomes vector `to + k` of `target`."""
-    half = ir.VectorType(ir.FloatType(), 8)
+@instruction(types.none, _FLOAT_ARRAY, types.intp, _FLOAT_ARRAY, types.intp)
+def transpose(builder: Any, source: Buffer, start: Any, target: Buffer, to: Any) -> None:
+    """Of 16 vectors from `start` on, lane k becomes vector `to + k` of `target`."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def place(array: int, vector: int, lane: int) -> Any:
-            number = args[1].type
-            element = builder.add(builder.mul(args[array + 1], number(WIDTH)), number(vector * WIDTH + lane))
-            return pointer(context, builder, signature.args[array], args[array], element, half)
+    def half(array: Buffer, origin: Any, vector: int, lane: int) -> Any:
+        element = builder.add(builder.mul(origin, origin.type(WIDTH)), origin.type(vector * WIDTH + lane))
+        return array.starting_at(element, ir.VectorType(array.item, 8))
 
-        def mix(a: Any, b: Any, *order: int) -> Any:
-            return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, 8), order))
+    def in_both_fours(a: Any, b: Any, *order: int) -> Any:
+        return shuffle(builder, [*order, *(lane + 4 for lane in order)], a, b)
 
-        def in_both_fours(a: Any, b: Any, *order: int) -> Any:
-            return mix(a, b, *order, *(lane + 4 for lane in order))
-
-        for row, column in itertools.product((0, 8), repeat=2):
-            rows = [builder.load(place(0, row + k, column), align=4) for k in range(8)]
-            for lane, fours in (column, (0, 1, 2, 3, 8, 9, 10, 11)), (column + 4, (4, 5, 6, 7, 12, 13, 14, 15)):
-                a, b, c, d = (mix(rows[k], rows[k + 4], *fours) for k in range(4))
-                for k, pairs in (0, (0, 8, 1, 9)), (2, (2, 10, 3, 11)):
-                    upper, lower = in_both_fours(a, b, *pairs), in_both_fours(c, d, *pairs)
-                    builder.store(in_both_fours(upper, lower, 0, 1, 8, 9), place(2, lane + k, row), align=4)
-                    builder.store(in_both_fours(upper, lower, 2, 3, 10, 11), place(2, lane + k + 1, row), align=4)
-        return context.get_dummy_value()
-
-    kinds = source, types.intp, target, types.intp
-    return (types.none(*kinds), generate) if _holds_floats(source) and _holds_floats(target) else None
+    for row, column in itertools.product((0, 8), repeat=2):
+        rows = [builder.load(half(source, start, row + k, column), align=4) for k in range(8)]
+        for lane, fours in (column, (0, 1, 2, 3, 8, 9, 10, 11)), (column + 4, (4, 5, 6, 7, 12, 13, 14, 15)):
+            a, b, c, d = (shuffle(builder, fours, rows[k], rows[k + 4]) for k in range(4))
+            for k, pairs in (0, (0, 8, 1, 9)), (2, (2, 10, 3, 11)):
+                upper, lower = in_both_fours(a, b, *pairs), in_both_fours(c, d, *pairs)
+                builder.store(in_both_fours(upper, lower, 0, 1, 8, 9), half(target, to, lane + k, row), align=4)
+                builder.store(in_both_fours(upper, lower, 2, 3, 10, 11), half(target, to, lane + k + 1, row), align=4)
 
 
-@intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Ask for the cache line that holds a byte of a uint8 array. It is only a hint, and so needs no bounds check."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        at = builder.gep(data, [context.cast(builder, args[1], signature.args[1], types.intp)])
-        kind = ir.FunctionType(ir.VoidType(), [at.type, _INDEX, _INDEX, _INDEX])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0i8")
-        builder.call(hint, [at, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, into every cache, as data
-        return context.get_dummy_value()
-
-    return (types.none(array, index), generate) if array.dtype == types.uint8 else None
+@instruction(types.none, lambda array: array.dtype == types.uint8, types.intp)
+def prefetch(builder: Any, array: Buffer, byte: Any) -> None:
+    """Ask for the cache line that holds a byte. It is only a hint, and so needs no bounds check."""
+    at = builder.gep(array.data, [byte])
+    kind = ir.FunctionType(ir.VoidType(), [at.type, _INDEX, _INDEX, _INDEX])
+    hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0i8")
+    builder.call(hint, [at, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, into every cache, as data
 
 
-def _lanewise(build: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda context, builder, signature, args: build(builder, *_operands(context, builder, signature, args))
-
-
-@intrinsic
-def splat(typing: Any, value: Any) -> Any:
+@instruction(LANES, LANES)
+def splat(builder: Any, vector: Any) -> Any:
     """One number in every lane."""
-    return LANES(value), _lanewise(lambda builder, vector: vector)
+    return vector
 
 
-def _picking(comparison: str) -> Callable[..., Any]:
-    def build(builder: Any, a: Any, b: Any) -> Any:
-        picked = builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
-        picked.flags = ["nsz"]  # with which NEON takes one instruction against a constant, and not two
-        return picked
-
-    return build
+def _pick(builder: Any, comparison: str, a: Any, b: Any) -> Any:
+    picked = builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+    picked.flags = ["nsz"]  # with which NEON takes one instruction against a constant, and not two
+    return picked
 
 
-@intrinsic
-def maximum(typing: Any, a: Any, b: Any) -> Any:
+@instruction(LANES, LANES, LANES)
+def maximum(builder: Any, a: Any, b: Any) -> Any:
     """Where `a` is NaN it gives `b`, as `minimum` does."""
-    return LANES(a, b), _lanewise(_picking(">"))
+    return _pick(builder, ">", a, b)
 
 
-@intrinsic
-def minimum(typing: Any, a: Any, b: Any) -> Any:
-    return LANES(a, b), _lanewise(_picking("<"))
+@instruction(LANES, LANES, LANES)
+def minimum(builder: Any, a: Any, b: Any) -> Any:
+    return _pick(builder, "<", a, b)
 
 
-def _builtin(name: str) -> Callable[..., Any]:
-    def build(builder: Any, vector: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32"), [vector])
-
-    return _lanewise(build)
+def _builtin(builder: Any, name: str, vector: Any) -> Any:
+    kind = ir.FunctionType(FLOATS, [FLOATS])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32"), [vector])
 
 
-@intrinsic
-def sqrt(typing: Any, value: Any) -> Any:
-    return LANES(value), _builtin("sqrt")
+@instruction(LANES, LANES)
+def sqrt(builder: Any, vector: Any) -> Any:
+    return _builtin(builder, "sqrt", vector)
 
 
-@intrinsic
-def absolute(typing: Any, value: Any) -> Any:
-    return LANES(value), _builtin("fabs")
+@instruction(LANES, LANES)
+def absolute(builder: Any, vector: Any) -> Any:
+    return _builtin(builder, "fabs", vector)
 
 
-@intrinsic
-def running_total(typing: Any, value: Any) -> Any:
+@instruction(LANES, LANES)
+def running_total(builder: Any, vector: Any) -> Any:
     """In each lane, the sum of that lane and all before it."""
-
-    def build(builder: Any, vector: Any) -> Any:
-        # Within fours first, as moving lanes further than that is slower on x86.
-        orders = [[k - step if k % 4 >= step else WIDTH for k in range(WIDTH)] for step in (1, 2)]
-        orders += [[k - k % step - 1 if k & step else WIDTH for k in range(WIDTH)] for step in (4, 8)]
-        for order in orders:
-            mask = ir.Constant(ir.VectorType(_INDEX, WIDTH), order)
-            vector = builder.fadd(vector, builder.shuffle_vector(vector, ir.Constant(_VECTOR, None), mask))
-        return vector
-
-    return LANES(value), _lanewise(build)
+    # Within fours first, as moving lanes further than that is slower on x86.
+    orders = [[k - step if k % 4 >= step else WIDTH for k in range(WIDTH)] for step in (1, 2)]
+    orders += [[k - k % step - 1 if k & step else WIDTH for k in range(WIDTH)] for step in (4, 8)]
+    for order in orders:
+        vector = builder.fadd(vector, shuffle(builder, order, vector, FLOATS(None)))
+    return vector
 
 
-@intrinsic
-def first(typing: Any, value: Any) -> Any:
-    return types.float32(value), _lanewise(lambda builder, vector: builder.extract_element(vector, _INDEX(0)))
+@instruction(types.float32, LANES)
+def first(builder: Any, vector: Any) -> Any:
+    return builder.extract_element(vector, _INDEX(0))
 
 
-@intrinsic
-def last(typing: Any, value: Any) -> Any:
+@instruction(LANES, LANES)
+def last(builder: Any, vector: Any) -> Any:
     """The last lane, in every lane."""
-    return LANES(value), _lanewise(lambda builder, vector: _shuffle(builder, vector, [WIDTH - 1] * WIDTH))
+    return shuffle(builder, [WIDTH - 1] * WIDTH, vector)
 
 
-@intrinsic
-def opposite(typing: Any, value: Any) -> Any:
+@instruction(LANES, LANES)
+def opposite(builder: Any, vector: Any) -> Any:
     """With its halves swapped."""
-    return LANES(value), _lanewise(lambda builder, vector: _shuffle(builder, vector, [k ^ 8 for k in range(WIDTH)]))
+    return shuffle(builder, [k ^ 8 for k in range(WIDTH)], vector)
 
 
-@intrinsic
-def whole(typing: Any, value: Any) -> Any:
+@instruction(LANES, LANES)
+def whole(builder: Any, vector: Any) -> Any:
     """Rounded towards zero."""
-    words = ir.VectorType(_INDEX, WIDTH)
-    return LANES(value), _lanewise(lambda builder, vector: builder.sitofp(builder.fptosi(vector, words), _VECTOR))
+    return builder.sitofp(builder.fptosi(vector, ir.VectorType(_INDEX, WIDTH)), FLOATS)
 
 
-def _across(combine: Callable[..., Any]) -> Callable[..., Any]:
-    def build(builder: Any, vector: Any) -> Any:
-        for half in (8, 4, 2, 1):
-            vector = combine(builder, vector, _shuffle(builder, vector, [lane % half + half for lane in range(WIDTH)]))
-        return builder.extract_element(vector, _INDEX(0))
-
-    return _lanewise(build)
+def _reduce(builder: Any, combine: Callable[[Any, Any], Any], vector: Any) -> Any:
+    for half in (8, 4, 2, 1):
+        vector = combine(vector, shuffle(builder, [lane % half + half for lane in range(WIDTH)], vector))
+    return first(builder, vector)
 
 
-@intrinsic
-def total(typing: Any, value: Any) -> Any:
+@instruction(types.float32, LANES)
+def total(builder: Any, vector: Any) -> Any:
     """The sum of the lanes."""
-    return types.float32(value), _across(lambda builder, x, y: builder.fadd(x, y))
+    return _reduce(builder, builder.fadd, vector)
 
 
-@intrinsic
-def greatest(typing: Any, value: Any) -> Any:
-    return types.float32(value), _across(_picking(">"))
+@instruction(types.float32, LANES)
+def greatest(builder: Any, vector: Any) -> Any:
+    return _reduce(builder, lambda a, b: _pick(builder, ">", a, b), vector)
 
 
-def _define(operation: Any, instruction: str) -> None:
+def _define(operation: Any, name: str) -> None:
     """Let an arithmetic operator take a vector on the left, and a vector or a number on the right."""
 
+    @infer_global(operation)
     class Typing(AbstractTemplate):
         def generic(self, args: Any, keywords: Any) -> Any:
-            if len(args) != 2 or not isinstance(args[0], _LanesType):
-                return None
-            return args[0](*args) if args[1] == args[0] or isinstance(args[1], types.Number) else None
+            left, right = args
+            return left(left, left) if isinstance(left, SimdType) and self.context.can_convert(right, left) else None
 
-    infer_global(operation)(Typing)
-    generate = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
-    for right in (_LanesType, types.Number):
-        lower_builtin(operation, _LanesType, right)(generate)
+    @lower_builtin(operation, SimdType, SimdType)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if signature.return_type.item == types.float32:
+            return getattr(builder, f"f{name}")(*args, flags=("contract",))
+        return getattr(builder, name)(*args)
 
 
-for _operation, _instruction in (
-    (operator.add, "fadd"),
-    (operator.iadd, "fadd"),
-    (operator.sub, "fsub"),
-    (operator.mul, "fmul"),
-    (operator.truediv, "fdiv"),
-):
-    _define(_operation, _instruction)
+_define(operator.add, "add")
+_define(operator.iadd, "add")
+_define(operator.sub, "sub")
+_define(operator.mul, "mul")
+_define(operator.truediv, "div")

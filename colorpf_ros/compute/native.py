@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from colorpf_ros.compute.compiled import helper
 from colorpf_ros.compute.fields import CACHE_LINE, array_at
-from colorpf_ros.compute.lanes import pointer
+from colorpf_ros.compute.instructions import Buffer, array_of, instruction
 from colorpf_ros.compute.stepping import in_python
 
 _INTEGER = ir.IntType(64)
@@ -89,69 +89,49 @@ def address_of(typing: Any, thing: Any) -> Any:
     return types.intp(thing), generate
 
 
-@intrinsic
-def big_endian_at(typing: Any, array: Any, byte: Any) -> Any:
-    """Eight bytes of a uint8 array as one number."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        at = pointer(context, builder, array, args[0], args[1], ir.VectorType(ir.IntType(8), 8))
-        return builder.bswap(builder.load(builder.bitcast(at, _INTEGER.as_pointer()), align=1))
-
-    return types.uint64(array, types.intp), generate
+@instruction(types.none, lambda array: array.layout == "C")
+def clear(builder: Any, array: Buffer) -> None:
+    """Fill an array with zeros. numba's own ways are slow to compile."""
+    cgutils.memset(builder, array.data, builder.mul(array.size, cgutils.sizeof(builder, array.data.type)), 0)
 
 
-@intrinsic
-def put_big_endian(typing: Any, array: Any, byte: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        at = pointer(context, builder, array, args[0], args[1], ir.VectorType(ir.IntType(8), 8))
-        builder.store(builder.bswap(args[2]), builder.bitcast(at, _INTEGER.as_pointer()), align=1)
-        return context.get_dummy_value()
-
-    return types.none(array, types.intp, types.uint64), generate
+@instruction(types.int64, array_of(types.uint8), types.intp)
+def little_endian_at(builder: Any, array: Buffer, byte: Any) -> Any:
+    """Eight bytes as one number."""
+    at = array.starting_at(byte, ir.VectorType(array.item, 8))
+    return builder.load(builder.bitcast(at, _INTEGER.as_pointer()), align=1)
 
 
-@intrinsic
-def call(typing: Any, address: Any, first: Any, second: Any) -> Any:
+@instruction(types.uint64, array_of(types.uint8), types.intp)
+def big_endian_at(builder: Any, array: Buffer, byte: Any) -> Any:
+    return builder.bswap(little_endian_at(builder, array, byte))
+
+
+@instruction(types.none, types.intp, types.intp, types.intp)
+def call(builder: Any, address: Any, first: Any, second: Any) -> None:
     """Call a C function that takes two words and returns nothing."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.call(builder.inttoptr(args[0], ir.FunctionType(ir.VoidType(), [_INTEGER] * 2).as_pointer()), args[1:])
-        return context.get_dummy_value()
-
-    return types.none(types.intp, types.intp, types.intp), generate
+    kind = ir.FunctionType(ir.VoidType(), [_INTEGER, _INTEGER])
+    builder.call(builder.inttoptr(address, kind.as_pointer()), [first, second])
 
 
-def _item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
+@instruction(types.int64, array_of(types.int64, types.uint8), types.intp)
+def atomic_read(builder: Any, counters: Buffer, index: Any) -> Any:
+    value = builder.load_atomic(builder.gep(counters.data, [index]), "seq_cst", counters.item.width // 8)
+    return builder.zext(value, _INTEGER)
 
 
-@intrinsic
-def atomic_read(typing: Any, counters: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load_atomic(_item(context, builder, signature, args), "seq_cst", counters.dtype.bitwidth // 8)
-
-    return counters.dtype(counters, types.intp), generate
-
-
-@intrinsic
-def atomic_add(typing: Any, counters: Any, index: Any, amount: Any) -> Any:
+@instruction(types.int64, array_of(types.int64), types.intp, types.int64)
+def atomic_add(builder: Any, counters: Buffer, index: Any, amount: Any) -> Any:
     """Gives what was there before."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.atomic_rmw("add", _item(context, builder, signature, args), args[2], "seq_cst")
-
-    return counters.dtype(counters, types.intp, counters.dtype), generate
+    return builder.atomic_rmw("add", builder.gep(counters.data, [index]), amount, "seq_cst")
 
 
-@intrinsic
-def atomic_swap(typing: Any, counters: Any, index: Any, old: Any, new: Any) -> Any:
+@instruction(types.boolean, array_of(types.int64, types.uint8), types.intp, types.int64, types.int64)
+def atomic_swap(builder: Any, counters: Buffer, index: Any, old: Any, new: Any) -> Any:
     """Put `new` in place of `old`, and say whether that was there."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        outcome = builder.cmpxchg(_item(context, builder, signature, args), args[2], args[3], "seq_cst", "seq_cst")
-        return builder.extract_value(outcome, 1)
-
-    return types.boolean(counters, types.intp, counters.dtype, counters.dtype), generate
+    old, new = builder.trunc(old, counters.item), builder.trunc(new, counters.item)
+    outcome = builder.cmpxchg(builder.gep(counters.data, [index]), old, new, "seq_cst", "seq_cst")
+    return builder.extract_value(outcome, 1)
 
 
 @in_python(time_ns)

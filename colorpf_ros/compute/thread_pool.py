@@ -29,6 +29,7 @@ _MOST_THREADS = 256
 _WORTH_A_THREAD = 60e-6  # seconds of work for each, as waking one costs tens of microseconds
 _LINGER = 300_000  # nanoseconds that a helper waits for more of the same frame's jobs before it sleeps
 _LEFT, _DONE, _FRONT, _BACK, _IN_FRAME, _ENDING = range(6)
+_run_callback = PythonCallback.run  # `share` takes a kernel by a global name
 _NO_FAILURE = ir.IntType(32)(0), ir.IntType(64)(0)  # a job's status code, and where its exception is
 
 
@@ -194,11 +195,6 @@ class ThreadPool:
 @kernel
 def _share_callback(jobs: JobQueue, callback: PythonCallback, count: int) -> None:
     share(jobs, jobs.threads, count, _run_callback, (callback,))
-
-
-@kernel
-def _run_callback(callback: PythonCallback, number: int) -> None:
-    callback.run(number)
 
 
 def _dismiss(jobs: JobQueue, helpers: list[threading.Thread]) -> None:

@@ -12,7 +12,7 @@ from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array, Doubles, Doubles2
 from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import flat, scratch
+from colorpf_ros.compute.native import clear, flat, scratch
 from colorpf_ros.compute.structs import Struct
 
 _ROWS, _SAMPLES_A_ROW = 16, 48  # each sums three pixels
@@ -113,10 +113,8 @@ def _summarise(source: Pixels, levels: Doubles2, thumbnail: Doubles2) -> None:
     """Fill each channel's quantiles and a thumbnail."""
     pixels, (height, width, _) = flat(source), source.shape
     counts, columns = scratch((3, 3 * 256), np.int32), _columns(width, scratch((3 * _SAMPLES_A_ROW,), np.int64))
-    for level in upto(3 * 256):
-        counts[0, level] = counts[1, level] = counts[2, level] = 0
-    for cell in upto(thumbnail.size):
-        flat(thumbnail)[cell] = 0
+    clear(counts)
+    clear(thumbnail)
     for y in range(_ROWS):
         row, band = pixels[3 * width * light_row(y, _ROWS, height) :], y * _THUMBNAIL // _ROWS
         ahead = pixels[3 * width * light_row(min(y + 1, _ROWS - 1), _ROWS, height) :]

@@ -12,7 +12,7 @@ import numpy as np
 
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array, Doubles, Doubles2
-from colorpf_ros.compute.native import scratch
+from colorpf_ros.compute.native import clear, scratch
 from colorpf_ros.compute.structs import Struct
 from colorpf_ros.geometry import rigid, vectors
 from colorpf_ros.geometry.vectors import Vector
@@ -38,10 +38,9 @@ class Kalman(Struct):
     @kernel
     def start(self, ray: Vector, size: float, inverse_range: float, inverse_range_error: float) -> None:
         mean, covariance = self.mean, self.covariance
-        for i in range(NUMBERS):
-            mean[i] = ray[i] if i < VELOCITY else 0.0
-            for j in range(NUMBERS):
-                covariance[i, j] = 0.0
+        clear(mean)
+        clear(covariance)
+        mean[RAY], mean[RAY + 1], mean[RAY + 2] = ray
         mean[INVERSE_RANGE], mean[SIZE] = inverse_range, size
         covariance[INVERSE_RANGE, INVERSE_RANGE] = inverse_range_error**2
         covariance[SIZE, SIZE], covariance[OVERTURN, OVERTURN], covariance[LAG, LAG] = size**2, _OVERTURN**2, _LAG**2
@@ -149,7 +148,7 @@ def propagate(slopes: Doubles2, covariance: Doubles2, result: Doubles2) -> None:
 
 @helper
 def _identity(matrix: Doubles2) -> Doubles2:
+    clear(matrix)
     for i in range(NUMBERS):
-        for j in range(NUMBERS):
-            matrix[i, j] = i == j
+        matrix[i, i] = 1.0
     return matrix

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from colorpf_ros.compute.compiled import kernel
-from colorpf_ros.compute.native import scratch
+from colorpf_ros.compute.native import clear, scratch
 from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.geometry import vectors
 from colorpf_ros.geometry.vectors import Vector
@@ -86,8 +86,7 @@ class PlaceFilter(Struct):
         sweep = vectors.scaled(vectors.cross(ray, odometry.turn), 1 / odometry.seconds)
         log_odds = math.log(self.chance_of_moving / (1 - self.chance_of_moving))
         for index in range(4 if inverse_range else 3):
-            for i in range(NUMBERS):
-                slopes[i] = 0.0
+            clear(slopes)
             if index < 2:  # it lies on the ray
                 across = vectors.cross(ray, sideways) if index else sideways
                 slopes[0], slopes[1], slopes[2] = across

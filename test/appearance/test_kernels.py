@@ -9,13 +9,12 @@ from colorpf_ros.appearance import fourier, maps
 from colorpf_ros.appearance.cues import CUES, gabor
 from colorpf_ros.appearance.search_region import window_span
 from colorpf_ros.base import boxes
-from colorpf_ros.compute import lanes
 from colorpf_ros.filter.rotated_box import RotatedBox
 
 
 def test_the_fourier_transform_agrees_with_numpy_and_inverts():
     values = np.random.default_rng(0).normal(size=(32, 32, 16))
-    image, spectrum = lanes.zeros(32, 32), np.empty(fourier.SPECTRUM, np.float32)
+    image, spectrum = np.zeros(fourier.IMAGE, np.float32), np.empty(fourier.SPECTRUM, np.float32)
     image[:] = values
     fourier.forward(image, spectrum)
     expected = np.fft.rfft2(values, axes=(0, 1)).transpose(1, 0, 2)

@@ -8,7 +8,7 @@ import sys
 import numba
 import pytest
 
-from colorpf_ros.compute import cache, compiled, sources
+from colorpf_ros.compute import cache, compiled
 
 SOURCE = """from colorpf_ros.compute.compiled import kernel
 
@@ -32,7 +32,7 @@ def start(tmp_path, monkeypatch):
         monkeypatch.setitem(sys.modules, "small", module)
         monkeypatch.setattr(compiled, "KERNELS", [])
         monkeypatch.setattr(cache, "_troubles", {})
-        for remembered in sources.edition, sources._text, sources._named_in, sources.imported_by, compiled._load_all:
+        for remembered in cache.fingerprint, cache._text, cache._named_in, cache.imported_by, compiled._load_all:
             remembered.cache_clear()
         exec(compile(SOURCE.format(factor), spec.origin, "exec"), vars(module))
         assert module.scaled(21) == 21 * factor

@@ -3,7 +3,7 @@ from typing import Annotated
 import numpy as np
 import pytest
 
-from colorpf_ros.compute import sources
+from colorpf_ros.compute import cache
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.hints import Array, Doubles
 from colorpf_ros.compute.structs import Struct, virtual
@@ -98,12 +98,12 @@ def test_a_reference_that_is_not_set_is_named():
     ],
 )  # fmt: skip
 def test_the_cache_sees_an_import_however_it_is_written(statement, monkeypatch):
-    name, text = f"colorpf_ros.appearance.cues.made_up_{abs(hash(statement))}", sources._text
-    monkeypatch.setattr(sources, "_text", lambda module: statement.encode() if module == name else text(module))
-    assert {"colorpf_ros.filter.rotated_box", "colorpf_ros.base.boxes"} <= sources.imported_by(name)
+    name, text = f"colorpf_ros.appearance.cues.made_up_{abs(hash(statement))}", cache._text
+    monkeypatch.setattr(cache, "_text", lambda module: statement.encode() if module == name else text(module))
+    assert {"colorpf_ros.filter.rotated_box", "colorpf_ros.base.boxes"} <= cache.imported_by(name)
 
 
 def test_the_cache_knows_what_a_kernel_is_built_from():
-    built_from = sources.imported_by("colorpf_ros.tracking.target_filter")
+    built_from = cache.imported_by("colorpf_ros.tracking.target_filter")
     assert {"colorpf_ros.settings", "colorpf_ros.compute.lanes", "colorpf_ros.filter.messages"} <= built_from
     assert not any(".cues" in name for name in built_from)

@@ -15,7 +15,7 @@ from colorpf_ros.base.boxes import Box, size
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats, Floats3
-from colorpf_ros.compute.native import flat, scratch, shaped
+from colorpf_ros.compute.native import clear, flat, scratch, shaped
 from colorpf_ros.compute.thread_pool import JobQueue, share
 
 WAVELENGTHS = (3.0, 5.5, 10.0)  # in samples
@@ -81,8 +81,7 @@ class GaborCue(Cue):
                 flat(moving)[at] = 1
         shares = min(self._jobs.shares(moving.size * _SECONDS_A_SAMPLE), rows)
         share(self._jobs, shares, shares, _filter_band, (region, self._grid, moving, integral, shares))
-        for at in range(columns + 1):
-            lanes.store(integral, at, 0)
+        clear(integral[0])
         for at in range(columns + 1, (rows + 1) * (columns + 1)):
             lanes.store(integral, at, lanes.load(integral, at) + lanes.load(integral, at - columns - 1))
 

@@ -16,7 +16,7 @@ from colorpf_ros.compute import counts, lanes
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array, Bins, Boxes, Doubles, Slots
 from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import flat, scratch
+from colorpf_ros.compute.native import clear, flat, scratch
 from colorpf_ros.compute.thread_pool import share
 from colorpf_ros.filter.rotated_box import RotatedBox
 from colorpf_ros.settings import Settings
@@ -144,8 +144,7 @@ class HistogramCue(Cue):
     def _assign_slots(self) -> None:
         """The slots are the bins in use, one for all other bins, and one for pixels that do not count."""
         slot_of_bin, model, used = scratch((_MOST_BINS + 1,), np.uint16), self._model[0], 0
-        for at in range(2 * _MOST_VECTORS):
-            lanes.store(self._reference, at, 0)
+        clear(self._reference)
         for k in range(self._bins):
             if model[k] > _FADED:
                 slot_of_bin[k], self._reference[used >> 4, 0, used & 15] = used, np.sqrt(model[k])

@@ -13,7 +13,7 @@ from colorpf_ros.base.boxes import around, grown
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats2, Floats4
-from colorpf_ros.compute.native import scratch
+from colorpf_ros.compute.native import clear, scratch
 from colorpf_ros.filter.rotated_box import RotatedBox, in_picture
 from colorpf_ros.settings import Settings
 
@@ -108,8 +108,7 @@ def _describe(region: SearchRegion, turn: float, trials: Boxes, found: Floats4) 
     view = RotatedBox(in_picture(region.upright, region.box), region.upright.angle + turn)
     sample(region.picture, view, grown(view.box, _REGION, _REGION), planes)
     fill_brightness(planes, brightness)
-    for x in range(_SIDE + 1):
-        lanes.store(integral, x, 0)
+    clear(integral[0])
     for y in range(_SIDE):
         fill_gradients(brightness, y, line)
         running = lanes.splat(0)
@@ -134,8 +133,7 @@ def _best_turn(found: np.ndarray, turns: np.ndarray) -> float:
 def _compare(found: Floats4, model: Floats4, lengths: Doubles, fits: Floats2) -> None:
     """The mean match for each step in height and in width, from -2 to 2."""
     middle = 2
-    for cell in range(25):
-        fits[cell // 5, cell % 5] = 0
+    clear(fits)
     for row in range(3):  # outermost, as three patterns fit the nearest cache
         for j in range(9):
             a = b = c = lanes.splat(0)

@@ -16,7 +16,7 @@ from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats2, Floats4
 from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import flat, scratch
+from colorpf_ros.compute.native import clear, scratch
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.settings import Settings
 
@@ -85,9 +85,8 @@ class TemplateCue(Cue):
         _describe(region)
         fourier.shift(region.spectrum, HALF - (x - left) / step_x, HALF - (y - top) / step_y, free)
         self.remember(self._model, free, rate)
-        for at in range(2 * FREQUENCIES):
-            lanes.store(self._filter, at, 0)
-            lanes.store(dual, at, 0)
+        clear(self._filter)
+        clear(dual)
         for step in range(_ITERATIONS):
             _fit(self._model[0], _STIFFNESS * _GROWTH**step, 1 / _GROWTH if step else 0.0, self._filter, dual, free)
             fourier.inverse(free, cells)
@@ -99,9 +98,9 @@ class TemplateCue(Cue):
 def _describe(region: SearchRegion) -> None:
     if region.has_spectrum:  # made with the colour map of whichever model looked first
         return
-    cells, colours = scratch(IMAGE, np.float32), flat(region.colour_map)
-    for at in upto(0 if region.has_colour_map else len(colours)):
-        colours[at] = 0
+    cells = scratch(IMAGE, np.float32)
+    if not region.has_colour_map:
+        clear(region.colour_map)
     extract(region.window(), region.colour_map, cells)
     fourier.forward(cells, region.spectrum)
     region.has_spectrum = True

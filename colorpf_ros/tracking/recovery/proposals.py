@@ -19,7 +19,7 @@ from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array, Doubles2, Floats, Floats2, Floats3, Indices
 from colorpf_ros.compute.lanes import Lanes
 from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import flat, scratch
+from colorpf_ros.compute.native import clear, flat, scratch
 from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.box_list import MOST_BOXES, BoxList
 from colorpf_ros.filter.rotated_box import RotatedBox
@@ -176,8 +176,7 @@ def _to_taps(planes: Floats3, thumbnail: Floats2, places: Indices, weights: Floa
         below = np.uintp(at + wide)
         first[at] = us[at] + us[at + 1] + us[below] + us[below + np.uintp(1)]
         second[at] = vs[at] + vs[at + 1] + vs[below] + vs[below + np.uintp(1)]
-    for tap in range(_TAPS):
-        weights[tap] = 0
+    clear(weights)
     for tap in range(_SIDE**2):
         y, x = tap // _SIDE, tap % _SIDE
         level, u, v = _opponents(thumbnail[y, x], thumbnail[_SIDE + y, x], thumbnail[2 * _SIDE + y, x])
