@@ -12,7 +12,7 @@ PYTHON_jazzy := 3.12
 PYTHON_newest := 3.13
 FOOTAGE_TESTS := test/test_footage.py test/ros/test_kitchen.py
 SLOW_TESTS := test/ros/test_processes.py test/ros/test_follower.py test/ros/outputs/test_viewing.py \
-	test/ros/test_ball_tutorial.py test/cli/test_bench_command.py test/world test/tracking test/association
+	test/ros/test_ball_tutorial.py test/cli/test_bench_command.py test/tracking test/association
 
 # Each environment brings its own ROS, which a sourced ROS install or another environment's must not shadow.
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
@@ -39,7 +39,7 @@ compile: .venv/ready
 # A cache of its own, as numba would otherwise load kernels that were compiled without the checks.
 bounds: .venv/ready
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.venv/bounds-cache .venv/bin/pytest test/bounds_checked.py \
-		test/world/test_odometry.py::test_wild_poses_give_finite_answers \
+		test/tracking/world/test_odometry.py::test_wild_poses_give_finite_answers \
 		test/io/test_encodings.py::test_a_region_equals_the_whole_picture_whatever_the_stride \
 		test/io/test_jpeg.py::test_any_region_at_any_scale_is_that_of_the_whole_picture \
 		test/io/test_jpeg.py::test_a_damaged_one_is_passed_on_or_else_decodes

@@ -8,7 +8,7 @@ from colorpf_ros.base import libraries
 if TYPE_CHECKING:
     from colorpf_ros.association.detections import Detection, DetectorSettings
     from colorpf_ros.association.tracker import DetectionTracker
-    from colorpf_ros.geometry.lens import Lens
+    from colorpf_ros.geometry.camera import Lens
     from colorpf_ros.settings import Settings
     from colorpf_ros.track import Part, Status, Track, WorldPlace
     from colorpf_ros.tracker import Tracker
@@ -20,7 +20,7 @@ __all__ = [
 _HOMES = {
     "Detection": "association.detections", "DetectionTracker": "association.tracker",
     "DetectorSettings": "association.detections", "Part": "track", "Settings": "settings", "Status": "track",
-    "Track": "track", "Tracker": "tracker", "Lens": "geometry.lens", "WorldPlace": "track",
+    "Track": "track", "Tracker": "tracker", "Lens": "geometry.camera", "WorldPlace": "track",
 }  # fmt: skip
 
 

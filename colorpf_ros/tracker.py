@@ -15,10 +15,9 @@ from colorpf_ros.base import boxes
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import MAX_TARGETS
 from colorpf_ros.base.uninterrupted import uninterrupted
-from colorpf_ros.geometry.camera import Camera
-from colorpf_ros.geometry.lens import Lens
+from colorpf_ros.geometry.camera import Camera, Lens
 from colorpf_ros.geometry.rigid import Pose3, checked_pose
-from colorpf_ros.scene.stopwatch import STAGES
+from colorpf_ros.scene.scene import STAGES
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
 from colorpf_ros.tracking.keyframes import MAX_KEYFRAMES, Keyframe

@@ -17,8 +17,8 @@ from colorpf_ros.evaluation.crowds import Crowd
 from colorpf_ros.evaluation.drift import drifting
 from colorpf_ros.filter.rotated_box import bounds
 from colorpf_ros.geometry.rigid import checked_pose
-from colorpf_ros.tracking.evidence import Evidence
-from colorpf_ros.tracking.recovery.verification import PlaceEvidence
+from colorpf_ros.tracking.belief import Evidence
+from colorpf_ros.tracking.recovery.search import PlaceEvidence
 
 SHORT = 100  # frames of a treated run
 ZOOMS = (1 / 3, 3.0, 1.0, 0.5, 2.0)

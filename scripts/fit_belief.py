@@ -1,4 +1,4 @@
-"""Fits the weights in tracking/evidence.py and tracking/recovery/verification.py, and cross-validates them by video.
+"""Fits the weights in tracking/belief.py and tracking/recovery/search.py, and cross-validates them by video.
 
     python scripts/fit_belief.py TRACKS... --crowds CROWD... --kitchen KITCHEN KITCHEN_DEPTH
 
@@ -24,8 +24,8 @@ from scipy.special import expit
 from colorpf_ros import Lens
 from colorpf_ros.evaluation.annotated import find_tracks
 from colorpf_ros.io.files.calibrations import read_calibration
-from colorpf_ros.tracking import evidence as followed
-from colorpf_ros.tracking.recovery import verification
+from colorpf_ros.tracking import belief as followed
+from colorpf_ros.tracking.recovery import search
 
 WRONG, RIGHT, RIGHT_PLACE = 0.1, 0.25, 0.4  # overlaps; a box between them is left out
 FOLDS = 4
@@ -82,7 +82,7 @@ def table_of(runs: Sequence[Notes], of_places: bool) -> Table:
     weights = np.repeat([run.weight for run in runs] / (lengths + (200 if of_places else 50)), lengths)
     weights *= is_right | is_wrong
     folds = np.repeat([videos.index(run.video) % FOLDS for run in runs], lengths)
-    ages, start = ([], verification.WEIGHTS) if of_places else (ages_of(rows[:, 1:], lengths), followed.WEIGHTS)
+    ages, start = ([], search.WEIGHTS) if of_places else (ages_of(rows[:, 1:], lengths), followed.WEIGHTS)
     return Table(rows[:, 1:], is_right, weights, folds, ages, np.array(start))
 
 
@@ -121,7 +121,7 @@ def main() -> None:
         given, right = (weights @ each / weights.sum() for each in (chances, frames.is_right))
         print(f"  of the frames given {low} to {high}, which is {given:.2f} on average, {right:.2f} are on the target")
     print(followed.Evidence(*frames.next_weights()))
-    print(verification.PlaceEvidence(*places.next_weights()))
+    print(search.PlaceEvidence(*places.next_weights()))
 
 
 if __name__ == "__main__":

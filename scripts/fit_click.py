@@ -1,4 +1,4 @@
-"""Fits the weights in colorpf_ros/selection/click_box.py, and scores them on videos left out of the fit.
+"""Fits the weights in colorpf_ros/appearance/click_box.py, and scores them on videos left out of the fit.
 
     python scripts/fit_click.py TRACKS...
 
@@ -16,11 +16,11 @@ import numpy as np
 from belief_runs import video_of
 from fit_belief import FOLDS
 
+from colorpf_ros.appearance.click_box import Scale, grow_box, scales
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.evaluation.annotated import AnnotatedTrack, find_tracks
 from colorpf_ros.evaluation.scoring import overlaps
-from colorpf_ros.selection.click_box import Scale, grow_box, scales
 
 FRAMES, WITHIN = 6, 300  # of each track
 SHAPES = 120

@@ -9,8 +9,8 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "colorpf_ros"
 # From the bottom up. Each imports only from itself and from those before it.
 LAYERS = [
-    "base", "compute", "filter", "presets", "settings", "track", "geometry", "appearance", "scene", "world",
-    "tracking", "selection", "tracker", "association", "__init__", "io", "demo", "evaluation", "ros", "cli",
+    "base", "compute", "filter", "presets", "settings", "track", "geometry", "appearance", "scene",
+    "tracking", "tracker", "association", "__init__", "io", "demo", "evaluation", "ros", "cli",
 ]  # fmt: skip
 ROS_LAYERS = ["runtime", "conversions", "parameters", "inputs", "outputs", "pipeline", "node", "node_main", "tools"]
 

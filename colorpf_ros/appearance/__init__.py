@@ -1,1 +1,1 @@
-"""The appearance cues, and what they share: the search region, gradients, Fourier transforms and integral maps."""
+"""What reads pixels: the cues and all that they share, a box's descriptor, and growing a box from a click."""

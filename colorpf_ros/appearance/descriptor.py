@@ -3,15 +3,19 @@
 Unlike the cues, it says nothing of where a thing is, and so tells one thing from another through changes of shape.
 """
 
+import math
+from typing import Annotated
+
 import numpy as np
 
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.appearance.sampling import sample
 from colorpf_ros.base import boxes
 from colorpf_ros.compute.compiled import helper, kernel
-from colorpf_ros.compute.hints import Floats
+from colorpf_ros.compute.hints import Array, Floats
 from colorpf_ros.compute.loops import upto
 from colorpf_ros.compute.native import clear, scratch, shaped
+from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.rotated_box import RotatedBox
 
 _BANDS, _COLUMNS, _ROWS = 4, 16, 32
@@ -24,6 +28,8 @@ _MARGIN = _CHROMAS**2
 _STEPS = np.indices((_BANDS, _LUMAS, _CHROMAS, _CHROMAS)).reshape(4, DESCRIPTOR_SIZE)[:0:-1]
 _SHARES = np.array([[each > 0, each < each.max()] for each in _STEPS], np.float32) * np.float32(_SPILL)
 _CENTRED = (1 - np.linspace(1 / _COLUMNS - 1, 1 - 1 / _COLUMNS, _COLUMNS) ** 2).astype(np.float32)
+_MOST_VIEWS = 12  # after which a mean becomes a running average
+_LEAST_UNLIKE = 0.02  # twins are no surer than this
 
 
 @kernel
@@ -70,3 +76,26 @@ def _bin_of(blue: np.float32, green: np.float32, red: np.float32) -> int:
     blueness = _step(blue - luma, 0.564 / _CHROMA_STEP, _CHROMAS / 2, _CHROMAS)
     level = _step(np.sqrt(luma), _LUMAS, 0.0, _LUMAS)  # finer in the dark, which most clothes are
     return (level * _CHROMAS + redness) * _CHROMAS + blueness
+
+
+class MeanDescriptor(Struct):
+    """A target's usual descriptor, which is an average over the views that it was trusted in."""
+
+    _views: int
+    _mean: Annotated[np.ndarray, Array(np.float32, DESCRIPTOR_SIZE)]
+
+    @kernel
+    def learn(self, picture: Picture, rect: RotatedBox) -> None:
+        descriptor, self._views = scratch((DESCRIPTOR_SIZE,), np.float32), min(self._views + 1, _MOST_VIEWS)
+        fill_descriptor(picture, rect, descriptor)
+        for at in upto(DESCRIPTOR_SIZE):
+            self._mean[at] = np.sqrt(((self._views - 1) * self._mean[at] ** 2 + descriptor[at] ** 2) / self._views)
+
+    @kernel
+    def unlike(self, picture: Picture, rect: RotatedBox) -> float:
+        """The log of one less the Bhattacharyya coefficient."""
+        descriptor, alike = scratch((DESCRIPTOR_SIZE,), np.float32), np.float32(0)
+        fill_descriptor(picture, rect, descriptor)
+        for at in upto(DESCRIPTOR_SIZE):
+            alike += descriptor[at] * self._mean[at]
+        return math.log(max(1.0 - alike, _LEAST_UNLIKE))

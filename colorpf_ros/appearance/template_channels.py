@@ -6,7 +6,7 @@ Orientations have no sign, because a target's outline flips with the background 
 import numpy as np
 
 from colorpf_ros.appearance.fourier import SIDE
-from colorpf_ros.appearance.gradients import direction_table, fill_brightness
+from colorpf_ros.appearance.maps import direction_table, fill_brightness
 from colorpf_ros.appearance.search_region import WINDOW
 from colorpf_ros.compute import lanes
 from colorpf_ros.compute.compiled import helper, kernel

@@ -14,8 +14,7 @@ from colorpf_ros.association.track_record import Owner
 from colorpf_ros.base import libraries
 from colorpf_ros.base.turning import DEGREES
 from colorpf_ros.base.uninterrupted import uninterrupted
-from colorpf_ros.geometry.camera import Camera
-from colorpf_ros.geometry.lens import Lens
+from colorpf_ros.geometry.camera import Camera, Lens
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
 from colorpf_ros.tracker import Image, Tracker

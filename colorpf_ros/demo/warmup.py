@@ -18,7 +18,7 @@ from colorpf_ros.association.track_record import Observation, TrackRecord
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute.compiled import KERNELS, cache_trouble, on_first_compile
 from colorpf_ros.compute.thread_pool import ThreadPool, available_cores
-from colorpf_ros.geometry.lens import Lens
+from colorpf_ros.geometry.camera import Lens
 from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.rigid import IDENTITY, between
 from colorpf_ros.io.drawing.tracks import WHITE, draw_tracks, place_dots

@@ -6,7 +6,10 @@ from collections import deque
 
 _ASSUMED_PERIOD = 1 / 30
 _FEWEST_STEPS, _MOST_STEPS = 0.5, 5.0
-LONGEST_GAP = 10.0  # seconds. After more, a target may be anywhere, or else the clock has been set
+_LONGEST_GAP = 10.0  # seconds. After more, a target may be anywhere, or else the clock has been set
+# In frames, for work that need not be done in each, as neighbouring frames say the same. Models learn at the short one.
+# At the long one, the whole frame is scanned for distractors, and each older model is compared with the target.
+BEAT, ROUND = 4, 12
 
 
 class Clock:
@@ -26,8 +29,13 @@ class Clock:
             self.gap = self.period
             return 1.0
         gap = self.stamp - previous
-        self.gap = min(gap, LONGEST_GAP)
+        self.gap = min(gap, _LONGEST_GAP)
         self._gaps.append(gap)
         self.period = sorted(self._gaps)[(len(self._gaps) - 1) // 2]
         # Rounding keeps jitter in the stamps out of the tracks.
         return round(2 * min(max(gap / self.period, _FEWEST_STEPS), _MOST_STEPS)) / 2
+
+
+def true_gap(gap: float, period: float, is_same_view: bool) -> float:
+    """The seconds since the last frame. If the view goes on after the longest gap, it is the clock that was set."""
+    return period if not gap or (gap >= _LONGEST_GAP and is_same_view) else gap

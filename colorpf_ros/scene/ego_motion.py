@@ -1,5 +1,6 @@
 """The camera's own motion between frames, as the shift that best aligns two thumbnails."""
 
+import math
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -53,6 +54,10 @@ class EgoMotion(Struct):
     @property
     def last_thumbnail(self) -> np.ndarray:
         return self._thumbnails[~self._frames & 1]
+
+    @property
+    def has_aligned(self) -> bool:
+        return not math.isnan(self.measured[0])
 
     def forget(self) -> None:
         self._has_measured = self._knows_pan = False

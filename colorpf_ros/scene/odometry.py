@@ -5,14 +5,14 @@ import math
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import helper, kernel
-from colorpf_ros.compute.structs import Struct
 from colorpf_ros.geometry import rigid, vectors
+from colorpf_ros.geometry.kalman import CameraMotion
 from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.geometry.vectors import ZERO, Vector
+from colorpf_ros.scene.change_detection import Rest
 from colorpf_ros.scene.crosscheck import Crosscheck, is_partly_borne_out, is_textured
 from colorpf_ros.scene.ego_motion import COLUMNS, SMOOTHING, EgoMotion, Shift
-from colorpf_ros.scene.rest import Rest
 
 _ABRUPT_TURN, _ABRUPT_MOVE = 0.25, 0.05  # radians and metres by which a frame may depart from the last one's speed
 _MOST_SPIN_UP, _MOST_ACCELERATION, _MOST_SPEED = 15.0, 4.0, 30.0  # the first two add to those
@@ -20,27 +20,20 @@ _LONGEST_JUMP = 0.5  # seconds over which slow poses spread one, when they are i
 _NEWS = 2.0  # seconds for which a jump is told of
 
 
-class Odometry(Struct):
-    """`turn` and `move` are since the last pose, `seconds` ago, and are in the optical frame as it was then.
-
-    Whatever leaps in the poses is left out of them, so a place that is kept relative to the camera outlives a jump.
-    """
+class Odometry(CameraMotion):
+    """Jumps in the poses are left out of the motion, so a place that is kept relative to the camera outlives one."""
 
     optics: Optics
     check: Crosscheck
     rest: Rest
-    pose: Pose3
+    has_begun: bool  # whether any frame has had a pose
     is_known: bool  # whether this frame has a pose that is believed
     is_continuous: bool  # and the last had one
     is_watching: bool  # for things that come into the picture, which a target asks for while it is out of view
-    turn: Vector
-    move: Vector
-    seconds: float
     _pan: Vector  # the recent turn in a frame
     _last_turn: Vector
     _steps: float
     _had_pose: bool
-    _has_begun: bool
     _was_textured: bool
     _spin: Vector  # the last frame's turn and move, in a second
     _speed: Vector
@@ -68,15 +61,15 @@ class Odometry(Struct):
 
     @kernel
     def take(self, pose: Pose3, seconds: float, steps: float, ego_motion: EgoMotion, width: int, height: int) -> None:
-        had_pose, step = self._had_pose, rigid.composed(rigid.inverse(self.pose if self._has_begun else pose), pose)
+        had_pose, step = self._had_pose, rigid.composed(rigid.inverse(self.pose if self.has_begun else pose), pose)
         self.miss(seconds)
         self._pan = vectors.plus(self._pan, vectors.plus(self._last_turn, self._pan, -self._steps), SMOOTHING / steps)
         self.turn, self.move, self.pose, self._steps = rigid.turn_of(step[3:]), step[:3], pose, steps
         was_textured, self._was_textured = self._was_textured, is_textured(ego_motion.thumbnail)
         is_telling = had_pose and was_textured and self._was_textured
-        if self._has_begun:
-            self._leave_out_jump(is_telling and math.isnan(ego_motion.measured[0]))
-        if is_telling and not math.isnan(ego_motion.measured[0]):
+        if self.has_begun:
+            self._leave_out_jump(is_telling and not ego_motion.has_aligned)
+        if is_telling and ego_motion.has_aligned:
             self._hold_to_picture(ego_motion, width, height)
         is_speed_known = self.seconds < _LONGEST_JUMP  # a longer step may hide one
         self._spin = vectors.scaled(self.turn, is_speed_known / self.seconds)
@@ -91,7 +84,7 @@ class Odometry(Struct):
         else:
             self.rest.restart()
         self.is_known, self.is_watching = not self.check.is_contradicted, False
-        self.is_continuous, self._had_pose, self._has_begun = self.is_known and had_pose, True, True
+        self.is_continuous, self._had_pose, self.has_begun = self.is_known and had_pose, True, True
 
     @kernel
     def carried(self, box: Box, inverse_range: float) -> Box:

@@ -1,6 +1,7 @@
 """What all targets share about one frame."""
 
-import math
+
+from typing import Annotated
 
 import numpy as np
 
@@ -8,18 +9,39 @@ from colorpf_ros.appearance.picture import UNCHANGED, Picture
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.hints import Array
+from colorpf_ros.compute.native import nanoseconds
 from colorpf_ros.compute.structs import Struct
 from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.rigid import Pose3
-from colorpf_ros.scene.change_detector import ChangeDetector
-from colorpf_ros.scene.clock import LONGEST_GAP
+from colorpf_ros.scene.change_detection import ChangeDetector
+from colorpf_ros.scene.clock import true_gap
 from colorpf_ros.scene.ego_motion import STILL, Brightness, EgoMotion, Shift
 from colorpf_ros.scene.illumination import Illumination
 from colorpf_ros.scene.kernel_params import KernelParams
 from colorpf_ros.scene.odometry import Odometry
-from colorpf_ros.scene.stopwatch import PREDICT, Stopwatch
 
 _QUICK = 0.08  # seconds
+STAGES = ("predict", "likelihood", "estimate", "adapt", "resample", "search")
+PREDICT, LIKELIHOOD, ESTIMATE, ADAPT, RESAMPLE, SEARCH = range(len(STAGES))
+
+
+class Stopwatch(Struct):
+    """Times the stages of a frame."""
+
+    seconds: Annotated[np.ndarray, Array(np.float64, len(STAGES))]
+    _last: int
+
+    def start(self) -> None:
+        for stage in range(len(STAGES)):
+            self.seconds[stage] = 0
+        self._last = nanoseconds()
+
+    @kernel
+    def lap(self, stage: int) -> None:
+        now = nanoseconds()
+        self.seconds[stage] += max(now - self._last, 0) * 1e-9
+        self._last = now
 
 
 class Scene(Struct):
@@ -38,7 +60,6 @@ class Scene(Struct):
         """It goes on from a copy of `light`."""
         self.picture, self.light, self.stopwatch, self._ego_motion = Picture(), Illumination(), Stopwatch(), EgoMotion()
         self._params, self.is_grey, self.odometry, self.change = params, False, Odometry(optics), ChangeDetector()
-        self._has_had_pose = False
         if light is not None:
             self.light.block[:] = light.block
 
@@ -52,12 +73,12 @@ class Scene(Struct):
         if depth is not None:
             self.picture.depth.show(depth)
         self.is_grey = self._measure(frame.brightness, steps, period, pose is not None)
-        if not gap or (gap >= LONGEST_GAP and not math.isnan(self._ego_motion.measured[0])):
-            gap = period  # the picture goes on from the last one, so it is the clock that has been set
+        if pose is None and not self.odometry.has_begun:
+            return
+        gap = true_gap(gap, period, self._ego_motion.has_aligned)
         if pose:
-            self._has_had_pose = True
             self.odometry.take(pose, gap, steps, self._ego_motion, frame.width, frame.height)
-        elif self._has_had_pose:
+        else:
             self.odometry.miss(gap)
 
     @property

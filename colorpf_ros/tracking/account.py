@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-from colorpf_ros.tracking.belief import Decision
-from colorpf_ros.tracking.evidence import WEIGHTS, Evidence
-from colorpf_ros.tracking.recovery.verification import probability_of
+from colorpf_ros.tracking.belief import WEIGHTS, Decision, Evidence, probability_of
 from colorpf_ros.tracking.target_filter import TargetFilter
 
 

@@ -16,7 +16,7 @@ from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.rotated_box import RotatedBox, in_picture
 from colorpf_ros.settings import Settings
-from colorpf_ros.tracking.measures import CLOSE
+from colorpf_ros.tracking.thresholds import CLOSE
 
 _FIRST_VIEW_FLATTERY = 0.8  # a model matches the view it was learnt from better than it will any other
 _CONTRAST_IN_GREY = 0.5  # of its weight, as grey levels set less apart than colours do

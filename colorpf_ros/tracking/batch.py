@@ -5,7 +5,9 @@ from typing import Annotated
 
 import numpy as np
 
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.base import boxes
+from colorpf_ros.base.boxes import Box
+from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array
 from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.compute.thread_pool import share
@@ -13,8 +15,8 @@ from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.rotated_box import bounds
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.tracking.belief import TRACKING
-from colorpf_ros.tracking.exclusion import are_confusable
 from colorpf_ros.tracking.target_filter import TargetFilter
+from colorpf_ros.tracking.thresholds import SIMILAR_SIZE
 
 
 class TargetBatch(Struct):
@@ -50,6 +52,11 @@ def _step_one(batch: TargetBatch, scene: Scene, expected: BoxList, index: int) -
     for other in range(expected.count):
         box = expected.items[other]
         could_be_rival = box[2] > 0 and batch._are_apart[index, other]
-        if could_be_rival and (not filter.redetector.is_placed or are_confusable(bounds(filter.rect), box)):
+        if could_be_rival and (not filter.redetector.is_placed or _are_confusable(bounds(filter.rect), box)):
             rivals.append(box)
     filter.step(scene, rivals)
+
+
+@helper
+def _are_confusable(box: Box, other: Box) -> bool:
+    return 1 / SIMILAR_SIZE < boxes.size(box) / boxes.size(other) < SIMILAR_SIZE

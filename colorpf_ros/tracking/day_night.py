@@ -11,8 +11,7 @@ from colorpf_ros.filter.rotated_box import RotatedBox
 from colorpf_ros.scene.kernel_params import KernelParams
 from colorpf_ros.settings import SPECS, Settings
 from colorpf_ros.tracking.appearance_model import AppearanceModel
-from colorpf_ros.tracking.keyframe_buffer import KEPT
-from colorpf_ros.tracking.keyframes import Keyframe
+from colorpf_ros.tracking.keyframes import KEPT, Keyframe
 from colorpf_ros.tracking.target_model import VIEW_SHARE, TargetModel
 
 
@@ -33,7 +32,7 @@ class DayNightModels:
         if is_grey not in self._models:
             return list(self._keyframes)
         first, *later = self._trained[is_grey]
-        recent = [Keyframe(*page) for page in self._models[is_grey].keyframe_buffer.pictures()]
+        recent = self._models[is_grey].keyframe_buffer.keyframes()
         return [first, *([*later, *recent][-KEPT:] if recent else later)]
 
     @property
@@ -47,7 +46,8 @@ class DayNightModels:
     def start(self, picture: Picture, box: Box) -> None:
         model = self._learn_first(picture, box)
         model.keyframe_buffer.capture(picture, RotatedBox(box, 0.0))
-        self._trained[self.is_grey], model.keyframe_buffer.taken = [Keyframe(*model.keyframe_buffer.pictures()[0])], 0
+        self._trained[self.is_grey] = model.keyframe_buffer.keyframes()
+        model.keyframe_buffer.taken = 0
 
     def current(self, scene: Frame) -> TargetModel:
         if self.is_grey not in self._models:

@@ -1,17 +1,23 @@
-"""Checks what is being followed against the models that have not learnt it.
+"""Checks what is being followed against the models that have not learnt it, and against its usual shape.
 
 The adapting model comes to match whatever the box is on, so its own confidence cannot show a slow slide onto
 something else.
 """
 
+import math
+
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.appearance.search_region import SearchRegion
+from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.filter.rotated_box import RotatedBox
+from colorpf_ros.scene.clock import ROUND
 from colorpf_ros.tracking.appearance_model import Likeness, least
-from colorpf_ros.tracking.measures import CLOSE, ROUND
 from colorpf_ros.tracking.target_model import FIRST, TRUSTED, TargetModel
+from colorpf_ros.tracking.thresholds import CLOSE
+
+_MEMORY = 1.7  # seconds in which a new shape becomes the usual one
 
 
 class DriftCheck(Struct):
@@ -58,3 +64,26 @@ class DriftCheck(Struct):
     @property
     def unconfirmed(self) -> float:
         return self.gap * max(1 - least(self.trusted), 0.0)
+
+
+class Proportions(Struct):
+    """How far a box has been squeezed out of its usual shape.
+
+    An occluder that creeps over a target pushes one side of the box before it, slowly enough for every model to learn
+    it on the way. A target that draws away shrinks on both sides.
+    """
+
+    _width: float  # the usual ones, as logs
+    _height: float
+
+    def restart(self, box: Box) -> None:
+        self._width, self._height = math.log(box[2]), math.log(box[3])
+
+    def follow(self, box: Box, seconds: float) -> None:
+        share = 1 - math.exp(-seconds / _MEMORY)
+        self._width += share * (math.log(box[2]) - self._width)
+        self._height += share * (math.log(box[3]) - self._height)
+
+    def squeezed(self, box: Box) -> float:
+        """How much more one side has shrunk than the other, as a log."""
+        return abs(min(math.log(box[2]) - self._width, 0.0) - min(math.log(box[3]) - self._height, 0.0))

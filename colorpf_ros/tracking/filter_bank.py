@@ -12,15 +12,38 @@ from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE, whole_box
 from colorpf_ros.filter.rotated_box import RotatedBox, in_picture
+from colorpf_ros.scene.clock import ROUND
 from colorpf_ros.scene.kernel_params import KernelParams
 from colorpf_ros.tracking.appearance_model import Likeness, least
-from colorpf_ros.tracking.measures import FAIR_MATCH, GOOD_MATCH
-from colorpf_ros.tracking.occlusion import CLEAR, HIDDEN, PARTLY_HIDDEN, OcclusionDetector
 from colorpf_ros.tracking.particle_filter import PartFilter, ParticleFilter
 from colorpf_ros.tracking.target_model import TargetModel
+from colorpf_ros.tracking.thresholds import CLEAR, FAIR_MATCH, GOOD_MATCH, HIDDEN, PARTLY_HIDDEN, POOR_MATCH
 
 _THINNEST = 12.0  # pixels; a thinner piece matches too unevenly to tell of an occluder
 _TURNS = 3  # frames from one look at a calm target's pieces to the next
+
+
+class OcclusionDetector(Struct):
+    """A change of appearance lowers every piece's likeness together. An occluder takes them one after another, and
+    what is left when it has taken the last is not the target, however well it may match.
+    """
+
+    _frames_left: int
+    _since_whole: int
+
+    @property
+    def is_passing(self) -> bool:
+        return self._frames_left > 0
+
+    def advance(self, best: float, worst: float) -> None:
+        """Take the likenesses of a frame's best and worst piece. One that has long been poor is only a poor piece."""
+        if worst >= FAIR_MATCH:
+            self._frames_left = self._since_whole = 0
+        elif best < GOOD_MATCH or worst >= POOR_MATCH:
+            self._frames_left = max(self._frames_left - 1, 0)
+        elif self.is_passing or self._since_whole < ROUND:
+            self._frames_left = 2 * ROUND
+        self._since_whole += 1
 
 
 class FilterBank(Struct):

@@ -6,21 +6,30 @@ Every cue can be trained again from these, so one saved target serves any preset
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import cv2
 import numpy as np
 
+from colorpf_ros.appearance.picture import Picture
+from colorpf_ros.appearance.sampling import sample
 from colorpf_ros.appearance.search_region import window_span
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import check_image_size
-from colorpf_ros.tracking.keyframe_buffer import KEPT_SIDE
+from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.hints import Array
+from colorpf_ros.compute.loops import upto
+from colorpf_ros.compute.native import flat, scratch
+from colorpf_ros.compute.structs import Struct
+from colorpf_ros.filter.rotated_box import RotatedBox
 
 MAX_KEYFRAMES = 8
 MAX_KEYFRAME_SIDE = 512
 _SMALLEST_PICTURE = 8
+_KEPT_SIDE = 160
+KEPT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +51,7 @@ class Keyframe:
         if min(w, h) < _SMALLEST_PICTURE:
             raise ValueError(f"picture must show at least {_SMALLEST_PICTURE} opaque pixels a side, not {w}x{h}")
         span = window_span((0, 0, w, h))
-        scale = max(1.0, max(w * span[0], h * span[1]) / KEPT_SIDE)
+        scale = max(1.0, max(w * span[0], h * span[1]) / _KEPT_SIDE)
         size = max(round(w / scale), 2), max(round(h / scale), 2)
         small = cv2.resize(pixels[y : y + h, x : x + w], size, interpolation=cv2.INTER_AREA)
         across, down = round(size[0] * (span[0] - 1) / 2), round(size[1] * (span[1] - 1) / 2)
@@ -85,3 +94,38 @@ def _as_bgra(picture: Any) -> np.ndarray:
     check_image_size(picture.shape[1], picture.shape[0])
     conversion = conversions[picture.shape[2:]]
     return np.ascontiguousarray(picture) if conversion is None else cv2.cvtColor(picture, conversion)
+
+
+class KeyframeBuffer(Struct):
+    """Takes pictures of a target as it is followed, and keeps the newest few."""
+
+    taken: int
+    _boxes: Annotated[np.ndarray, Array(Box, KEPT)]
+    _shapes: Annotated[np.ndarray, Array(np.float64, KEPT, 3)]  # rows, columns and scale
+    _pixels: Annotated[np.ndarray, Array(np.uint32, KEPT, (_KEPT_SIDE + 1) ** 2)]
+
+    @kernel
+    def capture(self, picture: Picture, rect: RotatedBox) -> None:
+        (x, y, w, h), span, slot = rect.box, window_span(rect.box), self.taken % KEPT
+        region = boxes.grown(rect.box, span[0], span[1])
+        scale = max(1.0, max(region[2], region[3]) / _KEPT_SIDE)
+        columns, rows = int(region[2] / scale) + 1, int(region[3] / scale) + 1
+        left, top, planes = np.rint(region[0]), np.rint(region[1]), scratch((3, rows, columns), np.float32)
+        sample(picture, rect, (left, top, columns * scale, rows * scale), planes)
+        blue, green, red, pixels = flat(planes[0]), flat(planes[1]), flat(planes[2]), self._pixels[slot]
+        full, half = np.float32(255), np.float32(0.5)
+        for at in upto(len(blue)):
+            b, g, r = blue[at] * full + half, green[at] * full + half, red[at] * full + half
+            pixels[at] = np.int32(b) | np.int32(g) << 8 | np.int32(r) << 16 | 255 << 24
+        self._boxes[slot] = boxes.scaled((x - left, y - top, w, h), 1 / scale, 1 / scale)
+        self._shapes[slot, 0], self._shapes[slot, 1], self._shapes[slot, 2] = rows, columns, scale
+        self.taken += 1
+
+    def keyframes(self) -> list[Keyframe]:
+        """Oldest first."""
+        keyframes = []
+        for slot in (number % KEPT for number in range(max(self.taken - KEPT, 0), self.taken)):
+            rows, columns, scale = self._shapes[slot].tolist()
+            pixels = self._pixels[slot, : int(rows * columns)].view(np.uint8).reshape(int(rows), int(columns), 4)
+            keyframes.append(Keyframe(pixels.copy(), tuple(self._boxes[slot].tolist()), scale))
+        return keyframes

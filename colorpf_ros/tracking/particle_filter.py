@@ -7,7 +7,7 @@ from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.appearance.search_region import SMALLEST_REACH, SearchRegion
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.compute.thread_pool import share
 from colorpf_ros.filter import messages
@@ -21,8 +21,7 @@ from colorpf_ros.filter.resampling import SYSTEMATIC
 from colorpf_ros.filter.rotated_box import RotatedBox, in_picture, in_view
 from colorpf_ros.scene.kernel_params import KernelParams, choice
 from colorpf_ros.tracking.appearance_model import AppearanceModel, Likeness
-from colorpf_ros.tracking.exclusion import PENALTY, is_on
-from colorpf_ros.tracking.trend import Trend
+from colorpf_ros.tracking.target_motion import Trend
 
 _COOLING = 0.35  # each round's noise, as a share of the last one's
 _PULL = 0.4  # strength of the prior on the expected place
@@ -30,6 +29,8 @@ _SMALLEST_SIDE = 4.0
 _SHARPNESS = 3  # a covered part keeps about three quarters of its usual match in colour
 _ANCHORED = 0.9  # share of their usual match that half of the parts need, or the layout may be what is wrong
 _HIDDEN_SAY = 0.05  # of a hidden part in where the target is, against 1 for a visible one
+_CLAIM = 0.4  # a target owns what is centred within this share of its width and height
+_PENALTY = 1e3  # in log-likelihood, for a particle on a rival, so that targets do not swap when they cross
 _SECOND_ORDER, _MODE = choice("motion.model", "second_order"), choice("estimate", "mode")
 
 
@@ -230,7 +231,7 @@ class ParticleFilter(Struct):
             rival = part_box(part.vertex.place, in_view(self.upright, whole))
             for i in range(len(places)):
                 if is_on((places[i, 0], places[i, 1], places[i, 2], places[i, 3]), part.box, rival):
-                    scores[i] -= PENALTY
+                    scores[i] -= _PENALTY
 
     def _hold_parts_together(self) -> None:
         """Pull each part towards where all of them together put it, or one on clutter would drag the rest."""
@@ -256,3 +257,11 @@ def _observe(owner: ParticleFilter, picture: Picture, seen: SearchRegion, sizing
 def _score(owner: ParticleFilter, sizing: bool, index: int) -> None:
     part = owner.parts[index]
     part.appearance.add_log_likelihood(part.particles.boxes, sizing, part.particles.scores)
+
+
+@helper
+def is_on(box: Box, own: Box, rival: Box) -> bool:
+    """Whether a box sits where a rival is expected, and this target is not expected nearer still."""
+    (x, y), (rival_x, rival_y) = boxes.centre(box), boxes.centre(rival)
+    is_on_rival = abs(x - rival_x) < _CLAIM * rival[2] and abs(y - rival_y) < _CLAIM * rival[3]
+    return is_on_rival and boxes.distance(box, rival) < boxes.distance(box, own)

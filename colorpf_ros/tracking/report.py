@@ -14,9 +14,9 @@ from colorpf_ros.filter.rotated_box import RotatedBox, bounds, in_picture
 from colorpf_ros.scene.kernel_params import KernelParams
 from colorpf_ros.track import Part, Status, Track, WorldPlace
 from colorpf_ros.tracking.belief import LOST, STATUSES, Belief
-from colorpf_ros.tracking.depth_estimator import DepthEstimator
-from colorpf_ros.tracking.measures import POOR_MATCH
 from colorpf_ros.tracking.particle_filter import ParticleFilter
+from colorpf_ros.tracking.thresholds import POOR_MATCH
+from colorpf_ros.tracking.world.depth_estimator import DepthEstimator
 
 _BOX_ERROR = 0.03  # of a confident estimate, in target sizes
 

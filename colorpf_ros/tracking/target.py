@@ -17,10 +17,10 @@ from colorpf_ros.tracking import report
 from colorpf_ros.tracking.belief import CERTAIN, LOST, TRACKING
 from colorpf_ros.tracking.day_night import DayNightModels
 from colorpf_ros.tracking.keyframes import Keyframe
-from colorpf_ros.tracking.measures import TOUCHING
 from colorpf_ros.tracking.recovery.search import NOTHING
 from colorpf_ros.tracking.target_filter import TargetFilter
 from colorpf_ros.tracking.target_model import ADAPTING, VIEW_SHARE, TargetModel
+from colorpf_ros.tracking.thresholds import TOUCHING
 
 _PIXELS_A_SIZE = 32  # that the cues need, and half as many along a thin target's short side
 _TILTED = 0.4  # radians

@@ -10,6 +10,7 @@ import math
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.appearance.search_region import SearchRegion
 from colorpf_ros.base import boxes
+from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.compute.thread_pool import share
@@ -17,26 +18,23 @@ from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import part_box
 from colorpf_ros.filter.rotated_box import RotatedBox, in_picture, share_inside
+from colorpf_ros.scene.clock import BEAT, ROUND
 from colorpf_ros.scene.kernel_params import KernelParams, choice
-from colorpf_ros.scene.scene import Scene
-from colorpf_ros.scene.stopwatch import ADAPT, ESTIMATE, LIKELIHOOD, PREDICT, RESAMPLE, SEARCH, Stopwatch
+from colorpf_ros.scene.scene import ADAPT, ESTIMATE, LIKELIHOOD, PREDICT, RESAMPLE, SEARCH, Scene, Stopwatch
 from colorpf_ros.tracking.appearance_model import least
-from colorpf_ros.tracking.belief import CERTAIN, LOST, TRACKING, Belief, Decision
-from colorpf_ros.tracking.depth_estimator import DepthEstimator
-from colorpf_ros.tracking.drift_check import DriftCheck
-from colorpf_ros.tracking.evidence import Evidence, carried
-from colorpf_ros.tracking.exclusion import is_on, is_within_reach
+from colorpf_ros.tracking.belief import CERTAIN, LOST, TRACKING, Belief, Decision, Evidence, carried
+from colorpf_ros.tracking.drift_check import DriftCheck, Proportions
 from colorpf_ros.tracking.filter_bank import FilterBank
-from colorpf_ros.tracking.measures import BEAT, BEST_MATCH, FAIR_MATCH, GOOD_MATCH, MOSTLY, ROUND
-from colorpf_ros.tracking.occlusion import HIDDEN, PARTLY_HIDDEN
-from colorpf_ros.tracking.proportions import Proportions
-from colorpf_ros.tracking.range_estimator import RangeEstimator
+from colorpf_ros.tracking.particle_filter import is_on
 from colorpf_ros.tracking.recovery.redetector import Redetector
 from colorpf_ros.tracking.recovery.search import exists
 from colorpf_ros.tracking.report import Report
 from colorpf_ros.tracking.target_model import FIRST, TRUSTED, TargetModel
-from colorpf_ros.tracking.velocity import Velocity
-from colorpf_ros.world.estimator import Range, WorldEstimator
+from colorpf_ros.tracking.target_motion import Velocity
+from colorpf_ros.tracking.thresholds import BEST_MATCH, FAIR_MATCH, GOOD_MATCH, HIDDEN, MOSTLY, PARTLY_HIDDEN
+from colorpf_ros.tracking.world.depth_estimator import DepthEstimator
+from colorpf_ros.tracking.world.range_estimator import RangeEstimator
+from colorpf_ros.tracking.world.world_estimator import Range, WorldEstimator
 
 _STEADY = choice("motion.model", "steady")
 _UPDATES_A_ROUND = ROUND // BEAT
@@ -232,7 +230,7 @@ class TargetFilter(Struct):
             others.append(rival)
         self.redetector.follow_distractors(scene.picture, expected, others)
         for other in others.items:
-            if is_within_reach(expected.box, other):
+            if _is_within_reach(expected.box, other):
                 near.append(other)
 
     @kernel
@@ -335,6 +333,13 @@ class TargetFilter(Struct):
             self.drift_check.look(region, model, TRUSTED)
             self.drift_check.look(region, model, FIRST)
             self.velocity.start(scene, main.rect.box, found.rect.box)
+
+
+@helper
+def _is_within_reach(box: Box, rival: Box) -> bool:
+    """Whether one frame's particles could stray onto the rival. The cues see no farther than its own size."""
+    (x, y, w, h), reach = box, boxes.size(box)
+    return -rival[2] - reach < rival[0] - x < w + reach and -rival[3] - reach < rival[1] - y < h + reach
 
 
 @helper

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
+from colorpf_ros.appearance.descriptor import MeanDescriptor
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
@@ -14,8 +15,7 @@ from colorpf_ros.filter.part_graph import PartGraph, part_box
 from colorpf_ros.filter.rotated_box import RotatedBox, bounds
 from colorpf_ros.scene.kernel_params import KernelParams
 from colorpf_ros.tracking.appearance_model import AppearanceModel
-from colorpf_ros.tracking.keyframe_buffer import KeyframeBuffer
-from colorpf_ros.tracking.mean_descriptor import MeanDescriptor
+from colorpf_ros.tracking.keyframes import KeyframeBuffer
 from colorpf_ros.tracking.recovery.search import Search
 
 TRUSTED, ADAPTING, FIRST = range(3)
@@ -23,10 +23,9 @@ VIEW_SHARE = 0.3  # of the model, for each view after the first
 
 
 class TargetModel(Struct):
-    """`whole` adapts all the time. `trusted` is how it stood when it was last sure, and `first` at the start."""
+    """`whole` adapts all the time. The trusted model is how it stood when last sure, and the first at the start."""
 
     whole: AppearanceModel
-    trusted: AppearanceModel
     versions: list[AppearanceModel]  # trusted, whole and first
     pieces: list[AppearanceModel]
     search: Search
@@ -41,7 +40,8 @@ class TargetModel(Struct):
         appearance_of: Callable[[Box, bool], AppearanceModel],
     ) -> None:
         """One that has yet to be trained on its first view, whose box is this. True asks for a piece's model."""
-        self.versions = self.trusted, self.whole, _ = [appearance_of(box, False) for _ in range(3)]
+        self.versions = [appearance_of(box, False) for _ in range(3)]
+        self.whole = self.versions[ADAPTING]
         self.divisions = [
             (each, [appearance_of(part_box(place, box), True) for place in each.places]) for each in divisions
         ]
@@ -72,6 +72,6 @@ class TargetModel(Struct):
 
     def _trust(self, picture: Picture, rect: RotatedBox, share: float) -> None:
         self.views_trusted += 1
-        self.trusted.copy_from(self.whole)
+        self.versions[TRUSTED].copy_from(self.whole)
         self.descriptor.learn(picture, rect)
         self.search.proposals.learn(picture, bounds(rect), share, self._params.memory)

@@ -14,8 +14,7 @@ from colorpf_ros.scene.background import Background
 from colorpf_ros.scene.clock import Clock
 from colorpf_ros.scene.illumination import Illumination
 from colorpf_ros.scene.kernel_params import kernel_params
-from colorpf_ros.scene.scene import Scene
-from colorpf_ros.scene.stopwatch import LIKELIHOOD, STAGES
+from colorpf_ros.scene.scene import LIKELIHOOD, STAGES, Scene
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
 from colorpf_ros.tracking.batch import TargetBatch

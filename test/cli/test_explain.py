@@ -5,7 +5,7 @@ import cv2
 import pytest
 from drawn import backdrop, doll, paste
 
-from colorpf_ros.tracking.evidence import Evidence
+from colorpf_ros.tracking.belief import Evidence
 
 
 @pytest.fixture

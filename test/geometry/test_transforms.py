@@ -9,8 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from colorpf_ros.geometry import rigid
-from colorpf_ros.geometry.camera import Camera
-from colorpf_ros.geometry.lens import Lens
+from colorpf_ros.geometry.camera import Camera, Lens
 from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.transforms import TransformHistory
 

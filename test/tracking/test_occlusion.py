@@ -1,4 +1,4 @@
-from colorpf_ros.tracking.occlusion import OcclusionDetector
+from colorpf_ros.tracking.filter_bank import OcclusionDetector
 
 
 def passing(*likenesses):

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from colorpf_ros.tracking.proportions import Proportions
+from colorpf_ros.tracking.drift_check import Proportions
 
 
 def usually(width, height):

@@ -7,8 +7,7 @@ import numpy as np
 
 from colorpf_ros.appearance import sweep
 from colorpf_ros.appearance.cue import Cue, as_row
-from colorpf_ros.appearance.gradients import fill_brightness
-from colorpf_ros.appearance.maps import lanes_to
+from colorpf_ros.appearance.maps import fill_brightness, lanes_to
 from colorpf_ros.appearance.sampling import Flags, Grid, sample, sample_mask
 from colorpf_ros.appearance.search_region import SearchRegion
 from colorpf_ros.base.boxes import Box, size

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import numpy as np
 
+from colorpf_ros.appearance import maps
 from colorpf_ros.appearance.cue import Cue
-from colorpf_ros.appearance.gradients import direction_table, directions, fill_brightness, fill_gradients
 from colorpf_ros.appearance.maps import cubic, dot, patterns
 from colorpf_ros.appearance.sampling import Grid, sample
 from colorpf_ros.appearance.search_region import SearchRegion
@@ -28,7 +28,7 @@ _WORTH_TURNING = 0.1  # smaller updates add up before the turned views are taken
 _FLAT = 0.05  # a match that curves less with the angle than this says little about it
 _FLOOR = 0.1
 _LEAK = 0.4  # of each vote goes to the opposite direction, as edges flip with the background
-_TABLE = direction_table(16)
+_TABLE = maps.direction_table(16)
 # Three widths by three heights, in samples of the region, which is always centred on the box.
 _SIDES = _SIDE / _REGION * _CONTEXT * np.exp(_STEP * np.arange(-1, 2))
 _TRIALS = np.array([around(_SIDE / 2, _SIDE / 2, w, h) for h in _SIDES for w in _SIDES])
@@ -107,14 +107,14 @@ def _describe(region: SearchRegion, turn: float, trials: Boxes, found: Floats4) 
     brightness, line = scratch((_SIDE + 2, _SIDE + 2), np.float32), scratch((3, _SIDE), np.float32)
     view = RotatedBox(in_picture(region.upright, region.box), region.upright.angle + turn)
     sample(region.picture, view, grown(view.box, _REGION, _REGION), planes)
-    fill_brightness(planes, brightness)
+    maps.fill_brightness(planes, brightness)
     clear(integral[0])
     for y in range(_SIDE):
-        fill_gradients(brightness, y, line)
+        maps.fill_gradients(brightness, y, line)
         running = lanes.splat(0)
         lanes.store(integral, (y + 1) * (_SIDE + 1), running)
         for x in range(_SIDE):
-            running += directions(_TABLE, line, x)
+            running += maps.directions(_TABLE, line, x)
             at = y * (_SIDE + 1) + x + 1
             lanes.store(integral, at + _SIDE + 1, lanes.load(integral, at) + running + lanes.opposite(running) * _LEAK)
     patterns(integral, Grid(0.0, 0.0, 1.0, 1.0), trials, _FLOOR, found)

@@ -16,7 +16,7 @@ from colorpf_ros.cli.compile import prepare
 from colorpf_ros.compute.thread_pool import available_cores
 from colorpf_ros.evaluation.peers import installed_peers
 from colorpf_ros.presets import PRESETS
-from colorpf_ros.scene.stopwatch import STAGES
+from colorpf_ros.scene.scene import STAGES
 
 _SMALLEST_SIDE = 96
 _MOST_FRAMES = 2000

@@ -11,10 +11,10 @@ from typing import Any
 import cv2
 import numpy as np
 
+from colorpf_ros.appearance.click_box import grow_box
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.limits import MIN_BOX_SIDE
 from colorpf_ros.evaluation.marking import Choice
-from colorpf_ros.selection.click_box import grow_box
 
 _TICK_SECONDS = 0.03
 _SENT_MILLISECONDS = 700

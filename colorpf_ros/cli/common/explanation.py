@@ -13,8 +13,7 @@ import numpy as np
 from colorpf_ros.io.files.outputs import FrameCsv, csv_text
 from colorpf_ros.track import Track
 from colorpf_ros.tracking.account import Account
-from colorpf_ros.tracking.belief import Decision
-from colorpf_ros.tracking.evidence import Evidence
+from colorpf_ros.tracking.belief import Decision, Evidence
 
 _COLUMNS = "frame", "time", "name", "status", "decision", "confidence", "probability", "lead_probability"
 _MOST_PLOTTED, _MOST_FRAMES = 4, 100_000

@@ -10,8 +10,7 @@ from typing import Any
 from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base.causes import kind_of
 from colorpf_ros.cli.common.options import note
-from colorpf_ros.geometry.camera import Camera
-from colorpf_ros.geometry.lens import camera_info, is_rectified
+from colorpf_ros.geometry.camera import Camera, camera_info, is_rectified
 from colorpf_ros.geometry.rigid import upright
 from colorpf_ros.io.files.calibrations import read_calibration
 from colorpf_ros.io.files.params import Params

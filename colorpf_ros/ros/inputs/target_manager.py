@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from colorpf_ros.appearance.click_box import grow_box
 from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
@@ -24,7 +25,6 @@ from colorpf_ros.ros.inputs.following import Following
 from colorpf_ros.ros.inputs.history import History
 from colorpf_ros.ros.parameters.config import Config
 from colorpf_ros.ros.runtime.log_once import LogOnce
-from colorpf_ros.selection.click_box import grow_box
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracker import Tracker
 

@@ -9,7 +9,7 @@ from rclpy.lifecycle import LifecycleNode
 from rclpy.parameter import Parameter
 
 from colorpf_ros.association.detections import DETECTOR_SPECS
-from colorpf_ros.geometry.lens import is_rectified
+from colorpf_ros.geometry.camera import is_rectified
 from colorpf_ros.io.passwords import is_redacted, redacted
 from colorpf_ros.ros.parameters.config import (
     OPTIONS,

@@ -4,7 +4,8 @@ from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import kernel
 from colorpf_ros.compute.structs import Struct
-from colorpf_ros.tracking.measures import BEAT, FAIR_MATCH, NEARBY, ROUND, SAME_PLACE, TOUCHING
+from colorpf_ros.scene.clock import BEAT, ROUND
+from colorpf_ros.tracking.thresholds import FAIR_MATCH, NEARBY, SAME_PLACE, TOUCHING
 
 _MOST, _MOST_FOLLOWED = 8, 2
 _FORGET_AFTER = 40  # surveys that do not see a distractor again

@@ -23,7 +23,7 @@ from colorpf_ros.compute.native import clear, flat, scratch
 from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.box_list import MOST_BOXES, BoxList
 from colorpf_ros.filter.rotated_box import RotatedBox
-from colorpf_ros.tracking.measures import NEARBY
+from colorpf_ros.tracking.thresholds import NEARBY
 
 _INNER = 6  # samples across the box, each way
 _SIDE = _INNER + 2  # the thumbnail takes in the outline too
@@ -32,6 +32,26 @@ _TILE = 96  # places a side. A frame scans as many as one tile has
 _OVERHEAD = 1200  # what starting a tile costs, in places
 _PEAKS_A_TILE = 8
 _NEARLY = 0.7  # share of a peak's score
+_SIZE_STEP = 1.25
+_STEPS_TO_TRY = (0, -1, 1, -2, 2, 0, -3, 3, -4, 4, -5, 5, -6)  # from its last size, in turn
+_SMALLEST_SIZE = 16.0
+
+
+@helper
+def add_likely_sizes(shape: Box, is_lost: bool, sizes: BoxList) -> None:
+    for index in range(len(_STEPS_TO_TRY) if is_lost else 3):
+        scale = _SIZE_STEP ** _STEPS_TO_TRY[index]
+        sizes.append(boxes.scaled(shape, scale, scale))
+
+
+@helper
+def add_all_sizes(picture: Picture, shape: Box, sizes: BoxList) -> None:
+    """From the largest box of this shape that fits the frame to the smallest worth tracking, by way of its own size."""
+    fitting = min(picture.width / shape[2], picture.height / shape[3])
+    scale = _SIZE_STEP ** np.floor(math.log(fitting) / math.log(_SIZE_STEP))
+    while not sizes.count or scale * boxes.size(shape) >= _SMALLEST_SIZE:
+        sizes.append(boxes.scaled(shape, scale, scale))
+        scale /= _SIZE_STEP
 
 
 class ProposalGenerator(Struct):

@@ -16,24 +16,51 @@ from colorpf_ros.filter.box_list import MOST_BOXES, BoxList, emptied
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE
 from colorpf_ros.filter.rotated_box import RotatedBox, bounds
+from colorpf_ros.scene.clock import BEAT, ROUND
 from colorpf_ros.scene.kernel_params import KernelParams
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.tracking.appearance_model import Likeness, least
-from colorpf_ros.tracking.belief import LOST, TRACKING, Belief
-from colorpf_ros.tracking.depth_estimator import DepthEstimator
-from colorpf_ros.tracking.measures import BEAT, BEST_MATCH, CLOSE, GOOD_MATCH, POOR_MATCH, ROUND, SAME_PLACE, TOUCHING
+from colorpf_ros.tracking.belief import LOST, TRACKING, Belief, weighed_sum
 from colorpf_ros.tracking.particle_filter import ParticleFilter
 from colorpf_ros.tracking.recovery.distractors import Distractors
-from colorpf_ros.tracking.recovery.schedule import SearchSchedule
-from colorpf_ros.tracking.recovery.search import NOTHING, Hypothesis, add_all_sizes, add_likely_sizes, exists
-from colorpf_ros.tracking.recovery.verification import WEIGHTS, PlaceEvidence, recency_and_leap, weighed_sum
+from colorpf_ros.tracking.recovery.proposals import add_all_sizes, add_likely_sizes
+from colorpf_ros.tracking.recovery.search import NOTHING, WEIGHTS, Hypothesis, PlaceEvidence, exists, recency_and_leap
 from colorpf_ros.tracking.target_model import ADAPTING, FIRST, TRUSTED, TargetModel
-from colorpf_ros.world.estimator import WorldEstimator
+from colorpf_ros.tracking.thresholds import BEST_MATCH, CLOSE, GOOD_MATCH, POOR_MATCH, SAME_PLACE, TOUCHING
+from colorpf_ros.tracking.world.depth_estimator import DepthEstimator
+from colorpf_ros.tracking.world.world_estimator import WorldEstimator
 
 _PROBE_RESIZE = 2.0  # the search gives only rough sizes
 _EFFORT = 2.5  # times as much is scanned when the target is lost, and as many places glanced at as are probed
 _HOPEFUL = -1.0  # in log odds
 _WORTH_A_PROBE = POOR_MATCH  # confidence at a glance, for a patient search
+_AFTER_LOSS, _AFTER_NEWS = 1.5, 0.3  # seconds of eagerness
+_USUAL_RATE = 30.0  # frames a second
+
+
+class SearchSchedule(Struct):
+    """Throttles the search for a target that has long been lost, until the picture changes or a candidate turns up.
+
+    A throttled frame scans less. At short intervals, it instead reviews the target's size and the best candidate.
+    """
+
+    is_patient: bool
+    is_woken: bool  # by a change in the picture, in this frame
+    effort: float  # of a patient frame, so that a second holds as much at any frame rate
+    frames: int
+    _idle_for: float
+
+    def advance(self, scene: Scene, is_lost: bool, has_hope: bool) -> None:
+        seconds, self.is_woken = scene.steps * scene.period, self.is_patient and scene.change.is_sudden
+        self._idle_for, self.frames = (self._idle_for + seconds) * is_lost, self.frames + 1
+        if has_hope or scene.change.is_sudden:
+            self._idle_for = min(self._idle_for, _AFTER_LOSS - _AFTER_NEWS)
+        self.is_patient = self._idle_for > _AFTER_LOSS and scene.is_quick
+        self.effort = max(seconds * _USUAL_RATE, 1.0)
+
+    @property
+    def reviews(self) -> bool:
+        return not self.is_patient or self.frames % BEAT == 0
 
 
 class Redetector(Struct):

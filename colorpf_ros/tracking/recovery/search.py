@@ -1,4 +1,4 @@
-"""Decides which places to check for a missing target, and keeps the best candidate until it convinces."""
+"""Which places to check for a missing target, the odds of each, and the best candidate until it convinces."""
 
 import math
 from typing import Annotated, NamedTuple
@@ -7,20 +7,48 @@ import numpy as np
 
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.base import boxes
-from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array
 from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.filter.box_list import MOST_BOXES, BoxList, emptied
 from colorpf_ros.filter.rotated_box import RotatedBox, bounds
-from colorpf_ros.tracking.measures import BEST_MATCH, FAIR_MATCH, MOSTLY, SAME_PLACE
+from colorpf_ros.tracking.belief import probability_of
 from colorpf_ros.tracking.recovery.proposals import ProposalGenerator
-from colorpf_ros.tracking.recovery.verification import probability_of
+from colorpf_ros.tracking.thresholds import BEST_MATCH, FAIR_MATCH, MOSTLY, NEARBY, SAME_PLACE
 
-_SIZE_STEP = 1.25
-_STEPS_TO_TRY = (0, -1, 1, -2, 2, 0, -3, 3, -4, 4, -5, 5, -6)  # from its last size, in turn
-_SMALLEST_SIZE = 16.0
 _RECENT = 16  # rejected places that are not checked again, and that say how cluttered the frame is
+
+
+class PlaceEvidence(NamedTuple):
+    """The terms of a logistic model of whether a place holds the target. scripts/fit_belief.py fits the weights."""
+
+    constant: float
+    confidence: float  # the match of all cues, as a share of the usual one
+    identity: float  # the same for the template alone
+    by_first_view: float  # 1 if the match is with the first model, which has had no practice and so scores lower
+    unlike: float  # how far its colours are from the usual ones, as a log
+    recency: float  # 1 for a target that has only just gone, falling to 0
+    leap: float  # recency times the distance from where it went, which rises from 0 to 1
+    resized: float  # how far its size is from the last sure one, as a log
+    clutter: float  # how well other places match
+    distractor: float  # the confidence of the best distractor
+    is_claimed: float  # 1 while another box is being taken for the target
+    in_place: float = 0.0  # with poses: how much the target's place in the world speaks for this one, as a log
+    astray: float = 0.0  # and how much against
+
+
+WEIGHTS = PlaceEvidence(
+    constant=-5.87, confidence=3.59, identity=4.08, by_first_view=0.68, unlike=-1.07, recency=1.99, leap=-6.59,
+    resized=-0.58, clutter=-1.89, distractor=-1.44, is_claimed=-0.04, in_place=0.55, astray=-1.0,
+)  # fmt: skip
+_HALF_RECENT = 30.0  # frames
+
+
+@helper
+def recency_and_leap(missing: float, away: float) -> tuple[float, float]:
+    """`missing` is in frames, and `away` in target sizes."""
+    recency = _HALF_RECENT / (_HALF_RECENT + missing)
+    return recency, recency * away / (away + NEARBY)
 
 
 class Hypothesis(NamedTuple):
@@ -123,20 +151,3 @@ class Search(Struct):
                     rejected.drop_first()
         for _ in range(count - places.count):
             rejected.drop_first()
-
-
-@helper
-def add_likely_sizes(shape: Box, is_lost: bool, sizes: BoxList) -> None:
-    for index in range(len(_STEPS_TO_TRY) if is_lost else 3):
-        scale = _SIZE_STEP ** _STEPS_TO_TRY[index]
-        sizes.append(boxes.scaled(shape, scale, scale))
-
-
-@helper
-def add_all_sizes(picture: Picture, shape: Box, sizes: BoxList) -> None:
-    """From the largest box of this shape that fits the frame to the smallest worth tracking, by way of its own size."""
-    fitting = min(picture.width / shape[2], picture.height / shape[3])
-    scale = _SIZE_STEP ** np.floor(math.log(fitting) / math.log(_SIZE_STEP))
-    while not sizes.count or scale * boxes.size(shape) >= _SMALLEST_SIZE:
-        sizes.append(boxes.scaled(shape, scale, scale))
-        scale /= _SIZE_STEP

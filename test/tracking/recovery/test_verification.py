@@ -1,13 +1,8 @@
 import pytest
 
 from colorpf_ros.settings import Recovery
-from colorpf_ros.tracking.recovery.verification import (
-    WEIGHTS,
-    PlaceEvidence,
-    probability_of,
-    recency_and_leap,
-    weighed_sum,
-)
+from colorpf_ros.tracking.belief import probability_of, weighed_sum
+from colorpf_ros.tracking.recovery.search import WEIGHTS, PlaceEvidence, recency_and_leap
 
 NEARBY = {
     "constant": 1, "confidence": 0.9, "identity": 0.9, "by_first_view": 0, "unlike": -2.5, "resized": 0, "clutter": 0.5,

@@ -11,13 +11,14 @@ import math
 
 import numpy as np
 
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute.hints import Doubles2
 from colorpf_ros.compute.native import clear, scratch
 from colorpf_ros.compute.structs import Struct, local
-from colorpf_ros.geometry import vectors
+from colorpf_ros.geometry import rigid, vectors
+from colorpf_ros.geometry.kalman import INVERSE_RANGE, LAG, RAY, SIZE, STATES, VELOCITY, CameraMotion, Kalman, propagate
 from colorpf_ros.geometry.vectors import Vector
-from colorpf_ros.scene.odometry import Odometry
-from colorpf_ros.world.kalman import INVERSE_RANGE, LAG, NUMBERS, SIZE, Kalman
+from colorpf_ros.track import WorldPlace
 
 _STARTS, _STOPS = 0.02, 0.05  # chances in a second
 _ACCELERATION = 0.5  # metres a second squared
@@ -27,6 +28,12 @@ _CENTRE_ERROR, _LEAST_ERROR, _SIZE_ERROR = 0.05, 0.002, 0.1  # in sizes, radians
 _ERRORS_LAST = 0.1  # seconds, within which frames only repeat each other's errors
 _ELSEWHERE, _OTHER_SIZE = 5.0, 2.0  # deviations, and a factor
 _FARTHEST_STEP = 0.5  # radians that a linear filter can be corrected by
+PLACE_ROWS, PLACE_COLUMNS = 8, 6  # the covariance, the position and the velocity, then the direction and the rest
+_TELLS, _NO_LONGER = 0.15, 0.25  # deviations of the distance, as shares of it
+_LEAST_BIAS = 0.05  # of the distance; no odometry's metre is exact
+_OFF_CENTRE = 0.2  # of a box from the middle of its target, in sizes
+_LEAST_SPEED_ERROR = 0.02  # metres a second
+_FARTHEST = 1000.0  # metres
 
 
 class PlaceFilter(Struct):
@@ -49,19 +56,19 @@ class PlaceFilter(Struct):
         self.chance_of_moving = 0.5
 
     @kernel
-    def predict(self, odometry: Odometry, was_seen: bool) -> None:
+    def predict(self, motion: CameraMotion, was_seen: bool) -> None:
         """One that is not seen stays as it was, still or moving."""
-        seconds, moving = odometry.seconds, self.chance_of_moving
+        seconds, moving = motion.seconds, self.chance_of_moving
         if was_seen:
             starts, stops = (1 - moving) * min(_STARTS * seconds, 0.5), moving * min(_STOPS * seconds, 0.5)
             self.chance_of_moving, before = moving + starts - stops, local(Kalman)
             before.blend(self.still, self.still, 0.0)
             self.still.blend(before, self.moving, stops / (1 - self.chance_of_moving))
             self.moving.blend(self.moving, before, starts / self.chance_of_moving)
-        self.still.predict(odometry, 0.0, 0.0)
+        self.still.predict(motion, 0.0, 0.0)
         kept = 1.0 if was_seen else math.exp(-seconds / _COASTING)
-        self.moving.predict(odometry, kept, _ACCELERATION)
-        self.steady.predict(odometry, kept, _ACCELERATION * max(2 * self.chance_of_moving - 1, 0.0))
+        self.moving.predict(motion, kept, _ACCELERATION)
+        self.steady.predict(motion, kept, _ACCELERATION * max(2 * self.chance_of_moving - 1, 0.0))
 
     @kernel
     def is_elsewhere(self, ray: Vector, size: float) -> bool:
@@ -76,14 +83,14 @@ class PlaceFilter(Struct):
 
     @kernel
     def observe(
-        self, odometry: Odometry, ray: Vector, size: float, roughness: float, inverse_range: float,
+        self, motion: CameraMotion, ray: Vector, size: float, roughness: float, inverse_range: float,
         inverse_range_error: float,
     ) -> None:
         """`roughness` multiplies the errors of the box. An inverse range of 0 is unknown."""
-        slopes, repeats = scratch((NUMBERS,), np.float64), max(_ERRORS_LAST / odometry.seconds, 1.0)
+        slopes, repeats = scratch((STATES,), np.float64), max(_ERRORS_LAST / motion.seconds, 1.0)
         sideways = vectors.cross(ray, vectors.axis(1 if abs(ray[1]) < 0.7 else 0))
         sideways = vectors.scaled(sideways, 1 / vectors.length(sideways))
-        sweep = vectors.scaled(vectors.cross(ray, odometry.turn), 1 / odometry.seconds)
+        sweep = vectors.scaled(vectors.cross(ray, motion.turn), 1 / motion.seconds)
         log_odds = math.log(self.chance_of_moving / (1 - self.chance_of_moving))
         for index in range(4 if inverse_range else 3):
             clear(slopes)
@@ -102,3 +109,50 @@ class PlaceFilter(Struct):
         for each in (self.still, self.moving, self.steady):
             each.normalise()
         self.chance_of_moving = 1 / (1 + math.exp(-min(max(log_odds, -12.0), 12.0)))
+
+
+@kernel
+def write_place(place: PlaceFilter, motion: CameraMotion, bias: float, had_distance: bool, numbers: Doubles2) -> bool:
+    """Describe the place in the world's frame, for `read_place`, and say whether the distance can be told."""
+    both, slopes, camera = local(Kalman), scratch((PLACE_COLUMNS, STATES), np.float64), motion.pose
+    both.blend(place.still, place.moving, place.chance_of_moving)
+    mean, ray = both.mean, vectors.scaled(both.ray, 1 / max(vectors.length(both.ray), 1e-9))
+    distance, bias = 1 / max(mean[INVERSE_RANGE], 1 / _FARTHEST), max(bias, _LEAST_BIAS)
+    for row in range(PLACE_COLUMNS):
+        along = rigid.rotated(rigid.inverse(camera)[3:], vectors.axis(row % 3))
+        value, first = 0.0, RAY if row < 3 else VELOCITY
+        for column in range(STATES):
+            slopes[row, column] = along[column - first] * distance if first <= column < first + 3 else 0.0
+            value += slopes[row, column] * mean[column]
+        slopes[row, INVERSE_RANGE], numbers[6, row] = -value * distance, value
+    propagate(slopes, both.covariance, numbers)
+    off_centre = _OFF_CENTRE * mean[SIZE] * distance
+    error = math.sqrt(max(both.covariance[INVERSE_RANGE, INVERSE_RANGE], 0.0)) * distance
+    stated = error**2 + bias**2 + (off_centre / distance) ** 2
+    unproven = max(_error_if_steady(place.steady, distance) ** 2 - stated, 0.0)
+    # At another distance, it would have to share in the camera's own velocity.
+    own = rigid.rotated(camera[3:], vectors.scaled(motion.move, 1 / motion.seconds))
+    relative = numbers[6, 0], numbers[6, 1], numbers[6, 2], -own[0], -own[1], -own[2]
+    for i in range(PLACE_COLUMNS):
+        numbers[i, i] += (off_centre if i < 3 else _LEAST_SPEED_ERROR) ** 2
+        for j in range(PLACE_COLUMNS):
+            numbers[i, j] += bias**2 * numbers[6, i] * numbers[6, j] + unproven * relative[i] * relative[j]
+    for i in range(3):
+        numbers[6, i], numbers[7, i] = numbers[6, i] + camera[i], ray[i]
+    numbers[7, 3], numbers[7, 4] = distance, distance * math.sqrt(stated + unproven)
+    numbers[7, 5] = place.chance_of_moving
+    return error < (_NO_LONGER if had_distance else _TELLS)
+
+
+@helper
+def _error_if_steady(steady: Kalman, distance: float) -> float:
+    """The deviation, as a share of the distance, that allows for a target with any steady speed."""
+    spread = math.sqrt(max(steady.covariance[INVERSE_RANGE, INVERSE_RANGE], 0.0))
+    return min((abs(steady.mean[INVERSE_RANGE] - 1 / distance) + 2 * spread) / 3 * distance, 1.0)
+
+
+def read_place(numbers: np.ndarray, has_distance: bool) -> WorldPlace:
+    numbers = numbers.copy()
+    distance, error, chance_of_moving = numbers[7, 3:].tolist()
+    measured = (numbers[6, :3], numbers[6, 3:], numbers[:6], distance, error) if has_distance else ()
+    return WorldPlace(numbers[7, :3], chance_of_moving > 0.5, *measured)

@@ -16,9 +16,8 @@ from colorpf_ros.compute.native import clear, scratch
 from colorpf_ros.compute.structs import Struct
 from colorpf_ros.geometry import rigid, vectors
 from colorpf_ros.geometry.vectors import Vector
-from colorpf_ros.scene.odometry import Odometry
 
-RAY, VELOCITY, INVERSE_RANGE, SIZE, OVERTURN, LAG, NUMBERS = 0, 3, 6, 7, 8, 9, 10  # where each is in the state
+RAY, VELOCITY, INVERSE_RANGE, SIZE, OVERTURN, LAG, STATES = 0, 3, 6, 7, 8, 9, 10  # where each is in the state
 # Deviations. Those of a random walk are after one second, radian or metre.
 _OVERTURN, _LAG = 0.04, 0.04
 _DRIFT, _TURN_NOISE, _MOVE_NOISE = 0.005, 0.012, 0.015
@@ -27,9 +26,18 @@ _FIRST_SPEED = 0.8  # metres a second
 _LARGEST = 2.0  # metres; a larger thing is taken to change its speed as fast, for its size
 
 
+class CameraMotion(Struct):
+    """`turn` and `move` are since the last pose, `seconds` ago, and are in the optical frame as it was then."""
+
+    pose: rigid.Pose3
+    turn: Vector
+    move: Vector
+    seconds: float
+
+
 class Kalman(Struct):
-    mean: Annotated[np.ndarray, Array(np.float64, NUMBERS)]
-    covariance: Annotated[np.ndarray, Array(np.float64, NUMBERS, NUMBERS)]
+    mean: Annotated[np.ndarray, Array(np.float64, STATES)]
+    covariance: Annotated[np.ndarray, Array(np.float64, STATES, STATES)]
 
     @property
     def ray(self) -> Vector:
@@ -47,20 +55,21 @@ class Kalman(Struct):
         self._blur(size**2, 0.0, (_FIRST_SPEED * self._inverse_range_for_noise()) ** 2)
 
     @kernel
-    def predict(self, odometry: Odometry, kept: float, acceleration: float) -> None:
+    def predict(self, motion: CameraMotion, kept: float, acceleration: float) -> None:
         """`kept` is the share of its velocity that it keeps, and `acceleration` is in metres a second squared."""
-        step, seconds, move = _identity(scratch((NUMBERS, NUMBERS), np.float64)), odometry.seconds, odometry.move
-        back = rigid.rotation_of(vectors.scaled(odometry.turn, -1.0))
-        moved, overturned = rigid.rotated(back, move), vectors.cross(self.ray, odometry.turn)
+        step, seconds, move = _identity(scratch((STATES, STATES), np.float64)), motion.seconds, motion.move
+        back = rigid.rotation_of(vectors.scaled(motion.turn, -1.0))
+        moved, overturned = rigid.rotated(back, move), vectors.cross(self.ray, motion.turn)
         for j in range(3):
             column = rigid.rotated(back, vectors.axis(j))
             step[RAY + j, INVERSE_RANGE], step[RAY + j, OVERTURN] = -moved[j], overturned[j]
             for i in range(3):
                 step[RAY + i, RAY + j], step[VELOCITY + i, VELOCITY + j] = column[i], column[i] * kept
                 step[RAY + i, VELOCITY + j] = column[i] * kept * min(seconds, 1.0)
-        self._transform(step, True)
+        propagate(step, self.covariance, self.covariance)
+        self._move_mean(step)
         size, inverse_range = self.mean[SIZE], self._inverse_range_for_noise()
-        across = (_DRIFT**2 + (_WANDER * size) ** 2) * seconds + _TURN_NOISE**2 * vectors.length(odometry.turn)
+        across = (_DRIFT**2 + (_WANDER * size) ** 2) * seconds + _TURN_NOISE**2 * vectors.length(motion.turn)
         everywhere = (_MOVE_NOISE * inverse_range) ** 2 * vectors.length(move)
         self._blur(across, everywhere, (acceleration * inverse_range) ** 2 * seconds)
         self.covariance[SIZE, SIZE] += (_RESIZING * size) ** 2 * seconds
@@ -69,39 +78,39 @@ class Kalman(Struct):
     @kernel
     def normalise(self) -> None:
         """Divide by the ray's length, which changes no place that the numbers stand for."""
-        slopes, ray = _identity(scratch((NUMBERS, NUMBERS), np.float64)), self.ray
+        slopes, ray = _identity(scratch((STATES, STATES), np.float64)), self.ray
         length = max(vectors.length(ray), 1e-3)
         for i in range(OVERTURN):
             self.mean[i] /= length
             slopes[i, i] = 1 / length
             for j in range(3):
                 slopes[i, j] -= self.mean[i] * ray[j] / length**2
-        self._transform(slopes, False)
+        propagate(slopes, self.covariance, self.covariance)
 
     @kernel
     def observe(self, slopes: Doubles, measured: float, variance: float) -> float:
         """Take a measurement of the sum of the numbers times `slopes`, and give its log likelihood."""
-        mean, covariance, shared = self.mean, self.covariance, scratch((NUMBERS,), np.float64)
-        for i in range(NUMBERS):
+        mean, covariance, shared = self.mean, self.covariance, scratch((STATES,), np.float64)
+        for i in range(STATES):
             shared[i] = 0.0
-            for j in range(NUMBERS):
+            for j in range(STATES):
                 shared[i] += covariance[i, j] * slopes[j]
             variance, measured = variance + slopes[i] * shared[i], measured - slopes[i] * mean[i]
-        for i in range(NUMBERS):
+        for i in range(STATES):
             mean[i] += shared[i] * measured / variance
-            for j in range(NUMBERS):
+            for j in range(STATES):
                 covariance[i, j] -= shared[i] * shared[j] / variance
         return -(measured**2 / variance + math.log(variance)) / 2
 
     @kernel
     def blend(self, first: "Kalman", second: "Kalman", share: float) -> None:
         """Become the Gaussian nearest to the first with a share of the second. Either may be this one."""
-        for i in range(NUMBERS):
-            for j in range(NUMBERS):
+        for i in range(STATES):
+            for j in range(STATES):
                 apart = (second.mean[i] - first.mean[i]) * (second.mean[j] - first.mean[j])
                 own = first.covariance[i, j]
                 self.covariance[i, j] = own + share * (second.covariance[i, j] - own + (1 - share) * apart)
-        for i in range(NUMBERS):
+        for i in range(STATES):
             self.mean[i] = first.mean[i] + share * (second.mean[i] - first.mean[i])
 
     def _inverse_range_for_noise(self) -> float:
@@ -118,30 +127,28 @@ class Kalman(Struct):
             for j in range(3):
                 self.covariance[RAY + i, RAY + j] -= across * ray[i] * ray[j] / vectors.dot(ray, ray)
 
-    def _transform(self, matrix: Doubles2, with_mean: bool) -> None:
-        propagate(matrix, self.covariance, self.covariance)
-        if with_mean:
-            before = scratch((NUMBERS,), np.float64)
-            for i in range(NUMBERS):
-                before[i], self.mean[i] = self.mean[i], 0.0
-            for i in range(NUMBERS):
-                for j in range(NUMBERS):
-                    self.mean[i] += matrix[i, j] * before[j]
+    def _move_mean(self, matrix: Doubles2) -> None:
+        before = scratch((STATES,), np.float64)
+        for i in range(STATES):
+            before[i], self.mean[i] = self.mean[i], 0.0
+        for i in range(STATES):
+            for j in range(STATES):
+                self.mean[i] += matrix[i, j] * before[j]
 
 
 @kernel
 def propagate(slopes: Doubles2, covariance: Doubles2, result: Doubles2) -> None:
     """The covariance of a linear function of the state. The result may take the place of the old one."""
-    half = scratch((len(slopes), NUMBERS), np.float64)
+    half = scratch((len(slopes), STATES), np.float64)
     for i in range(len(slopes)):
-        for j in range(NUMBERS):
+        for j in range(STATES):
             half[i, j] = 0.0
-            for k in range(NUMBERS):
+            for k in range(STATES):
                 half[i, j] += slopes[i, k] * covariance[j, k]
     for i in range(len(slopes)):
         for j in range(i + 1):
             total = 0.0
-            for k in range(NUMBERS):
+            for k in range(STATES):
                 total += half[i, k] * slopes[j, k]
             result[i, j] = result[j, i] = total
 
@@ -149,6 +156,6 @@ def propagate(slopes: Doubles2, covariance: Doubles2, result: Doubles2) -> None:
 @helper
 def _identity(matrix: Doubles2) -> Doubles2:
     clear(matrix)
-    for i in range(NUMBERS):
+    for i in range(STATES):
         matrix[i, i] = 1.0
     return matrix

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
+from colorpf_ros.appearance.objectness import SIDE, View
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
-from colorpf_ros.selection.objectness import SIDE, View
 
 WEIGHTS = np.array([
     [0.12, 0.77, 3.31, -0.77, -0.47, 1.75, 0.19, 0.09, -0.18, 0.15, -0.23, 0.18, 4.66, -0.49, 0.41,

@@ -10,7 +10,7 @@ from drawn import backdrop
 
 from colorpf_ros import Lens, Tracker
 
-sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
+sys.path.append(str(Path(__file__).parents[3] / "benchmarks"))
 import distances
 from distances import Motion, Scores
 

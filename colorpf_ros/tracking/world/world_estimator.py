@@ -13,11 +13,10 @@ from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.filter.rotated_box import RotatedBox, share_inside
 from colorpf_ros.geometry import vectors
+from colorpf_ros.geometry.kalman import INVERSE_RANGE, LAG, SIZE
+from colorpf_ros.geometry.place_filter import PLACE_COLUMNS, PLACE_ROWS, PlaceFilter, read_place, write_place
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.track import WorldPlace
-from colorpf_ros.world import description
-from colorpf_ros.world.kalman import INVERSE_RANGE, LAG, SIZE
-from colorpf_ros.world.place_filter import PlaceFilter
 
 _LEAST_GONE, _MOST_GONE, _GONE_A_SECOND = -12.0, 2.0, 3.0  # log odds that it has left its place
 _LEAST_SPREAD, _LEAST_RESIZED = 0.3, 0.2  # in sizes
@@ -56,7 +55,7 @@ class WorldEstimator(Struct):
     _unseen: float  # seconds
     _bystanders: BoxList  # look-alikes that stood where it could not yet have got to
     _filter: PlaceFilter
-    _numbers: Annotated[np.ndarray, Array(np.float64, description.ROWS, description.COLUMNS)]
+    _numbers: Annotated[np.ndarray, Array(np.float64, PLACE_ROWS, PLACE_COLUMNS)]
 
     def __init__(self) -> None:
         self._filter, self._bystanders = PlaceFilter(), BoxList()
@@ -65,7 +64,7 @@ class WorldEstimator(Struct):
         self.is_known = self.is_away = self._is_remembered = self._is_observed = self._has_distance = False
 
     def place(self) -> WorldPlace | None:
-        return description.read(self._numbers, self._has_distance) if self.is_known else None
+        return read_place(self._numbers, self._has_distance) if self.is_known else None
 
     @kernel
     def advance(self, scene: Scene, was_seen: bool, was_covered: bool) -> None:
@@ -164,7 +163,7 @@ class WorldEstimator(Struct):
     @kernel
     def describe(self, scene: Scene) -> None:
         if self.is_known:
-            tells = description.write(self._filter, scene.odometry, self._bias, self._has_distance, self._numbers)
+            tells = write_place(self._filter, scene.odometry, self._bias, self._has_distance, self._numbers)
             self._has_distance = tells if self._is_observed else self._has_distance
 
 

@@ -1,5 +1,6 @@
-"""What has come into the picture since the camera came to rest."""
+"""Change detection on the thumbnails, which tells the search when and where a missing target may have come back."""
 
+import math
 from typing import Annotated
 
 import numpy as np
@@ -14,13 +15,43 @@ from colorpf_ros.geometry import vectors
 from colorpf_ros.geometry.vectors import ZERO, Vector
 from colorpf_ros.scene.ego_motion import CHANGE, COLUMNS, ROWS
 
+_MEMORY = 0.5  # seconds
+_TIMES_USUAL, _LEAST = 1.4, 1.2
 _SLIGHT_TURN, _SLIGHT_MOVE = 0.006, 0.006  # radians and metres, which each shift a thumbnail by under a pixel
 _SETTLED = 0.25  # seconds
 _NEW = 0.15  # share of a box that must have changed for a new thing to be in it
 
 
+class ChangeDetector(Struct):
+    """Whether much more of the picture has just changed than lately, and where.
+
+    Noise, a swaying tree and a camera that keeps moving all raise the usual change, and so do not count.
+    """
+
+    is_sudden: bool
+    middle: tuple[float, float]  # of a sudden change, in shares of the picture's sides
+    _usual: float  # root of the count of changed thumbnail pixels, whose noise is then the same at any count
+
+    @kernel
+    def watch(self, before: Bins, now: Bins, seconds: float) -> None:
+        old, new, changed = flat(before), flat(now), np.uint16(0)
+        for at in upto(len(new)):
+            changed = np.uint16(changed + (np.uint16(new[at] - old[at] + CHANGE) > 2 * CHANGE))
+        count = int(changed)
+        self.is_sudden = math.sqrt(count) > _TIMES_USUAL * self._usual + _LEAST
+        self._usual += (math.sqrt(count) - self._usual) * min(seconds / _MEMORY, 1.0)
+        x = y = 0
+        for at in range(len(new) * self.is_sudden):
+            if np.uint16(new[at] - old[at] + CHANGE) > 2 * CHANGE:
+                x, y = x + at % COLUMNS, y + at // COLUMNS
+        self.middle = (x / max(count, 1) + 0.5) / COLUMNS, (y / max(count, 1) + 0.5) / ROWS
+
+
 class Rest(Struct):
-    """A pixel has changed if none of its neighbours was like it, so that a camera which trembles changes none."""
+    """A background model, which shows what has come into the picture since the camera came to rest.
+
+    A pixel has changed if none of its neighbours was like it, so that a camera which trembles changes none.
+    """
 
     is_resting: bool
     changes: int  # thumbnail pixels

@@ -8,9 +8,8 @@ from colorpf_ros.base import boxes
 from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.filter.rotated_box import RotatedBox
-from colorpf_ros.tracking.exclusion import SIMILAR_SIZE
-from colorpf_ros.tracking.measures import BEAT
-from colorpf_ros.tracking.occlusion import CLEAR, HIDDEN, PARTLY_HIDDEN
+from colorpf_ros.scene.clock import BEAT
+from colorpf_ros.tracking.thresholds import CLEAR, HIDDEN, PARTLY_HIDDEN, SIMILAR_SIZE
 
 _MOST_SPEED = 2.0  # metres a second, beyond the speed that it had. It is four deviations
 _FRESH = 0.3  # seconds for which a measurement still says how things stand

@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from colorpf_ros.appearance.click_box import grow_box
 from colorpf_ros.base.boxes import centre, overlap
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.evaluation.annotated import find_tracks
-from colorpf_ros.selection.click_box import grow_box
 
 
 def noisy_wall():

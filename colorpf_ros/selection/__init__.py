@@ -1,1 +1,0 @@
-"""Growing a box from a click."""
