@@ -3,10 +3,8 @@
 import numpy as np
 
 from colorpf_ros.appearance.search_region import WINDOW
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import clear, flat, helper, kernel, scratch, upto
 from colorpf_ros.compute.hints import Bins, Floats, Floats2, Floats3
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import clear, flat, scratch
 
 BINS = 16**3
 SHADING = 0.4  # share of each colour that is also counted one step lighter or darker

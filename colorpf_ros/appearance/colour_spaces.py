@@ -8,10 +8,8 @@ import numpy as np
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.appearance.sampling import Grid, corner_of
 from colorpf_ros.base.boxes import scaled
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import flat, helper, kernel, scratch, upto
 from colorpf_ros.compute.hints import Array, Bins, Slots
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import flat, scratch
 from colorpf_ros.filter.rotated_box import RotatedBox
 
 _Bytes = Annotated[np.ndarray, Array(np.uint8, None, read_only=True)]

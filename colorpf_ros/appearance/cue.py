@@ -4,12 +4,8 @@ import numpy as np
 
 from colorpf_ros.appearance.search_region import SearchRegion
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute import native
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, flat, helper, kernel, native, scratch, upto, virtual
 from colorpf_ros.compute.hints import Boxes, Doubles, Floats
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import flat, scratch
-from colorpf_ros.compute.structs import Struct, virtual
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.settings import Settings
 

@@ -6,13 +6,10 @@ from typing import Annotated, Any
 import numpy as np
 
 from colorpf_ros.base.frame import PACKINGS, Packing
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, flat, helper, kernel, scratch, upto, virtual
 from colorpf_ros.compute.hints import Array
 from colorpf_ros.compute.lanes import WIDTH
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import flat, scratch
 from colorpf_ros.compute.packed_pixels import picker
-from colorpf_ros.compute.structs import Struct, virtual
 
 Data = Annotated[np.ndarray, Array(np.uint8, None, read_only=True)]
 Bytes = Annotated[np.ndarray, Array(np.uint8, None)]

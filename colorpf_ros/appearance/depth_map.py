@@ -7,10 +7,8 @@ import numpy as np
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.limits import check_image_size
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, helper, kernel, scratch
 from colorpf_ros.compute.hints import Array
-from colorpf_ros.compute.native import scratch
-from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.rotated_box import RotatedBox
 
 _INSIDE, _AROUND = 96, 32  # samples

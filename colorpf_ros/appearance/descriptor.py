@@ -11,11 +11,8 @@ import numpy as np
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.appearance.sampling import sample
 from colorpf_ros.base import boxes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, clear, helper, kernel, scratch, shaped, upto
 from colorpf_ros.compute.hints import Array, Floats
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import clear, scratch, shaped
-from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.rotated_box import RotatedBox
 
 _BANDS, _COLUMNS, _ROWS = 4, 16, 32

@@ -9,11 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from colorpf_ros.compute import lanes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import flat, helper, kernel, lanes, scratch
 from colorpf_ros.compute.hints import Floats, Floats2, Floats3, Floats4
 from colorpf_ros.compute.lanes import SLICE, WIDTH
-from colorpf_ros.compute.native import flat, scratch
 
 SIDE = 32
 HALF = SIDE // 2

@@ -3,12 +3,9 @@
 import numpy as np
 
 from colorpf_ros.appearance.sampling import Grid
-from colorpf_ros.compute import lanes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import clear, helper, kernel, lanes, scratch, upto
 from colorpf_ros.compute.hints import Boxes, Doubles, Floats2, Floats3, Floats4
 from colorpf_ros.compute.lanes import Lanes
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import clear, scratch
 
 _RING = 0.25  # in target sizes
 

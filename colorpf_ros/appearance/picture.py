@@ -9,12 +9,9 @@ from colorpf_ros.appearance.decoder import Canvas, Data, Decoder, Region, decode
 from colorpf_ros.appearance.depth_map import DepthMap
 from colorpf_ros.base.frame import Frame, Packing
 from colorpf_ros.base.uninterrupted import uninterrupted
-from colorpf_ros.compute import native
+from colorpf_ros.compute import JobQueue, Struct, helper, kernel, native
 from colorpf_ros.compute.callback import PythonCallback
-from colorpf_ros.compute.compiled import helper, kernel
 from colorpf_ros.compute.hints import Array
-from colorpf_ros.compute.structs import Struct
-from colorpf_ros.compute.thread_pool import JobQueue
 
 Pixels = Annotated[np.ndarray, Array(np.uint8, None, None, None, read_only=True)]
 UNCHANGED = (1.0, 1.0, 1.0)

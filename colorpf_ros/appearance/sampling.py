@@ -8,12 +8,10 @@ import numpy as np
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute import lanes, packed_pixels
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import flat, helper, kernel, lanes, packed_pixels, scratch, upto
 from colorpf_ros.compute.hints import Array, Floats3
 from colorpf_ros.compute.lanes import Lanes
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import flat, little_endian_at, scratch
+from colorpf_ros.compute.native import little_endian_at
 from colorpf_ros.compute.packed_pixels import FULL
 from colorpf_ros.filter.rotated_box import RotatedBox, in_picture
 

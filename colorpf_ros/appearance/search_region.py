@@ -9,10 +9,8 @@ from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.appearance.sampling import Grid, grid_over, sample, sample_mask
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, flat, helper, kernel, scratch
 from colorpf_ros.compute.hints import Array
-from colorpf_ros.compute.native import flat, scratch
-from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.rotated_box import RotatedBox, in_view
 
 WINDOW = 64  # samples a side, whatever the target's size: this is what makes the cost independent of resolution

@@ -11,11 +11,8 @@ import numpy as np
 
 from colorpf_ros.appearance.sampling import Grid
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute import counts, lanes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import clear, counts, helper, kernel, lanes, upto
 from colorpf_ros.compute.hints import Array, Bins, Boxes, Doubles, Floats3, Slots
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import clear
 
 Counts = Annotated[np.ndarray, Array(np.int32, None)]
 

@@ -8,11 +8,8 @@ import numpy as np
 from colorpf_ros.appearance.fourier import SIDE
 from colorpf_ros.appearance.maps import direction_table, fill_brightness
 from colorpf_ros.appearance.search_region import WINDOW
-from colorpf_ros.compute import lanes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import clear, helper, kernel, lanes, scratch, shaped, upto
 from colorpf_ros.compute.hints import Floats2, Floats3
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import clear, scratch, shaped
 
 _ORIENTATIONS = _HUES = 6
 _GREY, _RED, _BLUE, _COLOUR_MAP, _FIRST_HUE = range(_ORIENTATIONS, _ORIENTATIONS + 5)

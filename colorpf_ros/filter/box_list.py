@@ -6,9 +6,8 @@ import numpy as np
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import helper
+from colorpf_ros.compute import Struct, helper
 from colorpf_ros.compute.hints import Array
-from colorpf_ros.compute.structs import Struct
 
 MOST_BOXES = 192
 

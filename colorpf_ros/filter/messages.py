@@ -6,9 +6,8 @@
 import numpy as np
 
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute import Struct, kernel
 from colorpf_ros.compute.hints import Doubles, Indices
-from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.part_graph import PartGraph, part_box, whole_box
 from colorpf_ros.filter.particles import Particles
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import helper, kernel
 from colorpf_ros.compute.hints import Boxes, Doubles
 from colorpf_ros.filter.noise import NORMALS, field, random_bits
 

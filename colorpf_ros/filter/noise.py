@@ -5,8 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from colorpf_ros.compute.compiled import helper
-from colorpf_ros.compute.structs import Struct
+from colorpf_ros.compute import Struct, helper
 
 _BITS = 12
 _POSITIVE = 2**63 - 1

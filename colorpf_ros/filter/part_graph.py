@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.limits import MAX_PARTS
-from colorpf_ros.compute.compiled import helper
+from colorpf_ros.compute import helper
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute import JobQueue, Struct, kernel, share, upto
 from colorpf_ros.compute.hints import Array, Boxes, Doubles, Indices
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.structs import Struct
-from colorpf_ros.compute.thread_pool import JobQueue, share
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.filter.motion import Bounds, Move, move_slice
 from colorpf_ros.filter.resampling import choose_parents

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import JobQueue, helper, kernel, share
 from colorpf_ros.compute.hints import Doubles, Indices
-from colorpf_ros.compute.thread_pool import JobQueue, share
 from colorpf_ros.filter.noise import uniform
 
 SYSTEMATIC, RESIDUAL, MULTINOMIAL = range(3)  # in the order of the setting's choices

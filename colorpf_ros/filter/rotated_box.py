@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import helper
+from colorpf_ros.compute import helper
 
 _SLIGHT = 0.35  # radians
 

@@ -10,10 +10,8 @@ from typing import Annotated
 
 import numpy as np
 
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, clear, helper, kernel, scratch
 from colorpf_ros.compute.hints import Array, Doubles, Doubles2
-from colorpf_ros.compute.native import clear, scratch
-from colorpf_ros.compute.structs import Struct
 from colorpf_ros.geometry import rigid, vectors
 from colorpf_ros.geometry.vectors import Vector
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute import Struct, kernel
 from colorpf_ros.compute.hints import Array
-from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.rotated_box import RotatedBox
 from colorpf_ros.geometry import vectors
 from colorpf_ros.geometry.camera import Camera

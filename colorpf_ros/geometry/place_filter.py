@@ -11,10 +11,8 @@ import math
 
 import numpy as np
 
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, clear, helper, kernel, local, scratch
 from colorpf_ros.compute.hints import Doubles2
-from colorpf_ros.compute.native import clear, scratch
-from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.geometry import rigid, vectors
 from colorpf_ros.geometry.kalman import INVERSE_RANGE, LAG, RAY, SIZE, STATES, VELOCITY, CameraMotion, Kalman, propagate
 from colorpf_ros.geometry.vectors import Vector

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import helper, kernel
 from colorpf_ros.geometry import vectors
 from colorpf_ros.geometry.vectors import Vector
 

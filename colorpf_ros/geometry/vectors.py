@@ -2,7 +2,7 @@
 
 import math
 
-from colorpf_ros.compute.compiled import helper
+from colorpf_ros.compute import helper
 
 Vector = tuple[float, float, float]
 ZERO = (0.0, 0.0, 0.0)

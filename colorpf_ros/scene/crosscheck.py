@@ -5,11 +5,8 @@ from typing import Annotated
 
 import numpy as np
 
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, flat, helper, kernel, upto
 from colorpf_ros.compute.hints import Array, Bins
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import flat
-from colorpf_ros.compute.structs import Struct
 from colorpf_ros.geometry import vectors
 from colorpf_ros.geometry.vectors import Vector
 from colorpf_ros.scene.ego_motion import CHANGE, COLUMNS, ROWS, EgoMotion

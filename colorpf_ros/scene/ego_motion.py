@@ -5,11 +5,8 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from colorpf_ros.compute import counts, lanes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, counts, helper, kernel, lanes, scratch
 from colorpf_ros.compute.hints import Array, Bins
-from colorpf_ros.compute.native import scratch
-from colorpf_ros.compute.structs import Struct
 
 Brightness = Annotated[np.ndarray, Array(np.uint8, None, None, read_only=True, strided=True)]
 _REACH = 8  # in thumbnail pixels: a tenth of the picture's width

@@ -8,12 +8,8 @@ from typing import Annotated
 import numpy as np
 
 from colorpf_ros.appearance.picture import Picture, Pixels, light_row
-from colorpf_ros.compute import lanes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, clear, flat, helper, kernel, lanes, scratch, upto
 from colorpf_ros.compute.hints import Array, Doubles, Doubles2
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import clear, flat, scratch
-from colorpf_ros.compute.structs import Struct
 
 _ROWS, _SAMPLES_A_ROW = 16, 48  # each sums three pixels
 _THUMBNAIL = 8  # cells a side

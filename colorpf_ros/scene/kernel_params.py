@@ -3,7 +3,7 @@
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
-from colorpf_ros.compute.structs import Struct
+from colorpf_ros.compute import Struct
 from colorpf_ros.settings import SPECS, Settings
 
 

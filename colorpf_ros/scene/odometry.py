@@ -4,7 +4,7 @@ import math
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import helper, kernel
 from colorpf_ros.geometry import rigid, vectors
 from colorpf_ros.geometry.kalman import CameraMotion
 from colorpf_ros.geometry.optics import Optics

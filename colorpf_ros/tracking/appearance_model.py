@@ -9,10 +9,8 @@ from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.appearance.search_region import SearchRegion, window_span
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, helper, kernel, local, scratch
 from colorpf_ros.compute.hints import Boxes, Doubles
-from colorpf_ros.compute.native import scratch
-from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.rotated_box import RotatedBox, in_picture
 from colorpf_ros.settings import Settings

@@ -7,10 +7,8 @@ import numpy as np
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, helper, kernel, local, share
 from colorpf_ros.compute.hints import Array
-from colorpf_ros.compute.structs import Struct, local
-from colorpf_ros.compute.thread_pool import share
 from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.rotated_box import bounds
 from colorpf_ros.scene.scene import Scene

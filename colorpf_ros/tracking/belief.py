@@ -12,8 +12,7 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
-from colorpf_ros.compute.compiled import helper
-from colorpf_ros.compute.structs import Struct
+from colorpf_ros.compute import Struct, helper
 from colorpf_ros.scene.kernel_params import KernelParams
 from colorpf_ros.track import Status
 

@@ -9,8 +9,7 @@ import math
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.appearance.search_region import SearchRegion
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import kernel
-from colorpf_ros.compute.structs import Struct, local
+from colorpf_ros.compute import Struct, kernel, local
 from colorpf_ros.filter.rotated_box import RotatedBox
 from colorpf_ros.scene.clock import ROUND
 from colorpf_ros.tracking.appearance_model import Likeness, least

@@ -6,8 +6,7 @@ The whole box is the more precise, so the pieces lead only while some are hidden
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.appearance.search_region import SearchRegion
 from colorpf_ros.base import boxes
-from colorpf_ros.compute.compiled import kernel
-from colorpf_ros.compute.structs import Struct, local
+from colorpf_ros.compute import Struct, kernel, local
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE, whole_box

@@ -18,11 +18,8 @@ from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import check_image_size
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute import Struct, flat, kernel, scratch, upto
 from colorpf_ros.compute.hints import Array
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import flat, scratch
-from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.rotated_box import RotatedBox
 
 MAX_KEYFRAMES = 8

@@ -11,9 +11,7 @@ from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.appearance.search_region import SearchRegion
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import helper, kernel
-from colorpf_ros.compute.structs import Struct, local
-from colorpf_ros.compute.thread_pool import share
+from colorpf_ros.compute import Struct, helper, kernel, local, share
 from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import part_box

@@ -8,9 +8,8 @@ import numpy as np
 from colorpf_ros.appearance.descriptor import MeanDescriptor
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute import Struct, kernel
 from colorpf_ros.compute.hints import Array
-from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.part_graph import PartGraph, part_box
 from colorpf_ros.filter.rotated_box import RotatedBox, bounds
 from colorpf_ros.scene.kernel_params import KernelParams

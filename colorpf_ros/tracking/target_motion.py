@@ -4,8 +4,7 @@ import math
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import helper, kernel
-from colorpf_ros.compute.structs import Struct
+from colorpf_ros.compute import Struct, helper, kernel
 from colorpf_ros.filter.rotated_box import RotatedBox
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.tracking.thresholds import GOOD_MATCH

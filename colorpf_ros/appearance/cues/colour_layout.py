@@ -9,11 +9,8 @@ from colorpf_ros.appearance.maps import dot, patterns
 from colorpf_ros.appearance.sampling import Grid
 from colorpf_ros.appearance.search_region import WINDOW, SearchRegion
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute import lanes
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute import kernel, lanes, scratch, upto
 from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats3
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import scratch
 from colorpf_ros.settings import Settings
 
 _PATTERN = 1, 3, 3, lanes.WIDTH

@@ -10,10 +10,8 @@ from colorpf_ros.appearance.cue import Cue
 from colorpf_ros.appearance.maps import add_contrast, integrate
 from colorpf_ros.appearance.sampling import Grid
 from colorpf_ros.appearance.search_region import WINDOW, SearchRegion
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import helper, kernel, scratch, upto
 from colorpf_ros.compute.hints import Array, Bins, Boxes, Doubles
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import scratch
 
 _OUTLINE = 1.2  # the present surround starts this far out, as the box is only a prediction
 _PRESENT = 0.6  # its share against the learnt one. The ground behind a target changes faster than the target

@@ -8,11 +8,8 @@ from colorpf_ros.appearance.cue import Cue
 from colorpf_ros.appearance.maps import add_contrast, integrate
 from colorpf_ros.appearance.sampling import Grid, sample_mask
 from colorpf_ros.appearance.search_region import SearchRegion
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute import JobQueue, flat, kernel, scratch, share, upto
 from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats2
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import flat, scratch
-from colorpf_ros.compute.thread_pool import JobQueue, share
 from colorpf_ros.settings import Settings
 
 _SIDE = 64

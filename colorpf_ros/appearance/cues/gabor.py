@@ -11,11 +11,8 @@ from colorpf_ros.appearance.maps import fill_brightness, lanes_to
 from colorpf_ros.appearance.sampling import Flags, Grid, sample, sample_mask
 from colorpf_ros.appearance.search_region import SearchRegion
 from colorpf_ros.base.boxes import Box, size
-from colorpf_ros.compute import lanes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import JobQueue, clear, flat, helper, kernel, lanes, scratch, shaped, share
 from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats, Floats3
-from colorpf_ros.compute.native import clear, flat, scratch, shaped
-from colorpf_ros.compute.thread_pool import JobQueue, share
 
 WAVELENGTHS = (3.0, 5.5, 10.0)  # in samples
 ORIENTATIONS = (0.0, math.pi / 4, math.pi / 2, 3 * math.pi / 4)

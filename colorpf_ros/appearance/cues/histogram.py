@@ -12,12 +12,8 @@ from colorpf_ros.appearance.sampling import Grid, fetch_turned, sample_mask
 from colorpf_ros.appearance.search_region import SearchRegion
 from colorpf_ros.appearance.sweep import Counts
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute import counts, lanes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import clear, counts, flat, helper, kernel, lanes, scratch, share, upto
 from colorpf_ros.compute.hints import Array, Bins, Boxes, Doubles, Slots
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import clear, flat, scratch
-from colorpf_ros.compute.thread_pool import share
 from colorpf_ros.filter.rotated_box import RotatedBox
 from colorpf_ros.settings import Settings
 

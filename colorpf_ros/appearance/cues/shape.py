@@ -10,10 +10,8 @@ from colorpf_ros.appearance.maps import cubic, dot, patterns
 from colorpf_ros.appearance.sampling import Grid, sample
 from colorpf_ros.appearance.search_region import SearchRegion
 from colorpf_ros.base.boxes import around, grown
-from colorpf_ros.compute import lanes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import clear, helper, kernel, lanes, scratch
 from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats2, Floats4
-from colorpf_ros.compute.native import clear, scratch
 from colorpf_ros.filter.rotated_box import RotatedBox, in_picture
 from colorpf_ros.settings import Settings
 

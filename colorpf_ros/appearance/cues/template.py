@@ -12,11 +12,8 @@ from colorpf_ros.appearance.sampling import Grid
 from colorpf_ros.appearance.search_region import SearchRegion
 from colorpf_ros.appearance.template_channels import extract
 from colorpf_ros.base.boxes import Box, around, centre
-from colorpf_ros.compute import lanes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import clear, helper, kernel, lanes, scratch, upto
 from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats2, Floats4
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import clear, scratch
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.settings import Settings
 

@@ -2,8 +2,7 @@
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import kernel
-from colorpf_ros.compute.structs import Struct
+from colorpf_ros.compute import Struct, kernel
 from colorpf_ros.scene.clock import BEAT, ROUND
 from colorpf_ros.tracking.thresholds import FAIR_MATCH, NEARBY, SAME_PLACE, TOUCHING
 

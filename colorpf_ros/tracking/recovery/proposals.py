@@ -14,13 +14,9 @@ from colorpf_ros.appearance.sampling import Grid, sample
 from colorpf_ros.appearance.search_region import WINDOW, window_span
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute import lanes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, clear, flat, helper, kernel, lanes, scratch, upto
 from colorpf_ros.compute.hints import Array, Doubles2, Floats, Floats2, Floats3, Indices
 from colorpf_ros.compute.lanes import Lanes
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import clear, flat, scratch
-from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.box_list import MOST_BOXES, BoxList
 from colorpf_ros.filter.rotated_box import RotatedBox
 from colorpf_ros.tracking.thresholds import NEARBY

@@ -8,10 +8,8 @@ from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.appearance.search_region import SearchRegion
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute import Struct, kernel, local, scratch
 from colorpf_ros.compute.hints import Doubles2
-from colorpf_ros.compute.native import scratch
-from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.filter.box_list import MOST_BOXES, BoxList, emptied
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE

@@ -7,9 +7,8 @@ import numpy as np
 
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.base import boxes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, helper, kernel, local
 from colorpf_ros.compute.hints import Array
-from colorpf_ros.compute.structs import Struct, local
 from colorpf_ros.filter.box_list import MOST_BOXES, BoxList, emptied
 from colorpf_ros.filter.rotated_box import RotatedBox, bounds
 from colorpf_ros.tracking.belief import probability_of

@@ -5,8 +5,7 @@ import math
 from colorpf_ros.appearance.depth_map import Layers
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.base import boxes
-from colorpf_ros.compute.compiled import helper, kernel
-from colorpf_ros.compute.structs import Struct, local
+from colorpf_ros.compute import Struct, helper, kernel, local
 from colorpf_ros.filter.rotated_box import RotatedBox
 from colorpf_ros.scene.clock import BEAT
 from colorpf_ros.tracking.thresholds import CLEAR, HIDDEN, PARTLY_HIDDEN, SIMILAR_SIZE

@@ -7,8 +7,7 @@ import math
 
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import helper, kernel
-from colorpf_ros.compute.structs import Struct
+from colorpf_ros.compute import Struct, helper, kernel
 from colorpf_ros.filter.rotated_box import RotatedBox, bounds
 from colorpf_ros.geometry.optics import Optics
 

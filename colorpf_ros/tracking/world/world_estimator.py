@@ -7,9 +7,8 @@ import numpy as np
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, helper, kernel
 from colorpf_ros.compute.hints import Array
-from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.filter.rotated_box import RotatedBox, share_inside
 from colorpf_ros.geometry import vectors
