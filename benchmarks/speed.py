@@ -132,7 +132,7 @@ def in_turns(label: str, *contenders: tuple[Settings, Frames], ceiling: bool = F
             times[side] = milliseconds(tracker.update, frame), 1e3 * (time.process_time() - began)
         if ceiling:
             times[2] = [milliseconds(pool.run, plain_loop, 8) for pool in ONE_AND_TWO]
-            ONE_AND_TWO[1].start_helpers()
+            ONE_AND_TWO[1].start_workers()
         rows.append(times)
     (a, a_cpu), (b, b_cpu), (alone, shared) = np.median(rows, axis=0)
     note = f"; a plain loop gains {alone / shared:.2f}x" if ceiling else ""

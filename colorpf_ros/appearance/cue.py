@@ -13,7 +13,7 @@ from colorpf_ros.settings import Settings
 class Cue(Struct):
     """One kind of evidence about one part of a target. What it learns lies in its own fields, which are copied."""
 
-    trust: float  # its say in the confidence, against the other cues'
+    trust: float  # its weight in the confidence, against the other cues'
     identifies: bool  # such a cue is seldom fooled by other things, and so has the last word in a drift check
     sizes_only: bool  # such a cue observes once the place is known, and ignores where the boxes are
     weight: float
@@ -53,7 +53,7 @@ class Cue(Struct):
 
     @virtual
     def peaks(self, box: Box, found: BoxList) -> None:
-        """Add boxes of this size that are worth a visit from some particles, for a cue whose optimum is narrow."""
+        """Add boxes of this size that some particles should be moved to, for a cue whose optimum is narrow."""
 
     def score_of(self, box: Box) -> float:
         value = scratch((1,), np.float64)

@@ -19,7 +19,7 @@ _FEWEST = 0.05  # share of samples that must be known
 _PATCHY = 0.75  # share of a box that is known, below which it may be a stereo camera's false matches
 _SAME_SURFACE = 0.08  # of the depth, between neighbouring samples
 _COHERENT = 0.6  # share of samples that agree with their neighbour. Of false matches, about 0.1 do
-_IN_SURROUND = 0.7  # how much of a layer's say is lost if it is all round the box too, as a background is
+_IN_SURROUND = 0.7  # how much of a layer's score is lost if it is all round the box too, as a background is
 
 
 def checked_depth(depth: Any) -> np.ndarray:
@@ -69,7 +69,7 @@ class Layers(Struct):
         return best if best < math.inf else 0.0
 
     @kernel
-    def foremost(self, near: float, far: float, spread: float) -> tuple[float, float]:
+    def best_layer(self, near: float, far: float, spread: float) -> tuple[float, float]:
         """The layer between these depths that best fills the box and not its surround, and how well, from 0 to 1.
 
         A layer reaches to either side by `spread` times its depth.
@@ -78,9 +78,10 @@ class Layers(Struct):
         for depth in self.depths[:_INSIDE:2]:
             if max(near, 0.0) < depth <= far:
                 front, back = max(depth * (1 - spread), near), min(depth * (1 + spread), far)
-                say = self.share(front, back) * (1 - _IN_SURROUND * self._sum(_INSIDE, _INSIDE + _AROUND, front, back))
-                if say > most:
-                    best, most = depth, say
+                in_surround = self._sum(_INSIDE, _INSIDE + _AROUND, front, back)
+                score = self.share(front, back) * (1 - _IN_SURROUND * in_surround)
+                if score > most:
+                    best, most = depth, score
         return self.median(max(best * (1 - spread), near), min(best * (1 + spread), far)), most
 
     @kernel

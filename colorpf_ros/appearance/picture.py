@@ -17,7 +17,7 @@ Pixels = Annotated[np.ndarray, Array(np.uint8, None, None, None, read_only=True)
 UNCHANGED = (1.0, 1.0, 1.0)
 _TILE = 16  # pixels
 _BITS = 12  # for each bound of a request, in tiles
-_LIGHT = 1 << 4 * _BITS  # marks a request for rows of light
+_SAMPLED_ROWS = 1 << 4 * _BITS  # marks a request for the rows in which the light is measured
 _WHOLE, _BY_DECODER, _BY_PYTHON = range(3)  # how the pixels come
 _NO_DATA = np.empty(0, np.uint8)
 
@@ -84,15 +84,15 @@ class Picture(Struct):
         data, supply = (frame.data, _BY_DECODER) if frame.coding else (_NO_DATA, _BY_PYTHON)
         self._take(self._canvas if frame.overview is None else frame.overview, data, supply, frame.overview is not None)
 
-    def rows_of_light(self, count: int) -> np.ndarray:
-        """All of the picture at some size, in which the `count` rows that `light_row` names are ready."""
+    def sampled_rows(self, count: int) -> np.ndarray:
+        """All of the picture at some size, in which the `count` rows that `sampled_row` names are ready."""
         height, width, _ = self.pixels.shape
         if self._supply == _BY_DECODER and not self._has_overview:
             for index in range(count):
-                y = light_row(index, count, height)
+                y = sampled_row(index, count, height)
                 self._decode((0, y, width, y + 1))
         elif self._supply == _BY_PYTHON and not self._has_overview:
-            self._converter.run(_LIGHT | count)
+            self._converter.run(_SAMPLED_ROWS | count)
         return self.overview
 
     def set_mask(self, mask: Mask | None) -> None:
@@ -158,9 +158,9 @@ class Picture(Struct):
 
     def _convert(self, request: int) -> None:
         assert self._frame is not None
-        (height, width, _), count = self._canvas.shape, request - _LIGHT
+        (height, width, _), count = self._canvas.shape, request - _SAMPLED_ROWS
         if count > 0:
-            regions = [(0, y, width, y + 2) for y in light_row(np.arange(count), count, height).tolist()]
+            regions = [(0, y, width, y + 2) for y in sampled_row(np.arange(count), count, height).tolist()]
         else:
             x0, y0, x1, y1 = (_TILE * (request >> _BITS * place & 2**_BITS - 1) for place in (3, 2, 1, 0))
             regions = [(x0, y0, min(x1 + _TILE, width), y1 + _TILE)]
@@ -169,7 +169,7 @@ class Picture(Struct):
 
 
 @helper
-def light_row(index: int, count: int, height: int) -> int:
+def sampled_row(index: int, count: int, height: int) -> int:
     return (2 * index + 1) * height // (2 * count) & ~1
 
 

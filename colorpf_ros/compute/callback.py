@@ -17,7 +17,7 @@ _PYTHON = ctypes.pythonapi
 _take_gil = c_function(_PYTHON.PyGILState_Ensure, types.intc)
 _drop_gil = c_function(_PYTHON.PyGILState_Release, types.void, types.intc)
 _get_item = c_function(_PYTHON.PySequence_GetItem, types.intp, types.intp, types.intp)
-_let_go = c_function(_PYTHON.Py_DecRef, types.void, types.intp)
+_decref = c_function(_PYTHON.Py_DecRef, types.void, types.intp)
 _take_error = c_function(_PYTHON.PyErr_Fetch, types.void, types.intp, types.intp, types.intp)
 _drop_error = c_function(_PYTHON.PyErr_Clear, types.void)
 _raise = ctypes.PYFUNCTYPE(None, *[ctypes.c_void_p] * 3)(("PyErr_Restore", _PYTHON))
@@ -48,7 +48,7 @@ class PythonCallback(Struct):
         state, error = _take_gil(), self._error
         result = _get_item(self._items_address, number)
         if result:
-            _let_go(result)
+            _decref(result)
         elif error[0]:
             _drop_error()
         else:

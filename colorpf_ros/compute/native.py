@@ -29,7 +29,7 @@ def c_function(function: Any, result: Any, *parameters: Any) -> Any:
 
 copy_bytes = c_function(_C.memmove, types.intp, types.intp, types.intp, types.intp)  # to, from and how many
 find_byte = c_function(_C.memchr, types.intp, types.intp, types.intc, types.intp)  # from, which and among how many
-give_way = c_function(ctypes.CDLL("kernel32").SwitchToThread if os.name == "nt" else _C.sched_yield, types.intc)
+yield_thread = c_function(ctypes.CDLL("kernel32").SwitchToThread if os.name == "nt" else _C.sched_yield, types.intc)
 _get_time = c_function(_C.timespec_get, types.intc, types.intp, types.intc)
 # CPython's own locks, which need no GIL, and which any thread may release.
 acquire = c_function(ctypes.pythonapi.PyThread_acquire_lock, types.intc, types.intp, types.intc)

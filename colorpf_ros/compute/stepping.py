@@ -36,7 +36,7 @@ def _as_declared(hint: Any, value: Any) -> Any:
     return value
 
 
-class Twofold:
+class DualFunction:
     """An intrinsic or a helper for kernels, with a stand-in for Python."""
 
     def __init__(self, in_python: Callable[..., Any], intrinsic: Any) -> None:
@@ -47,7 +47,7 @@ class Twofold:
 
 
 def in_python(stand_in: Callable[..., Any]) -> Callable[[Any], Any]:
-    return lambda intrinsic: Twofold(stand_in, intrinsic)
+    return lambda intrinsic: DualFunction(stand_in, intrinsic)
 
 
-typeof_impl.register(Twofold)(lambda value, _: cpu_target.typing_context.resolve_value_type(value.intrinsic))
+typeof_impl.register(DualFunction)(lambda value, _: cpu_target.typing_context.resolve_value_type(value.intrinsic))

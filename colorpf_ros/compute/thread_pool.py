@@ -1,7 +1,7 @@
 """Shares a kernel's work among threads, without the GIL.
 
-numba's own pool spins when idle under OpenMP, and aborts when entered from two threads under workqueue. These helpers
-sleep between frames. Whoever posts jobs also does them, so a helper that wakes late, or never, delays nothing.
+numba's own pool spins when idle under OpenMP, and aborts when entered from two threads under workqueue. These workers
+sleep between frames. Whoever posts jobs also does them, so a worker that wakes late, or never, delays nothing.
 """
 
 import os
@@ -27,7 +27,7 @@ from colorpf_ros.compute.structs import Struct
 
 _MOST_THREADS = 256
 _WORTH_A_THREAD = 60e-6  # seconds of work for each, as waking one costs tens of microseconds
-_LINGER = 300_000  # nanoseconds that a helper waits for more of the same frame's jobs before it sleeps
+_LINGER = 300_000  # nanoseconds that a worker waits for more of the same frame's jobs before it sleeps
 _LEFT, _DONE, _FRONT, _BACK, _IN_FRAME, _ENDING = range(6)
 _run_callback = PythonCallback.run  # `share` takes a kernel by a global name
 _NO_FAILURE = ir.IntType(32)(0), ir.IntType(64)(0)  # a job's status code, and where its exception is
@@ -38,15 +38,15 @@ def available_cores() -> int:
 
 
 class JobQueue(Struct):
-    """Where jobs are posted. The poster takes them from the front and helpers from the back, which keeps each job's
+    """Where jobs are posted. The poster takes them from the front and workers from the back, which keeps each job's
     data in one core's cache from frame to frame. Results must not depend on who does a job, or when.
     """
 
     threads: int
-    wanted: int  # helpers that could have been used
+    wanted: int  # workers that could have been used
     started: int
     _is_posted: bool
-    _helping: int  # the most in this frame
+    _workers_used: int  # the most in this frame
     _job: int
     _arguments: int
     _counters: Annotated[np.ndarray, Array(np.int64, 8)]
@@ -63,20 +63,20 @@ class JobQueue(Struct):
     @kernel
     def run(self, job: int, arguments: int, count: int, threads: int) -> None:
         """Call the C function job(arguments, index) for each index below `count`."""
-        helpers, counters = min(threads, count) - 1, self._counters
-        if helpers < 1 or self._is_posted:
+        workers, counters = min(threads, count) - 1, self._counters
+        if workers < 1 or self._is_posted:
             for index in range(count):
                 native.call(job, arguments, index)
             return
-        self._is_posted, self._job, self._arguments, self.wanted = True, job, arguments, max(self.wanted, helpers)
-        self._helping = max(self._helping, helpers)
+        self._is_posted, self._job, self._arguments, self.wanted = True, job, arguments, max(self.wanted, workers)
+        self._workers_used = max(self._workers_used, workers)
         counters[_DONE], counters[_FRONT], counters[_BACK] = 0, 0, count - 1
         atomic_swap(counters, _IN_FRAME, 0, 1)
         atomic_add(counters, _LEFT, count)
-        self.wake(helpers)
+        self.wake(workers)
         self._work(_FRONT, 1)
         while atomic_read(counters, _DONE) < count:
-            native.give_way()
+            native.yield_thread()
         self._is_posted = False
 
     @kernel
@@ -89,7 +89,7 @@ class JobQueue(Struct):
             while atomic_read(counters, _IN_FRAME) and not atomic_read(counters, _LEFT):
                 if not 0 <= native.nanoseconds() - since < _LINGER:
                     break
-                native.give_way()
+                native.yield_thread()
             atomic_swap(self._asleep, me, 0, 1)
             if atomic_read(counters, _ENDING):
                 return
@@ -98,24 +98,24 @@ class JobQueue(Struct):
                 native.acquire(self.locks[me], 1)
 
     @kernel
-    def dismiss(self) -> None:
+    def stop(self) -> None:
         atomic_swap(self._counters, _ENDING, 0, 1)
         self.wake(self.started)
 
     def begin_frame(self) -> None:
-        """Wake the helpers that the last frame used, so that they are up by the first job."""
-        if self._helping:
+        """Wake the workers that the last frame used, so that they are up by the first job."""
+        if self._workers_used:
             atomic_swap(self._counters, _IN_FRAME, 0, 1)
-            self.wake(self._helping)
-        self._helping = 0
+            self.wake(self._workers_used)
+        self._workers_used = 0
 
     @kernel
     def end_frame(self) -> None:
         atomic_swap(self._counters, _IN_FRAME, 1, 0)
 
     @kernel
-    def wake(self, helpers: int) -> None:
-        for index in range(min(helpers, self.started)):
+    def wake(self, workers: int) -> None:
+        for index in range(min(workers, self.started)):
             if atomic_swap(self._asleep, index, 1, 0):
                 native.release(self.locks[index])
 
@@ -166,24 +166,24 @@ def share(typing: Any, jobs: Any, threads: Any, count: Any, job: Any, arguments:
 
 
 class ThreadPool:
-    """The calling thread and up to `threads - 1` helpers, which start once there has been work for them."""
+    """The calling thread and up to `threads - 1` workers, which start once there has been work for them."""
 
     def __init__(self, threads: int) -> None:
         self.jobs = JobQueue(threads or available_cores())
-        self._helpers: list[threading.Thread] = []
-        self.close = weakref.finalize(self, _dismiss, self.jobs, self._helpers)
+        self._workers: list[threading.Thread] = []
+        self.close = weakref.finalize(self, _stop, self.jobs, self._workers)
 
     @uninterrupted
-    def start_helpers(self) -> None:
-        """Between frames, start the helpers that were missed."""
+    def start_workers(self) -> None:
+        """Between frames, start the workers that were missed."""
         jobs = self.jobs
-        while len(self._helpers) < jobs.wanted:
-            index = len(self._helpers)
+        while len(self._workers) < jobs.wanted:
+            index = len(self._workers)
             jobs.locks[index] = native.new_lock()
-            self._helpers.append(threading.Thread(target=jobs.serve, args=[index], name="colorpf", daemon=True))
+            self._workers.append(threading.Thread(target=jobs.serve, args=[index], name="colorpf", daemon=True))
             jobs.started = index + 1
-            self._helpers[index].start()
-            JobQueue().dismiss()  # loads it now, as the garbage collector may be what dismisses them
+            self._workers[index].start()
+            JobQueue().stop()  # loads it now, as the garbage collector may be what stops them
 
     def run(self, job: Callable[[int], object], count: int) -> None:
         """Call job(0) to job(count - 1), for work in a library that releases the GIL."""
@@ -197,9 +197,9 @@ def _share_callback(jobs: JobQueue, callback: PythonCallback, count: int) -> Non
     share(jobs, jobs.threads, count, _run_callback, (callback,))
 
 
-def _dismiss(jobs: JobQueue, helpers: list[threading.Thread]) -> None:
-    if helpers:
-        jobs.dismiss()
-    for index, thread in enumerate(helpers):
+def _stop(jobs: JobQueue, workers: list[threading.Thread]) -> None:
+    if workers:
+        jobs.stop()
+    for index, thread in enumerate(workers):
         thread.join()
         native.free_lock(int(jobs.locks[index]))

@@ -72,7 +72,7 @@ def _exercise(settings: Settings) -> None:
     decode_compressed_depth(bytes(12) + struct.pack("<III", 1, 1, 1 << 28), "16UC1; compressedDepth rvl")
     pool = ThreadPool(2)
     pool.run(int, 2)
-    pool.start_helpers()
+    pool.start_workers()
     pool.close()
 
 

@@ -19,13 +19,13 @@ class Vertex(Struct):
     particles: Particles
     visibility: float
     neighbours: Indices
-    verdicts: Doubles  # what it makes of its pool
+    messages: Doubles  # its own log-likelihoods of its pool
 
     def __init__(self, graph: PartGraph, index: int, count: int) -> None:
         self.place, self.visibility = graph.places[index], 1.0
         self.neighbours = np.array(graph.neighbours(index), np.int64)
         self.particles = Particles(count, count * (1 + len(self.neighbours)))
-        self.verdicts = np.empty(count * (1 + len(self.neighbours)) if graph.edges else 0)
+        self.messages = np.empty(count * (1 + len(self.neighbours)) if graph.edges else 0)
 
 
 @kernel
@@ -33,7 +33,7 @@ def pool(vertices: list[Vertex]) -> None:
     """Offsets between parts are fractions of the box, so they follow scale."""
     for vertex in vertices:
         own, count = vertex.particles, vertex.particles.count
-        own.size = len(vertex.verdicts)
+        own.size = len(vertex.messages)
         boxes, velocities, weights = own.boxes, own.velocities, own.weights
         for slot in range(1, len(vertex.neighbours) + 1):
             sender = vertices[vertex.neighbours[slot - 1]]
@@ -57,7 +57,7 @@ def combine(vertices: list[Vertex]) -> None:
         for score in scores:
             best = max(best, score)
         for i in range(len(scores)):
-            scores[i] = vertex.verdicts[i] = (scores[i] - best) * vertex.visibility
+            scores[i] = vertex.messages[i] = (scores[i] - best) * vertex.visibility
     for index in range(len(vertices)):
         vertex = vertices[index]
         scores, count = vertex.particles.scores, vertex.particles.count
@@ -66,5 +66,5 @@ def combine(vertices: list[Vertex]) -> None:
             while other.neighbours[our_slot - 1] != index:
                 our_slot += 1
             for i in range(count):
-                scores[i] += other.verdicts[our_slot * count + i] / len(vertex.neighbours)
-                scores[slot * count + i] += other.verdicts[i]
+                scores[i] += other.messages[our_slot * count + i] / len(vertex.neighbours)
+                scores[slot * count + i] += other.messages[i]

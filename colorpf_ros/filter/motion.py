@@ -66,7 +66,7 @@ def move_slice(boxes: Boxes, velocities: Boxes, move: Move, bounds: Bounds, key:
 
 
 @kernel
-def add_pull(boxes: Boxes, centre: tuple[float, float], reach: float, strength: float, log_weights: Doubles) -> None:
+def add_prior(boxes: Boxes, centre: tuple[float, float], reach: float, strength: float, log_weights: Doubles) -> None:
     """Add a heavy-tailed log prior for centres near a point: a bowl `reach` wide whose sides then rise linearly."""
     for i in range(len(boxes)):
         dx = (boxes[i, 0] + boxes[i, 2] / 2 - centre[0]) / reach

@@ -74,7 +74,7 @@ class Particles(Struct):
         shares = jobs.shares(self.size * _SECONDS_A_MOVE)
         share(jobs, shares, shares, move_slice, (self.boxes, self.velocities, move, bounds, key, shares))
 
-    def visit(self, places: BoxList) -> None:
+    def inject(self, places: BoxList) -> None:
         """Send a few freshly predicted particles to the centres of these."""
         boxes = self.boxes
         for i in range(min(places.count, self.count // 2)):
@@ -134,8 +134,8 @@ class Particles(Struct):
 
 
 @kernel
-def _inherit(heirs: Particles, boxes: Boxes, velocities: Boxes, parents: Indices, shares: int, which: int) -> None:
-    new_boxes, new_velocities, weights = heirs.boxes, heirs.velocities, heirs.weights
+def _inherit(children: Particles, boxes: Boxes, velocities: Boxes, parents: Indices, shares: int, which: int) -> None:
+    new_boxes, new_velocities, weights = children.boxes, children.velocities, children.weights
     for i in range(len(parents) * which // shares, len(parents) * (which + 1) // shares):
         parent, weights[i] = np.uintp(parents[i]), 1 / len(parents)
         for k in range(4):

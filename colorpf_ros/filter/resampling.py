@@ -28,24 +28,13 @@ def choose_parents(method: int, weights: Doubles, key: int, jobs: JobQueue, chos
         share(jobs, shares, shares, _systematic, (weights, key, chosen, shares))
 
 
-@helper
-def _first_above(cumulative: np.ndarray, level: float) -> int:
-    low, high = 0, len(cumulative) - 1
-    while low < high:
-        middle = (low + high) >> 1
-        if cumulative[middle] > level:
-            high = middle
-        else:
-            low = middle + 1
-    return low
-
-
 @kernel
 def _systematic(cumulative: Doubles, key: int, chosen: Indices, shares: int, which: int) -> None:
     """Each slice of the slots finds its own first parent, so slices are independent."""
     start, stop = len(chosen) * which // shares, len(chosen) * (which + 1) // shares
     offset, spacing = uniform(key, 0), 1.0 / len(chosen)
-    parent, last = _first_above(cumulative, (start + offset) * spacing), len(cumulative) - 1
+    last = len(cumulative) - 1
+    parent = min(np.searchsorted(cumulative, (start + offset) * spacing, side="right"), last)
     for slot in range(start, stop):
         level = (slot + offset) * spacing
         while parent < last and cumulative[parent] <= level:

@@ -1,7 +1,7 @@
 """A Kalman filter of a target's place relative to the camera, which works before its distance is known.
 
-Its position, velocity and size are each divided by its distance, and the inverse of that distance is a number of its
-own. So a picture measures them directly, and "somewhere along this ray" is close to a Gaussian. Two more numbers hold
+Its position, velocity and size are each divided by its distance, and the inverse of that distance is a state of its
+own. So a picture measures them directly, and "somewhere along this ray" is close to a Gaussian. Two more states hold
 the odometry's usual faults: turns that are a few percent too long, and stamps that are a little late.
 """
 
@@ -15,9 +15,9 @@ from colorpf_ros.compute.hints import Array, Doubles, Doubles2
 from colorpf_ros.geometry import rigid, vectors
 from colorpf_ros.geometry.vectors import Vector
 
-RAY, VELOCITY, INVERSE_RANGE, SIZE, OVERTURN, LAG, STATES = 0, 3, 6, 7, 8, 9, 10  # where each is in the state
+RAY, VELOCITY, INVERSE_RANGE, SIZE, TURN_BIAS, LAG, STATES = 0, 3, 6, 7, 8, 9, 10  # where each is in the state
 # Deviations. Those of a random walk are after one second, radian or metre.
-_OVERTURN, _LAG = 0.04, 0.04
+_TURN_BIAS, _LAG = 0.04, 0.04
 _DRIFT, _TURN_NOISE, _MOVE_NOISE = 0.005, 0.012, 0.015
 _WANDER, _RESIZING = 0.02, 0.05  # of a box on its target, in sizes
 _FIRST_SPEED = 0.8  # metres a second
@@ -49,18 +49,18 @@ class Kalman(Struct):
         mean[RAY], mean[RAY + 1], mean[RAY + 2] = ray
         mean[INVERSE_RANGE], mean[SIZE] = inverse_range, size
         covariance[INVERSE_RANGE, INVERSE_RANGE] = inverse_range_error**2
-        covariance[SIZE, SIZE], covariance[OVERTURN, OVERTURN], covariance[LAG, LAG] = size**2, _OVERTURN**2, _LAG**2
-        self._blur(size**2, 0.0, (_FIRST_SPEED * self._inverse_range_for_noise()) ** 2)
+        covariance[SIZE, SIZE], covariance[TURN_BIAS, TURN_BIAS], covariance[LAG, LAG] = size**2, _TURN_BIAS**2, _LAG**2
+        self._add_noise(size**2, 0.0, (_FIRST_SPEED * self._inverse_range_for_noise()) ** 2)
 
     @kernel
     def predict(self, motion: CameraMotion, kept: float, acceleration: float) -> None:
         """`kept` is the share of its velocity that it keeps, and `acceleration` is in metres a second squared."""
         step, seconds, move = _identity(scratch((STATES, STATES), np.float64)), motion.seconds, motion.move
         back = rigid.rotation_of(vectors.scaled(motion.turn, -1.0))
-        moved, overturned = rigid.rotated(back, move), vectors.cross(self.ray, motion.turn)
+        moved, by_bias = rigid.rotated(back, move), vectors.cross(self.ray, motion.turn)
         for j in range(3):
             column = rigid.rotated(back, vectors.axis(j))
-            step[RAY + j, INVERSE_RANGE], step[RAY + j, OVERTURN] = -moved[j], overturned[j]
+            step[RAY + j, INVERSE_RANGE], step[RAY + j, TURN_BIAS] = -moved[j], by_bias[j]
             for i in range(3):
                 step[RAY + i, RAY + j], step[VELOCITY + i, VELOCITY + j] = column[i], column[i] * kept
                 step[RAY + i, VELOCITY + j] = column[i] * kept * min(seconds, 1.0)
@@ -69,35 +69,35 @@ class Kalman(Struct):
         size, inverse_range = self.mean[SIZE], self._inverse_range_for_noise()
         across = (_DRIFT**2 + (_WANDER * size) ** 2) * seconds + _TURN_NOISE**2 * vectors.length(motion.turn)
         everywhere = (_MOVE_NOISE * inverse_range) ** 2 * vectors.length(move)
-        self._blur(across, everywhere, (acceleration * inverse_range) ** 2 * seconds)
+        self._add_noise(across, everywhere, (acceleration * inverse_range) ** 2 * seconds)
         self.covariance[SIZE, SIZE] += (_RESIZING * size) ** 2 * seconds
         self.normalise()
 
     @kernel
     def normalise(self) -> None:
-        """Divide by the ray's length, which changes no place that the numbers stand for."""
-        slopes, ray = _identity(scratch((STATES, STATES), np.float64)), self.ray
+        """Divide by the ray's length, which changes no place that the state stands for."""
+        jacobian, ray = _identity(scratch((STATES, STATES), np.float64)), self.ray
         length = max(vectors.length(ray), 1e-3)
-        for i in range(OVERTURN):
+        for i in range(TURN_BIAS):
             self.mean[i] /= length
-            slopes[i, i] = 1 / length
+            jacobian[i, i] = 1 / length
             for j in range(3):
-                slopes[i, j] -= self.mean[i] * ray[j] / length**2
-        propagate(slopes, self.covariance, self.covariance)
+                jacobian[i, j] -= self.mean[i] * ray[j] / length**2
+        propagate(jacobian, self.covariance, self.covariance)
 
     @kernel
-    def observe(self, slopes: Doubles, measured: float, variance: float) -> float:
-        """Take a measurement of the sum of the numbers times `slopes`, and give its log likelihood."""
-        mean, covariance, shared = self.mean, self.covariance, scratch((STATES,), np.float64)
+    def observe(self, jacobian: Doubles, measured: float, variance: float) -> float:
+        """Take a measurement of the sum of the states times `jacobian`, and give its log likelihood."""
+        mean, covariance, cross = self.mean, self.covariance, scratch((STATES,), np.float64)
         for i in range(STATES):
-            shared[i] = 0.0
+            cross[i] = 0.0
             for j in range(STATES):
-                shared[i] += covariance[i, j] * slopes[j]
-            variance, measured = variance + slopes[i] * shared[i], measured - slopes[i] * mean[i]
+                cross[i] += covariance[i, j] * jacobian[j]
+            variance, measured = variance + jacobian[i] * cross[i], measured - jacobian[i] * mean[i]
         for i in range(STATES):
-            mean[i] += shared[i] * measured / variance
+            mean[i] += cross[i] * measured / variance
             for j in range(STATES):
-                covariance[i, j] -= shared[i] * shared[j] / variance
+                covariance[i, j] -= cross[i] * cross[j] / variance
         return -(measured**2 / variance + math.log(variance)) / 2
 
     @kernel
@@ -116,7 +116,7 @@ class Kalman(Struct):
         return max(at_most, self.mean[SIZE] / _LARGEST)
 
     @kernel
-    def _blur(self, across: float, everywhere: float, in_velocity: float) -> None:
+    def _add_noise(self, across: float, everywhere: float, in_velocity: float) -> None:
         """Add these variances. The first is to the direction alone."""
         ray = self.ray
         for i in range(3):
@@ -135,19 +135,19 @@ class Kalman(Struct):
 
 
 @kernel
-def propagate(slopes: Doubles2, covariance: Doubles2, result: Doubles2) -> None:
+def propagate(jacobian: Doubles2, covariance: Doubles2, result: Doubles2) -> None:
     """The covariance of a linear function of the state. The result may take the place of the old one."""
-    half = scratch((len(slopes), STATES), np.float64)
-    for i in range(len(slopes)):
+    half = scratch((len(jacobian), STATES), np.float64)
+    for i in range(len(jacobian)):
         for j in range(STATES):
             half[i, j] = 0.0
             for k in range(STATES):
-                half[i, j] += slopes[i, k] * covariance[j, k]
-    for i in range(len(slopes)):
+                half[i, j] += jacobian[i, k] * covariance[j, k]
+    for i in range(len(jacobian)):
         for j in range(i + 1):
             total = 0.0
             for k in range(STATES):
-                total += half[i, k] * slopes[j, k]
+                total += half[i, k] * jacobian[j, k]
             result[i, j] = result[j, i] = total
 
 

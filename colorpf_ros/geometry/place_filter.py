@@ -3,8 +3,8 @@
 Only the first can learn a distance from the camera's own movement. They are mixed as interacting multiple models.
 
 A target that keeps a steady speed along the camera's own line looks just like a still one at another distance, until
-the camera changes its speed or its course. A third estimate allows any steady speed, and so shows how sure the distance
-really is.
+the camera changes its speed or its heading. A third estimate allows any steady speed, and so shows how sure the
+distance really is.
 """
 
 import math
@@ -27,7 +27,7 @@ _ERRORS_LAST = 0.1  # seconds, within which frames only repeat each other's erro
 _ELSEWHERE, _OTHER_SIZE = 5.0, 2.0  # deviations, and a factor
 _FARTHEST_STEP = 0.5  # radians that a linear filter can be corrected by
 PLACE_ROWS, PLACE_COLUMNS = 8, 6  # the covariance, the position and the velocity, then the direction and the rest
-_TELLS, _NO_LONGER = 0.15, 0.25  # deviations of the distance, as shares of it
+_OBSERVABLE, _UNOBSERVABLE = 0.15, 0.25  # deviations of the distance, as shares of it
 _LEAST_BIAS = 0.05  # of the distance; no odometry's metre is exact
 _OFF_CENTRE = 0.2  # of a box from the middle of its target, in sizes
 _LEAST_SPEED_ERROR = 0.02  # metres a second
@@ -81,29 +81,30 @@ class PlaceFilter(Struct):
 
     @kernel
     def observe(
-        self, motion: CameraMotion, ray: Vector, size: float, roughness: float, inverse_range: float,
+        self, motion: CameraMotion, ray: Vector, size: float, noise_scale: float, inverse_range: float,
         inverse_range_error: float,
     ) -> None:
-        """`roughness` multiplies the errors of the box. An inverse range of 0 is unknown."""
-        slopes, repeats = scratch((STATES,), np.float64), max(_ERRORS_LAST / motion.seconds, 1.0)
+        """`noise_scale` multiplies the errors of the box. An inverse range of 0 is unknown."""
+        jacobian, repeats = scratch((STATES,), np.float64), max(_ERRORS_LAST / motion.seconds, 1.0)
         sideways = vectors.cross(ray, vectors.axis(1 if abs(ray[1]) < 0.7 else 0))
         sideways = vectors.scaled(sideways, 1 / vectors.length(sideways))
         sweep = vectors.scaled(vectors.cross(ray, motion.turn), 1 / motion.seconds)
         log_odds = math.log(self.chance_of_moving / (1 - self.chance_of_moving))
         for index in range(4 if inverse_range else 3):
-            clear(slopes)
+            clear(jacobian)
             if index < 2:  # it lies on the ray
                 across = vectors.cross(ray, sideways) if index else sideways
-                slopes[0], slopes[1], slopes[2] = across
-                slopes[LAG] = vectors.dot(across, sweep)
-                measured, error = 0.0, roughness * _CENTRE_ERROR * size + _LEAST_ERROR
+                jacobian[0], jacobian[1], jacobian[2] = across
+                jacobian[LAG] = vectors.dot(across, sweep)
+                measured, error = 0.0, noise_scale * _CENTRE_ERROR * size + _LEAST_ERROR
             elif index == 2:
-                slopes[SIZE], measured, error = 1.0, size, roughness * _SIZE_ERROR * size
+                jacobian[SIZE], measured, error = 1.0, size, noise_scale * _SIZE_ERROR * size
             else:
-                slopes[INVERSE_RANGE], measured, error = 1.0, inverse_range, inverse_range_error
+                jacobian[INVERSE_RANGE], measured, error = 1.0, inverse_range, inverse_range_error
             variance = repeats * error**2
-            log_odds += self.moving.observe(slopes, measured, variance) - self.still.observe(slopes, measured, variance)
-            self.steady.observe(slopes, measured, variance)
+            if_moving = self.moving.observe(jacobian, measured, variance)
+            log_odds += if_moving - self.still.observe(jacobian, measured, variance)
+            self.steady.observe(jacobian, measured, variance)
         for each in (self.still, self.moving, self.steady):
             each.normalise()
         self.chance_of_moving = 1 / (1 + math.exp(-min(max(log_odds, -12.0), 12.0)))
@@ -112,7 +113,7 @@ class PlaceFilter(Struct):
 @kernel
 def write_place(place: PlaceFilter, motion: CameraMotion, bias: float, had_distance: bool, numbers: Doubles2) -> bool:
     """Describe the place in the world's frame, for `read_place`, and say whether the distance can be told."""
-    both, slopes, camera = local(Kalman), scratch((PLACE_COLUMNS, STATES), np.float64), motion.pose
+    both, jacobian, camera = local(Kalman), scratch((PLACE_COLUMNS, STATES), np.float64), motion.pose
     both.blend(place.still, place.moving, place.chance_of_moving)
     mean, ray = both.mean, vectors.scaled(both.ray, 1 / max(vectors.length(both.ray), 1e-9))
     distance, bias = 1 / max(mean[INVERSE_RANGE], 1 / _FARTHEST), max(bias, _LEAST_BIAS)
@@ -120,10 +121,10 @@ def write_place(place: PlaceFilter, motion: CameraMotion, bias: float, had_dista
         along = rigid.rotated(rigid.inverse(camera)[3:], vectors.axis(row % 3))
         value, first = 0.0, RAY if row < 3 else VELOCITY
         for column in range(STATES):
-            slopes[row, column] = along[column - first] * distance if first <= column < first + 3 else 0.0
-            value += slopes[row, column] * mean[column]
-        slopes[row, INVERSE_RANGE], numbers[6, row] = -value * distance, value
-    propagate(slopes, both.covariance, numbers)
+            jacobian[row, column] = along[column - first] * distance if first <= column < first + 3 else 0.0
+            value += jacobian[row, column] * mean[column]
+        jacobian[row, INVERSE_RANGE], numbers[6, row] = -value * distance, value
+    propagate(jacobian, both.covariance, numbers)
     off_centre = _OFF_CENTRE * mean[SIZE] * distance
     error = math.sqrt(max(both.covariance[INVERSE_RANGE, INVERSE_RANGE], 0.0)) * distance
     stated = error**2 + bias**2 + (off_centre / distance) ** 2
@@ -139,7 +140,7 @@ def write_place(place: PlaceFilter, motion: CameraMotion, bias: float, had_dista
         numbers[6, i], numbers[7, i] = numbers[6, i] + camera[i], ray[i]
     numbers[7, 3], numbers[7, 4] = distance, distance * math.sqrt(stated + unproven)
     numbers[7, 5] = place.chance_of_moving
-    return error < (_NO_LONGER if had_distance else _TELLS)
+    return error < (_UNOBSERVABLE if had_distance else _OBSERVABLE)
 
 
 @helper

@@ -30,7 +30,7 @@ class ChangeDetector(Struct):
     _usual: float  # root of the count of changed thumbnail pixels, whose noise is then the same at any count
 
     @kernel
-    def watch(self, before: Bins, now: Bins, seconds: float) -> None:
+    def update(self, before: Bins, now: Bins, seconds: float) -> None:
         old, new, changed = flat(before), flat(now), np.uint16(0)
         for at in upto(len(new)):
             changed = np.uint16(changed + (np.uint16(new[at] - old[at] + CHANGE) > 2 * CHANGE))
@@ -44,7 +44,7 @@ class ChangeDetector(Struct):
         self.middle = (x / max(count, 1) + 0.5) / COLUMNS, (y / max(count, 1) + 0.5) / ROWS
 
 
-class Rest(Struct):
+class StaticBackground(Struct):
     """A background model, which shows what has come into the picture since the camera came to rest.
 
     A pixel has changed if none of its neighbours was like it, so that a camera which trembles changes none.
@@ -64,7 +64,7 @@ class Rest(Struct):
         self.is_resting, self.changes, self._brightness = False, 0, 0.0
 
     @kernel
-    def watch(self, thumbnail: Bins, turn: Vector, move: Vector, seconds: float) -> None:
+    def update(self, thumbnail: Bins, turn: Vector, move: Vector, seconds: float) -> None:
         now, least, most, is_changed, total = flat(thumbnail), self._least, self._most, self._is_changed, 1
         for at in upto(len(now)):
             total += now[at]

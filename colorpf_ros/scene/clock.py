@@ -9,7 +9,7 @@ _FEWEST_STEPS, _MOST_STEPS = 0.5, 5.0
 _LONGEST_GAP = 10.0  # seconds. After more, a target may be anywhere, or else the clock has been set
 # In frames, for work that need not be done in each, as neighbouring frames say the same. Models learn at the short one.
 # At the long one, the whole frame is scanned for distractors, and each older model is compared with the target.
-BEAT, ROUND = 4, 12
+SHORT_INTERVAL, LONG_INTERVAL = 4, 12
 
 
 class Clock:

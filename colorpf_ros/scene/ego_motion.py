@@ -22,10 +22,10 @@ _CACHE_LINE = 64
 
 
 class Shift(NamedTuple):
-    """How far the scene moved in pixels, the sudden part of that, and the rest in a frame if poses vouch for it."""
+    """How far the scene moved in pixels, the sudden part of that, and the rest in a frame if poses confirm it."""
 
     whole: tuple[float, float]
-    jolt: tuple[float, float]
+    jitter: tuple[float, float]
     pan: tuple[float, float]
 
 
@@ -34,7 +34,7 @@ STILL = Shift((0.0, 0.0), (0.0, 0.0), (0.0, 0.0))
 
 class EgoMotion(Struct):
     """A steady pan shows in a target's own velocity, or not at all if the camera is following it. So the filter is
-    given only the jolt: how far this frame's shift departs from the recent ones.
+    given only the jitter: how far this frame's shift departs from the recent ones.
     """
 
     measured: tuple[float, float]  # NaN if the thumbnails did not align
@@ -59,21 +59,21 @@ class EgoMotion(Struct):
     def forget(self) -> None:
         self._has_measured = self._knows_pan = False
 
-    def look(self, brightness: np.ndarray) -> None:
+    def add_frame(self, brightness: np.ndarray) -> None:
         self._frames += 1
         _thumbnail(brightness, self.thumbnail)
 
     def measure(self, width: int, height: int, steps: float) -> Shift:
-        """Between the last two looks."""
+        """Between the last two frames."""
         x, y = _align(self.last_thumbnail, self.thumbnail) if self._has_measured else (np.nan, np.nan)
         self._has_measured = True
         self.measured = x, y = x * width / COLUMNS, y * height / ROWS
         if np.isnan(x):
             return STILL
         pan_x, pan_y = self._pan if self._knows_pan else (x / steps, y / steps)
-        jolt_x, jolt_y = x - pan_x * steps, y - pan_y * steps
-        self._pan, self._knows_pan = (pan_x + SMOOTHING * jolt_x / steps, pan_y + SMOOTHING * jolt_y / steps), True
-        return Shift((x, y), (jolt_x, jolt_y), (0.0, 0.0))
+        jitter_x, jitter_y = x - pan_x * steps, y - pan_y * steps
+        self._pan, self._knows_pan = (pan_x + SMOOTHING * jitter_x / steps, pan_y + SMOOTHING * jitter_y / steps), True
+        return Shift((x, y), (jitter_x, jitter_y), (0.0, 0.0))
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from colorpf_ros.appearance.picture import Picture, Pixels, light_row
+from colorpf_ros.appearance.picture import Picture, Pixels, sampled_row
 from colorpf_ros.compute import Struct, clear, flat, helper, kernel, lanes, scratch, upto
 from colorpf_ros.compute.hints import Array, Doubles, Doubles2
 
@@ -39,15 +39,15 @@ class Illumination(Struct):
         before, now, was_grey = self._frames & 1, ~self._frames & 1, self.is_grey
         levels, thumbnails, correction = self._levels, self._thumbnails, self._correction
         self._frames += 1
-        overview = picture.rows_of_light(_ROWS)
+        overview = picture.sampled_rows(_ROWS)
         _summarise(overview, levels[now], thumbnails[now])
         self.is_grey = picture.is_mono or (  # the overview comes first, as more rows may have to be decoded
-            _is_grey(overview, _ROWS) and _is_grey(picture.rows_of_light(_CLOSER_ROWS), _CLOSER_ROWS)
+            _is_grey(overview, _ROWS) and _is_grey(picture.sampled_rows(_CLOSER_ROWS), _CLOSER_ROWS)
         )
-        likeness = 0.0  # after a cut, the quantiles can agree by chance
+        correlation = 0.0  # after a cut, the quantiles can agree by chance
         for channel in range(3):
-            likeness += _correlation(thumbnails[before, channel], thumbnails[now, channel]) / 3
-        self.is_same_scene = likeness > _SAME_SCENE if was_grey == self.is_grey else _is_same_in_grey(thumbnails)
+            correlation += _correlation(thumbnails[before, channel], thumbnails[now, channel]) / 3
+        self.is_same_scene = correlation > _SAME_SCENE if was_grey == self.is_grey else _is_same_in_grey(thumbnails)
         steps = scratch((3,), np.float64)
         agreed = _steps(levels[before], levels[now], steps) if was_grey == self.is_grey and self.is_same_scene else 0
         if agreed:
@@ -96,7 +96,7 @@ def _is_grey(source: Pixels, rows: int) -> bool:
     pixels, (height, width, _) = flat(source), source.shape
     columns = _columns(width, scratch((3 * _SAMPLES_A_ROW,), np.int64))
     for y in range(rows):
-        row = pixels[3 * width * light_row(y, rows, height) :]
+        row = pixels[3 * width * sampled_row(y, rows, height) :]
         for x in columns:
             green = np.int64(row[np.uintp(x + 1)])
             if abs(row[np.uintp(x)] - green) > _GREY or abs(row[np.uintp(x + 2)] - green) > _GREY:
@@ -112,8 +112,8 @@ def _summarise(source: Pixels, levels: Doubles2, thumbnail: Doubles2) -> None:
     clear(counts)
     clear(thumbnail)
     for y in range(_ROWS):
-        row, band = pixels[3 * width * light_row(y, _ROWS, height) :], y * _THUMBNAIL // _ROWS
-        ahead = pixels[3 * width * light_row(min(y + 1, _ROWS - 1), _ROWS, height) :]
+        row, band = pixels[3 * width * sampled_row(y, _ROWS, height) :], y * _THUMBNAIL // _ROWS
+        ahead = pixels[3 * width * sampled_row(min(y + 1, _ROWS - 1), _ROWS, height) :]
         for sample in range(_SAMPLES_A_ROW):
             blue = green = red = np.int64(0)
             lanes.prefetch(ahead, columns[3 * sample])
@@ -122,9 +122,9 @@ def _summarise(source: Pixels, levels: Doubles2, thumbnail: Doubles2) -> None:
                 b, g, r = np.int64(row[np.uintp(x)]), np.int64(row[np.uintp(x + 1)]), np.int64(row[np.uintp(x + 2)])
                 blue, green, red = blue + b, green + g, red + r
             cell = np.uintp(band * _THUMBNAIL + sample // (_SAMPLES_A_ROW // _THUMBNAIL))
-            for channel, level in enumerate((blue, green, red)):
-                counts[channel, np.uintp(level)] += 1
-                thumbnail[channel, cell] += level
+            for channel, summed in enumerate((blue, green, red)):
+                counts[channel, np.uintp(summed)] += 1
+                thumbnail[channel, cell] += summed
     for channel in range(3):
         level, below = 0, counts[channel, 0]
         for rank in range(_QUANTILES):

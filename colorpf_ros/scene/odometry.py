@@ -1,4 +1,4 @@
-"""How the camera has moved by its poses, as far as the picture bears that out."""
+"""How the camera has moved by its poses, as far as the picture confirms that."""
 
 import math
 
@@ -10,22 +10,22 @@ from colorpf_ros.geometry.kalman import CameraMotion
 from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.geometry.vectors import ZERO, Vector
-from colorpf_ros.scene.change_detection import Rest
-from colorpf_ros.scene.crosscheck import Crosscheck, is_partly_borne_out, is_textured
+from colorpf_ros.scene.change_detection import StaticBackground
 from colorpf_ros.scene.ego_motion import COLUMNS, SMOOTHING, EgoMotion, Shift
+from colorpf_ros.scene.odometry_check import OdometryCheck, is_partly_confirmed, is_textured
 
 _ABRUPT_TURN, _ABRUPT_MOVE = 0.25, 0.05  # radians and metres by which a frame may depart from the last one's speed
 _MOST_SPIN_UP, _MOST_ACCELERATION, _MOST_SPEED = 15.0, 4.0, 30.0  # the first two add to those
 _LONGEST_JUMP = 0.5  # seconds over which slow poses spread one, when they are interpolated
-_NEWS = 2.0  # seconds for which a jump is told of
+_REPORTED_FOR = 2.0  # seconds for which a jump is reported
 
 
 class Odometry(CameraMotion):
     """Jumps in the poses are left out of the motion, so a place that is kept relative to the camera outlives one."""
 
     optics: Optics
-    check: Crosscheck
-    rest: Rest
+    check: OdometryCheck
+    background: StaticBackground
     has_begun: bool  # whether any frame has had a pose
     is_known: bool  # whether this frame has a pose that is believed
     is_continuous: bool  # and the last had one
@@ -41,7 +41,7 @@ class Odometry(CameraMotion):
     _jumping_for: float
 
     def __init__(self, optics: Optics) -> None:
-        self.optics, self.check, self.rest = optics, Crosscheck(), Rest()
+        self.optics, self.check, self.background = optics, OdometryCheck(), StaticBackground()
         self._since_jump = self._jumping_for = math.inf  # so its first speed is believed
 
     def fault(self) -> str:
@@ -52,7 +52,7 @@ class Odometry(CameraMotion):
             )
         if self.check.is_slipping:
             return "the poses move while the picture stands still; the wheels may be slipping"
-        return "the poses have jumped, and the jump was left out" if self._since_jump < _NEWS else ""
+        return "the poses have jumped, and the jump was left out" if self._since_jump < _REPORTED_FOR else ""
 
     def miss(self, seconds: float) -> None:
         """Take a frame that has no pose."""
@@ -66,23 +66,23 @@ class Odometry(CameraMotion):
         self._pan = vectors.plus(self._pan, vectors.plus(self._last_turn, self._pan, -self._steps), SMOOTHING / steps)
         self.turn, self.move, self.pose, self._steps = rigid.turn_of(step[3:]), step[:3], pose, steps
         was_textured, self._was_textured = self._was_textured, is_textured(ego_motion.thumbnail)
-        is_telling = had_pose and was_textured and self._was_textured
+        is_comparable = had_pose and was_textured and self._was_textured
         if self.has_begun:
-            self._leave_out_jump(is_telling and not ego_motion.has_aligned)
-        if is_telling and ego_motion.has_aligned:
-            self._hold_to_picture(ego_motion, width, height)
+            self._leave_out_jump(is_comparable and not ego_motion.has_aligned)
+        if is_comparable and ego_motion.has_aligned:
+            self._check_against_picture(ego_motion, width, height)
         is_speed_known = self.seconds < _LONGEST_JUMP  # a longer step may hide one
         self._spin = vectors.scaled(self.turn, is_speed_known / self.seconds)
         self._speed = vectors.scaled(self.move, is_speed_known / self.seconds)
         self._jumping_for = self._jumping_for if is_speed_known else math.inf
         self._last_turn = self.turn if had_pose else vectors.scaled(self._spin, seconds)
         self._pan = self._pan if had_pose else vectors.scaled(self._last_turn, 1 / steps)
-        self.check.watch_for_slip(ego_motion.thumbnail, self.move, self._was_textured)
+        self.check.detect_slip(ego_motion.thumbnail, self.move, self._was_textured)
         self.move = ZERO if self.check.is_slipping else self.move
         if self.is_watching:
-            self.rest.watch(ego_motion.thumbnail, self.turn, self.move, self.seconds)
+            self.background.update(ego_motion.thumbnail, self.turn, self.move, self.seconds)
         else:
-            self.rest.restart()
+            self.background.restart()
         self.is_known, self.is_watching = not self.check.is_contradicted, False
         self.is_continuous, self._had_pose, self.has_begun = self.is_known and had_pose, True, True
 
@@ -105,20 +105,20 @@ class Odometry(CameraMotion):
         return Shift(whole, (whole[0] - self._steps * pan[0], whole[1] - self._steps * pan[1]), pan)
 
     def _leave_out_jump(self, has_picture_changed: bool) -> None:
-        """Only a picture that has wholly changed can bear out a leap."""
+        """Only a picture that has wholly changed can confirm a jump."""
         seconds, jumping_for = self.seconds, self._jumping_for
-        wrench = vectors.length(vectors.plus(self.turn, self._spin, -seconds))
-        fling = vectors.length(vectors.plus(self.move, self._speed, -seconds))
+        turn_error = vectors.length(vectors.plus(self.turn, self._spin, -seconds))
+        move_error = vectors.length(vectors.plus(self.move, self._speed, -seconds))
         is_new_speed = jumping_for > _LONGEST_JUMP and vectors.length(self.move) < _MOST_SPEED * seconds
-        is_flung = fling > _ABRUPT_MOVE + _MOST_ACCELERATION * seconds**2 and not is_new_speed
+        has_jumped = move_error > _ABRUPT_MOVE + _MOST_ACCELERATION * seconds**2 and not is_new_speed
         self._since_jump, self._jumping_for = self._since_jump + seconds, 0.0
-        if (is_flung or wrench > _ABRUPT_TURN + _MOST_SPIN_UP * seconds**2) and not has_picture_changed:
+        if (has_jumped or turn_error > _ABRUPT_TURN + _MOST_SPIN_UP * seconds**2) and not has_picture_changed:
             self.turn, self.move = vectors.scaled(self._spin, seconds), vectors.scaled(self._speed, seconds)
             self._since_jump, self._jumping_for = 0.0, jumping_for + seconds
 
-    def _hold_to_picture(self, ego_motion: EgoMotion, width: int, height: int) -> None:
+    def _check_against_picture(self, ego_motion: EgoMotion, width: int, height: int) -> None:
         (across, down), (x, y) = ego_motion.measured, (width / 2, height / 2)
-        if not is_partly_borne_out(ego_motion, self.shift_at(boxes.around(x, y, 1.0, 1.0)).whole, width, height):
+        if not is_partly_confirmed(ego_motion, self.shift_at(boxes.around(x, y, 1.0, 1.0)).whole, width, height):
             seen = vectors.cross(self.optics.ray((x + across, y + down)), self.optics.ray((x, y)))
             pixel = width / COLUMNS / self.optics.magnification((x, y))
             self.turn = self.check.compare(seen, self.turn, self.move, pixel, self.seconds)

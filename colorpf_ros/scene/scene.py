@@ -95,8 +95,8 @@ class Scene(Struct):
         self.stopwatch.start()
         self.steps, self.period, self.shift, picture.gains = steps, period, STILL, UNCHANGED
         if params.motion.camera or has_pose or params.recovery.enabled:
-            motion.look(brightness)
-            self.change.watch(motion.last_thumbnail, motion.thumbnail, steps * period)
+            motion.add_frame(brightness)
+            self.change.update(motion.last_thumbnail, motion.thumbnail, steps * period)
         if params.motion.camera or has_pose:
             shift = motion.measure(picture.width, picture.height, steps)
             self.shift = shift if params.motion.camera else STILL

@@ -1,1 +1,1 @@
-"""One target: its step, its status rules, its hypotheses, its appearance model and its keyframes."""
+"""One target: its step, its belief, its particle filters, its models and its keyframes."""

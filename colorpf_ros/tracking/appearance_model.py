@@ -16,15 +16,15 @@ from colorpf_ros.filter.rotated_box import RotatedBox, in_picture
 from colorpf_ros.settings import Settings
 from colorpf_ros.tracking.thresholds import CLOSE
 
-_FIRST_VIEW_FLATTERY = 0.8  # a model matches the view it was learnt from better than it will any other
+_TRAINING_DISCOUNT = 0.8  # a model matches the view it was learnt from better than it will any other
 _CONTRAST_IN_GREY = 0.5  # of its weight, as grey levels set less apart than colours do
-_SETTLING = 0.03  # how fast the usual match follows the present one
-# The usual match is drawn part of the way to a typical one, or a track that slid onto clutter would grow content.
-# Colour alone is the more easily content.
-_TYPICAL, _SCEPTICISM, _SCEPTICISM_OF_COLOUR = 0.45, 0.3, 0.4
+_USUAL_RATE = 0.03  # how fast the usual match follows the present one
+# The usual match is shrunk towards a typical one, or a track that slid onto clutter would come to find that usual.
+# A model of colour alone is the more prone to that.
+_TYPICAL, _SHRINKAGE, _SHRINKAGE_OF_COLOUR = 0.45, 0.3, 0.4
 
 
-class Likeness(NamedTuple):
+class Similarity(NamedTuple):
     """A match as a share of the usual one: by all cues, and by those alone that can identify the target."""
 
     confidence: float
@@ -32,8 +32,8 @@ class Likeness(NamedTuple):
 
 
 @helper
-def least(likeness: Likeness) -> float:
-    return min(likeness.confidence, likeness.identity)
+def least(similarity: Similarity) -> float:
+    return min(similarity.confidence, similarity.identity)
 
 
 class AppearanceModel(Struct):
@@ -46,8 +46,8 @@ class AppearanceModel(Struct):
     _is_grey: bool
     _span: tuple[float, float]
     _observed: Box
-    _usual: Likeness
-    _match: Likeness
+    _usual: Similarity
+    _match: Similarity
     _updates: int
 
     def __init__(self, cues: dict[str, Cue], settings: Settings, box: Box, is_grey: bool) -> None:
@@ -101,40 +101,41 @@ class AppearanceModel(Struct):
         return turned
 
     @kernel
-    def likeness(self, picture: Picture, view: RotatedBox, box: Box) -> Likeness:
+    def similarity(self, picture: Picture, view: RotatedBox, box: Box) -> Similarity:
         """How well a box near the last observation matches: 1 is as well as usual."""
         if boxes.distance(box, self._observed) > CLOSE * boxes.size(box):
-            self._inspect(self.aimed(local(SearchRegion), picture, view, box))
+            self._observe_box(self.aimed(local(SearchRegion), picture, view, box))
         match, usual = self._matched(box), self._usual
-        self._match, doubt = match, _SCEPTICISM if self.identifies else _SCEPTICISM_OF_COLOUR
-        confidence = max(match.confidence, 0.0) / (usual.confidence + doubt * (_TYPICAL - usual.confidence))
-        identity = max(match.identity, 0.0) / (usual.identity + doubt * (_TYPICAL - usual.identity))
-        return Likeness(confidence, identity if self.identifies else confidence)
+        self._match = match
+        shrinkage = _SHRINKAGE if self.identifies else _SHRINKAGE_OF_COLOUR
+        confidence = max(match.confidence, 0.0) / (usual.confidence + shrinkage * (_TYPICAL - usual.confidence))
+        identity = max(match.identity, 0.0) / (usual.identity + shrinkage * (_TYPICAL - usual.identity))
+        return Similarity(confidence, identity if self.identifies else confidence)
 
     def share_of_usual(self, box: Box) -> float:
         """The match of a box near the last observation, with no allowance for what is typical."""
         return max(self._matched(box).confidence, 0.0) / max(self._usual.confidence, 1e-6)
 
     @kernel
-    def glance(self, region: SearchRegion, reach: float) -> tuple[Box, Likeness]:
+    def quick_match(self, region: SearchRegion, reach: float) -> tuple[Box, Similarity]:
         """The best box of this size within `reach` target sizes, placed in the picture. It takes no particles."""
         picture, view, box = region.picture, region.upright, region.box
-        self._inspect(region)
+        self._observe_box(region)
         self._observed = box
         for place in self.peaks(box, emptied(local(BoxList))).items:
             if boxes.distance(place, box) < reach * boxes.size(box):
                 self._observed = place
                 break
-        return in_picture(view, self._observed), self.likeness(picture, view, self._observed)
+        return in_picture(view, self._observed), self.similarity(picture, view, self._observed)
 
-    def settle(self, pace: float) -> None:
+    def update_usual(self, rate_scale: float) -> None:
         """Let the usual match follow the last one."""
         self._updates += 1
-        self._expect(self._match, 1.0, max(_SETTLING * pace, 1 / (self._updates + 2)))
+        self._blend_usual(self._match, 1.0, max(_USUAL_RATE * rate_scale, 1 / (self._updates + 2)))
 
     @kernel
-    def adapt(self, region: SearchRegion, pace: float) -> None:
-        """Learn this view at `pace` times each cue's rate."""
+    def adapt(self, region: SearchRegion, rate_scale: float) -> None:
+        """Learn this view at `rate_scale` times each cue's rate."""
         only, rates = as_row(region.box, scratch((1, 4), np.float64)), 0.0
         for cue in self.cues:
             rates += cue.rate
@@ -142,7 +143,7 @@ class AppearanceModel(Struct):
             return
         for cue in self.cues:
             if cue.rate:
-                cue.learn(region, 1 - (1 - cue.rate) ** pace)
+                cue.learn(region, 1 - (1 - cue.rate) ** rate_scale)
             else:  # another may need what it leaves in the region
                 cue.observe(region, only)
 
@@ -154,28 +155,28 @@ class AppearanceModel(Struct):
         for cue in self.cues:
             cue.learn(region, share)
             cue.is_trained = True
-        self._inspect(region)
-        self._expect(self._matched(box), _FIRST_VIEW_FLATTERY, share)
+        self._observe_box(region)
+        self._blend_usual(self._matched(box), _TRAINING_DISCOUNT, share)
 
-    def _expect(self, match: Likeness, scale: float, share: float) -> None:
+    def _blend_usual(self, match: Similarity, scale: float, share: float) -> None:
         confidence, identity = self._usual
-        self._usual = Likeness(
+        self._usual = Similarity(
             confidence + (match.confidence * scale - confidence) * share,
             identity + (match.identity * scale - identity) * share,
         )
 
     @kernel
-    def _inspect(self, region: SearchRegion) -> None:
+    def _observe_box(self, region: SearchRegion) -> None:
         only = as_row(region.box, scratch((1, 4), np.float64))
         for cue in self.cues:
             if cue.trust:
                 cue.observe(region, only)
 
     @kernel
-    def _matched(self, box: Box) -> Likeness:
+    def _matched(self, box: Box) -> Similarity:
         total = trust = identity = 0.0
         for cue in self.cues:
             if cue.trust:
                 match = cue.match(box)
                 total, trust, identity = total + cue.trust * match, trust + cue.trust, identity + cue.identifies * match
-        return Likeness(total / trust, identity)
+        return Similarity(total / trust, identity)

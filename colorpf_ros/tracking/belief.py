@@ -1,11 +1,11 @@
 """The odds that the box which is followed is on the target, and all that follows from them. It needs no pixels.
 
-    log odds      given up        followed        claimed          sure
+    log odds      given up        followed        tracking         sure
               ---------------|---------------|---------------|--------------->
     the box       coasts       follows the match
     status        occluded, then lost          tracking
     the model     waits        learns, as fast as it is likely      is trusted
-    the frame     is searched for a rival hypothesis                is surveyed for distractors
+    the frame     is searched for a rival hypothesis                is scanned for distractors
 """
 
 import math
@@ -18,7 +18,7 @@ from colorpf_ros.track import Status
 
 STATUSES = Status.TRACKING, Status.OCCLUDED, Status.LOST
 TRACKING, OCCLUDED, LOST = range(len(STATUSES))
-_FOLLOWED, _CLAIMED, _SURE = -0.5, 0.8, 3.0  # in log odds
+_FOLLOWED, _SEEN, _SURE = -0.5, 0.8, 3.0  # in log odds
 CERTAIN = 10.0
 
 
@@ -104,7 +104,7 @@ class Belief(Struct):
         """Take one frame, `frames` after the last. However likely it is, `tracking` also needs it to be seen."""
         recovery = self._params.recovery
         self.evidence, self.log_odds, self.confidence = evidence, weighed_sum(WEIGHTS, evidence), confidence
-        is_seen = confidence >= recovery.keep and (self.log_odds >= _CLAIMED or not recovery.enabled)
+        is_seen = confidence >= recovery.keep and (self.log_odds >= _SEEN or not recovery.enabled)
         self.missing = 0.0 if is_seen else self.missing + frames
         self.status = TRACKING if is_seen else OCCLUDED if self.missing <= recovery.patience else LOST
         self.unsure = 0.0 if self.is_sure else self.unsure + frames
@@ -128,6 +128,6 @@ class Belief(Struct):
         return self.status == TRACKING and (self.log_odds >= _SURE or not self._params.recovery.enabled)
 
     @property
-    def pace(self) -> float:
-        """Of learning, from 0 to 1."""
+    def rate_scale(self) -> float:
+        """What the learning rates are multiplied by, from 0 to 1."""
         return self.probability if self._params.recovery.enabled else 1.0

@@ -11,8 +11,8 @@ from colorpf_ros.appearance.search_region import SearchRegion
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute import Struct, kernel, local
 from colorpf_ros.filter.rotated_box import RotatedBox
-from colorpf_ros.scene.clock import ROUND
-from colorpf_ros.tracking.appearance_model import Likeness, least
+from colorpf_ros.scene.clock import LONG_INTERVAL
+from colorpf_ros.tracking.appearance_model import Similarity, least
 from colorpf_ros.tracking.target_model import FIRST, TRUSTED, TargetModel
 from colorpf_ros.tracking.thresholds import CLOSE
 
@@ -20,45 +20,45 @@ _MEMORY = 1.7  # seconds in which a new shape becomes the usual one
 
 
 class DriftCheck(Struct):
-    """`trusted` and `first` are the last likenesses to those models."""
+    """`trusted` and `first` are the last similarities to those models."""
 
-    trusted: Likeness
-    first: Likeness
+    trusted: Similarity
+    first: Similarity
     gap: float  # from 0 to 1, how long it has gone missing since it was last trusted
     has_left: bool  # the picture since then, as far as poses show
     _frames: int  # since then
 
     def restart(self, gap: float) -> None:
-        self.trusted = self.first = Likeness(1.0, 1.0)
+        self.trusted = self.first = Similarity(1.0, 1.0)
         self.gap, self._frames, self.has_left = gap, 0, self.has_left and gap > 0
 
     def renew(self) -> None:
         """The trusted model has learnt it as it now is."""
-        self.gap, self._frames, self.trusted, self.has_left = 0.0, 0, Likeness(1.0, 1.0), False
+        self.gap, self._frames, self.trusted, self.has_left = 0.0, 0, Similarity(1.0, 1.0), False
 
     @property
     def may_renew(self) -> bool:
-        return self._frames >= ROUND
+        return self._frames >= LONG_INTERVAL
 
     def advance(self, missing: float) -> None:
-        self._frames, self.gap = self._frames + 1, max(self.gap, missing / (missing + ROUND))
+        self._frames, self.gap = self._frames + 1, max(self.gap, missing / (missing + LONG_INTERVAL))
 
-    def look_in_turn(
+    def compare_when_due(
         self, picture: Picture, seen: SearchRegion, model: TargetModel, rect: RotatedBox, is_in_doubt: bool
     ) -> None:
         """`seen` is what the filter has read in this frame."""
-        every = 2 if is_in_doubt else ROUND
+        every = 2 if is_in_doubt else LONG_INTERVAL
         if self._frames % (every // 2) == 0:
             region = seen if seen.move_to(rect) else model.whole.aimed(local(SearchRegion), picture, rect, rect.box)
-            self.look(region, model, FIRST if self._frames % every else TRUSTED)
+            self.compare(region, model, FIRST if self._frames % every else TRUSTED)
 
     @kernel
-    def look(self, region: SearchRegion, model: TargetModel, version: int) -> None:
-        _, likeness = model.versions[version].glance(region, CLOSE)
+    def compare(self, region: SearchRegion, model: TargetModel, version: int) -> None:
+        _, similarity = model.versions[version].quick_match(region, CLOSE)
         if version == TRUSTED:
-            self.trusted = likeness
+            self.trusted = similarity
         else:
-            self.first = likeness
+            self.first = similarity
 
     @property
     def unconfirmed(self) -> float:

@@ -1,6 +1,6 @@
 """One target's particle filters: the main one, and in multi-part mode those of its pieces.
 
-The whole box is the more precise, so the pieces lead only while some are hidden. They start each frame from its box.
+The whole box is the more precise, so the pieces place it only while some are hidden. They start each frame from it.
 """
 
 from colorpf_ros.appearance.picture import Picture
@@ -11,19 +11,19 @@ from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE, whole_box
 from colorpf_ros.filter.rotated_box import RotatedBox, in_picture
-from colorpf_ros.scene.clock import ROUND
+from colorpf_ros.scene.clock import LONG_INTERVAL
 from colorpf_ros.scene.kernel_params import KernelParams
-from colorpf_ros.tracking.appearance_model import Likeness, least
+from colorpf_ros.tracking.appearance_model import Similarity, least
 from colorpf_ros.tracking.particle_filter import PartFilter, ParticleFilter
 from colorpf_ros.tracking.target_model import TargetModel
 from colorpf_ros.tracking.thresholds import CLEAR, FAIR_MATCH, GOOD_MATCH, HIDDEN, PARTLY_HIDDEN, POOR_MATCH
 
 _THINNEST = 12.0  # pixels; a thinner piece matches too unevenly to tell of an occluder
-_TURNS = 3  # frames from one look at a calm target's pieces to the next
+_PIECE_INTERVAL = 3  # frames between two updates of a steady target's pieces
 
 
 class OcclusionDetector(Struct):
-    """A change of appearance lowers every piece's likeness together. An occluder takes them one after another, and
+    """A change of appearance lowers every piece's similarity together. An occluder takes them one after another, and
     what is left when it has taken the last is not the target, however well it may match.
     """
 
@@ -35,13 +35,13 @@ class OcclusionDetector(Struct):
         return self._frames_left > 0
 
     def advance(self, best: float, worst: float) -> None:
-        """Take the likenesses of a frame's best and worst piece. One that has long been poor is only a poor piece."""
+        """Take the similarities of a frame's best and worst piece. One that has long been poor is only a poor piece."""
         if worst >= FAIR_MATCH:
             self._frames_left = self._since_whole = 0
         elif best < GOOD_MATCH or worst >= POOR_MATCH:
             self._frames_left = max(self._frames_left - 1, 0)
-        elif self.is_passing or self._since_whole < ROUND:
-            self._frames_left = 2 * ROUND
+        elif self.is_passing or self._since_whole < LONG_INTERVAL:
+            self._frames_left = 2 * LONG_INTERVAL
         self._since_whole += 1
 
 
@@ -53,7 +53,7 @@ class FilterBank(Struct):
     _pieces: list[ParticleFilter]
     _occlusions: list[OcclusionDetector]
     _before: RotatedBox
-    _calm: int  # frames for which the target has been steady, with every piece in view
+    _steady_for: int  # frames for which the target has been steady, with every piece in view
 
     def __init__(self, params: KernelParams, model: TargetModel, keys: Keys) -> None:
         divided = [ParticleFilter(params, graph, pieces, keys) for graph, pieces in model.divisions]
@@ -66,25 +66,25 @@ class FilterBank(Struct):
         self._occlusions = [OcclusionDetector(), OcclusionDetector()]  # of the parts, and of the sides
 
     @property
-    def is_covered(self) -> bool:
+    def is_occluded(self) -> bool:
         return self._occlusions[0].is_passing or self._occlusions[1].is_passing
 
     def start(self, rect: RotatedBox) -> None:
-        self.hidden, self._calm = CLEAR, 0
+        self.hidden, self._steady_for = CLEAR, 0
         self.main.start(rect)
         for pieces in self._pieces:
             pieces.start(rect)
 
     def predict(
-        self, picture: Picture, steps: float, drift: tuple[float, float], doubt: float, is_steady: bool
+        self, picture: Picture, steps: float, offset: tuple[float, float], doubt: float, is_steady: bool
     ) -> None:
         """The pieces of a target that is steady take turns."""
-        self._before, self._calm = self.main.rect, (self._calm + 1) * (is_steady and not self.is_covered)
-        self.main.predict(picture, steps, drift, doubt, 1.0)
+        self._before, self._steady_for = self.main.rect, (self._steady_for + 1) * (is_steady and not self.is_occluded)
+        self.main.predict(picture, steps, offset, doubt, 1.0)
         for index in range(len(self._pieces)):
             if self._is_due(index):
                 self._pieces[index].move_to(self._before)
-                self._pieces[index].predict(picture, steps, drift, doubt, 0.0)
+                self._pieces[index].predict(picture, steps, offset, doubt, 0.0)
 
     def weigh(self, picture: Picture, rivals: BoxList, seen: SearchRegion) -> None:
         self.main.weigh(picture, rivals, seen)
@@ -94,8 +94,8 @@ class FilterBank(Struct):
 
     @kernel
     def estimate(self, picture: Picture) -> None:
-        """Find the main filter's box and its likeness."""
-        main, is_covered, best, centred = self.main, False, Likeness(-1.0, -1.0), self._before.box
+        """Find the main filter's box and its similarity."""
+        main, is_occluded, best, centred = self.main, False, Similarity(-1.0, -1.0), self._before.box
         main.estimate()
         main.judge(picture)
         (x, y), (was_x, was_y) = boxes.centre(main.rect.box), boxes.centre(self._before.box)
@@ -106,21 +106,21 @@ class FilterBank(Struct):
                 continue
             pieces.estimate()
             pieces.judge(picture)
-            clearest, worst = pieces.parts[0], least(pieces.parts[0].likeness)
+            clearest, worst = pieces.parts[0], least(pieces.parts[0].similarity)
             for part in pieces.parts:
-                clearest = part if least(part.likeness) > least(clearest.likeness) else clearest
-                worst = min(worst, least(part.likeness))
-            occlusion.advance(least(clearest.likeness), worst)
+                clearest = part if least(part.similarity) > least(clearest.similarity) else clearest
+                worst = min(worst, least(part.similarity))
+            occlusion.advance(least(clearest.similarity), worst)
             _, _, w, h = pieces.parts[0].box
-            if occlusion.is_passing and min(w, h) >= _THINNEST and least(clearest.likeness) > least(best):
-                is_covered, best = True, clearest.likeness
+            if occlusion.is_passing and min(w, h) >= _THINNEST and least(clearest.similarity) > least(best):
+                is_occluded, best = True, clearest.similarity
                 centred = in_picture(pieces.upright, whole_box(clearest.vertex.place, clearest.box))
-        needs_help = is_covered and least(main.likeness) < GOOD_MATCH
+        needs_help = is_occluded and least(main.similarity) < GOOD_MATCH
         self.hidden = CLEAR if not needs_help else HIDDEN if least(best) < FAIR_MATCH else PARTLY_HIDDEN
         if self.hidden == PARTLY_HIDDEN:
             (_, _, w, h), angle = self._before
             main.move_to(RotatedBox(boxes.resized(centred, w, h), angle))
-            main.likeness = best if best.confidence > main.likeness.confidence else main.likeness
+            main.similarity = best if best.confidence > main.similarity.confidence else main.similarity
 
     def _is_due(self, division: int) -> bool:
-        return self._calm < _TURNS or self._calm % _TURNS == division
+        return self._steady_for < _PIECE_INTERVAL or self._steady_for % _PIECE_INTERVAL == division

@@ -51,7 +51,7 @@ class Target:
 
     def rely_on_detector(self, relies: bool) -> None:
         """One that a detector will find again does not search the frame."""
-        self.filter.is_guided = relies
+        self.filter.has_detector = relies
 
     def note_answer(self, is_missed: bool) -> None:
         self.filter.undetected = float(is_missed)
@@ -152,9 +152,9 @@ class Target:
         model = models.switch(frame, afresh=is_followed) if is_changed else models.current(frame)
         filter.use(model, self._keys)
         if is_followed and scene.is_grey:
-            rect, likeness = filter.redetector.probe(scene.picture, ADAPTING, filter.expected(scene))
+            rect, similarity = filter.redetector.probe(scene.picture, ADAPTING, filter.expected(scene))
             # A covered lens, or another scene, may be grey too.
-            if scene.light.is_same_scene or likeness.confidence >= self._settings.recovery.keep:
+            if scene.light.is_same_scene or similarity.confidence >= self._settings.recovery.keep:
                 model.train(scene.picture, rect, 0.5)
         elif is_followed and first_colours:
             model.train(scene.picture, filter.expected(scene), 0.5)

@@ -2,7 +2,7 @@
 
 There are two hypotheses while it is in doubt. One is that it has changed: the filter goes on following and learning,
 and `belief` has its odds. The other is that it is occluded or gone: the redetector searches for it with the older
-models, where it is `predicted` and elsewhere. Whichever convinces first carries on, with its model.
+models, where it is `predicted` and elsewhere. Whichever is confirmed first carries on, with its model.
 """
 
 import math
@@ -16,7 +16,7 @@ from colorpf_ros.filter.box_list import BoxList, emptied
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import part_box
 from colorpf_ros.filter.rotated_box import RotatedBox, in_picture, share_inside
-from colorpf_ros.scene.clock import BEAT, ROUND
+from colorpf_ros.scene.clock import LONG_INTERVAL, SHORT_INTERVAL
 from colorpf_ros.scene.kernel_params import KernelParams, choice
 from colorpf_ros.scene.scene import ADAPT, ESTIMATE, LIKELIHOOD, PREDICT, RESAMPLE, SEARCH, Scene, Stopwatch
 from colorpf_ros.tracking.appearance_model import least
@@ -35,7 +35,7 @@ from colorpf_ros.tracking.world.range_estimator import RangeEstimator
 from colorpf_ros.tracking.world.world_estimator import Range, WorldEstimator
 
 _STEADY = choice("motion.model", "steady")
-_UPDATES_A_ROUND = ROUND // BEAT
+_UPDATES = LONG_INTERVAL // SHORT_INTERVAL  # of the whole, for each one of a piece
 _NOISE_BY_SIZE = 0.6  # of a distance from frame to frame, as a share of its bias
 
 
@@ -45,7 +45,7 @@ class TargetFilter(Struct):
     rect: RotatedBox
     predicted: RotatedBox  # where it was last seen, moved on as it was moving
     matched: RotatedBox  # the best match in this frame, which the belief is about
-    is_guided: bool  # by a detector, which will find it again, so that it need not look round the frame
+    has_detector: bool  # one that will find it again, so that it need not search the frame
     undetected: float  # 1 after a detector's answer that lacks it, and then fading
     belief: Belief
     redetector: Redetector
@@ -97,9 +97,9 @@ class TargetFilter(Struct):
             watch.lap(ESTIMATE)
             self._judge(scene, expected, near, seen)
             watch.lap(ADAPT)
-        if not redetector.is_placed or (self._params.recovery.enabled and not self.is_guided):
+        if not redetector.is_placed or (self._params.recovery.enabled and not self.has_detector):
             if self._is_beyond_doubt:
-                redetector.survey(picture, self.rect)
+                redetector.scan_for_distractors(picture, self.rect)
             elif not self._is_away or redetector.is_search_due(scene):
                 self._search(scene, rivals)
         redetector.candidate_odds = self._model.search.candidate.log_odds
@@ -138,20 +138,20 @@ class TargetFilter(Struct):
         if belief.status == TRACKING:
             self._measure_distance(scene)
         self.world.describe(scene)
-        if belief.status == LOST and candidate.log_odds > belief.log_odds and not self._bank.is_covered:
+        if belief.status == LOST and candidate.log_odds > belief.log_odds and not self._bank.is_occluded:
             rect = candidate.rect
         if not self._is_running:  # coasting: show where the next frame will be looked at
             shown.start(rect)
             shown.predict(scene.picture, 1.0, (0.0, 0.0), self._widening, 1.0)
             for part in shown.parts:
                 part.showing = 0.0
-        (x, y), seconds = self.velocity.drift(scene, self.rect.box, 1.0), scene.steps * scene.period
+        (x, y), seconds = self.velocity.displacement(scene, self.rect.box, 1.0), scene.steps * scene.period
         self.report.write(scene.picture, rect, belief, (x / seconds, y / seconds), self.depth_estimator)
 
     @kernel
     def expected(self, scene: Scene) -> RotatedBox:
         """Where its motion so far puts it in this frame."""
-        box = boxes.moved_within(self.rect.box, self._drift(scene), scene.picture.width, scene.picture.height)
+        box = boxes.moved_within(self.rect.box, self._displacement(scene), scene.picture.width, scene.picture.height)
         return RotatedBox(box, self.rect.angle)
 
     @kernel
@@ -170,7 +170,7 @@ class TargetFilter(Struct):
     @kernel
     def _advance(self, scene: Scene) -> None:
         """Bring all that is remembered up to this frame."""
-        self.world.advance(scene, self.belief.status == TRACKING, self.depth_estimator.is_obstructed)
+        self.world.advance(scene, self.belief.status == TRACKING, self.depth_estimator.has_occluder)
         self.depth_estimator.advance(scene.steps * scene.period)
         self.range_estimator.advance(scene.steps * scene.period)
         self.undetected *= math.exp(-scene.steps * scene.period)
@@ -189,13 +189,13 @@ class TargetFilter(Struct):
         self.rect, self._is_running = _within(scene.picture, self.predicted), False
 
     def _predict(self, scene: Scene) -> None:
-        drift = (0.0, 0.0) if self._has_forecast and not self.belief.is_followed else self._drift(scene)
+        offset = (0.0, 0.0) if self._has_forecast and not self.belief.is_followed else self._displacement(scene)
         if not self._is_running:
             self._bank.start(self.rect)
             self._is_running = True
         is_steady = self._is_beyond_doubt and self.belief.confidence >= GOOD_MATCH and scene.is_quick
-        self._bank.predict(scene.picture, scene.steps, drift, self._widening, is_steady)
-        self._bank.main.keeps_shape = not self.redetector.schedule.reviews
+        self._bank.predict(scene.picture, scene.steps, offset, self._widening, is_steady)
+        self._bank.main.keeps_shape = not self.redetector.schedule.is_review_due
 
     @property
     def _has_forecast(self) -> bool:
@@ -212,12 +212,12 @@ class TargetFilter(Struct):
 
     @property
     def _widening(self) -> float:
-        return math.sqrt(1 + min(self.belief.missing, BEAT) * self._params.recovery.enabled)
+        return math.sqrt(1 + min(self.belief.missing, SHORT_INTERVAL) * self._params.recovery.enabled)
 
-    def _drift(self, scene: Scene) -> tuple[float, float]:
+    def _displacement(self, scene: Scene) -> tuple[float, float]:
         motion = self._params.motion
         momentum = motion.momentum if self.belief.is_followed else 1.0
-        return self.velocity.drift(scene, self.rect.box, momentum if motion.model == _STEADY else 0.0)
+        return self.velocity.displacement(scene, self.rect.box, momentum if motion.model == _STEADY else 0.0)
 
     def _find_neighbours(self, scene: Scene, expected: RotatedBox, rivals: BoxList, near: BoxList) -> None:
         """Add the rivals and distractors that the particles must keep off."""
@@ -237,20 +237,20 @@ class TargetFilter(Struct):
         picture, belief, main = scene.picture, self.belief, self._bank.main
         self.matched, was_seen, was_followed = main.rect, not belief.missing, belief.is_followed
         hidden, is_crossed = self._hidden(picture, expected, rivals), rivals.most_overlap(expected.box) > 0
-        confidence, by_place = main.likeness.confidence * (hidden != HIDDEN), 0.0
+        confidence, by_place = main.similarity.confidence * (hidden != HIDDEN), 0.0
         if self._has_forecast:
             by_place = self.world.log_ratio(scene, main.rect.box)
-            # Where its place vouches for it, the share that is out of the picture is not asked to match.
+            # Where its place in the world supports it, the share that is out of the picture is not asked to match.
             outside = 1 - share_inside(main.rect, picture.width, picture.height)
             confidence *= 1 + min(max(by_place / 2, 0.0), 1.0) * outside
         belief.weigh(self._evidence(picture, seen, confidence, hidden, by_place), confidence, scene.steps)
         if belief.status == TRACKING:
             self.predicted = main.rect
         else:
-            drift = self.velocity.coast(scene, self.predicted.box, not is_crossed)
+            offset = self.velocity.coast(scene, self.predicted.box, not is_crossed)
             if was_seen or not self._has_forecast:
                 box, angle = self.predicted
-                self.predicted = _within(picture, RotatedBox(boxes.moved(box, drift), angle))
+                self.predicted = _within(picture, RotatedBox(boxes.moved(box, offset), angle))
             if hidden:
                 belief.give_up()
         if not belief.is_followed:
@@ -266,10 +266,10 @@ class TargetFilter(Struct):
 
     def _hidden(self, picture: Picture, expected: RotatedBox, rivals: BoxList) -> int:
         """How much of the best match is something else, by depth, the pieces, and the boxes of look-alikes."""
-        best, confidence = self.matched, self._bank.main.likeness.confidence
-        hidden = self.depth_estimator.watch(picture, expected if self.belief.missing else best)
+        best, confidence = self.matched, self._bank.main.similarity.confidence
+        hidden = self.depth_estimator.occlusion(picture, expected if self.belief.missing else best)
         if self.belief.missing:
-            is_other = self.redetector.distractors.is_theirs(best.box, confidence, self.predicted.box)
+            is_other = self.redetector.distractors.explains(best.box, confidence, self.predicted.box)
             is_other = is_other or self.depth_estimator.rules_out(picture, best, expected)
             hidden = HIDDEN if is_other else min(hidden, PARTLY_HIDDEN)
         for rival in rivals.items:
@@ -285,7 +285,7 @@ class TargetFilter(Struct):
         drift_check.advance(self.belief.missing)
         if recovery.enabled and (self.belief.is_followed or confidence >= FAIR_MATCH):  # or no check could save it
             is_in_doubt = not self._is_beyond_doubt or confidence < recovery.keep
-            drift_check.look_in_turn(picture, seen, model, best, is_in_doubt)
+            drift_check.compare_when_due(picture, seen, model, best, is_in_doubt)
         return Evidence(
             earlier=carried(self.belief.log_odds),
             constant=1.0,
@@ -300,17 +300,17 @@ class TargetFilter(Struct):
             undetected=self.undetected,
             in_place=max(by_place, 0.0) * drift_check.has_left,  # an occluder is in its place too
             astray=max(-by_place, 0.0) * (self.belief.missing > 0 or self.world.chance_in_view < 0.5),
-            squeezed=self._proportions.squeezed(best.box) * (not self.is_guided),  # a detector knows better
+            squeezed=self._proportions.squeezed(best.box) * (not self.has_detector),  # a detector knows better
         )
 
     def _learn(self, picture: Picture, seen: SearchRegion) -> None:
         belief, parts, recovery = self.belief, self._bank.parts, self._params.recovery
         if belief.confidence < recovery.keep:
             return
-        every = BEAT if recovery.enabled else 1
-        pace = belief.pace * every * (self._frames_followed % every == 0)
-        threads = picture.jobs.shares(len(parts) * parts[0].appearance.seconds) if pace else 1
-        share(picture.jobs, threads, len(parts), _train_part, (self, picture, seen, pace))
+        every = SHORT_INTERVAL if recovery.enabled else 1
+        rate_scale = belief.rate_scale * every * (self._frames_followed % every == 0)
+        threads = picture.jobs.shares(len(parts) * parts[0].appearance.seconds) if rate_scale else 1
+        share(picture.jobs, threads, len(parts), _train_part, (self, picture, seen, rate_scale))
         self._frames_followed += 1
         belief.decision = Decision.LEARNT
         if self._is_beyond_doubt and self.drift_check.may_renew:
@@ -319,7 +319,7 @@ class TargetFilter(Struct):
             self.drift_check.renew()
 
     def _search(self, scene: Scene, rivals: BoxList) -> None:
-        picture, model, redetector, main = scene.picture, self._model, self.redetector, self._model.search.candidate
+        picture, model, redetector, before = scene.picture, self._model, self.redetector, self._model.search.candidate
         found = redetector.search(scene, self.predicted, self.rect, rivals)
         if exists(found):
             model.whole.copy_from(model.versions[found.model])
@@ -328,9 +328,9 @@ class TargetFilter(Struct):
                 redetector.sure = found.rect
             self.resume(found.rect, found.confidence, found.log_odds)
             region = model.whole.aimed(local(SearchRegion), picture, found.rect, found.rect.box)
-            self.drift_check.look(region, model, TRUSTED)
-            self.drift_check.look(region, model, FIRST)
-            self.velocity.start(scene, main.rect.box, found.rect.box)
+            self.drift_check.compare(region, model, TRUSTED)
+            self.drift_check.compare(region, model, FIRST)
+            self.velocity.start(scene, before.rect.box, found.rect.box)
 
 
 @helper
@@ -351,16 +351,16 @@ def _is_in_view(picture: Picture, rect: RotatedBox) -> bool:
 
 
 @kernel
-def _train_part(filter: TargetFilter, picture: Picture, seen: SearchRegion, pace: float, index: int) -> None:
-    """One part learns, if it matches well enough. A piece goes by the whole's box and match, once in a round."""
+def _train_part(filter: TargetFilter, picture: Picture, seen: SearchRegion, rate_scale: float, index: int) -> None:
+    """One part learns, if it matches well enough. A piece goes by the whole's box and match, and learns less often."""
     part, main, recovery = filter._bank.parts[index], filter._bank.main, filter._params.recovery
-    box, confidence = part.box, part.likeness.confidence
+    box, confidence = part.box, part.similarity.confidence
     if index >= len(main.parts):
-        box, confidence = part_box(part.vertex.place, main.parts[0].box), main.parts[0].likeness.confidence
-        pace *= _UPDATES_A_ROUND * ((filter._frames_followed // BEAT + index) % _UPDATES_A_ROUND == 0)
+        box, confidence = part_box(part.vertex.place, main.parts[0].box), main.parts[0].similarity.confidence
+        rate_scale *= _UPDATES * ((filter._frames_followed // SHORT_INTERVAL + index) % _UPDATES == 0)
     if confidence >= recovery.keep:
-        part.appearance.settle(filter.belief.pace)
-        if pace:
+        part.appearance.update_usual(filter.belief.rate_scale)
+        if rate_scale:
             is_read = index == 0 and seen.move_to(RotatedBox(in_picture(main.upright, box), main.upright.angle))
             region = seen if is_read else part.appearance.aimed(local(SearchRegion), picture, main.upright, box)
-            part.appearance.adapt(region, pace)
+            part.appearance.adapt(region, rate_scale)

@@ -35,29 +35,29 @@ class Velocity(Struct):
 
     def coast(self, scene: Scene, box: Box, slowing: bool) -> tuple[float, float]:
         """How far a target that is not seen should have moved in the picture."""
-        (jolt_x, jolt_y), (x, y) = scene.shift_at(box).jolt, self._slow
+        (jitter_x, jitter_y), (x, y) = scene.shift_at(box).jitter, self._slow
         self._slow = _towards((0.0, 0.0), self._slow, (1 - _SLOW) ** scene.steps if slowing else 1.0)
-        return jolt_x + scene.steps * x, jolt_y + scene.steps * y
+        return jitter_x + scene.steps * x, jitter_y + scene.steps * y
 
     def give_up(self) -> None:
         self._quick = self._slow
 
     @kernel
-    def drift(self, scene: Scene, box: Box, momentum: float) -> tuple[float, float]:
+    def displacement(self, scene: Scene, box: Box, momentum: float) -> tuple[float, float]:
         """How far the target should have moved in the picture, keeping this share of its velocity.
 
         It slows to a halt either in the picture or in the scene, whichever it is nearer to.
         """
-        (_, (jolt_x, jolt_y), (pan_x, pan_y)), (x, y) = scene.shift_at(box), self._quick
+        (_, (jitter_x, jitter_y), (pan_x, pan_y)), (x, y) = scene.shift_at(box), self._quick
         is_left_behind = (x - pan_x) ** 2 + (y - pan_y) ** 2 < x * x + y * y
         x, y = _towards((pan_x * is_left_behind, pan_y * is_left_behind), (x, y), momentum)
-        return jolt_x + scene.steps * x, jolt_y + scene.steps * y
+        return jitter_x + scene.steps * x, jitter_y + scene.steps * y
 
 
 @helper
 def _own_move(scene: Scene, old: Box, new: Box) -> tuple[float, float]:
-    (x, y), (was_x, was_y), (jolt_x, jolt_y) = boxes.centre(new), boxes.centre(old), scene.shift_at(old).jolt
-    return (x - was_x - jolt_x) / scene.steps, (y - was_y - jolt_y) / scene.steps
+    (x, y), (was_x, was_y), (jitter_x, jitter_y) = boxes.centre(new), boxes.centre(old), scene.shift_at(old).jitter
+    return (x - was_x - jitter_x) / scene.steps, (y - was_y - jitter_y) / scene.steps
 
 
 @helper
@@ -65,7 +65,7 @@ def _towards(old: tuple[float, float], new: tuple[float, float], share: float) -
     return old[0] + share * (new[0] - old[0]), old[1] + share * (new[1] - old[1])
 
 
-class Trend(Struct):
+class AngleSizeFilter(Struct):
     """An alpha-beta filter of the angle and the size.
 
     The shape cue measures both well near the prediction, so this does what many more particles would.
@@ -87,9 +87,9 @@ class Trend(Struct):
 
     def correct(self, rect: RotatedBox, turned: float, confidence: float) -> RotatedBox:
         """Take the estimate at the predicted angle, where the target seemed `turned` further, and give it its angle."""
-        surprise = rect.angle + turned - self._angle
-        self._angle = _wrapped(self._angle + _ANGLE_GAIN * surprise)
-        self._spin = _SPIN_KEPT * self._spin + _RATE_GAIN * surprise
+        innovation = rect.angle + turned - self._angle
+        self._angle = _wrapped(self._angle + _ANGLE_GAIN * innovation)
+        self._spin = _SPIN_KEPT * self._spin + _RATE_GAIN * innovation
         grown, self._size = math.log(boxes.size(rect.box) / self._size), boxes.size(rect.box)
         # What slides over a target makes it seem to shrink.
         self._growth = self._growth + _RATE_GAIN * (grown - self._growth) if confidence >= GOOD_MATCH else 0.0

@@ -101,7 +101,7 @@ class TargetSet:
         for target in targets:
             target.prepare(scene, frame)
         if batch.step(scene):
-            self.pool.start_helpers()
+            self.pool.start_workers()
         scene.picture.let_go()
         self.seconds = scene.stopwatch.seconds.tolist()
 

@@ -77,7 +77,7 @@ def test_threads_and_memory_bounds_split_the_work_without_changing_it():
     whole, shared.picture.jobs = Learnt().coefficients(boxes), pool.jobs
     for _ in range(2):
         assert (shared.coefficients(boxes) == whole).all()
-        pool.start_helpers()
+        pool.start_workers()
     assert pool.jobs.started == 2
     assert (Learnt().coefficients(boxes[:50]) == whole[:50]).all()
 

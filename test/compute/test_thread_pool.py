@@ -9,14 +9,14 @@ from colorpf_ros.compute.hints import Doubles
 from colorpf_ros.compute.thread_pool import JobQueue, ThreadPool, share
 
 
-def helpers():
+def workers():
     return sum(thread.name == "colorpf" for thread in threading.enumerate())
 
 
 def started(threads):
     pool = ThreadPool(threads)
     pool.run(int, threads)
-    pool.start_helpers()
+    pool.start_workers()
     return pool
 
 
@@ -45,7 +45,7 @@ def test_a_job_that_fails_raises_in_the_caller():
 def halve(values: Doubles, index: int) -> None:
     if values[index] < 0:
         raise ValueError("it is negative")
-    for _ in range(20_000):  # long enough for a helper to take a job
+    for _ in range(20_000):  # long enough for a worker to take a job
         values[index] = np.sqrt(values[index] ** 2)
     values[index] /= 2
 
@@ -65,13 +65,13 @@ def test_a_kernel_that_fails_on_any_thread_raises_in_the_caller_and_the_team_goe
         assert sorted(values) == [-1, *[2] * 7]
 
 
-def test_helpers_start_only_when_missed_and_end_with_the_team():
+def test_workers_start_only_when_missed_and_end_with_the_team():
     gc.collect()
-    before, idle = helpers(), ThreadPool(4)
-    idle.start_helpers()
-    assert helpers() == before
+    before, idle = workers(), ThreadPool(4)
+    idle.start_workers()
+    assert workers() == before
     closed, dropped = started(3), started(3)
-    assert helpers() == before + 4
+    assert workers() == before + 4
     closed.close()
     del dropped
-    assert helpers() == before
+    assert workers() == before

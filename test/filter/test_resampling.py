@@ -44,5 +44,5 @@ def test_threads_choose_the_same_parents(method):
     pool = ThreadPool(3)
     for _ in range(2):
         assert (parents(method, weights, 150_000, 5, pool.jobs) == parents(method, weights, 150_000, 5)).all()
-        pool.start_helpers()
+        pool.start_workers()
     assert pool.jobs.started == 2

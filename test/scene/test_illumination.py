@@ -79,7 +79,7 @@ def test_a_target_is_held_into_and_out_of_night_mode(night):
     assert is_held(follow((grey(frame) if index in night else frame, box) for index, (frame, box) in enumerate(walk())))
 
 
-def test_what_is_saved_at_night_is_in_colour_and_a_covered_lens_teaches_nothing():
+def test_what_is_saved_at_night_is_in_colour_and_a_covered_lens_is_not_learnt():
     (first, box), *rest = walk()
     tracker = Tracker()
     tracker.add(first, box)

@@ -63,12 +63,13 @@ def test_each_doubt_lowers_the_odds_adds_up_over_frames_and_slows_learning(doubt
     statuses(once, 1.0, 1.0)
     statuses(once, 1.0, **doubt)
     statuses(thrice, 1.0, 1.0, 1.0, **doubt)
-    assert plain.is_sure and thrice.pace < once.pace < plain.pace
+    assert plain.is_sure and thrice.rate_scale < once.rate_scale < plain.rate_scale
 
 
 def test_without_recovery_the_confidence_alone_gives_the_status_and_the_box_is_always_followed():
     belief = tracking(enabled=False)
-    assert statuses(belief, 0.1, 0.6, 0.6, 0.6, 0.1, **STRANGER) == "ottto" and belief.is_followed and belief.pace == 1
+    assert statuses(belief, 0.1, 0.6, 0.6, 0.6, 0.1, **STRANGER) == "ottto" and belief.is_followed
+    assert belief.rate_scale == 1
 
 
 STEPPED = """

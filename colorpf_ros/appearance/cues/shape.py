@@ -43,7 +43,7 @@ class ShapeCue(Cue):
     _follows_rotation: bool
     _turn: float  # between the turned views
     _turned: float
-    _owed: float  # the rate at which the turned views have yet to learn
+    _pending_rate: float  # the rate at which the turned views have yet to learn
     _size: tuple[float, float]
     _trials: Annotated[np.ndarray, Array(np.float64, 9, 4)]
     _fits: Annotated[np.ndarray, Array(np.float32, 5, 5)]
@@ -81,8 +81,8 @@ class ShapeCue(Cue):
         self.remember(self._model, found, rate)
         for j in range(9):
             self._lengths[j] = np.sqrt(dot(self._model[0], j, self._model[0], j) + 1e-12)
-        self._owed += rate * (1 - self._owed)
-        if not self._follows_rotation or self._owed < _WORTH_TURNING:
+        self._pending_rate += rate * (1 - self._pending_rate)
+        if not self._follows_rotation or self._pending_rate < _WORTH_TURNING:
             return
         if not self.is_trained:
             _, _, w, h = region.box
@@ -91,8 +91,8 @@ class ShapeCue(Cue):
             lanes.store(views, _CELLS**2 + cell, lanes.load(found, _MIDDLE * _CELLS**2 + cell))
         _describe(region, self._turn, self._trials[_MIDDLE : _MIDDLE + 1], views[:1])
         _describe(region, -self._turn, self._trials[_MIDDLE : _MIDDLE + 1], views[2:])
-        self.remember(self._turns, views, self._owed)
-        self._owed = 0.0
+        self.remember(self._turns, views, self._pending_rate)
+        self._pending_rate = 0.0
 
     @kernel
     def turned(self) -> float:

@@ -3,11 +3,11 @@
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute import Struct, kernel
-from colorpf_ros.scene.clock import BEAT, ROUND
+from colorpf_ros.scene.clock import LONG_INTERVAL, SHORT_INTERVAL
 from colorpf_ros.tracking.thresholds import FAIR_MATCH, NEARBY, SAME_PLACE, TOUCHING
 
 _MOST, _MOST_FOLLOWED = 8, 2
-_FORGET_AFTER = 40  # surveys that do not see a distractor again
+_FORGET_AFTER = 40  # scans that do not see a distractor again
 
 
 class Distractor(Struct):
@@ -19,7 +19,7 @@ class Distractor(Struct):
     is_followed: bool
     age: int
     velocity: tuple[float, float]
-    sightings: int
+    hits: int
     unseen_for: int
 
     def coast(self, width: int, height: int) -> None:
@@ -28,17 +28,17 @@ class Distractor(Struct):
         self.unseen_for += 1
 
     def is_due(self, target: Box) -> bool:
-        """For a look. One whose speed is known, and that is not close, can coast between looks."""
+        """For a match. One whose speed is known, and that is not close, can coast between matches."""
         is_close = boxes.distance(self.box, target) < boxes.size(target)
-        return self.unseen_for % (1 if is_close or not self.sightings else BEAT) == 0
+        return self.unseen_for % (1 if is_close or not self.hits else SHORT_INTERVAL) == 0
 
     @kernel
-    def sight(self, box: Box, confidence: float, target: Box) -> None:
+    def update(self, box: Box, confidence: float, target: Box) -> None:
         """Take the best match near where it has coasted to. On the target, neither can be told from the other."""
         is_nearer = boxes.distance(box, self.box) < boxes.distance(box, target)
         if confidence >= FAIR_MATCH and is_nearer and boxes.overlap(box, target) < TOUCHING:
-            self.sightings += 1
-            gain, (x, y) = 1 / min(self.sightings, BEAT) / self.unseen_for, self.velocity
+            self.hits += 1
+            gain, (x, y) = 1 / min(self.hits, SHORT_INTERVAL) / self.unseen_for, self.velocity
             self.velocity = x + gain * (box[0] - self.box[0]), y + gain * (box[1] - self.box[1])
             self.box, self.confidence = box, max(confidence, self.confidence)
             self.unseen_for = self.age = 0
@@ -69,7 +69,7 @@ class Distractors(Struct):
         return is_new
 
     @kernel
-    def consider(self, box: Box, confidence: float, target: Box) -> None:
+    def add(self, box: Box, confidence: float, target: Box) -> None:
         if confidence < FAIR_MATCH or not self.is_new(box, target):
             return
         slot = self.slots[0]
@@ -81,7 +81,7 @@ class Distractors(Struct):
                 slot = each
         self._noted += 1
         slot.number, slot.box, slot.confidence, slot.is_followed = self._noted, box, confidence, True
-        slot.age, slot.velocity, slot.sightings, slot.unseen_for = 0, (0.0, 0.0), 0, 0
+        slot.age, slot.velocity, slot.hits, slot.unseen_for = 0, (0.0, 0.0), 0, 0
 
     @kernel
     def choose_followed(self, target: Box) -> None:
@@ -89,9 +89,9 @@ class Distractors(Struct):
         count, farthest, most = 0, self.slots[0], -1.0
         for each in self.slots:
             away = boxes.distance(each.box, target)
-            if each.is_followed and each.unseen_for >= ROUND and boxes.overlap(each.box, target) >= TOUCHING:
+            if each.is_followed and each.unseen_for >= LONG_INTERVAL and boxes.overlap(each.box, target) >= TOUCHING:
                 each.forget()  # it was lost sight of as it crossed the target, and did not stop there
-            each.is_followed &= each.unseen_for < ROUND and away < NEARBY * boxes.size(target)
+            each.is_followed &= each.unseen_for < LONG_INTERVAL and away < NEARBY * boxes.size(target)
             count += each.is_followed
             if each.is_followed and away > most:
                 farthest, most = each, away
@@ -106,7 +106,7 @@ class Distractors(Struct):
         return best
 
     @kernel
-    def is_theirs(self, box: Box, confidence: float, expected: Box) -> bool:
+    def explains(self, box: Box, confidence: float, expected: Box) -> bool:
         """Whether a box is nearer to one than to where the target should be, and matches no better than that did."""
         for each in self.slots:
             is_nearer = each.number > 0 and boxes.distance(box, each.box) < boxes.distance(box, expected)

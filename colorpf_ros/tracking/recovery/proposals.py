@@ -51,7 +51,7 @@ def add_all_sizes(picture: Picture, shape: Box, sizes: BoxList) -> None:
 
 
 class ProposalGenerator(Struct):
-    """Scores places by their likeness to a colour thumbnail and by colour contrast. It works through sizes and
+    """Scores places by their similarity to a colour thumbnail and by colour contrast. It works through sizes and
     tiles in turn, so a small target in a large frame takes more frames and never a longer one.
     """
 
@@ -120,9 +120,7 @@ class ProposalGenerator(Struct):
             self._scan(picture, grid, columns, rows, w, h)
         scores = self._scores[: self._found.count]
         for _ in range(len(scores)):
-            best = 0
-            for index in range(len(scores)):
-                best = index if scores[index] > scores[best] else best
+            best = scores.argmax()
             places.append(self._found.items[best])
             scores[best] = 0
 

@@ -14,10 +14,10 @@ from colorpf_ros.filter.box_list import MOST_BOXES, BoxList, emptied
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE
 from colorpf_ros.filter.rotated_box import RotatedBox, bounds
-from colorpf_ros.scene.clock import BEAT, ROUND
+from colorpf_ros.scene.clock import LONG_INTERVAL, SHORT_INTERVAL
 from colorpf_ros.scene.kernel_params import KernelParams
 from colorpf_ros.scene.scene import Scene
-from colorpf_ros.tracking.appearance_model import Likeness, least
+from colorpf_ros.tracking.appearance_model import Similarity, least
 from colorpf_ros.tracking.belief import LOST, TRACKING, Belief, weighed_sum
 from colorpf_ros.tracking.particle_filter import ParticleFilter
 from colorpf_ros.tracking.recovery.distractors import Distractors
@@ -29,36 +29,36 @@ from colorpf_ros.tracking.world.depth_estimator import DepthEstimator
 from colorpf_ros.tracking.world.world_estimator import WorldEstimator
 
 _PROBE_RESIZE = 2.0  # the search gives only rough sizes
-_EFFORT = 2.5  # times as much is scanned when the target is lost, and as many places glanced at as are probed
-_HOPEFUL = -1.0  # in log odds
-_WORTH_A_PROBE = POOR_MATCH  # confidence at a glance, for a patient search
-_AFTER_LOSS, _AFTER_NEWS = 1.5, 0.3  # seconds of eagerness
+_EFFORT = 2.5  # times as much is scanned when the target is lost, and as many places get a quick match as are probed
+_PROMISING = -1.0  # in log odds
+_WORTH_A_PROBE = POOR_MATCH  # confidence of a quick match, in a throttled search
+_AFTER_LOSS, _AFTER_CHANGE = 1.5, 0.3  # seconds of searching at the full rate
 _USUAL_RATE = 30.0  # frames a second
 
 
 class SearchSchedule(Struct):
     """Throttles the search for a target that has long been lost, until the picture changes or a candidate turns up.
 
-    A throttled frame scans less. At short intervals, it instead reviews the target's size and the best candidate.
+    A throttled frame scans less. At short intervals, it instead is_review_due the target's size and the best candidate.
     """
 
-    is_patient: bool
+    is_throttled: bool
     is_woken: bool  # by a change in the picture, in this frame
-    effort: float  # of a patient frame, so that a second holds as much at any frame rate
+    effort: float  # of a throttled frame, so that a second holds as much at any frame rate
     frames: int
     _idle_for: float
 
-    def advance(self, scene: Scene, is_lost: bool, has_hope: bool) -> None:
-        seconds, self.is_woken = scene.steps * scene.period, self.is_patient and scene.change.is_sudden
+    def advance(self, scene: Scene, is_lost: bool, is_promising: bool) -> None:
+        seconds, self.is_woken = scene.steps * scene.period, self.is_throttled and scene.change.is_sudden
         self._idle_for, self.frames = (self._idle_for + seconds) * is_lost, self.frames + 1
-        if has_hope or scene.change.is_sudden:
-            self._idle_for = min(self._idle_for, _AFTER_LOSS - _AFTER_NEWS)
-        self.is_patient = self._idle_for > _AFTER_LOSS and scene.is_quick
+        if is_promising or scene.change.is_sudden:
+            self._idle_for = min(self._idle_for, _AFTER_LOSS - _AFTER_CHANGE)
+        self.is_throttled = self._idle_for > _AFTER_LOSS and scene.is_quick
         self.effort = max(seconds * _USUAL_RATE, 1.0)
 
     @property
-    def reviews(self) -> bool:
-        return not self.is_patient or self.frames % BEAT == 0
+    def is_review_due(self) -> bool:
+        return not self.is_throttled or self.frames % SHORT_INTERVAL == 0
 
 
 class Redetector(Struct):
@@ -75,7 +75,7 @@ class Redetector(Struct):
     journal: Doubles2
     journalled: int
     _model: TargetModel
-    _scout: ParticleFilter
+    _probe_filter: ParticleFilter
     _belief: Belief
     _depth_estimator: DepthEstimator
     _world: WorldEstimator
@@ -89,7 +89,7 @@ class Redetector(Struct):
         self.candidate_odds, self.journal = -math.inf, np.empty((0, 0))
 
     def use(self, model: TargetModel, keys: Keys) -> None:
-        self._model, self._scout = model, ParticleFilter(self._params, WHOLE, [model.whole], keys)
+        self._model, self._probe_filter = model, ParticleFilter(self._params, WHOLE, [model.whole], keys)
 
     @property
     def likely(self) -> RotatedBox:
@@ -102,12 +102,12 @@ class Redetector(Struct):
 
     @kernel
     def plan_search(self, scene: Scene) -> None:
-        """Decide how hard this frame is searched. A sudden change is looked at first."""
+        """Decide how hard this frame is searched. A sudden change is scanned first."""
         belief, search = self._belief, self._model.search
         is_lost = belief.status == LOST and not self._world.is_away
         is_searched_for = self._params.recovery.enabled or not self.is_placed
-        has_hope = belief.is_followed or search.candidate.log_odds > _HOPEFUL
-        self.schedule.advance(scene, is_lost and is_searched_for, has_hope)
+        is_promising = belief.is_followed or search.candidate.log_odds > _PROMISING
+        self.schedule.advance(scene, is_lost and is_searched_for, is_promising)
         if self.schedule.is_woken:
             search.proposals.begin_at(scene.change.middle)
 
@@ -134,42 +134,42 @@ class Redetector(Struct):
             if each.is_followed:
                 each.coast(picture.width, picture.height)
                 if each.is_due(expected.box):
-                    box, confidence = self._glance(picture, RotatedBox(each.box, expected.angle))
-                    each.sight(box, confidence, expected.box)
+                    box, confidence = self._quick_match(picture, RotatedBox(each.box, expected.angle))
+                    each.update(box, confidence, expected.box)
                 found.append(each.box)
 
     @kernel
-    def survey(self, picture: Picture, rect: RotatedBox) -> None:
+    def scan_for_distractors(self, picture: Picture, rect: RotatedBox) -> None:
         """Now and then, check one place away from the target: beside it, or anywhere."""
         search, places = self._model.search, emptied(local(BoxList))
         self._frames, search.candidate = self._frames + 1, NOTHING
         # The first frames look everywhere, so that twins are known from the start.
-        if self._frames < BEAT or self._frames % ROUND == 0:
+        if self._frames < SHORT_INTERVAL or self._frames % LONG_INTERVAL == 0:
             sizes, taken = emptied(local(BoxList)), emptied(local(BoxList))
             sizes.append(rect.box)
             # With poses, one that is nearer or farther can be kept track of too.
-            if self._world.is_known and self._frames % (2 * ROUND) == 0:
+            if self._world.is_known and self._frames % (2 * LONG_INTERVAL) == 0:
                 add_likely_sizes(rect.box, True, emptied(sizes))
             taken.append(boxes.grown(rect.box, 1.5, 1.5))
             self.distractors.grow_older()
             search.new_places(picture, sizes, taken, 0.0, NOTHING, 1, 1.0, places)
-        elif self._frames % BEAT == 0:
+        elif self._frames % SHORT_INTERVAL == 0:
             search.proposals.beside(picture, rect.box, places)
         for place in places.items:
             if self.distractors.is_new(place, rect.box):
-                box, confidence = self._glance(picture, RotatedBox(place, rect.angle))
-                self.distractors.consider(box, confidence, rect.box)
+                box, confidence = self._quick_match(picture, RotatedBox(place, rect.angle))
+                self.distractors.add(box, confidence, rect.box)
                 return
 
     def is_search_due(self, scene: Scene) -> bool:
         """Whether to search for a target that is out of view: now and then, if something has come into the picture."""
         self._frames += 1
-        is_due = self._frames % BEAT == 0 or self._model.search.candidate.log_odds > 0
-        return is_due and scene.odometry.rest.changes > 1
+        is_due = self._frames % SHORT_INTERVAL == 0 or self._model.search.candidate.log_odds > 0
+        return is_due and scene.odometry.background.changes > 1
 
     @kernel
     def search(self, scene: Scene, expected: RotatedBox, followed: RotatedBox, rivals: BoxList) -> Hypothesis:
-        """Advance the hypothesis that the target is not at `followed`, and give it once it convinces."""
+        """Advance the hypothesis that the target is not at `followed`, and give it once it is confirmed."""
         search, status, count = self._model.search, self._belief.status, self._params.recovery.places
         sizes, taken, places = emptied(local(BoxList)), emptied(local(BoxList)), local(BoxList)
         picture, versions, sure, schedule = scene.picture, len(self._model.versions), self.likely, self.schedule
@@ -185,28 +185,28 @@ class Redetector(Struct):
         held = bounds(followed) if self._belief.is_followed else NOTHING.rect.box
         if status == TRACKING:
             count = 1
-            if schedule.frames % 2 and search.candidate.log_odds < _HOPEFUL:  # a box that is claimed is seldom wrong
+            if schedule.frames % 2 and search.candidate.log_odds < _PROMISING:  # a tracked box is seldom wrong
                 return NOTHING
 
         candidate = again = search.candidate
-        if exists(candidate) and schedule.reviews:
+        if exists(candidate) and schedule.is_review_due:
             again = self._check(scene, candidate.model, candidate.rect, expected, held, taken)
             count = max(count - 1, 1)  # or a poor candidate could take every turn
         # Only one hypothesis can be true, so the likelier the followed one is, the more the candidate needs.
         regain = self._params.recovery.regain
         needed = regain / (regain + (1 - regain) * (1 - self._belief.probability))
-        if schedule.reviews and search.confirm(again, needed, 0 if self.is_placed else sizes.count):
+        if schedule.is_review_due and search.confirm(again, needed, 0 if self.is_placed else sizes.count):
             found, search.candidate = search.candidate, NOTHING
             return found
 
-        if schedule.is_patient and schedule.reviews:
+        if schedule.is_throttled and schedule.is_review_due:
             return NOTHING
         if status == LOST:
-            effort, enough = (schedule.effort, _WORTH_A_PROBE) if schedule.is_patient else (_EFFORT, 0.0)
-            glances = round(count * effort / 2) if schedule.is_patient else math.ceil(count * effort)
-            search.new_places(picture, sizes, taken, TOUCHING, candidate, max(glances, 1), effort, places)
-            self._sift(picture, places, count, enough)
-            if self.is_placed and exists(search.candidate) and schedule.frames % 2 and not schedule.is_patient:
+            effort, enough = (schedule.effort, _WORTH_A_PROBE) if schedule.is_throttled else (_EFFORT, 0.0)
+            to_match = round(count * effort / 2) if schedule.is_throttled else math.ceil(count * effort)
+            search.new_places(picture, sizes, taken, TOUCHING, candidate, max(to_match, 1), effort, places)
+            self._keep_best(picture, places, count, enough)
+            if self.is_placed and exists(search.candidate) and schedule.frames % 2 and not schedule.is_throttled:
                 other = (search.candidate.model + 1 + schedule.frames // 2 % 2) % versions  # which may know it better
                 search.offer(self._check(scene, other, search.candidate.rect, expected, held, taken))
         else:
@@ -228,20 +228,20 @@ class Redetector(Struct):
         return NOTHING
 
     @kernel
-    def probe(self, picture: Picture, version: int, start: RotatedBox) -> tuple[RotatedBox, Likeness]:
-        """Run the filter for one frame from a place where the target might be."""
-        scout = self._scout
-        scout.parts[0].appearance = self._model.versions[version]
-        scout.start(start)
-        scout.predict(picture, 1.0, (0.0, 0.0), 1.0, _PROBE_RESIZE)
-        scout.weigh(picture, emptied(local(BoxList)), local(SearchRegion))
-        scout.estimate()
-        scout.judge(picture)
-        return scout.rect, scout.likeness
+    def probe(self, picture: Picture, version: int, start: RotatedBox) -> tuple[RotatedBox, Similarity]:
+        """Run a particle filter for one frame from a place where the target might be."""
+        filter = self._probe_filter
+        filter.parts[0].appearance = self._model.versions[version]
+        filter.start(start)
+        filter.predict(picture, 1.0, (0.0, 0.0), 1.0, _PROBE_RESIZE)
+        filter.weigh(picture, emptied(local(BoxList)), local(SearchRegion))
+        filter.estimate()
+        filter.judge(picture)
+        return filter.rect, filter.similarity
 
     @kernel
     def weighed(
-        self, scene: Scene, version: int, rect: RotatedBox, likeness: Likeness, expected: RotatedBox
+        self, scene: Scene, version: int, rect: RotatedBox, similarity: Similarity, expected: RotatedBox
     ) -> Hypothesis:
         model, sure, missing, away, resized = self._model, self.likely, math.inf, 0.0, 0.0
         if self.is_placed:
@@ -251,13 +251,13 @@ class Redetector(Struct):
         recency, leap = recency_and_leap(missing, away)
         by_place = self._world.log_ratio(scene, rect.box)
         if self._belief.status == TRACKING:  # the place follows that box, and says nothing if it is long in doubt
-            by_place = min(by_place, 0.0) * (self._belief.unsure < 2 * ROUND)
-        elif least(likeness) >= GOOD_MATCH:
+            by_place = min(by_place, 0.0) * (self._belief.unsure < 2 * LONG_INTERVAL)
+        elif least(similarity) >= GOOD_MATCH:
             self._world.note_look_alike(rect.box, by_place)
         evidence = PlaceEvidence(
             constant=1.0,
-            confidence=min(likeness.confidence, BEST_MATCH),
-            identity=min(likeness.identity, BEST_MATCH),
+            confidence=min(similarity.confidence, BEST_MATCH),
+            identity=min(similarity.identity, BEST_MATCH),
             by_first_view=1.0 * model.is_first(version),
             unlike=model.descriptor.unlike(scene.picture, rect),
             recency=recency,
@@ -274,38 +274,36 @@ class Redetector(Struct):
             for index in range(len(row)):
                 row[index] = box[index] if index < 4 else evidence[index - 4]
             self.journalled += 1
-        return Hypothesis(rect, likeness.confidence, weighed_sum(WEIGHTS, evidence), version)
+        return Hypothesis(rect, similarity.confidence, weighed_sum(WEIGHTS, evidence), version)
 
     @kernel
     def _check(
         self, scene: Scene, version: int, start: RotatedBox, expected: RotatedBox, held: Box, taken: BoxList
     ) -> Hypothesis:
-        rect, likeness = self.probe(scene.picture, version, start)
+        rect, similarity = self.probe(scene.picture, version, start)
         if taken.most_overlap(bounds(rect)) > TOUCHING or boxes.overlap(held, bounds(rect)) > SAME_PLACE:
             return NOTHING
-        if self.is_placed and self.distractors.is_theirs(rect.box, likeness.confidence, expected.box):
+        if self.is_placed and self.distractors.explains(rect.box, similarity.confidence, expected.box):
             return NOTHING
         if self._depth_estimator.rules_out(scene.picture, rect, expected):
             return NOTHING
-        return self.weighed(scene, version, rect, likeness, expected)
+        return self.weighed(scene, version, rect, similarity, expected)
 
-    def _sift(self, picture: Picture, places: BoxList, count: int, enough: float) -> None:
-        """Keep the `count` places that look best at a glance, if their confidence is `enough`."""
-        glimpsed, confidences = emptied(local(BoxList)), scratch((MOST_BOXES,), np.float64)
+    def _keep_best(self, picture: Picture, places: BoxList, count: int, enough: float) -> None:
+        """Keep the `count` places that have the best quick match, if their confidence is `enough`."""
+        matched, confidences = emptied(local(BoxList)), scratch((MOST_BOXES,), np.float64)
         for place in places.items:
-            box, confidences[glimpsed.count] = self._glance(picture, RotatedBox(place, 0.0))
-            glimpsed.append(box)
+            box, confidences[matched.count] = self._quick_match(picture, RotatedBox(place, 0.0))
+            matched.append(box)
         places.count = 0
-        for _ in range(min(count, glimpsed.count)):
-            best = 0
-            for index in range(glimpsed.count):
-                best = index if confidences[index] > confidences[best] else best
+        for _ in range(min(count, matched.count)):
+            best = confidences[: matched.count].argmax()
             if confidences[best] >= enough:
-                places.append(glimpsed.items[best])
+                places.append(matched.items[best])
             confidences[best] = -1.0
 
     @kernel
-    def _glance(self, picture: Picture, rect: RotatedBox) -> tuple[Box, float]:
+    def _quick_match(self, picture: Picture, rect: RotatedBox) -> tuple[Box, float]:
         whole = self._model.whole
-        box, likeness = whole.glance(whole.aimed(local(SearchRegion), picture, rect, rect.box), 2 * CLOSE)
-        return box, likeness.confidence
+        box, similarity = whole.quick_match(whole.aimed(local(SearchRegion), picture, rect, rect.box), 2 * CLOSE)
+        return box, similarity.confidence

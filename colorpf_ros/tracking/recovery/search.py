@@ -1,4 +1,4 @@
-"""Which places to check for a missing target, the odds of each, and the best candidate until it convinces."""
+"""Which places to check for a missing target, the odds of each, and the best candidate until it is confirmed."""
 
 import math
 from typing import Annotated, NamedTuple
@@ -24,7 +24,7 @@ class PlaceEvidence(NamedTuple):
     constant: float
     confidence: float  # the match of all cues, as a share of the usual one
     identity: float  # the same for the template alone
-    by_first_view: float  # 1 if the match is with the first model, which has had no practice and so scores lower
+    by_first_view: float  # 1 if the match is with the first model, which has never adapted and so scores lower
     unlike: float  # how far its colours are from the usual ones, as a log
     recency: float  # 1 for a target that has only just gone, falling to 0
     leap: float  # recency times the distance from where it went, which rises from 0 to 1
@@ -78,47 +78,45 @@ def _is_piece(small: Hypothesis, large: Hypothesis) -> bool:
 class Search(Struct):
     proposals: ProposalGenerator
     candidate: Hypothesis
-    _convincing_since: int
+    _confirmed_since: int
     _rejected: BoxList
-    _hopeful: BoxList  # this frame's
+    _offered: BoxList  # this frame's
     _confidences: Annotated[np.ndarray, Array(np.float64, MOST_BOXES)]
     _runners_up: Annotated[np.ndarray, Array(np.float64, _RECENT)]
     _runners_seen: int
 
     def __init__(self) -> None:
         self.proposals, self.candidate = ProposalGenerator(), NOTHING
-        self._rejected, self._hopeful = BoxList(), BoxList()
+        self._rejected, self._offered = BoxList(), BoxList()
 
     @property
     def clutter(self) -> float:
         """The best confidence of the places that lately lost to the candidate."""
-        best = FAIR_MATCH  # or the first thing seen after a blank wall would stand out
-        for confidence in self._runners_up:
-            best = max(best, confidence)
+        best = max(self._runners_up.max(), FAIR_MATCH)  # or the first thing seen after a blank wall would stand out
         return min(best, BEST_MATCH)
 
     @kernel
     def confirm(self, again: Hypothesis, least: float, sizes_to_try: int) -> bool:
-        """Start a frame with a new look at the candidate, and say whether that has made it `least` certain.
+        """Start a frame with a new match of the candidate, and say whether that has made it `least` certain.
 
         It waits until so many sizes have had their turn, as a piece of the target may pass for all of it.
         """
-        candidate, self.candidate, self._hopeful.count = self.candidate, NOTHING, 0
+        candidate, self.candidate, self._offered.count = self.candidate, NOTHING, 0
         if not exists(candidate) or probability_of(candidate.log_odds) < least:
-            self._convincing_since = self.proposals.scans
+            self._confirmed_since = self.proposals.scans
         if not exists(again):
             return False
-        odds = (candidate.log_odds + again.log_odds) / 2  # one look is much like the last, so they do not add up
+        odds = (candidate.log_odds + again.log_odds) / 2  # one match is much like the last, so they do not add up
         self.offer(Hypothesis(again.rect, again.confidence, odds, again.model))
-        has_waited = self.proposals.scans - self._convincing_since >= sizes_to_try
+        has_waited = self.proposals.scans - self._confirmed_since >= sizes_to_try
         return exists(self.candidate) and probability_of(odds) >= least and has_waited
 
     @kernel
     def offer(self, hypothesis: Hypothesis) -> None:
         if not exists(hypothesis):
             return
-        self._confidences[self._hopeful.count] = hypothesis.confidence
-        self._hopeful.append(hypothesis.rect.box)
+        self._confidences[self._offered.count] = hypothesis.confidence
+        self._offered.append(hypothesis.rect.box)
         candidate = self.candidate
         is_better = hypothesis.log_odds > candidate.log_odds and not _is_piece(hypothesis, candidate)
         if not exists(candidate) or is_better or _is_piece(candidate, hypothesis):
@@ -126,11 +124,11 @@ class Search(Struct):
 
     def note_runners_up(self) -> None:
         """End a frame."""
-        for index in range(self._hopeful.count):
-            if boxes.overlap(self._hopeful.items[index], self.candidate.rect.box) < 0.1:
+        for index in range(self._offered.count):
+            if boxes.overlap(self._offered.items[index], self.candidate.rect.box) < 0.1:
                 self._runners_up[self._runners_seen % _RECENT] = self._confidences[index]
                 self._runners_seen += 1
-        self._hopeful.count = 0
+        self._offered.count = 0
 
     @kernel
     def new_places(

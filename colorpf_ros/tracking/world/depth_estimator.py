@@ -7,13 +7,13 @@ from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.base import boxes
 from colorpf_ros.compute import Struct, helper, kernel, local
 from colorpf_ros.filter.rotated_box import RotatedBox
-from colorpf_ros.scene.clock import BEAT
+from colorpf_ros.scene.clock import SHORT_INTERVAL
 from colorpf_ros.tracking.thresholds import CLEAR, HIDDEN, PARTLY_HIDDEN, SIMILAR_SIZE
 
 _MOST_SPEED = 2.0  # metres a second, beyond the speed that it had. It is four deviations
 _FRESH = 0.3  # seconds for which a measurement still says how things stand
 _SENSOR_ERROR = 0.01  # share of the depth
-_OBSTRUCTED, _COVERED = 0.15, 0.5  # shares of the box
+_PARTLY_OCCLUDED, _OCCLUDED = 0.15, 0.5  # shares of the box
 _OCCLUDER_LINGERS = 1.5  # seconds for which nothing at an occluder's depth is the target, after it has moved off
 _TRACE, _PLAIN, _STANDS_OUT = 0.04, 0.12, 0.45  # how well a layer must fill the box and not its surround
 _UNMISTAKABLE = 0.7  # the same, for a first depth among holes
@@ -25,13 +25,13 @@ class DepthEstimator(Struct):
     """`depth` is in metres along the optical axis, and 0 until it has been measured."""
 
     depth: float
-    is_obstructed: bool  # whether something nearer is in the box
+    has_occluder: bool  # whether something nearer is in the box
     _speed: float
     _unmeasured: float  # seconds
     _unseen: float
     _sides: tuple[float, float]  # their shares of the picture's width at one metre
     _occluder: float  # the depth of what last came in front
-    _uncovered: float  # seconds since that was in the box
+    _since_occluder: float  # seconds since that was in the box
     # Too near a stereo camera, a target shows as false matches. They flicker, but a first depth would last, by size.
     _measurements: int
     _has_flickered: bool
@@ -40,36 +40,36 @@ class DepthEstimator(Struct):
 
     def forget(self) -> None:
         self.depth = self._speed = self._occluder = self._candidate = 0.0
-        self.is_obstructed = self._has_flickered = False
+        self.has_occluder = self._has_flickered = False
         self._measurements = 0
 
     def advance(self, seconds: float) -> None:
-        self.is_obstructed, self._steady_for = False, self._steady_for + min(seconds, _FRESH / 3)
+        self.has_occluder, self._steady_for = False, self._steady_for + min(seconds, _FRESH / 3)
         if self.depth:
             seconds = min(seconds, _OCCLUDER_LINGERS)  # a camera's clock can leap
             self.depth = max(self.depth + self._speed * seconds, self.depth / 2)
             self._unmeasured, self._unseen = self._unmeasured + seconds, self._unseen + seconds
-            self._uncovered += seconds
+            self._since_occluder += seconds
             self._speed *= self._unmeasured < _FRESH
-            self._occluder *= self._uncovered < _OCCLUDER_LINGERS
+            self._occluder *= self._since_occluder < _OCCLUDER_LINGERS
 
     @kernel
-    def watch(self, picture: Picture, rect: RotatedBox) -> int:
+    def occlusion(self, picture: Picture, rect: RotatedBox) -> int:
         """Note what is in front of the target at its own place, and say how much that hides."""
         if not (self.depth and picture.depth.is_present):
-            self.is_obstructed = self._is_occluder_fresh
-            return PARTLY_HIDDEN if self.is_obstructed else CLEAR
+            self.has_occluder = self._is_occluder_fresh
+            return PARTLY_HIDDEN if self.has_occluder else CLEAR
         layers, spread = _layers(picture, rect, local(Layers)), _spread(picture, rect)
         near, far = self._in_front(spread)
         share = layers.share(near, far)
         if self._occluder:
             share = self._share_in_front(layers, spread, True)
-            reach = self._occluder * spread + _MOST_SPEED * self._uncovered
+            reach = self._occluder * spread + _MOST_SPEED * self._since_occluder
             near, far = self._occluder - reach, min(self._occluder + reach, self.depth * (1 - spread))
-        self.is_obstructed = share >= _OBSTRUCTED
-        if layers.share(near, far) >= _OBSTRUCTED and (self._occluder or self._unmeasured < _FRESH):
-            self._occluder, self._uncovered = layers.median(near, far), 0.0
-        return HIDDEN if share >= _COVERED else PARTLY_HIDDEN if self.is_obstructed else CLEAR
+        self.has_occluder = share >= _PARTLY_OCCLUDED
+        if layers.share(near, far) >= _PARTLY_OCCLUDED and (self._occluder or self._unmeasured < _FRESH):
+            self._occluder, self._since_occluder = layers.median(near, far), 0.0
+        return HIDDEN if share >= _OCCLUDED else PARTLY_HIDDEN if self.has_occluder else CLEAR
 
     @kernel
     def rules_out(self, picture: Picture, rect: RotatedBox, place: RotatedBox) -> bool:
@@ -77,20 +77,20 @@ class DepthEstimator(Struct):
         if not (self.depth and picture.depth.is_present):
             return self._is_occluder_fresh
         layers, spread = _layers(picture, rect, local(Layers)), _spread(picture, rect)
-        could_be_occluder = not self.is_obstructed or boxes.overlap(rect.box, place.box) > 0
-        if self._share_in_front(layers, spread, could_be_occluder) >= _COVERED:
+        could_be_occluder = not self.has_occluder or boxes.overlap(rect.box, place.box) > 0
+        if self._share_in_front(layers, spread, could_be_occluder) >= _OCCLUDED:
             return True
-        depth, say = layers.foremost(0.0, math.inf, spread)
+        depth, score = layers.best_layer(0.0, math.inf, spread)
         is_in_reach = abs(depth - self.depth) <= self._reach(spread)
-        return say >= _PLAIN and not (is_in_reach and self._fits(picture, rect, depth))
+        return score >= _PLAIN and not (is_in_reach and self._fits(picture, rect, depth))
 
     @kernel
     def measure(self, picture: Picture, rect: RotatedBox, is_in_view: bool) -> None:
         """Take a box in which the target is seen."""
         w, h, depth = rect.box[2] / picture.width, rect.box[3] / picture.width, self._own_layer(picture, rect)
-        is_whole, self._unseen = is_in_view and not self.is_obstructed, 0.0
+        is_whole, self._unseen = is_in_view and not self.has_occluder, 0.0
         has_jumped = abs(depth - self.depth) > self.depth * 3 * _SENSOR_ERROR + _MOST_SPEED * self._unmeasured
-        if 0 < self._measurements < BEAT and picture.depth.is_present and has_jumped:
+        if 0 < self._measurements < SHORT_INTERVAL and picture.depth.is_present and has_jumped:
             self.forget()
             self._has_flickered = True
             return
@@ -116,15 +116,15 @@ class DepthEstimator(Struct):
             return 0.0
         layers, spread = _layers(picture, rect, local(Layers)), _spread(picture, rect)
         if not self.depth:
-            depth, say = layers.foremost(0.0, math.inf, spread)
-            is_doubtful = self._has_flickered or (layers.is_patchy and say < _UNMISTAKABLE)
-            return self._once_steady(depth * (say >= _PLAIN)) if is_doubtful else depth * (say >= _PLAIN)
+            depth, score = layers.best_layer(0.0, math.inf, spread)
+            is_doubtful = self._has_flickered or (layers.is_patchy and score < _UNMISTAKABLE)
+            return self._once_steady(depth * (score >= _PLAIN)) if is_doubtful else depth * (score >= _PLAIN)
         reach = self._reach(spread)
         near = max(self.depth - reach, min(self._occluder * (1 + spread), self.depth * (1 - spread)))
-        depth, say = layers.foremost(near, self.depth + reach, spread)
+        depth, score = layers.best_layer(near, self.depth + reach, spread)
         if abs(depth - self.depth) <= self.depth * spread:
-            return depth if say >= _TRACE else 0.0
-        return depth if say >= (_PLAIN if self._fits(picture, rect, depth) else _STANDS_OUT) else 0.0
+            return depth if score >= _TRACE else 0.0
+        return depth if score >= (_PLAIN if self._fits(picture, rect, depth) else _STANDS_OUT) else 0.0
 
     def _once_steady(self, depth: float) -> float:
         if not abs(depth - self._candidate) < 3 * _SENSOR_ERROR * depth:
@@ -135,7 +135,7 @@ class DepthEstimator(Struct):
     @property
     def _is_occluder_fresh(self) -> bool:
         """For frames between two depth images."""
-        return self._occluder > 0 and self._uncovered < _FRESH
+        return self._occluder > 0 and self._since_occluder < _FRESH
 
     def _reach(self, spread: float) -> float:
         return self.depth * spread + _MOST_SPEED * self._unmeasured

@@ -39,7 +39,7 @@ class AspectEstimator(Struct):
     _has_been_whole: bool
     _height: float  # of the last box
     _smoothed: tuple[float, float]
-    _width_unrest: float  # how fast the width has lately been changing
+    _width_rate: float  # how fast the width has lately been changing
 
     @kernel
     def update(self, width: float, height: float, seconds: float, is_height_cut: bool) -> float:
@@ -54,7 +54,7 @@ class AspectEstimator(Struct):
         steps = share * (width - old_width), share * (height - old_height)
         self._height, self._smoothed = height, (old_width + steps[0], old_height + steps[1])
         rates = (width - self._smoothed[0]) / _SMOOTHING, (height - self._smoothed[1]) / _SMOOTHING
-        self._width_unrest = max(abs(rates[0]), self._width_unrest * (1 - share / 3))
+        self._width_rate = max(abs(rates[0]), self._width_rate * (1 - share / 3))
         if is_height_cut:
             self._follow_width(steps, rates, seconds)
             return max(height - width - self.whole, self.most_narrowed * self._trust)
@@ -68,7 +68,7 @@ class AspectEstimator(Struct):
         self.most_narrowed, self._trust, self._has_been_whole = max(narrowed, 0.0), 1.0, True
         if narrowed < 0 and widening + rising > _CHANGING:
             self.whole += min(max(taller - wider, narrowed), 0.0)
-        elif narrowed > 0 and rising > _CHANGING + 2 * self._width_unrest:
+        elif narrowed > 0 and rising > _CHANGING + 2 * self._width_rate:
             self.whole += min(taller, narrowed)
         else:
             self.whole += narrowed * _learnt_in(seconds, narrowed)

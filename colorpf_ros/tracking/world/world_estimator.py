@@ -19,11 +19,11 @@ from colorpf_ros.track import WorldPlace
 
 _LEAST_GONE, _MOST_GONE, _GONE_A_SECOND = -12.0, 2.0, 3.0  # log odds that it has left its place
 _LEAST_SPREAD, _LEAST_RESIZED = 0.3, 0.2  # in sizes
-_RULED_OUT, _SAME, _STANDING_BY = -4.0, 0.3, 4.0  # a log ratio, an overlap, and seconds
+_RULED_OUT, _SAME, _RULED_OUT_FOR = -4.0, 0.3, 4.0  # a log ratio, an overlap, and seconds
 _OUT_OF_VIEW = 0.02  # chance that it is in the picture
 _WITHOUT_POSES = 1.0  # seconds for which a target stays out of view
-_CUT_ROUGHNESS = 30.0  # for each share of a box that is outside the picture
-_DOUBT_ROUGHNESS = 3.0
+_NOISE_IF_CUT = 30.0  # for each share of a box that is outside the picture
+_NOISE_IN_DOUBT = 3.0
 
 
 class Range(NamedTuple):
@@ -52,12 +52,12 @@ class WorldEstimator(Struct):
     _shown: float  # the share of its whole size that its box had
     _picture: tuple[float, float]
     _unseen: float  # seconds
-    _bystanders: BoxList  # look-alikes that stood where it could not yet have got to
+    _ruled_out: BoxList  # look-alikes that stood where it could not yet have got to
     _filter: PlaceFilter
     _numbers: Annotated[np.ndarray, Array(np.float64, PLACE_ROWS, PLACE_COLUMNS)]
 
     def __init__(self) -> None:
-        self._filter, self._bystanders = PlaceFilter(), BoxList()
+        self._filter, self._ruled_out = PlaceFilter(), BoxList()
 
     def forget(self) -> None:
         self.is_known = self.is_away = self._is_remembered = self._is_observed = self._has_distance = False
@@ -66,7 +66,7 @@ class WorldEstimator(Struct):
         return read_place(self._numbers, self._has_distance) if self.is_known else None
 
     @kernel
-    def advance(self, scene: Scene, was_seen: bool, was_covered: bool) -> None:
+    def advance(self, scene: Scene, was_seen: bool, was_occluded: bool) -> None:
         odometry, picture = scene.odometry, scene.picture
         if odometry.check.is_contradicted:
             self.forget()
@@ -79,10 +79,10 @@ class WorldEstimator(Struct):
             self.is_known = False
             return
         self._unseen = 0.0 if was_seen else self._unseen + odometry.seconds
-        self._bystanders.count *= 0 < self._unseen < _STANDING_BY
-        for index in range(self._bystanders.count):
-            box = self._bystanders.items[index]
-            self._bystanders.items[index] = odometry.carried(box, self.inverse_range_of(scene, box))
+        self._ruled_out.count *= 0 < self._unseen < _RULED_OUT_FOR
+        for index in range(self._ruled_out.count):
+            box = self._ruled_out.items[index]
+            self._ruled_out.items[index] = odometry.carried(box, self.inverse_range_of(scene, box))
         likelier, optics = self._filter.likelier, odometry.optics
         sweep = vectors.cross(likelier.ray, odometry.turn)
         x, y = optics.pixel(vectors.plus(likelier.ray, sweep, likelier.mean[LAG] / odometry.seconds))
@@ -97,12 +97,12 @@ class WorldEstimator(Struct):
         self._size_spread = math.sqrt(spreads[SIZE, SIZE] / likelier.mean[SIZE] ** 2 + _LEAST_RESIZED**2)
         self._picture = 1.0 * picture.width, 1.0 * picture.height
         self.chance_in_view = _within(x, spread, picture.width, 0.0) * _within(y, spread, picture.height, 0.0)
-        if not (was_seen or was_covered):
+        if not (was_seen or was_occluded):
             in_plain_view = _within(x, spread, picture.width, w / 2) * _within(y, spread, picture.height, h / 2)
             self._gone = min(self._gone + _GONE_A_SECOND * min(odometry.seconds, 0.5) * in_plain_view, _MOST_GONE)
         # However vague its place has become, it cannot come into a resting camera's view unnoticed.
         is_inside = 0 < x < picture.width and 0 < y < picture.height
-        stays_away = self.is_away and odometry.rest.is_resting and not is_inside
+        stays_away = self.is_away and odometry.background.is_resting and not is_inside
         self.is_away = not was_seen and (stays_away or (self.chance_in_view < _OUT_OF_VIEW and self._gone < 0))
         if self.is_away:
             odometry.is_watching = True
@@ -116,12 +116,12 @@ class WorldEstimator(Struct):
     def log_ratio(self, scene: Scene, box: Box) -> float:
         """How much likelier the target is to be there than its appearance alone could say. It is 0 with no poses."""
         if self.is_away:
-            is_new = scene.odometry.rest.shows_something_new(box, scene.picture.width, scene.picture.height)
+            is_new = scene.odometry.background.shows_something_new(box, scene.picture.width, scene.picture.height)
             return 0.0 if is_new else _LEAST_GONE
         if not self.is_known:
             return 0.0
         gone, off = 1 / (1 + math.exp(-self._gone)), boxes.distance(box, self.box) / self.spread
-        if self._bystanders.most_overlap(box) > _SAME:
+        if self._ruled_out.most_overlap(box) > _SAME:
             return math.log(gone)
         resized = math.log(boxes.size(box) / boxes.size(self.box)) / self._size_spread
         density = math.exp(-(off**2 + resized**2) / 2) / (2 * math.pi * self.spread**2)
@@ -129,8 +129,8 @@ class WorldEstimator(Struct):
 
     def note_look_alike(self, box: Box, log_ratio: float) -> None:
         """If its place rules that out now, it still does when the place has grown vaguer."""
-        if log_ratio < _RULED_OUT and not self.is_away and self._bystanders.most_overlap(box) <= _SAME:
-            self._bystanders.append(box)
+        if log_ratio < _RULED_OUT and not self.is_away and self._ruled_out.most_overlap(box) <= _SAME:
+            self._ruled_out.append(box)
 
     @kernel
     def inverse_range_of(self, scene: Scene, box: Box) -> float:
@@ -152,8 +152,8 @@ class WorldEstimator(Struct):
         if not self._is_remembered or place.is_elsewhere(ray, size):
             place.start(ray, size, inverse_range or self.inverse_range_of(scene, rect.box) * self._has_distance)
             self._bias = 0.0
-        roughness = 1 + _CUT_ROUGHNESS * outside + _DOUBT_ROUGHNESS * doubt
-        place.observe(odometry, ray, size, roughness, inverse_range, inverse_range * measured.noise)
+        noise_scale = 1 + _NOISE_IF_CUT * outside + _NOISE_IN_DOUBT * doubt
+        place.observe(odometry, ray, size, noise_scale, inverse_range, inverse_range * measured.noise)
         self._bias, self._shown = measured.bias if inverse_range else self._bias, shown
         self._aspect, self._gone = math.sqrt(rect.box[2] / rect.box[3]), _LEAST_GONE
         self._is_remembered = self._is_observed = self.is_known = True
@@ -162,8 +162,8 @@ class WorldEstimator(Struct):
     @kernel
     def describe(self, scene: Scene) -> None:
         if self.is_known:
-            tells = write_place(self._filter, scene.odometry, self._bias, self._has_distance, self._numbers)
-            self._has_distance = tells if self._is_observed else self._has_distance
+            is_observable = write_place(self._filter, scene.odometry, self._bias, self._has_distance, self._numbers)
+            self._has_distance = is_observable if self._is_observed else self._has_distance
 
 
 @helper

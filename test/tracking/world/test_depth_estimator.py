@@ -1,4 +1,4 @@
-"""Depth in drawn scenes: as a distance, and as evidence of a cover."""
+"""Depth in drawn scenes: as a distance, and as evidence of an occlusion."""
 
 import cv2
 import numpy as np
@@ -109,7 +109,7 @@ def test_a_look_alike_that_was_lost_sight_of_on_the_target_does_not_keep_it_from
         assert track.status == "tracking" and boxes.overlap(track.box, BOX) > 0.6
 
 
-def test_a_cover_holds_between_the_images_of_a_slow_depth_camera():
+def test_an_occlusion_holds_between_the_images_of_a_slow_depth_camera():
     tracker, statuses = started(), []
     for index, x in enumerate([*range(20, 140, 3), *[140] * 30]):
         picture, depth, _ = staged((doll(), *BOX[:2], 2.0), (doll(), x, 90, 1.2))
@@ -125,7 +125,7 @@ def test_without_depth_that_look_alike_is_taken_for_the_target():
     assert statuses[-1] == "tracking"
 
 
-def test_a_preset_with_no_recovery_also_waits_behind_a_cover():
+def test_a_preset_with_no_recovery_also_waits_behind_an_occlusion():
     tracker = started(name="rgb")
     for x in [*range(60, 140, 4), *range(140, 260, 4)]:
         picture, depth, _ = staged((doll(), *BOX[:2], 2.0), (doll(), x, 90, 1.2))
@@ -145,7 +145,7 @@ def test_nothing_is_learnt_while_something_nearer_is_in_the_box():
     assert views_after(1.0) == 1 < views_after(2.0)
 
 
-def test_a_target_that_rushes_at_the_camera_is_not_its_own_cover():
+def test_a_target_that_rushes_at_the_camera_is_not_its_own_occluder():
     tracker, metres = started(3.5), 3.5
     for speed in np.linspace(0, 5, 25):
         metres -= speed / 30
