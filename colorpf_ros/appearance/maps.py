@@ -1,16 +1,48 @@
-"""Look-ups in maps and integral images, at positions between their samples. All clamp to the map."""
+"""Maps of gradients, integral images, and look-ups between their samples. All look-ups clamp to the map."""
 
 import numpy as np
 
 from colorpf_ros.appearance.sampling import Grid
-from colorpf_ros.compute import lanes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import clear, helper, kernel, lanes, scratch, upto
 from colorpf_ros.compute.hints import Boxes, Doubles, Floats2, Floats3, Floats4
 from colorpf_ros.compute.lanes import Lanes
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import scratch
 
 _RING = 0.25  # in target sizes
+
+
+def direction_table(count: int) -> np.ndarray:
+    """Cosines, sines and the cut-off of `count` directions, as lanes, so that no gradient needs an arctangent."""
+    angles = np.arange(count) * 2 * np.pi / count
+    cutoff = np.cos(2 * np.pi / count * 1.2)
+    return lanes.constant(np.array([np.cos(angles), np.sin(angles), np.full(count, cutoff)]) / (1 - cutoff))
+
+
+@helper
+def fill_brightness(planes: np.ndarray, brightness: np.ndarray) -> None:
+    """Brightness with a repeated border of one sample."""
+    _, rows, columns = planes.shape
+    for y in range(rows + 2):
+        row = min(max(y - 1, 0), rows - 1)
+        for x in upto(columns):
+            blue, green, red = planes[0, row, x], planes[1, row, x], planes[2, row, x]
+            brightness[y, x + 1] = np.float32(0.2) * blue + np.float32(0.5) * green + np.float32(0.3) * red
+        brightness[y, 0], brightness[y, columns + 1] = brightness[y, 1], brightness[y, columns]
+
+
+@helper
+def fill_gradients(brightness: np.ndarray, y: int, line: np.ndarray) -> None:
+    """Rows 0 to 2 of `line` become the x gradient, the y gradient and their magnitude along one row."""
+    for x in upto(line.shape[1]):
+        dx = brightness[y + 1, x + 2] - brightness[y + 1, x]
+        dy = brightness[y + 2, x + 1] - brightness[y, x + 1]
+        line[0, x], line[1, x], line[2, x] = dx, dy, np.sqrt(dx * dx + dy * dy)
+
+
+@helper
+def directions(table: np.ndarray, line: np.ndarray, x: int) -> lanes.Lanes:
+    """One gradient's votes."""
+    cutoff = lanes.splat(line[2, x] * -table[2, 0])
+    return lanes.maximum(cutoff + lanes.load(table, 0) * line[0, x] + lanes.load(table, 1) * line[1, x], 0)
 
 
 @helper
@@ -79,8 +111,7 @@ def _lanes_between(integral: np.ndarray, row: int, column: int, t: float, u: flo
 def integrate(values: Floats2, integral: Floats2) -> None:
     """Fill an integral image that is one larger each way."""
     rows, columns = values.shape
-    for x in upto(columns + 1):
-        integral[0, x] = 0
+    clear(integral[0])
     for y in range(rows):
         before, whole, integral[y + 1, 0] = lanes.splat(0), columns - columns % lanes.WIDTH, 0
         for x in range(0, whole, lanes.WIDTH):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import helper, kernel
 from colorpf_ros.compute.hints import Boxes, Doubles
 from colorpf_ros.filter.noise import NORMALS, field, random_bits
 
@@ -66,7 +66,7 @@ def move_slice(boxes: Boxes, velocities: Boxes, move: Move, bounds: Bounds, key:
 
 
 @kernel
-def add_pull(boxes: Boxes, centre: tuple[float, float], reach: float, strength: float, log_weights: Doubles) -> None:
+def add_prior(boxes: Boxes, centre: tuple[float, float], reach: float, strength: float, log_weights: Doubles) -> None:
     """Add a heavy-tailed log prior for centres near a point: a bowl `reach` wide whose sides then rise linearly."""
     for i in range(len(boxes)):
         dx = (boxes[i, 0] + boxes[i, 2] / 2 - centre[0]) / reach

@@ -5,11 +5,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute.compiled import kernel
+from colorpf_ros.compute import JobQueue, Struct, kernel, share, upto
 from colorpf_ros.compute.hints import Array, Boxes, Doubles, Indices
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.structs import Struct
-from colorpf_ros.compute.thread_pool import JobQueue, share
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.filter.motion import Bounds, Move, move_slice
 from colorpf_ros.filter.resampling import choose_parents
@@ -77,7 +74,7 @@ class Particles(Struct):
         shares = jobs.shares(self.size * _SECONDS_A_MOVE)
         share(jobs, shares, shares, move_slice, (self.boxes, self.velocities, move, bounds, key, shares))
 
-    def visit(self, places: BoxList) -> None:
+    def inject(self, places: BoxList) -> None:
         """Send a few freshly predicted particles to the centres of these."""
         boxes = self.boxes
         for i in range(min(places.count, self.count // 2)):
@@ -137,8 +134,8 @@ class Particles(Struct):
 
 
 @kernel
-def _inherit(heirs: Particles, boxes: Boxes, velocities: Boxes, parents: Indices, shares: int, which: int) -> None:
-    new_boxes, new_velocities, weights = heirs.boxes, heirs.velocities, heirs.weights
+def _inherit(children: Particles, boxes: Boxes, velocities: Boxes, parents: Indices, shares: int, which: int) -> None:
+    new_boxes, new_velocities, weights = children.boxes, children.velocities, children.weights
     for i in range(len(parents) * which // shares, len(parents) * (which + 1) // shares):
         parent, weights[i] = np.uintp(parents[i]), 1 / len(parents)
         for k in range(4):

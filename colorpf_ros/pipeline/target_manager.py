@@ -5,6 +5,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
+from colorpf_ros.appearance.click_box import grow_box
 from colorpf_ros.association.frame_buffer import SAME_STAMP
 from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base import boxes
@@ -17,7 +18,6 @@ from colorpf_ros.io.files.params import TargetSpec, name_for_a_box
 from colorpf_ros.io.pixels.faults import is_blank
 from colorpf_ros.io.targets import load_targets, read_picture
 from colorpf_ros.pipeline.following import Following
-from colorpf_ros.selection.click_box import grow_box
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracker import Tracker
 from colorpf_ros.tracking.report import unseen

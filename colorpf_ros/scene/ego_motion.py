@@ -1,14 +1,12 @@
 """The camera's own motion between frames, as the shift that best aligns two thumbnails."""
 
+import math
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from colorpf_ros.compute import counts, lanes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, counts, helper, kernel, lanes, scratch
 from colorpf_ros.compute.hints import Array, Bins
-from colorpf_ros.compute.native import scratch
-from colorpf_ros.compute.structs import Struct
 
 Brightness = Annotated[np.ndarray, Array(np.uint8, None, None, read_only=True, strided=True)]
 _REACH = 8  # in thumbnail pixels: a tenth of the picture's width
@@ -24,10 +22,10 @@ _CACHE_LINE = 64
 
 
 class Shift(NamedTuple):
-    """How far the scene moved in pixels, the sudden part of that, and the rest in a frame if poses vouch for it."""
+    """How far the scene moved in pixels, the sudden part of that, and the rest in a frame if poses confirm it."""
 
     whole: tuple[float, float]
-    jolt: tuple[float, float]
+    jitter: tuple[float, float]
     pan: tuple[float, float]
 
 
@@ -36,7 +34,7 @@ STILL = Shift((0.0, 0.0), (0.0, 0.0), (0.0, 0.0))
 
 class EgoMotion(Struct):
     """A steady pan shows in a target's own velocity, or not at all if the camera is following it. So the filter is
-    given only the jolt: how far this frame's shift departs from the recent ones.
+    given only the jitter: how far this frame's shift departs from the recent ones.
     """
 
     measured: tuple[float, float]  # NaN if the thumbnails did not align
@@ -54,24 +52,28 @@ class EgoMotion(Struct):
     def last_thumbnail(self) -> np.ndarray:
         return self._thumbnails[~self._frames & 1]
 
+    @property
+    def has_aligned(self) -> bool:
+        return not math.isnan(self.measured[0])
+
     def forget(self) -> None:
         self._has_measured = self._knows_pan = False
 
-    def look(self, brightness: np.ndarray) -> None:
+    def add_frame(self, brightness: np.ndarray) -> None:
         self._frames += 1
         _thumbnail(brightness, self.thumbnail)
 
     def measure(self, width: int, height: int, steps: float) -> Shift:
-        """Between the last two looks."""
+        """Between the last two frames."""
         x, y = _align(self.last_thumbnail, self.thumbnail) if self._has_measured else (np.nan, np.nan)
         self._has_measured = True
         self.measured = x, y = x * width / COLUMNS, y * height / ROWS
         if np.isnan(x):
             return STILL
         pan_x, pan_y = self._pan if self._knows_pan else (x / steps, y / steps)
-        jolt_x, jolt_y = x - pan_x * steps, y - pan_y * steps
-        self._pan, self._knows_pan = (pan_x + SMOOTHING * jolt_x / steps, pan_y + SMOOTHING * jolt_y / steps), True
-        return Shift((x, y), (jolt_x, jolt_y), (0.0, 0.0))
+        jitter_x, jitter_y = x - pan_x * steps, y - pan_y * steps
+        self._pan, self._knows_pan = (pan_x + SMOOTHING * jitter_x / steps, pan_y + SMOOTHING * jitter_y / steps), True
+        return Shift((x, y), (jitter_x, jitter_y), (0.0, 0.0))
 
 
 @kernel

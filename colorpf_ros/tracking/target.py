@@ -16,15 +16,13 @@ from colorpf_ros.scene.scene import Scene
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
 from colorpf_ros.tracking import report
-from colorpf_ros.tracking.belief import CERTAIN, LOST, TRACKING, Decision
+from colorpf_ros.tracking.belief import CERTAIN, LOST, TRACKING, WEIGHTS, Decision, Evidence, probability_of
 from colorpf_ros.tracking.day_night import DayNightModels
-from colorpf_ros.tracking.evidence import WEIGHTS, Evidence
 from colorpf_ros.tracking.keyframes import Keyframe
-from colorpf_ros.tracking.measures import TOUCHING
 from colorpf_ros.tracking.recovery.search import NOTHING
-from colorpf_ros.tracking.recovery.verification import probability_of
 from colorpf_ros.tracking.target_filter import TargetFilter
 from colorpf_ros.tracking.target_model import ADAPTING, VIEW_SHARE, TargetModel
+from colorpf_ros.tracking.thresholds import TOUCHING
 
 _PIXELS_A_SIZE = 32  # that the cues need, and half as many along a thin target's short side
 _TILTED = 0.4  # radians
@@ -76,7 +74,7 @@ class Target:
     @owner.setter
     def owner(self, owner: Owner) -> None:
         self._owner = owner
-        self.filter.is_guided = owner is Owner.DETECTOR  # which will find it again, so it need not search the frame
+        self.filter.has_detector = owner is Owner.DETECTOR  # which will find it again, so it need not search the frame
 
     @property
     def is_away(self) -> bool:
@@ -194,9 +192,9 @@ class Target:
         model = models.switch(frame, afresh=is_followed) if is_changed else models.current(frame)
         filter.use(model, self._keys)
         if is_followed and scene.is_grey:
-            rect, likeness = filter.redetector.probe(scene.picture, ADAPTING, filter.expected(scene))
+            rect, similarity = filter.redetector.probe(scene.picture, ADAPTING, filter.expected(scene))
             # A covered lens, or another scene, may be grey too.
-            if scene.light.is_same_scene or likeness.confidence >= self._settings.recovery.keep:
+            if scene.light.is_same_scene or similarity.confidence >= self._settings.recovery.keep:
                 model.train(scene.picture, rect, 0.5)
         elif is_followed and first_colours:
             model.train(scene.picture, filter.expected(scene), 0.5)

@@ -9,16 +9,14 @@ import numpy as np
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.compute.thread_pool import ThreadPool
-from colorpf_ros.geometry.camera import Camera
-from colorpf_ros.geometry.lens import Lens
+from colorpf_ros.geometry.camera import Camera, Lens
 from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.scene.background import Background
 from colorpf_ros.scene.clock import Clock
 from colorpf_ros.scene.illumination import Illumination
 from colorpf_ros.scene.kernel_params import kernel_params
-from colorpf_ros.scene.scene import Scene
-from colorpf_ros.scene.stopwatch import LIKELIHOOD, STAGES
+from colorpf_ros.scene.scene import LIKELIHOOD, STAGES, Scene
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
 from colorpf_ros.tracking.batch import TargetBatch
@@ -122,7 +120,7 @@ class TargetSet:
         for target in targets:
             target.prepare(scene, frame)
         if batch.step(scene):
-            self.pool.start_helpers()
+            self.pool.start_workers()
         scene.picture.let_go()
         self.seconds = scene.stopwatch.seconds.tolist()
 

@@ -6,7 +6,7 @@
     particles: 80
     motion:
       noise: 0.15         # raise it for erratic targets
-      camera: true        # allow for the camera's own jolts
+      camera: true        # allow for the camera's own jitters
     contrast:
       weight: 28.0        # raise it for a target of a distinct colour that bends or tumbles
     template:

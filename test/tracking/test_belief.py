@@ -7,8 +7,7 @@ import pytest
 
 from colorpf_ros import Settings
 from colorpf_ros.scene.kernel_params import kernel_params
-from colorpf_ros.tracking.belief import CERTAIN, LOST, STATUSES, Belief
-from colorpf_ros.tracking.evidence import Evidence, carried
+from colorpf_ros.tracking.belief import CERTAIN, LOST, STATUSES, Belief, Evidence, carried
 
 PLAIN = Evidence(*[0.0] * len(Evidence._fields))._replace(constant=1.0, first_match=0.8, unlike=-2.5)
 DOUBTS = "unconfirmed", "outside", "distractor", "rival", "undetected", "astray", "squeezed"
@@ -64,12 +63,13 @@ def test_each_doubt_lowers_the_odds_adds_up_over_frames_and_slows_learning(doubt
     statuses(once, 1.0, 1.0)
     statuses(once, 1.0, **doubt)
     statuses(thrice, 1.0, 1.0, 1.0, **doubt)
-    assert plain.is_sure and thrice.pace < once.pace < plain.pace
+    assert plain.is_sure and thrice.rate_scale < once.rate_scale < plain.rate_scale
 
 
 def test_without_recovery_the_confidence_alone_gives_the_status_and_the_box_is_always_followed():
     belief = tracking(enabled=False)
-    assert statuses(belief, 0.1, 0.6, 0.6, 0.6, 0.1, **STRANGER) == "ottto" and belief.is_followed and belief.pace == 1
+    assert statuses(belief, 0.1, 0.6, 0.6, 0.6, 0.1, **STRANGER) == "ottto" and belief.is_followed
+    assert belief.rate_scale == 1
 
 
 STEPPED = """

@@ -4,16 +4,14 @@ from typing import Annotated
 
 import numpy as np
 
+from colorpf_ros.appearance import maps
 from colorpf_ros.appearance.cue import Cue
-from colorpf_ros.appearance.gradients import direction_table, directions, fill_brightness, fill_gradients
 from colorpf_ros.appearance.maps import cubic, dot, patterns
 from colorpf_ros.appearance.sampling import Grid, sample
 from colorpf_ros.appearance.search_region import SearchRegion
 from colorpf_ros.base.boxes import around, grown
-from colorpf_ros.compute import lanes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import clear, helper, kernel, lanes, scratch
 from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats2, Floats4
-from colorpf_ros.compute.native import scratch
 from colorpf_ros.filter.rotated_box import RotatedBox, in_picture
 from colorpf_ros.settings import Settings
 
@@ -28,7 +26,7 @@ _WORTH_TURNING = 0.1  # smaller updates add up before the turned views are taken
 _FLAT = 0.05  # a match that curves less with the angle than this says little about it
 _FLOOR = 0.1
 _LEAK = 0.4  # of each vote goes to the opposite direction, as edges flip with the background
-_TABLE = direction_table(16)
+_TABLE = maps.direction_table(16)
 # Three widths by three heights, in samples of the region, which is always centred on the box.
 _SIDES = _SIDE / _REGION * _CONTEXT * np.exp(_STEP * np.arange(-1, 2))
 _TRIALS = np.array([around(_SIDE / 2, _SIDE / 2, w, h) for h in _SIDES for w in _SIDES])
@@ -45,7 +43,7 @@ class ShapeCue(Cue):
     _follows_rotation: bool
     _turn: float  # between the turned views
     _turned: float
-    _owed: float  # the rate at which the turned views have yet to learn
+    _pending_rate: float  # the rate at which the turned views have yet to learn
     _size: tuple[float, float]
     _trials: Annotated[np.ndarray, Array(np.float64, 9, 4)]
     _fits: Annotated[np.ndarray, Array(np.float32, 5, 5)]
@@ -83,8 +81,8 @@ class ShapeCue(Cue):
         self.remember(self._model, found, rate)
         for j in range(9):
             self._lengths[j] = np.sqrt(dot(self._model[0], j, self._model[0], j) + 1e-12)
-        self._owed += rate * (1 - self._owed)
-        if not self._follows_rotation or self._owed < _WORTH_TURNING:
+        self._pending_rate += rate * (1 - self._pending_rate)
+        if not self._follows_rotation or self._pending_rate < _WORTH_TURNING:
             return
         if not self.is_trained:
             _, _, w, h = region.box
@@ -93,8 +91,8 @@ class ShapeCue(Cue):
             lanes.store(views, _CELLS**2 + cell, lanes.load(found, _MIDDLE * _CELLS**2 + cell))
         _describe(region, self._turn, self._trials[_MIDDLE : _MIDDLE + 1], views[:1])
         _describe(region, -self._turn, self._trials[_MIDDLE : _MIDDLE + 1], views[2:])
-        self.remember(self._turns, views, self._owed)
-        self._owed = 0.0
+        self.remember(self._turns, views, self._pending_rate)
+        self._pending_rate = 0.0
 
     @kernel
     def turned(self) -> float:
@@ -107,15 +105,14 @@ def _describe(region: SearchRegion, turn: float, trials: Boxes, found: Floats4) 
     brightness, line = scratch((_SIDE + 2, _SIDE + 2), np.float32), scratch((3, _SIDE), np.float32)
     view = RotatedBox(in_picture(region.upright, region.box), region.upright.angle + turn)
     sample(region.picture, view, grown(view.box, _REGION, _REGION), planes)
-    fill_brightness(planes, brightness)
-    for x in range(_SIDE + 1):
-        lanes.store(integral, x, 0)
+    maps.fill_brightness(planes, brightness)
+    clear(integral[0])
     for y in range(_SIDE):
-        fill_gradients(brightness, y, line)
+        maps.fill_gradients(brightness, y, line)
         running = lanes.splat(0)
         lanes.store(integral, (y + 1) * (_SIDE + 1), running)
         for x in range(_SIDE):
-            running += directions(_TABLE, line, x)
+            running += maps.directions(_TABLE, line, x)
             at = y * (_SIDE + 1) + x + 1
             lanes.store(integral, at + _SIDE + 1, lanes.load(integral, at) + running + lanes.opposite(running) * _LEAK)
     patterns(integral, Grid(0.0, 0.0, 1.0, 1.0), trials, _FLOOR, found)
@@ -134,8 +131,7 @@ def _best_turn(found: np.ndarray, turns: np.ndarray) -> float:
 def _compare(found: Floats4, model: Floats4, lengths: Doubles, fits: Floats2) -> None:
     """The mean match for each step in height and in width, from -2 to 2."""
     middle = 2
-    for cell in range(25):
-        fits[cell // 5, cell % 5] = 0
+    clear(fits)
     for row in range(3):  # outermost, as three patterns fit the nearest cache
         for j in range(9):
             a = b = c = lanes.splat(0)

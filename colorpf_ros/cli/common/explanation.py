@@ -11,8 +11,7 @@ import numpy as np
 
 from colorpf_ros.io.files.outputs import FrameCsv, csv_text
 from colorpf_ros.pipeline.pipeline import Result
-from colorpf_ros.tracking.belief import Decision
-from colorpf_ros.tracking.evidence import Evidence
+from colorpf_ros.tracking.belief import Decision, Evidence
 from colorpf_ros.tracking.target import Reasons
 
 _COLUMNS = "frame", "time", "name", "status", "decision", "confidence", "probability", "lead_probability"

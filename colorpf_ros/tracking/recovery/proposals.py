@@ -14,16 +14,12 @@ from colorpf_ros.appearance.sampling import Grid, sample
 from colorpf_ros.appearance.search_region import WINDOW, window_span
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute import lanes
-from colorpf_ros.compute.compiled import helper, kernel
+from colorpf_ros.compute import Struct, clear, flat, helper, kernel, lanes, scratch, upto
 from colorpf_ros.compute.hints import Array, Doubles2, Floats, Floats2, Floats3, Indices
 from colorpf_ros.compute.lanes import Lanes
-from colorpf_ros.compute.loops import upto
-from colorpf_ros.compute.native import flat, scratch
-from colorpf_ros.compute.structs import Struct
 from colorpf_ros.filter.box_list import MOST_BOXES, BoxList
 from colorpf_ros.filter.rotated_box import RotatedBox
-from colorpf_ros.tracking.measures import NEARBY
+from colorpf_ros.tracking.thresholds import NEARBY
 
 _INNER = 6  # samples across the box, each way
 _SIDE = _INNER + 2  # the thumbnail takes in the outline too
@@ -32,10 +28,30 @@ _TILE = 96  # places a side. A frame scans as many as one tile has
 _OVERHEAD = 1200  # what starting a tile costs, in places
 _PEAKS_A_TILE = 8
 _NEARLY = 0.7  # share of a peak's score
+_SIZE_STEP = 1.25
+_STEPS_TO_TRY = (0, -1, 1, -2, 2, 0, -3, 3, -4, 4, -5, 5, -6)  # from its last size, in turn
+_SMALLEST_SIZE = 16.0
+
+
+@helper
+def add_likely_sizes(shape: Box, is_lost: bool, sizes: BoxList) -> None:
+    for index in range(len(_STEPS_TO_TRY) if is_lost else 3):
+        scale = _SIZE_STEP ** _STEPS_TO_TRY[index]
+        sizes.append(boxes.scaled(shape, scale, scale))
+
+
+@helper
+def add_all_sizes(picture: Picture, shape: Box, sizes: BoxList) -> None:
+    """From the largest box of this shape that fits the frame to the smallest worth tracking, by way of its own size."""
+    fitting = min(picture.width / shape[2], picture.height / shape[3])
+    scale = _SIZE_STEP ** np.floor(math.log(fitting) / math.log(_SIZE_STEP))
+    while not sizes.count or scale * boxes.size(shape) >= _SMALLEST_SIZE:
+        sizes.append(boxes.scaled(shape, scale, scale))
+        scale /= _SIZE_STEP
 
 
 class ProposalGenerator(Struct):
-    """Scores places by their likeness to a colour thumbnail and by colour contrast. It works through sizes and
+    """Scores places by their similarity to a colour thumbnail and by colour contrast. It works through sizes and
     tiles in turn, so a small target in a large frame takes more frames and never a longer one.
     """
 
@@ -104,9 +120,7 @@ class ProposalGenerator(Struct):
             self._scan(picture, grid, columns, rows, w, h)
         scores = self._scores[: self._found.count]
         for _ in range(len(scores)):
-            best = 0
-            for index in range(len(scores)):
-                best = index if scores[index] > scores[best] else best
+            best = scores.argmax()
             places.append(self._found.items[best])
             scores[best] = 0
 
@@ -176,8 +190,7 @@ def _to_taps(planes: Floats3, thumbnail: Floats2, places: Indices, weights: Floa
         below = np.uintp(at + wide)
         first[at] = us[at] + us[at + 1] + us[below] + us[below + np.uintp(1)]
         second[at] = vs[at] + vs[at + 1] + vs[below] + vs[below + np.uintp(1)]
-    for tap in range(_TAPS):
-        weights[tap] = 0
+    clear(weights)
     for tap in range(_SIDE**2):
         y, x = tap // _SIDE, tap % _SIDE
         level, u, v = _opponents(thumbnail[y, x], thumbnail[_SIDE + y, x], thumbnail[2 * _SIDE + y, x])
