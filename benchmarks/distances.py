@@ -17,7 +17,7 @@ import numpy as np
 
 from colorpf_ros import DetectionTracker, Lens, Settings, Status, Track
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.demo import art, people
+from colorpf_ros.demo import art
 from colorpf_ros.demo.world import FIELD_OF_VIEW, World
 from colorpf_ros.evaluation.drift import drifting
 
@@ -52,7 +52,7 @@ class Stage(World):
 
     def __init__(self, motion: Motion, random: np.random.RandomState) -> None:
         super().__init__(320, 240)
-        self.motion, self.robot, self.steps, self.is_left = motion, -4 + 0j, people.walker(random), random.rand() < 0.5
+        self.motion, self.robot, self.steps, self.is_left = motion, -4 + 0j, art.walker(random), random.rand() < 0.5
         columns = np.flatnonzero(self.steps[1][..., 3].any(0))
         self.steps = [np.ascontiguousarray(each[:, columns[0] : columns[-1] + 1]) for each in self.steps]
         self.wall = cv2.resize(random.randint(150, 200, (12, 16, 3), np.uint8), (320, 240))

@@ -1,18 +1,20 @@
-"""`colorpf evaluate`: scores presets, parameter files and OpenCV's trackers on annotated tracks."""
+"""`colorpf evaluate`: scores presets, parameter files and OpenCV's trackers on annotated tracks, or on crowds."""
 
 import argparse
 import dataclasses
 import json
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
+from statistics import fmean
+from typing import Any
 
 import cv2
 from tqdm import tqdm
 
-from colorpf_ros import Settings
-from colorpf_ros.cli import evaluate_crowds
+from colorpf_ros import DetectionTracker, DetectorSettings, Settings
 from colorpf_ros.cli.common import plots
-from colorpf_ros.cli.common.detector_options import add_pace_arguments, is_paced
+from colorpf_ros.cli.common.detector_options import add_pace_arguments, is_paced, pace
 from colorpf_ros.cli.common.options import (
     TRACKS_HELP,
     add_node_and_set_arguments,
@@ -25,13 +27,15 @@ from colorpf_ros.cli.common.options import (
 from colorpf_ros.cli.compile import prepare
 from colorpf_ros.evaluation.annotated import find_tracks
 from colorpf_ros.evaluation.conditions import CONDITIONS
-from colorpf_ros.evaluation.crowds import find_crowds
+from colorpf_ros.evaluation.crowds import Crowd, claimed, file_in, find_crowds, metrics
 from colorpf_ros.evaluation.peers import PEER_NAMES
 from colorpf_ros.evaluation.runs import Contender, Run, peers, run_track, seeded, summarise
-from colorpf_ros.io.files.params import Params, load_params
+from colorpf_ros.io.files.params import load_params
 from colorpf_ros.presets import PRESETS
 
 _MOST_SEEDS = 100
+_NOT_FOR_CROWDS = "peers", "peer", "only_peers", "mirror", "reverse", "frames", "condition"
+_Chosen = dict[str, tuple[Settings, DetectorSettings]]  # by the label of a row
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,12 +76,13 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"--frames must be 2 or more, not {args.frames}")
     chosen = _chosen_settings(args)
     if crowds := find_crowds(args.folders, args.crowd or is_paced(args)):
-        trackers = {
-            label: ([each.changed({"seed": seed}) for seed in _seeds(args, each)], build_detector(params, args.set))
-            for label, (each, params) in chosen.items()
-        }
-        return evaluate_crowds.run(args, crowds, trackers)
-    settings = {label: each for label, (each, _) in chosen.items()}
+        _score_crowds(args, crowds, chosen)
+    else:
+        _score_tracks(args, {label: settings for label, (settings, _) in chosen.items()})
+    return 0
+
+
+def _score_tracks(args: argparse.Namespace, settings: dict[str, Settings]) -> None:
     contenders = _contenders(args, settings)
     tracks = find_tracks(args.folders)
     inputs = [*args.params, *(path for track in tracks for path in (track.footage, track.truth_file))]
@@ -87,7 +92,6 @@ def run(args: argparse.Namespace) -> int:
         prepare(each)
 
     runs: list[Run] = []
-    threads = cv2.getNumThreads()
     cv2.setNumThreads(1)  # so that a peer's time is that of one core
     try:
         with tqdm(total=sum(len(track.truth) for track in tracks), unit="frame", leave=False, disable=None) as bar:
@@ -95,33 +99,63 @@ def run(args: argparse.Namespace) -> int:
                 bar.set_description(track.name)
                 runs += run_track(track, contenders, args.mirror, args.reverse, bar.update, args.condition, args.frames)
     finally:  # the tracks that were finished are worth having, whatever stopped the rest
-        cv2.setNumThreads(threads)
         if runs:
-            if args.json:
-                _save_json(Path(args.json).expanduser(), runs, settings, args, len(tracks))
-            _print_tables(runs, args, len(tracks))
+            _report_tracks(args, runs, settings, len(tracks))
     if plot_files:
         plots.save(plot_files, runs)
         note(f"Saved {', '.join(map(str, plot_files))}")
-    return 0
 
 
-def _chosen_settings(args: argparse.Namespace) -> dict[str, tuple[Settings, Params | None]]:
+def _score_crowds(args: argparse.Namespace, folders: Sequence[Path], chosen: _Chosen) -> None:
+    """Everyone is tracked from a detector's recorded boxes."""
+    if unfit := [each for each in _NOT_FOR_CROWDS if getattr(args, each) not in (None, False, [], "clean")]:
+        raise ValueError(f"--{unfit[0].replace('_', '-')} is for single tracks, and {folders[0]} is a crowd")
+    jobs = [(label, seed) for label, (settings, _) in chosen.items() for seed in _seeds(args, settings)]
+    metrics()
+    crowds = [Crowd.load(folder) for folder in folders]
+    paces = [pace(args, crowd.rate) for crowd in crowds]
+    files = [file_in(folder, name) for folder in folders for name in ("gt", "det", "ignore")]
+    check_outputs([args.json], [*args.params, *folders, *files])
+    for settings, _ in chosen.values():
+        prepare(settings)
+
+    runs: list[dict[str, Any]] = []
+    total = len(jobs) * sum(len(crowd.truth) for crowd in crowds)
+    try:
+        with tqdm(total=total, unit="frame", leave=False, disable=None) as bar:
+            for crowd, (every, delay) in zip(crowds, paces):
+                name = crowd.folder.resolve().name
+                bar.set_description(name)
+                scored = []
+                for label, seed in jobs:
+                    settings, detector = chosen[label]
+                    with closing(DetectionTracker(settings.changed({"seed": seed}), detector)) as tracker:
+                        boxes = []
+                        for tracks in crowd.run(tracker, crowd.frames(), every, delay):
+                            boxes.append(claimed(tracks))
+                            bar.update()
+                    hota, idf1 = crowd.score(boxes)
+                    scored.append({"tracker": label, "seed": seed, "crowd": name, "hota": hota, "idf1": idf1})
+                runs += [each | {"detector_every": every, "detector_delay": delay} for each in scored]
+    finally:  # as with tracks
+        if runs:
+            _report_crowds(args, runs, len(runs) // len(jobs), len(crowds))
+
+
+def _chosen_settings(args: argparse.Namespace) -> _Chosen:
     if args.only_peers:
         if args.preset or args.params or args.set:
             raise ValueError("--only-peers leaves nothing for --preset, --params or --set to act on")
         return {}
     names = [name for given in _listed(args.preset) for name in (PRESETS if given == "all" else [given])]
-    chosen: dict[str, tuple[Settings, Params | None]] = {
-        name: (build_settings(name, None, args.set), None) for name in names or ([] if args.params else ["default"])
-    }
-    file_names = [Path(path).name for path in args.params]
-    for path, name in zip(args.params, file_names):
-        label = (
-            name if file_names.count(name) == 1 and name not in (*PRESETS, *PEER_NAMES) else str(Path(path).absolute())
-        )
+    if not names and not args.params:
+        names = ["default"]
+    chosen = {name: (build_settings(name, None, args.set), build_detector(None, args.set)) for name in names}
+    all_names = [*PRESETS, *PEER_NAMES, *(Path(path).name for path in args.params)]
+    for path in args.params:
+        label = Path(path).name if all_names.count(Path(path).name) == 1 else str(Path(path).absolute())
         params = load_params(path, args.node)
-        chosen[label] = build_settings(None, params, args.set), params
+        chosen[label] = build_settings(None, params, args.set), build_detector(params, args.set)
     return chosen
 
 
@@ -151,18 +185,33 @@ def _listed(values: Sequence[str]) -> list[str]:
     return [item.strip() for value in values for item in value.split(",") if item.strip()]
 
 
-def _print_tables(runs: list[Run], args: argparse.Namespace, wanted: int) -> None:
+def _report_tracks(args: argparse.Namespace, runs: list[Run], settings: dict[str, Settings], wanted: int) -> None:
     summaries = summarise(runs)
     tracks = list(dict.fromkeys(run.track for run in runs))
+    results = {
+        "mirror": args.mirror,
+        "reverse": args.reverse,
+        "condition": args.condition,
+        "most_frames": args.frames,
+        "complete": len(tracks) == wanted,
+        "opencv": cv2.__version__,
+        "summary": {label: dataclasses.asdict(summary) for label, summary in summaries.items()},
+        "runs": [
+            {"tracker": run.label, "seed": run.seed, "track": run.track, "frames": len(run.truth)}
+            | {"auc": run.auc, "precision": run.precision, "ms": run.ms, **run.status_scores}
+            for run in runs
+        ],
+        "settings": {label: each.flat() for label, each in settings.items()},
+    }
+    _save_json(args.json, results)
     if args.per_track:
         rows = [
             [track, *(f"{each.auc:.3f}" for each in summarise(run for run in runs if run.track == track).values())]
             for track in tracks
         ]
         print(table(["Success AUC", *summaries], rows), end="\n\n")
-    title = f"{len(tracks)} of {wanted} tracks" if len(tracks) < wanted else f"{wanted} track{'s' * (wanted > 1)}"
-    title += ", mirrored" * args.mirror + ", reversed" * args.reverse
-    title += f", {args.condition}" * (args.condition != "clean")
+    treatments = {"mirrored": args.mirror, "reversed": args.reverse, args.condition: args.condition != "clean"}
+    title = ", ".join([_count(len(tracks), wanted, "track"), *(name for name, is_on in treatments.items() if is_on)])
     rows = [
         [label, f"{s.auc:.3f}", "-" if s.spread is None else f"{s.spread:.3f}", f"{s.precision:.3f}", f"{s.ms:.2f}"]
         + [f"{share:.1%}" for share in (s.wrong, s.doubted, s.held)]
@@ -172,22 +221,26 @@ def _print_tables(runs: list[Run], args: argparse.Namespace, wanted: int) -> Non
     print(table([title, *columns], rows), flush=True)
 
 
-def _save_json(
-    path: Path, runs: list[Run], settings: dict[str, Settings], args: argparse.Namespace, wanted: int
-) -> None:
-    results = {
-        "mirror": args.mirror,
-        "reverse": args.reverse,
-        "condition": args.condition,
-        "most_frames": args.frames,
-        "complete": len({run.track for run in runs}) == wanted,
-        "opencv": cv2.__version__,
-        "summary": {label: dataclasses.asdict(summary) for label, summary in summarise(runs).items()},
-        "runs": [
-            {"tracker": run.label, "seed": run.seed, "track": run.track, "frames": len(run.truth)}
-            | {"auc": run.auc, "precision": run.precision, "ms": run.ms, **run.honesty}
-            for run in runs
-        ],
-        "settings": {label: each.flat() for label, each in settings.items()},
-    }
-    path.write_text(json.dumps(results, indent=1) + "\n", encoding="utf-8")
+def _report_crowds(args: argparse.Namespace, runs: list[dict[str, Any]], done: int, wanted: int) -> None:
+    def mean(score: str, **fixed: str) -> float:
+        return fmean(run[score] for run in runs if fixed.items() <= run.items())
+
+    labels = dict.fromkeys(run["tracker"] for run in runs)
+    summary = {label: {score: mean(score, tracker=label) for score in ("hota", "idf1")} for label in labels}
+    _save_json(args.json, {"complete": done == wanted, "summary": summary, "runs": runs})
+    if args.per_track:
+        crowds = dict.fromkeys(run["crowd"] for run in runs)
+        rows = [[name, *(f"{mean('hota', tracker=label, crowd=name):.3f}" for label in labels)] for name in crowds]
+        print(table(["HOTA", *labels], rows), end="\n\n")
+    rows = [[label, *(f"{value:.3f}" for value in scores.values())] for label, scores in summary.items()]
+    print(table([_count(done, wanted, "crowd"), "HOTA", "IDF1"], rows), flush=True)
+
+
+def _count(done: int, wanted: int, noun: str) -> str:
+    counted = f"1 {noun}" if wanted == 1 else f"{wanted} {noun}s"
+    return counted if done == wanted else f"{done} of {counted}"
+
+
+def _save_json(path: str | None, results: dict[str, Any]) -> None:
+    if path:
+        Path(path).expanduser().write_text(json.dumps(results, indent=1) + "\n", encoding="utf-8")

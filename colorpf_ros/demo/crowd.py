@@ -10,7 +10,7 @@ from colorpf_ros.association.detections import Detection
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.limits import check_image_size
-from colorpf_ros.demo import art, people
+from colorpf_ros.demo import art
 
 _OFF_STAGE = 90  # pixels beyond either edge, where a walker is replaced by a new one
 _NEAREST, _FURTHEST = 470, 165  # rows of the feet
@@ -33,7 +33,7 @@ class CrowdScene:
         check_image_size(width, height)
         random, self._frames, self._seed = np.random.RandomState(seed), frames, seed
         self.width, self.height, self._zoom = width, height, (width / art.WIDTH, height / art.HEIGHT)
-        self._square = cv2.resize(people.square(random), (width, height))
+        self._square = cv2.resize(art.square(random), (width, height))
         self._walkers = [
             _Walker(lane * 0.382 % 1 * self._lap, (-1) ** lane * random.uniform(0.7, 1.5), feet, random.uniform(0, 6))
             for lane, feet in enumerate(np.linspace(_FURTHEST, _NEAREST, count).tolist())
@@ -51,7 +51,7 @@ class CrowdScene:
         picture = self._square.copy()
         for lane, (person, box) in enumerate(self._placed(index).items()):
             if self._sprites.get(lane, (-1,))[0] != person:
-                steps = people.walker(np.random.RandomState([self._seed, person]))
+                steps = art.walker(np.random.RandomState([self._seed, person]))
                 size = math.ceil(box[2]), math.ceil(box[3])
                 self._sprites[lane] = person, [cv2.resize(each, size, interpolation=cv2.INTER_AREA) for each in steps]
             steps = self._sprites[lane][1]

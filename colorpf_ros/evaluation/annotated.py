@@ -1,7 +1,8 @@
 """Annotated tracks on disk: footage and its true boxes, from `select --mark` or from a public benchmark."""
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,14 +13,14 @@ from colorpf_ros.association.fit import are_corners, may_be_corners
 from colorpf_ros.base.turning import turned_size
 from colorpf_ros.evaluation import layouts
 from colorpf_ros.evaluation.scoring import UNMARKED, is_marked
-from colorpf_ros.evaluation.truth import truths
 from colorpf_ros.io.files.box_columns import CORNERS
-from colorpf_ros.io.files.box_files import read_box_file
+from colorpf_ros.io.files.box_files import Row, read_box_file
 from colorpf_ros.io.files.marks import recording_of, rotation_of
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.io.sources.span import Boundary, Span
 
 _BOX_SUFFIXES = ".csv", ".txt", ".tsv"
+_MOST_FRAMES = 10**7
 
 AnnotatedFrame = tuple[np.ndarray, float, np.ndarray]  # BGR picture, seconds, true box (NaN when absent, or UNMARKED)
 
@@ -132,20 +133,61 @@ def _load(truth_file: Path, place: Path, name: str) -> list[AnnotatedTrack]:
     return tracks
 
 
+def truths(rows: list[Row], path: Path, has_length: Callable[[int], bool]) -> dict[int | None, tuple[np.ndarray, bool]]:
+    """Each target's (frames, 4) boxes, and whether they must last as long as the footage.
+
+    `has_length(n)` says whether the footage has just that many frames.
+    """
+    if not rows:
+        raise ValueError(f"{path} holds no boxes: expected a line of x,y,w,h for each frame")
+    by_target: dict[int | None, list[Row]] = defaultdict(list)
+    for row in rows:
+        by_target[row.target].append(row)
+    unnumbered = [index for index, row in enumerate(rows, start=1) if row.frame is None]
+    if 0 < len(unnumbered) < len(rows) and not has_length(len(rows)):
+        raise ValueError(f"{path}: the frame of box {unnumbered[0]} is not a whole number")
+    # With a row for every frame, it does not matter how frames or rows are numbered.
+    if unnumbered or (len(by_target) in (1, len(rows)) and has_length(len(rows))):
+        return {None: (_line_a_frame(rows), True)}
+    # MOT numbers its frames from 1, as does any file that names its targets and has no frame 0.
+    first = int(None not in by_target and all(row.frame for row in rows))
+    length = max(row.frame or 0 for row in rows) + 1 - first
+    if length > _MOST_FRAMES:
+        raise ValueError(f"{path} names frame {length + first - 1}; frames are counted from the recording's start")
+    return {target: (_numbered(own, path, first, length), False) for target, own in by_target.items()}
+
+
+def _line_a_frame(rows: list[Row]) -> np.ndarray:
+    truth = np.array([row.box if row.is_counted else UNMARKED for row in rows], np.float64)
+    present = np.pad(np.isfinite(truth).all(axis=1), 1)
+    if present.sum() > 2 and not (present[1:] & present[:-1]).any():  # no target shows for single frames only
+        truth[~present[1:-1]] = UNMARKED
+    return truth
+
+
+def _numbered(rows: list[Row], path: Path, first: int, length: int) -> np.ndarray:
+    # A MOT track has a row wherever its target is in view. The id -1 is for boxes that belong to no track.
+    is_track = rows[0].target is not None and rows[0].target >= 0
+    frames = np.array([row.frame for row in rows]) - first
+    is_track = is_track and (len(rows) < 3 or bool((np.diff(np.sort(frames)) == 1).any()))
+    numbers, counts = np.unique(frames, return_counts=True)
+    if counts.max() > 1:
+        raise ValueError(f"{path} has several boxes for frame {numbers[counts.argmax()] + first}, and no id for each")
+    truth = np.tile([np.nan] * 4 if is_track else UNMARKED, (length, 1))
+    truth[frames] = [row.box if row.is_counted else UNMARKED for row in rows]
+    return truth
+
+
 def _backwards(frames: Iterable[tuple[np.ndarray, float]]) -> Iterator[tuple[np.ndarray, float]]:
     """Video decodes only forwards, so the frames wait in a temporary file rather than in memory."""
     with tempfile.TemporaryFile() as spool:
         places = []
         for picture, seconds in frames:
-            places.append((spool.tell(), picture.shape, seconds))
+            places.append((spool.tell(), seconds))
             try:
-                spool.write(np.ascontiguousarray(picture).data)
-            except OSError as error:
-                raise ValueError(
-                    f"cannot hold the frames to reverse in {tempfile.gettempdir()}: {error.strerror}; set TMPDIR"
-                ) from None
-        for offset, shape, seconds in reversed(places):
-            picture = np.empty(shape, np.uint8)
+                np.save(spool, picture)
+            except OSError:
+                raise ValueError(f"there is no room for the frames in {tempfile.gettempdir()}; set TMPDIR") from None
+        for offset, seconds in reversed(places):
             spool.seek(offset)
-            spool.readinto(picture.data)
-            yield picture, places[-1][2] - seconds
+            yield np.load(spool), places[-1][1] - seconds

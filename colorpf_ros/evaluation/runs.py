@@ -6,35 +6,41 @@ summarise(runs)["rgb"].auc
 """
 
 import itertools
+import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 
 from colorpf_ros import Settings, Status, Tracker
 from colorpf_ros.evaluation import scoring
-from colorpf_ros.evaluation.annotated import AnnotatedFrame, AnnotatedTrack
+from colorpf_ros.evaluation.annotated import AnnotatedTrack
 from colorpf_ros.evaluation.conditions import CONDITIONS, NEED_EVERY_BOX
-from colorpf_ros.evaluation.peers import PEER_NAMES, Peer, installed_peers
+from colorpf_ros.evaluation.peers import PEER_NAMES, Answer, Peer, installed_peers
 
 # Trackers take turns by the batch, not by the frame, so that each is timed with its own data in the cache.
 _BATCH_BYTES = 48 << 20
-Answer = tuple[Sequence[float], bool]  # a box, and whether the tracker says that it is on the target
 
 
-class Runner(Protocol):
-    """One tracker on one target."""
+class SingleTracker:
+    """This package's tracker on one target, behind the same interface as a Peer."""
 
-    def start(self, frame: np.ndarray, box: Sequence[float], stamp: float) -> None: ...
+    def __init__(self, settings: Settings) -> None:
+        self._tracker = Tracker(settings)
 
-    def step(self, frame: np.ndarray, stamp: float) -> Answer: ...
+    def start(self, frame: np.ndarray, box: Sequence[float], stamp: float) -> None:
+        self._tracker.add(frame, box, stamp=stamp)
 
-    def close(self) -> None: ...
+    def step(self, frame: np.ndarray, stamp: float) -> Answer:
+        (track,) = self._tracker.update(frame, stamp)
+        return track.box, track.status is Status.TRACKING
+
+    def close(self) -> None:
+        self._tracker.close()
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ class Contender:
 
     label: str
     seed: int | None
-    create: Callable[[], Runner]
+    create: Callable[[], SingleTracker | Peer]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +73,8 @@ class Run:
         return scoring.precision(self.boxes, self.truth)
 
     @property
-    def honesty(self) -> dict[str, float]:
-        """The scores of its status: wrong, doubted and held."""
+    def status_scores(self) -> dict[str, float]:
+        """Wrong, doubted and held."""
         scores = scoring.wrong, scoring.doubted, scoring.held
         return {score.__name__: score(self.boxes, self.truth, self.tracking) for score in scores}
 
@@ -88,7 +94,7 @@ class Summary:
 
 def seeded(label: str, settings: Settings, seeds: Iterable[int] = (0, 1, 2)) -> list[Contender]:
     """This package's tracker with those settings, once for each seed."""
-    return [Contender(label, seed, partial(_Engine, settings.changed({"seed": seed}))) for seed in seeds]
+    return [Contender(label, seed, partial(SingleTracker, settings.changed({"seed": seed}))) for seed in seeds]
 
 
 def peers(names: Iterable[str] | None = None) -> list[Contender]:
@@ -100,7 +106,7 @@ def peers(names: Iterable[str] | None = None) -> list[Contender]:
             raise ValueError(f"unknown peer {name!r}; choose from {', '.join(PEER_NAMES)}")
         if name not in installed:
             raise ValueError(f"this OpenCV has no {name} tracker; it comes with opencv-contrib-python-headless")
-    return [Contender(name, None, partial(_OpenCv, installed[name])) for name in wanted]
+    return [Contender(name, None, installed[name]) for name in wanted]
 
 
 def run_track(
@@ -108,7 +114,7 @@ def run_track(
     contenders: Sequence[Contender],
     mirror: bool = False,
     reverse: bool = False,
-    progress: Callable[[int], object] | None = None,
+    progress: Callable[[int], object] = lambda frames: None,
     condition: str = "clean",
     most_frames: int | None = None,
 ) -> list[Run]:
@@ -121,28 +127,27 @@ def run_track(
     truth = [np.array(scoring.UNMARKED) if track.is_sparse else first_box]  # among a few, it would flatter
     answers: list[list[Answer]] = [[(tuple(first_box), True)] for _ in contenders]
     seconds = [0.0] * len(contenders)
+    batch_length = math.ceil(_BATCH_BYTES / picture.nbytes)
     with ExitStack() as stack:
-        runners = []
-        for contender in contenders:
-            runners.append(contender.create())
-            stack.callback(runners[-1].close)
+        trackers = [stack.enter_context(closing(contender.create())) for contender in contenders]
+        for contender, tracker in zip(contenders, trackers):
             try:
-                runners[-1].start(picture, tuple(first_box.tolist()), stamp)
+                tracker.start(picture, tuple(first_box.tolist()), stamp)
             except ValueError as error:
                 raise ValueError(f"{track.truth_file}: cannot start {contender.label}: {error}") from None
-        for batch in _batches(frames):
+        while batch := list(itertools.islice(frames, batch_length)):
             truth += [box for _, _, box in batch]
-            for index, runner in enumerate(runners):
+            for index, tracker in enumerate(trackers):
                 began = time.perf_counter()
-                answers[index] += [runner.step(picture, stamp) for picture, stamp, _ in batch]
+                answers[index] += [tracker.step(picture, stamp) for picture, stamp, _ in batch]
                 seconds[index] += time.perf_counter() - began
-            if progress:
-                progress(len(batch))
-    if progress:
-        progress(len(track.truth) - len(truth) + 1)
-    true_boxes, runs = np.array(truth), []
+            progress(len(batch))
+            batch.clear()  # or two batches would be in memory while the next is decoded
+    progress(len(track.truth) - len(truth) + 1)
+    true_boxes = np.array(truth)
     if not np.isfinite(true_boxes).all(axis=1).any():
         raise ValueError(f"{track.truth_file} has no second box in the {len(truth)} frames that were run")
+    runs = []
     for contender, own, spent in zip(contenders, answers, seconds, strict=True):
         boxes, tracking = np.array([box for box, _ in own], np.float64), np.array([says for _, says in own])
         ms = 1000 * spent / max(len(truth) - 1, 1)
@@ -161,54 +166,11 @@ def summarise(runs: Iterable[Run]) -> dict[str, Summary]:
 def _summary(runs: list[Run]) -> Summary:
     seeds = dict.fromkeys(run.seed for run in runs)
     by_seed = [np.mean([run.auc for run in runs if run.seed == seed]) for seed in seeds]
-    honesty = [run.honesty for run in runs]
+    status_scores = [run.status_scores for run in runs]
     return Summary(
         auc=float(np.mean(by_seed)),
         precision=float(np.mean([run.precision for run in runs])),
         ms=float(np.median([run.ms for run in runs])),
         spread=float(np.std(by_seed, ddof=1)) if len(seeds) > 1 else None,
-        **{name: float(np.mean([each[name] for each in honesty])) for name in honesty[0]},
+        **{name: float(np.mean([each[name] for each in status_scores])) for name in status_scores[0]},
     )
-
-
-def _batches(frames: Iterable[AnnotatedFrame]) -> Iterator[list[AnnotatedFrame]]:
-    batch: list[AnnotatedFrame] = []
-    size = 0
-    for frame in frames:
-        batch.append(frame)
-        size += frame[0].nbytes
-        if size >= _BATCH_BYTES:
-            yield batch
-            batch.clear()  # in place, or the caller's name for it would keep a second batch alive
-            size = 0
-    if batch:
-        yield batch
-
-
-class _Engine:
-    def __init__(self, settings: Settings) -> None:
-        self._tracker = Tracker(settings)
-
-    def start(self, frame: np.ndarray, box: Sequence[float], stamp: float) -> None:
-        self._tracker.add(frame, box, stamp=stamp)
-
-    def step(self, frame: np.ndarray, stamp: float) -> Answer:
-        (track,) = self._tracker.update(frame, stamp)
-        return track.box, track.status is Status.TRACKING
-
-    def close(self) -> None:
-        self._tracker.close()
-
-
-class _OpenCv:
-    def __init__(self, create: Callable[[], Peer]) -> None:
-        self._peer = create()
-
-    def start(self, frame: np.ndarray, box: Sequence[float], stamp: float) -> None:
-        self._peer.start(frame, box)
-
-    def step(self, frame: np.ndarray, stamp: float) -> Answer:
-        return self._peer.step(frame), bool(self._peer.found)
-
-    def close(self) -> None:
-        pass

@@ -47,9 +47,9 @@ def success_auc(boxes: ArrayLike, truth: ArrayLike) -> float:
     return float(success_curve(boxes, truth).mean())
 
 
-def precision(boxes: ArrayLike, truth: ArrayLike, pixels: float = PRECISION_PIXELS) -> float:
-    """The share of frames whose centre is within `pixels` of the true one."""
-    return float((_scored(centre_errors(boxes, truth)) <= pixels).mean())
+def precision(boxes: ArrayLike, truth: ArrayLike) -> float:
+    """The share of frames whose centre is within PRECISION_PIXELS of the true one."""
+    return float((_scored(centre_errors(boxes, truth)) <= PRECISION_PIXELS).mean())
 
 
 def wrong(boxes: ArrayLike, truth: ArrayLike, tracking: ArrayLike) -> float:

@@ -21,7 +21,7 @@ def peer(request):
 def test_a_peer_follows_a_pan(peer):
     picture = SCENE.frame(0)
     peer.start(picture, (40.2, 60.4, 64, 64))
-    boxes = [peer.step(np.roll(picture, (step, 2 * step), axis=(0, 1))) for step in range(1, 13)]
+    boxes = [peer.step(np.roll(picture, (step, 2 * step), axis=(0, 1)))[0] for step in range(1, 13)]
     assert overlaps([boxes[-1]], [(64, 72, 64, 64)]) > 0.6  # standing still scores 0.34
 
 
@@ -29,7 +29,7 @@ def test_a_peer_follows_a_pan(peer):
 def test_an_awkward_box_on_a_grey_frame_still_gives_a_box(peer, box):
     grey = SCENE.frame(0)[100:160, 100:180, 1].copy()
     peer.start(grey, box)
-    found = peer.step(grey)
+    found, _ = peer.step(grey)
     assert np.isfinite(found).all() and min(found[2:]) > 0
 
 
@@ -43,12 +43,13 @@ def test_a_peer_that_fails_keeps_its_last_box():
 
     peer = peers.Peer(lambda: SimpleNamespace(init=lambda *_: None, update=update))
     peer.start(SCENE.frame(0), (0, 0, 30, 40))
-    assert [peer.step(SCENE.frame(0))[0] for _ in range(4)] == [1, 1, 1, 5]
+    steps = [peer.step(SCENE.frame(0)) for _ in range(4)]
+    assert [(box[0], is_found) for box, is_found in steps] == [(1, True), (1, False), (1, False), (5, True)]
 
 
 def test_trackers_are_found_in_each_place_that_opencv_has_kept_them(monkeypatch):
     legacy = SimpleNamespace(TrackerMOSSE_create=object)
-    layout = SimpleNamespace(TrackerCSRT=SimpleNamespace(create=object), TrackerMIL_create=object, legacy=legacy)
+    layout = SimpleNamespace(TrackerCSRT_create=object, TrackerMIL_create=object, legacy=legacy)
     monkeypatch.setattr(peers, "cv2", layout)
     assert list(peers.installed_peers()) == ["CSRT", "MOSSE", "MIL"]
     del layout.legacy

@@ -57,7 +57,7 @@ def test_a_run_starts_where_the_target_appears_and_skips_its_absence(tmp_path):
     (run,) = run_track(find_tracks([make_track(tmp_path, absent=(0, 1, 6))])[0], [FINDER], progress=counts.append)
     assert len(run.boxes) == 10 and sum(counts) == 12
     assert (run.auc, run.precision) == (pytest.approx(20 / 21), 1)
-    assert run.honesty == {"wrong": 0.1, "doubted": 0, "held": 1}
+    assert run.status_scores == {"wrong": 0.1, "doubted": 0, "held": 1}
 
 
 @pytest.mark.parametrize("reverse", [False, True])
@@ -117,7 +117,7 @@ def test_marks_are_scored_on_their_own_frames_and_gone_is_not_unmarked(tmp_path,
     (track,) = find_tracks([tmp_path / "boxes.csv"])
     (run,) = run_track(track, [FINDER], mirror, reverse)
     assert len(run.boxes) == 8 and run.auc == pytest.approx(10 / 21)  # one hit and one miss; the start is not counted
-    assert run.honesty == {"wrong": pytest.approx(2 / 3), "doubted": 0, "held": 0.5}
+    assert run.status_scores == {"wrong": pytest.approx(2 / 3), "doubted": 0, "held": 0.5}
     with pytest.raises(ValueError, match="rolling needs a box on every frame"):
         run_track(track, [FINDER], condition="rolling")
 
@@ -126,7 +126,7 @@ def test_a_line_a_frame_with_nan_between_lone_boxes_is_sparse_too(tmp_path):
     truth = make_track(tmp_path) / "groundtruth_rect.txt"
     truth.write_text("\n".join("NaN" if index % 4 else box_line(index) for index in range(12)))
     (run,) = run_track(find_tracks([tmp_path])[0], [FINDER])
-    assert run.honesty == {"wrong": 0, "doubted": 0, "held": 1}
+    assert run.status_scores == {"wrong": 0, "doubted": 0, "held": 1}
 
 
 @pytest.mark.parametrize("first", [0, 1, 500])
@@ -149,7 +149,7 @@ def test_a_mot_export_gives_a_track_for_each_id(tmp_path, header):
         white, other = find_tracks([path])
         assert (white.name, other.name) == ("task#3", "task#4")
     (run,) = run_track(white, [FINDER])
-    assert run.auc == pytest.approx(20 / 21) and run.honesty["wrong"] == pytest.approx(1 / 9)
+    assert run.auc == pytest.approx(20 / 21) and run.status_scores["wrong"] == pytest.approx(1 / 9)
 
 
 @pytest.mark.parametrize(

@@ -16,8 +16,8 @@ import numpy as np
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.demo.scene import DemoScene
+from colorpf_ros.evaluation.annotated import truths
 from colorpf_ros.evaluation.scoring import precision, success_auc
-from colorpf_ros.evaluation.truth import truths
 from colorpf_ros.io.drawing.video import VideoOut
 from colorpf_ros.io.files.box_files import parse_box, read_box_file
 from colorpf_ros.io.files.outputs import refuse_overwrite
