@@ -24,12 +24,12 @@ import numpy as np
 
 from colorpf_ros import Settings, Status, Tracker
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.cli.bench.measure import SwayingScene, Timing, time_crowd, time_peer, time_tracker
 from colorpf_ros.compute.thread_pool import ThreadPool
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.demo.warmup import warm_up
 from colorpf_ros.evaluation.annotated import find_tracks
 from colorpf_ros.evaluation.peers import installed_peers
+from colorpf_ros.evaluation.timing import SwayingScene, Timing, time_crowd, time_peer, time_tracker
 from colorpf_ros.presets import PRESETS
 
 VGA, FULL_HD = SwayingScene(640, 480, 120), SwayingScene(1920, 1080, 120)

@@ -2,10 +2,10 @@ import cv2
 import pytest
 
 from colorpf_ros import Settings, Tracker
-from colorpf_ros.cli.bench import measure
-from colorpf_ros.cli.bench.advice import advise
-from colorpf_ros.cli.bench.measure import Timing
+from colorpf_ros.cli.bench import advise
+from colorpf_ros.evaluation import timing
 from colorpf_ros.evaluation.peers import installed_peers
+from colorpf_ros.evaluation.timing import Timing
 from colorpf_ros.io.files.params import load_params
 from colorpf_ros.presets import PRESETS
 
@@ -23,9 +23,9 @@ def test_prints_a_row_for_each_tracker_then_a_parameter_file_and_saves_the_plot(
 @pytest.mark.parametrize(("is_gone", "status"), [(False, "tracking"), (True, "lost")])
 def test_frames_come_at_the_cameras_rate_and_a_gone_target_is_lost_in_all_of_them(monkeypatch, is_gone, status):
     pauses, statuses, update = [], [], Tracker.update
-    monkeypatch.setattr(measure.time, "sleep", pauses.append)
+    monkeypatch.setattr(timing.time, "sleep", pauses.append)
     monkeypatch.setattr(Tracker, "update", lambda *given: statuses.append(update(*given)[0].status))
-    measure.time_tracker(Settings(), measure.SwayingScene(320, 240, 20, fps=25, is_gone=is_gone))
+    timing.time_tracker(Settings(), timing.SwayingScene(320, 240, 20, fps=25, is_gone=is_gone))
     assert len(pauses) == 20 and 0 < max(pauses) <= 1 / 25
     assert statuses[-20:] == [status] * 20
 

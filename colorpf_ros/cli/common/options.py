@@ -1,6 +1,7 @@
 """Options that several subcommands share, and the checks on the files they name."""
 
 import argparse
+import importlib.util
 import os
 import sys
 from collections.abc import Iterable, Sequence
@@ -98,6 +99,14 @@ def check_outputs(outputs: Iterable[str | Path | None], inputs: Iterable[str | P
             raise ValueError(f"cannot write {output}: there is no folder {output.parent}")
         if not os.access(output if output.exists() else output.parent, os.W_OK):
             raise ValueError(f"cannot write {output}: permission denied")
+
+
+def can_plot() -> bool:
+    """If not, it says why."""
+    is_installed = importlib.util.find_spec("matplotlib") is not None
+    if not is_installed:
+        note("No plots: matplotlib is not installed.")
+    return is_installed
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import importlib.util
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from colorpf_ros.cli.common.options import note
+from colorpf_ros.cli.common.options import can_plot
 from colorpf_ros.evaluation import scoring
 from colorpf_ros.evaluation.runs import Run
 
@@ -21,8 +20,7 @@ _TRACKS_A_PAGE = 24
 
 def plan(folder: Path, tracks: int) -> list[Path]:
     """Makes the folder and names the files for `save`. Without matplotlib there are none, and it says so."""
-    if importlib.util.find_spec("matplotlib") is None:
-        note("No plots: matplotlib is not installed.")
+    if not can_plot():
         return []
     try:
         folder.mkdir(parents=True, exist_ok=True)

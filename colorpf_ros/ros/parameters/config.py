@@ -165,16 +165,16 @@ def unknown(key: str) -> str:
     return f"unknown parameter {key!r}; the nearest is {difflib.get_close_matches(key, known, 1, 0.0)[0]!r}"
 
 
-def parse_size(text: str) -> tuple[int, int] | None:
+def parse_size(text: str, name: str = "source_size") -> tuple[int, int] | None:
     if not text:
         return None
-    if not (match := re.fullmatch(r"([0-9]+)[xX]([0-9]+)", text)):
-        raise ValueError(f"source_size must be WIDTHxHEIGHT, such as 640x480, not {text!r}")
+    if not (match := re.fullmatch(r"([0-9]+) *[xX] *([0-9]+)", text)):
+        raise ValueError(f"{name} must be WIDTHxHEIGHT, such as 640x480, not {text!r}")
     width, height = map(int, match.groups())
     try:
         check_image_size(width, height)
     except ValueError as error:
-        raise ValueError(f"source_size: {error}") from None
+        raise ValueError(f"{name}: {error}") from None
     return width, height
 
 

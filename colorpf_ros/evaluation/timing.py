@@ -8,7 +8,8 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, field, replace
+from contextlib import closing
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import cv2
@@ -88,7 +89,8 @@ def time_tracker(settings: Settings, clip: SwayingScene) -> Timing:
     if clip.is_gone:
         for frame in itertools.islice(pictures, math.ceil(_GONE_FOR * fps)):
             tracker.update(frame, next(stamps))
-    return _time_stages(tracker, lambda frame: tracker.update(frame, next(stamps)), pictures, clip)
+    with closing(tracker):
+        return _time(lambda frame: tracker.update(frame, next(stamps)), pictures, clip, tracker)
 
 
 def time_crowd(settings: Settings, clip: SwayingScene) -> Timing:
@@ -106,7 +108,8 @@ def time_crowd(settings: Settings, clip: SwayingScene) -> Timing:
     pictures = map(scene.frame, itertools.count())
     for frame in itertools.islice(pictures, 3 * every):  # until the first tracks have started
         step(frame)
-    return _time_stages(tracker, step, pictures, clip)
+    with closing(tracker):
+        return _time(step, pictures, clip, tracker)
 
 
 def time_peer(name: str, clip: SwayingScene) -> Timing:
@@ -122,7 +125,7 @@ def in_own_process(name: str, clip: SwayingScene) -> tuple[Timing, float, float]
 
     Several targets are a crowd.
     """
-    root = str(Path(__file__).parents[3])
+    root = str(Path(__file__).parents[2])
     program = f"import sys; sys.path.append({root!r}); from {__name__} import _report; _report(*sys.argv[1:])"
     command = [sys.executable, "-c", program, name, json.dumps(asdict(clip))]
     result = subprocess.run(command, capture_output=True, text=True)
@@ -154,17 +157,9 @@ def _peak_megabytes(reset: bool = False) -> float:
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 1024)
 
 
-def _time_stages(tracker: Tracker, step: _Step, pictures: Iterator[np.ndarray], clip: SwayingScene) -> Timing:
-    stages: list[dict[str, float]] = []
-    timing = _time(step, pictures, clip, lambda: stages.append(tracker.timings))
-    tracker.close()
-    return replace(timing, stages={key: 1e3 * float(np.median([each[key] for each in stages])) for key in stages[0]})
-
-
-def _time(
-    step: _Step, pictures: Iterator[np.ndarray], clip: SwayingScene, after: Callable[[], object] = lambda: None
-) -> Timing:
-    walls, cpu, before = [], 0.0, time.perf_counter()
+def _time(step: _Step, pictures: Iterator[np.ndarray], clip: SwayingScene, tracker: Tracker | None = None) -> Timing:
+    walls, stages, cpu = [], [], 0.0
+    before = time.perf_counter()
     for frame in itertools.islice(pictures, clip.frames):
         if clip.fps:
             time.sleep(max(before + min(1 / clip.fps, _LONGEST_PAUSE) - time.perf_counter(), 0))
@@ -172,5 +167,6 @@ def _time(
         step(frame)
         walls.append(time.perf_counter() - before)
         cpu += time.process_time() - cpu_before
-        after()
-    return Timing(1e3 * float(np.median(walls)), 1e3 * cpu / len(walls))
+        stages.append(tracker.timings if tracker else {})
+    medians = {key: 1e3 * float(np.median([each[key] for each in stages])) for key in stages[0]}
+    return Timing(1e3 * float(np.median(walls)), 1e3 * cpu / len(walls), medians)
