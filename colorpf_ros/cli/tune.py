@@ -6,7 +6,7 @@ import math
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from colorpf_ros.cli.common.options import (
     check_outputs,
     note,
     read_params,
+    table,
 )
 from colorpf_ros.cli.compile import prepare
 from colorpf_ros.compute.thread_pool import available_cores
@@ -28,7 +29,7 @@ from colorpf_ros.evaluation.annotated import AnnotatedTrack, find_tracks
 from colorpf_ros.evaluation.tuning.clips import check_enough_boxes, held_out_recordings, spool
 from colorpf_ros.evaluation.tuning.search import UNCHANGED, SettingsSearch, optimiser
 from colorpf_ros.evaluation.tuning.space import Changes
-from colorpf_ros.evaluation.tuning.verdict import FEWEST_SEEDS, Verdict, judge
+from colorpf_ros.evaluation.tuning.validation import FEWEST_SEEDS, Validation, validate
 from colorpf_ros.evaluation.tuning.workers import Workers
 from colorpf_ros.io.files.params import Params
 from colorpf_ros.io.files.params_text import params_text
@@ -37,7 +38,7 @@ from colorpf_ros.ros.parameters.config import SOURCE_OPTIONS
 from colorpf_ros.settings import SPECS
 
 TOO_SLOW = 1
-_VERDICT_SHARE = 0.12  # of the time
+_VALIDATION_SHARE = 0.12  # of the time
 _FEW_TRIALS = 50
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} s"
 
@@ -64,12 +65,12 @@ def run(args: argparse.Namespace) -> int:
     check_outputs([args.output], [args.params, *(path for each in tracks for path in (each.footage, each.truth_file))])
     compiling = time.monotonic()
     prepare()
-    search, found, verdict, is_interrupted = _tune(args, start, tracks, began + time.monotonic() - compiling)
+    search, found, validation, is_interrupted = _tune(args, start, tracks, began + time.monotonic() - compiling)
 
     changes, status, outcome = found, 0, "These settings were not checked on held-out frames: the run was interrupted."
-    if verdict:
-        _print(verdict, search, tracks)
-        changes, status, outcome = decide(found, verdict, args.max_ms)
+    if validation:
+        _print(validation, search, tracks)
+        changes, status, outcome = decide(found, validation, args.max_ms)
     heading = [f"From `colorpf tune` on {', '.join(track.name for track in tracks)}.", outcome]
     preset = args.preset or (params and params.preset) or "default"
     entries = [("preset", preset, ""), *_tuned(changes, start, search), *_carried_over(preset, start, changes, params)]
@@ -84,14 +85,14 @@ def run(args: argparse.Namespace) -> int:
 
 def _tune(
     args: argparse.Namespace, start: Settings, tracks: list[AnnotatedTrack], began: float
-) -> tuple[SettingsSearch, Changes, Verdict | None, bool]:
-    """The search, what it found, the verdict on that, and whether Ctrl-C cut it short."""
+) -> tuple[SettingsSearch, Changes, Validation | None, bool]:
+    """The search, what it found, the validation on that, and whether Ctrl-C cut it short."""
     seconds, is_interrupted, found = 60 * args.minutes, False, None
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="colorpf-")))
         bar = stack.enter_context(tqdm(desc="Reading", total=seconds, bar_format=_BAR, leave=False, disable=None))
 
-        def tick(_: object = None) -> None:
+        def tick() -> None:
             bar.update(min(time.monotonic() - began, seconds) - bar.n)
 
         def show_search() -> None:
@@ -101,50 +102,46 @@ def _tune(
             tick()
 
         clips = spool(tracks, folder, tick)
-        workers = stack.enter_context(Workers(clips, args.jobs or available_cores(), show_search))
+        workers = stack.enter_context(closing(Workers(clips, args.jobs or available_cores(), show_search)))
         search = SettingsSearch(start, workers, args.max_ms)
         try:
             search.measure_start()
             a_run = search.mean(UNCHANGED).ms / 1000 * sum(len(track.truth) for track in tracks)
-            search.run(began + seconds - max(_VERDICT_SHARE * seconds, 3 * FEWEST_SEEDS * a_run / workers.count))
+            search.run(began + seconds - max(_VALIDATION_SHARE * seconds, 3 * FEWEST_SEEDS * a_run / workers.count))
         except KeyboardInterrupt:
             is_interrupted = True
             bar.clear()
             note("Checking the best so far. Press Ctrl-C again to save it unchecked.")
         bar.set_description_str("Checking on held-out frames")
-        found, boxes = search.best, sum(clip.boxes(is_verdict=True) for clip in clips)
+        found, boxes = search.best, sum(clip.boxes(is_validation=True) for clip in clips)
+        deadline = 0 if is_interrupted else began + seconds
         try:
-            return (
-                search,
-                found,
-                judge(search, found, workers, boxes, 0 if is_interrupted else began + seconds),
-                is_interrupted,
-            )
+            return search, found, validate(search, found, workers, boxes, deadline), is_interrupted
         except KeyboardInterrupt:
             return search, found, None, True
 
 
-def _print(verdict: Verdict, search: SettingsSearch, tracks: list[AnnotatedTrack]) -> None:
+def _print(validation: Validation, search: SettingsSearch, tracks: list[AnnotatedTrack]) -> None:
     tried = sum(map(bool, search.scores.values()))
     held_out = ", ".join(map(str, held_out_recordings(tracks))) or "every third stretch of each track"
     print(f"Tried {tried} sets of settings. Held out of the search: {held_out}.")
     if tried < _FEW_TRIALS:
         print("That is few: give it more --minutes, or shorter tracks.")
-    title = f"{verdict.boxes} held-out boxes, {len(verdict.before)} new seeds"
-    print(f"{title}  Success AUC   Wrong  ms a frame")
-    for label, score in zip(("before", "after"), verdict.means):
-        print(f"{label:{len(title)}}  {score.auc:11.3f}  {score.wrong:6.1%}  {score.ms:10.2f}")
+    title = f"{validation.boxes} held-out boxes, {len(validation.before)} new seeds"
+    scores = zip(("before", "after"), validation.means)
+    rows = [[label, f"{score.auc:.3f}", f"{score.wrong:.1%}", f"{score.ms:.2f}"] for label, score in scores]
+    print(table([title, "Success AUC", "Wrong", "ms a frame"], rows))
 
 
-def decide(found: Changes, verdict: Verdict, most_ms: float | None) -> tuple[Changes, int, str]:
+def decide(found: Changes, validation: Validation, most_ms: float | None) -> tuple[Changes, int, str]:
     """The changes to write, the exit status, and why."""
-    before, after = verdict.means
+    before, after = validation.means
     scores = (
         f"On held-out frames and seeds, AUC went from {before.auc:.3f} to {after.auc:.3f}, "
         f"wrong claims from {before.wrong:.1%} to {after.wrong:.1%} of frames, "
         f"and a frame from {before.ms:.2f} to {after.ms:.2f} ms."
     )
-    if verdict.is_less_honest:
+    if validation.is_more_often_wrong:
         status = TOO_SLOW if most_ms and before.ms > most_ms else 0
         return UNCHANGED, status, f"Nothing is changed, as what was found claims the wrong thing more often. {scores}"
     if most_ms and min(before.ms, after.ms) > most_ms:
@@ -152,11 +149,11 @@ def decide(found: Changes, verdict: Verdict, most_ms: float | None) -> tuple[Cha
         return fastest, TOO_SLOW, f"Nothing that was tried is within {most_ms:g} ms; this is the nearest. {scores}"
     if most_ms and after.ms > most_ms:
         return UNCHANGED, 0, f"Nothing is changed, as the best that was found takes over {most_ms:g} ms."
-    if verdict.is_better or (most_ms and before.ms > most_ms):
+    if validation.is_better or (most_ms and before.ms > most_ms):
         return found, 0, scores
     if not found:
         return UNCHANGED, 0, "Nothing is changed, as nothing better was found."
-    gain = f"{verdict.gain:+.3f} with wrong claims counted, is not clear of the noise, {verdict.noise:.3f}"
+    gain = f"{validation.gain:+.3f} with wrong claims counted, is not clear of the noise, {validation.noise:.3f}"
     return UNCHANGED, 0, f"Nothing is changed, as the gain on held-out frames, {gain}."
 
 

@@ -7,7 +7,7 @@ import pytest
 from colorpf_ros import Settings
 from colorpf_ros.cli import tune
 from colorpf_ros.evaluation.tuning.clips import Score
-from colorpf_ros.evaluation.tuning.verdict import Verdict
+from colorpf_ros.evaluation.tuning.validation import Validation
 from colorpf_ros.io.files.params import load_params
 
 pytest.importorskip("optuna", reason="the tune extra is not installed")
@@ -26,7 +26,7 @@ def marks(clip, tmp_path, compiled):
 def test_poor_settings_are_put_right_and_the_rest_of_the_file_is_kept(colorpf, marks, tmp_path, monkeypatch):
     monkeypatch.setattr("colorpf_ros.evaluation.tuning.search._MOST_TRIALS", 120)  # which ends it, and not the time
     monkeypatch.setattr("colorpf_ros.evaluation.tuning.search._PRUNING_RUNS", 4)
-    monkeypatch.setattr("colorpf_ros.evaluation.tuning.verdict._MOST_SEEDS", 6)
+    monkeypatch.setattr("colorpf_ros.evaluation.tuning.validation._MOST_SEEDS", 6)
     (tmp_path / "old.yaml").write_text(
         "/**:\n  ros__parameters:\n    view_rate: 0.00001\n    source: '0'\n    targets.007.box: [1, 2, 30, 40]\n"
     )
@@ -77,7 +77,7 @@ def runs(auc, spread=0.005, wrong=0.0, ms=1.0):
     ids=["gain", "slight", "noisy", "more wrong claims", "too slow", "the only one in time", "none in time"],
 )
 def test_only_a_clear_gain_or_the_time_limit_changes_the_settings(after, most_ms, is_written, status):
-    assert tune.decide(FOUND, Verdict(runs(0.5), after, 20), most_ms)[:2] == (
+    assert tune.decide(FOUND, Validation(runs(0.5), after, 20), most_ms)[:2] == (
         FOUND if is_written else frozenset(),
         status,
     )
@@ -99,7 +99,7 @@ def test_without_optuna_the_error_says_what_to_install(colorpf, marks, monkeypat
 
 
 def test_a_gain_that_claims_the_wrong_thing_much_more_is_told_and_not_written():
-    verdict = Verdict([Score(0.26, 0.0, 1.0)] * 4, [Score(0.44, 0.14, 1.0)] * 4, 100)
-    changes, status, outcome = tune.decide(FOUND, verdict, None)
-    assert verdict.is_better and (changes, status) == (frozenset(), 0)
+    validation = Validation([Score(0.26, 0.0, 1.0)] * 4, [Score(0.44, 0.14, 1.0)] * 4, 100)
+    changes, status, outcome = tune.decide(FOUND, validation, None)
+    assert validation.is_better and (changes, status) == (frozenset(), 0)
     assert "AUC went from 0.260 to 0.440, wrong claims from 0.0% to 14.0%" in outcome

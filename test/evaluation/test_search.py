@@ -10,7 +10,7 @@ from colorpf_ros import Settings
 from colorpf_ros.evaluation.annotated import find_tracks
 from colorpf_ros.evaluation.tuning import clips, search
 from colorpf_ros.evaluation.tuning.clips import Score
-from colorpf_ros.evaluation.tuning.verdict import judge
+from colorpf_ros.evaluation.tuning.validation import validate
 
 pytest.importorskip("optuna", reason="the tune extra is not installed")
 
@@ -22,8 +22,8 @@ class Landscape:
         self.seeds = {False: [], True: []}
 
     def run(self, jobs):
-        for settings, is_verdict, on_score in jobs:
-            self.seeds[is_verdict].append(settings.seed)
+        for settings, is_validation, on_score in jobs:
+            self.seeds[is_validation].append(settings.seed)
             auc = 0.4 + 0.15 * (settings.memory > 0.4) + 0.1 * (settings.motion.noise < 0.12)
             auc += np.random.RandomState(settings.seed).normal(0, 0.005) - 0.03 * (settings.rounds < 3)
             on_score(Score(auc, 0.0, 0.1 * settings.rounds + 0.1 * (settings.particles > 80)))
@@ -36,13 +36,13 @@ def test_it_keeps_just_the_settings_that_matter_and_is_judged_on_other_seeds(mon
     searched = search.SettingsSearch(Settings(), workers, most_ms)
     searched.run(math.inf)
     assert {name for name, _ in searched.best} == {"memory", "motion.noise", *also}
-    verdict = judge(searched, searched.best, workers, 20, 0)
-    assert verdict.is_better and verdict.after[0].ms < (most_ms or 1)
+    validation = validate(searched, searched.best, workers, 20, 0)
+    assert validation.is_better and validation.after[0].ms < (most_ms or 1)
     assert not set(workers.seeds[True]) & set(workers.seeds[False])
 
 
 @pytest.mark.parametrize("memory", [1 << 30, 0], ids=["raw", "jpeg"])
-def test_the_search_and_the_verdict_count_different_frames(tmp_path, monkeypatch, memory):
+def test_the_search_and_the_validation_count_different_frames(tmp_path, monkeypatch, memory):
     truth = make_track(tmp_path / "track") / "groundtruth_rect.txt"
     lines = truth.read_text().splitlines()
     truth.write_text("\n".join("300,90,10,20" if index in (5, 8, 11) else line for index, line in enumerate(lines)))
@@ -50,7 +50,7 @@ def test_the_search_and_the_verdict_count_different_frames(tmp_path, monkeypatch
     (clip,) = clips.spool(find_tracks([tmp_path]), tmp_path, int)
     monkeypatch.undo()
     assert (clip.places[0].shape is None) == (memory == 0)
-    searched, held_out = (clip.score(Settings(), is_verdict, lambda: True) for is_verdict in (False, True))
+    searched, held_out = (clip.score(Settings(), is_validation, lambda: True) for is_validation in (False, True))
     assert searched.auc > 0.5 and held_out.auc == 0
 
 

@@ -11,19 +11,25 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from colorpf_ros import Settings, Status, Tracker
+from colorpf_ros import Settings
 from colorpf_ros.evaluation import scoring
 from colorpf_ros.evaluation.annotated import AnnotatedTrack
+from colorpf_ros.evaluation.runs import SingleTracker
 
 _FEWEST_BOXES = 4
 _ONE_IN = 3  # recordings, or stretches of one, is held out
 _STRETCHES = 9
+_WRONG_COST = 0.5  # of AUC, for each frame that claims the wrong thing
 
 
 class Score(NamedTuple):
     auc: float
     wrong: float
     ms: float  # of processor time, on one thread
+
+    @property
+    def accuracy(self) -> float:
+        return self.auc - _WRONG_COST * self.wrong
 
 
 def mean_score(scores: Sequence[Score]) -> Score:
@@ -38,39 +44,36 @@ class _Place(NamedTuple):
 
 
 class Clip(NamedTuple):
-    """The verdict counts the frames that are `held_out`, and the search counts the others."""
+    """The validation counts the frames that are `held_out`, and the search counts the others."""
 
     file: Path
     places: list[_Place]
     truth: np.ndarray
     held_out: np.ndarray
 
-    def counted(self, is_verdict: bool) -> np.ndarray:
+    def counted(self, is_validation: bool) -> np.ndarray:
         """The true boxes after the first frame, as far as there are any that count."""
-        truth = np.where((self.held_out == is_verdict)[:, None], self.truth, scoring.UNMARKED)[1:]
+        truth = np.where((self.held_out == is_validation)[:, None], self.truth, scoring.UNMARKED)[1:]
         return np.asarray(truth[: np.flatnonzero(scoring.is_marked(truth)).max(initial=-1) + 1])
 
-    def boxes(self, is_verdict: bool) -> int:
-        return int(np.isfinite(self.counted(is_verdict)).all(axis=1).sum())
+    def boxes(self, is_validation: bool) -> int:
+        return int(np.isfinite(self.counted(is_validation)).all(axis=1).sum())
 
-    def score(self, settings: Settings, is_verdict: bool, is_wanted: Callable[[], bool]) -> Score | None:
-        truth = self.counted(is_verdict)
+    def score(self, settings: Settings, is_validation: bool, is_wanted: Callable[[], bool]) -> Score | None:
+        truth = self.counted(is_validation)
         frames = self._frames(1 + len(truth))
-        boxes, tracking, spent = [], [], 0.0
-        with closing(Tracker(settings.changed({"threads": 1}))) as tracker:
+        answers, spent = [], 0.0
+        with closing(SingleTracker(settings.changed({"threads": 1}))) as tracker:
             picture, seconds = next(frames)
-            tracker.add(picture, tuple(self.truth[0].tolist()), stamp=seconds)
+            tracker.start(picture, tuple(self.truth[0].tolist()), seconds)
             for picture, seconds in frames:
                 if not is_wanted():
                     return None
                 began = time.thread_time()
-                (track,) = tracker.update(picture, seconds)
+                answers.append(tracker.step(picture, seconds))
                 spent += time.thread_time() - began
-                boxes.append(track.box)
-                tracking.append(track.status is Status.TRACKING)
-        return Score(
-            scoring.success_auc(boxes, truth), scoring.wrong(boxes, truth, tracking), 1000 * spent / len(boxes)
-        )
+        boxes, tracking = zip(*answers)
+        return Score(scoring.success_auc(boxes, truth), scoring.wrong(boxes, truth, tracking), 1e3 * spent / len(boxes))
 
     def _frames(self, count: int) -> Iterator[tuple[np.ndarray, float]]:
         data = np.asarray(np.memmap(self.file, np.uint8, "c"))
@@ -84,7 +87,7 @@ def check_enough_boxes(tracks: Sequence[AnnotatedTrack]) -> None:
             raise ValueError(f"{track.name} has {count} boxes, and tuning needs {_FEWEST_BOXES}; mark more frames")
 
 
-def spool(tracks: Sequence[AnnotatedTrack], folder: Path, progress: Callable[[int], object]) -> list[Clip]:
+def spool(tracks: Sequence[AnnotatedTrack], folder: Path, tick: Callable[[], object]) -> list[Clip]:
     """Frames are kept raw while they fit in a quarter of the memory, and otherwise as JPEG."""
     room = min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 4, shutil.disk_usage(folder).free // 2)
     clips = []
@@ -92,7 +95,7 @@ def spool(tracks: Sequence[AnnotatedTrack], folder: Path, progress: Callable[[in
         present, file, places, is_raw = _present(track), folder / str(number), [], True
         with file.open("wb", buffering=0) as output:
             for index, (picture, seconds, _) in enumerate(track.frames()):
-                progress(1)
+                tick()
                 if index == present[0]:
                     size = picture.nbytes * (len(track.truth) - index)
                     is_raw = size <= room

@@ -9,7 +9,7 @@ import math
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,6 @@ from colorpf_ros.evaluation.tuning.space import Changes, Space
 from colorpf_ros.evaluation.tuning.workers import Job, Workers
 
 UNCHANGED: Changes = frozenset()
-WRONG_COST = 0.5  # of AUC, for each frame that claims the wrong thing
 _DOUBLING_COST = 0.01  # of AUC, for twice the time
 _CHANGE_COST = 0.002
 _HEADROOM = 0.95  # of a time limit, since timings scatter
@@ -62,8 +61,8 @@ class SettingsSearch:
     def mean(self, changes: Changes) -> Score:
         return mean_score(self.scores[changes])
 
-    def job(self, changes: Changes, on_score: Any, is_verdict: bool = False) -> Job:
-        return Job(self._start.changed({**dict(changes), "seed": next(self._seeds)}), is_verdict, on_score)
+    def job(self, changes: Changes, on_score: Any, is_validation: bool = False) -> Job:
+        return Job(self._start.changed({**dict(changes), "seed": next(self._seeds)}), is_validation, on_score)
 
     def measure_start(self) -> None:
         self._measure([UNCHANGED], _START_RUNS, math.inf)
@@ -79,15 +78,13 @@ class SettingsSearch:
         optuna, began = optimiser(), time.monotonic()
         sampler = optuna.samplers.TPESampler(seed=self._start.seed, multivariate=True)
         study = optuna.create_study(direction="maximize", sampler=sampler)
-        rungs = {
-            name: optuna.distributions.IntDistribution(0, len(own) - 1) for name, own in self._space.ladders.items()
-        }
-        for point in [self._space.point({}), *(self._space.cheaper() if self._is_slow(UNCHANGED) else [])]:
+        indices = {key: optuna.distributions.IntDistribution(0, len(own) - 1) for key, own in self._space.grid.items()}
+        for point in [self._space.point({}), *(self._space.cheaper() if self._starts_too_slow() else [])]:
             study.enqueue_trial(point)
 
         def tell(trial: Any, changes: Changes, score: Score) -> None:
             self.scores[changes].append(score)
-            study.tell(trial, self._value(changes, score))
+            study.tell(trial, _value(changes, score) - self._penalty(score))
 
         for turn in range(1, _MOST_TRIALS):
             if (now := time.monotonic()) > deadline:
@@ -98,10 +95,10 @@ class SettingsSearch:
                 yield self.job(unsure[0], self.scores[unsure[0]].append)
                 continue
             if now < began + _OPENING_SHARE * (deadline - began) and turn < _OPENING_SHARE * _MOST_TRIALS:
-                study.enqueue_trial(self._space.near(leaders[0] if self._is_slow(UNCHANGED) else UNCHANGED))
+                study.enqueue_trial(self._space.near(leaders[0] if self._starts_too_slow() else UNCHANGED))
             elif turn % 2:
                 study.enqueue_trial(self._space.near(leaders[0], 2))
-            trial = study.ask(rungs)
+            trial = study.ask(indices)
             changes = self._space.changes(trial.params)
             try:
                 yield self.job(changes, partial(tell, trial, changes))
@@ -127,41 +124,33 @@ class SettingsSearch:
             is_as_good = bool(self.scores[rest]) and self._mean_value(rest) >= floor
             self._pruned = rest if is_as_good else without[idle[0]]
 
-    def _measure(self, candidates: Iterable[Changes], runs: int, deadline: float) -> None:
+    def _measure(self, candidates: list[Changes], runs: int, deadline: float) -> None:
         """Brings each up to that many runs, by turns."""
-        turns = sorted(
-            ((n, each) for each in candidates for n in range(len(self.scores[each]), runs)), key=lambda t: t[0]
-        )
-        self._workers.run(self.job(each, self.scores[each].append) for _, each in turns if time.monotonic() < deadline)
+        turns = [each for turn in range(runs) for each in candidates if len(self.scores[each]) <= turn]
+        self._workers.run(self.job(each, self.scores[each].append) for each in turns if time.monotonic() < deadline)
 
     def _ranked(self) -> list[Changes]:
         if not self.scores[UNCHANGED]:
             return []
-        prior = self._mean_value(UNCHANGED, is_limited=False)
+        prior = _value(UNCHANGED, self.mean(UNCHANGED))
 
-        def belief(changes: Changes) -> float:
-            runs = len(self.scores[changes])
-            return (runs * self._mean_value(changes, is_limited=False) + prior) / (runs + 1) - self._excess(changes)
+        def posterior(changes: Changes) -> float:
+            runs, mean = len(self.scores[changes]), self.mean(changes)
+            return (runs * _value(changes, mean) + prior) / (runs + 1) - self._penalty(mean)
 
-        return sorted((changes for changes, own in self.scores.items() if own), key=belief, reverse=True)
+        return sorted((changes for changes, own in self.scores.items() if own), key=posterior, reverse=True)
 
-    def _mean_value(self, changes: Changes, is_limited: bool = True) -> float:
-        return self._value(changes, self.mean(changes), is_limited)
+    def _mean_value(self, changes: Changes) -> float:
+        mean = self.mean(changes)
+        return _value(changes, mean) - self._penalty(mean)
 
-    def _value(self, changes: Changes, score: Score, is_limited: bool = True) -> float:
-        value = score.auc - WRONG_COST * score.wrong - _CHANGE_COST * len(changes)
-        return value - _DOUBLING_COST * math.log2(max(score.ms, 1e-3)) - is_limited * self._over_limit(score.ms)
-
-    def _over_limit(self, ms: float) -> float:
-        """More than any accuracy can make up for."""
-        share = ms / (_HEADROOM * self._most_ms)
+    def _penalty(self, score: Score) -> float:
+        """For being over the time limit. It is more than any accuracy can make up for."""
+        share = score.ms / (_HEADROOM * self._most_ms)
         return 1 + math.log(share) if share > 1 else 0.0
 
-    def _excess(self, changes: Changes) -> float:
-        return self._over_limit(self.mean(changes).ms)
-
-    def _is_slow(self, changes: Changes) -> bool:
-        return self._excess(changes) > 0
+    def _starts_too_slow(self) -> bool:
+        return self._penalty(self.mean(UNCHANGED)) > 0
 
     def _is_valid(self, changes: Changes) -> bool:
         try:
@@ -169,3 +158,7 @@ class SettingsSearch:
         except ValueError:
             return False
         return True
+
+
+def _value(changes: Changes, score: Score) -> float:
+    return score.accuracy - _CHANGE_COST * len(changes) - _DOUBLING_COST * math.log2(max(score.ms, 1e-3))

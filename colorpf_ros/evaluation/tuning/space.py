@@ -8,7 +8,7 @@ from colorpf_ros import Settings
 
 Changes = frozenset[tuple[str, Any]]  # from the settings that the search started with
 
-_LADDERS: dict[str, tuple[Any, ...]] = {
+_GRID: dict[str, tuple[Any, ...]] = {
     "particles": (20, 40, 80, 160, 320),
     "rounds": (1, 2, 3, 4),
     "memory": (0.0, 0.1, 0.25, 0.5, 0.75),
@@ -43,19 +43,19 @@ _FIRST_CHANGES = 4  # settings that an opening trial moves
 
 
 class Space:
-    """A point in it gives each setting a rung of its ladder, which includes the value that it starts with."""
+    """A point in it gives each setting an index into its values, which include the one that it starts with."""
 
     def __init__(self, start: Settings) -> None:
         self._start = start.flat()
-        self.ladders = {name: sorted({*values, self._start[name]}) for name, values in _LADDERS.items()}
+        self.grid = {name: sorted({*values, self._start[name]}) for name, values in _GRID.items()}
         self._moves = self._shuffled_moves(start.seed)
 
     def changes(self, point: dict[str, int]) -> Changes:
-        values = {name: self.ladders[name][rung] for name, rung in point.items()}
+        values = {name: self.grid[name][index] for name, index in point.items()}
         return frozenset((name, value) for name, value in values.items() if value != self._start[name])
 
     def point(self, changes: dict[str, Any]) -> dict[str, int]:
-        return {name: ladder.index(changes.get(name, self._start[name])) for name, ladder in self.ladders.items()}
+        return {name: values.index(changes.get(name, self._start[name])) for name, values in self.grid.items()}
 
     def cheaper(self) -> list[dict[str, int]]:
         return [self.point(dict(changes)) for changes in _CHEAPER]
@@ -65,13 +65,13 @@ class Space:
         point = self.point(dict(changes))
         moves: dict[str, int] = {}
         while len(moves) < count:
-            name, rung = next(self._moves)
-            if rung != point[name]:
-                moves[name] = rung
+            name, index = next(self._moves)
+            if index != point[name]:
+                moves[name] = index
         return point | moves
 
     def _shuffled_moves(self, seed: int) -> Iterator[tuple[str, int]]:
-        moves = [(name, rung) for name, ladder in self.ladders.items() for rung in range(len(ladder))]
+        moves = [(name, index) for name, values in self.grid.items() for index in range(len(values))]
         shuffler = random.Random(seed)
         while True:
             yield from shuffler.sample(moves, len(moves))

@@ -1,7 +1,5 @@
 """A process on each core, which scores settings on all the clips."""
 
-from __future__ import annotations
-
 import multiprocessing
 import os
 import signal
@@ -24,7 +22,7 @@ _batch: Any = None
 
 class Job(NamedTuple):
     settings: Settings
-    is_verdict: bool
+    is_validation: bool
     on_score: Callable[[Score], object]
 
 
@@ -56,17 +54,14 @@ class Workers:
         finally:
             self._batch.value += 1
 
-    def __enter__(self) -> Workers:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
+    def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
 
     def _submit(self, job: Job) -> Future[Score | None]:
         # This may start a worker, which inherits the mask. Ctrl-C reaches the whole group, and is not for them.
         before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
-            return self._pool.submit(_score, job.settings, job.is_verdict, self._batch.value)
+            return self._pool.submit(_score, job.settings, job.is_validation, self._batch.value)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
@@ -86,8 +81,8 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _score(settings: Settings, is_verdict: bool, batch: int) -> Score | None:
+def _score(settings: Settings, is_validation: bool, batch: int) -> Score | None:
     scores = [
-        clip.score(settings, is_verdict, lambda: _batch.value == batch) for clip in _clips if clip.boxes(is_verdict)
+        clip.score(settings, is_validation, lambda: _batch.value == batch) for clip in _clips if clip.boxes(is_validation)
     ]
     return mean_score([score for score in scores if score]) if all(scores) else None

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from colorpf_ros.evaluation.tuning.clips import Score, mean_score
-from colorpf_ros.evaluation.tuning.search import UNCHANGED, WRONG_COST, SettingsSearch
+from colorpf_ros.evaluation.tuning.search import UNCHANGED, SettingsSearch
 from colorpf_ros.evaluation.tuning.space import Changes
 from colorpf_ros.evaluation.tuning.workers import Job, Workers
 
@@ -17,7 +17,7 @@ _MOST_MORE_WRONG = 0.03  # share of frames
 _BOX_NOISE = 0.08  # of the gain on one frame, which more seeds do not average away
 
 
-class Verdict(NamedTuple):
+class Validation(NamedTuple):
     before: list[Score]
     after: list[Score]
     boxes: int  # that they were scored on
@@ -29,16 +29,17 @@ class Verdict(NamedTuple):
     @property
     def gain(self) -> float:
         """In AUC, less the cost of any more wrong claims."""
-        return statistics.mean(map(_value, self.after)) - statistics.mean(map(_value, self.before))
+        before, after = self.means
+        return after.accuracy - before.accuracy
 
     @property
     def noise(self) -> float:
         """Twice the standard error of the gain between seeds, or what so few boxes can tell."""
-        variance = sum(statistics.variance(map(_value, scores)) / len(scores) for scores in (self.before, self.after))
+        variance = sum(statistics.variance(s.accuracy for s in runs) / len(runs) for runs in (self.before, self.after))
         return max(2 * math.sqrt(variance), _BOX_NOISE / math.sqrt(self.boxes), _LEAST_GAIN)
 
     @property
-    def is_less_honest(self) -> bool:
+    def is_more_often_wrong(self) -> bool:
         """Whether it claims the wrong thing so much more that no gain in AUC makes up for it."""
         before, after = self.means
         return after.wrong - before.wrong > _MOST_MORE_WRONG
@@ -48,20 +49,16 @@ class Verdict(NamedTuple):
         return self.gain > self.noise and mean_score(self.after).auc >= mean_score(self.before).auc
 
 
-def judge(search: SettingsSearch, changes: Changes, workers: Workers, boxes: int, deadline: float) -> Verdict:
-    verdict = Verdict([], [], boxes)
+def validate(search: SettingsSearch, changes: Changes, workers: Workers, boxes: int, deadline: float) -> Validation:
+    validation = Validation([], [], boxes)
 
     def jobs() -> Iterator[Job]:
         for seed in range(_MOST_SEEDS):
             if seed >= FEWEST_SEEDS and time.monotonic() > deadline:
                 return
-            yield search.job(UNCHANGED, verdict.before.append, is_verdict=True)
+            yield search.job(UNCHANGED, validation.before.append, is_validation=True)
             if changes:
-                yield search.job(changes, verdict.after.append, is_verdict=True)
+                yield search.job(changes, validation.after.append, is_validation=True)
 
     workers.run(jobs())
-    return verdict if changes else verdict._replace(after=verdict.before)
-
-
-def _value(score: Score) -> float:
-    return score.auc - WRONG_COST * score.wrong
+    return validation if changes else validation._replace(after=validation.before)
