@@ -13,13 +13,13 @@ import cv2
 from tqdm import tqdm
 
 from colorpf_ros import DetectionTracker, DetectorSettings, Settings
-from colorpf_ros.cli.common import plots
 from colorpf_ros.cli.common.detector_options import add_pace_arguments, is_paced, pace
 from colorpf_ros.cli.common.options import (
     TRACKS_HELP,
     add_node_and_set_arguments,
     build_detector,
     build_settings,
+    can_plot,
     check_outputs,
     note,
     table,
@@ -86,7 +86,11 @@ def _score_tracks(args: argparse.Namespace, settings: dict[str, Settings]) -> No
     contenders = _contenders(args, settings)
     tracks = find_tracks(args.folders)
     inputs = [*args.params, *(path for track in tracks for path in (track.footage, track.truth_file))]
-    plot_files = [] if args.no_plots else plots.plan(Path(args.plots).expanduser(), len(tracks))
+    plot_files = []
+    if not args.no_plots and can_plot():
+        from colorpf_ros.cli.common import plots  # matplotlib is slow to import
+
+        plot_files = plots.plan(Path(args.plots).expanduser(), len(tracks))
     check_outputs([args.json, *plot_files], inputs)
     for each in settings.values():
         prepare(each)

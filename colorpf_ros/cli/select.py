@@ -5,11 +5,10 @@ from __future__ import annotations
 import argparse
 import itertools
 import shlex
-from contextlib import ExitStack
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from colorpf_ros import Settings
 from colorpf_ros.base.boxes import Box
@@ -100,9 +99,8 @@ def _mark(args: argparse.Namespace, span: Span) -> int:
 
 
 def _select_in_source(args: argparse.Namespace, span: Span) -> bool:
-    with ExitStack() as stack:
-        source = stack.enter_context(open_source(args.source, args.topic, span=span, rotate=args.rotate or 0))
-        window = stack.enter_context(_open_window(redacted(args.source)))
+    source = open_source(args.source, args.topic, span=span, rotate=args.rotate or 0)
+    with source, _open_window(redacted(args.source)) as window:
         frames = iter(source)
         first = next(frames, None)
         if first is None:
@@ -128,22 +126,19 @@ def _select_live(args: argparse.Namespace) -> bool:
             sent.append(box)
             _print(box)
 
-        def newer() -> np.ndarray | None:
-            return live.latest(0.0)
-
         first = live.latest(args.timeout)
         if first is None:
             raise ValueError(f"no image came on {args.topic} in {args.timeout:g} s; check `ros2 topic list`")
-        window.ask(first, newer, send)
+        window.ask(first, partial(live.latest, 0.0), send)
     return bool(sent)
 
 
-def _open_window(title: str) -> BoxWindow:
+def _open_window(title: str) -> closing[BoxWindow]:
     try:
         from colorpf_ros.cli.common.box_window import BoxWindow
     except ImportError as error:
         raise ValueError(f"the window needs tkinter; on Ubuntu or Debian, install python3-tk ({error})") from None
-    return BoxWindow(f"colorpf select: {title}")
+    return closing(BoxWindow(f"colorpf select: {title}"))
 
 
 def _print(box: Box) -> None:

@@ -1,14 +1,31 @@
 """python -m colorpf_ros.ros.demo. It imports no library until a failure to do so can be put in one line."""
 
 import importlib
+import os
 import sys
 
-from colorpf_ros.ros.runtime.process import run_quietly
+from colorpf_ros.presets import PRESETS
+from colorpf_ros.ros.runtime.dds import stay_on_loopback
+from colorpf_ros.ros.runtime.process import OneLineParser, run_quietly
 
 
-def main() -> int:
-    return run_quietly("demo", lambda: importlib.import_module("colorpf_ros.ros.tools.demo").run())
+def _run() -> int:
+    description = "Runs the player and the node as two processes over DDS, and reports what a subscriber receives."
+    parser = OneLineParser(prog="python -m colorpf_ros.ros.demo", description=description)
+    parser.add_argument("--source", help="a video, an image folder, a camera or a bag (default: a drawn scene)")
+    parser.add_argument("--box", metavar="X,Y,W,H", help="the target in the source's first frame")
+    parser.add_argument("--truth", metavar="FILE", help="one target's true boxes, to score against and to start from")
+    parser.add_argument("--preset", default="default", choices=list(PRESETS))
+    parser.add_argument("--rate", metavar="HZ", help="frames a second (default: as recorded)")
+    parser.add_argument("--video", default="demo.mp4", metavar="FILE", help="the annotated video (default: demo.mp4)")
+    parser.add_argument("--follow", action="store_true", help="show a simulated robot that follows a ball instead")
+    options = parser.parse_args()
+    if options.follow and (options.source or options.box or options.truth or options.rate):
+        raise ValueError("--follow draws its own scene, so it takes no source, box, truth or rate")
+    stay_on_loopback()
+    os.environ["RCUTILS_CONSOLE_OUTPUT_FORMAT"] = "[{name}] {message}"
+    return importlib.import_module(f"colorpf_ros.ros.tools.{'closed_loop' if options.follow else 'demo'}").run(options)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_quietly("demo", _run))

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from colorpf_ros.cli import evaluate
-from colorpf_ros.cli.common import plots
 from colorpf_ros.evaluation.peers import installed_peers
 from colorpf_ros.evaluation.runs import Run
 from colorpf_ros.evaluation.scoring import success_auc
@@ -108,6 +107,8 @@ def test_bad_input(colorpf, clip, tmp_path, arguments, cause):
 
 def test_the_plots_show_the_runs_numbers(tmp_path):
     pytest.importorskip("matplotlib")
+    from colorpf_ros.cli.common import plots
+
     truth = np.tile([0.0, 0, 10, 10], (4, 1))
     drifting = truth + np.outer([0, 5, 30, 40], [1, 0, 0, 0])
     runs = [Run("_a$", 0, f"track{number}", drifting, truth, 1, np.ones(len(truth), bool)) for number in range(25)]

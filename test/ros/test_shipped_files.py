@@ -65,6 +65,7 @@ def test_the_parameter_file_holds_the_defaults_and_its_examples_are_valid(tmp_pa
 
 
 def test_rviz_shows_the_nodes_topics_in_the_players_frame():
+    pytest.importorskip("rclpy", reason="ROS 2 is not installed")
     from colorpf_ros.ros.tools.player import _parse
 
     manager = yaml.safe_load((ROOT / "config/colorpf.rviz").read_text())["Visualization Manager"]

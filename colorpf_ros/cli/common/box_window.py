@@ -1,12 +1,9 @@
 """A window to drag a box in. It uses Tk, because the headless OpenCV that robots install has no windows."""
 
-from __future__ import annotations
-
 import os
 import time
 import tkinter as tk
 from collections.abc import Callable
-from typing import Any
 
 import cv2
 import numpy as np
@@ -22,15 +19,18 @@ _CLICK_PIXELS = 4  # a shorter drag is a click
 _SCREEN_SHARE = 0.85
 _SMALLEST_VIEW = 640  # narrower pictures are enlarged
 _HINT = "Drag a box round the target, or click on it."
+_ASK_KEYS = dict.fromkeys(("return", "kp_enter", "space"), Choice.ACCEPT)
 _REVIEW_KEYS = {
+    **_ASK_KEYS,
     **dict.fromkeys(("g", "delete"), Choice.GONE),
     **dict.fromkeys(("s", "right"), Choice.SKIP),
     **dict.fromkeys(("backspace", "left"), Choice.BACK),
 }
+_Newer = Callable[[], np.ndarray | None]
 
 
 class BoxWindow:
-    """A context manager. Making one raises ValueError when there is no display."""
+    """Making one raises ValueError when there is no display."""
 
     def __init__(self, title: str) -> None:
         try:
@@ -55,8 +55,6 @@ class BoxWindow:
         self._canvas.bind("<ButtonPress-1>", self._on_press)
         self._canvas.bind("<B1-Motion>", self._on_drag)
         self._canvas.bind("<ButtonRelease-1>", self._on_release)
-        for key in ("<Return>", "<KP_Enter>", "<space>"):
-            root.bind(key, self._on_accept)
         for key in ("<Escape>", "q"):
             root.bind(key, self._on_cancel)
         root.bind("<Key>", self._on_key)
@@ -70,22 +68,14 @@ class BoxWindow:
         self._send: Callable[[Box], None] | None = None
         self._failure: BaseException | None = None
         self._title, self._hint = title, ""
-        self._choices: dict[str, Choice] = {}
-        self._choice = Choice.QUIT
-        self._done = self._is_cancelled = False
+        self._choices = _ASK_KEYS
+        self._choice: Choice | None = None
+        self._is_cancelled = False
 
-    def __enter__(self) -> BoxWindow:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._root.destroy()
 
-    def ask(
-        self,
-        picture: np.ndarray,
-        newer: Callable[[], np.ndarray | None] | None = None,
-        send: Callable[[Box], None] | None = None,
-    ) -> Box | None:
+    def ask(self, picture: np.ndarray, newer: _Newer | None, send: Callable[[Box], None] | None = None) -> Box | None:
         """Shows a BGR picture until a box is accepted, or None is by cancelling. Boxes are in the picture's pixels.
 
         `newer` is asked for a fresh picture many times a second. `send` gets each box as soon as the button is
@@ -93,21 +83,19 @@ class BoxWindow:
         """
         self._send = send
         self._hint = "Enter accepts. Drag again to replace it. Esc cancels."
-        self._wait(picture, f"{_HINT} Esc closes.", newer)
-        return self._box
+        return self._wait(picture, f"{_HINT} Esc closes.", newer)[1]
 
     def review(self, picture: np.ndarray, offer: Box | None, heading: str) -> tuple[Choice, Box | None]:
         """Shows a picture and perhaps a box, until the user says what to do with that frame."""
         self._root.update()  # keys that were pressed before it showed are not about this frame
-        self._done, self._box, self._choices = False, offer, _REVIEW_KEYS
+        self._choice, self._box, self._choices = None, offer, _REVIEW_KEYS
         self._root.title(f"{self._title}: {heading}")
         self._keys["text"] = "Enter: accept    G: it is gone    S: skip    Backspace: back    Esc: save and quit"
         self._keys.pack(fill="x")
         self._hint = "Enter accepts. Drag again to replace it."
-        self._wait(picture, f"{heading}. {'Is the box tight? If not, drag a new one.' if offer else _HINT}", None)
-        return self._choice, self._box
+        return self._wait(picture, f"{heading}. {'Is the box tight? If not, drag a new one.' if offer else _HINT}")
 
-    def _wait(self, picture: np.ndarray, status: str, newer: Callable[[], np.ndarray | None] | None) -> None:
+    def _wait(self, picture: np.ndarray, status: str, newer: _Newer | None = None) -> tuple[Choice, Box | None]:
         self._show(picture)
         self._outline(self._box)
         self._status["text"] = status
@@ -115,7 +103,7 @@ class BoxWindow:
             self._root.deiconify()
             self._root.focus_force()
         # Not Tk's mainloop, which holds Ctrl-C back until the next event.
-        while not (self._done or self._is_cancelled):
+        while not (self._choice or self._is_cancelled):
             due = time.monotonic() + _TICK_SECONDS
             if newer and (fresh := newer()) is not None:
                 self._show(fresh)
@@ -123,8 +111,7 @@ class BoxWindow:
             time.sleep(max(due - time.monotonic(), 0))
         if self._failure:
             raise self._failure
-        if self._is_cancelled and not self._done:
-            self._choice, self._box = Choice.QUIT, None
+        return (self._choice, self._box) if self._choice else (Choice.QUIT, None)
 
     def _show(self, picture: np.ndarray) -> None:
         height, width = picture.shape[:2]
@@ -174,16 +161,13 @@ class BoxWindow:
         else:
             self._status["text"] = f"{text}   {self._hint}"
 
-    def _on_accept(self, _: tk.Event) -> None:
-        if self._box is not None and not self._done:
-            self._choice, self._done = Choice.ACCEPT, True
-
     def _on_key(self, event: tk.Event) -> None:
-        if (choice := self._choices.get(event.keysym.lower())) and not self._done:
-            self._choice, self._done = choice, True
+        choice = self._choices.get(event.keysym.lower())
+        if not self._choice and (self._box or choice is not Choice.ACCEPT):
+            self._choice = choice
 
     def _on_cancel(self, _: tk.Event | None = None) -> None:
         self._is_cancelled = True
 
-    def _on_failure(self, _kind: Any, failure: BaseException, _traceback: Any) -> None:
+    def _on_failure(self, _kind: object, failure: BaseException, _traceback: object) -> None:
         self._failure, self._is_cancelled = failure, True

@@ -1,27 +1,19 @@
 """The plots of `colorpf evaluate`: success against overlap, and centre error over time."""
 
-from __future__ import annotations
-
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.figure import Figure  # without pyplot, it needs no display
 
-from colorpf_ros.cli.common.options import can_plot
 from colorpf_ros.evaluation import scoring
 from colorpf_ros.evaluation.runs import Run
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _TRACKS_A_PAGE = 24
 
 
 def plan(folder: Path, tracks: int) -> list[Path]:
-    """Makes the folder and names the files for `save`. Without matplotlib there are none, and it says so."""
-    if not can_plot():
-        return []
+    """Makes the folder and names the files for `save`."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -42,7 +34,7 @@ def save(files: list[Path], runs: list[Run]) -> None:
 
 def success_figure(runs: list[Run]) -> Figure:
     """One curve a tracker, the mean over tracks and seeds, with the best first in the legend."""
-    figure = _figure(6.4, 4.8)
+    figure = Figure(figsize=(6.4, 4.8))
     axes = figure.subplots()
     styles = _styles(runs)
     curves = {
@@ -64,7 +56,7 @@ def centre_error_figure(runs: list[Run]) -> Figure:
     tracks = list(dict.fromkeys(run.track for run in runs))
     columns = min(math.ceil(math.sqrt(len(tracks))), 4)
     rows = math.ceil(len(tracks) / columns)
-    figure = _figure(max(3.6 * columns, 7), max(2.2 * rows + 0.6, 4.2))
+    figure = Figure(figsize=(max(3.6 * columns, 7), max(2.2 * rows + 0.6, 4.2)))
     styles = _styles(runs)
     for place, track in enumerate(tracks, start=1):
         axes = figure.add_subplot(rows, columns, place)
@@ -91,12 +83,6 @@ def centre_error_figure(runs: list[Run]) -> Figure:
     legend_inches = 0.1 + 0.25 * math.ceil(len(styles) / 5)
     figure.tight_layout(rect=(0, 0, 1, 1 - legend_inches / figure.get_figheight()))
     return figure
-
-
-def _figure(width: float, height: float) -> Figure:
-    from matplotlib.figure import Figure  # optional, slow to import, and without pyplot it needs no display
-
-    return Figure(figsize=(width, height))
 
 
 def _styles(runs: list[Run]) -> dict[str, dict]:

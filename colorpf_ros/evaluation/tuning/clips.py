@@ -4,6 +4,7 @@ import os
 import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
@@ -59,7 +60,7 @@ class Clip(NamedTuple):
     def boxes(self, is_validation: bool) -> int:
         return int(np.isfinite(self.counted(is_validation)).all(axis=1).sum())
 
-    def score(self, settings: Settings, is_validation: bool, is_wanted: Callable[[], bool]) -> Score | None:
+    def score(self, settings: Settings, is_validation: bool, is_wanted: Callable[[], bool]) -> Score:
         truth = self.counted(is_validation)
         frames = self._frames(1 + len(truth))
         answers, spent = [], 0.0
@@ -68,7 +69,7 @@ class Clip(NamedTuple):
             tracker.start(picture, tuple(self.truth[0].tolist()), seconds)
             for picture, seconds in frames:
                 if not is_wanted():
-                    return None
+                    raise CancelledError
                 began = time.thread_time()
                 answers.append(tracker.step(picture, seconds))
                 spent += time.thread_time() - began

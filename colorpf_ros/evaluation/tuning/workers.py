@@ -37,7 +37,7 @@ class Workers:
 
     def run(self, jobs: Iterator[Job]) -> None:
         """Each job is drawn only when a worker is about to need it, so it can depend on the scores so far."""
-        running: dict[Future[Score | None], Job] = {}
+        running: dict[Future[Score], Job] = {}
         try:
             while True:
                 while len(running) <= self.count and (job := next(jobs, None)):
@@ -45,9 +45,7 @@ class Workers:
                 if not running:
                     return
                 for done in wait(running, _TICK_SECONDS, FIRST_COMPLETED).done:
-                    job, score = running.pop(done), done.result()
-                    assert score is not None
-                    job.on_score(score)
+                    running.pop(done).on_score(done.result())
                 self._tick()
         except BrokenProcessPool:
             raise ValueError("a worker process died, perhaps for lack of memory; try a lower --jobs") from None
@@ -57,7 +55,7 @@ class Workers:
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
 
-    def _submit(self, job: Job) -> Future[Score | None]:
+    def _submit(self, job: Job) -> Future[Score]:
         # This may start a worker, which inherits the mask. Ctrl-C reaches the whole group, and is not for them.
         before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
@@ -81,8 +79,6 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _score(settings: Settings, is_validation: bool, batch: int) -> Score | None:
-    scores = [
-        clip.score(settings, is_validation, lambda: _batch.value == batch) for clip in _clips if clip.boxes(is_validation)
-    ]
-    return mean_score([score for score in scores if score]) if all(scores) else None
+def _score(settings: Settings, is_validation: bool, batch: int) -> Score:
+    clips = [clip for clip in _clips if clip.boxes(is_validation)]
+    return mean_score([clip.score(settings, is_validation, lambda: _batch.value == batch) for clip in clips])

@@ -17,7 +17,7 @@ class LogOnce:
 
     def __init__(self, logger: Any) -> None:
         self._logger = logger
-        self._seen: dict[str, None] = {}
+        self._seen: set[str] = set()
 
     def warning(self, text: str, cause: str = "") -> None:
         """Warnings that are given the same `cause` are one, whatever their text."""
@@ -38,5 +38,5 @@ class LogOnce:
             return False
         if len(self._seen) >= _MOST_CAUSES:
             self._seen.clear()
-        self._seen[cause] = None
+        self._seen.add(cause)
         return True

@@ -1,11 +1,12 @@
 """What the executables share: starting ROS, one-line errors, and a quiet end on Ctrl-C or SIGTERM."""
 
+import argparse
 import contextlib
 import re
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 from colorpf_ros.base import libraries
 from colorpf_ros.io.passwords import redacted
@@ -13,6 +14,13 @@ from colorpf_ros.ros.runtime.dds import use_large_frame_profile
 from colorpf_ros.ros.runtime.memory import reuse_frame_buffers
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+class OneLineParser(argparse.ArgumentParser):
+    """Leaves its errors to `run_quietly`."""
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(message)
 
 
 def run_quietly(program: str, body: Callable[[], int]) -> int:

@@ -1,8 +1,8 @@
 """`make follow`: a simulated robot, the node and the follower, as three processes over DDS."""
 
+import argparse
 import contextlib
 import functools
-import os
 import time
 from collections import deque
 from collections.abc import Callable
@@ -23,7 +23,6 @@ from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.io.drawing.video import VideoOut
 from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.conversions.wire import pose_stamped_payload, read_image
-from colorpf_ros.ros.runtime.dds import stay_on_loopback
 from colorpf_ros.ros.runtime.process import ros_context
 from colorpf_ros.ros.tools.child import FOLLOWER, NODE, Child, parameter_arguments
 
@@ -42,12 +41,10 @@ class Truth(NamedTuple):
     distance: float
 
 
-def run(video_path: str, preset: str) -> int:
-    stay_on_loopback()
-    os.environ["RCUTILS_CONSOLE_OUTPUT_FORMAT"] = "[{name}] {message}"
-    with VideoOut(video_path, _RATE) as video, ros_context([]):
+def run(options: argparse.Namespace) -> int:
+    with VideoOut(options.video, _RATE) as video, ros_context([]):
         world = EscapeWorld()
-        moments = simulate(world, video.write, {"preset": preset, "world_frame": "odom"}, LOOKING)
+        moments = simulate(world, video.write, {"preset": options.preset, "world_frame": "odom"}, LOOKING)
     hidden = [index for index, moment in enumerate(moments) if moment.is_in_picture and not moment.share_in_view]
     gone = sum(not (moment.is_in_picture or moment.share_in_view) for moment in moments)
     inside, delay = sum(moment.is_in_picture for moment in moments), 1000 * _DELAY // _RATE
@@ -58,7 +55,8 @@ def run(video_path: str, preset: str) -> int:
     if gone:
         print(f"It then rolled past an identical ball, and was out of view for {gone} frames while the robot turned.")
     from_ball, from_twin = moments[-1].distance, abs(world.twin - world.robot)
-    print(f"The robot ended {from_ball:.2f} m from the ball, and {from_twin:.2f} m from its twin.\nVideo: {video_path}")
+    print(f"The robot ended {from_ball:.2f} m from the ball, and {from_twin:.2f} m from its twin.")
+    print(f"Video: {options.video}")
     return 0
 
 

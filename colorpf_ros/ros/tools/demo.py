@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import os
 import tempfile
 import time
 from collections.abc import Callable
@@ -12,6 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PolygonStamped
+from rclpy.executors import SingleThreadedExecutor
+from sensor_msgs.msg import Image
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
@@ -22,27 +26,12 @@ from colorpf_ros.io.drawing.video import VideoOut
 from colorpf_ros.io.files.box_files import parse_box, read_box_file
 from colorpf_ros.io.files.outputs import refuse_overwrite
 from colorpf_ros.io.sources import open_source
-from colorpf_ros.presets import PRESETS
 from colorpf_ros.ros.conversions.wire import read_image
-from colorpf_ros.ros.runtime.dds import stay_on_loopback
 from colorpf_ros.ros.runtime.process import ros_context
 from colorpf_ros.ros.tools.child import NODE, PLAYER, Child, parameter_arguments
-from colorpf_ros.ros.tools.player import OneLineParser
 
 _DISCOVERY_SECONDS = 30.0
 _DRAIN_SECONDS = 0.5
-
-
-def _parse() -> argparse.Namespace:
-    parser = OneLineParser(prog="python -m colorpf_ros.ros.demo", description=__doc__)
-    parser.add_argument("--source", help="a video, an image folder, a camera or a bag (default: a drawn scene)")
-    parser.add_argument("--box", metavar="X,Y,W,H", help="the target in the source's first frame")
-    parser.add_argument("--truth", metavar="FILE", help="one target's true boxes, to score against and to start from")
-    parser.add_argument("--preset", default="default", choices=list(PRESETS))
-    parser.add_argument("--rate", metavar="HZ", help="frames a second (default: as recorded)")
-    parser.add_argument("--video", default="demo.mp4", metavar="FILE", help="the annotated video (default: demo.mp4)")
-    parser.add_argument("--follow", action="store_true", help="show a simulated robot that follows a ball instead")
-    return parser.parse_args()
 
 
 def _plan(options: argparse.Namespace) -> tuple[dict[str, Box], np.ndarray | None, float]:
@@ -76,18 +65,9 @@ def _read_truth(path: Path, length: int | None) -> np.ndarray:
     return truth
 
 
-def run() -> int:
-    options = _parse()
-    if options.follow:
-        if options.source or options.box or options.truth or options.rate:
-            raise ValueError("--follow draws its own scene, so it takes no source, box, truth or rate")
-        from colorpf_ros.ros.tools import closed_loop
-
-        return closed_loop.run(options.video, options.preset)
+def run(options: argparse.Namespace) -> int:
     refuse_overwrite(options.video, [options.source, options.truth])
     targets, truth, fps = _plan(options)
-    stay_on_loopback()
-    os.environ["RCUTILS_CONSOLE_OUTPUT_FORMAT"] = "[{name}] {message}"
     parameters = {f"targets.{name}.box": [float(value) for value in box] for name, box in targets.items()}
     with contextlib.ExitStack() as stack:
         stamps = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "stamps.txt"
@@ -97,7 +77,7 @@ def run() -> int:
         arguments = parameter_arguments({"preset": options.preset, **parameters})
         node = stack.enter_context(Child([*NODE, "--ros-args", *arguments], _echo))
         listener.spin_while(lambda: node.running and not node.said("ready"))
-        listener.spin_while(lambda: node.running and not listener.is_connected(), _DISCOVERY_SECONDS)
+        listener.spin_while(lambda: node.running and not listener.is_connected, _DISCOVERY_SECONDS)
         pace = [f"--rate={options.rate}"] if options.rate else []
         player = stack.enter_context(Child([*PLAYER, f"--stamps={stamps}", *pace, options.source or "demo"], _echo))
         with contextlib.suppress(KeyboardInterrupt):  # the only end that a live camera has
@@ -137,27 +117,18 @@ class _Listener:
     """What a user's own node would be: it subscribes to the boxes, the annotated picture and the diagnostics."""
 
     def __init__(self, video: VideoOut, target: str) -> None:
-        import rclpy
-        from diagnostic_msgs.msg import DiagnosticArray
-        from geometry_msgs.msg import PolygonStamped
-        from rclpy.executors import SingleThreadedExecutor
-        from sensor_msgs.msg import Image
-
         self.target = target
         self.boxes: dict[int, Box | None] = {}
         self._video = video
         self._newest: Box | None = None
-        self._heard_diagnostics = False
+        # The node sends diagnostics only to a subscriber that it knows of, and that subscription is made last.
+        self.is_connected = False
         self._node = rclpy.create_node("colorpf_demo", start_parameter_services=False)
         self._node.create_subscription(PolygonStamped, "/colorpf/box", self._on_box, 100)
         self._node.create_subscription(Image, "/colorpf/image", self._on_image, 30, raw=True)
         self._node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self._node)
-
-    def is_connected(self) -> bool:
-        """The node sends diagnostics only to a subscriber it knows of, and that subscription was made last."""
-        return self._heard_diagnostics
 
     def spin_while(self, condition: Callable[[], bool], seconds: float = np.inf) -> None:
         deadline = time.monotonic() + seconds
@@ -179,7 +150,7 @@ class _Listener:
         self._video.write(read_image(payload).decode().bgr())
 
     def _on_diagnostics(self, message: Any) -> None:
-        self._heard_diagnostics = True
+        self.is_connected = True
         values = {pair.key: pair.value for pair in message.status[0].values}
         if "track median ms" not in values:
             return

@@ -7,10 +7,16 @@ import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import cv2
 import numpy as np
+import rclpy
+from rclpy.duration import Duration
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.utilities import remove_ros_args
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from std_msgs.msg import Header
 
 from colorpf_ros.base.turning import DEGREES, ROTATE_HELP, turned_size
 from colorpf_ros.demo.scene import DemoScene
@@ -21,16 +27,12 @@ from colorpf_ros.io.sources import DEPTH_HELP, Source, is_bag, open_source
 from colorpf_ros.io.sources.playback import paced
 from colorpf_ros.io.sources.span import SPAN_HELP, Span
 from colorpf_ros.io.sources.turned import TurnedSource
+from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.conversions.wire import JPEG_FORMAT
 from colorpf_ros.ros.runtime import topics
-from colorpf_ros.ros.runtime.process import ros_context
+from colorpf_ros.ros.runtime.process import OneLineParser, ros_context
 
 _SETTLE_SECONDS = 0.3  # a subscriber learns of the match a little after the publisher does
-
-
-class OneLineParser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise ValueError(message)
 
 
 class _Scene(Source):
@@ -69,12 +71,6 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
 
 
 def run() -> int:
-    import rclpy
-    from rclpy.utilities import remove_ros_args
-
-    own_arguments = sys.argv[1 : sys.argv.index("--ros-args")] if "--ros-args" in sys.argv else sys.argv[1:]
-    if {"-h", "--help"}.intersection(own_arguments):
-        _parse(own_arguments)
     with contextlib.ExitStack() as stack:
         stack.enter_context(ros_context(sys.argv))
         options = _parse(remove_ros_args(sys.argv)[1:])
@@ -110,9 +106,6 @@ def run() -> int:
 
 class _CameraTopics:
     def __init__(self, node: Any, options: argparse.Namespace) -> None:
-        from rclpy.qos import QoSProfile, ReliabilityPolicy
-        from sensor_msgs.msg import CameraInfo, CompressedImage, Image
-
         self._node, self._options = node, options
         reliability = ReliabilityPolicy.BEST_EFFORT if options.best_effort else ReliabilityPolicy.RELIABLE
         qos = QoSProfile(depth=5, reliability=reliability)
@@ -133,11 +126,6 @@ class _CameraTopics:
 
     def publish(self, picture: np.ndarray, depth: np.ndarray | None, recorded: tuple[int, str] | None) -> int:
         """Returns the stamp, in nanoseconds."""
-        from sensor_msgs.msg import CameraInfo, CompressedImage
-        from std_msgs.msg import Header
-
-        from colorpf_ros.ros.conversions import messages
-
         stamp, frame_id = recorded or (time.time_ns(), self._options.frame_id)
         header = Header(frame_id=frame_id)
         header.stamp.sec, header.stamp.nanosec = divmod(stamp, 10**9)
@@ -162,6 +150,4 @@ class _CameraTopics:
         return stamp
 
     def flush(self) -> None:
-        from rclpy.duration import Duration
-
         self._images.wait_for_all_acked(Duration(seconds=1))
