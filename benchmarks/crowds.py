@@ -12,6 +12,7 @@ from pathlib import Path
 from time import perf_counter
 
 import numpy as np
+from chosen_people import follow, people_to_choose
 
 from colorpf_ros import DetectionTracker, Tracker
 from colorpf_ros.cli.common.options import build_settings
@@ -29,10 +30,10 @@ def everyone(crowd, frames, settings, every, delay):
 def chosen(crowd, frames, settings, every, delay):
     """Held and wrong for each person, and the same with no detector."""
     rows = []
-    for first, truth in crowd.people_to_choose():
+    for first, truth in people_to_choose(crowd):
         row = []
         for answers in crowd, crowd._replace(detections={}):
-            tracks = answers.follow(DetectionTracker(settings), frames, every, delay, first, truth)
+            tracks = follow(answers, DetectionTracker(settings), frames, every, delay, first, truth)
             run = [each.box for each in tracks], truth, [each.status == "tracking" for each in tracks]
             row += scoring.held(*run), scoring.wrong(*run)
         rows.append(row)
@@ -45,7 +46,7 @@ def cost(crowd, frames, settings, every, delay):
     The last two figures are for the mean answer, and for the slowest twentieth of them.
     """
     lone = []
-    for first, truth in crowd.people_to_choose():
+    for first, truth in people_to_choose(crowd):
         tracker = Tracker(settings)
         tracker.add(frames[first], truth[0], stamp=first / crowd.rate)
         for number in range(first + 1, first + round(3 * crowd.rate)):

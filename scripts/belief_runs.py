@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -14,11 +15,14 @@ from colorpf_ros.base import boxes
 from colorpf_ros.evaluation.annotated import AnnotatedFrame, AnnotatedTrack
 from colorpf_ros.evaluation.conditions import CONDITIONS
 from colorpf_ros.evaluation.crowds import Crowd
-from colorpf_ros.evaluation.drift import drifting
 from colorpf_ros.filter.rotated_box import bounds
 from colorpf_ros.geometry.rigid import checked_pose
 from colorpf_ros.tracking.evidence import Evidence
 from colorpf_ros.tracking.recovery.verification import PlaceEvidence
+
+sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
+from chosen_people import people_to_choose
+from drift import drifting
 
 SHORT = 100  # frames of a treated run
 ZOOMS = (1 / 3, 3.0, 1.0, 0.5, 2.0)
@@ -82,7 +86,7 @@ def of_crowd(folder: Path, seed: int) -> list[Notes]:
             if detects and number % period == 0 and number - period >= first:
                 tracker.observe(crowd.detections.get(number - period, []), (number - period) / crowd.rate)
 
-    for (first, truth), detects in itertools.product(crowd.people_to_choose(), (False, True)):
+    for (first, truth), detects in itertools.product(people_to_choose(crowd), (False, True)):
         tracker = DetectionTracker(Settings(threads=1, seed=seed))
         runs.append(noted(video_named(folder.name), 0.5, tracker, answered(tracker, first, truth, detects)))
     return runs

@@ -21,6 +21,9 @@ from colorpf_ros.association.track_record import Observation, TrackRecord
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.evaluation.crowds import Crowd, overlaps
 
+sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
+from chosen_people import follow, people_to_choose
+
 NOBODY = -1
 OF_NOBODY = 0.3  # the weight of a detection that fits no true box
 OF_OWN_PAIRING = 0.2
@@ -77,8 +80,8 @@ def pairs_in(crowd: Crowd) -> Pairs:
     for is_told, kind in itertools.product((True, False), ("slow", "quick", "chosen")):
         noted: list[Pairs] = []
         if kind == "chosen":
-            for first, truth in crowd.people_to_choose():
-                crowd.follow(Observed(crowd, is_told, noted), frames, period, period, first, truth)
+            for first, truth in people_to_choose(crowd):
+                follow(crowd, Observed(crowd, is_told, noted), frames, period, period, first, truth)
         else:
             every, delay = (period, period) if kind == "slow" else (max(period // 5, 1), 0)
             list(crowd.run(Observed(crowd, is_told, noted), frames, every, delay))

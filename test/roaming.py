@@ -1,6 +1,8 @@
 """A robot with odometry in the drawn room, for tests in Python, on the command line and through the node."""
 
 import math
+import sys
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +11,10 @@ from drawn import doll
 from colorpf_ros import Lens, Settings, Status, Track, Tracker
 from colorpf_ros.base.boxes import overlap
 from colorpf_ros.demo.world import FIELD_OF_VIEW, World
-from colorpf_ros.evaluation.drift import drifting
 from colorpf_ros.geometry.rigid import rotated
+
+sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
+from drift import drifting
 
 LENS = Lens(field_of_view=FIELD_OF_VIEW)
 RATE = 30

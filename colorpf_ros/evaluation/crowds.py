@@ -72,21 +72,6 @@ class Crowd(NamedTuple):
                 tracks = tracker.observe(detections, then.seconds)
             yield tracks
 
-    def follow(
-        self, tracker: DetectionTracker, frames: Sequence[np.ndarray], every: int, delay: int, first: int,
-        truth: np.ndarray,
-    ) -> list[Track]:
-        """The track, in each frame, of one of `people_to_choose`."""
-        detector, tracks = ListedDetector(self.detections, every, delay), []
-        for number, frame in enumerate(frames[first : first + len(truth)], first):
-            tracker.update(frame, number / self.rate)
-            if number == first:
-                tracker.add(frame, truth[0], stamp=number / self.rate)
-            for detections, then in detector.due(FrameTime(number, number / self.rate)) if self.detections else ():
-                tracker.observe(detections, then.seconds)
-            tracks.append(tracker.tracks[0])
-        return tracks
-
     def score(self, run: Sequence[Mapping[str, Box]]) -> tuple[float, float]:
         """HOTA and IDF1. As in MOTChallenge, a box that matches an ignored one does not count."""
         people: dict[int, int] = {}
@@ -106,22 +91,6 @@ class Crowd(NamedTuple):
         }  # fmt: skip
         hota, identity = (each.eval_sequence(data) for each in metrics())
         return float(hota["HOTA"].mean()), float(identity["IDF1"])
-
-    def people_to_choose(self) -> Iterator[tuple[int, np.ndarray]]:
-        """The first frame in which each stands clear, tall and whole with 3 s to go, and their boxes from then on.
-
-        The boxes are NaN while the person is absent, and go on for 2 s after they have left.
-        """
-        for person in sorted({each for frame in self.truth for each in frame}):
-            track = np.array([frame.get(person, (np.nan,) * 4) for frame in self.truth])
-            present = np.flatnonzero(np.isfinite(track[:, 0])).tolist()
-            for first in (each for each in present if each <= present[-1] - 3 * self.rate and track[each, 3] >= 60):
-                others = [box for other, box in self.truth[first].items() if other != person]
-                found = [each.box for each in self.detections.get(first, [])]
-                is_whole = overlaps([track[first]], found).max(initial=0) > 0.7
-                if is_whole and overlaps([track[first]], others).max(initial=0) <= 0.1:
-                    yield first, track[first : present[-1] + 1 + round(2 * self.rate)]
-                    break
 
 
 def claimed(tracks: Iterable[Track]) -> dict[str, Box]:
