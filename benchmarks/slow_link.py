@@ -25,7 +25,6 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from visualization_msgs.msg import MarkerArray
 
-from colorpf_ros.demo.warmup import warm_up
 from colorpf_ros.ros.runtime.dds import stay_on_loopback
 from colorpf_ros.ros.runtime.process import ros_context, run_quietly
 from colorpf_ros.ros.tools.child import Child
@@ -150,7 +149,6 @@ def main():
     if not args.isolated:
         as_root = ["--map-root-user"] if os.geteuid() else []
         os.execvp("unshare", ["unshare", "--net", *as_root, sys.executable, *sys.argv, "--isolated"])
-    warm_up()
     stay_on_loopback()
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="SUBNET")  # which here is the two namespaces
     os.environ.pop("ROS_LOCALHOST_ONLY", None)

@@ -121,10 +121,7 @@ def time_peer(name: str, clip: SwayingScene) -> Timing:
 
 
 def in_own_process(name: str, clip: SwayingScene) -> tuple[Timing, float, float]:
-    """A preset's or peer's timing on one thread, its process's peak in MB, and the MB that tracking added.
-
-    Several targets are a crowd.
-    """
+    """`measure`, with no memory of other trackers in its figures."""
     root = str(Path(__file__).parents[2])
     program = f"import sys; sys.path.append({root!r}); from {__name__} import _report; _report(*sys.argv[1:])"
     command = [sys.executable, "-c", program, name, json.dumps(asdict(clip))]
@@ -136,7 +133,15 @@ def in_own_process(name: str, clip: SwayingScene) -> tuple[Timing, float, float]
 
 
 def _report(name: str, described: str) -> None:
-    clip = SwayingScene(**json.loads(described))
+    timing, peak, added = measure(name, SwayingScene(**json.loads(described)))
+    print(json.dumps([asdict(timing), peak, added]))
+
+
+def measure(name: str, clip: SwayingScene) -> tuple[Timing, float, float]:
+    """A preset's or peer's timing on one thread, its process's peak in MB, and the MB that tracking added.
+
+    Several targets are a crowd.
+    """
     cv2.setNumThreads(1)
     if name in PRESETS:
         warm_up(Settings.preset(name))
@@ -144,7 +149,7 @@ def _report(name: str, described: str) -> None:
     before = _peak_megabytes(reset=True)
     own = time_crowd if clip.targets > 1 else time_tracker
     timing = own(Settings.preset(name, threads=1), clip) if name in PRESETS else time_peer(name, clip)
-    print(json.dumps([asdict(timing), _peak_megabytes(), _peak_megabytes() - before]))
+    return timing, _peak_megabytes(), _peak_megabytes() - before
 
 
 def _peak_megabytes(reset: bool = False) -> float:

@@ -10,7 +10,12 @@ from colorpf_ros.io.files.params import load_params
 from colorpf_ros.presets import PRESETS
 
 
-def test_prints_a_row_for_each_tracker_then_a_parameter_file_and_saves_the_plot(colorpf, tmp_path):
+def test_prints_a_row_for_each_tracker_then_a_parameter_file_and_saves_the_plot(colorpf, tmp_path, monkeypatch):
+    def measured(name, clip):
+        """A process takes seconds to start, so only one peer and the crowd get theirs."""
+        return (timing.in_own_process if name == "MIL" or clip.targets > 1 else timing.measure)(name, clip)
+
+    monkeypatch.setattr("colorpf_ros.cli.bench.in_own_process", measured)
     printed = colorpf("bench", "--size", "160x120", "--frames", 2).out
     rows = {line.split()[0]: line.split()[1:] for line in printed.splitlines() if line.strip()}
     for name in [*PRESETS, *installed_peers(), "gone", "crowd"]:

@@ -9,12 +9,14 @@ import shutil
 import signal
 import subprocess
 import threading
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
 import pytest
 
 from colorpf_ros.demo.scene import DemoScene
+from colorpf_ros.evaluation.marking import Choice
 from colorpf_ros.evaluation.scoring import overlaps
 from colorpf_ros.io.files.box_files import parse_box, read_box_file
 
@@ -68,9 +70,10 @@ def test_the_last_drag_is_printed_in_the_videos_own_pixels(select, clip):
     assert window.end("Return") == (0, "50,40,100,60")
 
 
-def test_a_large_picture_is_shrunk_and_a_drag_stops_at_its_edge(select, tmp_path):
-    cv2.imwrite(str(tmp_path / "large.png"), np.zeros((1000, 4080, 3), np.uint8))  # shown at a quarter
-    window = select("large.png")
+def test_a_large_later_frame_is_shown_shrunk_and_a_drag_stops_at_its_edge(select, tmp_path):
+    cv2.imwrite(str(tmp_path / "0.png"), np.zeros((240, 320, 3), np.uint8))
+    cv2.imwrite(str(tmp_path / "1.png"), np.zeros((1000, 4080, 3), np.uint8))  # shown at a quarter
+    window = select(".", "--start", "1")
     window.drag(1000, 200, 1100, 400)
     assert window.end("Return") == (0, "4000,800,80,200")
 
@@ -82,15 +85,7 @@ def test_a_click_grows_a_box(select, clip):
     assert overlaps([parse_box(window.end("Return")[1])], [parse_box(clip.ball)]) > 0.6
 
 
-def test_a_later_frame_is_shown(select, tmp_path):
-    for index, width in enumerate((320, 640)):
-        cv2.imwrite(str(tmp_path / f"{index}.png"), np.zeros((240, width, 3), np.uint8))
-    window = select(".", "--start", "1")
-    window.drag(100, 100, 200, 200)
-    assert window.end("Return") == (0, "100,100,100,100")
-
-
-def test_a_recording_is_marked_resumed_and_scored(select, clip, colorpf, compiled, tmp_path):
+def test_a_recording_is_marked_resumed_and_scored(select, clip, colorpf, compiled, tmp_path, monkeypatch):
     def answer(frame, key):
         window.do(f"search --sync --name Frame.{frame}.of sleep 0.1 key {key}")
 
@@ -102,9 +97,10 @@ def test_a_recording_is_marked_resumed_and_scored(select, clip, colorpf, compile
     window.do("search --sync --name Frame.20.of")
     window.process.kill()  # nothing is lost even so
     window.process.wait(60)
-    window = select(clip.video, "--mark", "boxes.csv", "--every", "10", "--start", "0.1s")
-    window.do("search --sync --name Frame.25.of")
-    assert window.end("Return") == (0, "")
+    # Resuming asks nothing new of the window, so it runs in this process and accepts each offer.
+    accepting = SimpleNamespace(review=lambda picture, offer, heading: (Choice.ACCEPT, offer))
+    monkeypatch.setattr("colorpf_ros.cli.select._open_window", lambda title: contextlib.nullcontext(accepting))
+    assert colorpf("select", clip.video, "--mark", "boxes.csv", "--every", "10", "--start", "0.1s").out == ""
     marks = {row.frame: row.box for row in read_box_file(tmp_path / "boxes.csv").rows}
     assert list(marks) == [0, 5, 15, 25] and np.isnan(marks.pop(15)).all()
     assert overlaps(list(marks.values()), [clip.scene.boxes(frame)["ball"] for frame in marks]).min() > 0.6

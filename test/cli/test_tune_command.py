@@ -1,6 +1,8 @@
 import signal
 import sys
 import time
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -31,7 +33,7 @@ def test_poor_settings_are_put_right_and_the_rest_of_the_file_is_kept(colorpf, m
         "/**:\n  ros__parameters:\n    view_rate: 0.00001\n    source: '0'\n    targets.007.box: [1, 2, 30, 40]\n"
     )
     (tmp_path / "robot.yaml").write_text("edited")
-    out = colorpf("tune", marks, "--output", "robot.yaml", "--params", "old.yaml", *STUCK, "--minutes", "9").out
+    out = colorpf("tune", marks, "--output=robot.yaml", "--params=old.yaml", *STUCK, "--minutes=9", "--jobs=2").out
     before, after = (float(line.split()[1]) for line in out.splitlines() if line.startswith(("before", "after")))
     assert after > before + 0.1
     old, new = load_params(tmp_path / "old.yaml"), load_params(tmp_path / "robot.yaml")
@@ -42,13 +44,24 @@ def test_poor_settings_are_put_right_and_the_rest_of_the_file_is_kept(colorpf, m
     assert "robot.yaml" in colorpf("evaluate", marks, "--params", "robot.yaml", "--no-plots").out
 
 
+def has_worker(process):
+    for folder in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            is_child = f"PPid:\t{process.pid}\n".encode() in (folder / "status").read_bytes()
+            if is_child and b"spawn_main" in (folder / "cmdline").read_bytes():
+                return True
+    return False
+
+
 def test_ctrl_c_saves_the_best_so_far(start_colorpf, marks, tmp_path):
     (tmp_path / "scratch").mkdir()
-    process = start_colorpf("tune", marks, "--output=robot.yaml", "--minutes=60", TMPDIR=str(tmp_path / "scratch"))
-    while not list(tmp_path.glob("scratch/colorpf-*/0")):
-        assert process.poll() is None
-        time.sleep(0.1)
-    time.sleep(2)
+    arguments = marks, "--output=robot.yaml", "--minutes=60", "--jobs=1"
+    process = start_colorpf("tune", *arguments, TMPDIR=str(tmp_path / "scratch"))
+    deadline = time.monotonic() + 300
+    while not has_worker(process):  # the search has begun
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.2)
+    assert list(tmp_path.glob("scratch/colorpf-*/0"))
     process.send_signal(signal.SIGINT)
     _, err = process.communicate(timeout=300)
     assert process.returncode == 130 and "Saved robot.yaml" in err and "Traceback" not in err

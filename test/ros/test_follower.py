@@ -94,7 +94,10 @@ def robot(rig):
 
 
 def test_in_closed_loop_it_keeps_the_ball_in_view_stops_while_it_is_hidden_and_resumes(ros):
-    moments = closed_loop.simulate(World(320, 240), lambda picture: None, {})
+    world = World(320, 240)
+    world.seconds = 15.5  # it has caught up with the ball by 14
+    world.draw_map = lambda picture: None  # which the next test draws
+    moments = closed_loop.simulate(world, lambda picture: None, {})
     hidden = [index for index, moment in enumerate(moments) if not moment.share_in_view]
     assert len(hidden) > 30 and all(moment.is_in_picture for moment in moments)
     assert not any(moments[index].is_driving for index in hidden[3:])

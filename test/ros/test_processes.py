@@ -1,22 +1,25 @@
 """The executables, as processes of their own."""
 
+import contextlib
 import os
 import re
 import signal
 import sys
 import time
+from argparse import Namespace
 from pathlib import Path
 
 import cv2
 import pytest
 from numba.core import caching
-from ros_rig import BOX, PATIENCE, box_of, depth_of, moved, near, picture
+from ros_rig import BOX, PATIENCE, Rig, box_of, depth_of, moved, near, picture
 
 from colorpf_ros.compute import compiled
 from colorpf_ros.io.files.params import load_params
 from colorpf_ros.io.sources import open_source
 from colorpf_ros.ros.runtime.dds import claim_domain
-from colorpf_ros.ros.tools.child import NODE, PLAYER, Child
+from colorpf_ros.ros.tools.child import NODE, PLAYER, Child, parameter_arguments
+from colorpf_ros.ros.tools.demo import _plan
 
 # isort: split
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -48,14 +51,31 @@ def clip(tmp_path):
     return folder
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_ends_the_node_and_the_player_quietly(rig, number):
+def assert_ends_quietly(child, number):
+    child.process.send_signal(number)  # under `ros2 launch`, Ctrl-C comes twice
+    assert child.stop(number) == 0
+    assert all(re.match(r"\[(INFO|WARN)\]", line) for line in child.lines), child.lines
+
+
+def test_ctrl_c_ends_a_busy_node_quietly_and_sigterm_the_player(rig):
     with Child([*NODE, *inside(rig)]) as node, Child([*PLAYER, "demo", "--loop", *inside(rig)]) as player:
         rig.until(lambda: rig.boxes)
-        for child in (node, player):
-            child.process.send_signal(number)  # under `ros2 launch`, Ctrl-C comes twice
-            assert child.stop(number) == 0
-            assert all(re.match(r"\[(INFO|WARN)\]", line) for line in child.lines), child.lines
+        assert_ends_quietly(node, signal.SIGINT)
+        assert_ends_quietly(player, signal.SIGTERM)
+
+
+def test_no_thread_spins_once_the_frames_stop_and_sigterm_ends_the_node_quietly(rig):
+    rig.camera = rig.client.create_publisher(Image, "image", 5)
+    settings = ["-p", "targets.cup.box:=[60,80,40,60]", "-p", "threads:=4", "-p", "particles:=20000"]
+    with Child([*NODE, *inside(rig, *settings)]) as node:
+        for _ in range(3):
+            rig.show(picture(BOX))
+        before = cpu_seconds(node)
+        time.sleep(2)
+        assert cpu_seconds(node) - before < 0.2
+        for _ in range(3):  # so that it is at work again
+            rig.send(picture(BOX))
+        assert_ends_quietly(node, signal.SIGTERM)
 
 
 def test_a_cold_start_says_that_it_compiles_answers_meanwhile_and_can_be_interrupted(rig, tmp_path):
@@ -81,17 +101,6 @@ def test_kernels_compile_where_no_cache_folder_is_writable(monkeypatch):
     assert kernel(21) == 42
 
 
-def test_no_thread_spins_once_the_frames_stop(rig):
-    rig.camera = rig.client.create_publisher(Image, "image", 5)
-    settings = ["-p", "targets.cup.box:=[60,80,40,60]", "-p", "threads:=4", "-p", "particles:=20000"]
-    with Child([*NODE, *inside(rig, *settings)]) as node:
-        for _ in range(3):
-            rig.show(picture(BOX))
-        before = cpu_seconds(node)
-        time.sleep(2)
-        assert cpu_seconds(node) - before < 0.2
-
-
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
@@ -110,52 +119,77 @@ def test_bad_input_exits_2_with_one_line(ros, command, cause):
     assert all(line.startswith("[") for line in child.lines[:-1]), child.lines
 
 
-def test_a_file_saved_on_windows_with_a_mixed_list_works_in_any_namespace(rig, tmp_path):
-    text = "/**:\n  ros__parameters:\n    seed: 7\n    targets:\n      007:\n        box: [60, 80.0, 40, 60]\n"
-    (tmp_path / "mine.yaml").write_bytes(text.replace("\n", "\r\n").encode("utf-8-sig"))
-    rig.camera = rig.client.create_publisher(Image, "image", 5)
-    with Child([*NODE, *inside(rig, "--params-file", tmp_path / "mine.yaml")]) as node:
+NAMESPACE = f"/files{os.getpid()}"
+WILD, NAMED = "/**:\n  ros__parameters:", f"{NAMESPACE}/colorpf:\n  ros__parameters:"
+FILES = {
+    "windows": "\ufeff/**:\r\n  ros__parameters:\r\n    seed: 7\r\n"
+    "    targets:\r\n      007:\r\n        box: [60, 80.0, 40, 60]\r\n",
+    "other": "tracker:\n  ros__parameters:\n    seed: 9\n",
+    "named_first": f"{NAMED} {{recovery.patience: 1, rounds: 1, parts.edges: []}}\n"
+    f"{WILD} {{recovery.patience: 2, memory: 1, targets.cup: {{width: 0.0, box: []}}}}\n",
+    "named_last": f"{WILD} {{recovery.places: 2, parts.visible: 1, targets.jug: {{width: 0.0, box: []}}}}\n"
+    f"{NAMED} {{recovery.places: 1, parts.count: 4, parts.boxes: []}}\n",
+    "odd": f"{WILD}\n    histogram.samples: 1\n    histogram.samples: 010\n    targets.cup.widht: 0.1\n",
+    "empty": "",
+    "earlier": f"{WILD} {{field_of_view: 0.0, view_rate: 5}}",
+    "later": f"{WILD} {{field_of_view: '70'}}",
+}
+
+
+@pytest.fixture(scope="class")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("parameters")
+
+
+@pytest.fixture(scope="class")
+def node(ros, folder):
+    command = [*NODE, "--ros-args", "-r", f"__ns:={NAMESPACE}"]
+    for name, text in FILES.items():
+        (folder / f"{name}.yaml").write_bytes(text.encode())
+        command += ["--params-file", str(folder / f"{name}.yaml")]
+    with Child([*command, *parameter_arguments({"rounds": 2, "parts.count": 2, "view_rate": 2.5})]) as child:
+        yield child
+
+
+class TestParameterFiles:
+    """A node takes seconds to start, so one is given all of FILES. Each file has parameters of its own."""
+
+    @pytest.fixture
+    def rig(self, node, capfd):
+        with contextlib.closing(Rig(NAMESPACE, capfd)) as made:
+            made.until(lambda: node.said("ready") or not node.running)
+            assert node.running, node.lines
+            yield made
+
+    def test_one_saved_on_windows_with_a_mixed_list_works_in_any_namespace(self, rig, node):
+        rig.camera = rig.client.create_publisher(Image, "image", 5)
         assert near(rig.show(picture(BOX)), BOX)
-    assert node.said("seed=7") and node.said("targets.007.box=[60.0")
+        assert node.said("seed=7") and node.said("targets.007.box=[60.0")
 
+    def test_one_for_another_node_is_not_ignored_in_silence(self, rig, node):
+        assert node.said(f"has parameters for /tracker but not for {rig.namespace}/colorpf")
 
-def test_a_file_for_another_node_is_not_ignored_in_silence(rig, tmp_path):
-    (tmp_path / "other.yaml").write_text("tracker:\n  ros__parameters:\n    seed: 7\n")
-    with Child([*NODE, *inside(rig, "--params-file", tmp_path / "other.yaml")]) as node:
-        rig.until(lambda: node.said("ready"))
-    assert node.said(f"has parameters for /tracker but not for {rig.namespace}/colorpf")
+    @pytest.mark.parametrize(
+        ("name", "in_both", "only_wild", "also_an_argument"),
+        [
+            ("named_first", "recovery.patience", "memory", "rounds"),
+            ("named_last", "recovery.places", "parts.visible", "parts.count"),
+        ],
+    )
+    def test_the_node_and_the_command_line_read_one_alike_and_arguments_win(
+        self, rig, node, folder, name, in_both, only_wild, also_an_argument
+    ):
+        read = load_params(folder / f"{name}.yaml", f"{rig.namespace}/colorpf")
+        assert (rig.get(in_both), rig.get(only_wild), rig.get(also_an_argument)) == (1, 1.0, 2)
+        assert (read.settings[in_both], read.settings[only_wild]) == (1, 1)
+        has_warned = any(f"{name}.yaml" in line and "put /** first" in line for line in node.lines)
+        assert has_warned == bool(read.warnings) == (name == "named_first")
 
+    def test_one_that_ros_reads_but_the_command_line_refuses_still_starts_the_node(self, rig, node):
+        assert rig.get("histogram.samples") == 8
+        assert all(map(node.said, ["given twice", "octal", "did you mean width", "holds no parameters"]))
 
-@pytest.mark.parametrize("named_first", [True, False])
-def test_the_node_and_the_command_line_read_a_file_alike_and_arguments_win(rig, tmp_path, named_first):
-    named = f"{rig.namespace}/colorpf:\n  ros__parameters: {{seed: 1, rounds: 1, parts.edges: []}}\n"
-    wild = "/**:\n  ros__parameters: {seed: 2, memory: 1, targets.cup: {width: 0.0, box: []}}\n"
-    file = tmp_path / "both.yaml"
-    file.write_text(named + wild if named_first else wild + named)
-    read = load_params(file, f"{rig.namespace}/colorpf")
-    with Child([*NODE, *inside(rig, "--params-file", file, "-p", "rounds:=2")]) as node:
-        assert (rig.get("seed"), rig.get("memory"), rig.get("rounds")) == (1, 1.0, 2)
-        rig.until(lambda: node.said("ready"))
-    assert (read.settings["seed"], read.settings["memory"]) == (1, 1)
-    assert node.said("put /** first") == bool(read.warnings) == named_first
-
-
-def test_a_file_that_ros_reads_but_the_command_line_refuses_still_starts_the_node(rig, tmp_path):
-    lines = ["seed: 1", "seed: 010", "targets.cup.widht: 0.1"]
-    (tmp_path / "odd.yaml").write_text("/**:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line in lines))
-    (tmp_path / "empty.yaml").touch()
-    files = ["--params-file", tmp_path / "odd.yaml", "--params-file", tmp_path / "empty.yaml"]
-    with Child([*NODE, *inside(rig, *files)]) as node:
-        assert rig.get("seed") == 8
-        rig.until(lambda: node.said("ready"))
-    assert all(map(node.said, ["given twice", "octal", "did you mean width", "holds no parameters"]))
-
-
-def test_a_later_value_wins_whatever_its_type(rig, tmp_path):
-    (tmp_path / "a.yaml").write_text("/**:\n  ros__parameters: {field_of_view: 0.0, view_rate: 5}")
-    (tmp_path / "b.yaml").write_text("/**:\n  ros__parameters: {field_of_view: '70'}")
-    files = ["--params-file", tmp_path / "a.yaml", "--params-file", tmp_path / "b.yaml"]
-    with Child([*NODE, *inside(rig, *files, "-p", "view_rate:=2.5")]):
+    def test_a_later_value_wins_whatever_its_type(self, rig):
         assert (rig.get("field_of_view"), rig.get("view_rate")) == (70, 2.5)
 
 
@@ -169,11 +203,12 @@ def test_the_calibration_follows_a_remapped_image_topic_from_the_player_to_the_n
     assert poses[0].pose.pose.position.z > 0
 
 
-def test_1080p_frames_reach_the_node_from_a_best_effort_player(rig, tmp_path):
+def test_1080p_frames_reach_the_node_from_a_best_effort_player_that_ctrl_c_ends_quietly(rig, tmp_path):
     cv2.imwrite(str(tmp_path / "0.bmp"), cv2.resize(picture(BOX), (1920, 1080)))
     rig.start(box=[360, 360, 240, 270], camera=False)
-    with Child([*PLAYER, str(tmp_path), "--loop", "--best-effort", *inside(rig)]):
+    with Child([*PLAYER, str(tmp_path), "--loop", "--best-effort", *inside(rig)]) as player:
         rig.until(lambda: len(rig.boxes) >= 20)
+        assert_ends_quietly(player, signal.SIGINT)
     assert near(box_of(rig.boxes[-1]), [360, 360, 240, 270])
 
 
@@ -197,15 +232,19 @@ def test_the_demo_scores_the_drawn_scene_and_saves_a_video(ros, tmp_path):
         assert sum(1 for _ in video) > 60
 
 
-@pytest.mark.parametrize("marked", [None, (0, 6, 11)], ids=["a line a frame", "marks"])
-def test_the_demo_takes_the_users_footage_and_truth(ros, clip, tmp_path, marked):
-    lines = ["{},{},{},{}".format(*moved(BOX, 3 * index)) for index in range(12)]
-    if marked:
-        lines = ["frame,x,y,w,h", *(f"{index},{lines[index]}" for index in marked)]
-    (tmp_path / "truth.txt").write_text("\n".join(lines))
+def test_the_demo_takes_the_users_footage_and_marks(ros, clip, tmp_path):
+    marks = ["{},{},{},{},{}".format(index, *moved(BOX, 3 * index)) for index in (0, 6, 11)]
+    (tmp_path / "truth.txt").write_text("\n".join(["frame,x,y,w,h", *marks]))
     arguments = [f"--source={clip}", "--box=60,80,40,60", f"--truth={tmp_path}/truth.txt", f"--video={tmp_path}/o.avi"]
     demo = Child([*DEMO, *arguments, "--rate=6"])
     assert score(demo) > 0.6 and demo.said("over 12 frames"), demo.lines
+
+
+def test_the_demo_takes_a_line_a_frame_as_the_truth_too(clip, tmp_path):
+    boxes = [moved(BOX, 3 * index) for index in range(12)]
+    (tmp_path / "truth.txt").write_text("\n".join(",".join(map(str, box)) for box in boxes))
+    targets, truth, _ = _plan(Namespace(source=str(clip), box=None, truth=tmp_path / "truth.txt"))
+    assert targets == {"target": tuple(BOX)} and truth.tolist() == boxes
 
 
 def test_demos_that_run_at_once_never_share_a_domain():

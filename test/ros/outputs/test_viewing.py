@@ -105,11 +105,12 @@ def test_the_jpeg_follows_a_remapped_picture(rig):
 
 
 def test_a_viewer_behind_a_slow_link_does_not_stop_the_boxes(ros):
-    if not shutil.which("tc") or subprocess.run(["unshare", "--net", "--map-root-user", "true"]).returncode:
+    isolated = ["unshare", "--net", "--map-root-user"]  # the script would start twice to do this for itself
+    if not shutil.which("tc") or subprocess.run([*isolated, "true"]).returncode:
         pytest.skip("this needs iproute2 and network namespaces")
     script = Path(__file__).parents[3] / "benchmarks/slow_link.py"
-    options = ["--seconds=3", "--json", "raw-best-effort", "select"]
-    run = subprocess.run([sys.executable, script, *options], capture_output=True, text=True, timeout=600)
+    options = ["--isolated", "--seconds=3", "--json", "raw-best-effort", "select"]
+    run = subprocess.run([*isolated, sys.executable, script, *options], capture_output=True, text=True, timeout=600)
     raw, select = map(json.loads, run.stdout.splitlines())
     # A picture takes the link 0.37 s, so a node that waited for it would answer one frame in 11.
     assert raw["pictures"] > 0 and raw["answered"] > 0.5
