@@ -1,8 +1,11 @@
+import functools
+
 import cv2
 import pytest
 
 from colorpf_ros import Settings, Tracker
 from colorpf_ros.cli.bench import advise
+from colorpf_ros.demo import art
 from colorpf_ros.evaluation import timing
 from colorpf_ros.evaluation.peers import installed_peers
 from colorpf_ros.evaluation.timing import Timing
@@ -16,6 +19,7 @@ def test_prints_a_row_for_each_tracker_then_a_parameter_file_and_saves_the_plot(
         return (timing.in_own_process if name == "MIL" or clip.targets > 1 else timing.measure)(name, clip)
 
     monkeypatch.setattr("colorpf_ros.cli.bench.in_own_process", measured)
+    monkeypatch.setattr(art, "room", functools.cache(art.room))  # which each point of the plot draws
     printed = colorpf("bench", "--size", "160x120", "--frames", 2).out
     rows = {line.split()[0]: line.split()[1:] for line in printed.splitlines() if line.strip()}
     for name in [*PRESETS, *installed_peers(), "gone", "crowd"]:
