@@ -1,16 +1,25 @@
+import functools
+
 import cv2
 import pytest
 
 from colorpf_ros import Settings, Tracker
-from colorpf_ros.cli.bench import measure
-from colorpf_ros.cli.bench.advice import advise
-from colorpf_ros.cli.bench.measure import Timing
+from colorpf_ros.cli.bench import advise
+from colorpf_ros.demo import art
+from colorpf_ros.evaluation import timing
 from colorpf_ros.evaluation.peers import installed_peers
+from colorpf_ros.evaluation.timing import Timing
 from colorpf_ros.io.files.params import load_params
 from colorpf_ros.presets import PRESETS
 
 
-def test_prints_a_row_for_each_tracker_then_a_parameter_file_and_saves_the_plot(colorpf, tmp_path):
+def test_prints_a_row_for_each_tracker_then_a_parameter_file_and_saves_the_plot(colorpf, tmp_path, monkeypatch):
+    def measured(name, clip):
+        """A process takes seconds to start, so only one peer and the crowd get theirs."""
+        return (timing.in_own_process if name == "MIL" or clip.targets > 1 else timing.measure)(name, clip)
+
+    monkeypatch.setattr("colorpf_ros.cli.bench.in_own_process", measured)
+    monkeypatch.setattr(art, "room", functools.cache(art.room))  # which each point of the plot draws
     printed = colorpf("bench", "--size", "160x120", "--frames", 2).out
     rows = {line.split()[0]: line.split()[1:] for line in printed.splitlines() if line.strip()}
     for name in [*PRESETS, *installed_peers(), "gone", "crowd"]:
@@ -23,9 +32,9 @@ def test_prints_a_row_for_each_tracker_then_a_parameter_file_and_saves_the_plot(
 @pytest.mark.parametrize(("is_gone", "status"), [(False, "tracking"), (True, "lost")])
 def test_frames_come_at_the_cameras_rate_and_a_gone_target_is_lost_in_all_of_them(monkeypatch, is_gone, status):
     pauses, statuses, update = [], [], Tracker.update
-    monkeypatch.setattr(measure.time, "sleep", pauses.append)
+    monkeypatch.setattr(timing.time, "sleep", pauses.append)
     monkeypatch.setattr(Tracker, "update", lambda *given: statuses.append(update(*given)[0].status))
-    measure.time_tracker(Settings(), measure.SwayingScene(320, 240, 20, fps=25, is_gone=is_gone))
+    timing.time_tracker(Settings(), timing.SwayingScene(320, 240, 20, fps=25, is_gone=is_gone))
     assert len(pauses) == 20 and 0 < max(pauses) <= 1 / 25
     assert statuses[-20:] == [status] * 20
 
