@@ -1,4 +1,4 @@
-"""The scores of docs/accuracy.md and docs/methods.md, each over seeds 0 to 2.
+"""The scores of docs/accuracy.md, each over seeds 0 to 2.
 
 python benchmarks/accuracy.py SEQUENCES [SECTION...]
 python benchmarks/accuracy.py SEQUENCES --store    # writes the scores that the tests hold, over ten seeds

@@ -4,8 +4,10 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from colorpf_ros.base.libraries import tune_for_a_program
 from colorpf_ros.ros.runtime.dds import claim_domain
 
+tune_for_a_program()
 # Set before any test imports rclpy, and inherited by the processes that tests start.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 if os.environ.get("ROS_DISTRO") == "humble":  # later releases warn that it is deprecated

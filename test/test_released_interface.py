@@ -12,6 +12,7 @@ import pytest
 import yaml
 
 import colorpf_ros
+from colorpf_ros.cli.main import main
 from colorpf_ros.io.files.outputs import COLUMNS
 from colorpf_ros.ros.parameters.config import Config
 
@@ -36,10 +37,15 @@ def test_a_call_keeps_its_arguments_and_new_ones_are_optional(name):
 
 
 @pytest.mark.parametrize("command", RELEASED["flags"])
-def test_a_program_keeps_its_flags(command):
-    if command.endswith("player"):
+def test_a_program_keeps_its_flags(command, capsys):
+    module, *words = command.split()
+    if module == "colorpf_ros.cli":
+        with pytest.raises(SystemExit):
+            main([*words, "--help"])
+        usage = capsys.readouterr().out
+    else:
         pytest.importorskip("rclpy", reason="ROS 2 is not installed")
-    usage = subprocess.check_output([sys.executable, "-m", *command.split(), "--help"], text=True)
+        usage = subprocess.check_output([sys.executable, "-m", module, "--help"], text=True)
     assert set(RELEASED["flags"][command].split()) <= set(re.findall(r"--[a-z-]+", usage))
 
 

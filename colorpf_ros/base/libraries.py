@@ -1,6 +1,8 @@
 """Imports the libraries that the package rests on, and gives the cause and the cure when one will not load."""
 
+import atexit
 import contextlib
+import gc
 import importlib.util
 import io
 import os
@@ -18,6 +20,12 @@ _SYSTEM_FOLDERS = ("/usr/lib/", "/opt/ros/")
 
 class LibraryError(ImportError):
     """A library will not load. The message is one line."""
+
+
+def tune_for_a_program() -> None:
+    """Call this before NumPy is imported. It saves about a second of CPU in each run."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no matrix here is large, and its threads spin as they start
+    atexit.register(gc.freeze)  # or the last collection would go through all of numba's objects
 
 
 def load(name: str) -> ModuleType:

@@ -1,7 +1,6 @@
 """`colorpf demo`: tracks the drawn scene, and says how well the boxes match its truth."""
 
 import argparse
-from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -23,27 +22,17 @@ from colorpf_ros.cli.common.options import (
 from colorpf_ros.cli.common.run import FootageRun, Outputs, add_output_arguments
 from colorpf_ros.cli.common.target_options import Target, add_targets
 from colorpf_ros.demo.crowd import CrowdScene
-from colorpf_ros.demo.scene import DemoScene
+from colorpf_ros.demo.scene import DemoScene, SceneSource
 from colorpf_ros.evaluation.crowds import claimed, overlaps
 from colorpf_ros.evaluation.scoring import precision, success_auc
 from colorpf_ros.io.detections import ListedDetector
 from colorpf_ros.io.drawing import draw_tracks
 from colorpf_ros.io.files.params import TargetSpec
-from colorpf_ros.io.sources import Source
 from colorpf_ros.pipeline.pipeline import Result
 
 _PICTURE_FRAME, _CROWD_PICTURE_FRAME = 31, 100
 _DETECTOR_FRAMES = 15
 _MOST_FRAMES = 100_000
-
-
-class _SceneSource(Source):
-    def __init__(self, scene: DemoScene | CrowdScene) -> None:
-        self._scene = scene
-        self.fps, self.length = scene.fps, len(scene)
-
-    def __iter__(self) -> Iterator[tuple[np.ndarray, float]]:
-        return ((self._scene.frame(index), index / self.fps) for index in range(len(self._scene)))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -81,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
         detector = ListedDetector(found, _DETECTOR_FRAMES, _DETECTOR_FRAMES)
     else:
         targets = [(name, TargetSpec(box=box)) for name, box in scene.boxes(0).items()]
-    source, detector_settings = _SceneSource(scene), build_detector(params, args.set)
+    source, detector_settings = SceneSource(scene), build_detector(params, args.set)
     with Outputs(args, source) as written:
         tracking = FootageRun(settings, detector_settings)
         pipeline = written.enter_context(closing(tracking.pipeline))

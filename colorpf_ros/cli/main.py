@@ -37,6 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # FFmpeg and OpenCV would add their own lines to ours.
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
+    libraries.tune_for_a_program()
     try:
         with interrupts.handled():
             status = _run(command, arguments)

@@ -1,6 +1,7 @@
 """A scene that the package draws itself, with true boxes: three toys in a cluttered room, passing behind a pillar."""
 
 import math
+from collections.abc import Iterator
 
 import cv2
 import numpy as np
@@ -8,8 +9,22 @@ import numpy as np
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.limits import check_image_size
 from colorpf_ros.demo import art
+from colorpf_ros.demo.crowd import CrowdScene
+from colorpf_ros.io.sources.source import Source
 
 _PERIOD = 240  # frames until every toy is back where it began, so a looped scene has no jump
+
+
+class SceneSource(Source):
+    """A drawn scene as footage."""
+
+    def __init__(self, scene: "DemoScene | CrowdScene") -> None:
+        self._scene = scene
+        self.fps, self.length = scene.fps, len(scene)
+
+    def __iter__(self) -> Iterator[tuple[np.ndarray, float]]:
+        times = self._in_span((index, index / self.fps) for index in range(len(self._scene)))
+        return ((self._scene.frame(index), seconds) for index, seconds in times)
 
 
 class DemoScene:

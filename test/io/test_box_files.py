@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from colorpf_ros.evaluation.truth import truths
+from colorpf_ros.evaluation.annotated import truths
 from colorpf_ros.io.files.box_files import parse_box, read_box_file
 
 BOXES = [[10, 20, 30.5, 40], [-3, 21, 31, 41]]

@@ -44,6 +44,7 @@ def run_quietly(program: str, body: Callable[[], int]) -> int:
     sys.unraisablehook = unraisable
     for number in (*_SIGNALS, signal.SIGALRM):
         signal.signal(number, interrupt)
+    libraries.tune_for_a_program()
     try:
         with libraries.checked():
             return body()

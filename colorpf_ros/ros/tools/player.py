@@ -5,7 +5,6 @@ import contextlib
 import math
 import sys
 import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_msgs.msg import Header
 
 from colorpf_ros.base.turning import DEGREES, ROTATE_HELP, turned_size
-from colorpf_ros.demo.scene import DemoScene
+from colorpf_ros.demo.scene import DemoScene, SceneSource
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.io.files.outputs import refuse_overwrite
 from colorpf_ros.io.pixels.depth import PNG_FORMAT, compressed_depth
@@ -33,13 +32,6 @@ from colorpf_ros.ros.runtime import topics
 from colorpf_ros.ros.runtime.process import OneLineParser, ros_context
 
 _SETTLE_SECONDS = 0.3  # a subscriber learns of the match a little after the publisher does
-
-
-class _Scene(Source):
-    def __iter__(self) -> Iterator[tuple[np.ndarray, float]]:
-        scene = DemoScene()
-        times = self._in_span((index, index / scene.fps) for index in range(len(scene)))
-        return ((scene.frame(index), seconds) for index, seconds in times)
 
 
 def _parse(arguments: list[str]) -> argparse.Namespace:
@@ -79,7 +71,7 @@ def run() -> int:
         if options.source == "demo" and not Path("demo").is_file():
             if options.depth:
                 raise ValueError("--depth needs a recording, and not the demo scene")
-            source: Source = _Scene()
+            source: Source = SceneSource(DemoScene())
         else:
             reconnect = node.get_logger() if options.loop else None
             source = open_source(options.source, options.topic, options.rate or 0.0, reconnect, options.depth)

@@ -5,7 +5,7 @@ from ros_rig import BOX, moved, near, picture
 
 from colorpf_ros import Settings
 from colorpf_ros.presets import PRESETS
-from colorpf_ros.ros.pipeline import Pipeline
+from colorpf_ros.ros.runner import PipelineRunner
 from colorpf_ros.settings import SPECS
 
 # isort: split
@@ -182,7 +182,7 @@ def test_a_preset_given_on_top_of_a_dump_is_warned_of(rig):
 
 def test_a_failure_to_activate_is_logged_and_raised_and_each_transition_is_logged(rig, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(ValueError, match="cannot activate: ZeroDivisionError"):
-        patch.setattr(Pipeline, "start", lambda self: 1 / 0)
+        patch.setattr(PipelineRunner, "start", lambda self: 1 / 0)
         rig.start()
     assert rig.state() == "inactive" and "cannot activate: ZeroDivisionError" in rig.log
     for label in ("activate", "deactivate", "cleanup", "configure", "shutdown"):
