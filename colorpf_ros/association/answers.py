@@ -42,6 +42,9 @@ class AnswerQueue:
     def __init__(self) -> None:
         self._waiting: deque[tuple[Answer, float | None]] = deque(maxlen=_MOST_WAITING)
 
+    def __len__(self) -> int:
+        return len(self._waiting)
+
     def put(self, answer: Answer) -> None:
         self._waiting.append((answer, None))
 

@@ -40,9 +40,10 @@ class Associator:
 
     def tracks(self) -> list[Track]:
         """As they are reported, with the chosen ones first."""
-        if not self._buffer.entries:
+        table, entries = self.table, self._buffer.entries
+        if not entries or not (table.records or entries[-1].record.is_frozen):  # nothing can give cause for doubt
             return self._targets.tracks()
-        table, now, tracks = self.table, self._buffer.entries[-1], []
+        now, tracks = entries[-1], []
         for name in dict.fromkeys([*self._targets.chosen, *table.records]):
             record = table.records.get(name)
             track = record.track if record else self._targets[name].track()

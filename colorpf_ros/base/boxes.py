@@ -48,12 +48,6 @@ def distance(a: Box, b: Box) -> float:
     return math.sqrt((a[0] - b[0] + (a[2] - b[2]) / 2) ** 2 + (a[1] - b[1] + (a[3] - b[3]) / 2) ** 2)
 
 
-def corners(box: Box) -> list[tuple[float, float]]:
-    """Clockwise from the top left."""
-    x, y, w, h = box
-    return [(x, y), (x + w, y), (x + w, y + h), (x, y + h)]
-
-
 def overlap(a: Box, b: Box) -> float:
     """Intersection over union."""
     w = min(a[0] + a[2], b[0] + b[2]) - max(a[0], b[0])

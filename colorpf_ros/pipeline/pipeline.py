@@ -86,7 +86,7 @@ class Pipeline:
         if manager.has_waiting:
             refused = manager.start_waiting()
             tracks = tracker.tracks
-        if tracker.apply_answers():
+        if tracker.answers and tracker.apply_answers():
             tracks = tracker.tracks
         if manager.following.update(tracks):
             tracks = tracker.tracks

@@ -79,7 +79,7 @@ class TargetManager:
         return bool(self._waiting)
 
     def others(self, tracks: Sequence[Track]) -> frozenset[str]:
-        return frozenset(track.name for track in tracks).difference(self.tracker.names, self._order)
+        return frozenset([track.name for track in tracks]).difference(self._order, [self.following.name])
 
     def in_order(self, tracks: Sequence[Track], frame: Frame | None = None) -> tuple[Track, ...]:
         """The followed one comes first. In a frame, a target that still waits for its box is `lost`."""

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Collection
-from time import monotonic, perf_counter
+from time import monotonic, perf_counter, time
 from typing import Any
 
 from colorpf_ros.base.frame import Frame
@@ -49,6 +49,7 @@ class PipelineRunner:
         self._depth: DepthInput | None = None
         self._detector: DetectorInput | None = None
         self._poses: PoseInput | None = None
+        self._has_simulated_time = self._clock.ros_time_is_active
         self._size = (0, 0)
         self._levels, self._repeats = Levels(), Repeats()
         self._seconds_of_info = 0
@@ -111,6 +112,7 @@ class PipelineRunner:
         with self.lock:
             if has_new_camera:
                 self._diagnostics.health.allow_time()
+            self._has_simulated_time = self._clock.ros_time_is_active
             self._calibration.follow_publishers()
             depth.follow_publishers()
             self._trimmer.check(overview.buffered_bytes)
@@ -176,7 +178,8 @@ class PipelineRunner:
             self._depth.wait_for(sent.stamp, self._options.depth_tolerance)
         started = perf_counter()
         header = self._mounting.upright(sent)
-        self.outputs.link_frames(sent.frame_id, header.frame_id, self._options.rotate)
+        if header is not sent:
+            self.outputs.link_frames(sent.frame_id, header.frame_id, self._options.rotate)
         record = self._record(sent, turned_frame(decode(), self._options.rotate))
         decoded = perf_counter()
         result = self.pipeline.step(record)
@@ -184,7 +187,8 @@ class PipelineRunner:
         self.outputs.publish(header, result, self._calibration)
         finished = perf_counter()
         self._detector.note_fault(result.answer_fault)
-        self._diagnostics.fault(self._repeats.fault)
+        if record.is_frozen:
+            self._diagnostics.fault(self._repeats.fault)
         for name, cause in result.refused.items():
             self._node.log_once.error(f"cannot start the target {name!r}: {cause}")
         timings = {
@@ -195,8 +199,12 @@ class PipelineRunner:
             "total": finished - started,
         }
         if header.stamp:
-            timings["latency"] = self._clock.now().nanoseconds * 1e-9 - header.stamp
+            timings["latency"] = self._now() - header.stamp
         return timings
+
+    def _now(self) -> float:
+        """By the node's clock, which is slow to ask."""
+        return self._clock.now().nanoseconds * 1e-9 if self._has_simulated_time else time()
 
     def _record(self, sent: ImageHeader, frame: Frame) -> FrameRecord:
         """The frame with whatever else the pipeline has a use for."""

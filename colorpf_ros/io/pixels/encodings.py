@@ -3,8 +3,7 @@
 import contextlib
 import io
 import re
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -75,8 +74,7 @@ def video_advice(what: str) -> str:
     )
 
 
-@dataclass(frozen=True)
-class _Raw:
+class _Raw(NamedTuple):
     data: np.ndarray
     width: int
     height: int

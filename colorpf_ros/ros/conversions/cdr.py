@@ -11,8 +11,10 @@ _ENCAPSULATION = b"\0\1\0\0"  # little-endian CDR
 class Writer:
     """Takes a message's fields in order. Each number lies at a multiple of its size."""
 
-    def __init__(self) -> None:
+    def __init__(self, header: tuple[int, int, str] | None = None) -> None:
         self.data = bytearray(_ENCAPSULATION)
+        if header:
+            self.header(*header)
 
     def numbers(self, code: str, *values: float) -> None:
         """Of one type, by its letter in `struct`."""

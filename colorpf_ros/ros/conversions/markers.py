@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from visualization_msgs.msg import Marker
 
-from colorpf_ros.base.boxes import Box, centre, corners
+from colorpf_ros.base.boxes import Box, centre
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.place import Place
 from colorpf_ros.io.drawing import HIDDEN_PART, WHITE, Colour, inset, place_dots
@@ -116,7 +116,7 @@ class _Painter:
         track, colour = self._track, self._colour
         if len(track.particles):
             yield self._particles(most_particles)
-        outline = corners(track.box)
+        outline = _corners(track.box)
         yield self._marker(Role.BOX, Marker.LINE_STRIP, [*outline, outline[0]], colour, 2)
         yield self._label(f"{track.name} {track.status}", 16)
         parts = [(part.visible, inset(part.box, 4 * self._zoom)) for part in track.parts]
@@ -128,7 +128,7 @@ class _Painter:
             yield self._marker(Role.EDGES, Marker.LINE_LIST, ends, WHITE, 1)
 
     def plain_markers(self) -> Iterator[MarkerFields]:
-        outline = corners(self._track.box)
+        outline = _corners(self._track.box)
         yield self._marker(Role.BOX, Marker.LINE_STRIP, [*outline, outline[0]], self._colour, 1)
         yield self._label(self._track.name, 10)
 
@@ -157,11 +157,16 @@ class _Painter:
         return self._depth * (1 - _STEP_NEARER * (role - Role.BOX))
 
 
+def _corners(box: Box) -> list[tuple[float, float]]:
+    x, y, w, h = box
+    return [(x, y), (x + w, y), (x + w, y + h), (x, y + h)]
+
+
 def _sides(box: Box) -> list[tuple[float, float]]:
-    a, b, c, d = corners(box)
+    a, b, c, d = _corners(box)
     return [a, b, b, c, c, d, d, a]
 
 
 def _diagonals(box: Box) -> list[tuple[float, float]]:
-    a, b, c, d = corners(box)
+    a, b, c, d = _corners(box)
     return [a, c, b, d]

@@ -8,14 +8,13 @@ from typing import Any
 from urllib.parse import quote
 
 import numpy as np
-from geometry_msgs.msg import Point32, PolygonStamped, PoseStamped, TransformStamped
+from geometry_msgs.msg import TransformStamped
 from sensor_msgs.msg import CameraInfo, Image
 
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.place import Place
-from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.io.detections import box_of, score_and_class
 from colorpf_ros.track import Track
 
@@ -30,21 +29,6 @@ except ImportError:
     TFMessage = None
 
 _NO_PLACE = Place(np.zeros(3), np.zeros(36))
-
-
-class BoxMessage:
-    """Refills one PolygonStamped, with four corners or with none."""
-
-    def __init__(self) -> None:
-        self._message, self._corners = PolygonStamped(), [Point32() for _ in range(4)]
-
-    def filled(self, header: Any, box: Box | None) -> Any:
-        if box:
-            for point, corner in zip(self._corners, boxes.corners(box)):
-                point.x, point.y = corner
-        self._message.header = header
-        self._message.polygon.points = self._corners if box else []
-        return self._message
 
 
 class DetectionsMessage:
@@ -72,7 +56,7 @@ class DetectionsMessage:
             box.center.theta = 0.0 - track.angle  # vision_msgs counts anticlockwise
             result.hypothesis.score = float(track.confidence)
             if track.name in places or result.pose.pose.position.z:
-                fill_pose(result.pose, *places.get(track.name, _NO_PLACE))
+                _fill_pose(result.pose, places.get(track.name, _NO_PLACE))
         self._message.header = header
         self._message.detections = self._detections[: len(tracks)]
         return self._message
@@ -98,32 +82,6 @@ def seconds(stamp: Any) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
-def fill_header(header: Any, sec: int, nanosec: int, frame_id: str) -> None:
-    header.stamp.sec, header.stamp.nanosec, header.frame_id = sec, nanosec, frame_id
-
-
-def fill_pose(pose: Any, position: np.ndarray, covariance: np.ndarray) -> None:
-    """A PoseWithCovariance."""
-    fill_vector(pose.pose.position, position)
-    pose.covariance = covariance
-
-
-def fill_vector(vector: Any, values: np.ndarray) -> None:
-    vector.x, vector.y, vector.z = values.tolist()
-
-
-def pose_message(header: Any, pose: Pose3) -> Any:
-    message = PoseStamped(header=header)
-    place, turn = message.pose.position, message.pose.orientation
-    place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w = map(float, pose)
-    return message
-
-
-def pose_of(message: Any) -> Pose3:
-    place, turn = message.pose.position, message.pose.orientation
-    return place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w
-
-
 def frame_of(node_name: str, name: str) -> str:
     """Under the node's full name, and escaped, so that no name gives a frame of the robot's or of another target's."""
     escaped = re.sub(r"\W", lambda match: quote(match[0], safe=""), name)
@@ -132,7 +90,8 @@ def frame_of(node_name: str, name: str) -> str:
 
 def transform_message(header: Any, node_name: str, name: str, place: Place) -> Any:
     message = TransformStamped(header=header, child_frame_id=frame_of(node_name, name))
-    fill_vector(message.transform.translation, place.position)
+    shift = message.transform.translation
+    shift.x, shift.y, shift.z = place.position.tolist()
     return message
 
 
@@ -171,3 +130,9 @@ def camera_info_message(header: Any, camera: Camera) -> Any:
     message.d = camera.d.tolist()
     message.k, message.r, message.p = camera.k.ravel(), camera.r.ravel(), camera.p.ravel()
     return message
+
+
+def _fill_pose(pose: Any, place: Place) -> None:
+    position = pose.pose.position
+    position.x, position.y, position.z = place.position.tolist()
+    pose.covariance = place.covariance

@@ -1,21 +1,20 @@
-"""Reads and writes large messages in their serialised (CDR) form, which saves copying pixels and building objects."""
+"""Reads and writes images in their serialised (CDR) form, which saves copying the pixels."""
 
 import struct
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.io.pixels.depth import decode_compressed_depth, decode_depth
 from colorpf_ros.io.pixels.encodings import decode_compressed, decode_image
 from colorpf_ros.io.pixels.levels import Levels
+from colorpf_ros.io.poses import aligned_for_a_double
 from colorpf_ros.ros.conversions.cdr import Writer
-from colorpf_ros.track import Status, Track
 
 JPEG_FORMAT = "bgr8; jpeg compressed bgr8"  # as image_transport writes it
 _ENCAPSULATION = 4  # bytes; the lowest bit of the second says little-endian
-_LEVELS = {Status.TRACKING: 0, Status.OCCLUDED: 1, Status.LOST: 2}  # DiagnosticStatus's OK, WARN and ERROR
 
 
 class ImageHeader(NamedTuple):
@@ -75,10 +74,15 @@ def read_image(payload: bytes, compressed: bool = False, levels: Levels | None =
     return ReceivedImage(ImageHeader(sec, nanosec, frame_id), payload, body, compressed, levels)
 
 
+def read_pose(payload: bytes) -> tuple[ImageHeader, Pose3]:
+    """The two fields of a PoseStamped, of which several may come with each frame."""
+    message = read_image(payload)
+    return message.header, struct.unpack_from(_order(payload) + "7d", payload, aligned_for_a_double(message.body))
+
+
 def blank_image(header: ImageHeader, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:
     """A BGR Image under that header, and the picture within it, to be filled in."""
-    writer = Writer()
-    writer.header(*header)
+    writer = Writer(header)
     writer.numbers("I", height, width)
     writer.text("bgr8")
     writer.numbers("?", False)
@@ -90,26 +94,10 @@ def blank_image(header: ImageHeader, width: int, height: int) -> tuple[np.ndarra
 
 def jpeg_payload(header: ImageHeader, jpeg: np.ndarray) -> bytearray:
     """A CompressedImage under that header."""
-    writer = Writer()
-    writer.header(*header)
+    writer = Writer(header)
     writer.text(JPEG_FORMAT)
     writer.sequence("B", jpeg.reshape(-1))
     return writer.data
-
-
-def status_payload(header: ImageHeader, tracks: Sequence[Track], node: str) -> bytes:
-    """A DiagnosticArray with a status for each track, of which a crowd has dozens."""
-    writer = Writer()
-    writer.header(*header)
-    writer.numbers("I", len(tracks))
-    for track in tracks:
-        writer.numbers("B", _LEVELS[track.status])
-        for text in (track.name, track.status.value, node):
-            writer.text(text)
-        writer.numbers("I", 2)
-        for text in ("confidence", f"{track.confidence:.3f}", "probability", f"{track.probability:.3f}"):
-            writer.text(text)
-    return bytes(writer.data)
 
 
 def _order(payload: bytes) -> str:

@@ -67,7 +67,9 @@ class DepthInput:
         So this waits if the last frame's own depth has come by now. Each wait in vain puts the next off for longer.
         """
         last, self._last_stamp = self._last_stamp, stamp
-        if not self._holds(last, _TWIN) or self._holds(stamp, tolerance) or monotonic() < self._rested_at:
+        if not self._held or not self._holds(last, _TWIN):
+            return
+        if self._holds(stamp, tolerance) or monotonic() < self._rested_at:
             return
         deadline = monotonic() + _LONGEST_WAIT
         while not self._holds(stamp, tolerance):

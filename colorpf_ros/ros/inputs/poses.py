@@ -5,15 +5,14 @@ from time import monotonic
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
-from rclpy.serialization import deserialize_message
 
 from colorpf_ros.base.causes import kind_of
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.rigid import Pose3, upright
 from colorpf_ros.geometry.transforms import TransformHistory, has_gone_back
 from colorpf_ros.io.poses import add_transforms
-from colorpf_ros.ros.conversions.messages import TFMessage, pose_of, seconds
-from colorpf_ros.ros.conversions.wire import ImageHeader
+from colorpf_ros.ros.conversions.messages import TFMessage
+from colorpf_ros.ros.conversions.wire import ImageHeader, read_pose
 from colorpf_ros.ros.inputs.mounting import Mounting
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 
@@ -96,6 +95,5 @@ class PoseInput:
             for payload in self._tf[1].take_all() if with_static else ():
                 add_transforms(self._history, payload, True)
         for payload in self._own.take_all() if self._own.publishers else ():
-            message = deserialize_message(payload, PoseStamped)
-            parent, stamp = message.header.frame_id or self._world, seconds(message.header.stamp)
-            self._history.add(parent, _OWN_FRAME, stamp, pose_of(message))
+            header, pose = read_pose(payload)
+            self._history.add(header.frame_id or self._world, _OWN_FRAME, header.stamp, pose)

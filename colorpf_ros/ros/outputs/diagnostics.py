@@ -43,8 +43,8 @@ class Diagnostics:
         self._flow.rejected += 1
 
     def fault(self, text: str) -> None:
-        """Something is wrong with frames that are answered all the same, unless the text is empty."""
-        self._flow.fault = text or self._flow.fault
+        """Something is wrong with frames that are answered all the same."""
+        self._flow.fault = text
 
     def drop(self, frames: int, while_busy: bool) -> None:
         if while_busy:

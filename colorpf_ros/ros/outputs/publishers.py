@@ -14,7 +14,8 @@ from colorpf_ros.geometry.place import Place, bearing, has_distance, locate
 from colorpf_ros.pipeline.pipeline import Result
 from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.conversions.messages import TFMessage
-from colorpf_ros.ros.conversions.wire import ImageHeader, status_payload
+from colorpf_ros.ros.conversions.results import bearing_payload, box_payload, place_payload, status_payload
+from colorpf_ros.ros.conversions.wire import ImageHeader
 from colorpf_ros.ros.inputs.calibration import Calibration
 from colorpf_ros.ros.outputs.viewing import Viewing
 from colorpf_ros.ros.outputs.world import WorldPublishers
@@ -47,9 +48,6 @@ class Publishers:
             self._detections_message = messages.DetectionsMessage()
         else:
             node.log_once.warning("vision_msgs is not installed, so there is no ~/detections and no ~/select")
-        # Making rclpy's messages anew costs more than filling them.
-        self._box_message, self._bearing_message = messages.BoxMessage(), Vector3Stamped()
-        self._pose_message = PoseWithCovarianceStamped()
         self._header, self._name = Header(), node.get_fully_qualified_name()
         self._world = WorldPublishers(node, world) if world else None
         self.viewing = Viewing(node, world)
@@ -62,41 +60,40 @@ class Publishers:
 
     def publish(self, image: ImageHeader, result: Result, calibration: Calibration) -> None:
         tracks, followed, frame = result.tracks, result.followed, result.record.frame
-        header = self._header
-        messages.fill_header(header, *image)
         present = [track for track in tracks if track.status != Status.LOST]
         leader = present[0] if present and present[0].name == followed else None
         if _watched(self._status):
             absent = [unseen(followed, (1, 1))] if tracks and tracks[0].name != followed else []  # it is always first
             self._status.publish(status_payload(image, [*absent, *tracks], self._name))
         if _watched(self._box):
-            self._box.publish(self._box_message.filled(header, leader.box if leader else None))
+            self._box.publish(box_payload(image, leader.box if leader else None))
         if leader and leader.status == Status.TRACKING and _watched(self._bearing):
-            self._publish_bearing(frame, leader, calibration)
+            self._publish_bearing(image, frame, leader, calibration)
         detections, pose, markers = _watched(self._detections), _watched(self._pose), self.viewing.wants_markers
         tf = self._sends_tf and _watched(self._tf)
         wants_places = (detections or pose or markers or tf) and not result.record.is_frozen
         places = self._places(present, result, calibration) if wants_places else {}
+        header, info = self._header, _watched(self._camera_info)
+        if detections or tf or info:
+            header.stamp.sec, header.stamp.nanosec, header.frame_id = image
         if detections and self._detections:
             self._detections.publish(self._detections_message.filled(header, present, places, result.labels))
         if pose and followed in places:
-            self._pose_message.header = header
-            messages.fill_pose(self._pose_message.pose, *places[followed])
-            self._pose.publish(self._pose_message)
+            self._pose.publish(place_payload(image, places[followed]))
         if tf and places:
             self._publish_tf(places)
-        if _watched(self._camera_info):
+        if info:
             self._camera_info.publish(messages.camera_info_message(header, calibration.camera(frame)))
         self.viewing.show(image, result, places, calibration.camera(frame) if markers else None)
         if self._world:
             camera = None if result.record.is_frozen else result.record.pose
             if camera and tracks and tracks[0].name == followed:
-                self._world.publish(header, tracks[0], camera)
+                self._world.publish(image, tracks[0], camera)
             self.viewing.show_world(image, result, camera)
 
     def link_frames(self, sent: str, upright: str, degrees: int) -> None:
         """Tell TF, once, how the frame of the turned pictures lies in the driver's."""
-        if TFMessage and upright not in (sent, self._linked):
+        if TFMessage and upright != self._linked:
             latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             self._static_tf = self._static_tf or self._advertise(TFMessage, "/tf_static", latched)
             self._static_tf.publish(TFMessage(transforms=[messages.turn_message(sent, upright, degrees)]))
@@ -124,7 +121,7 @@ class Publishers:
                 self._node.log_once.warning(f"the depth and the width of {track.name!r} disagree; check their units")
         return {name: place for name, place in places.items() if place}
 
-    def _publish_bearing(self, frame: Frame, track: Track, calibration: Calibration) -> None:
+    def _publish_bearing(self, image: ImageHeader, frame: Frame, track: Track, calibration: Calibration) -> None:
         camera = calibration.camera(frame)
         if camera.problem:
             self._node.log_once.warning(
@@ -132,9 +129,7 @@ class Publishers:
                 f"with no calibration or field_of_view, the picture is taken to span {ASSUMED_FIELD_OF_VIEW:g} degrees"
             )
         if (ray := bearing(track, camera)) is not None:
-            self._bearing_message.header = self._header
-            messages.fill_vector(self._bearing_message.vector, ray)
-            self._bearing.publish(self._bearing_message)
+            self._bearing.publish(bearing_payload(image, ray))
 
     def _publish_tf(self, places: dict[str, Place]) -> None:
         if not self._header.frame_id:

@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped, Vector3Stamped
-from std_msgs.msg import Header
 
-from colorpf_ros.geometry.place import with_unknown_angles
 from colorpf_ros.geometry.rigid import Pose3
-from colorpf_ros.ros.conversions.messages import fill_pose, fill_vector, frame_of, pose_message
+from colorpf_ros.ros.conversions.messages import frame_of
+from colorpf_ros.ros.conversions.results import bearing_payload, odometry_payload, pose_payload
+from colorpf_ros.ros.conversions.wire import ImageHeader
 from colorpf_ros.track import Status, Track
 
 try:
@@ -21,11 +21,10 @@ _DEPTH = 10
 
 class WorldPublishers:
     def __init__(self, node: Any, world: str) -> None:
-        self._node, self._header = node, Header(frame_id=world.lstrip("/"))
+        self._node, self._world = node, world.lstrip("/")
         self._pose = node.create_publisher(PoseStamped, "~/world_pose", _DEPTH)
         self._bearing = node.create_publisher(Vector3Stamped, "~/expected_bearing", _DEPTH)
         self._odometry = node.create_publisher(Odometry, "~/odometry", _DEPTH) if Odometry else None
-        self._odometry_message: Any = Odometry(header=self._header) if Odometry else None
         if not Odometry:
             node.log_once.warning("nav_msgs is not installed, so there is no ~/odometry")
 
@@ -33,25 +32,19 @@ class WorldPublishers:
         for publisher in filter(None, (self._pose, self._bearing, self._odometry)):
             self._node.destroy_publisher(publisher)
 
-    def publish(self, header: Any, track: Track, camera: Pose3) -> None:
+    def publish(self, image: ImageHeader, track: Track, camera: Pose3) -> None:
         place, is_seen = track.world, track.status == Status.TRACKING
         if place and not is_seen and self._bearing.get_subscription_count():
-            bearing = Vector3Stamped(header=header)
-            fill_vector(bearing.vector, place.direction)
-            self._bearing.publish(bearing)
+            self._bearing.publish(bearing_payload(image, place.direction))
         if not place or place.position is None or place.velocity is None or place.covariance is None:
             return
-        self._header.stamp = header.stamp
+        header = image._replace(frame_id=self._world)
         x, y, z = place.position.tolist()
         is_sure = 3 * (place.distance_error or 0.0) < (place.distance or 0.0)  # this message has no covariance
         if is_seen and is_sure and self._pose.get_subscription_count():
             half = math.atan2(y - camera[1], x - camera[0]) / 2  # it faces away from the camera
-            self._pose.publish(pose_message(self._header, (x, y, z, 0, 0, math.sin(half), math.cos(half))))
+            self._pose.publish(pose_payload(header, (x, y, z, 0, 0, math.sin(half), math.cos(half))))
         if self._odometry and self._odometry.get_subscription_count():
-            message = self._odometry_message
             # The twist is in the child frame, which has the world's axes. The one on TF has the camera's.
-            message.child_frame_id = f"{frame_of(self._node.get_fully_qualified_name(), track.name)}/world_axes"
-            fill_pose(message.pose, place.position, with_unknown_angles(place.covariance[:3, :3]))
-            fill_vector(message.twist.twist.linear, place.velocity)
-            message.twist.covariance = with_unknown_angles(place.covariance[3:, 3:])
-            self._odometry.publish(message)
+            child = f"{frame_of(self._node.get_fully_qualified_name(), track.name)}/world_axes"
+            self._odometry.publish(odometry_payload(header, child, place.position, place.velocity, place.covariance))

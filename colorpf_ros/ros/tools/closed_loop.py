@@ -22,7 +22,8 @@ from colorpf_ros.demo.world import BALL_WIDTH, FIELD_OF_VIEW, EscapeWorld, World
 from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.io.files.video import VideoOut
 from colorpf_ros.ros.conversions import messages
-from colorpf_ros.ros.conversions.wire import read_image
+from colorpf_ros.ros.conversions.results import pose_payload
+from colorpf_ros.ros.conversions.wire import ImageHeader, read_image
 from colorpf_ros.ros.runtime.process import ros_context
 from colorpf_ros.ros.tools.child import FOLLOWER, NODE, Child, parameter_arguments
 
@@ -125,7 +126,7 @@ class _Robot:
             header.stamp.sec, header.stamp.nanosec = divmod(self._frames * 10**9 // _RATE, 10**9)
             now.clock.sec, now.clock.nanosec = divmod((self._frames + _DELAY) * 10**9 // _RATE, 10**9)
             self._clock.publish(now)
-            self._poses.publish(messages.pose_message(Header(stamp=header.stamp, frame_id="odom"), pose))
+            self._poses.publish(pose_payload(ImageHeader(header.stamp.sec, header.stamp.nanosec, "odom"), pose))
             self._executor.spin_once(timeout_sec=0)  # what the follower's watchdog sent meanwhile answers nothing
             self._shown, self._report, self._is_new = None, None, False
             self._camera.publish(messages.image_message(header, picture))

@@ -3,6 +3,7 @@ import pytest
 pytest.importorskip("rclpy")
 
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PolygonStamped
 from rclpy.serialization import deserialize_message
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -10,10 +11,20 @@ from colorpf_ros import Tracker
 from colorpf_ros.demo.scene import DemoScene
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.ros.conversions.markers import Markers, Role
-from colorpf_ros.ros.conversions.wire import ImageHeader, status_payload
+from colorpf_ros.ros.conversions.results import box_payload, status_payload
+from colorpf_ros.ros.conversions.wire import ImageHeader
 from colorpf_ros.tracking.report import unseen
 
 NAMES = ["", "é", *("camera_link"[:length] for length in range(1, 9))]  # each alignment of what follows
+
+
+@pytest.mark.parametrize("frame_id", NAMES)
+def test_ros_reads_a_box_as_it_was_written(frame_id):
+    image = ImageHeader(7, 8, frame_id)
+    full, empty = (deserialize_message(box_payload(image, box), PolygonStamped) for box in ((1, 2, 30, 40), None))
+    assert [(point.x, point.y) for point in full.polygon.points] == [(1, 2), (31, 2), (31, 42), (1, 42)]
+    assert (full.header.stamp.sec, full.header.stamp.nanosec, full.header.frame_id) == (7, 8, frame_id)
+    assert empty.header == full.header and not empty.polygon.points
 
 
 @pytest.mark.parametrize("frame_id", NAMES)

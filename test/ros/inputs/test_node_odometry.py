@@ -12,13 +12,15 @@ from ros_rig import values_of
 
 from colorpf_ros.demo.world import FIELD_OF_VIEW
 from colorpf_ros.geometry import rigid
-from colorpf_ros.ros.conversions.messages import TFMessage, fill_header, pose_message
+from colorpf_ros.ros.conversions.messages import TFMessage
+from colorpf_ros.ros.conversions.results import pose_payload
+from colorpf_ros.ros.conversions.wire import ImageHeader
 
 # isort: split
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped, Vector3Stamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from std_msgs.msg import Float64MultiArray, Header
+from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 
 MOUNT = (0.1, 0.0, 0.3, -0.5, 0.5, -0.5, 0.5)
@@ -59,9 +61,7 @@ class Base:
             base = transform("odom", "base_link", stamp, rigid.composed(pose, rigid.inverse(self.mount)))
             self.poses.publish(TFMessage(transforms=[transform("base_link", "wheel", stamp, rigid.IDENTITY), base]))
         else:
-            header = Header()
-            fill_header(header, *divmod(stamp, 10**9), "odom")
-            self.poses.publish(pose_message(header, pose))
+            self.poses.publish(pose_payload(ImageHeader(*divmod(stamp, 10**9), "odom"), pose))
         self.send(shot)
         self.rig.until(lambda: self.rig.boxes and self.rig.boxes[-1].header.stamp == self.rig.header.stamp)
 
