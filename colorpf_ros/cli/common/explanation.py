@@ -64,7 +64,7 @@ class Explanation(contextlib.ExitStack):
             frames, statuses, confidences, probabilities, reasons = zip(*rows)
             above.plot(frames, probabilities, "k", label="probability")
             above.plot(frames, confidences, linewidth=0.8, label="confidence")
-            above.plot(frames, [each.candidate_probability for each in reasons], linewidth=0.8, label="search's best candidate")
+            above.plot(frames, [each.candidate_probability for each in reasons], linewidth=0.8, label="candidate")
             for status, colour in _SHADES.items():
                 is_so = [each == status for each in statuses]
                 above.fill_between(frames, 0, 1, where=is_so, step="mid", color=colour, alpha=0.25, label=status)
