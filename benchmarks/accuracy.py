@@ -1,4 +1,4 @@
-"""The scores of docs/accuracy.md, each over seeds 0 to 2.
+"""The scores of docs/accuracy.md, over seeds 0 to 2, and for `losing` 100 to 108.
 
 python benchmarks/accuracy.py SEQUENCES [SECTION...]
 python benchmarks/accuracy.py SEQUENCES --store    # writes the scores that the tests hold, over ten seeds
@@ -20,6 +20,7 @@ from footage_trials import (
     SCORES,
     STORED_SEEDS,
     by_seed,
+    hidden_but_claimed,
     mean_auc,
     return_delays,
     score,
@@ -34,6 +35,7 @@ from colorpf_ros.presets import PRESETS
 
 Tracks = Sequence[AnnotatedTrack]
 PAPER_SIGMA = 0.2**0.5
+UNTUNED_SEEDS = range(100, 109)
 
 
 def show(runs: list[Run], suffix: str = "") -> None:
@@ -70,10 +72,15 @@ def conditions(tracks: Tracks) -> None:
 
 
 def losing(tracks: Tracks) -> None:
-    print(splice(tracks, Settings(), seeds=range(9)))
+    print(splice(tracks, Settings(), UNTUNED_SEEDS))
+    claimed = hidden_but_claimed(tracks, Settings(), UNTUNED_SEEDS)
+    print(f"claimed while a slow passer-by hides all of it: {claimed:.3f}")
+
+
+def delays(tracks: Tracks) -> None:
     for is_still, absence in itertools.product((True, False), (30, 130)):
-        delays = return_delays(tracks, Settings(), absence, is_still)
-        after = f"median {statistics.median(delays):g}, mean {statistics.mean(delays):.1f}"
+        frames = return_delays(tracks, Settings(), absence, is_still)
+        after = f"median {statistics.median(frames):g}, mean {statistics.mean(frames):.1f}"
         print(f"frames to find it after {absence} away, {'still' if is_still else 'moving'}: {after}", flush=True)
 
 
@@ -109,7 +116,7 @@ def store(sequences: Path) -> None:
 
 
 def main() -> None:
-    sections = {each.__name__: each for each in (presets, treatments, conditions, losing, cues, parts, papers)}
+    sections = {each.__name__: each for each in (presets, treatments, conditions, losing, delays, cues, parts, papers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sequences")
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))

@@ -13,7 +13,8 @@ import numpy as np
 
 from colorpf_ros import Settings, Status, Track, Tracker
 from colorpf_ros.base.boxes import grown, overlap
-from colorpf_ros.evaluation.annotated import AnnotatedTrack
+from colorpf_ros.evaluation.annotated import AnnotatedFrame, AnnotatedTrack
+from colorpf_ros.evaluation.conditions import CONDITIONS
 from colorpf_ros.evaluation.runs import Run, run_track, seeded, summarise
 from colorpf_ros.io.sources import open_source
 
@@ -93,6 +94,35 @@ def splice(tracks: Sequence[AnnotatedTrack], settings: Settings, seeds: Sequence
             any(track.status is Status.TRACKING and overlap(track.box, box) > 0.3 for track, box in after),
         ])
     return Splice(*np.mean(rows, axis=0).tolist())
+
+
+def behind(condition: str, frames: Sequence[AnnotatedFrame]) -> list[AnnotatedFrame]:
+    """Under a passer-by condition, with no truth while the target is wholly hidden."""
+    black = np.zeros(frames[0][0].shape[:2], np.uint8)
+    # The passer-by is cut from the first picture, so this one is white on black.
+    masks = CONDITIONS[condition]((black + (index == 0), 0.0, box) for index, (_, _, box) in enumerate(frames))
+    shown = [*CONDITIONS[condition](frames)]
+    for index, (mask, _, box) in enumerate(masks):
+        x, y, right, bottom = np.nan_to_num([*box[:2], *box[:2] + box[2:]]).clip(0).round().astype(int)
+        if index and mask[y:bottom, x:right].all():
+            shown[index] = *shown[index][:2], box * np.nan
+    return shown
+
+
+def hidden_but_claimed(tracks: Sequence[AnnotatedTrack], settings: Settings, seeds: Sequence[int] = SEEDS) -> float:
+    """The share of the frames in which a slow passer-by hides all of the target that say `tracking`."""
+    claims = []
+    for track in tracks:
+        frames = [*itertools.islice(track.frames(), 100)]
+        (picture, seconds, box), *later = behind("slow_passer_by", frames)
+        for seed in seeds:
+            tracker = Tracker(settings.changed({"seed": seed}))
+            tracker.add(picture, box, stamp=seconds)
+            for (shown, stamp, truth), (_, _, uncovered) in zip(later, frames[1:]):
+                (answer,) = tracker.update(shown, stamp)
+                if np.isnan(truth).any() and not np.isnan(uncovered).any():
+                    claims.append(answer.status is Status.TRACKING)
+    return float(np.mean(claims))
 
 
 def return_delays(tracks: Sequence[AnnotatedTrack], settings: Settings, absence: int, is_still: bool) -> list[int]:

@@ -26,9 +26,10 @@
 
     # For a detector on the `detector` topic.
     # follow: person          # a name, or the largest of a class. Unset, the first target is followed
+    # follow_next: false      # true takes another of that class once the first is gone
     # detector:
     #   classes: [person]     # unset, all classes are tracked
-    #   min_score: 0.75       # the least score that starts a track
+    #   min_score: 0.5        # the least score that starts a track
     #   start_tracks: true    # false only corrects the targets that you choose
     #   remember: 8.0         # seconds for which a track that is not seen can get its name back
     #   max_tracks: 32

@@ -32,6 +32,7 @@ ARGUMENTS = {
     "detector.height": ("", "Its height, if it is not square"),
     "detector.resize": ("", "How it was made from the image: stretch, crop, pad or pad_bottom_right"),
     "follow": ("", "The name of the target to follow, or a class whose largest is followed, such as person"),
+    "follow_next": ("", "true to follow another of that class once the first is gone, as when fetching balls"),
     "field_of_view": ("", "Degrees across the picture, for a camera with no calibration"),
     "world_frame": ("", "A frame that stands still, such as odom, for the node to use the camera's pose from TF"),
     "tf": ("/tf", "The topic of the transforms. That of the static ones is this with _static added"),

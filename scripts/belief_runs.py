@@ -3,71 +3,90 @@
 import itertools
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import cv2
+import negatives
 import numpy as np
 
 from colorpf_ros import DetectionTracker, Lens, Settings, Tracker
 from colorpf_ros.base import boxes
 from colorpf_ros.evaluation.annotated import AnnotatedFrame, AnnotatedTrack
-from colorpf_ros.evaluation.conditions import CONDITIONS
 from colorpf_ros.evaluation.crowds import Crowd
 from colorpf_ros.filter.rotated_box import bounds
 from colorpf_ros.geometry.rigid import checked_pose
+from colorpf_ros.tracking import belief
 from colorpf_ros.tracking.belief import Evidence
+from colorpf_ros.tracking.recovery import search
 from colorpf_ros.tracking.recovery.search import PlaceEvidence
 
 sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
 from chosen_people import people_to_choose
 from drift import drifting
+from footage_trials import behind
 
-SHORT = 100  # frames of a treated run
-ZOOMS = (1 / 3, 3.0, 1.0, 0.5, 2.0)
-COVERED = {"passer_by": slice(29, 40), "slow_passer_by": slice(53, 76)}  # the rows in which all of it is hidden
+SHORT, LONGEST = 100, 600  # frames behind a passer-by, and in memory
+MADE = negatives.spliced, negatives.smeared, negatives.covered, negatives.leaving, negatives.degraded
+
+
+class Weights(NamedTuple):
+    frames: Evidence = belief.WEIGHTS
+    places: PlaceEvidence = search.WEIGHTS
 
 
 class Notes(NamedTuple):
-    """Each row is a box's overlap with the truth, which is NaN if that says nothing, and then its evidence."""
+    """Each row of `frames` and `places` is a box's overlap with the truth, and then its evidence.
+
+    `reports` has the overlap of each frame's reported box, whether that was `tracking`, and whether the target showed.
+    """
 
     video: str
+    kind: str
     weight: float
+    design: int  # which of the given weights it ran with
     frames: np.ndarray
     places: np.ndarray
+    reports: np.ndarray
 
 
-def of_track(track: AnnotatedTrack, index: int, seed: int) -> list[Notes]:
-    def frames(most: int | None = None, reverse: bool = False) -> Iterator[AnnotatedFrame]:
-        every = track.frames(reverse=reverse)
-        return itertools.islice(itertools.dropwhile(lambda frame: not (frame[2][2:] >= 8).all(), every), most)
+def of_track(track: AnnotatedTrack, other: AnnotatedTrack, designs: Sequence[Weights], seed: int) -> list[Notes]:
+    """`other` is of another video, and gives what is cut in."""
+    own, foreign = [*itertools.islice(track.frames(), LONGEST)], [*itertools.islice(other.frames(), SHORT)]
+    random, runs = np.random.default_rng([seed, *track.name.encode()]), []
 
-    def run(weight: float, shown: Iterable[AnnotatedFrame]) -> Notes:
-        return noted(video_of(track), weight, Tracker(Settings(threads=1, seed=seed)), shown)
+    def begun(frames: Iterable[AnnotatedFrame]) -> list[AnnotatedFrame]:
+        return [*itertools.dropwhile(lambda frame: not (frame[2][2:] >= 8).all(), frames)]
 
-    # The kitchen is the only footage in which targets really leave and return.
-    weight = 3.0 if video_of(track) == "kitchen" else 1.0
-    covered = [run(0.4, CONDITIONS[name](frames(SHORT))) for name in COVERED]
-    for notes, rows in zip(covered, COVERED.values()):
-        overlaps = notes.frames[rows, 0]
-        overlaps[overlaps > 0] = np.nan
-    return [
-        run(weight, frames()), run(weight, frames(reverse=True)), *covered,
-        run(0.5, itertools.islice(frames(), 0, None, 3)), run(0.3, leaving(frames(SHORT), ZOOMS[index % len(ZOOMS)])),
-    ]  # fmt: skip
+    def run(kind: str, weight: float, shown: Sequence[AnnotatedFrame]) -> None:
+        for design, weights in enumerate(designs):
+            tracker = Tracker(Settings(threads=1, seed=seed))
+            runs.append(Notes(video_of(track), kind, weight, design, *noted(tracker, weights, shown)))
+
+    weight = 3.0 if video_of(track) == "kitchen" else 1.0  # the only footage in which targets really leave and return
+    run("as it is", weight, begun(own))
+    run("backwards", weight, begun((picture, index / 30, box) for index, (picture, _, box) in enumerate(own[::-1])))
+    run("slow camera", 0.5, begun(own)[:: random.integers(3, 7)])
+    for name in "passer_by", "slow_passer_by":
+        run(name, 0.4, behind(name, begun(own)[:SHORT]))
+    for made in MADE:
+        run(made.__name__, 0.4, negatives.stamped(made(begun(own), foreign, random)))
+    return runs
 
 
-def with_odometry(track: AnnotatedTrack, poses: np.ndarray, lens: Lens, seed: int) -> list[Notes]:
+def with_odometry(
+    track: AnnotatedTrack, poses: np.ndarray, lens: Lens, designs: Sequence[Weights], seed: int
+) -> list[Notes]:
     """The track ends where the poses do. It is run each way, from three starts."""
     frames, runs = [*track.frames()], []
     true = [checked_pose(pose) for pose in poses[-len(frames) :]]
     for step in (1, -1):
         shown = [(picture, index / 30, box) for index, (picture, _, box) in enumerate(frames[::step])]
         whole = [at for at, (picture, _, box) in enumerate(shown) if is_clear_of_edges(box, picture)]
-        for first in whole[:: max(len(whole) // 3, 1)][:3]:
+        for first, design in itertools.product(whole[:: max(len(whole) // 3, 1)][:3], range(len(designs))):
             views = ({"pose": pose, "lens": lens} for pose in drifting(true[::step][first:], seed + first))
-            runs.append(noted(video_of(track), 0.5, Tracker(Settings(threads=1, seed=seed)), shown[first:], views))
+            notes = noted(Tracker(Settings(threads=1, seed=seed)), designs[design], shown[first:], views)
+            runs.append(Notes(video_of(track), "with odometry", 0.5, design, *notes))
     return runs
 
 
@@ -75,7 +94,7 @@ def is_clear_of_edges(box: np.ndarray, picture: np.ndarray) -> bool:
     return bool((box[:2] > 2).all() and (box[:2] + box[2:] + 2 < picture.shape[1::-1]).all())
 
 
-def of_crowd(folder: Path, seed: int) -> list[Notes]:
+def of_crowd(folder: Path, designs: Sequence[Weights], seed: int) -> list[Notes]:
     """Each person who can be chosen, alone and with the slow detector."""
     crowd, runs = Crowd.load(folder), []
     frames, period = [*crowd.frames()], round(crowd.rate / 2)
@@ -86,46 +105,34 @@ def of_crowd(folder: Path, seed: int) -> list[Notes]:
             if detects and number % period == 0 and number - period >= first:
                 tracker.observe(crowd.detections.get(number - period, []), (number - period) / crowd.rate)
 
-    for (first, truth), detects in itertools.product(people_to_choose(crowd), (False, True)):
+    for (first, truth), detects, design in itertools.product(people_to_choose(crowd), (0, 1), range(len(designs))):
         tracker = DetectionTracker(Settings(threads=1, seed=seed))
-        runs.append(noted(video_named(folder.name), 0.5, tracker, answered(tracker, first, truth, detects)))
+        notes = noted(tracker, designs[design], answered(tracker, first, truth, bool(detects)))
+        runs.append(Notes(video_named(folder.name), ("crowd", "crowd with a detector")[detects], 0.5, design, *notes))
     return runs
 
 
 def noted(
-    video: str, weight: float, tracker: Tracker, shown: Iterable[AnnotatedFrame], views: Iterator[dict] | None = None
-) -> Notes:
-    frames, places, shown = [], [], iter(shown)
+    tracker: Tracker, weights: Weights, shown: Iterable[AnnotatedFrame], views: Iterator[dict] | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The three tables of Notes."""
+    frames, places, reports, shown = [], [], [], iter(shown)
     views = views or itertools.repeat({})
     picture, seconds, truth = next(shown)
     filter = tracker.targets[tracker.add(picture, truth, stamp=seconds, **next(views)).name].filter
     redetector = filter.redetector
+    filter.belief.weights, redetector.weights = weights
     redetector.journal = np.empty((64, 4 + len(PlaceEvidence._fields)))
     for picture, seconds, truth in shown:
         redetector.journalled = 0
-        tracker.update(picture, seconds, **next(views))
-        true_box = (0.0, 0.0, 1e-6, 1e-6) if np.isnan(truth).any() else tuple(truth)
+        track, is_shown = tracker.update(picture, seconds, **next(views))[0], not np.isnan(truth).any()
+        true_box = tuple(truth) if is_shown else (0.0, 0.0, 1e-6, 1e-6)
         frames.append((boxes.overlap(bounds(filter.matched), true_box), *filter.belief.evidence))
+        reports.append((boxes.overlap(track.box, true_box), track.status == "tracking", is_shown))
         for x, y, w, h, *evidence in redetector.journal[: redetector.journalled].tolist():
             places.append((boxes.overlap((x, y, w, h), true_box), *evidence))
     widths = 1 + len(Evidence._fields), 1 + len(PlaceEvidence._fields)
-    return Notes(video, weight, np.reshape(frames, (-1, widths[0])), np.reshape(places, (-1, widths[1])))
-
-
-def leaving(frames: Iterable[AnnotatedFrame], zoom: float) -> Iterator[AnnotatedFrame]:
-    """The target goes out on the right, and comes back on the left at another size."""
-    scale = 0.0
-    for index, (picture, seconds, truth) in enumerate(frames):
-        if np.isnan(truth).any():
-            return
-        box = tuple(truth)
-        scale = scale or 80 / boxes.size(box)
-        now = scale * (zoom if index >= 50 else 1.0)
-        x, y = 320 + np.interp(index, [15, 35, 49, 50, 70], [0, 600, 600, -600, -100]), 240
-        matrix = np.column_stack([np.eye(2) * now, np.array([x, y]) - now * np.array(boxes.centre(box))])
-        view = cv2.warpAffine(picture, matrix, (640, 480), borderMode=cv2.BORDER_REPLICATE)
-        moved = np.array(boxes.around(x, y, *truth[2:] * now))
-        yield view, seconds, moved if abs(x - 320) < 320 + moved[2] / 4 else moved * np.nan
+    return np.reshape(frames, (-1, widths[0])), np.reshape(places, (-1, widths[1])), np.reshape(reports, (-1, 3))
 
 
 def video_of(track: AnnotatedTrack) -> str:

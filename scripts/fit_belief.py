@@ -2,22 +2,24 @@
 
     python scripts/fit_belief.py TRACKS... --crowds CROWD... --kitchen KITCHEN KITCHEN_DEPTH
 
-The tracker is run over each track as it is, backwards, at a third of its rate, behind a quick and a slow passer-by,
-and leaving the picture. The weights change what it meets, so paste them in and run it again until they settle. Keep
-`squeezed` as it is, and `astray` unless the footage with poses has twins in it.
-A squeezed box still lies over the hidden target, so a fit of frames sees no harm in it. Set that weight by running the
-tracker behind a slow passer-by, where the occluder would be trusted and carry the box away.
+The tracker is run over each track as it is, and under the treatments of negatives.py. The weights change what it meets,
+so the fit takes several rounds. The last round runs each video with the weights in the source, and with weights that
+were fitted to the other videos. Paste the new weights in only if they do better there.
+
+A fit of single frames cannot see what a doubt costs later, so set each `constant` to the value that keeps `held` as it
+is. Keep `astray` unless the footage with poses has twins in it.
 """
 
 import argparse
 import itertools
-from collections.abc import Sequence
+import zlib
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from belief_runs import Notes, of_crowd, of_track, with_odometry
+from belief_runs import Notes, Weights, of_crowd, of_track, video_named, video_of, with_odometry
 from scipy.optimize import minimize
 from scipy.special import expit
 
@@ -65,63 +67,97 @@ class Table(NamedTuple):
 
         return np.asarray(minimize(loss, self.start * scale, jac=True, tol=1e-4).x / scale)
 
-    def next_weights(self) -> list[float]:
+    def next_weights(self, left_out: int = -1) -> list[float]:
         """Halfway to the fit, as whole steps swing between two sets of weights that each suit the other's runs."""
-        return [round(float(each), 2) for each in (self.start + self.fitted()) / 2]
+        return [round(float(each), 2) for each in (self.start + self.fitted(left_out)) / 2]
 
     def on_videos_left_out(self) -> np.ndarray:
         """Each row's probability, by a fit to other videos."""
         return expit(sum(self.log_odds(self.fitted(fold))[0] * (self.folds == fold) for fold in range(FOLDS)))
 
 
-def table_of(runs: Sequence[Notes], of_places: bool) -> Table:
+def fold_of(video: str) -> int:
+    return zlib.crc32(video.encode()) % FOLDS
+
+
+def table_of(runs: Sequence[Notes], used: Weights, of_places: bool) -> Table:
     """A long run counts for little more than a short one."""
-    videos, pieces = sorted({run.video for run in runs}), [run.places if of_places else run.frames for run in runs]
+    pieces = [run.places if of_places else run.frames for run in runs]
     lengths, rows = np.array([len(each) for each in pieces]), np.concatenate(pieces)
     is_right, is_wrong = rows[:, 0] > (RIGHT_PLACE if of_places else RIGHT), rows[:, 0] < WRONG
     weights = np.repeat([run.weight for run in runs] / (lengths + (200 if of_places else 50)), lengths)
     weights *= is_right | is_wrong
-    folds = np.repeat([videos.index(run.video) % FOLDS for run in runs], lengths)
-    ages, start = ([], search.WEIGHTS) if of_places else (ages_of(rows[:, 1:], lengths), followed.WEIGHTS)
+    folds = np.repeat([fold_of(run.video) for run in runs], lengths)
+    ages, start = ([], used.places) if of_places else (ages_of(rows[:, 1:], used.frames, lengths), used.frames)
     return Table(rows[:, 1:], is_right, weights, folds, ages, np.array(start))
 
 
-def ages_of(evidence: np.ndarray, lengths: np.ndarray) -> list[np.ndarray]:
+def ages_of(evidence: np.ndarray, used: Sequence[float], lengths: np.ndarray) -> list[np.ndarray]:
     """The odds start afresh with each run, and wherever the tracker did not carry them on."""
-    carried, numbers = np.roll(evidence @ followed.WEIGHTS, 1).clip(*followed.LIMITS), np.arange(len(evidence))
+    carried, numbers = np.roll(evidence @ used, 1).clip(*followed.LIMITS), np.arange(len(evidence))
     is_fresh = ~np.isclose(carried, evidence[:, 0]) | np.isin(numbers, lengths.cumsum() - lengths)
     ages = numbers - np.maximum.accumulate(numbers * is_fresh)
     return np.split(ages.argsort(kind="stable"), np.bincount(ages).cumsum())[1:-1]
 
 
+def run_all(arguments: argparse.Namespace, designs: Callable[[str], Sequence[Weights]], seed: int) -> list[Notes]:
+    """`designs` gives the weights to run a video with."""
+    tracks, random = find_tracks(arguments.tracks), np.random.default_rng(seed)
+    with ProcessPoolExecutor() as pool:
+        jobs = [pool.submit(of_crowd, each, designs(video_named(each.name)), seed) for each in arguments.crowds]
+        for track in tracks:
+            other = random.choice([each for each in tracks if video_of(each) != video_of(track)])
+            jobs.append(pool.submit(of_track, track, other, designs(video_of(track)), seed))
+        if arguments.kitchen:
+            own, camera = arguments.kitchen
+            poses, fields = np.loadtxt(camera / "poses.txt"), read_calibration(str(camera / "calibration.yaml"))
+            given = poses.reshape(-1, 3, 4), Lens(fields["k"], fields.get("d", ())), designs("kitchen"), seed
+            jobs += [pool.submit(with_odometry, track, *given) for track in find_tracks([own])]
+        return [run for job in jobs for run in job.result()]
+
+
+def next_weights(tables: Sequence[Table], left_out: int = -1) -> Weights:
+    frames, places = (each.next_weights(left_out) for each in tables)
+    return Weights(followed.Evidence(*frames), search.PlaceEvidence(*places))
+
+
+def scores_of(run: Notes) -> tuple[float, float]:
+    """Held and wrong."""
+    overlap, is_claimed, is_shown = run.reports.T
+    return (is_claimed * (overlap > RIGHT)).sum() / max(is_shown.sum(), 1), (is_claimed * (overlap < WRONG)).mean()
+
+
+def compare(runs: Sequence[Notes]) -> None:
+    for kind in *dict.fromkeys(run.kind for run in runs), "all":
+        own = [run for run in runs if kind in (run.kind, "all")]
+        designs = sorted({run.design for run in own})
+        means = [np.mean([scores_of(run) for run in own if run.design == each], axis=0) for each in designs]
+        print(f"  {kind:22}" + "".join(f"{held:9.3f} {wrong:.3f}" for held, wrong in means))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("tracks", nargs="+", help="folders of annotated tracks")
+    parser.add_argument("tracks", nargs="+", help="folders of annotated tracks, of at least two videos")
     parser.add_argument("--crowds", nargs="*", default=[], type=Path, help="folders in MOTChallenge's layout")
     parser.add_argument(
         "--kitchen", nargs=2, type=Path, help="tracks, and a folder with their camera's poses.txt and calibration.yaml"
     )
-    parser.add_argument("--seeds", type=int, default=2, help="how many times to run each")
-    arguments = parser.parse_args()
-    tracks, seeds = find_tracks(arguments.tracks), range(arguments.seeds)
-    with ProcessPoolExecutor() as pool:
-        jobs = [pool.submit(of_crowd, *each) for each in itertools.product(arguments.crowds, seeds)]
-        jobs += [pool.submit(of_track, track, index, seed) for index, track in enumerate(tracks) for seed in seeds]
-        if arguments.kitchen:
-            own, camera = arguments.kitchen
-            poses, fields = np.loadtxt(camera / "poses.txt"), read_calibration(str(camera / "calibration.yaml"))
-            given = poses.reshape(-1, 3, 4), Lens(fields["k"], fields.get("d", ()))
-            jobs += [pool.submit(with_odometry, track, *given, seed) for track in find_tracks([own]) for seed in seeds]
-        runs = [run for job in jobs for run in job.result()]
-    frames, places = table_of(runs, False), table_of(runs, True)
-    chances = frames.on_videos_left_out()
-    print(f"{len(chances)} frames and {len(places.weights)} places. On videos left out of the fit:")
+    parser.add_argument("--rounds", type=int, default=2, help="how many times to run and fit")
+    arguments, weights = parser.parse_args(), Weights()
+    for seed in range(arguments.rounds):
+        runs = run_all(arguments, lambda video, used=weights: [used], seed)
+        tables = table_of(runs, weights, False), table_of(runs, weights, True)
+        weights = next_weights(tables)
+    chances, frames = tables[0].on_videos_left_out(), tables[0]
+    print(f"{len(chances)} frames and {len(tables[1].weights)} places. On videos left out of the fit:")
     for low, high in itertools.pairwise((0, 0.2, 0.4, 0.6, 0.85, 0.95, 1)):
-        weights = frames.weights * (low <= chances) * (chances <= high)
-        given, right = (weights @ each / weights.sum() for each in (chances, frames.is_right))
+        shares = frames.weights * (low <= chances) * (chances <= high)
+        given, right = (shares @ each / shares.sum() for each in (chances, frames.is_right))
         print(f"  of the frames given {low} to {high}, which is {given:.2f} on average, {right:.2f} are on the target")
-    print(followed.Evidence(*frames.next_weights()))
-    print(search.PlaceEvidence(*places.next_weights()))
+    by_fold = [next_weights(tables, fold) for fold in range(FOLDS)]
+    print("Held and wrong with the weights in the source, and with weights fitted to other videos:")
+    compare(run_all(arguments, lambda video: [Weights(), by_fold[fold_of(video)]], arguments.rounds))
+    print(*weights, sep="\n")
 
 
 if __name__ == "__main__":

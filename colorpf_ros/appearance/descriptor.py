@@ -13,20 +13,21 @@ from colorpf_ros.appearance.sampling import sample
 from colorpf_ros.base import boxes
 from colorpf_ros.compute import Struct, clear, helper, kernel, scratch, shaped, upto
 from colorpf_ros.compute.hints import Array, Floats
-from colorpf_ros.filter.rotated_box import RotatedBox
+from colorpf_ros.filter.rotated_box import RotatedBox, share_inside
 
-_BANDS, _COLUMNS, _ROWS = 4, 16, 32
+BANDS, _COLUMNS, _ROWS = 4, 16, 32
 _MIDDLE = 0.8, 0.84  # of the box's width and height
 _LUMAS, _CHROMAS, _CHROMA_STEP = 16, 5, 5 / 255
 _BINS = _LUMAS * _CHROMAS**2
 _SPILL = 0.3  # of each bin into its neighbours, so that a change of light does not empty it
-DESCRIPTOR_SIZE = _BANDS * _BINS
+DESCRIPTOR_SIZE = BANDS * _BINS
 _MARGIN = _CHROMAS**2
-_STEPS = np.indices((_BANDS, _LUMAS, _CHROMAS, _CHROMAS)).reshape(4, DESCRIPTOR_SIZE)[:0:-1]
+_STEPS = np.indices((BANDS, _LUMAS, _CHROMAS, _CHROMAS)).reshape(4, DESCRIPTOR_SIZE)[:0:-1]
 _SHARES = np.array([[each > 0, each < each.max()] for each in _STEPS], np.float32) * np.float32(_SPILL)
 _CENTRED = (1 - np.linspace(1 / _COLUMNS - 1, 1 - 1 / _COLUMNS, _COLUMNS) ** 2).astype(np.float32)
 _MOST_VIEWS = 12  # after which a mean becomes a running average
 _LEAST_UNLIKE = 0.02  # twins are no surer than this
+_TYPICAL_SURROUND = 0.3  # how far the colours beside a target are from its own
 
 
 @kernel
@@ -39,7 +40,7 @@ def fill_descriptor(picture: Picture, rect: RotatedBox, descriptor: Floats) -> N
     clear(counts)
     clear(spilt)
     for at in upto(len(places)):
-        band = at // (_ROWS * _COLUMNS // _BANDS)
+        band = at // (_ROWS * _COLUMNS // BANDS)
         places[at] = _MARGIN + band * _BINS + _bin_of(planes[0, at], planes[1, at], planes[2, at])
     for at in range(len(places)):
         counts[np.uintp(places[at])] += _CENTRED[at % _COLUMNS]
@@ -51,7 +52,7 @@ def fill_descriptor(picture: Picture, rect: RotatedBox, descriptor: Floats) -> N
         for at in upto(_BINS):
             total += own[at]
         for at in upto(_BINS):
-            roots[at] = np.sqrt(own[at] * (np.float32(1 / _BANDS) / total))
+            roots[at] = np.sqrt(own[at] * (np.float32(1 / BANDS) / total))
 
 
 @helper
@@ -80,6 +81,7 @@ class MeanDescriptor(Struct):
 
     _views: int
     _mean: Annotated[np.ndarray, Array(np.float32, DESCRIPTOR_SIZE)]
+    _surround: float  # the usual distance from it of the boxes on each side
 
     @kernel
     def learn(self, picture: Picture, rect: RotatedBox) -> None:
@@ -87,12 +89,22 @@ class MeanDescriptor(Struct):
         fill_descriptor(picture, rect, descriptor)
         for at in upto(DESCRIPTOR_SIZE):
             self._mean[at] = np.sqrt(((self._views - 1) * self._mean[at] ** 2 + descriptor[at] ** 2) / self._views)
+        surround = 0.0
+        for side in (-1.0, 1.0):
+            beside = RotatedBox(boxes.moved(rect.box, (side * rect.box[2], 0.0)), rect.angle)
+            is_shown = share_inside(beside, picture.width, picture.height) > 0.5
+            surround += (self._distance(picture, beside) if is_shown else _TYPICAL_SURROUND) / 2
+        self._surround += (surround - self._surround) / self._views
+
+    def unlike(self, picture: Picture, rect: RotatedBox) -> float:
+        """The log of a box's distance. A small one counts for less if the target's surroundings have its colours."""
+        return math.log(self._distance(picture, rect) / math.sqrt(self._surround / _TYPICAL_SURROUND))
 
     @kernel
-    def unlike(self, picture: Picture, rect: RotatedBox) -> float:
-        """The log of one less the Bhattacharyya coefficient."""
+    def _distance(self, picture: Picture, rect: RotatedBox) -> float:
+        """One less the Bhattacharyya coefficient."""
         descriptor, alike = scratch((DESCRIPTOR_SIZE,), np.float32), np.float32(0)
         fill_descriptor(picture, rect, descriptor)
         for at in upto(DESCRIPTOR_SIZE):
             alike += descriptor[at] * self._mean[at]
-        return math.log(max(1.0 - alike, _LEAST_UNLIKE))
+        return max(1.0 - alike, _LEAST_UNLIKE)

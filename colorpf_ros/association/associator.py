@@ -1,30 +1,36 @@
 """Matches a detector's answers to the tracks, corrects those, and starts and ends others. It takes no lock."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from colorpf_ros.association import matching
+import numpy as np
+
+from colorpf_ros.association import matching, returns
 from colorpf_ros.association.corrector import Corrector
-from colorpf_ros.association.descriptors import COLOURS
+from colorpf_ros.association.descriptors import COLOURS, Gallery
 from colorpf_ros.association.detections import Detection, DetectorSettings
 from colorpf_ros.association.frame_buffer import BufferedFrame, FrameBuffer, Step
 from colorpf_ros.association.misses import Misses
 from colorpf_ros.association.pairing import Match, paired
 from colorpf_ros.association.screening import Screening, Warn
 from colorpf_ros.association.status import reported
-from colorpf_ros.association.track_record import Observation, TrackRecord
+from colorpf_ros.association.track_record import Observation, TrackRecord, is_near
 from colorpf_ros.association.track_table import FOLLOWED, SAME_PLACE, TrackTable
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.limits import MAX_TARGETS
 from colorpf_ros.base.uninterrupted import uninterrupted
 from colorpf_ros.track import Status, Track
+from colorpf_ros.tracking.keyframes import Keyframe
 from colorpf_ros.tracking.report import changed
 from colorpf_ros.tracking.target import Owner
 from colorpf_ros.tracking.target_set import TargetSet
 
 _NEAR = 0.3  # the least overlap with a detection at which a target is nudged, and not started again
+_SAME_THING = 0.8  # the overlap at which boxes of two classes are of one thing
 _CLEAR = 0.25  # the most overlap with someone in front
+_EDGE = 0.03  # of the picture's height, within which a box is taken to be cut
 _SURE = 2.0  # in log odds
 Places = dict[TrackRecord, Box]  # where targets are to start, in an answer's frame
 
@@ -35,8 +41,9 @@ class Associator:
     def __init__(self, targets: TargetSet, buffer: FrameBuffer, warn: Warn) -> None:
         self.table, self.corrector = TrackTable(DetectorSettings()), Corrector(targets, buffer)
         self.log_odds = matching.log_odds
-        self._targets, self._buffer = targets, buffer
+        self._targets, self._buffer, self._warn = targets, buffer, warn
         self._screening, self._misses = Screening(warn), Misses()
+        self._saved: dict[str, Gallery] = {}  # of targets that are known only by their keyframes
 
     def tracks(self) -> list[Track]:
         """As they are reported, with the chosen ones first."""
@@ -60,7 +67,7 @@ class Associator:
         if self._targets:
             scene = self._targets.scene
             (x, y), (across, down) = now.pan, scene.shift.whole
-            now.gains, now.pan = scene.picture.gains, (x + across, y + down)
+            now.gains, now.is_grey, now.pan = scene.picture.gains, scene.is_grey, (x + across, y + down)
         for track in self._targets.tracks():
             self.note(track, now)
         if self.corrector.starts:
@@ -79,9 +86,11 @@ class Associator:
         known, is_seen = self.table.records, track.status == Status.TRACKING
         if track.name not in known and is_seen:
             (first,) = self._observations([Detection(track.box, 1.0, label)], now)
-            record = known[track.name] = TrackRecord.of(track, first, 1.0)
-            record.target = self._targets[track.name]
-            self._end_doubles(record, self.table.started)
+            others, saved = self.table.started, self._saved.pop(track.name, None)
+            record = TrackRecord.of_saved(track, first, saved) if saved else TrackRecord.of(track, first, bool(label))
+            known[track.name], record.target = record, self._targets[track.name]
+            record.target.note_answer(is_missed=saved is not None)
+            self._end_doubles(record, [] if saved else others)
         if track.name in known:
             record = known[track.name]
             record.unseen += self._targets.clock.period * (not is_seen)
@@ -97,15 +106,24 @@ class Associator:
             self._end_those_born_since(self._screening.fit.doubted_since)
             return
         table.answered_at = since[-1].time
+        if detections:
+            table.note_best_score(detections[0].score)
         self._misses.note(self._screening.labels, then.time, since[-1].time)
         found = self._observations(detections, then)
-        known = [each for each in table.records.values() if each.last.time <= then.time and not self._is_away(each)]
-        matches = paired(known, self.log_odds(known, found, then), then.time) if known and found else {}
+        known = [each for each in table.records.values() if not self._is_away(each)]
+        matches = self._matched(known, found, then)
         for index, match in matches.items():
+            if match.record.last.time > then.time:  # the answer is out of order, and a newer one has corrected it
+                match.record.vote(found[index])
+                continue
             if match.double:
                 self.end(match.double.name)
             self._correct(match, found[index], _overlap_in_front(found[index], found) < _CLEAR, since, places)
-        self._miss(known, {match.record for match in matches.values()}, then)
+        for match in matches.values():
+            if match.record.is_chosen and match.is_certain and match.record.last.time == then.time:
+                returns.note_strangers(match.record, matches, then.time)
+        expected = [each for each in known if each.last.time <= then.time]
+        self._miss(expected, {match.record for match in matches.values()}, then)
         if table.settings.start_tracks:
             self._start_tracks(found, matches, then, places)
         self.corrector.start_soon({each: box for each, box in places.items() if each.name in table.records}, then)
@@ -119,6 +137,12 @@ class Associator:
             self._targets.set_companions(name, set())
         elif name in self.table.records:
             self.tell_rivals()
+
+    def expect_return(self, name: str, keyframes: Sequence[Keyframe]) -> None:
+        """A target that is known only by its keyframes must be confirmed like any other that has been away."""
+        self.forget(name)
+        self._saved[name] = Gallery.of_keyframes(keyframes)
+        self.tell_rivals()
 
     def tell_rivals(self) -> None:
         """A chosen target keeps off the tracks that were detected beside it. A younger one may be itself."""
@@ -135,11 +159,12 @@ class Associator:
     def forget(self, name: str) -> None:
         """Its record, but not its target."""
         self.corrector.cancel(name)
+        self._saved.pop(name, None)
         if record := self.table.records.pop(name, None):
             record.target = None  # which is large, and the buffer still holds the record
 
     def clear(self) -> None:
-        for name in [*self.table.records]:
+        for name in [*self.table.records, *self._saved]:
             self.forget(name)
 
     def _drop(self, record: TrackRecord) -> None:
@@ -151,21 +176,38 @@ class Associator:
     def _end_those_born_since(self, time: float | None) -> None:
         """What was started by boxes that do not fit the images is on nothing."""
         for record in [*self.table.records.values()]:
-            if time is not None and record.born >= time and record.owner.lets_it_end:
+            if time is not None and record.born >= time and record.owner in (Owner.DETECTOR, Owner.FOLLOW):
                 self.end(record.name)
 
     def _observations(self, found: Sequence[Detection], entry: BufferedFrame) -> list[Observation]:
         with self._buffer.picture_of(entry) as picture:
             vectors = COLOURS.describe(picture, [each.box for each in found])
-        back = -entry.pan[0], -entry.pan[1]
+        back, height = (-entry.pan[0], -entry.pan[1]), entry.frame.height
         return [
-            Observation(each, boxes.moved(each.box, back), entry.time, {COLOURS: vector.copy()})
-            for each, vector in zip(found, vectors)
+            Observation(each, boxes.moved(each.box, back), entry.time, {COLOURS: row.copy()}, _cuts(each.box, height))
+            for each, row in zip(found, vectors)
         ]
 
     def _is_away(self, record: TrackRecord) -> bool:
         """Whether the camera's poses put a chosen target out of view, so that no detection can be of it."""
         return record.target is not None and record.is_chosen and record.target.is_away
+
+    def _matched(
+        self, known: Sequence[TrackRecord], found: Sequence[Observation], then: BufferedFrame
+    ) -> dict[int, Match]:
+        """An absent target competes for no detection. Whoever may be it has another track until that is confirmed."""
+        odds = self.log_odds(known, found, then) if known and found else np.empty((len(known), len(found)))
+        is_absent = np.array([each.is_absent(then.time) for each in known], bool)
+        present = [*itertools.compress(known, ~is_absent)]
+        matches = paired(present, odds[~is_absent], then.time) if present and found else {}
+        taken = {match.record for match in matches.values()}
+        for record, row in zip(known, odds):
+            if record in taken or not (record.is_chosen and record.is_broken) or record.last.time > then.time:
+                continue
+            if (index := returns.returned(record, found, row, matches, then, self._warn)) is not None:
+                record.disputed = found[index].detection.box  # so that it is believed at once
+                matches[index] = Match(record, row[index], False, matches[index].record if index in matches else None)
+        return matches
 
     def _correct(
         self, match: Match, found: Observation, is_clear: bool, since: Sequence[BufferedFrame], places: Places
@@ -174,7 +216,7 @@ class Associator:
         step, is_followed = since[0].steps.get(record), record.target is not None
         is_seen = is_followed and record.track.status == Status.TRACKING and record in since[-1].steps
         overlap = boxes.overlap(step.box, box) if step else 0.0
-        is_repeated = record.disputed is not None and _is_near(record.disputed, box)
+        is_repeated = record.disputed is not None and is_near(record.disputed, box)
         is_doubtful = record.is_chosen and match.odds < _SURE and not (is_seen and overlap > _NEAR)
         if step and step.is_seen and overlap <= SAME_PLACE:  # they disagree, so which box looks more like it?
             (own,) = self._observations([Detection(step.box)], since[0])
@@ -183,11 +225,11 @@ class Associator:
         if is_doubtful and not is_repeated:
             record.disputed = box  # one such box is not enough to move it
             return
+        record.hit(found, self.table.strength(found), is_clear and match.is_certain)
         if step and is_seen and overlap > _NEAR:
             self.corrector.carry_forward(record, box, since, match.is_certain)
         elif is_followed or self._has_room(places):
             places[record] = box
-        record.hit(found, self.table.strength(found), is_clear and match.is_certain)
 
     def _miss(self, known: Sequence[TrackRecord], matched: set[TrackRecord], then: BufferedFrame) -> None:
         for record in [each for each in known if each not in matched and each.name in self.table.records]:
@@ -200,24 +242,28 @@ class Associator:
                 self._drop(record)
                 record.track = changed(record.track, probability=0.0)
         for record in known:
-            if record.label and record.target:
+            if record.was_confirmed and record.target:
                 record.target.note_answer(is_missed=record.missed_for > 0)
 
     def _start_tracks(
         self, found: Sequence[Observation], matches: dict[int, Match], then: BufferedFrame, places: Places
     ) -> None:
-        table, settings, taken = self.table, self.table.settings, [found[index].detection.box for index in matches]
-        steps = [then.steps.get(each) for each in table.records.values() if each.is_chosen and not each.is_broken]
-        taken += [step.box for step in steps if step and step.is_seen]
+        table, settings = self.table, self.table.settings
+        taken = [(found[index].detection.box, found[index].detection.label) for index in matches]
+        for record in table.records.values():
+            if record.is_chosen and not record.is_broken and (step := then.steps.get(record)) and step.is_seen:
+                taken.append((step.box, record.label))
         for each in found:
-            box, score, _ = each.detection
-            if score < settings.min_score or any(boxes.overlap(box, other) > SAME_PLACE for other in taken):
+            box, score, label = each.detection
+            if score < settings.min_score or any(_is_same_thing(box, label, *other) for other in taken):
                 continue
             if len(table.started) >= settings.max_tracks and (weakest := table.weakest(each)):
                 self.end(weakest.name)
-            if len(table.started) < settings.max_tracks and self._has_room(places):
+            if len(table.started) >= settings.max_tracks:
+                self._warn("some things have no track", "raise detector.max_tracks, or set detector.classes")
+            elif self._has_room(places):
                 places[table.start(each, self._targets)] = box
-                taken.append(box)
+                taken.append((box, label))
 
     @uninterrupted
     def _start_due(self) -> None:
@@ -236,11 +282,16 @@ class Associator:
                 self.end(other.name)
 
 
+def _cuts(box: Box, height: int) -> tuple[bool, bool]:
+    return box[1] < _EDGE * height, box[1] + box[3] > (1 - _EDGE) * height
+
+
 def _overlap_in_front(one: Observation, found: Sequence[Observation]) -> float:
     """Whoever's feet are lower in the picture is nearer."""
     nearer = [each.place for each in found if each.place[1] + each.place[3] > one.place[1] + one.place[3]]
     return max((boxes.overlap(one.place, other) for other in nearer), default=0.0)
 
 
-def _is_near(box: Box, other: Box) -> bool:
-    return boxes.distance(box, other) ** 2 < 4 * boxes.size(box) * boxes.size(other)
+def _is_same_thing(box: Box, label: str, other: Box, other_label: str) -> bool:
+    """Things of two classes may overlap a good deal, as a rider and a bicycle do."""
+    return boxes.overlap(box, other) > (SAME_PLACE if other_label in (label, "") else _SAME_THING)

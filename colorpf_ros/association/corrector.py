@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 
+from colorpf_ros.association.descriptors import FRESH
 from colorpf_ros.association.frame_buffer import BufferedFrame, FrameBuffer, Step
 from colorpf_ros.association.track_record import TrackRecord
 from colorpf_ros.base import boxes
@@ -13,6 +14,7 @@ from colorpf_ros.tracking.target import Owner
 from colorpf_ros.tracking.target_set import TargetSet
 
 _GAIN = 0.6  # share of a detection's difference from the target's own box that is taken
+_SHAPE, _GROWTH = 0.75, 0.4  # and the shares of its usual shape and growth
 _TRAIN_EVERY = 0.13  # seconds
 _TARGETS_AN_UPDATE = 4  # a frame's model updates cost about a third of its tracking
 _STARTING = 0.17  # seconds within which all of an answer's tracks are started
@@ -44,7 +46,8 @@ class Corrector:
         for entry in since:
             if step := entry.steps.get(record):
                 x, y, w, h = step.box
-                entry.steps[record] = step._replace(box=(x + left * w, y + top * h, w * wider, h * taller))
+                moved = x + left * w, y + top * h, w * wider, h * taller
+                entry.steps[record] = step._replace(box=_as_usual(record, moved, entry.time - then.time))
         if may_train and then.time - record.trained_at >= _TRAIN_EVERY:
             self._updates[record.name], record.trained_at = (then, then.steps[record].box), then.time
         target.note_detection(box)
@@ -92,3 +95,15 @@ class Corrector:
                 share = index / max(len(since) - 1, 1)
                 x, y, w, h = (old + share * (new - old) for old, new in zip(box, record.track.box))
                 entry.steps[record] = Step((x, y, w, h), record.track.status == Status.TRACKING, record.unseen)
+
+
+def _as_usual(record: TrackRecord, box: Box, seconds: float) -> Box:
+    """A box so long after its detection, drawn towards the growth and the shape that the track's detections have had.
+
+    A filter's box lags behind someone who comes nearer, and one detection's width depends on their stride.
+    """
+    grown = math.exp(_GROWTH * record.growth * min(seconds, 1.0))
+    _, _, w, h = box = boxes.grown(box, grown, grown)
+    if not record.tallness or any(record.last.cuts):
+        return box
+    return boxes.resized(box, w * (h / w / record.tallness) ** (_SHAPE * min(seconds / FRESH, 1.0)), h)

@@ -8,10 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from colorpf_ros.appearance.descriptor import DESCRIPTOR_SIZE, fill_descriptor
+from colorpf_ros.appearance.descriptor import BANDS, DESCRIPTOR_SIZE, fill_descriptor
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.frame import Frame
 from colorpf_ros.filter.rotated_box import RotatedBox
+from colorpf_ros.tracking.keyframes import Keyframe
 
 FRESH = 0.5  # seconds after which a detection says something new
 _USUAL_SECONDS, _FIRST_SECONDS = 15.0, 2.0  # over which each mean is taken
@@ -46,6 +48,13 @@ class ColourBands(Descriptor):
     def blend(self, mean: np.ndarray, new: np.ndarray, share: float) -> np.ndarray:
         return np.asarray(np.sqrt((1 - share) * mean**2 + share * new**2))
 
+    def part(self, vectors: np.ndarray, top: float, bottom: float) -> np.ndarray:
+        """The rows as they would be if only that part showed, in shares of the height."""
+        edges, starts = np.linspace(top, bottom, BANDS + 1)[:, None] * BANDS, np.arange(BANDS)
+        shares = np.diff((edges - starts).clip(0, 1), axis=0) / (bottom - top)
+        bands = vectors.reshape(len(vectors), BANDS, -1) ** 2
+        return np.sqrt(np.einsum("ij,njk->nik", shares, bands)).reshape(vectors.shape).astype(np.float32)
+
 
 COLOURS = ColourBands()
 
@@ -57,6 +66,17 @@ class Gallery:
         self.last = self.usual = self.first = vector
         self._descriptor, self._time = descriptor, time
         self._learnt_for = FRESH  # seconds
+
+    @classmethod
+    def of_keyframes(cls, keyframes: Sequence[Keyframe]) -> "Gallery":
+        picture, vectors = Picture(), []
+        for each in keyframes:
+            picture.show(Frame.of(np.ascontiguousarray(each.pixels[:, :, :3])))
+            vectors += [*COLOURS.describe(picture, [each.box])]
+        gallery = cls(COLOURS, vectors[0], -len(vectors))
+        for index, vector in enumerate(vectors[1:], 1 - len(vectors)):
+            gallery.add(vector, index, is_clear=True)
+        return gallery
 
     def distance(self, vector: np.ndarray) -> float:
         """From the usual one."""

@@ -27,7 +27,7 @@ class DetectorSettings:
     """How a DetectionTracker uses its detector."""
 
     classes: tuple[str, ...] = setting((), "The classes to track. If the list is empty, all are tracked.")
-    min_score: float = setting(0.75, "The score that starts a track. Two thirds of this score continue a track.", 0, 1)
+    min_score: float = setting(0.5, "The score that starts a track. Two thirds of this score continue a track.", 0, 1)
     start_tracks: bool = setting(True, "Start tracks on new objects. If false, only correct your own targets.")
     remember: float = setting(8.0, "Seconds for which a lost track can be matched again.", 0, 3600)
     max_tracks: int = setting(32, "The most tracks. At this limit, a new track may replace the weakest.", 1, 100)

@@ -37,6 +37,7 @@ class BufferedFrame:
     stamp: float
     time: float
     gains: tuple[float, float, float] = UNCHANGED
+    is_grey: bool = False
     pan: tuple[float, float] = (0.0, 0.0)  # a running total of the pixels by which the whole picture has moved
     steps: dict[TrackRecord, Step] = field(default_factory=dict)
 
@@ -85,7 +86,7 @@ class FrameBuffer:
             self._began = time
         if self.expects_answers:
             record = self._to_keep(record, must_copy)
-        entry = BufferedFrame(record, stamp, time, last.gains, last.pan)
+        entry = BufferedFrame(record, stamp, time, last.gains, last.is_grey, last.pan)
         entries.append(entry)
         self._picture_bytes += record.frame.nbytes
         if record.depth is not None:

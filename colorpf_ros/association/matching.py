@@ -33,35 +33,47 @@ _LONGEST_GUESS, _MOMENTUM = 2.0, 0.8  # seconds of its velocity that are trusted
 _LONGEST_ABSENCE, _LONGEST_BREAK = 4.0, 0.5  # seconds, past which more time tells nothing more
 _LEAST_UNLIKE = 0.01  # twins are no surer than this
 _ADOPTED = 0.45  # overlap
+_STRAY_CLASS = 0.01  # the chance that a thing is given a class that it has not had before
 
 
 def evidence(known: Sequence[TrackRecord], found: Sequence[Observation], then: BufferedFrame) -> np.ndarray:
     """For each track and each detection, the evidence in the order of WEIGHTS."""
     rows = []
     for each in known:
-        seconds, step = min(then.time - each.last.time, _LONGEST_ABSENCE), then.steps.get(each)
-        ahead, (x, y), (across, down) = _MOMENTUM * min(seconds, _LONGEST_GUESS), then.pan, each.velocity
+        gap, step = then.time - each.last.time, then.steps.get(each)  # below 0 for an answer that comes out of order
+        seconds = min(abs(gap), _LONGEST_ABSENCE)
+        ahead = math.copysign(_MOMENTUM * min(seconds, _LONGEST_GUESS), gap)
+        (x, y), (across, down) = then.pan, each.velocity
         guess = boxes.moved(each.last.place, (x + across * ahead, y + down * ahead))
         box, unseen = (step.box, step.unseen - each.unseen_when_detected) if step and step.is_seen else ((0,) * 4, 0)
-        rows.append((*guess, *box, seconds, min(unseen, _LONGEST_BREAK), each.hits == 1))
+        rows.append((*guess, *box, seconds, min(max(unseen, 0), _LONGEST_BREAK), each.hits == 1))
     galleries = [each.galleries[COLOURS] for each in known]
     remembered = np.vstack([(each.last, each.usual, each.first) for each in galleries])
     unlike = COLOURS.distance(remembered, np.array([each.vectors[COLOURS] for each in found]))
+    for row, each in enumerate(known):
+        if each.is_chosen:
+            unlike[3 * row : 3 * row + 3] = each.distances(remembered[3 * row : 3 * row + 3], found)
     table = np.empty((len(known), len(found), len(WEIGHTS)), np.float32)
     _weigh(np.array(rows, float), np.array([each.detection.box for each in found], float), unlike, table)
     return table
 
 
 def log_odds(known: Sequence[TrackRecord], found: Sequence[Observation], then: BufferedFrame) -> np.ndarray:
-    """For each track and each detection. One of another class has none.
+    """For each track and each detection. A class counts by its share of the track's votes.
 
-    A target with no class yet may be a thing that the detector does not know, so it takes only a box that is on it.
+    A box of another class must lie on the track, as a target may be a thing that the detector does not know.
     """
     table = evidence(known, found, then)
-    is_possible = np.array([[record.label == each.detection.label for each in found] for record in known])
+    shares = np.array([_class_shares(record, found) for record in known])
     is_on_it = table[..., [*WEIGHTS].index("overlap while seen")] > _ADOPTED
-    is_possible |= is_on_it & [[not record.label] for record in known]
-    return np.where(is_possible, np.einsum("ijk,k->ij", table, [*WEIGHTS.values()]), -math.inf)
+    odds = np.einsum("ijk,k->ij", table, [*WEIGHTS.values()]) + np.log(np.maximum(shares, _STRAY_CLASS))
+    has_class = np.array([[record.label != ""] for record in known])
+    return np.where(is_on_it | (has_class & (shares > 0)), odds, -math.inf)
+
+
+def _class_shares(record: TrackRecord, found: Sequence[Observation]) -> list[float]:
+    total = sum(record.votes.values())
+    return [record.votes.get(each.detection.label, 0.0) / total if total else 1.0 for each in found]
 
 
 @kernel

@@ -9,7 +9,7 @@ from colorpf_ros.association.track_record import TrackRecord
 from colorpf_ros.base import libraries
 
 # The least log odds of a match. Refusing a true one costs a track its name, but a chosen target only a correction.
-_LEAST, _LEAST_IF_CHOSEN, _LEAST_AFTER_A_BREAK = -2.5, 0.5, 2.0
+LEAST, _LEAST_IF_CHOSEN, _LEAST_AFTER_A_BREAK = -2.5, 0.5, 2.0
 _FAVOUR = 1.5  # for a chosen target, as a track that takes its detection once soon looks just like it
 _LEAST_TO_MERGE, _YOUNG = 0.0, 2.0  # log odds, and seconds
 _MARGIN = 2.0  # in log odds over the next best pairing
@@ -32,7 +32,7 @@ def paired(known: Sequence[TrackRecord], odds: np.ndarray, now: float) -> dict[i
     """By each detection's index. `odds` has a row for each track, and `now` is the time of their frame."""
     least = np.array([[_least(each)] for each in known])
     favour = np.array([[_FAVOUR * each.is_chosen] for each in known])
-    pairs, table = best_pairs(np.where(odds > least, odds - _LEAST + favour, 0.0)), odds.tolist()
+    pairs, table = best_pairs(np.where(odds > least, odds - LEAST + favour, 0.0)), odds.tolist()
     taken = {row for row, _ in pairs}
     free = [row for row, each in enumerate(known) if row not in taken and (each.hits > 1 or each.is_chosen)]
     matches = {}
@@ -52,8 +52,8 @@ def paired(known: Sequence[TrackRecord], odds: np.ndarray, now: float) -> dict[i
 
 def _least(record: TrackRecord) -> float:
     if not record.is_chosen:
-        return _LEAST
-    return _LEAST_AFTER_A_BREAK if record.is_broken and record.label else _LEAST_IF_CHOSEN
+        return LEAST
+    return _LEAST_AFTER_A_BREAK if record.is_broken and record.was_confirmed else _LEAST_IF_CHOSEN
 
 
 def _may_be_one(old: TrackRecord, new: TrackRecord, now: float) -> bool:

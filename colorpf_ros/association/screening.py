@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from colorpf_ros.association.detections import Detection, DetectorSettings
 from colorpf_ros.association.fit import ADVICE, FitCheck, in_image
 from colorpf_ros.association.frame_buffer import BufferedFrame
@@ -15,6 +17,7 @@ TO_CONTINUE = 2 / 3  # of min_score
 _MOST_DETECTIONS = 200
 _MISFIT = "the detector's boxes do not fit the images"
 _MAY_MISFIT = "the detector's boxes may not fit the images"
+_SHARED_EDGE, _PART = 0.12, 0.75  # of the whole box's width, and of its height
 _USELESS = 12  # answers with boxes in them
 
 
@@ -56,7 +59,7 @@ class Screening:
             except ValueError as error:
                 faults += 1
                 self._warn("ignoring a box", str(error))
-        return sorted(found, key=lambda each: -each.score) if found or not faults else None
+        return sorted(_without_parts(found), key=lambda each: -each.score) if found or not faults else None
 
     def _check_use(self, read: Sequence[Detection], of_class: Sequence[Detection], settings: DetectorSettings) -> None:
         """Until the first box that could start a track, as an empty room says nothing of the settings after that."""
@@ -93,6 +96,18 @@ class Screening:
         if fault:
             self._warn(_MISFIT, fault)
         return None if fault else [each._replace(box=box) for each, box in zip(wanted, found)]
+
+
+def _without_parts(found: list[Detection]) -> list[Detection]:
+    """A detector may box the upper body too. Such a box shares the top and both sides of the whole, and its class."""
+    if len(found) < 2:
+        return found
+    x, y, w, h = np.transpose([each.box for each in found])
+    labels, slack = np.array([each.label for each in found]), _SHARED_EDGE * w
+    is_part = (labels[:, None] == labels) & (h[:, None] < _PART * h)
+    for edge in x, y, x + w:
+        is_part &= abs(edge[:, None] - edge) < slack
+    return [each for each, wholes in zip(found, is_part.any(axis=1)) if not wholes]
 
 
 def _read(given: Any) -> Detection:

@@ -1,13 +1,12 @@
 """The one place that decides the status that is reported."""
 
 from colorpf_ros.association.frame_buffer import BufferedFrame
-from colorpf_ros.association.track_record import TrackRecord
+from colorpf_ros.association.track_record import CONFIRMED, TrackRecord
 from colorpf_ros.association.track_table import FOLLOWED
 from colorpf_ros.filter.rotated_box import RotatedBox, share_inside
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracking.report import changed
 
-_CONFIRMED = 0.45  # in support
 _IN_PICTURE, _IN_PICTURE_IF_CHOSEN = 0.7, 0.5  # share of a box
 _DEAD = 4.0  # seconds without an answer, after which a chosen target goes by its pixels alone
 
@@ -18,9 +17,9 @@ def reported(track: Track, record: TrackRecord | None, now: BufferedFrame, answe
     if record and record.is_lost:
         status = Status.LOST
     elif record and not record.is_chosen:
-        is_confirmed = record.support > _CONFIRMED and _is_sound(record, now, _IN_PICTURE)
+        is_confirmed = record.support > CONFIRMED and _is_sound(record, now, _IN_PICTURE)
         status = Status.TRACKING if status == Status.TRACKING and is_confirmed else Status.LOST
-    elif record and record.label and has_detector and not _is_sound(record, now, _IN_PICTURE_IF_CHOSEN):
+    elif record and record.was_confirmed and has_detector and not _is_sound(record, now, _IN_PICTURE_IF_CHOSEN):
         status = Status.LOST if record.missed_for > FOLLOWED else Status.OCCLUDED
     if now.record.is_frozen and status == Status.TRACKING:
         return changed(track, status=Status.OCCLUDED, confidence=0.0, probability=0.0)

@@ -1,7 +1,7 @@
 """The tracker that takes late answers. It keeps the last frames, and leaves the tracks' upkeep to an Associator."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from colorpf_ros.association.answers import Answer, AnswerQueue, Detections
 from colorpf_ros.association.associator import Associator
 from colorpf_ros.association.detections import DetectorSettings
 from colorpf_ros.association.frame_buffer import BufferedFrame, FrameBuffer
+from colorpf_ros.association.track_record import TrackRecord
 from colorpf_ros.base import libraries
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.log_once import LogOnce
@@ -59,9 +60,14 @@ class DetectionTracker(Tracker):
         with self._lock:
             return self._associator.tracks()
 
+    @property
+    def records(self) -> Mapping[str, TrackRecord]:
+        """What the detector's answers have shown of each track."""
+        return self._associator.table.records
+
     def label(self, name: str) -> str:
         """A track's class. That of a target which no detection has matched is empty."""
-        record = self._associator.table.records.get(name)
+        record = self.records.get(name)
         return record.label if record else ""
 
     def owner(self, name: str) -> Owner:
@@ -126,13 +132,12 @@ class DetectionTracker(Tracker):
     def add_views(self, views: Sequence[Keyframe], name: str | None = None) -> Track:
         track = super().add_views(views, name)
         with self._lock:
-            self._associator.forget(track.name)
-            self._associator.tell_rivals()
+            self._associator.expect_return(track.name, self.views(track.name))
         return track
 
     def remove(self, name: str) -> None:
         with self._lock:
-            self._associator.end(name if name in self._associator.table.records else self.targets[name].name)
+            self._associator.end(name if name in self.records else self.targets[name].name)
 
     @uninterrupted
     def reset(self) -> None:

@@ -84,7 +84,7 @@ def _exercise_association(frame: Frame, settings: Settings) -> None:
     scene.show(frame, 1.0, 1.0)
     target.place(scene, frame, box)
     target.shift(scene, box)
-    found = Observation(Detection(box), box, 0.0, {COLOURS: COLOURS.describe(scene.picture, [box])[0]})
+    found = Observation(Detection(box), box, 0.0, {COLOURS: COLOURS.describe(scene.picture, [box])[0]}, (False, False))
     evidence([TrackRecord.of(target.track(), found, 1.0)], [found], BufferedFrame(FrameRecord(frame), 0.0, 0.0))
 
 

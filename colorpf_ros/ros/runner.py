@@ -132,6 +132,7 @@ class PipelineRunner:
             targets.set_targets(config.targets, keys)  # first, as only this can be refused
             if "follow" in keys:
                 targets.follow(options.follow)
+            targets.following.goes_on = options.follow_next
             tracker.detector = config.detector
             tracker.buffer.seconds = options.history if messages.vision else 0.0  # only ~/select looks back
             tracker.buffer.megabytes = options.history_megabytes

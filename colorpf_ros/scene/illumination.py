@@ -22,10 +22,25 @@ _AGREEMENT = 0.5  # the middle half of the quantiles' steps must lie within this
 _SAME_SCENE = 0.8  # the correlation of two thumbnails
 _RELAXING = 0.002  # share of the correction given up each frame, so that errors cannot pile up
 _MOST_CORRECTION = 1.6  # in log gain
+_CUT = 0.3  # the mean change of the log levels from one scene to another
 _GREY = 3  # the most by which a grey pixel's channels differ
 
 
+Tones = Annotated[np.ndarray, Array(np.float64, 3 * _QUANTILES)]
+
+
+@helper
+def scene_change(before: np.ndarray, now: np.ndarray) -> float:
+    """From 0 for two frames with the same tones, to 1 for frames of different scenes."""
+    total = 0.0
+    for at in upto(len(now)):
+        total += abs(now[at] - before[at])
+    return min(total / len(now) / _CUT, 1.0) ** 2
+
+
 class Illumination(Struct):
+    tones: Tones  # each channel's quantiles in the corrected light, as logs
+    jump: float  # their `scene_change` since the last frame
     is_grey: bool
     is_same_scene: bool  # as the last frame's
     _frames: int
@@ -60,7 +75,18 @@ class Illumination(Struct):
         for channel in range(3):
             correction[channel] *= 1 - _RELAXING
         green = np.exp(correction[1])
-        return (green, green, green) if self.is_grey else (np.exp(correction[0]), green, np.exp(correction[2]))
+        gains = (green, green, green) if self.is_grey else (np.exp(correction[0]), green, np.exp(correction[2]))
+        self._note_tones(levels[now], gains)
+        return gains
+
+    def _note_tones(self, levels: np.ndarray, gains: tuple[float, float, float]) -> None:
+        tones = scratch((3 * _QUANTILES,), np.float64)
+        for channel in range(3):
+            for rank in range(_QUANTILES):
+                tones[channel * _QUANTILES + rank] = np.log(levels[channel, rank] * gains[channel] + _DARKEST)
+        self.jump = scene_change(self.tones, tones) * (self._frames > 1)
+        for at in upto(len(tones)):
+            self.tones[at] = tones[at]
 
 
 @helper

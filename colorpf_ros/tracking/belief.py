@@ -18,7 +18,7 @@ from colorpf_ros.track import Status
 
 STATUSES = Status.TRACKING, Status.OCCLUDED, Status.LOST
 TRACKING, OCCLUDED, LOST = range(len(STATUSES))
-_FOLLOWED, _SEEN, _SURE = -0.5, 0.8, 3.0  # in log odds
+WORTH_FOLLOWING, _SEEN, _SURE = -0.5, 0.8, 3.0  # in log odds
 CERTAIN = 10.0
 
 
@@ -38,13 +38,15 @@ class Evidence(NamedTuple):
     undetected: float  # 1 after a detector's answer that lacks it, fading to 0
     in_place: float  # once it has been out of view: how much its place in the world speaks for the box, as a log
     astray: float  # and how much against, once it has gone missing
-    squeezed: float  # how much more one side of the box has lately shrunk than the other, as a log
+    squeezed: float  # once the box has been squeezed from one side, how far the first and trusted matches fall short
+    other_scene: float  # 1 if the picture has been cut to another scene since it was last sure
 
 
 LIMITS = -1.0, 5.0
 WEIGHTS = Evidence(
-    earlier=0.58, constant=0.38, poor_match=-5.15, hidden=-0.06, first_match=0.61, unlike=-0.5, unconfirmed=-2.02,
-    outside=-1.89, distractor=-0.72, rival=-1.53, undetected=-1.29, in_place=0.48, astray=-0.7, squeezed=-1.25,
+    earlier=0.58, constant=0.47, poor_match=-5.15, hidden=-0.06, first_match=0.61, unlike=-0.5, unconfirmed=-1.6,
+    outside=-1.89, distractor=-0.72, rival=-1.53, undetected=-1.29, in_place=0.48, astray=-0.7, squeezed=-2.5,
+    other_scene=-1.0,
 )  # fmt: skip
 OUT_OF_VIEW = Evidence(*[0.0] * len(WEIGHTS))._replace(constant=1.0, poor_match=1.0, outside=1.0)
 
@@ -84,6 +86,7 @@ class Belief(Struct):
 
     log_odds: float
     evidence: Evidence
+    weights: Evidence
     status: int
     confidence: float
     missing: float
@@ -94,6 +97,7 @@ class Belief(Struct):
 
     def __init__(self, params: KernelParams) -> None:
         self._params, self.status, self.log_odds = params, LOST, -CERTAIN
+        self.weights = WEIGHTS
 
     def restart(self, confidence: float, log_odds: float) -> None:
         """On a box that the user, a detector or the search has given."""
@@ -103,12 +107,12 @@ class Belief(Struct):
     def weigh(self, evidence: Evidence, confidence: float, frames: float) -> None:
         """Take one frame, `frames` after the last. However likely it is, `tracking` also needs it to be seen."""
         recovery = self._params.recovery
-        self.evidence, self.log_odds, self.confidence = evidence, weighed_sum(WEIGHTS, evidence), confidence
+        self.evidence, self.log_odds, self.confidence = evidence, weighed_sum(self.weights, evidence), confidence
         is_seen = confidence >= recovery.keep and (self.log_odds >= _SEEN or not recovery.enabled)
         self.missing = 0.0 if is_seen else self.missing + frames
         self.status = TRACKING if is_seen else OCCLUDED if self.missing <= recovery.patience else LOST
         self.unsure = 0.0 if self.is_sure else self.unsure + frames
-        self.is_followed = self.log_odds > _FOLLOWED or not recovery.enabled
+        self.is_followed = self.log_odds > WORTH_FOLLOWING or not recovery.enabled
         self.decision = Decision.FOLLOWED if self.is_followed else Decision.COASTED
 
     def miss(self, frames: float) -> None:
@@ -117,7 +121,8 @@ class Belief(Struct):
 
     def give_up(self) -> None:
         """What is in the box is known to be something else."""
-        self.log_odds, self.is_followed, self.decision = min(self.log_odds, _FOLLOWED), False, Decision.COASTED
+        self.log_odds = min(self.log_odds, WORTH_FOLLOWING)
+        self.is_followed, self.decision = False, Decision.COASTED
 
     @property
     def probability(self) -> float:

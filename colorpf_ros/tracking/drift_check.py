@@ -17,6 +17,7 @@ from colorpf_ros.tracking.target_model import FIRST, TRUSTED, TargetModel
 from colorpf_ros.tracking.thresholds import CLOSE
 
 _MEMORY = 1.7  # seconds in which a new shape becomes the usual one
+_SQUEEZED = 0.2  # as a log
 
 
 class DriftCheck(Struct):
@@ -26,22 +27,27 @@ class DriftCheck(Struct):
     first: Similarity
     gap: float  # from 0 to 1, how long it has gone missing since it was last trusted
     has_left: bool  # the picture since then, as far as poses show
+    squeezed: float  # from 0 to 1, the most since then
     _frames: int  # since then
 
     def restart(self, gap: float) -> None:
         self.trusted = self.first = Similarity(1.0, 1.0)
         self.gap, self._frames, self.has_left = gap, 0, self.has_left and gap > 0
+        self.squeezed = 0.0
 
     def renew(self) -> None:
         """The trusted model has learnt it as it now is."""
         self.gap, self._frames, self.trusted, self.has_left = 0.0, 0, Similarity(1.0, 1.0), False
+        self.squeezed = 0.0
 
     @property
     def may_renew(self) -> bool:
         return self._frames >= LONG_INTERVAL
 
-    def advance(self, missing: float) -> None:
-        self._frames, self.gap = self._frames + 1, max(self.gap, missing / (missing + LONG_INTERVAL))
+    def advance(self, missing: float, squeezed: float) -> None:
+        self._frames += 1
+        self.gap = max(self.gap, missing / (missing + LONG_INTERVAL))
+        self.squeezed = max(self.squeezed, min(squeezed / _SQUEEZED, 1.0))
 
     def compare_when_due(
         self, picture: Picture, seen: SearchRegion, model: TargetModel, rect: RotatedBox, is_in_doubt: bool
@@ -63,6 +69,10 @@ class DriftCheck(Struct):
     @property
     def unconfirmed(self) -> float:
         return self.gap * max(1 - least(self.trusted), 0.0)
+
+    def pushed_off(self, squeezed: float) -> float:
+        """What squeezes a box may cover the target, and leave the box on something that no older model knows."""
+        return max(1 - least(self.first), 0.0) * (squeezed + self.squeezed * max(1 - least(self.trusted), 0.0))
 
 
 class Proportions(Struct):

@@ -16,7 +16,7 @@ from colorpf_ros.scene.scene import Scene
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
 from colorpf_ros.tracking import report
-from colorpf_ros.tracking.belief import CERTAIN, LOST, TRACKING, WEIGHTS, Decision, Evidence, probability_of
+from colorpf_ros.tracking.belief import CERTAIN, LOST, TRACKING, Decision, Evidence, probability_of
 from colorpf_ros.tracking.day_night import DayNightModels
 from colorpf_ros.tracking.keyframes import Keyframe
 from colorpf_ros.tracking.recovery.search import NOTHING
@@ -32,15 +32,9 @@ class Owner(Enum):
     """Whose a target is. All but the detector's are called chosen."""
 
     DETECTOR = auto()
-    FOLLOW_CLASS = auto()  # `follow` took it from the detector by its class
-    FOLLOW_NAME = auto()  # or by its name
-    CLICK = auto()  # a click took it from the detector
+    FOLLOW = auto()  # `follow` took it from the detector
+    CLICK = auto()  # a click did
     USER = auto()
-
-    @property
-    def lets_it_end(self) -> bool:
-        """Whether it ends once it has been gone for long."""
-        return self in (Owner.DETECTOR, Owner.FOLLOW_CLASS)
 
 
 class Reasons(NamedTuple):
@@ -159,7 +153,7 @@ class Target:
 
     def reasons(self) -> Reasons:
         belief = self.filter.belief
-        weighted = Evidence(*(weight * value for weight, value in zip(WEIGHTS, belief.evidence)))
+        weighted = Evidence(*(weight * value for weight, value in zip(belief.weights, belief.evidence)))
         return Reasons(Decision(belief.decision), weighted, probability_of(self.filter.redetector.candidate_odds))
 
     def _rect_in(self, box: Box) -> RotatedBox:

@@ -137,6 +137,8 @@ class TargetFilter(Struct):
         rect, candidate, belief, shown = self.rect, self._model.search.candidate, self.belief, self._bank.shown
         if belief.status == TRACKING:
             self._measure_distance(scene)
+        if belief.is_sure:
+            self.redetector.scene_check.restart(scene.light)
         self.world.describe(scene)
         if belief.status == LOST and candidate.log_odds > belief.log_odds and not self._bank.is_occluded:
             rect = candidate.rect
@@ -173,6 +175,7 @@ class TargetFilter(Struct):
         self.world.advance(scene, self.belief.status == TRACKING, self.depth_estimator.has_occluder)
         self.depth_estimator.advance(scene.steps * scene.period)
         self.range_estimator.advance(scene.steps * scene.period)
+        self.redetector.scene_check.advance(scene.light)
         self.undetected *= math.exp(-scene.steps * scene.period)
         if self._params.recovery.enabled:
             self.redetector.move_with_the_scene(scene)
@@ -282,12 +285,14 @@ class TargetFilter(Struct):
         self, picture: Picture, seen: SearchRegion, confidence: float, hidden: int, by_place: float
     ) -> Evidence:
         best, model, drift_check, recovery = self.matched, self._model, self.drift_check, self._params.recovery
-        drift_check.advance(self.belief.missing)
+        earlier, scene_check = carried(self.belief.log_odds), self.redetector.scene_check
+        squeezed = self._proportions.squeezed(best.box) * (not self.has_detector)  # a detector knows better
+        drift_check.advance(self.belief.missing, squeezed)
         if recovery.enabled and (self.belief.is_followed or confidence >= FAIR_MATCH):  # or no check could save it
             is_in_doubt = not self._is_beyond_doubt or confidence < recovery.keep
             drift_check.compare_when_due(picture, seen, model, best, is_in_doubt)
         return Evidence(
-            earlier=carried(self.belief.log_odds),
+            earlier=min(earlier, earlier * (1 - scene_check.cut)),  # trust does not carry over a cut
             constant=1.0,
             poor_match=max(recovery.keep - confidence, 0.0),
             hidden=1.0 * (hidden == PARTLY_HIDDEN),
@@ -300,7 +305,8 @@ class TargetFilter(Struct):
             undetected=self.undetected,
             in_place=max(by_place, 0.0) * drift_check.has_left,  # an occluder is in its place too
             astray=max(-by_place, 0.0) * (self.belief.missing > 0 or self.world.chance_in_view < 0.5),
-            squeezed=self._proportions.squeezed(best.box) * (not self.has_detector),  # a detector knows better
+            squeezed=drift_check.pushed_off(squeezed),
+            other_scene=scene_check.other_scene,
         )
 
     def _learn(self, picture: Picture, seen: SearchRegion) -> None:
@@ -314,7 +320,7 @@ class TargetFilter(Struct):
         self._frames_followed += 1
         belief.decision = Decision.LEARNT
         if self._is_beyond_doubt and self.drift_check.may_renew:
-            self._model.remember(picture, self.rect)
+            self._model.remember(picture, self.rect, self.drift_check.squeezed < 1)
             self.redetector.sure, belief.decision = self.rect, Decision.TRUSTED
             self.drift_check.renew()
 

@@ -61,16 +61,18 @@ class TargetModel(Struct):
             self.pieces[index].train(picture, rect, part_box((x, y, w, h), rect.box), share)
         if not self.views_trusted:
             self.versions[FIRST].copy_from(self.whole)
-        self._trust(picture, rect, share)
+        self._trust(picture, rect, share, True)
 
-    def remember(self, picture: Picture, rect: RotatedBox) -> None:
-        """Keep this view, and trust what has been learnt."""
-        self.keyframe_buffer.capture(picture, rect)
+    def remember(self, picture: Picture, rect: RotatedBox, is_clear: bool) -> None:
+        """Trust what has been learnt. Keep this view and its colours, unless an occluder may be in it."""
+        if is_clear:
+            self.keyframe_buffer.capture(picture, rect)
         if self._params.recovery.enabled:
-            self._trust(picture, rect, VIEW_SHARE)
+            self._trust(picture, rect, VIEW_SHARE, is_clear)
 
-    def _trust(self, picture: Picture, rect: RotatedBox, share: float) -> None:
+    def _trust(self, picture: Picture, rect: RotatedBox, share: float, is_clear: bool) -> None:
         self.views_trusted += 1
         self.versions[TRUSTED].copy_from(self.whole)
-        self.descriptor.learn(picture, rect)
-        self.search.proposals.learn(picture, bounds(rect), share, self._params.memory)
+        if is_clear:
+            self.descriptor.learn(picture, rect)
+            self.search.proposals.learn(picture, bounds(rect), share, self._params.memory)

@@ -63,8 +63,8 @@ def test_a_track_that_is_gone_stops_costing_and_is_ended():
 
 
 def test_a_doubtful_box_is_claimed_only_once_it_has_come_again():
-    assert run(DetectionTracker(), range(30), score=0.75)[15::10] == [[], BOTH]
-    assert not any(run(DetectionTracker(), range(30), score=0.6))
+    assert run(DetectionTracker(), range(30), score=0.5)[15::10] == [[], BOTH]
+    assert not any(run(DetectionTracker(), range(30), score=0.45))
 
 
 @pytest.mark.parametrize(
@@ -103,7 +103,7 @@ def test_choosing_where_a_track_is_takes_over_from_it():
 
 def test_malformed_detections_get_one_warning_of_each_kind_and_harm_no_track(caplog):
     bad = [((math.nan, 0, 9, 9), 0.9), ((0, 0, 0, 0), 0.9), ((999, 0, 9, 9), 0.9), ((0, 0, 9, 9), math.nan), (), None]
-    faint = [((x, 225, 6, 6), 0.55, "person") for x in np.linspace(0, 300, 3000)]
+    faint = [((x, 225, 6, 6), 0.4, "person") for x in np.linspace(0, 300, 3000)]
     tracker = DetectionTracker()
     assert run(tracker, range(40), extra=lambda index: bad + faint)[11:] == [BOTH] * 29
     flood = [((x, 100, 30, 60), 0.99, "person") for x in np.linspace(0, 280, 3000)]

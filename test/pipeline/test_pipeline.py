@@ -156,10 +156,11 @@ def test_nothing_is_claimed_or_taken_to_follow_while_the_camera_is_frozen(pipeli
     pipeline.expect_answers()
     detect(pipeline, 0)
     run(pipeline, 3)
-    pipeline.submit(lambda targets: targets.follow("ball"))
+    pipeline.submit(lambda targets: targets.follow("ball_1"))
     frozen = pipeline.step(record(3, is_frozen=True))
     assert [(each.status, each.confidence) for each in frozen.tracks] == [("occluded", 0.0)] and frozen.others
-    assert pipeline.step(record(4)).followed == "ball_1"
+    thawed = pipeline.step(record(4))
+    assert thawed.followed == "ball_1" and not thawed.others
 
 
 def test_a_track_goes_back_to_the_detector_unless_the_user_has_given_it_a_box(pipeline):
@@ -173,10 +174,10 @@ def test_a_track_goes_back_to_the_detector_unless_the_user_has_given_it_a_box(pi
     box = x, y, w, h = shots()[0].box
     pipeline.expect_answers()
     detect(pipeline, 0)
-    assert owner_after(lambda targets: targets.follow("ball")) is Owner.FOLLOW_CLASS
+    assert owner_after(lambda targets: targets.follow("ball_1")) is Owner.FOLLOW
     assert owner_after(lambda targets: targets.follow("")) is Owner.DETECTOR
     assert owner_after(lambda targets: targets.click(x + w / 2, y + h / 2)) is Owner.CLICK
     assert owner_after(lambda targets: targets.choose((5, 5, 40, 40))) is Owner.DETECTOR
-    assert owner_after(lambda targets: targets.follow("ball_1")) is Owner.FOLLOW_NAME
+    assert owner_after(lambda targets: targets.follow("ball_1")) is Owner.FOLLOW
     assert owner_after(lambda targets: targets.select("ball_1", Selection(box))) is Owner.USER
     assert owner_after(lambda targets: targets.follow("")) is Owner.USER

@@ -10,7 +10,7 @@ from colorpf_ros.scene.kernel_params import kernel_params
 from colorpf_ros.tracking.belief import CERTAIN, LOST, STATUSES, Belief, Evidence, carried
 
 PLAIN = Evidence(*[0.0] * len(Evidence._fields))._replace(constant=1.0, first_match=0.8, unlike=-2.5)
-DOUBTS = "unconfirmed", "outside", "distractor", "rival", "undetected", "astray", "squeezed"
+DOUBTS = "unconfirmed", "outside", "distractor", "rival", "undetected", "astray", "squeezed", "other_scene"
 STRANGER = {"first_match": 0.2, "unlike": -0.5, "unconfirmed": 0.6}
 
 

@@ -20,7 +20,7 @@ from colorpf_ros.io.files.yaml_sections import error_at, read_entries, text_of
 NODE_KEYS = frozenset({
     "image_transport", "reliability", "rectified", "autostart", "publish_tf", "targets_file", "history",
     "history_megabytes", "view_rate", "field_of_view", "depth_tolerance", "use_sim_time", "rotate", "keep_headers",
-    "follow", "world_frame", "targets_folder",
+    "follow", "follow_next", "world_frame", "targets_folder",
 })  # fmt: skip
 _RCLPY_KEYS = ("qos_overrides.", "start_type_description_service")  # in the output of `ros2 param dump`
 _TARGET_FIELDS = ("box", "image", "model", "width")

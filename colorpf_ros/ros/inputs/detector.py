@@ -1,5 +1,6 @@
-"""The `detector` topic. Nothing is subscribed to, loaded or kept until it has a publisher."""
+"""The `detector` topic. Nothing is subscribed to, loaded or kept until it is remapped or has a publisher."""
 
+import contextlib
 import importlib
 import math
 import statistics
@@ -34,6 +35,9 @@ class DetectorInput:
         self._kind = self._refusal = self._fault = ""
         self._heard_at, self._fault_at, self._is_silent = monotonic(), 0.0, False
         self._ours_at = -math.inf  # when an answer last named the images' frame
+        if self._is_expected:  # or a saved person's look-alike could be claimed before the detector has started
+            with contextlib.suppress(LibraryError):  # which is reported once it has
+                pipeline.expect_answers()
         self.follow_publishers()
 
     def close(self) -> None:

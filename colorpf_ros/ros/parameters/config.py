@@ -58,6 +58,9 @@ class Options:
         "", "The name or class of the target that `~/box`, `~/bearing` and `~/pose` describe. If it is empty, they "
         "describe the first target.",
     )
+    follow_next: bool = setting(
+        False, "With a class in `follow`, take another once the followed one has been gone for `detector.remember`."
+    )
     world_frame: str = setting(
         "", "Read-only. A fixed TF frame, such as odom. The node reads the camera's pose in this frame, and "
         "estimates each target's position.",

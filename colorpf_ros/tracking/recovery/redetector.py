@@ -18,10 +18,11 @@ from colorpf_ros.scene.clock import LONG_INTERVAL, SHORT_INTERVAL
 from colorpf_ros.scene.kernel_params import KernelParams
 from colorpf_ros.scene.scene import Scene
 from colorpf_ros.tracking.appearance_model import Similarity, least
-from colorpf_ros.tracking.belief import LOST, TRACKING, Belief, weighed_sum
+from colorpf_ros.tracking.belief import LOST, TRACKING, WORTH_FOLLOWING, Belief, weighed_sum
 from colorpf_ros.tracking.particle_filter import ParticleFilter
 from colorpf_ros.tracking.recovery.distractors import Distractors
 from colorpf_ros.tracking.recovery.proposals import add_all_sizes, add_likely_sizes
+from colorpf_ros.tracking.recovery.scene_check import SceneCheck
 from colorpf_ros.tracking.recovery.search import NOTHING, WEIGHTS, Hypothesis, PlaceEvidence, exists, recency_and_leap
 from colorpf_ros.tracking.target_model import ADAPTING, FIRST, TRUSTED, TargetModel
 from colorpf_ros.tracking.thresholds import BEST_MATCH, CLOSE, GOOD_MATCH, POOR_MATCH, SAME_PLACE, TOUCHING
@@ -30,8 +31,6 @@ from colorpf_ros.tracking.world.world_estimator import WorldEstimator
 
 _PROBE_RESIZE = 2.0  # the search gives only rough sizes
 _EFFORT = 2.5  # times as much is scanned when the target is lost, and as many places get a quick match as are probed
-_PROMISING = -1.0  # in log odds
-_WORTH_A_PROBE = POOR_MATCH  # confidence of a quick match, in a throttled search
 _AFTER_LOSS, _AFTER_CHANGE = 1.5, 0.3  # seconds of searching at the full rate
 _USUAL_RATE = 30.0  # frames a second
 
@@ -39,7 +38,7 @@ _USUAL_RATE = 30.0  # frames a second
 class SearchSchedule(Struct):
     """Throttles the search for a target that has long been lost, until the picture changes or a candidate turns up.
 
-    A throttled frame scans less. At short intervals, it instead is_review_due the target's size and the best candidate.
+    A throttled frame scans less. At short intervals, it instead reviews the target's size and the best candidate.
     """
 
     is_throttled: bool
@@ -72,6 +71,8 @@ class Redetector(Struct):
     candidate_odds: float  # of the best candidate, after the last frame
     distractors: Distractors
     schedule: SearchSchedule
+    scene_check: SceneCheck
+    weights: PlaceEvidence
     journal: Doubles2
     journalled: int
     _model: TargetModel
@@ -85,8 +86,8 @@ class Redetector(Struct):
 
     def __init__(self, params: KernelParams, belief: Belief, depth: DepthEstimator, world: WorldEstimator) -> None:
         self._params, self._belief, self._depth_estimator, self._world = params, belief, depth, world
-        self.distractors, self.schedule = Distractors(), SearchSchedule()
-        self.candidate_odds, self.journal = -math.inf, np.empty((0, 0))
+        self.distractors, self.schedule, self.scene_check = Distractors(), SearchSchedule(), SceneCheck()
+        self.candidate_odds, self.journal, self.weights = -math.inf, np.empty((0, 0)), WEIGHTS
 
     def use(self, model: TargetModel, keys: Keys) -> None:
         self._model, self._probe_filter = model, ParticleFilter(self._params, WHOLE, [model.whole], keys)
@@ -106,7 +107,7 @@ class Redetector(Struct):
         belief, search = self._belief, self._model.search
         is_lost = belief.status == LOST and not self._world.is_away
         is_searched_for = self._params.recovery.enabled or not self.is_placed
-        is_promising = belief.is_followed or search.candidate.log_odds > _PROMISING
+        is_promising = belief.is_followed or search.candidate.log_odds > WORTH_FOLLOWING
         self.schedule.advance(scene, is_lost and is_searched_for, is_promising)
         if self.schedule.is_woken:
             search.proposals.begin_at(scene.change.middle)
@@ -185,7 +186,7 @@ class Redetector(Struct):
         held = bounds(followed) if self._belief.is_followed else NOTHING.rect.box
         if status == TRACKING:
             count = 1
-            if schedule.frames % 2 and search.candidate.log_odds < _PROMISING:  # a tracked box is seldom wrong
+            if schedule.frames % 2 and search.candidate.log_odds < WORTH_FOLLOWING:  # a tracked box is seldom wrong
                 return NOTHING
 
         candidate = again = search.candidate
@@ -202,7 +203,7 @@ class Redetector(Struct):
         if schedule.is_throttled and schedule.is_review_due:
             return NOTHING
         if status == LOST:
-            effort, enough = (schedule.effort, _WORTH_A_PROBE) if schedule.is_throttled else (_EFFORT, 0.0)
+            effort, enough = (schedule.effort, POOR_MATCH) if schedule.is_throttled else (_EFFORT, 0.0)
             to_match = round(count * effort / 2) if schedule.is_throttled else math.ceil(count * effort)
             search.new_places(picture, sizes, taken, TOUCHING, candidate, max(to_match, 1), effort, places)
             self._keep_best(picture, places, count, enough)
@@ -243,9 +244,8 @@ class Redetector(Struct):
     def weighed(
         self, scene: Scene, version: int, rect: RotatedBox, similarity: Similarity, expected: RotatedBox
     ) -> Hypothesis:
-        model, sure, missing, away, resized = self._model, self.likely, math.inf, 0.0, 0.0
+        model, sure, missing, away = self._model, self.likely, math.inf, 0.0
         if self.is_placed:
-            resized = abs(math.log(boxes.size(rect.box) / boxes.size(sure.box)))
             away = min(boxes.distance(rect.box, expected.box), boxes.distance(rect.box, sure.box))
             missing, away = self._belief.missing, away / boxes.size(expected.box)
         recency, leap = recency_and_leap(missing, away)
@@ -262,10 +262,9 @@ class Redetector(Struct):
             unlike=model.descriptor.unlike(scene.picture, rect),
             recency=recency,
             leap=leap,
-            resized=resized,
             clutter=model.search.clutter,
             distractor=self.distractors.best(False),
-            is_claimed=1.0 * (self._belief.status == TRACKING),
+            other_scene=self.scene_check.other_scene,
             in_place=max(by_place, 0.0),
             astray=max(-by_place, 0.0),
         )
@@ -274,7 +273,7 @@ class Redetector(Struct):
             for index in range(len(row)):
                 row[index] = box[index] if index < 4 else evidence[index - 4]
             self.journalled += 1
-        return Hypothesis(rect, similarity.confidence, weighed_sum(WEIGHTS, evidence), version)
+        return Hypothesis(rect, similarity.confidence, weighed_sum(self.weights, evidence), version)
 
     @kernel
     def _check(

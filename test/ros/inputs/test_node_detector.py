@@ -115,14 +115,16 @@ def test_an_answer_two_seconds_late_finds_its_thing_in_full_hd(rig, vision):
     assert track.id == "person_1" and track.bbox.center.position.x == pytest.approx(4.5 * 140, abs=20)
 
 
-def test_follow_keeps_the_largest_of_a_class_until_it_ends_and_takes_a_name_live(rig, vision):
+def test_follow_keeps_one_of_a_class_until_it_may_go_on_and_takes_a_name_live(rig, vision):
     rig.start({"follow": "person", "detector.remember": 0.5, "targets.person.width": 0.5, "field_of_view": 60}, None)
     detector, poses = Detector(rig, vision), rig.listen(PoseWithCovarianceStamped, "colorpf/pose")
-    detector.until(tracking("person_1"), picture(BOX), BOX)
+    rig.logged("following 'person_1'", lambda: detector.see(picture(BOX), BOX))
     detector.until(tracking("person_1", "person_2"), BOTH, BOX, LARGER)
     assert near(rig.show(BOTH), BOX) and rig.output(poses, BOTH).pose.pose.position.z == pytest.approx(3.5, rel=0.2)
     alone = picture((0, 0, 0, 0), LARGER)
-    assert not near(detector.see(alone, LARGER), LARGER)
+    assert not any(near(detector.see(alone, LARGER), LARGER) for _ in range(60))
+    detector.until([("person_1", "lost"), *tracking("person_2")], alone, LARGER)
+    assert rig.set({"follow_next": True}).successful
     detector.until(tracking("person_2"), alone, LARGER)
     detector.until(tracking("person_2", "person_3"), BOTH, BOX, LARGER)
     assert rig.set({"follow": "persn_3"}).successful
@@ -132,6 +134,15 @@ def test_follow_keeps_the_largest_of_a_class_until_it_ends_and_takes_a_name_live
         detector.see(alone, LARGER)
     detector.until([("person_3", "lost"), *tracking("person_2")], alone, LARGER)
     assert rig.set({"follow": "person"}).successful and near(rig.show(alone), LARGER)
+
+
+def test_setting_follow_to_the_same_class_chooses_again(rig, vision):
+    rig.start({"follow": "person"}, None)
+    detector = Detector(rig, vision)
+    rig.logged("following 'person_1'", lambda: detector.see(picture(BOX), BOX))
+    assert all(near(detector.see(BOTH, BOX, LARGER), BOX) for _ in range(30))
+    assert rig.set({"follow": "person"}).successful
+    rig.logged("following 'person_2'", lambda: detector.see(BOTH, BOX, LARGER))
 
 
 def test_a_click_chooses_a_track_which_alone_is_saved_and_a_region_hands_it_back(rig, vision, tmp_path):
@@ -180,7 +191,7 @@ def test_the_detector_sees_its_own_crop_of_the_picture_before_it_is_turned(rig, 
 
 
 def test_an_answer_that_overtakes_its_image_waits_for_it(rig, vision):
-    rig.start({"follow": "person"}, box=None)
+    rig.start({"follow": "person_1"}, box=None)
     detector = Detector(rig, vision)
 
     def overtake():
@@ -214,7 +225,7 @@ def test_bad_answers_get_one_warning_and_a_dead_detector_stops_no_tracking(rig, 
 def test_another_cameras_answers_on_the_same_topic_are_left_out(rig, vision):
     rig.start({"follow": "person"}, box=None)
     detector = Detector(rig, vision)
-    detector.until(tracking("person_1"), BOTH, BOX)
+    rig.logged("following 'person_1'", lambda: detector.see(BOTH, BOX))
 
     def answer_for_both():
         detector.see(BOTH, BOX)
@@ -223,7 +234,7 @@ def test_another_cameras_answers_on_the_same_topic_are_left_out(rig, vision):
     rig.logged("ignoring detections from another camera", answer_for_both)
     for _ in range(10):
         answer_for_both()
-    assert {each.name for message in detector.statuses for each in message.status} <= {"target", "person_1"}
+    assert {each.name for message in detector.statuses for each in message.status} <= {"target", "person", "person_1"}
 
 
 def test_another_type_on_the_topic_is_refused_and_a_missing_detector_is_reported(rig):

@@ -1,0 +1,90 @@
+"""Confirms that a chosen target is back, by how a detection looks over several answers.
+
+The best detection must be near the target's descriptor, and pass a ratio test against everyone else it could be.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from colorpf_ros.association.descriptors import COLOURS, FRESH
+from colorpf_ros.association.frame_buffer import BufferedFrame
+from colorpf_ros.association.pairing import LEAST, Match
+from colorpf_ros.association.screening import Warn
+from colorpf_ros.association.track_record import AWAY, CONFIRMED, Candidate, Observation, Stranger, TrackRecord, is_near
+
+LIMIT = 0.13  # of the distance after a long absence. It is up to twice that after a short one
+RATIO = 0.8  # of the distance to anyone else
+IN_GREY = 0.35  # times the distances in colour
+ANSWERS = 3  # that must agree
+_SAME = 0.05  # the background in a box can make this much of a distance
+_MEMORY = 2.0  # seconds over which the answers are averaged
+_MOST_STRANGERS = 64
+
+
+def note_strangers(chosen: TrackRecord, matches: Mapping[int, Match], time: float) -> None:
+    """Whoever is detected beside a target is someone else. The likest are remembered for good."""
+    gallery, strangers = chosen.galleries[COLOURS], chosen.strangers
+    for other in (each.record for each in matches.values() if each.record is not chosen):
+        if other.label == chosen.label:
+            strangers[other.name] = Stranger(other.galleries[COLOURS].usual, time)
+    while len(strangers) > _MOST_STRANGERS:
+        del strangers[max(strangers, key=lambda name: gallery.distance(strangers[name].vector))]
+
+
+def returned(
+    record: TrackRecord, found: Sequence[Observation], odds: np.ndarray, matches: Mapping[int, Match],
+    then: BufferedFrame, warn: Warn,
+) -> int | None:
+    """Take one answer, and give the index of the target's detection once that is confirmed.
+
+    `odds` are the target's for each detection, and `matches` pair the detections with the other tracks.
+    """
+    if not record.label:
+        _weigh_whether_detectable(record, bool(np.isfinite(odds).any()), then)
+    if not np.isfinite(odds).any():
+        return None
+    remembered = np.array([record.galleries[COLOURS].usual, *(each.vector for each in record.strangers.values())])
+    own, *rows = np.maximum(record.distances(remembered, found) / (IN_GREY if then.is_grey else 1.0), _SAME)
+    own, strangers = np.where(np.isfinite(odds), own, np.inf), dict(zip(record.strangers, rows))
+    for index, (other, *_) in matches.items():
+        is_known = other.name in strangers and other.followed_since <= record.strangers[other.name].time
+        if is_known and own[index] > RATIO * strangers[other.name][index]:  # so that stranger is nowhere else
+            del strangers[other.name]
+            own[index] = np.inf
+        elif other.is_chosen:
+            own[index] = np.inf
+    best = int(own.argmin())
+    if math.isinf(own[best]):
+        return None
+    rival = min([*np.delete(own, best), *(row[best] for row in strangers.values())], default=math.inf)
+    top, bottom = record.part_shown(found[best])
+    limit = LIMIT * math.sqrt(bottom - top)
+    limit *= 1 + (odds[best] > LEAST) * AWAY / max(then.time - record.last.time, AWAY)
+    candidate = record.candidate = _continued(record.candidate, found[best], min(limit, RATIO * rival) / own[best])
+    if candidate.answers < ANSWERS or then.time - candidate.since < FRESH:
+        return None
+    if candidate.margin > 0:
+        return best
+    if own[best] < 2 * limit:
+        cause = "someone else looks as much like it" if own[best] < limit else "the likest in view is not alike enough"
+        warn("colours cannot tell whether a target is back", f"{record.name!r} stays lost, as {cause}; choose it again")
+    return None
+
+
+def _continued(last: Candidate | None, found: Observation, ratio: float) -> Candidate:
+    margin = math.log(min(ratio, 2.0))  # or one good answer could outweigh the rest
+    if not (last and 0 <= found.time - last.time < _MEMORY + FRESH and is_near(last.place, found.place)):
+        return Candidate(found.place, found.time, found.time, 1, margin)
+    share = max(1 / (last.answers + 1), min((found.time - last.time) / _MEMORY, 0.5))
+    margin = last.margin + share * (margin - last.margin)
+    return Candidate(found.place, found.time, last.since, last.answers + 1, margin)
+
+
+def _weigh_whether_detectable(record: TrackRecord, is_detected: bool, then: BufferedFrame) -> None:
+    """A target with no class may be a thing that the detector does not know. It then goes by its pixels alone."""
+    if (step := then.steps.get(record)) and step.is_seen:
+        seconds = min(max(then.time - record.last.time - record.missed_for, 0.0), FRESH)
+        record.detectable += seconds / _MEMORY * (is_detected - record.detectable)
+        record.was_confirmed = record.detectable > CONFIRMED
