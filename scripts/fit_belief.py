@@ -106,7 +106,8 @@ def run_all(arguments: argparse.Namespace, designs: Callable[[str], Sequence[Wei
     with ProcessPoolExecutor() as pool:
         jobs = [pool.submit(of_crowd, each, designs(video_named(each.name)), seed) for each in arguments.crowds]
         for track in tracks:
-            other = random.choice([each for each in tracks if video_of(each) != video_of(track)])
+            others = [each for each in tracks if video_of(each) != video_of(track)]
+            other = others[random.integers(len(others))]
             jobs.append(pool.submit(of_track, track, other, designs(video_of(track)), seed))
         if arguments.kitchen:
             own, camera = arguments.kitchen
@@ -145,7 +146,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=2, help="how many times to run and fit")
     arguments, weights = parser.parse_args(), Weights()
     for seed in range(arguments.rounds):
-        runs = run_all(arguments, lambda video, used=weights: [used], seed)
+        runs = run_all(arguments, lambda video: [weights], seed)  # noqa: B023 - it is called at once
         tables = table_of(runs, weights, False), table_of(runs, weights, True)
         weights = next_weights(tables)
     chances, frames = tables[0].on_videos_left_out(), tables[0]

@@ -22,7 +22,7 @@ ABSENT = np.full(4, np.nan)
 def spliced(own: Clip, other: Clip, random: Random) -> Frames:
     """Another video is cut in. The target then returns at another size, place and pose."""
     played, inserted = _played(own, random), _played(other, random)
-    yield from itertools.islice(played, random.integers(15, 50))
+    yield from itertools.islice(played, int(random.integers(15, 50)))
     for picture, seconds, _ in itertools.islice(inserted, 30):
         yield cv2.resize(picture, own[0][0].shape[1::-1]), seconds, ABSENT
     yield from _returned(played, random)
@@ -31,8 +31,8 @@ def spliced(own: Clip, other: Clip, random: Random) -> Frames:
 def smeared(own: Clip, other: Clip, random: Random) -> Frames:
     """The target is painted out, and returns in the same view or in another."""
     played = _played(own, random)
-    yield from itertools.islice(played, random.integers(15, 50))
-    for picture, seconds, box in itertools.islice(played, random.integers(20, 60)):
+    yield from itertools.islice(played, int(random.integers(15, 50)))
+    for picture, seconds, box in itertools.islice(played, int(random.integers(20, 60))):
         yield _painted_out(picture, box), seconds, ABSENT
     yield from _returned(played, random) if random.random() < 0.5 else itertools.islice(played, 35)
 
@@ -40,7 +40,7 @@ def smeared(own: Clip, other: Clip, random: Random) -> Frames:
 def covered(own: Clip, other: Clip, random: Random) -> Frames:
     """A cut-out slides over the target, and stays or passes on. The footage may stand still meanwhile."""
     played, source = _played(own, random), own if random.random() < 0.3 else other
-    yield from itertools.islice(played, random.integers(5, 30))
+    yield from itertools.islice(played, int(random.integers(5, 30)))
     first = next(played)
     if random.random() < 0.25:
         played = itertools.repeat(first)
@@ -87,14 +87,14 @@ def _played(clip: Clip, random: Random) -> Frames:
     """To and fro for ever, from any frame that has the target, and sometimes at a third or a fifth of the rate."""
     stretches = itertools.groupby(clip, lambda frame: (frame[2][2:] >= 4).all())
     longest = max((list(frames) for is_present, frames in stretches if is_present), key=len)
-    loop, step = longest + longest[-2:0:-1], random.choice((1, 1, 1, 3, 5))
-    for index in itertools.count(random.integers(len(loop)), step):
+    loop, step = longest + longest[-2:0:-1], int(random.choice((1, 1, 1, 3, 5)))
+    for index in itertools.count(int(random.integers(len(loop))), step):
         picture, _, box = loop[index % len(loop)]
         yield picture, step / 30, box
 
 
 def _returned(played: Frames, random: Random) -> Frames:
-    played = itertools.islice(played, random.integers(3, 25), None)
+    played = itertools.islice(played, int(random.integers(3, 25)), None)
     first = next(played)
     size, (x, y) = first[0].shape[1::-1], boxes.centre(tuple(first[2]))
     zoom, place = 1.5 ** random.uniform(-1, 1), random.uniform(0.25, 0.75, 2) * size

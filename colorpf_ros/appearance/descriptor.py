@@ -107,4 +107,4 @@ class MeanDescriptor(Struct):
         fill_descriptor(picture, rect, descriptor)
         for at in upto(DESCRIPTOR_SIZE):
             alike += descriptor[at] * self._mean[at]
-        return max(1.0 - alike, _LEAST_UNLIKE)
+        return max(1.0 - float(alike), _LEAST_UNLIKE)
