@@ -104,6 +104,6 @@ def _as_usual(record: TrackRecord, box: Box, seconds: float) -> Box:
     """
     grown = math.exp(_GROWTH * record.growth * min(seconds, 1.0))
     _, _, w, h = box = boxes.grown(box, grown, grown)
-    if not record.tallness or any(record.last.cuts):
+    if not record.tallness or any(record.last.cuts) or record.is_chosen:  # whose true width gives its distance
         return box
     return boxes.resized(box, w * (h / w / record.tallness) ** (_SHAPE * min(seconds / FRESH, 1.0)), h)

@@ -76,17 +76,30 @@ class Illumination(Struct):
             correction[channel] *= 1 - _RELAXING
         green = np.exp(correction[1])
         gains = (green, green, green) if self.is_grey else (np.exp(correction[0]), green, np.exp(correction[2]))
-        self._note_tones(levels[now], gains)
+        self._note_tones(levels[now], gains, _share_changed(thumbnails))
         return gains
 
-    def _note_tones(self, levels: np.ndarray, gains: tuple[float, float, float]) -> None:
+    def _note_tones(self, levels: np.ndarray, gains: tuple[float, float, float], changed: float) -> None:
+        """A large thing that comes in front changes the tones too, but leaves some of the picture as it was."""
         tones = scratch((3 * _QUANTILES,), np.float64)
         for channel in range(3):
             for rank in range(_QUANTILES):
                 tones[channel * _QUANTILES + rank] = np.log(levels[channel, rank] * gains[channel] + _DARKEST)
-        self.jump = scene_change(self.tones, tones) * (self._frames > 1)
+        self.jump = scene_change(self.tones, tones) * changed**2 * (self._frames > 1)
         for at in upto(len(tones)):
             self.tones[at] = tones[at]
+
+
+@helper
+def _share_changed(thumbnails: np.ndarray) -> float:
+    changed = 0
+    for cell in range(_THUMBNAIL**2):
+        difference = total = 0.0
+        for channel in range(3):
+            difference += abs(thumbnails[0, channel, cell] - thumbnails[1, channel, cell])
+            total += thumbnails[0, channel, cell]
+        changed += difference >= _LEAST_STEP * total
+    return changed / _THUMBNAIL**2
 
 
 @helper
