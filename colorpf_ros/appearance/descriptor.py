@@ -97,8 +97,11 @@ class MeanDescriptor(Struct):
         self._surround += (surround - self._surround) / self._views
 
     def unlike(self, picture: Picture, rect: RotatedBox) -> float:
-        """The log of a box's distance. A small one counts for less if the target's surroundings have its colours."""
-        return math.log(self._distance(picture, rect) / math.sqrt(self._surround / _TYPICAL_SURROUND))
+        return math.log(self._distance(picture, rect))
+
+    def unlike_for_its_surround(self, picture: Picture, rect: RotatedBox) -> float:
+        """A box that has slid off the target has its colours too, if the surroundings do."""
+        return self.unlike(picture, rect) - math.log(self._surround / _TYPICAL_SURROUND) / 2
 
     @kernel
     def _distance(self, picture: Picture, rect: RotatedBox) -> float:

@@ -44,7 +44,7 @@ class Evidence(NamedTuple):
 
 LIMITS = -1.0, 5.0
 WEIGHTS = Evidence(
-    earlier=0.58, constant=0.46, poor_match=-5.15, hidden=-0.06, first_match=0.61, unlike=-0.5, unconfirmed=-1.8,
+    earlier=0.58, constant=0.57, poor_match=-5.15, hidden=-0.06, first_match=0.61, unlike=-0.5, unconfirmed=-1.95,
     outside=-1.89, distractor=-0.72, rival=-1.53, undetected=-1.29, in_place=0.48, astray=-0.7, squeezed=-2.5,
     other_scene=-1.0,
 )  # fmt: skip

@@ -297,7 +297,7 @@ class TargetFilter(Struct):
             poor_match=max(recovery.keep - confidence, 0.0),
             hidden=1.0 * (hidden == PARTLY_HIDDEN),
             first_match=min(least(drift_check.first), BEST_MATCH),
-            unlike=model.descriptor.unlike(picture, best),
+            unlike=model.descriptor.unlike_for_its_surround(picture, best),
             unconfirmed=drift_check.unconfirmed,
             outside=1 - share_inside(best, picture.width, picture.height),
             distractor=self.redetector.distractors.best(True),

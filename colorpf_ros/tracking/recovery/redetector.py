@@ -244,8 +244,9 @@ class Redetector(Struct):
     def weighed(
         self, scene: Scene, version: int, rect: RotatedBox, similarity: Similarity, expected: RotatedBox
     ) -> Hypothesis:
-        model, sure, missing, away = self._model, self.likely, math.inf, 0.0
+        model, sure, missing, away, resized = self._model, self.likely, math.inf, 0.0, 0.0
         if self.is_placed:
+            resized = abs(math.log(boxes.size(rect.box) / boxes.size(sure.box)))
             away = min(boxes.distance(rect.box, expected.box), boxes.distance(rect.box, sure.box))
             missing, away = self._belief.missing, away / boxes.size(expected.box)
         recency, leap = recency_and_leap(missing, away)
@@ -262,6 +263,7 @@ class Redetector(Struct):
             unlike=model.descriptor.unlike(scene.picture, rect),
             recency=recency,
             leap=leap,
+            resized=resized,
             clutter=model.search.clutter,
             distractor=self.distractors.best(False),
             other_scene=self.scene_check.other_scene,

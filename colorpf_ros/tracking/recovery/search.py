@@ -28,6 +28,7 @@ class PlaceEvidence(NamedTuple):
     unlike: float  # how far its colours are from the usual ones, as a log
     recency: float  # 1 for a target that has only just gone, falling to 0
     leap: float  # recency times the distance from where it went, which rises from 0 to 1
+    resized: float  # how far its size is from the last sure one, as a log
     clutter: float  # how well other places match
     distractor: float  # the confidence of the best distractor
     other_scene: float  # 1 if the picture has been cut to another scene since the target was last sure
@@ -36,8 +37,8 @@ class PlaceEvidence(NamedTuple):
 
 
 WEIGHTS = PlaceEvidence(
-    constant=-5.42, confidence=3.45, identity=3.7, by_first_view=0.7, unlike=-1.35, recency=2.1, leap=-7.0,
-    clutter=-2.4, distractor=-1.35, other_scene=-1.5, in_place=0.55, astray=-1.0,
+    constant=-5.87, confidence=3.59, identity=4.08, by_first_view=0.68, unlike=-1.07, recency=1.99, leap=-6.59,
+    resized=-0.58, clutter=-1.89, distractor=-1.44, other_scene=-1.5, in_place=0.55, astray=-1.0,
 )  # fmt: skip
 _HALF_RECENT = 30.0  # frames
 

@@ -5,7 +5,7 @@ from colorpf_ros.tracking.belief import probability_of, weighed_sum
 from colorpf_ros.tracking.recovery.search import WEIGHTS, PlaceEvidence, recency_and_leap
 
 NEARBY = {
-    "constant": 1, "confidence": 0.9, "identity": 0.9, "by_first_view": 0, "unlike": -2.5, "clutter": 0.5,
+    "constant": 1, "confidence": 0.9, "identity": 0.9, "by_first_view": 0, "unlike": -2.5, "resized": 0, "clutter": 0.5,
     "distractor": 0, "other_scene": 0,
 }  # fmt: skip
 
@@ -25,7 +25,7 @@ def test_its_place_in_the_world_can_rule_a_perfect_match_out_but_cannot_make_up_
 
 
 @pytest.mark.parametrize(
-    "change", [{"away": 8}, {"clutter": 0.9}, {"unlike": -1}, {"distractor": 0.9}, {"other_scene": 1}]
+    "change", [{"away": 8}, {"resized": 1}, {"clutter": 0.9}, {"unlike": -1}, {"distractor": 0.9}, {"other_scene": 1}]
 )
-def test_a_match_counts_for_less_far_off_in_other_colours_among_others_or_in_another_scene(change):
+def test_a_match_counts_for_less_far_off_resized_in_other_colours_among_others_or_in_another_scene(change):
     assert sure(**change) < sure()
