@@ -20,7 +20,8 @@ _TRAINING_DISCOUNT = 0.8  # a model matches the view it was learnt from better t
 _CONTRAST_IN_GREY = 0.5  # of its weight, as grey levels set less apart than colours do
 _USUAL_RATE = 0.03  # how fast the usual match follows the present one
 # The usual match is shrunk towards a typical one, or a track that slid onto clutter would come to find that usual.
-_TYPICAL, _SHRINKAGE = 0.45, 0.3
+# A model of colour alone is the more prone to that.
+_TYPICAL, _SHRINKAGE, _SHRINKAGE_OF_COLOUR = 0.45, 0.3, 0.4
 
 
 class Similarity(NamedTuple):
@@ -106,8 +107,9 @@ class AppearanceModel(Struct):
             self._observe_box(self.aimed(local(SearchRegion), picture, view, box))
         match, usual = self._matched(box), self._usual
         self._match = match
-        confidence = max(match.confidence, 0.0) / (usual.confidence + _SHRINKAGE * (_TYPICAL - usual.confidence))
-        identity = max(match.identity, 0.0) / (usual.identity + _SHRINKAGE * (_TYPICAL - usual.identity))
+        shrinkage = _SHRINKAGE if self.identifies else _SHRINKAGE_OF_COLOUR
+        confidence = max(match.confidence, 0.0) / (usual.confidence + shrinkage * (_TYPICAL - usual.confidence))
+        identity = max(match.identity, 0.0) / (usual.identity + shrinkage * (_TYPICAL - usual.identity))
         return Similarity(confidence, identity if self.identifies else confidence)
 
     def share_of_usual(self, box: Box) -> float:
