@@ -10,7 +10,7 @@ MATRIX := humble jazzy debian newest
 PYTHON_humble := 3.10
 PYTHON_jazzy := 3.12
 PYTHON_newest := 3.13
-FOOTAGE_TESTS := test/test_footage.py test/ros/test_kitchen.py
+FOOTAGE_TESTS := test/test_footage.py test/test_real_networks.py test/ros/test_kitchen.py
 SLOW_TESTS := test/ros/test_processes.py test/ros/test_follower.py test/ros/outputs/test_viewing.py \
 	test/ros/test_ball_tutorial.py test/cli/test_bench_command.py test/tracking test/association
 

@@ -38,6 +38,7 @@ setup(
     install_requires=FOR_PIP if BUILT_BY_PIP else [],
     extras_require={
         "crowds": ["trackeval>=1.3"],
+        "models": ["onnxruntime>=1.16", "pooch>=1.5"],
         "rosbags": ["rosbags>=0.11"],
         "tune": ["optuna>=3.1"],
         "test": ["pytest", "hypothesis"],

@@ -32,11 +32,12 @@ def follow(
 ) -> list[Track]:
     """The track, in each frame, of one of `people_to_choose`."""
     detector, tracks = ListedDetector(crowd.detections, every, delay), []
+    is_listed = crowd.detections and not tracker.detector.model
     for number, frame in enumerate(frames[first : first + len(truth)], first):
         tracker.update(frame, number / crowd.rate)
         if number == first:
             tracker.add(frame, truth[0], stamp=number / crowd.rate)
-        for detections, then in detector.due(FrameTime(number, number / crowd.rate)) if crowd.detections else ():
+        for detections, then in detector.due(FrameTime(number, number / crowd.rate)) if is_listed else ():
             tracker.observe(detections, then.seconds)
         tracks.append(tracker.tracks[0])
     return tracks

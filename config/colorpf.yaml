@@ -24,15 +24,20 @@
     publish_tf: false         # true gives each target with a pose a TF frame
     view_rate: 0.0            # the most pictures and markers a second; 0 is every frame
 
-    # For a detector on the `detector` topic.
+    # For a detector on the `detector` topic, or for networks that the node runs itself.
     # follow: person          # a name, or the largest of a class. Unset, the first target is followed
     # follow_next: false      # true takes another of that class once the first is gone
     # detector:
+    #   model: yolox_nano     # or an ONNX file; `colorpf models get yolox_nano` downloads it
     #   classes: [person]     # unset, all classes are tracked
-    #   min_score: 0.5        # the least score that starts a track
+    #   min_score: 0.0        # the least score that starts a track; 0 chooses it
     #   start_tracks: true    # false only corrects the targets that you choose
     #   remember: 8.0         # seconds for which a track that is not seen can get its name back
     #   max_tracks: 32
+    # reid:
+    #   model: osnet          # tells people apart
+    # networks:
+    #   cpu_share: 0.5        # the most of one core that they may use
     #   width: 300            # of the picture that the boxes are in. Unset, that is the image
     #   resize: crop          # or stretch, pad or pad_bottom_right
 

@@ -28,6 +28,7 @@ class Person(NamedTuple):
     trousers: tuple = DARK
     score: float = 0.9
     label: str = "person"
+    badge: tuple | None = None  # too small for the colours to go by
 
 
 def at(x, **changes):
@@ -41,12 +42,12 @@ def visible(box):
 
 def drawn(people):
     picture = ROOM.copy()
-    for (x, y, w, h), coat, trousers, _, _ in (each for each in people if each.coat):
+    for (x, y, w, h), coat, trousers, _, _, badge in (each for each in people if each.coat):
         pieces = [
             (0.3, 0, 0.7, 0.16, (130, 165, 215)), (0, 0.16, 1, 0.55, coat), (0.47, 0.16, 0.53, 0.55, (235,) * 3),
             (0.1, 0.55, 0.46, 1, trousers), (0.54, 0.55, 0.9, 1, trousers),
         ]  # fmt: skip
-        for left, top, right, bottom, colour in pieces:
+        for left, top, right, bottom, colour in pieces + [(0.2, 0.25, 0.26, 0.27, badge)] * bool(badge):
             corners = np.int32([(x + left * w, y + top * h), (x + right * w, y + bottom * h)]).tolist()
             cv2.rectangle(picture, *corners, colour, -1)
     return picture
@@ -57,7 +58,7 @@ class Stage:
 
     def __init__(self, follow="", every=5, is_grey=False, **detector):
         log = LogOnce(logging.getLogger(__name__))
-        self.pipeline = Pipeline(Settings(threads=1), DetectorSettings(**detector), log)
+        self.pipeline = Pipeline(Settings(threads=1), DetectorSettings(**detector), log, pace=(1, 1))
         self.pipeline.expect_answers()
         self.every, self.is_grey, self.index, self.due = every, is_grey, 0, {}
         self.do(lambda targets: targets.follow(follow))

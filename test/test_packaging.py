@@ -25,7 +25,7 @@ LIBRARIES = {
     "tqdm": ("python3-tqdm", "tqdm"),
     "yaml": ("python3-yaml", "PyYAML"),
 }
-OPTIONAL = {"optuna", "rosbags", "trackeval"}
+OPTIONAL = {"onnxruntime", "optuna", "pooch", "rosbags", "trackeval"}
 
 
 def imported_modules():

@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from colorpf_ros.association.associator import Associator
+from colorpf_ros.association.descriptors import Embedded
 from colorpf_ros.association.frame_buffer import SAME_STAMP, BufferedFrame
 
 _MOST_WAITING = 256
@@ -27,13 +28,18 @@ class Answer(ABC):
 
 @dataclass(frozen=True)
 class Detections(Answer):
-    """The (box, score, class) of everything in a frame, which was turned by `rotate` after the detector saw it."""
+    """The (box, score, class) of everything in a frame, which was turned by `rotate` after the detector saw it.
+
+    Boxes that `is_placed` are known to be in the frame's own pixels. `embeddings` are those of some of the people.
+    """
 
     found: Sequence[Any]
     rotate: int = 0
+    is_placed: bool = False
+    embeddings: Embedded = field(default_factory=dict)
 
     def apply(self, associator: Associator, since: Sequence[BufferedFrame]) -> None:
-        associator.take_detections(self.found, self.rotate, since)
+        associator.take_detections(self.found, None if self.is_placed else self.rotate, since, self.embeddings)
 
 
 class AnswerQueue:

@@ -1,14 +1,14 @@
 """Matches a detector's answers to the tracks, corrects those, and starts and ends others. It takes no lock."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from colorpf_ros.association import matching, returns
 from colorpf_ros.association.corrector import Corrector
-from colorpf_ros.association.descriptors import COLOURS, Gallery
+from colorpf_ros.association.descriptors import COLOURS, EMBEDDING, Descriptor, Embedded, Gallery, box_key
 from colorpf_ros.association.detections import Detection, DetectorSettings
 from colorpf_ros.association.frame_buffer import BufferedFrame, FrameBuffer, Step
 from colorpf_ros.association.misses import Misses
@@ -36,14 +36,18 @@ Places = dict[TrackRecord, Box]  # where targets are to start, in an answer's fr
 
 
 class Associator:
-    """`log_odds` scores each pair of a track and a detection."""
+    """`log_odds` scores each pair of a track and a detection.
+
+    If there is a network for embeddings, `embed_later` says whether it will give an answer again with those.
+    """
 
     def __init__(self, targets: TargetSet, buffer: FrameBuffer, warn: Warn) -> None:
         self.table, self.corrector = TrackTable(DetectorSettings()), Corrector(targets, buffer)
         self.log_odds = matching.log_odds
+        self.embed_later: Callable[[Sequence[Detection], BufferedFrame], bool] | None = None
         self._targets, self._buffer, self._warn = targets, buffer, warn
         self._screening, self._misses = Screening(warn), Misses()
-        self._saved: dict[str, Gallery] = {}  # of targets that are known only by their keyframes
+        self.saved: dict[str, dict[Descriptor, Gallery]] = {}  # of targets that have yet to be seen
 
     def tracks(self) -> list[Track]:
         """As they are reported, with the chosen ones first."""
@@ -86,7 +90,7 @@ class Associator:
         known, is_seen = self.table.records, track.status == Status.TRACKING
         if track.name not in known and is_seen:
             (first,) = self._observations([Detection(track.box, 1.0, label)], now)
-            others, saved = self.table.started, self._saved.pop(track.name, None)
+            others, saved = self.table.started, self.saved.pop(track.name, None)
             record = TrackRecord.of_saved(track, first, saved) if saved else TrackRecord.of(track, first, bool(label))
             known[track.name], record.target = record, self._targets[track.name]
             record.target.note_answer(is_missed=saved is not None)
@@ -98,18 +102,22 @@ class Associator:
             if track.status == Status.LOST and not record.is_chosen and track.name not in self.corrector.starts:
                 self._drop(record)  # it then costs nothing, and the detector will find it if it comes back
 
-    def take_detections(self, given: Iterable[Any], rotate: int, since: Sequence[BufferedFrame]) -> None:
+    def take_detections(
+        self, given: Iterable[Any], rotate: int | None, since: Sequence[BufferedFrame], embeddings: Embedded
+    ) -> None:
         """Match, correct, miss and start tracks, by the detections in the first of these frames."""
         then, table, places = since[0], self.table, Places()
         detections = self._screening.usable(given, then, rotate, table.settings)
         if detections is None:
             self._end_those_born_since(self._screening.fit.doubted_since)
             return
+        if rotate is not None and self.embed_later and self.embed_later(detections, then):
+            return
         table.answered_at = since[-1].time
         if detections:
             table.note_best_score(detections[0].score)
         self._misses.note(self._screening.labels, then.time, since[-1].time)
-        found = self._observations(detections, then)
+        found = self._observations(detections, then, embeddings)
         known = [each for each in table.records.values() if not self._is_away(each)]
         matches = self._matched(known, found, then)
         for index, match in matches.items():
@@ -124,6 +132,7 @@ class Associator:
                 returns.note_strangers(match.record, matches, then.time)
         expected = [each for each in known if each.last.time <= then.time]
         self._miss(expected, {match.record for match in matches.values()}, then)
+        _disown_those_on_others(expected, found, then)
         if table.settings.start_tracks:
             self._start_tracks(found, matches, then, places)
         self.corrector.start_soon({each: box for each, box in places.items() if each.name in table.records}, then)
@@ -138,10 +147,12 @@ class Associator:
         elif name in self.table.records:
             self.tell_rivals()
 
-    def expect_return(self, name: str, keyframes: Sequence[Keyframe]) -> None:
+    def expect_return(self, name: str, keyframes: Sequence[Keyframe], embeddings: np.ndarray | None) -> None:
         """A target that is known only by its keyframes must be confirmed like any other that has been away."""
         self.forget(name)
-        self._saved[name] = Gallery.of_keyframes(keyframes)
+        self.saved[name] = {COLOURS: Gallery.of_keyframes(keyframes)}
+        if embeddings is not None:
+            self.saved[name][EMBEDDING] = Gallery.of_embeddings(embeddings)
         self.tell_rivals()
 
     def tell_rivals(self) -> None:
@@ -159,12 +170,12 @@ class Associator:
     def forget(self, name: str) -> None:
         """Its record, but not its target."""
         self.corrector.cancel(name)
-        self._saved.pop(name, None)
+        self.saved.pop(name, None)
         if record := self.table.records.pop(name, None):
             record.target = None  # which is large, and the buffer still holds the record
 
     def clear(self) -> None:
-        for name in [*self.table.records, *self._saved]:
+        for name in [*self.table.records, *self.saved]:
             self.forget(name)
 
     def _drop(self, record: TrackRecord) -> None:
@@ -179,13 +190,19 @@ class Associator:
             if time is not None and record.born >= time and record.owner in (Owner.DETECTOR, Owner.FOLLOW):
                 self.end(record.name)
 
-    def _observations(self, found: Sequence[Detection], entry: BufferedFrame) -> list[Observation]:
+    def _observations(
+        self, found: Sequence[Detection], entry: BufferedFrame, embeddings: Embedded | None = None
+    ) -> list[Observation]:
         with self._buffer.picture_of(entry) as picture:
             vectors = COLOURS.describe(picture, [each.box for each in found])
         back, height = (-entry.pan[0], -entry.pan[1]), entry.frame.height
+        described: list[dict[Descriptor, np.ndarray]] = [{COLOURS: row.copy()} for row in vectors]
+        for each, own in zip(found, described):
+            if embeddings and box_key(each.box) in embeddings:
+                own[EMBEDDING] = embeddings[box_key(each.box)]
         return [
-            Observation(each, boxes.moved(each.box, back), entry.time, {COLOURS: row.copy()}, _cuts(each.box, height))
-            for each, row in zip(found, vectors)
+            Observation(each, boxes.moved(each.box, back), entry.time, own, _cuts(each.box, height))
+            for each, own in zip(found, described)
         ]
 
     def _is_away(self, record: TrackRecord) -> bool:
@@ -204,7 +221,8 @@ class Associator:
         for record, row in zip(known, odds):
             if record in taken or not (record.is_chosen and record.is_broken) or record.last.time > then.time:
                 continue
-            if (index := returns.returned(record, found, row, matches, then, self._warn)) is not None:
+            index = returns.returned(record, found, row, matches, then, self._warn, self.embed_later is not None)
+            if index is not None:
                 record.disputed = found[index].detection.box  # so that it is believed at once
                 matches[index] = Match(record, row[index], False, matches[index].record if index in matches else None)
         return matches
@@ -255,7 +273,7 @@ class Associator:
                 taken.append((step.box, record.label))
         for each in found:
             box, score, label = each.detection
-            if score < settings.min_score or any(_is_same_thing(box, label, *other) for other in taken):
+            if score < table.min_score or any(_is_same_thing(box, label, *other) for other in taken):
                 continue
             if len(table.started) >= settings.max_tracks and (weakest := table.weakest(each)):
                 self.end(weakest.name)
@@ -280,6 +298,15 @@ class Associator:
         for other in others:
             if other.target and boxes.overlap(other.track.box, chosen.track.box) > SAME_PLACE:
                 self.end(other.name)
+
+
+def _disown_those_on_others(known: Sequence[TrackRecord], found: Sequence[Observation], then: BufferedFrame) -> None:
+    """A chosen target that an answer has missed may have slid onto someone who looks alike only in colour."""
+    for record in known:
+        if record.is_chosen and record.last.time < then.time and (step := then.steps.get(record)):
+            under = [each for each in found if boxes.overlap(each.detection.box, step.box) > SAME_PLACE]
+            if under and matching.embedding_odds(record, under).max() < -_SURE:
+                record.disown()
 
 
 def _cuts(box: Box, height: int) -> tuple[bool, bool]:

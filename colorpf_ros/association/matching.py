@@ -33,6 +33,7 @@ _LONGEST_GUESS, _MOMENTUM = 2.0, 0.8  # seconds of its velocity that are trusted
 _LONGEST_ABSENCE, _LONGEST_BREAK = 4.0, 0.5  # seconds, past which more time tells nothing more
 _LEAST_UNLIKE = 0.01  # twins are no surer than this
 _ADOPTED = 0.45  # overlap
+_EVEN_ODDS, _ODDS_A_DISTANCE, _MOST_FOR = 0.33, 40.0, 3.0  # for an embedding
 _STRAY_CLASS = 0.01  # the chance that a thing is given a class that it has not had before
 
 
@@ -67,8 +68,17 @@ def log_odds(known: Sequence[TrackRecord], found: Sequence[Observation], then: B
     shares = np.array([_class_shares(record, found) for record in known])
     is_on_it = table[..., [*WEIGHTS].index("overlap while seen")] > _ADOPTED
     odds = np.einsum("ijk,k->ij", table, [*WEIGHTS.values()]) + np.log(np.maximum(shares, _STRAY_CLASS))
+    for row, record in zip(odds, known):
+        if record.is_chosen:
+            row += embedding_odds(record, found)
     has_class = np.array([[record.label != ""] for record in known])
     return np.where(is_on_it | (has_class & (shares > 0)), odds, -math.inf)
+
+
+def embedding_odds(record: TrackRecord, found: Sequence[Observation]) -> np.ndarray:
+    """What each detection's embedding adds to the log odds that it shows this person, or 0."""
+    odds = _ODDS_A_DISTANCE * (_EVEN_ODDS - record.embedding_distances(found))
+    return np.asarray(np.minimum(np.nan_to_num(odds), _MOST_FOR))
 
 
 def _class_shares(record: TrackRecord, found: Sequence[Observation]) -> list[float]:

@@ -8,50 +8,49 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from colorpf_ros.association.descriptors import COLOURS, FRESH
+from colorpf_ros.association.descriptors import COLOURS, EMBEDDING, FRESH, Descriptor
 from colorpf_ros.association.frame_buffer import BufferedFrame
 from colorpf_ros.association.pairing import LEAST, Match
 from colorpf_ros.association.screening import Warn
 from colorpf_ros.association.track_record import AWAY, CONFIRMED, Candidate, Observation, Stranger, TrackRecord, is_near
 
-LIMIT = 0.13  # of the distance after a long absence. It is up to twice that after a short one
 RATIO = 0.8  # of the distance to anyone else
-IN_GREY = 0.35  # times the distances in colour
 ANSWERS = 3  # that must agree
-_SAME = 0.05  # the background in a box can make this much of a distance
 _MEMORY = 2.0  # seconds over which the answers are averaged
 _MOST_STRANGERS = 64
 
 
 def note_strangers(chosen: TrackRecord, matches: Mapping[int, Match], time: float) -> None:
     """Whoever is detected beside a target is someone else. The likest are remembered for good."""
+    if not chosen.galleries.keys() <= chosen.last.vectors.keys():  # then its own box may be on the stranger
+        return
     gallery, strangers = chosen.galleries[COLOURS], chosen.strangers
     for other in (each.record for each in matches.values() if each.record is not chosen):
         if other.label == chosen.label:
-            strangers[other.name] = Stranger(other.galleries[COLOURS].usual, time)
+            strangers[other.name] = Stranger({kind: each.usual for kind, each in other.galleries.items()}, time)
     while len(strangers) > _MOST_STRANGERS:
-        del strangers[max(strangers, key=lambda name: gallery.distance(strangers[name].vector))]
+        del strangers[max(strangers, key=lambda name: gallery.distance(strangers[name].vectors[COLOURS]))]
 
 
 def returned(
     record: TrackRecord, found: Sequence[Observation], odds: np.ndarray, matches: Mapping[int, Match],
-    then: BufferedFrame, warn: Warn,
+    then: BufferedFrame, warn: Warn, has_embedder: bool,
 ) -> int | None:
     """Take one answer, and give the index of the target's detection once that is confirmed.
 
     `odds` are the target's for each detection, and `matches` pair the detections with the other tracks.
     """
-    if not record.label:
+    if not (record.label or record.is_person):
         _weigh_whether_detectable(record, bool(np.isfinite(odds).any()), then)
     if not np.isfinite(odds).any():
         return None
-    remembered = np.array([record.galleries[COLOURS].usual, *(each.vector for each in record.strangers.values())])
-    own, *rows = np.maximum(record.distances(remembered, found) / (IN_GREY if then.is_grey else 1.0), _SAME)
-    own, strangers = np.where(np.isfinite(odds), own, np.inf), dict(zip(record.strangers, rows))
+    descriptor = EMBEDDING if has_embedder and EMBEDDING in record.galleries else COLOURS
+    own, strangers = _distances(record, found, descriptor, then.is_grey)
+    own = np.where(np.isfinite(odds), own, np.inf)
     for index, (other, *_) in matches.items():
-        is_known = other.name in strangers and other.followed_since <= record.strangers[other.name].time
-        if is_known and own[index] > RATIO * strangers[other.name][index]:  # so that stranger is nowhere else
-            del strangers[other.name]
+        is_known = other.name in record.strangers and other.followed_since <= record.strangers[other.name].time
+        if is_known and (other.name not in strangers or own[index] > RATIO * strangers[other.name][index]):
+            strangers.pop(other.name, None)  # that stranger is nowhere else
             own[index] = np.inf
         elif other.is_chosen:
             own[index] = np.inf
@@ -60,17 +59,36 @@ def returned(
         return None
     rival = min([*np.delete(own, best), *(row[best] for row in strangers.values())], default=math.inf)
     top, bottom = record.part_shown(found[best])
-    limit = LIMIT * math.sqrt(bottom - top)
-    limit *= 1 + (odds[best] > LEAST) * AWAY / max(then.time - record.last.time, AWAY)
+    limit = descriptor.limit * math.sqrt(bottom - top)
+    if odds[best] > LEAST:  # it is where it might be, so the bar is low at first
+        limit += COLOURS.limit * AWAY / max(then.time - record.last.time, AWAY)
     candidate = record.candidate = _continued(record.candidate, found[best], min(limit, RATIO * rival) / own[best])
     if candidate.answers < ANSWERS or then.time - candidate.since < FRESH:
         return None
     if candidate.margin > 0:
         return best
-    if own[best] < 2 * limit:
+    if own[best] < limit + COLOURS.limit:
         cause = "someone else looks as much like it" if own[best] < limit else "the likest in view is not alike enough"
-        warn("colours cannot tell whether a target is back", f"{record.name!r} stays lost, as {cause}; choose it again")
+        judge = "colours" if descriptor is COLOURS else "reid.model"
+        advice = f"{record.name!r} stays lost, as {cause}; choose it again"
+        warn(f"{judge} cannot tell whether a target is back", advice)
     return None
+
+
+def _distances(
+    record: TrackRecord, found: Sequence[Observation], descriptor: Descriptor, is_grey: bool
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """To each detection, from the target and from each stranger. They are infinite where there is no vector."""
+    known = {name: each.vectors[descriptor] for name, each in record.strangers.items() if descriptor in each.vectors}
+    usual = record.galleries[descriptor].usual
+    if descriptor is COLOURS:
+        table = record.distances(np.array([usual, *known.values()]), found)
+    else:
+        vectors = np.array([each.vectors.get(descriptor, usual * np.nan) for each in found])
+        table = descriptor.distance(np.array([usual, *known.values()]), vectors)
+        table[0] = record.embedding_distances(found)
+    table = np.nan_to_num(table / (descriptor.in_grey if is_grey else 1.0), nan=np.inf).clip(descriptor.noise)
+    return table[0], dict(zip(known, table[1:]))
 
 
 def _continued(last: Candidate | None, found: Observation, ratio: float) -> Candidate:

@@ -30,9 +30,12 @@ class Screening:
         self._useless, self._pictures = 0, tuple[Any, ...]()
 
     def usable(
-        self, given: Iterable[Any], then: BufferedFrame, rotate: int, settings: DetectorSettings
+        self, given: Iterable[Any], then: BufferedFrame, rotate: int | None, settings: DetectorSettings
     ) -> list[Detection] | None:
-        """Those that are sound and wanted, in the frame's pixels, best first. None if the answer says nothing."""
+        """Those that are sound and wanted, in the frame's pixels, best first. None if the answer says nothing.
+
+        With no `rotate`, they are in those pixels already.
+        """
         read, faults = [], 0
         for each in given:
             try:
@@ -43,14 +46,14 @@ class Screening:
         self.labels = {each.label for each in read[: 2 * _MOST_DETECTIONS]}
         classes = {each.casefold() for each in settings.classes}
         of_class = [each for each in read if not classes or each.label.casefold() in classes]
-        wanted = [each for each in of_class if each.score >= TO_CONTINUE * settings.min_score]
+        wanted = [each for each in of_class if each.score >= TO_CONTINUE * settings.least_score]
         if len(wanted) > _MOST_DETECTIONS:
-            count, wanted = len(wanted), [each for each in wanted if each.score >= settings.min_score]
+            count, wanted = len(wanted), [each for each in wanted if each.score >= settings.least_score]
             self._warn("too many detections", f"one answer has {count}, and the limit is {_MOST_DETECTIONS}")
             if len(wanted) > _MOST_DETECTIONS:
                 return None
         self._check_use(read, of_class, settings)
-        placed, found = self._placed(wanted, then, rotate, settings), []
+        placed, found = wanted if rotate is None else self._placed(wanted, then, rotate, settings), []
         if placed is None:
             return None
         for box, score, label in placed:
@@ -64,7 +67,7 @@ class Screening:
     def _check_use(self, read: Sequence[Detection], of_class: Sequence[Detection], settings: DetectorSettings) -> None:
         """Until the first box that could start a track, as an empty room says nothing of the settings after that."""
         best = max((each.score for each in of_class), default=-1.0)
-        self._useless = -1 if self._useless < 0 or best >= settings.min_score else self._useless + bool(read)
+        self._useless = -1 if self._useless < 0 or best >= settings.least_score else self._useless + bool(read)
         if read and self._useless >= _USELESS and of_class:
             self._warn("no detection is scored highly enough", f"the best has {best:.2f}; lower detector.min_score")
         elif read and self._useless >= _USELESS:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from colorpf_ros.association.descriptors import COLOURS, FRESH, Descriptor, Gallery
+from colorpf_ros.association.descriptors import COLOURS, EMBEDDING, FRESH, Descriptor, Gallery
 from colorpf_ros.association.detections import Detection
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
@@ -42,7 +42,7 @@ class Observation(NamedTuple):
 class Stranger(NamedTuple):
     """How someone else looked when they were last detected beside a chosen target."""
 
-    vector: np.ndarray
+    vectors: Mapping[Descriptor, np.ndarray]
     time: float
 
 
@@ -74,6 +74,7 @@ class TrackRecord:
     was_confirmed: bool = False  # the detector has at some time found it often enough
     tallness: float = 0.0  # its usual height for its width, or 0 until it has been seen whole
     detectable: float = 0.0  # for one with no class, how often a detection has lately lain on it
+    is_person: bool = False  # it was saved as one, so the detector must know it
     strangers: dict[str, Stranger] = field(default_factory=dict)
     candidate: Candidate | None = None
     followed_since: float = 0.0  # when it began, or last came back
@@ -97,10 +98,11 @@ class TrackRecord:
         return record
 
     @classmethod
-    def of_saved(cls, track: Track, first: Observation, gallery: Gallery) -> "TrackRecord":
+    def of_saved(cls, track: Track, first: Observation, galleries: dict[Descriptor, Gallery]) -> "TrackRecord":
         """One that was last seen long ago, and that the detector is presumed to know."""
         return cls(
-            track, first._replace(time=first.time - _LONG_AGO), first.time, 0.0, galleries={COLOURS: gallery},
+            track, first._replace(time=first.time - _LONG_AGO), first.time, 0.0, galleries=galleries,
+            is_person=EMBEDDING in galleries,
             was_confirmed=True, detectable=1.0, missed_for=_LONG_AGO, unseen_when_detected=-_LONG_AGO,
         )  # fmt: skip
 
@@ -175,6 +177,19 @@ class TrackRecord:
                 np.minimum(column, to_part[:, 0], out=column)  # what is remembered may have been cut too
         return table
 
+    def embedding_distances(self, found: Sequence[Observation]) -> np.ndarray:
+        """To each detection, or NaN if either has no embedding. Part of a person says too little of who it is."""
+        distances = np.full(len(found), np.nan)
+        for index, each in enumerate(found) if EMBEDDING in self.galleries else ():
+            top, bottom = self.part_shown(each)
+            if EMBEDDING in each.vectors and bottom - top > MOSTLY:
+                distances[index] = self.galleries[EMBEDDING].nearest(each.vectors[EMBEDDING][None])[0]
+        return distances
+
+    def disown(self) -> None:
+        """Its box is on someone else, so it must be detected again before it is claimed."""
+        self.unseen_when_detected = -_LONG_AGO
+
     def _learn_from(self, observation: Observation, is_clear: bool) -> None:
         (_, _, w, h), (top, bottom) = observation.detection.box, self.part_shown(observation)
         if not any(observation.cuts):
@@ -185,7 +200,7 @@ class TrackRecord:
         for descriptor, vector in vectors.items():
             if descriptor in self.galleries:
                 self.galleries[descriptor].add(vector, time, is_clear)
-            else:
+            elif is_clear or descriptor is COLOURS:
                 self.galleries[descriptor] = Gallery(descriptor, vector, time)
 
     def miss(self, time: float) -> None:

@@ -5,8 +5,10 @@ import math
 from collections import Counter, deque
 from collections.abc import Collection, Container
 
+import numpy as np
+
 from colorpf_ros.association.descriptors import COLOURS
-from colorpf_ros.association.detections import Detection, DetectorSettings
+from colorpf_ros.association.detections import AUTOMATIC_SCORES, Detection, DetectorSettings
 from colorpf_ros.association.frame_buffer import BufferedFrame
 from colorpf_ros.association.screening import TO_CONTINUE
 from colorpf_ros.association.track_record import Observation, TrackRecord
@@ -16,7 +18,7 @@ from colorpf_ros.tracking.report import unseen
 
 SAME_PLACE = 0.45  # overlap
 _WEAKEST_HIT = 0.5  # in support, which is enough to keep a track confirmed
-_SCORES_KEPT = 40
+_SCORES_KEPT, _HIGH_SCORES = 40, (0.88, 0.96)  # the second are those of a small detector and a large one
 _UNCONFIRMED, FOLLOWED = 1.0, 1.2  # seconds without a detection for which a new track is kept, and any is followed
 _DISPLACES = 2.0  # times the priority of a track that is still detected
 _DOUBLE, _ALIKE = 0.6, 0.15  # overlap, and the colours' distance
@@ -36,13 +38,19 @@ class TrackTable:
         """Those that the user has not chosen."""
         return [record for record in self.records.values() if not record.is_chosen]
 
+    @property
+    def min_score(self) -> float:
+        """The one that starts a track. A large detector's false boxes score as well as a small one's true boxes."""
+        automatic = np.interp(self._high_score * (not self.settings.model), _HIGH_SCORES, AUTOMATIC_SCORES)
+        return self.settings.min_score or float(automatic)
+
     def note_best_score(self, score: float) -> None:
         self._best_scores.append(score)
         self._high_score = sorted(self._best_scores)[len(self._best_scores) * 3 // 4]
 
     def strength(self, observation: Observation) -> float:
         """How much a detection supports a track. It goes by this detector's high scores, as a small one's are low."""
-        high = max(self._high_score, min(self.settings.min_score / TO_CONTINUE, 1.0), 1e-6)
+        high = max(self._high_score, min(self.settings.least_score / TO_CONTINUE, 1.0), 1e-6)
         return min(max(observation.detection.score / high, _WEAKEST_HIT), 1.0)
 
     def start(self, observation: Observation, taken: Container[str]) -> TrackRecord:

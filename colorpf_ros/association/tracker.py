@@ -8,8 +8,10 @@ import numpy as np
 
 from colorpf_ros.association.answers import Answer, AnswerQueue, Detections
 from colorpf_ros.association.associator import Associator
+from colorpf_ros.association.descriptors import EMBEDDING, SavedEmbeddings
 from colorpf_ros.association.detections import DetectorSettings
 from colorpf_ros.association.frame_buffer import BufferedFrame, FrameBuffer
+from colorpf_ros.association.networks import Networks
 from colorpf_ros.association.track_record import TrackRecord
 from colorpf_ros.base import libraries
 from colorpf_ros.base.frame import Frame
@@ -17,6 +19,7 @@ from colorpf_ros.base.log_once import LogOnce
 from colorpf_ros.base.turning import DEGREES
 from colorpf_ros.base.uninterrupted import uninterrupted
 from colorpf_ros.geometry.camera import Camera, Lens
+from colorpf_ros.inference.worker import Pace
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
 from colorpf_ros.tracker import Image, Tracker
@@ -30,15 +33,20 @@ class DetectionTracker(Tracker):
 
     Each kind of fault in the answers is logged once, and `fault` is the last since the newest frame.
     Without `has_detector`, it leaves that work undone until `expect_detections` is called.
+    Its own networks run in the background, or with a `pace` of (every, delay) in step with the frames.
     """
 
     def __init__(
-        self, settings: Settings | None = None, detector: DetectorSettings | None = None, has_detector: bool = True
+        self, settings: Settings | None = None, detector: DetectorSettings | None = None, has_detector: bool = True,
+        pace: tuple[int, int] | None = None,
     ) -> None:
         super().__init__(settings)
         self.buffer, self.answers = FrameBuffer(), AnswerQueue()
         self.log, self.fault = LogOnce(logging.getLogger(__name__)), ""
         self._associator = Associator(self.targets, self.buffer, self._warn)
+        self._networks: Networks | None = None
+        self._pace = None if pace is None else Pace.checked(pace)
+        self._unusable: dict[str, SavedEmbeddings] = {}  # which another network made, kept to be saved again
         self.detector = DetectorSettings() if detector is None else detector
         if has_detector:
             self.expect_detections()
@@ -52,6 +60,10 @@ class DetectionTracker(Tracker):
         if not isinstance(settings, DetectorSettings):
             raise ValueError(f"detector must be a DetectorSettings, not {settings!r}")
         with self._lock:
+            if (settings.model, settings.reid_model) != (self.detector.model, self.detector.reid_model):
+                self._load_networks(settings)
+            if self._networks:
+                self._networks.configure(settings)
             self._associator.configure(settings)
 
     @property
@@ -64,6 +76,16 @@ class DetectionTracker(Tracker):
     def records(self) -> Mapping[str, TrackRecord]:
         """What the detector's answers have shown of each track."""
         return self._associator.table.records
+
+    @property
+    def classes(self) -> Sequence[str]:
+        """Those that its own detector knows."""
+        return self._networks.detector.names if self._networks and self._networks.detector else ()
+
+    @property
+    def answer_times(self) -> Sequence[tuple[float, float]]:
+        """For the last few answers of its own detector, the frame's stamp and how many seconds late the answer was."""
+        return [*self._networks.answer_times] if self._networks else []
 
     def label(self, name: str) -> str:
         """A track's class. That of a target which no detection has matched is empty."""
@@ -94,7 +116,12 @@ class DetectionTracker(Tracker):
             self._associator.corrector.update_models()
             self.targets.step(record)
             now = self.buffer.keep(record, self.targets.clock.period, must_copy)
-            return self._associator.step(now) if self.buffer.expects_answers else self._associator.tracks()
+            tracks = self._associator.step(now) if self.buffer.expects_answers else self._associator.tracks()
+            if self._networks:
+                frame = now.frame if must_copy else record.frame
+                for answer in self._networks.step(now, frame, [*self.records.values()]):
+                    self.answers.put(answer)
+            return tracks
 
     def apply_answers(self) -> bool:
         """The second half: apply the queued answers whose frames have come, and say whether there were any."""
@@ -129,21 +156,57 @@ class DetectionTracker(Tracker):
                 raise ValueError(f"no detection has matched {name!r}, so it can only be removed")
             self._associator.assign(name, Owner.DETECTOR)
 
-    def add_views(self, views: Sequence[Keyframe], name: str | None = None) -> Track:
+    def add_views(
+        self, views: Sequence[Keyframe], name: str | None = None, embeddings: SavedEmbeddings | None = None
+    ) -> Track:
         track = super().add_views(views, name)
         with self._lock:
-            self._associator.expect_return(track.name, self.views(track.name))
+            embedder, usable = self._networks.embedder if self._networks else None, None
+            if embeddings and embedder and embeddings.identity == (embedder.digest, embedder.length):
+                usable = embeddings.vectors
+            elif embeddings:
+                self._unusable[track.name] = embeddings
+                self._warn(f"{track.name!r} goes by colours alone", "reid.model is not the one that it was saved with")
+            self._associator.expect_return(track.name, self.views(track.name), usable)
         return track
+
+    def embeddings(self, name: str) -> SavedEmbeddings | None:
+        """What `reid.model` has learnt of a person."""
+        with self._lock:
+            record = self.records.get(name)
+            gallery = (record.galleries if record else self._associator.saved.get(name, {})).get(EMBEDDING)
+            if not (gallery and self._networks and self._networks.embedder):
+                return self._unusable.get(name)
+            return SavedEmbeddings(self._networks.embedder.digest, np.array([gallery.usual, *gallery.views]))
 
     def remove(self, name: str) -> None:
         with self._lock:
             self._associator.end(name if name in self.records else self.targets[name].name)
+            self._unusable.pop(name, None)
 
     @uninterrupted
     def reset(self) -> None:
         with self._lock:
             super().reset()
             self._associator.clear()
+            self._unusable.clear()
+
+    def close(self) -> None:
+        with self._lock:
+            super().close()
+            if self._networks:
+                self._networks.worker.close()
+
+    def _load_networks(self, settings: DetectorSettings) -> None:
+        if settings.reid_model != self.detector.reid_model and self.targets:
+            raise ValueError("reid.model cannot change while there are targets; call reset first")
+        networks = Networks(settings, self._pace, self._warn) if settings.model or settings.reid_model else None
+        self.close()
+        self._networks, self._associator.embed_later = networks, None
+        if networks and networks.detector:
+            self.expect_detections()
+        if networks and networks.embedder:
+            self._associator.embed_later = lambda found, then: networks.takes(found, then, [*self.records.values()])
 
     def _place(self, name: str, box: Any, records: Sequence[FrameRecord]) -> Track:
         """The target is then the user's, and takes over from any track in its place."""

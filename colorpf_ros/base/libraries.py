@@ -11,7 +11,7 @@ import traceback
 from collections.abc import Iterator
 from types import ModuleType
 
-_LIBRARIES = "cv2", "llvmlite", "matplotlib", "numba", "numpy", "PIL", "scipy", "tqdm", "yaml"
+_LIBRARIES = "cv2", "llvmlite", "matplotlib", "numba", "numpy", "PIL", "scipy", "tqdm", "yaml", "onnxruntime", "pooch"
 # The packages that are not named after their modules.
 _APT_NAMES = {"cv2": "opencv", "PIL": "pil"}
 _PIP_NAMES = {"cv2": "opencv-contrib-python-headless", "PIL": "pillow", "yaml": "PyYAML"}
@@ -101,6 +101,8 @@ def _cure(name: str, cause: str, missing: bool) -> str:
     numpy = sys.modules.get("numpy") if name != "numpy" else None
     # Left to itself, pip would replace the system's NumPy and break all that was built for it.
     pip += ' "numpy<2"' if numpy and numpy.__version__.startswith("1.") else ""
+    if missing and name == "onnxruntime":  # it would ask for a newer NumPy than Humble's numba takes, and needs none
+        return "networks need it: pip install --no-deps onnxruntime"
     if missing:
         return f"install it with pip install {pip}, or apt install {apt}"
     if numpy and "numpy" in cause.lower():

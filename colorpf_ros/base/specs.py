@@ -34,7 +34,7 @@ class Spec:
             return "one of " + ", ".join(map(str, self.choices))
         if self.minimum is not None:
             return f"{'a whole' if self.kind is int else 'a'} number from {self.minimum} to {self.maximum}"
-        return "true or false" if self.kind is bool else "a list of strings"
+        return "true or false" if self.kind is bool else "text" if self.kind is str else "a list of strings"
 
 
 def setting(default: Any, description: str, *limits: Any, relearn: bool = False) -> Any:

@@ -13,7 +13,7 @@ import cv2
 from tqdm import tqdm
 
 from colorpf_ros import DetectionTracker, DetectorSettings, Settings
-from colorpf_ros.cli.common.detector_options import add_pace_arguments, is_paced, pace
+from colorpf_ros.cli.common.detector_options import add_pace_arguments, is_paced, networks_pace, pace
 from colorpf_ros.cli.common.options import (
     TRACKS_HELP,
     add_node_and_set_arguments,
@@ -75,9 +75,13 @@ def run(args: argparse.Namespace) -> int:
     if args.frames is not None and args.frames < 2:
         raise ValueError(f"--frames must be 2 or more, not {args.frames}")
     chosen = _chosen_settings(args)
-    if crowds := find_crowds(args.folders, args.crowd or is_paced(args)):
-        _score_crowds(args, crowds, chosen)
+    models = [detector.model for _, detector in chosen.values()]
+    needs_detections = not models or not all(models)
+    if crowds := find_crowds(args.folders, args.crowd or is_paced(args), needs_detections):
+        _score_crowds(args, [Crowd.load(folder, needs_detections) for folder in crowds], chosen)
     else:
+        if any(detector.model or detector.reid_model for _, detector in chosen.values()):
+            note("Single tracks are scored without detector.model and reid.model. For a crowd, add --crowd.")
         _score_tracks(args, {label: settings for label, (settings, _) in chosen.items()})
     return 0
 
@@ -110,13 +114,13 @@ def _score_tracks(args: argparse.Namespace, settings: dict[str, Settings]) -> No
         note(f"Saved {', '.join(map(str, plot_files))}")
 
 
-def _score_crowds(args: argparse.Namespace, folders: Sequence[Path], chosen: _Chosen) -> None:
-    """Everyone is tracked from a detector's recorded boxes."""
+def _score_crowds(args: argparse.Namespace, crowds: Sequence[Crowd], chosen: _Chosen) -> None:
+    """Everyone is tracked from a detector's recorded boxes, or by detector.model."""
+    folders = [crowd.folder for crowd in crowds]
     if unfit := [each for each in _NOT_FOR_CROWDS if getattr(args, each) not in (None, False, [], "clean")]:
         raise ValueError(f"--{unfit[0].replace('_', '-')} is for single tracks, and {folders[0]} is a crowd")
     jobs = [(label, seed) for label, (settings, _) in chosen.items() for seed in _seeds(args, settings)]
     metrics()
-    crowds = [Crowd.load(folder) for folder in folders]
     paces = [pace(args, crowd.rate) for crowd in crowds]
     files = [file_in(folder, name) for folder in folders for name in ("gt", "det", "ignore")]
     check_outputs([args.json], [*args.params, *folders, *files])
@@ -127,20 +131,22 @@ def _score_crowds(args: argparse.Namespace, folders: Sequence[Path], chosen: _Ch
     total = len(jobs) * sum(len(crowd.truth) for crowd in crowds)
     try:
         with tqdm(total=total, unit="frame", leave=False, disable=None) as bar:
-            for crowd, (every, delay) in zip(crowds, paces):
+            for crowd, paced in zip(crowds, paces):
                 name = crowd.folder.resolve().name
                 bar.set_description(name)
-                scored = []
+                scored: list[dict[str, Any]] = []
                 for label, seed in jobs:
                     settings, detector = chosen[label]
-                    with closing(DetectionTracker(settings.changed({"seed": seed}), detector)) as tracker:
+                    own_pace, settings = networks_pace(args, crowd.rate, detector), settings.changed({"seed": seed})
+                    with closing(DetectionTracker(settings, detector, pace=own_pace)) as tracker:
                         boxes = []
-                        for tracks in crowd.run(tracker, crowd.frames(), every, delay):
+                        for tracks in crowd.run(tracker, crowd.frames(), *paced):
                             boxes.append(claimed(tracks))
                             bar.update()
                     hota, idf1 = crowd.score(boxes)
                     scored.append({"tracker": label, "seed": seed, "crowd": name, "hota": hota, "idf1": idf1})
-                runs += [each | {"detector_every": every, "detector_delay": delay} for each in scored]
+                    scored[-1].update(zip(("detector_every", "detector_delay"), own_pace if detector.model else paced))
+                runs += scored
     finally:  # as with tracks
         if runs:
             _report_crowds(args, runs, len(runs) // len(jobs), len(crowds))

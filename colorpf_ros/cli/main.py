@@ -21,6 +21,7 @@ COMMANDS = {
     "tune": "search for the settings that suit annotated footage, and write a parameter file",
     "bench": "time the presets on this machine and advise settings",
     "select": "drag a box in a window, on a file or a live topic, or mark a recording for tuning",
+    "models": "list the optional networks, or download one",
     "compile": "compile the kernels now, so that the first run starts at once",
 }
 

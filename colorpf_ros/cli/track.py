@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 
 from colorpf_ros import Status
 from colorpf_ros.cli.common import interrupts
-from colorpf_ros.cli.common.detector_options import add_pace_arguments, is_paced, open_detector
+from colorpf_ros.cli.common.detector_options import add_pace_arguments, is_paced, networks_pace, open_detector
 from colorpf_ros.cli.common.explanation import Explanation
 from colorpf_ros.cli.common.options import (
     SOURCE_HELP,
@@ -53,13 +53,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     params = read_params(args)
     settings = build_settings(args.preset, params, args.set)
-    targets = given_targets(args, params)
-    if is_paced(args) and args.detections is None:
-        raise ValueError("--detector-every and --detector-delay need --detections")
+    detector_settings = build_detector(params, args.set)
+    if args.detections is not None and detector_settings.model:
+        raise ValueError("give --detections or detector.model, not both; --set detector.model= takes the model away")
+    has_detector = args.detections is not None or bool(detector_settings.model)
+    targets = given_targets(args, params, has_detector)
+    if is_paced(args) and not has_detector:
+        raise ValueError("--detector-every and --detector-delay need --detections or detector.model")
     named = args.output, args.video, args.save_targets, args.explain, args.explain_plot
     outputs = [path for path in named if path is not None]
     Explanation.check(args.explain_plot)
     files = [args.params, args.depth, args.detections, args.poses, args.calibration]
+    files += [each for each in (detector_settings.model, detector_settings.reid_model) if os.path.exists(each)]
     files += [file for _, spec in targets for file in (spec.image, spec.model)]
     check_outputs(outputs, [args.source if os.path.exists(os.path.expanduser(args.source)) else None, *files])
     if live_kind(args.source):
@@ -71,12 +76,12 @@ def run(args: argparse.Namespace) -> int:
         detector = None if args.detections is None else stack.enter_context(closing(open_detector(args, source)))
         if poses := PoseFeed.open(args, params, source, rotate):
             stack.callback(poses.close)
-            if not detector and not any(spec.model for _, spec in targets):
+            if not has_detector and not any(spec.model for _, spec in targets):
                 poses.check_names({name or "target" for name, _ in targets})
-        detector_settings = build_detector(params, args.set)
-        written = stack.enter_context(Outputs(args, source, has_poses=poses is not None))
-        tracking = FootageRun(settings, detector_settings, explains=bool(args.explain or args.explain_plot))
+        pace = None if source.live and not is_paced(args) else networks_pace(args, source.fps, detector_settings)
+        tracking = FootageRun(settings, detector_settings, bool(args.explain or args.explain_plot), pace)
         pipeline = stack.enter_context(closing(tracking.pipeline))
+        written = stack.enter_context(Outputs(args, source, has_poses=poses is not None))
         pipeline.submit(lambda manager: add_targets(targets, manager)).result()
         pipeline.submit(lambda manager: manager.set_widths(poses.widths if poses else {})).result()
         try:
@@ -92,6 +97,8 @@ def run(args: argparse.Namespace) -> int:
         note(f"  {poses.frames} frames had a pose.")
     if detector:
         note(f"  The detector gave {detector.answers} answers, which started {len(tracking.others)} tracks.")
+    elif has_detector:
+        note(f"  The detector started {len(tracking.others)} tracks.")
     note(f"Saved {', '.join(outputs)}" if outputs else "Nothing was saved: add --output or --video.")
     # Ctrl-C is the usual way to end a camera's run, so there it is no failure.
     return interrupts.INTERRUPTED if tracking.interrupted and not source.live else 0

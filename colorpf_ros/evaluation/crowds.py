@@ -34,13 +34,13 @@ class Crowd(NamedTuple):
     detections: dict[int, list[Detection]]
 
     @classmethod
-    def load(cls, folder: Path) -> "Crowd":
+    def load(cls, folder: Path, with_detections: bool = True) -> "Crowd":
         with open_source(folder) as source:
             rate, length = _stated_rate(folder) or source.fps, source.length or sum(1 for _ in source)
         truth_file, ignore_file = file_in(folder, "gt"), file_in(folder, "ignore")
         crowd = cls(
             folder, rate, [{} for _ in range(length)], [[] for _ in range(length)],
-            read_detection_file(file_in(folder, "det"), length),
+            read_detection_file(file_in(folder, "det"), length) if with_detections else {},
         )  # fmt: skip
         for file in truth_file, *[ignore_file] * ignore_file.exists():
             rows, _, has_classes = read_mot(file)
@@ -64,11 +64,14 @@ class Crowd(NamedTuple):
     def run(
         self, tracker: DetectionTracker, frames: Iterable[np.ndarray], every: int, delay: int
     ) -> Iterator[list[Track]]:
-        """What is known at each frame, with a detector that looks at every so many and answers so many later."""
-        detector = ListedDetector(self.detections, every, delay)
+        """What is known at each frame, with a detector that looks at every so many and answers so many later.
+
+        A tracker that has a detector of its own is given no recorded boxes.
+        """
+        detector = None if tracker.detector.model else ListedDetector(self.detections, every, delay)
         for number, frame in enumerate(frames):
             tracks = tracker.update(frame, number / self.rate)
-            for detections, then in detector.due(FrameTime(number, number / self.rate)):
+            for detections, then in detector.due(FrameTime(number, number / self.rate)) if detector else ():
                 tracks = tracker.observe(detections, then.seconds)
             yield tracks
 
@@ -107,11 +110,13 @@ def metrics() -> tuple[Any, Any]:
     return HOTA(), Identity({"PRINT_CONFIG": False})
 
 
-def find_crowds(paths: Iterable[str], in_any_layout: bool) -> list[Path]:
+def find_crowds(paths: Iterable[str], in_any_layout: bool, needs_detections: bool = True) -> list[Path]:
     """Those of the folders, or of the folders in them, that have det.txt and gt.txt, or also det/ and gt/."""
 
+    names = ("det", "gt") if needs_detections or not in_any_layout else ("gt",)
+
     def is_crowd(folder: Path) -> bool:
-        files = [file_in(folder, name) if in_any_layout else folder / f"{name}.txt" for name in ("det", "gt")]
+        files = [file_in(folder, name) if in_any_layout else folder / f"{name}.txt" for name in names]
         return all(file.is_file() for file in files)
 
     found: list[Path] = []

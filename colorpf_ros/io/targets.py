@@ -7,25 +7,32 @@ import io
 import json
 import zipfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import cv2
+import numpy as np
 
+from colorpf_ros.association.descriptors import MOST_VIEWS, SavedEmbeddings
+from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base.causes import failing_as
 from colorpf_ros.base.limits import MAX_TARGETS
+from colorpf_ros.inference.embedder import MAX_EMBEDDING
 from colorpf_ros.io.files.disk import replace_file
 from colorpf_ros.io.pixels.pictures import decode_picture, read_picture
+from colorpf_ros.tracker import Tracker
 from colorpf_ros.tracking.keyframes import MAX_KEYFRAME_SIDE, MAX_KEYFRAMES, Keyframe
-
-if TYPE_CHECKING:
-    from colorpf_ros.tracker import Tracker
 
 __all__ = ["load_targets", "read_picture", "save_targets"]
 
 FORMAT = "colorpf-targets"
-VERSION = 1
+VERSION = 2  # a file with no embeddings is still written as version 1
 _INDEX = "targets.json"
 _MAX_MEMBER_BYTES = 2 << 20  # holds the largest view, uncompressed
+
+
+class SavedTarget(NamedTuple):
+    views: list[Keyframe]
+    embeddings: SavedEmbeddings | None
 
 
 def save_targets(tracker: Tracker, path: str | Path) -> None:
@@ -34,7 +41,7 @@ def save_targets(tracker: Tracker, path: str | Path) -> None:
         raise ValueError(f"there are no targets to save in {path}")
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        targets = []
+        targets: list[dict[str, Any]] = []
         for number, name in enumerate(tracker.names):
             views = []
             for order, view in enumerate(tracker.views(name)):
@@ -42,7 +49,12 @@ def save_targets(tracker: Tracker, path: str | Path) -> None:
                 archive.writestr(zipfile.ZipInfo(member), cv2.imencode(".png", view.pixels)[1].tobytes())
                 views.append({"picture": member, "box": list(map(float, view.box)), "scale": float(view.scale)})
             targets.append({"name": name, "views": views})
-        index = {"format": FORMAT, "version": VERSION, "targets": targets}
+            if isinstance(tracker, DetectionTracker) and (embeddings := tracker.embeddings(name)):
+                member, (model, vectors) = f"{number}-embeddings.f32", embeddings
+                archive.writestr(zipfile.ZipInfo(member), vectors.astype("<f4").tobytes())
+                targets[-1]["embeddings"] = {"file": member, "length": vectors.shape[1], "model": model}
+        version = VERSION if any("embeddings" in each for each in targets) else 1
+        index = {"format": FORMAT, "version": version, "targets": targets}
         archive.writestr(zipfile.ZipInfo(_INDEX), json.dumps(index, indent=1))
     with failing_as(f"cannot save the targets in {path}"):
         replace_file(path, buffer.getvalue())
@@ -55,8 +67,11 @@ def load_targets(tracker: Tracker, path: str | Path, name: str | None = None) ->
     """
     with failing_as(f"cannot load targets from {path}"), contextlib.ExitStack() as undo:
         targets = _read(Path(path).expanduser(), name)
-        for target, views in targets.items():
-            tracker.add_views(views, target)
+        for target, (views, embeddings) in targets.items():
+            if isinstance(tracker, DetectionTracker):
+                tracker.add_views(views, target, embeddings)
+            else:
+                tracker.add_views(views, target)
             undo.callback(tracker.remove, target)
         undo.pop_all()
     return list(targets)
@@ -73,7 +88,7 @@ def is_saved_targets(path: Path) -> bool:
         return False
 
 
-def _read(path: Path, name: str | None) -> dict[str, list[Keyframe]]:
+def _read(path: Path, name: str | None) -> dict[str, SavedTarget]:
     with path.open("rb") as file:
         try:
             archive = zipfile.ZipFile(file)
@@ -84,7 +99,10 @@ def _read(path: Path, name: str | None) -> dict[str, list[Keyframe]]:
             if name not in targets and len(targets) > 1:
                 raise ValueError(f"it has no target {name!r}, only {', '.join(map(repr, targets))}")
             targets = {name: targets.get(name) or next(iter(targets.values()))}
-        return {target: [_view(archive, view) for view in views] for target, views in targets.items()}
+        return {
+            target: SavedTarget([_view(archive, view) for view in record["views"]], _embeddings(archive, record))
+            for target, record in targets.items()
+        }
 
 
 def _member(archive: zipfile.ZipFile, member: str) -> bytes:
@@ -102,7 +120,7 @@ def _member(archive: zipfile.ZipFile, member: str) -> bytes:
         raise ValueError(f"{member!r} in it is damaged") from None
 
 
-def _index(archive: zipfile.ZipFile) -> dict[str, list[Any]]:
+def _index(archive: zipfile.ZipFile) -> dict[str, dict[str, Any]]:
     text = _member(archive, _INDEX)
     try:
         index = json.loads(text)
@@ -111,8 +129,8 @@ def _index(archive: zipfile.ZipFile) -> dict[str, list[Any]]:
     if _field(index, "format", str) != FORMAT:
         raise ValueError("it is not a saved-target file")
     version = _field(index, "version", int)
-    if version != VERSION:
-        raise ValueError(f"it is of version {version}, and this release reads version {VERSION}; upgrade colorpf_ros")
+    if not 1 <= version <= VERSION:
+        raise ValueError(f"it is of version {version}, and this release reads up to {VERSION}; upgrade colorpf_ros")
     listed = _field(index, "targets", list)
     if not 1 <= len(listed) <= MAX_TARGETS:
         raise ValueError(f"it lists {len(listed)} targets, and may have 1 to {MAX_TARGETS}")
@@ -123,7 +141,7 @@ def _index(archive: zipfile.ZipFile) -> dict[str, list[Any]]:
             raise ValueError(f"it lists the target {name!r} twice")
         if not 1 <= len(views) <= MAX_KEYFRAMES:
             raise ValueError(f"the target {name!r} has {len(views)} views, and may have 1 to {MAX_KEYFRAMES}")
-        targets[name] = views
+        targets[name] = target
     return targets
 
 
@@ -135,6 +153,19 @@ def _field(record: Any, key: str, kind: type) -> Any:
 
 def _is_number(value: Any) -> bool:
     return type(value) in (int, float) and abs(value) < 1e6
+
+
+def _embeddings(archive: zipfile.ZipFile, target: dict[str, Any]) -> SavedEmbeddings | None:
+    if (record := target.get("embeddings")) is None:
+        return None
+    member, length, model = _field(record, "file", str), _field(record, "length", int), _field(record, "model", str)
+    data = _member(archive, member)
+    if not 2 <= length <= MAX_EMBEDDING or len(data) / (4 * length) not in range(1, MOST_VIEWS + 2):
+        raise ValueError(f"{member!r} in it must hold 1 to {MOST_VIEWS + 1} embeddings of 2 to {MAX_EMBEDDING} numbers")
+    vectors = np.frombuffer(data, "<f4").reshape(-1, length)
+    if not (abs(vectors) <= 1.01).all() or not np.allclose(np.linalg.norm(vectors, axis=1), 1, atol=0.01):
+        raise ValueError(f"{member!r} in it holds an embedding whose length is not 1")
+    return SavedEmbeddings(model, vectors)
 
 
 def _view(archive: zipfile.ZipFile, record: Any) -> Keyframe:

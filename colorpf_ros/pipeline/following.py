@@ -32,7 +32,8 @@ class Following:
 
     def doubt(self, names: Collection[str]) -> str:
         """A warning if `wanted` is none of these names, and no class that is known of."""
-        classes = {*self._tracker.detector.classes, *map(self._tracker.label, names), self._known_class} - {""}
+        wanted = self._tracker.detector.classes or self._tracker.classes
+        classes = {*wanted, *map(self._tracker.label, names), self._known_class} - {""}
         if not self.wanted or self.wanted in names or self.wanted.casefold() in map(str.casefold, classes):
             return ""
         known = [", ".join(map(repr, sorted(each))) or "none" for each in (names, classes)]

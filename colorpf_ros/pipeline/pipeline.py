@@ -38,8 +38,11 @@ class Result(NamedTuple):
 class Pipeline:
     """One thread calls `step`. Any thread may `submit` a change or `put` an answer, and neither waits for a frame."""
 
-    def __init__(self, settings: Settings, detector: DetectorSettings, log: LogOnce, explains: bool = False) -> None:
-        self._tracker = DetectionTracker(settings, detector, has_detector=False)
+    def __init__(
+        self, settings: Settings, detector: DetectorSettings, log: LogOnce, explains: bool = False,
+        pace: tuple[int, int] | None = None,
+    ) -> None:
+        self._tracker = DetectionTracker(settings, detector, has_detector=False, pace=pace)
         self._tracker.log = log
         self._manager = TargetManager(self._tracker, log)
         self._explains = explains

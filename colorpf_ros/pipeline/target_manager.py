@@ -24,6 +24,7 @@ from colorpf_ros.tracking.report import unseen
 from colorpf_ros.tracking.target import Owner
 from colorpf_ros.tracking.target_set import FrameRecord
 
+PERSON_WIDTH = 0.55  # metres across a detector's box
 _TOO_OLD = 0.5  # seconds, after which something else may be in a box
 
 
@@ -43,6 +44,7 @@ class Overview(NamedTuple):
     pose_fault: str
     threads: int
     buffered_bytes: int
+    answer_times: Sequence[tuple[float, float]]  # of the tracker's own detector
 
 
 class TargetManager:
@@ -72,7 +74,7 @@ class TargetManager:
 
     @property
     def has_widths(self) -> bool:
-        return bool(self._given_widths)
+        return bool(self._given_widths or self.tracker.detector.model)
 
     @property
     def has_waiting(self) -> bool:
@@ -96,7 +98,7 @@ class TargetManager:
         others, names = self.others(tracks), {*self._order, *(track.name for track in tracks)}
         warning = "" if self.followed == self.first else self.following.doubt(names)
         chosen = [track for track in tracks if track.name not in others]
-        facts = tracker.pose_fault, tracker.threads, tracker.buffer.nbytes
+        facts = tracker.pose_fault, tracker.threads, tracker.buffer.nbytes, tracker.answer_times
         return Overview(chosen, len(others), self.followed, warning, *facts)
 
     def follow(self, wanted: str) -> None:
@@ -110,7 +112,7 @@ class TargetManager:
 
     def give_widths(self) -> None:
         """Before each frame, as targets come and go, and take classes."""
-        if self._given_widths or self.widths:
+        if self.has_widths or self.widths:
             targets = self.tracker.targets
             self.widths = {name: width for name in targets if (width := self._width(name))}
             for name in targets:
@@ -219,7 +221,9 @@ class TargetManager:
             keys.append(self._name_for_a_box)
         if name == self.followed and "target" not in self._order:  # a width with another name is for another thing
             keys.append("target")
-        return next((self._given_widths[key] for key in keys if key in self._given_widths), None)
+        is_person = self.tracker.detector.model and self.tracker.label(name).casefold() == "person"
+        usual = PERSON_WIDTH if is_person else None
+        return next((self._given_widths[key] for key in keys if key in self._given_widths), usual)
 
     def _track_at(self, x: float, y: float) -> Track | None:
         """Of several, the one whose middle is nearest, for its size. Only those that the detector knows count."""

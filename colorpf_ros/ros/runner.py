@@ -39,7 +39,8 @@ class PipelineRunner:
         self.pipeline = Pipeline(config.settings, config.detector, node.log_once)
         self._configure_pipeline(config, config.flat())
         self._node, self._clock, self._options = node, node.get_clock(), config.options
-        self._calibration = Calibration(node, config.options)
+        self._model = config.detector.model
+        self._calibration = Calibration(node, config.options, may_guess=bool(self._model and config.options.source))
         self.outputs = Publishers(node, config.options.world_frame)
         self.outputs.configure(config)
         self._diagnostics = Diagnostics(node)
@@ -61,7 +62,7 @@ class PipelineRunner:
         self._diagnostics.restart()
         self._selections = Selections(node, self.pipeline, self._mounting)
         self._depth = DepthInput(node, options.rotate)
-        self._detector = DetectorInput(node, self.pipeline, self._mounting)
+        self._detector = DetectorInput(node, self.pipeline, self._mounting, self._model)
         if options.world_frame:
             self._poses = PoseInput(node, options.world_frame, self._mounting)
         return self._open_images()

@@ -41,7 +41,9 @@ def test_a_track_outlasts_scores_that_sag(every):
 
 def test_a_small_detectors_scores_start_a_track_at_once_and_a_large_ones_doubts_do_not():
     assert claimed(Stage().play(0.5, [at(60, score=0.62)])[-1]) == ["person_1"]
-    assert claimed(Stage().play(0.6, [at(60, score=0.99), at(200, coat=BLUE, score=0.62)])[-1]) == ["person_1"]
+    people = [at(60, score=0.99), at(200, coat=BLUE, score=0.62)]
+    assert claimed(Stage().play(3, people)[-1]) == ["person_1"]
+    assert claimed(Stage(min_score=0.6).play(3, people)[-1]) == ["person_1", "person_2"]
 
 
 def test_a_box_of_the_upper_body_is_no_track_but_a_child_in_front_is():
@@ -68,6 +70,6 @@ def test_someone_who_comes_too_near_to_fit_keeps_their_name(camera, nearest):
 def test_clutter_cannot_crowd_a_person_out():
     shelf = [Person((10 + 30 * index, 10, 16, 40), BLUE, label="bottle", score=0.95) for index in range(8)]
     stage = Stage("person", max_tracks=6)
-    results = stage.play(2, shelf) + stage.play(2.5, [*shelf, at(100, score=0.7)])
+    results = stage.play(2, shelf) + stage.play(2.5, [*shelf, at(100, score=0.8)])
     assert follows(results[-1], at(100)) and len(results[-1].tracks) <= 7
     assert any("detector.max_tracks" in each.answer_fault for each in results)

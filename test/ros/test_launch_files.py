@@ -7,10 +7,11 @@ import signal
 import subprocess
 from pathlib import Path
 
+import cv2
 import pytest
 import yaml
 from camera_servers import PASSWORD, MjpegCamera
-from ros_rig import BOX, PATIENCE, box_of, near, picture
+from ros_rig import BOX, PATIENCE, box_of, moved, near, picture
 
 from colorpf_ros.ros.tools.child import Child
 
@@ -126,6 +127,25 @@ def test_follow_launch_drives_and_stops_however_the_launch_is_ended(rig, launch,
             with contextlib.suppress(ProcessLookupError):
                 os.kill(orphan, signal.SIGTERM)
     assert not run.said("is ignored")
+
+
+def test_one_command_follows_a_person_from_a_bare_camera(rig, launch, tmp_path):
+    import graphs  # which skips without ONNX
+
+    model = graphs.yolox(tmp_path / "yolox.onnx", [([each * 0.4 for each in BOX], 0.9, 0)])
+    commands, words = rig.listen(Twist, "cmd_vel"), [f"namespace:={rig.namespace}", "follow:=person"]
+    (tmp_path / "frames").mkdir()
+    for index in range(900):
+        cv2.imwrite(str(tmp_path / f"frames/{index}.jpg"), picture(moved(BOX, index % 3)))
+    with launch("follow.launch.py", f"source:={tmp_path}/frames", f"detector.model:={model}", *words) as run:
+        rig.until(lambda: commands and commands[-1].linear.x > 0.2)
+    assert run.said("following 'person_1'") and not run.said("is ignored")
+
+
+def test_a_missing_model_ends_the_launch_with_the_cure(ros, launch, workspace, tmp_path, monkeypatch):
+    monkeypatch.setitem(workspace[1], "COLORPF_MODELS", str(tmp_path))
+    run = launch("follow.launch.py", "follow:=person", "detector.model:=yolox_nano")
+    assert run.wait(PATIENCE) == 1 and run.said("download it with: colorpf models get yolox_nano")
 
 
 def test_a_launch_fails_and_ends_when_its_tracker_dies(ros, launch):

@@ -1,14 +1,17 @@
-"""The options for a recorded detector."""
+"""The options for a detector on recorded footage."""
 
 import argparse
 import re
 from pathlib import Path
 
+from colorpf_ros.association.detections import DetectorSettings
 from colorpf_ros.association.frame_buffer import LONGEST_DELAY
 from colorpf_ros.cli.common.options import note
 from colorpf_ros.io.detections import BagDetector, ListedDetector, RecordedDetector
 from colorpf_ros.io.files.mot_files import read_detection_file
 from colorpf_ros.io.sources import Source, is_bag
+
+_MODEL_PACE = "0.2s"
 
 
 def add_pace_arguments(group: argparse._ArgumentGroup) -> None:
@@ -20,13 +23,18 @@ def is_paced(args: argparse.Namespace) -> bool:
     return args.detector_every is not None or args.detector_delay is not None
 
 
-def pace(args: argparse.Namespace, rate: float) -> tuple[int, int]:
+def pace(args: argparse.Namespace, rate: float, default: str | None = None) -> tuple[int, int]:
     """The detector's period and its delay, in frames."""
-    every = _frames("--detector-every", args.detector_every, rate, 1)
-    delay = _frames("--detector-delay", args.detector_delay, rate, 0)
+    every = _frames("--detector-every", default if args.detector_every is None else args.detector_every, rate, 1)
+    delay = _frames("--detector-delay", default if args.detector_delay is None else args.detector_delay, rate, 0)
     if delay > LONGEST_DELAY * rate:
         raise ValueError(f"--detector-delay may be {LONGEST_DELAY:g} s at most, or {LONGEST_DELAY * rate:.0f} frames")
     return every, delay
+
+
+def networks_pace(args: argparse.Namespace, rate: float, detector: DetectorSettings) -> tuple[int, int]:
+    """Without a detector of their own, they embed each recorded answer at once."""
+    return pace(args, rate, _MODEL_PACE) if detector.model else (1, 0)
 
 
 def open_detector(args: argparse.Namespace, source: Source) -> RecordedDetector:

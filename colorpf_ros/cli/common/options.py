@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from colorpf_ros import Settings
-from colorpf_ros.association.detections import PREFIX, DetectorSettings
+from colorpf_ros.association.detections import PREFIXES, DetectorSettings
 from colorpf_ros.base.turning import DEGREES, ROTATE_HELP
 from colorpf_ros.io.files.outputs import refuse_overwrite
 from colorpf_ros.io.files.params import Params, load_params
@@ -55,7 +55,7 @@ def read_params(args: argparse.Namespace) -> Params | None:
 def build_settings(preset: str | None, params: Params | None, assignments: Sequence[str]) -> Settings:
     """The preset (else the file's), changed by the file's settings and then by each KEY=VALUE."""
     changes = {key: value for key, value in params.settings.items() if key not in SOURCE_OPTIONS} if params else {}
-    changes |= {key: value for key, value in _assigned(assignments).items() if not key.startswith(PREFIX)}
+    changes |= {key: value for key, value in _assigned(assignments).items() if not key.startswith(PREFIXES)}
     build_detector(params, assignments)  # so that every command refuses a mistake there
     if preset is None:
         preset = params.preset if params and params.preset else "default"
@@ -69,7 +69,7 @@ def build_settings(preset: str | None, params: Params | None, assignments: Seque
 
 def build_detector(params: Params | None, assignments: Sequence[str]) -> DetectorSettings:
     changes = {**(params.other if params else {}), **_assigned(assignments)}
-    return DetectorSettings().changed({key: value for key, value in changes.items() if key.startswith(PREFIX)})
+    return DetectorSettings().changed({key: value for key, value in changes.items() if key.startswith(PREFIXES)})
 
 
 def _assigned(assignments: Sequence[str]) -> dict[str, str]:

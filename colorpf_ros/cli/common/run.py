@@ -74,10 +74,13 @@ class _Terminal:
 class FootageRun:
     """It counts what it has done so far."""
 
-    def __init__(self, settings: Settings, detector: DetectorSettings, explains: bool = False) -> None:
+    def __init__(
+        self, settings: Settings, detector: DetectorSettings, explains: bool = False,
+        pace: tuple[int, int] | None = None,
+    ) -> None:
         prepare(settings)
         self.log = LogOnce(_Terminal())
-        self.pipeline = Pipeline(settings, detector, self.log, explains)
+        self.pipeline = Pipeline(settings, detector, self.log, explains, pace)
         self.frames = 0
         self.statuses: dict[str, Counter[Status]] = defaultdict(Counter)
         self.others: set[str] = set()  # the detector's tracks

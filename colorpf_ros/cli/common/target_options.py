@@ -22,7 +22,7 @@ def add_target_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument(option, action="append", default=[], metavar=f"[NAME=]{value}", help=meaning)
 
 
-def given_targets(args: argparse.Namespace, params: Params | None) -> list[Target]:
+def given_targets(args: argparse.Namespace, params: Params | None, has_detector: bool) -> list[Target]:
     """The file's targets, then the command line's, which replace those of the same name."""
     targets: list[Target] = []
     for text in args.box:
@@ -39,9 +39,10 @@ def given_targets(args: argparse.Namespace, params: Params | None) -> list[Targe
         for name, spec in (params.targets if params else {}).items()
         if name not in names and (spec.box is not None or spec.image or spec.model)
     ]
-    if not in_file and not targets and args.detections is None:
+    if not in_file and not targets and not has_detector:
         raise ValueError(
-            "no target: give --box X,Y,W,H (colorpf select finds one), --image, --model, --params or --detections"
+            "no target: give --box X,Y,W,H (colorpf select finds one), --image, --model, --params, --detections or "
+            "--set detector.model=yolox_nano"
         )
     return in_file + targets
 

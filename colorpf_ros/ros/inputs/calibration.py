@@ -13,10 +13,14 @@ from colorpf_ros.ros.parameters.config import Options
 from colorpf_ros.ros.runtime import topics
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 
+# A lens that is wider than it is taken to be brings a robot too near, so this is wider than most.
+_GUESSED_DEGREES = 80.0
+
 
 class Calibration:
-    def __init__(self, node: Any, options: Options) -> None:
-        file = options.calibration_file
+    def __init__(self, node: Any, options: Options, may_guess: bool = False) -> None:
+        """`may_guess` is for following a person from a bare camera, which nothing calibrates."""
+        file, self._may_guess = options.calibration_file, may_guess
         self._node, self._file, self._options = node, file, options
         self._info: Any = CameraInfo(**read_calibration(file)) if file else None
         self.subscriber = None if file else Subscriber(node, CameraInfo, self._topic(), 1, latched=True)
@@ -56,7 +60,11 @@ class Calibration:
             self.refresh()
         if self._camera is None or (self._camera.width, self._camera.height) != (frame.width, frame.height):
             options, size = self._options, (frame.width, frame.height)
-            self._camera = Camera.upright(self._info, *size, options.rotate, options.rectified, options.field_of_view)
+            degrees = options.field_of_view
+            if self._may_guess and not degrees and self._info is None:
+                degrees, advice = _GUESSED_DEGREES, "set field_of_view or calibration_file for true distances"
+                self._node.log_once.warning(f"taking the camera to see {degrees:g} degrees across; {advice}")
+            self._camera = Camera.upright(self._info, *size, options.rotate, options.rectified, degrees)
             if self._camera.caveat:
                 self._node.log_once.warning(f"{self._camera.caveat} {self.origin}")
         return self._camera

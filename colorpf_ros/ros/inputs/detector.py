@@ -25,7 +25,9 @@ _SHARED_FOR = 60.0  # seconds after our camera's last answer, for which another 
 class DetectorInput:
     """Messages come on the executor's thread, and go into the pipeline's queue of answers."""
 
-    def __init__(self, node: Any, pipeline: Pipeline, mounting: Mounting) -> None:
+    def __init__(self, node: Any, pipeline: Pipeline, mounting: Mounting, model: str) -> None:
+        """`model` is the detector that the pipeline runs itself, if any."""
+        self._model = model
         self._node, self._pipeline, self._mounting = node, pipeline, mounting
         self._topic = str(node.resolve_topic_name("detector"))
         self._subscriber: Subscriber | None = None
@@ -59,8 +61,9 @@ class DetectorInput:
 
     def report(self, overview: Overview) -> tuple[str, dict[str, Any]] | None:
         """A warning, if any, and the figures. None if the node has been given no detector."""
+        fault = self._fault if monotonic() - self._fault_at < _PATIENCE else ""
         if not self._is_expected:
-            return None
+            return (fault, self._own_figures(overview)) if self._model else None
         now, arrivals = monotonic(), [*self._arrivals]
         span = arrivals[-1] - arrivals[0] if arrivals else 0.0
         period = span / (len(arrivals) - 1) if span else 0.0
@@ -76,8 +79,16 @@ class DetectorInput:
         elif self._is_silent and not is_silent:
             self._node.get_logger().info(f"found a detector on {self._topic}")
         self._is_silent = is_silent
-        fault = self._fault if now - self._fault_at < _PATIENCE else ""
         return self._refusal or (silence if is_silent else fault), values
+
+    def _own_figures(self, overview: Overview) -> dict[str, Any]:
+        values: dict[str, Any] = {"model": self._model, "rate Hz": 0.0}
+        if overview.answer_times:
+            stamps, delays = zip(*overview.answer_times)
+            span = stamps[-1] - stamps[0]
+            values["rate Hz"] = (len(stamps) - 1) / span if span > 0 else 0.0
+            values["delay ms"] = statistics.median(delays) * 1e3
+        return values | {"tracks": overview.others, "following": overview.followed}
 
     def _subscribe(self) -> str:
         """Says why it could not, if so."""

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from colorpf_ros.association.detections import DETECTOR_SPECS, DetectorSettings
+from colorpf_ros.association.detections import DETECTOR_SPECS, MODELS, DetectorSettings
 from colorpf_ros.base.limits import MAX_TARGETS, MIN_BOX_SIDE, check_image_size
 from colorpf_ros.base.specs import Spec, setting, specs_of
 from colorpf_ros.base.turning import DEGREES
@@ -80,7 +80,7 @@ class Options:
 OPTIONS: dict[str, Spec] = {spec.name: spec for spec in specs_of(Options)}
 # Read-only, or any peer on the network could have the node run a pipeline.
 SOURCE_OPTIONS = ("source", "source_size", "source_rate", "frame_id", "calibration_file")
-READ_ONLY = (*SOURCE_OPTIONS, "keep_headers", "rotate", "world_frame", "targets_folder")
+READ_ONLY = (*SOURCE_OPTIONS, "keep_headers", "rotate", "world_frame", "targets_folder", *MODELS)
 TARGET_FIELDS = {
     "box": "The target's box in the newest frame that is not blank, as [x, y, w, h] or 'x,y,w,h'.",
     "image": "The path of a cropped picture of the target. An alpha channel is used as a mask.",

@@ -78,8 +78,9 @@ class ConfiguredNode(LifecycleNode):
         try:
             values = self.allowed_paths.placed(given)
             config = self.config.changed(values)
+            after = config.flat()
             self.allowed_paths.check(values)
-            if fixed := [key for key in READ_ONLY if getattr(config.options, key) != before[key]]:
+            if fixed := [key for key in READ_ONLY if after[key] != before[key]]:
                 raise ValueError(f"{fixed[0]} is read-only; give it when the node starts")
             if rclpy_own and not (result := super().set_parameters_atomically(rclpy_own)).successful:
                 return result
@@ -88,7 +89,7 @@ class ConfiguredNode(LifecycleNode):
             reason = redacted(str(error))
             self.get_logger().warning(f"refused: {reason}")
             return SetParametersResult(successful=False, reason=reason)
-        if changes := {key: value for key, value in config.flat().items() if before.get(key) != value}:
+        if changes := {key: value for key, value in after.items() if before.get(key) != value}:
             self._show(changes)
             self.get_logger().info(f"set {describe(changes)}")
             self._warn_of_doubts(earlier)
