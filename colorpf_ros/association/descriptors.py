@@ -28,6 +28,7 @@ class Descriptor(ABC):
 
     noise: float  # the distance that the background in a box can make
     limit: float  # the distance within which a thing is recognised after a long absence
+    slack: float  # how much farther it may be just after it has gone
     in_grey = 1.0  # what distances shrink to in a grey picture
     views = 0  # how many unlike vectors of a track are kept
 
@@ -43,7 +44,7 @@ class Descriptor(ABC):
 class ColourBands(Descriptor):
     """The square roots of a colour histogram for each band of the box."""
 
-    noise, limit, in_grey = 0.05, 0.13, 0.35
+    noise, limit, slack, in_grey = 0.05, 0.13, 0.13, 0.35
 
     def describe(self, picture: Picture, boxes: Sequence[Box]) -> np.ndarray:
         """A row for each box."""
@@ -70,7 +71,7 @@ class ColourBands(Descriptor):
 class Embedding(Descriptor):
     """What a re-identification network makes of a person. Its length is 1."""
 
-    noise, limit, in_grey, views = 0.1, 0.24, 0.8, MOST_VIEWS
+    noise, limit, slack, in_grey, views = 0.1, 0.22, 0.04, 0.8, MOST_VIEWS
 
     def distance(self, these: np.ndarray, those: np.ndarray) -> np.ndarray:
         return np.asarray(1 - np.einsum("ik,jk->ij", these, those))

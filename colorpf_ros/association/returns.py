@@ -61,13 +61,13 @@ def returned(
     top, bottom = record.part_shown(found[best])
     limit = descriptor.limit * math.sqrt(bottom - top)
     if odds[best] > LEAST:  # it is where it might be, so the bar is low at first
-        limit += COLOURS.limit * AWAY / max(then.time - record.last.time, AWAY)
+        limit += descriptor.slack * AWAY / max(then.time - record.last.time, AWAY)
     candidate = record.candidate = _continued(record.candidate, found[best], min(limit, RATIO * rival) / own[best])
     if candidate.answers < ANSWERS or then.time - candidate.since < FRESH:
         return None
     if candidate.margin > 0:
         return best
-    if own[best] < limit + COLOURS.limit:
+    if own[best] < limit + descriptor.slack:
         cause = "someone else looks as much like it" if own[best] < limit else "the likest in view is not alike enough"
         judge = "colours" if descriptor is COLOURS else "reid.model"
         advice = f"{record.name!r} stays lost, as {cause}; choose it again"
