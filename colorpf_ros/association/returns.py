@@ -16,6 +16,7 @@ from colorpf_ros.association.track_record import AWAY, CONFIRMED, Candidate, Obs
 
 RATIO = 0.8  # of the distance to anyone else
 ANSWERS = 3  # that must agree
+_COLOURS_SHARE = 0.2  # of a distance that is by embeddings, which make little of a change of colour
 _MEMORY = 2.0  # seconds over which the answers are averaged
 _MOST_STRANGERS = 64
 
@@ -79,14 +80,14 @@ def _distances(
     record: TrackRecord, found: Sequence[Observation], descriptor: Descriptor, is_grey: bool
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """To each detection, from the target and from each stranger. They are infinite where there is no vector."""
-    known = {name: each.vectors[descriptor] for name, each in record.strangers.items() if descriptor in each.vectors}
-    usual = record.galleries[descriptor].usual
-    if descriptor is COLOURS:
-        table = record.distances(np.array([usual, *known.values()]), found)
-    else:
-        vectors = np.array([each.vectors.get(descriptor, usual * np.nan) for each in found])
-        table = descriptor.distance(np.array([usual, *known.values()]), vectors)
-        table[0] = record.embedding_distances(found)
+    known = {name: each.vectors for name, each in record.strangers.items() if descriptor in each.vectors}
+    remembered = [{kind: each.usual for kind, each in record.galleries.items()}, *known.values()]
+    table = record.distances(np.array([each[COLOURS] for each in remembered]), found)
+    if descriptor is EMBEDDING:
+        rows = np.array([each[EMBEDDING] for each in remembered])
+        embedded = EMBEDDING.distance(rows, np.array([each.vectors.get(EMBEDDING, rows[0] * np.nan) for each in found]))
+        embedded[0] = record.embedding_distances(found)
+        table = embedded + _COLOURS_SHARE * (table - embedded)
     table = np.nan_to_num(table / (descriptor.in_grey if is_grey else 1.0), nan=np.inf).clip(descriptor.noise)
     return table[0], dict(zip(known, table[1:]))
 
