@@ -18,7 +18,7 @@ from colorpf_ros.tracking.report import unseen
 
 SAME_PLACE = 0.45  # overlap
 _WEAKEST_HIT = 0.5  # in support, which is enough to keep a track confirmed
-_SCORES_KEPT, _HIGH_SCORES = 40, (0.88, 0.96)  # the second are those of a small detector and a large one
+_SCORES_KEPT, _HIGH_SCORES = 40, (0.87, 0.92)  # the second are those of a small detector and a large one
 _UNCONFIRMED, FOLLOWED = 1.0, 1.2  # seconds without a detection for which a new track is kept, and any is followed
 _DISPLACES = 2.0  # times the priority of a track that is still detected
 _DOUBLE, _ALIKE = 0.6, 0.15  # overlap, and the colours' distance
