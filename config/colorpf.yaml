@@ -34,12 +34,12 @@
     #   start_tracks: true    # false only corrects the targets that you choose
     #   remember: 8.0         # seconds for which a track that is not seen can get its name back
     #   max_tracks: 32
+    #   width: 300            # of the picture that the boxes are in. Unset, that is the image
+    #   resize: crop          # or stretch, pad or pad_bottom_right
     # reid:
     #   model: osnet          # tells people apart
     # networks:
     #   cpu_share: 0.5        # the most of one core that they may use
-    #   width: 300            # of the picture that the boxes are in. Unset, that is the image
-    #   resize: crop          # or stretch, pad or pad_bottom_right
 
     # How late a detection on ~/select may be. Large frames reach the memory bound first.
     history: 1.0              # seconds

@@ -53,8 +53,8 @@ def test_upright_and_small_frames_are_fitted_too(model, size, box):
 
 
 def test_the_inset_finds_a_small_thing_near_the_focus_and_leaves_out_what_it_cuts(model):
-    """The frame takes 40 rows, and the inset starts 8 below. It shows 320x200 pixels round the focus."""
-    graphs.yolox(model, [((60, 78, 8, 20), 0.9, 0), ((1, 78, 8, 20), 0.9, 0), ((120, -9, 20, 20), 0.8, 0)])
+    """The frame takes 40 rows, and the inset starts 8 below. It shows 400x200 pixels round the focus."""
+    graphs.yolox(model, [((60.8, 72, 6.4, 16), 0.9, 0), ((1, 72, 6.4, 16), 0.9, 0), ((120, -9, 20, 20), 0.8, 0)])
     wide = RED[:200]
     expected = [((400, 75, 20, 50), 0.9, "person"), ((600, 0, 40, 55), 0.8, "person")]
     assert found(model, wide, focus=(400, 70, 20, 50)) == expected

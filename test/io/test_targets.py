@@ -127,7 +127,7 @@ def blank_png(*shape):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"edit": lambda index: index.update(version=2)}, "version 2.*upgrade"),
+        ({"edit": lambda index: index.update(version=3)}, "version 3.*upgrade"),
         ({"edit": lambda index: index.update(format="other")}, "not a saved-target file"),
         ({"edit": lambda index: index.update(targets=[])}, "0 targets"),
         ({"edit": lambda index: index.update(targets=index["targets"] * 500)}, "1000 targets"),

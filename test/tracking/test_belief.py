@@ -46,7 +46,7 @@ def test_skipped_frames_use_the_patience_up():
 
 def test_a_good_match_of_the_adapting_model_is_not_enough_against_all_other_evidence():
     belief = tracking()
-    assert statuses(belief, *[1.0] * 8, **STRANGER)[-1] == "l" and not belief.is_followed
+    assert statuses(belief, *[1.0] * 10, **STRANGER) == "ttooolllll" and not belief.is_followed
 
 
 def test_a_match_just_under_keep_is_followed_but_neither_claimed_nor_sure():

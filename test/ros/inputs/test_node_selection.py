@@ -87,7 +87,7 @@ def test_bad_regions_and_clicks_are_refused_and_the_target_stays(rig):
 def test_a_first_box_off_the_image_is_named_and_the_node_carries_on(rig):
     rig.start(box=[900, 900, 40, 40])
     assert rig.show(picture(BOX)) is None
-    assert "cannot start the target 'target'" in rig.log
+    rig.logged("cannot start the target 'target'")
 
 
 def test_a_click_grows_a_box_round_the_thing(rig):
