@@ -67,7 +67,7 @@ def _fields(parsed: Any) -> dict[str, Any]:
 def _distortion(document: dict[str, Any]) -> dict[str, Any]:
     key = next((key for key in _DISTORTION_KEYS if key in document), "")
     usual = "rational_polynomial" if len(_data(document.get(key))) > 5 else "plumb_bob"  # as OpenCV names no model
-    is_fisheye = document.get("fisheye_model") in ("1", "1.0", "true")
+    is_fisheye = document.get("fisheye_model") in ("1", "1.", "1.0", "true")
     model = document.get("distortion_model", "equidistant" if is_fisheye else usual)
     if not isinstance(model, str) or model not in _COEFFICIENTS:
         raise ValueError(f"distortion_model must be one of {', '.join(_COEFFICIENTS)}")
