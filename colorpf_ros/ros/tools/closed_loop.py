@@ -78,7 +78,7 @@ def simulate(
         children = [stack.enter_context(Child(each, print)) for each in commands]
         robot = stack.enter_context(contextlib.closing(_Robot(children)))
         on_the_way = deque([(world.picture(), world.camera_pose)] * _DELAY)
-        robot.connect(*on_the_way[0])
+        robot.connect(*on_the_way[0], needs_place="world_frame" in parameters)
         while world.time < world.seconds:
             on_the_way.append((world.picture(), world.camera_pose))
             annotated, forward, turn = robot.answer(*on_the_way.popleft())
@@ -101,22 +101,24 @@ class _Robot:
         self._command, self._is_new = Twist(), False
         self._shown: bytes | None = None
         self._report: Any = None
+        self._place: Any = None
         self._node = node = rclpy.create_node("robot", start_parameter_services=False)
         self._camera, self._clock = node.create_publisher(Image, "image", 2), node.create_publisher(Clock, "/clock", 1)
         self._poses = node.create_publisher(PoseStamped, "camera_pose", 10)
         node.create_subscription(Twist, "cmd_vel", self._on_command, 1)
         node.create_subscription(DiagnosticArray, "colorpf/status", functools.partial(setattr, self, "_report"), 1)
         node.create_subscription(Image, "colorpf/image", functools.partial(setattr, self, "_shown"), 1, raw=True)
+        node.create_subscription(PoseStamped, "colorpf/world_pose", functools.partial(setattr, self, "_place"), 1)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
 
-    def connect(self, picture: np.ndarray, pose: Pose3) -> None:
-        """Show the first view until the follower drives, as it does once all have found each other."""
+    def connect(self, picture: np.ndarray, pose: Pose3, needs_place: bool) -> None:
+        """Show the first view until the follower drives and the poses are in use, as all have then found each other."""
         self._wait(lambda: self._children[0].said("ready"), np.inf)
         deadline = time.monotonic() + _PATIENCE
-        while not self.answer(picture, pose)[1]:
+        while not self.answer(picture, pose)[1] or (needs_place and not self._place):
             if time.monotonic() > deadline:
-                raise ValueError("the follower never drove")
+                raise ValueError("the follower never drove, or the node never used the poses")
 
     def answer(self, picture: np.ndarray, pose: Pose3) -> tuple[np.ndarray, float, float]:
         """The annotated picture, and the speeds that the wheels are given."""
