@@ -33,6 +33,7 @@ _PROBE_RESIZE = 2.0  # the search gives only rough sizes
 _EFFORT = 2.5  # times as much is scanned when the target is lost, and as many places get a quick match as are probed
 _AFTER_LOSS, _AFTER_CHANGE = 1.5, 0.3  # seconds of searching at the full rate
 _USUAL_RATE = 30.0  # frames a second
+_BETTER = 0.5  # in log odds
 
 
 class SearchSchedule(Struct):
@@ -44,6 +45,7 @@ class SearchSchedule(Struct):
     is_throttled: bool
     is_woken: bool  # by a change in the picture, in this frame
     effort: float  # of a throttled frame, so that a second holds as much at any frame rate
+    is_settling: bool  # the candidate's last review found a better match, so the next should not wait
     frames: int
     _idle_for: float
 
@@ -57,7 +59,7 @@ class SearchSchedule(Struct):
 
     @property
     def is_review_due(self) -> bool:
-        return not self.is_throttled or self.frames % SHORT_INTERVAL == 0
+        return not self.is_throttled or self.is_settling or self.frames % SHORT_INTERVAL == 0
 
 
 class Redetector(Struct):
@@ -201,6 +203,7 @@ class Redetector(Struct):
             return found
 
         if schedule.is_throttled and schedule.is_review_due:
+            schedule.is_settling = again.log_odds > candidate.log_odds + _BETTER
             return NOTHING
         if status == LOST:
             effort, enough = (schedule.effort, POOR_MATCH) if schedule.is_throttled else (_EFFORT, 0.0)

@@ -1,6 +1,6 @@
 """Whether the camera now shows another scene than the one in which a target was last sure."""
 
-from colorpf_ros.compute import Struct, upto
+from colorpf_ros.compute import Struct
 from colorpf_ros.scene.illumination import Illumination, Tones, scene_change
 
 
@@ -14,7 +14,7 @@ class SceneCheck(Struct):
 
     def restart(self, light: Illumination) -> None:
         self._jump = 0.0
-        for at in upto(len(self._tones)):
+        for at in range(len(self._tones)):
             self._tones[at] = light.tones[at]
 
     def advance(self, light: Illumination) -> None:
