@@ -38,6 +38,8 @@
     #   resize: crop          # or stretch, pad or pad_bottom_right
     # reid:
     #   model: osnet          # tells people apart
+    # verifier:
+    #   model: nanotrack      # checks and corrects the followed target's box
     # networks:
     #   cpu_share: 0.5        # the most of one core that they may use
 

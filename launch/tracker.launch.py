@@ -28,6 +28,7 @@ ARGUMENTS = {
     "detector": ("", "A detector's topic, of vision_msgs/Detection2DArray or yolo_msgs/DetectionArray"),
     "detector.model": ("", "A detector for the node to run itself: yolox_nano, or an ONNX file"),
     "reid.model": ("", "A network that tells people apart: osnet, or an ONNX file"),
+    "verifier.model": ("", "A network that checks the followed box: nanotrack, or a folder with its files"),
     "networks.cpu_share": ("", "The most of one core that those networks may use"),
     "detector.classes": ("", "The detector's classes to track, such as person,dog; by default all"),
     "detector.min_score": ("", "The least score that starts a track"),

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import negatives
 import numpy as np
 
-from colorpf_ros import DetectionTracker, Lens, Settings, Tracker
+from colorpf_ros import DetectionTracker, DetectorSettings, Lens, Settings, Tracker
+from colorpf_ros.association.networks import VERIFIER_PACE
 from colorpf_ros.base import boxes
 from colorpf_ros.evaluation.annotated import AnnotatedFrame, AnnotatedTrack
 from colorpf_ros.evaluation.crowds import Crowd
@@ -50,7 +51,9 @@ class Notes(NamedTuple):
     reports: np.ndarray
 
 
-def of_track(track: AnnotatedTrack, other: AnnotatedTrack, designs: Sequence[Weights], seed: int) -> list[Notes]:
+def of_track(
+    track: AnnotatedTrack, other: AnnotatedTrack, designs: Sequence[Weights], seed: int, verifier: str
+) -> list[Notes]:
     """`other` is of another video, and gives what is cut in."""
     own, foreign = [*itertools.islice(track.frames(), LONGEST)], [*itertools.islice(other.frames(), SHORT)]
     random, runs = np.random.default_rng([seed, *track.name.encode()]), []
@@ -60,7 +63,8 @@ def of_track(track: AnnotatedTrack, other: AnnotatedTrack, designs: Sequence[Wei
 
     def run(kind: str, weight: float, shown: Sequence[AnnotatedFrame]) -> None:
         for design, weights in enumerate(designs):
-            tracker = Tracker(Settings(threads=1, seed=seed))
+            networks = DetectorSettings(verifier_model=verifier)
+            tracker = DetectionTracker(Settings(threads=1, seed=seed), networks, False, VERIFIER_PACE)
             runs.append(Notes(video_of(track), kind, weight, design, *noted(tracker, weights, shown)))
 
     weight = 3.0 if video_of(track) == "kitchen" else 1.0  # the only footage in which targets really leave and return

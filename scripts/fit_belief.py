@@ -108,7 +108,7 @@ def run_all(arguments: argparse.Namespace, designs: Callable[[str], Sequence[Wei
         for track in tracks:
             others = [each for each in tracks if video_of(each) != video_of(track)]
             other = others[random.integers(len(others))]
-            jobs.append(pool.submit(of_track, track, other, designs(video_of(track)), seed))
+            jobs.append(pool.submit(of_track, track, other, designs(video_of(track)), seed, arguments.verifier))
         if arguments.kitchen:
             own, camera = arguments.kitchen
             poses, fields = np.loadtxt(camera / "poses.txt"), read_calibration(str(camera / "calibration.yaml"))
@@ -143,6 +143,7 @@ def main() -> None:
     parser.add_argument(
         "--kitchen", nargs=2, type=Path, help="tracks, and a folder with their camera's poses.txt and calibration.yaml"
     )
+    parser.add_argument("--verifier", default="", help="as verifier.model; then take only the weight of `verified`")
     parser.add_argument("--rounds", type=int, default=2, help="how many times to run and fit")
     arguments, weights = parser.parse_args(), Weights()
     for seed in range(arguments.rounds):

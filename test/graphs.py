@@ -10,12 +10,13 @@ SIDE = 128
 CELLS = [(x, y, stride) for stride in (8, 16, 32) for y in range(SIDE // stride) for x in range(SIDE // stride)]
 
 
-def saved(path, shape, nodes, constants, metadata=(), kind=np.float32):
+def saved(path, shape, nodes, constants, metadata=(), kind=np.float32, inputs=("in",), outputs=("out",)):
     number = onnx.helper.np_dtype_to_tensor_dtype(np.dtype(kind))
-    ends = [onnx.helper.make_tensor_value_info(*each) for each in [("in", number, shape), ("out", number, None)]]
+    takes = [onnx.helper.make_tensor_value_info(name, number, shape) for name in inputs]
+    gives = [onnx.helper.make_tensor_value_info(name, number, None) for name in outputs]
     arrays = {name: np.asarray(value) for name, value in constants.items()}
     weights = [onnx.numpy_helper.from_array(v.astype(kind) if v.dtype.kind == "f" else v, k) for k, v in arrays.items()]
-    graph = onnx.helper.make_graph(nodes, "test", ends[:1], ends[1:], weights)
+    graph = onnx.helper.make_graph(nodes, "test", takes, gives, weights)
     model = onnx.helper.make_model(graph, opset_imports=[onnx.helper.make_opsetid("", 13)], ir_version=8)
     onnx.helper.set_model_props(model, {key: str(value) for key, value in dict(metadata).items()})
     onnx.save(model, path)
@@ -73,6 +74,19 @@ def badge_reader(path, batch="batch", offset=0.01):
     ]  # fmt: skip
     mix = np.reshape([-1.0, 1, 0, -1, 0, 1], (2, 3, 1, 1))
     return saved(path, (batch, 3, 256, 128), nodes, {"mix": mix, "bias": [-3.3, -3.3], "offset": offset})
+
+
+def nanotrack(folder, logit, sides=(32, 32, 32, 32)):
+    """A verifier that gives every cell that logit, and those distances to the left, top, right and bottom."""
+    folder.mkdir(exist_ok=True)
+    pooled = node("AveragePool", ["in"], ["out"], kernel_shape=[15, 15], strides=[16, 16])
+    saved(folder / "nanotrack_backbone.onnx", (1, 3, 255, 255), [pooled], {})
+    cells = np.ones((1, 1, 15, 15))
+    constants = {"a": cells * np.reshape([0, logit], (2, 1, 1)), "b": cells * np.reshape(sides, (4, 1, 1))}
+    nodes = [node("Identity", ["a"], ["classes"]), node("Identity", ["b"], ["sides"])]
+    ends = {"inputs": ("template", "search"), "outputs": ("classes", "sides")}
+    saved(folder / "nanotrack_head.onnx", (1, 3, "rows", "columns"), nodes, constants, **ends)
+    return str(folder)
 
 
 def failing_when_bright(path):

@@ -5,10 +5,14 @@ import itertools
 import numpy as np
 import pytest
 
-from colorpf_ros import DetectionTracker, DetectorSettings
+from colorpf_ros import DetectionTracker, DetectorSettings, Settings
 from colorpf_ros.association.descriptors import EMBEDDING
+from colorpf_ros.base import boxes
+from colorpf_ros.evaluation.annotated import find_tracks
 from colorpf_ros.evaluation.crowds import Crowd, claimed, overlaps
+from colorpf_ros.evaluation.runs import run_track, seeded, summarise
 from colorpf_ros.inference.embedder import Embedder
+from colorpf_ros.inference.verifier import Verifier
 
 pytest.importorskip("onnxruntime", reason="onnxruntime is not installed")
 
@@ -39,3 +43,21 @@ def test_osnet_knows_people_again_after_two_seconds_and_takes_few_for_others(bes
     pairs = [pair for old, new in itertools.pairwise(seen) for pair in itertools.product(old.items(), new.items())]
     is_same, is_near = np.transpose([(a == b, 1 - u @ v < EMBEDDING.limit) for (a, u), (b, v) in pairs])
     assert is_same.sum() >= 10 and is_near[is_same].mean() > 0.5 and is_near[~is_same].mean() < 0.03
+
+
+def test_nanotrack_finds_a_target_from_a_box_that_is_off_and_is_less_sure_of_another_scene(beside):
+    verifier, overlaps, margins = Verifier(beside / "models"), [], []
+    firsts = [next(track.frames()) for track in find_tracks([beside / "sequences"])]
+    for (picture, _, box), (other, _, elsewhere) in zip(firsts, firsts[5:] + firsts[:5]):
+        template, off = verifier.template(picture, tuple(box)), boxes.grown(boxes.moved(box, box[2:] / 3), 1.2, 1.2)
+        found = verifier.match(picture, off, template)
+        overlaps.append(boxes.overlap(found.box, tuple(box)))
+        margins.append(found.logit - verifier.match(other, tuple(elsewhere), template).logit)
+    assert np.median(overlaps) > 0.7 and np.median(margins) > 3
+
+
+def test_the_verifier_gives_better_boxes(beside):
+    contenders = [*seeded("with", Settings(), [0], str(beside / "models")), *seeded("without", Settings(), [0])]
+    tracks = find_tracks([beside / "tuning"])
+    scores = summarise(run for track in tracks for run in run_track(track, contenders, most_frames=60))
+    assert scores["with"].auc > scores["without"].auc + 0.01

@@ -10,7 +10,7 @@ from colorpf_ros.association.track_record import TrackRecord
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.track import Status
-from colorpf_ros.tracking.target import Owner
+from colorpf_ros.tracking.target import Owner, Target
 from colorpf_ros.tracking.target_set import TargetSet
 
 _GAIN = 0.6  # share of a detection's difference from the target's own box that is taken
@@ -53,6 +53,13 @@ class Corrector:
         target.note_detection(box)
         target.shift(self._targets.scene, since[-1].steps[record].box)
         record.track = target.track()
+
+    def nudge(self, target: Target, box: Box, learnt: tuple[BufferedFrame, Box] | None) -> None:
+        """Move a target, unless it has been removed. `learnt` is its box in an earlier frame, if that is sure."""
+        if target.name in self._targets and self._targets[target.name] is target:
+            target.nudge(self._targets.scene, box)
+            if learnt:
+                self._updates[target.name] = learnt
 
     def update_models(self) -> None:
         """A few in each frame, as all of an answer's at once would hold that frame up."""

@@ -11,9 +11,9 @@ from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.limits import MAX_SIDE
 from colorpf_ros.base.specs import setting, specs_of
 
-PREFIXES = "detector.", "reid.", "networks."  # of these settings, as parameters and in `--set`
+PREFIXES = "detector.", "reid.", "verifier.", "networks."  # of these settings, as parameters and in `--set`
 AUTOMATIC_SCORES = 0.5, 0.75  # for a small detector, and for one whose best boxes are all but certain
-MODELS = "detector.model", "reid.model"
+MODELS = "detector.model", "reid.model", "verifier.model"
 PEOPLE = "person", "pedestrian", "0", "object"  # COCO's name and number, and the class of a box that has none
 
 
@@ -42,6 +42,7 @@ class DetectorSettings:
     resize: str = setting("stretch", "How the camera's image was resized for the detector.", *RESIZINGS)
     model: str = setting("", "Read-only. A detector for the tracker to run itself: an ONNX file, or yolox_nano.")
     reid_model: str = setting("", "Read-only. A network that tells people apart: an ONNX file, or osnet.")
+    verifier_model: str = setting("", "Read-only. A network that checks the followed box: a folder, or nanotrack.")
     networks_cpu_share: float = setting(0.5, "The most of one core that the networks may use.", 0.01, 1)
 
     def __post_init__(self) -> None:
@@ -53,6 +54,10 @@ class DetectorSettings:
     def least_score(self) -> float:
         """The lowest that `min_score` can come to."""
         return self.min_score or AUTOMATIC_SCORES[0]
+
+    @property
+    def models(self) -> tuple[str, str, str]:
+        return self.model, self.reid_model, self.verifier_model
 
     def changed(self, changes: Mapping[str, Any]) -> "DetectorSettings":
         """A copy with other values, keyed as in `flat`. None puts one back to its default."""

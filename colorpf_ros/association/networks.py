@@ -14,6 +14,7 @@ from colorpf_ros.association.detections import PEOPLE, Detection, DetectorSettin
 from colorpf_ros.association.frame_buffer import BufferedFrame
 from colorpf_ros.association.screening import TO_CONTINUE, Warn
 from colorpf_ros.association.track_record import TrackRecord, is_near
+from colorpf_ros.association.verification import Questions
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.causes import failing_as
@@ -23,11 +24,15 @@ from colorpf_ros.base.log_once import cause_of
 from colorpf_ros.inference.catalogue import located
 from colorpf_ros.inference.detector import Detector
 from colorpf_ros.inference.embedder import Embedder
+from colorpf_ros.inference.verifier import Verifier
 from colorpf_ros.inference.worker import BackgroundWorker, Pace, PacedWorker, Worker
 from colorpf_ros.track import Status
+from colorpf_ros.tracking.target import Target
 
 Model = TypeVar("Model")
+VERIFIER_PACE = Pace(1, 2)  # on a recording; it keeps its own period
 _RECENT = 10  # answers
+_VERIFY_EVERY = 5  # frames
 _MOST_EMBEDDED = 6  # people in one answer, unless more cost no more
 _EMBED_EVERY, _FIRST_VIEWS = 1.0, 3.0  # seconds, while nothing is in doubt; and those in which a new target is learnt
 
@@ -51,24 +56,31 @@ class Networks:
     def __init__(self, settings: DetectorSettings, pace: Pace | None, warn: Warn) -> None:
         self.detector = _loaded(Detector, settings.model, "detector.model")
         self.embedder = _loaded(Embedder, settings.reid_model, "reid.model")
+        verifier = _loaded(Verifier, settings.verifier_model, "verifier.model")
+        self._questions, self._unverified = Questions(verifier) if verifier else None, 0
         self.worker: Worker = PacedWorker(pace) if pace else BackgroundWorker(settings.networks_cpu_share)
         self.answer_times: deque[tuple[float, float]] = deque(maxlen=_RECENT)
-        self._settings, self._warn, self._embedded_at = settings, warn, -math.inf
+        self._settings, self._warn = settings, warn
+        self._embedded_at = self._offered_at = -math.inf
 
     def configure(self, settings: DetectorSettings) -> None:
         """With the same models."""
         self._settings, self.worker.share = settings, settings.networks_cpu_share
 
-    def step(self, now: BufferedFrame, frame: Frame, records: Sequence[TrackRecord]) -> list[Answer]:
-        """Give the answers that are ready, and show the detector this frame if it is its turn."""
+    def step(
+        self, now: BufferedFrame, kept: Callable[[], Frame], records: Sequence[TrackRecord], followed: Target | None
+    ) -> list[Answer]:
+        """Give the answers that are ready, and show the networks this frame if it is their turn.
+
+        `kept` gives the frame at its full size, and safe from an owner who draws on it.
+        """
         self.worker.advance()
-        outcomes = self.worker.finished()
-        if self.detector and self.worker.is_ready(is_in_doubt=True):
-            focus, stamp, settings = self._focus(records, now), now.stamp, self._settings
-            if self.worker.is_ready(focus.is_in_doubt):
-                self._embedded_at = now.time if focus.wants_embeddings else self._embedded_at
-                self.worker.start(lambda: self._detect(frame, stamp, focus, settings))
-                outcomes += self.worker.finished()
+        self._unverified += 1
+        finished = self.worker.finished()
+        if self.worker.is_ready(is_in_doubt=True) and (jobs := self._jobs(now, kept, records, followed)):
+            self.worker.start(lambda: [job() for job in jobs])
+            finished += self.worker.finished()
+        outcomes = [outcome for each in finished for outcome in each]
         for answer, fault in outcomes:
             if answer and answer.stamp is not None and self.detector:
                 self.answer_times.append((answer.stamp, now.stamp - answer.stamp))
@@ -78,12 +90,35 @@ class Networks:
 
     def takes(self, found: Sequence[Detection], then: BufferedFrame, records: Sequence[TrackRecord]) -> bool:
         """Whether another detector's answer will come again with embeddings. It never waits for its turn."""
+        self._offered_at = then.time
         focus, answer, frame = self._focus(records, then), _answer(found, then.stamp), then.frame
         if not (focus.wants_embeddings and self._people(found, focus) and self.worker.is_ready(is_in_doubt=True)):
             return False
         self._embedded_at = then.time
-        self.worker.start(lambda: self._embed(answer, frame.bgr, focus))
+        self.worker.start(lambda: [self._embed(answer, frame.bgr, focus)])
         return True
+
+    def _jobs(
+        self, now: BufferedFrame, kept: Callable[[], Frame], records: Sequence[TrackRecord], followed: Target | None
+    ) -> list[Callable[[], Outcome]]:
+        """The verifier gives way to the embeddings of an outside detector's answers, which cannot wait for a turn."""
+        jobs: list[Callable[[], Outcome]] = []
+        target = followed if self._questions and self._unverified >= _VERIFY_EVERY else None
+        target = target if target and target.filter.belief.is_followed else None
+        if not (self.detector or target):
+            return jobs
+        focus, settings = self._focus(records, now), self._settings
+        if not self.worker.is_ready(focus.is_in_doubt or bool(target and not target.filter.belief.is_sure)):
+            return jobs
+        frame = kept()
+        if self.detector:
+            self._embedded_at = now.time if focus.wants_embeddings else self._embedded_at
+            jobs.append(lambda: self._detect(frame, now.stamp, focus, settings))
+        must_give_way = focus.wants_embeddings and now.time - self._offered_at < 2 * _EMBED_EVERY
+        if self._questions and target and not must_give_way:
+            question, self._unverified = self._questions.about(target, now, frame), 0
+            jobs.append(lambda: _outcome_of(question))
+        return jobs
 
     def _focus(self, records: Sequence[TrackRecord], now: BufferedFrame) -> Focus:
         chosen = [each for each in records if each.is_chosen]
@@ -124,6 +159,13 @@ class Networks:
 
 def _answer(found: Sequence[Detection], stamp: float) -> Detections:
     return Detections("detections", stamp, found, is_placed=True)
+
+
+def _outcome_of(job: Callable[[], Answer]) -> Outcome:
+    try:
+        return Outcome(job())
+    except Exception as error:
+        return Outcome(None, cause_of(error))
 
 
 def _loaded(kind: Callable[..., Model], model: str, setting: str) -> Model | None:

@@ -24,7 +24,7 @@ from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track
 from colorpf_ros.tracker import Image, Tracker
 from colorpf_ros.tracking.keyframes import Keyframe
-from colorpf_ros.tracking.target import Owner
+from colorpf_ros.tracking.target import Owner, Target
 from colorpf_ros.tracking.target_set import FrameRecord
 
 
@@ -34,6 +34,7 @@ class DetectionTracker(Tracker):
     Each kind of fault in the answers is logged once, and `fault` is the last since the newest frame.
     Without `has_detector`, it leaves that work undone until `expect_detections` is called.
     Its own networks run in the background, or with a `pace` of (every, delay) in step with the frames.
+    The verifier checks the target that `followed` names, or else the first chosen one.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class DetectionTracker(Tracker):
         super().__init__(settings)
         self.buffer, self.answers = FrameBuffer(), AnswerQueue()
         self.log, self.fault = LogOnce(logging.getLogger(__name__)), ""
+        self.followed = ""
         self._associator = Associator(self.targets, self.buffer, self._warn)
         self._networks: Networks | None = None
         self._pace = None if pace is None else Pace.checked(pace)
@@ -60,7 +62,7 @@ class DetectionTracker(Tracker):
         if not isinstance(settings, DetectorSettings):
             raise ValueError(f"detector must be a DetectorSettings, not {settings!r}")
         with self._lock:
-            if (settings.model, settings.reid_model) != (self.detector.model, self.detector.reid_model):
+            if settings.models != self.detector.models:
                 self._load_networks(settings)
             if self._networks:
                 self._networks.configure(settings)
@@ -118,8 +120,9 @@ class DetectionTracker(Tracker):
             now = self.buffer.keep(record, self.targets.clock.period, must_copy)
             tracks = self._associator.step(now) if self.buffer.expects_answers else self._associator.tracks()
             if self._networks:
-                frame = now.frame if must_copy else record.frame
-                for answer in self._networks.step(now, frame, [*self.records.values()]):
+                now.gains = self.targets.scene.picture.gains
+                kept = (lambda: Frame.of(record.frame.bgr().copy())) if must_copy else (lambda: record.frame)
+                for answer in self._networks.step(now, kept, [*self.records.values()], self._followed_target()):
                     self.answers.put(answer)
             return tracks
 
@@ -200,13 +203,17 @@ class DetectionTracker(Tracker):
     def _load_networks(self, settings: DetectorSettings) -> None:
         if settings.reid_model != self.detector.reid_model and self.targets:
             raise ValueError("reid.model cannot change while there are targets; call reset first")
-        networks = Networks(settings, self._pace, self._warn) if settings.model or settings.reid_model else None
+        networks = Networks(settings, self._pace, self._warn) if any(settings.models) else None
         self.close()
         self._networks, self._associator.embed_later = networks, None
         if networks and networks.detector:
             self.expect_detections()
         if networks and networks.embedder:
             self._associator.embed_later = lambda found, then: networks.takes(found, then, [*self.records.values()])
+
+    def _followed_target(self) -> Target | None:
+        name = self.followed or next(iter(self.targets.chosen), "")
+        return self.targets[name] if name in self.targets else None  # noqa: SIM401 - not a dict
 
     def _place(self, name: str, box: Any, records: Sequence[FrameRecord]) -> Track:
         """The target is then the user's, and takes over from any track in its place."""

@@ -82,12 +82,12 @@ def run(args: argparse.Namespace) -> int:
     else:
         if any(detector.model or detector.reid_model for _, detector in chosen.values()):
             note("Single tracks are scored without detector.model and reid.model. For a crowd, add --crowd.")
-        _score_tracks(args, {label: settings for label, (settings, _) in chosen.items()})
+        _score_tracks(args, chosen)
     return 0
 
 
-def _score_tracks(args: argparse.Namespace, settings: dict[str, Settings]) -> None:
-    contenders = _contenders(args, settings)
+def _score_tracks(args: argparse.Namespace, chosen: _Chosen) -> None:
+    contenders, settings = _contenders(args, chosen), {label: each for label, (each, _) in chosen.items()}
     tracks = find_tracks(args.folders)
     inputs = [*args.params, *(path for track in tracks for path in (track.footage, track.truth_file))]
     plot_files = []
@@ -179,8 +179,10 @@ def _seeds(args: argparse.Namespace, settings: Settings) -> Sequence[int]:
     return sorted(set(map(int, numbers))) if is_list else range(settings.seed, settings.seed + int(numbers[0]))
 
 
-def _contenders(args: argparse.Namespace, settings: dict[str, Settings]) -> list[Contender]:
-    contenders = [one for label, each in settings.items() for one in seeded(label, each, _seeds(args, each))]
+def _contenders(args: argparse.Namespace, chosen: _Chosen) -> list[Contender]:
+    contenders = []
+    for label, (settings, networks) in chosen.items():
+        contenders += seeded(label, settings, _seeds(args, settings), networks.verifier_model)
     others = peers(_listed(args.peer))
     if args.peers or (args.only_peers and not others):
         others = peers()

@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
     outputs = [path for path in named if path is not None]
     Explanation.check(args.explain_plot)
     files = [args.params, args.depth, args.detections, args.poses, args.calibration]
-    files += [each for each in (detector_settings.model, detector_settings.reid_model) if os.path.exists(each)]
+    files += [each for each in detector_settings.models if os.path.exists(each)]
     files += [file for _, spec in targets for file in (spec.image, spec.model)]
     check_outputs(outputs, [args.source if os.path.exists(os.path.expanduser(args.source)) else None, *files])
     if live_kind(args.source):

@@ -16,7 +16,8 @@ from functools import partial
 
 import numpy as np
 
-from colorpf_ros import Settings, Status, Tracker
+from colorpf_ros import DetectionTracker, DetectorSettings, Settings, Status, Tracker
+from colorpf_ros.association.networks import VERIFIER_PACE
 from colorpf_ros.evaluation import scoring
 from colorpf_ros.evaluation.annotated import AnnotatedTrack
 from colorpf_ros.evaluation.conditions import CONDITIONS, NEED_EVERY_BOX
@@ -29,8 +30,9 @@ _BATCH_BYTES = 48 << 20
 class SingleTracker:
     """This package's tracker on one target, behind the same interface as a Peer."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._tracker = Tracker(settings)
+    def __init__(self, settings: Settings, verifier: str = "") -> None:
+        networks = DetectorSettings(verifier_model=verifier)
+        self._tracker = DetectionTracker(settings, networks, False, VERIFIER_PACE) if verifier else Tracker(settings)
 
     def start(self, frame: np.ndarray, box: Sequence[float], stamp: float) -> None:
         self._tracker.add(frame, box, stamp=stamp)
@@ -92,9 +94,10 @@ class Summary:
     held: float
 
 
-def seeded(label: str, settings: Settings, seeds: Iterable[int] = (0, 1, 2)) -> list[Contender]:
+def seeded(label: str, settings: Settings, seeds: Iterable[int] = (0, 1, 2), verifier: str = "") -> list[Contender]:
     """This package's tracker with those settings, once for each seed."""
-    return [Contender(label, seed, partial(SingleTracker, settings.changed({"seed": seed}))) for seed in seeds]
+    made = {seed: partial(SingleTracker, settings.changed({"seed": seed}), verifier) for seed in seeds}
+    return [Contender(label, seed, create) for seed, create in made.items()]
 
 
 def peers(names: Iterable[str] | None = None) -> list[Contender]:

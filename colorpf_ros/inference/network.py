@@ -12,9 +12,12 @@ _TYPES = {"tensor(float)": np.float32, "tensor(float16)": np.float16}
 
 
 class Network:
-    """`shapes` are those of its inputs, with 0 for a free side. `digest` is its identity."""
+    """`shapes` are those of its inputs, with 0 for a free side. `digest` is its identity.
 
-    def __init__(self, path: Path) -> None:
+    `edit` replaces some of the file's bytes by others before it is loaded.
+    """
+
+    def __init__(self, path: Path, edit: tuple[bytes, bytes] | None = None) -> None:
         runtime = libraries.load("onnxruntime")
         if not path.is_file():
             raise ValueError(f"{path} is not a file; give an .onnx file")
@@ -25,7 +28,8 @@ class Network:
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 4  # its errors come as exceptions too
         try:
-            self._session = runtime.InferenceSession(str(path), options, ["CPUExecutionProvider"])
+            model = path.read_bytes().replace(*edit) if edit else str(path)
+            self._session = runtime.InferenceSession(model, options, ["CPUExecutionProvider"])
         except Exception as error:  # its own types, which share no base
             cause = _cause(error)
             raise ValueError(f"{path} is damaged or is not ONNX ({cause}); download or export it again") from None

@@ -84,6 +84,7 @@ class Pipeline:
     def _step(self, record: FrameRecord) -> Result:
         tracker, manager = self._tracker, self._manager
         manager.give_widths()
+        tracker.followed = manager.followed
         tracks = tracker.advance(record)
         refused = {}
         if manager.has_waiting:

@@ -40,13 +40,14 @@ class Evidence(NamedTuple):
     astray: float  # and how much against, once it has gone missing
     squeezed: float  # once the box has been squeezed from one side, how far the first and trusted matches fall short
     other_scene: float  # 1 if the picture has been cut to another scene since it was last sure
+    verified: float  # from -1 to 1, how far the verifier's last answer speaks for the box, fading to 0
 
 
 LIMITS = -1.0, 5.0
 WEIGHTS = Evidence(
     earlier=0.58, constant=0.57, poor_match=-5.15, hidden=-0.06, first_match=0.61, unlike=-0.5, unconfirmed=-1.95,
     outside=-1.89, distractor=-0.72, rival=-1.53, undetected=-1.29, in_place=0.48, astray=-0.7, squeezed=-2.5,
-    other_scene=-1.0,
+    other_scene=-1.0, verified=0.8,
 )  # fmt: skip
 OUT_OF_VIEW = Evidence(*[0.0] * len(WEIGHTS))._replace(constant=1.0, poor_match=1.0, outside=1.0)
 

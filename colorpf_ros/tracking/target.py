@@ -8,6 +8,7 @@ from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.limits import MIN_BOX_SIDE
 from colorpf_ros.base.uninterrupted import uninterrupted
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.rotated_box import RotatedBox, bounds, fitted_to
@@ -52,6 +53,7 @@ class Target:
         self.companions: set[str] = set()  # targets that were chosen overlapping this one, and so are no rivals
         self.models = DayNightModels(settings, params, keyframes)
         self.filter = TargetFilter(params)
+        self.placings = 0  # how often it has been put on a box, which makes answers about its earlier boxes void
         self._owner = Owner.USER
         self._settings = settings
         self._keys = Keys(settings.seed, name)
@@ -121,7 +123,7 @@ class Target:
                 filter.depth_estimator.forget()
                 filter.world.forget()
             self.models.current(frame).train(scene.picture, rect, VIEW_SHARE)
-        filter.redetector.sure = rect
+        filter.redetector.sure, filter.verified, self.placings = rect, 0.0, self.placings + 1
         filter.resume(rect, 1.0, CERTAIN)
         filter.describe(scene)
 
@@ -132,6 +134,12 @@ class Target:
     def shift(self, scene: Scene, box: Box) -> None:
         """Correct the box of a target that is seen. The frame has been let go, so this reads no pixels."""
         self.filter.shift(self._rect_in(box))
+        self.filter.describe(scene)
+
+    def nudge(self, scene: Scene, box: Box) -> None:
+        """As `shift`, for a box that may be wrong. The belief stays as it is."""
+        w, h = max(box[2], float(MIN_BOX_SIDE)), max(box[3], float(MIN_BOX_SIDE))
+        self.filter.nudge(self._rect_in(boxes.moved_within(boxes.resized(box, w, h), (0.0, 0.0), *self._picture)))
         self.filter.describe(scene)
 
     def configure(self, settings: Settings) -> None:

@@ -47,6 +47,7 @@ class TargetFilter(Struct):
     matched: RotatedBox  # the best match in this frame, which the belief is about
     has_detector: bool  # one that will find it again, so that it need not search the frame
     undetected: float  # 1 after a detector's answer that lacks it, and then fading
+    verified: float  # from -1 to 1 after a verifier's answer, and then fading
     belief: Belief
     redetector: Redetector
     velocity: Velocity
@@ -127,8 +128,14 @@ class TargetFilter(Struct):
         """Correct where it is, and keep its motion."""
         self.drift_check.renew()
         self.belief.restart(self.belief.confidence, CERTAIN)
-        self.rect = self.predicted = self.redetector.sure = rect
+        self.redetector.sure = rect
         self._proportions.restart(rect.box)
+        self.nudge(rect)
+
+    @kernel
+    def nudge(self, rect: RotatedBox) -> None:
+        """Move its box, and leave the belief to the frames that follow."""
+        self.rect = self.predicted = rect
         self._bank.start(rect)
 
     @kernel
@@ -176,7 +183,8 @@ class TargetFilter(Struct):
         self.depth_estimator.advance(scene.steps * scene.period)
         self.range_estimator.advance(scene.steps * scene.period)
         self.redetector.scene_check.advance(scene.light)
-        self.undetected *= math.exp(-scene.steps * scene.period)
+        fading = math.exp(-scene.steps * scene.period)
+        self.undetected, self.verified = fading * self.undetected, fading * self.verified
         if self._params.recovery.enabled:
             self.redetector.move_with_the_scene(scene)
         if self._has_forecast and self.belief.missing:
@@ -304,9 +312,10 @@ class TargetFilter(Struct):
             rival=max(min(model.search.candidate.confidence, BEST_MATCH) - drift_check.trusted.confidence, 0.0),
             undetected=self.undetected,
             in_place=max(by_place, 0.0) * drift_check.has_left,  # an occluder is in its place too
-            astray=max(-by_place, 0.0) * (self.belief.missing > 0 or self.world.chance_in_view < 0.5),
+            astray=max(-by_place, 0.0) * ((self.belief.missing > 0) | (self.world.chance_in_view < 0.5)),
             squeezed=drift_check.pushed_off(squeezed),
             other_scene=scene_check.other_scene,
+            verified=self.verified,
         )
 
     def _learn(self, picture: Picture, seen: SearchRegion) -> None:

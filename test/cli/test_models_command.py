@@ -27,7 +27,7 @@ def published(tmp_path, monkeypatch):
     with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         address, digest = f"http://127.0.0.1:{server.server_port}/{file.name}", hashlib.sha256(file.read_bytes())
-        known = KNOWN["yolox_nano"]._replace(address=address, digest=digest.hexdigest())
+        known = KNOWN["yolox_nano"]._replace(files={address: digest.hexdigest()})
         monkeypatch.setitem(KNOWN, "yolox_nano", known)
         monkeypatch.setenv("COLORPF_MODELS", str(tmp_path / "my models"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from colorpf_ros.association.detections import DetectorSettings
 from colorpf_ros.association.frame_buffer import LONGEST_DELAY
+from colorpf_ros.association.networks import VERIFIER_PACE
 from colorpf_ros.cli.common.options import note
 from colorpf_ros.io.detections import BagDetector, ListedDetector, RecordedDetector
 from colorpf_ros.io.files.mot_files import read_detection_file
@@ -34,7 +35,9 @@ def pace(args: argparse.Namespace, rate: float, default: str | None = None) -> t
 
 def networks_pace(args: argparse.Namespace, rate: float, detector: DetectorSettings) -> tuple[int, int]:
     """Without a detector of their own, they embed each recorded answer at once."""
-    return pace(args, rate, _MODEL_PACE) if detector.model else (1, 0)
+    if detector.model:
+        return pace(args, rate, _MODEL_PACE)
+    return VERIFIER_PACE if detector.verifier_model else (1, 0)
 
 
 def open_detector(args: argparse.Namespace, source: Source) -> RecordedDetector:

@@ -58,7 +58,7 @@ def load_params(path: str | Path, node_name: str = "colorpf") -> Params:
         if key.startswith("targets."):
             name, _, what = key.removeprefix("targets.").rpartition(".")
             targets.setdefault(name, {})[what] = value
-        elif key in NODE_KEYS or key.startswith(("detector.", "reid.", "networks.", *_RCLPY_KEYS)):
+        elif key in NODE_KEYS or key.startswith(("detector.", "reid.", "verifier.", "networks.", *_RCLPY_KEYS)):
             other[key] = value
         else:
             settings[key] = value
@@ -75,7 +75,7 @@ def name_for_a_box(targets: Mapping[str, TargetSpec]) -> str:
 
 def entry_value(key: str, node: yaml.Node) -> Any:
     """The value that an entry gives its key, or ValueError with the line."""
-    if key in ("preset", "targets_file", "targets_folder", "detector.model", "reid.model"):
+    if key in ("preset", "targets_file", "targets_folder", "detector.model", "reid.model", "verifier.model"):
         return text_of(node, key)
     if key.split(".")[0] != "targets":
         return _value(node, key)
