@@ -13,7 +13,7 @@ from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.filter.rotated_box import bounds
-from colorpf_ros.inference.verifier import Match, Verifier
+from colorpf_ros.inference.verifier import BestMatch, Verifier
 from colorpf_ros.tracking.target import Target
 from colorpf_ros.tracking.target_set import FrameRecord
 from colorpf_ros.tracking.thresholds import TOUCHING
@@ -30,7 +30,7 @@ class Verification(Answer):
     placings: int
     then: BufferedFrame
     asked: Box
-    match: Match
+    match: BestMatch
 
     def apply(self, associator: Associator, since: Sequence[BufferedFrame]) -> None:
         target, logit, size = self.target, self.match.logit, (self.then.frame.width, self.then.frame.height)

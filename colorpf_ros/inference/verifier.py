@@ -20,7 +20,7 @@ _ROWS, _COLUMNS = _STRIDE * (np.indices((_CELLS, _CELLS)) - _CELLS // 2)
 _FREE_SIDES = b"\x0a\x03\x08\xff\x01" * 2, b"\x0a\x03\x12\x01h\x0a\x03\x12\x01w"
 
 
-class Match(NamedTuple):
+class BestMatch(NamedTuple):
     box: Box
     logit: float
 
@@ -37,7 +37,7 @@ class Verifier:
     def template(self, picture: np.ndarray, box: Box) -> np.ndarray:
         return self._features(picture, box, _TEMPLATE)
 
-    def match(self, picture: np.ndarray, box: Box, template: np.ndarray) -> Match:
+    def match(self, picture: np.ndarray, box: Box, template: np.ndarray) -> BestMatch:
         """The best within about twice the box's size, with a preference for its place, size and shape."""
         (classes,), (sides,) = self._head.run(template, self._features(picture, box, _SEARCH))
         (others, own), (left, top, right, bottom) = classes, sides
@@ -48,7 +48,7 @@ class Verifier:
         scores = np.exp(_CHANGE_PENALTY * (1 - change)) * (1 + np.tanh(logits / 2)) / 2
         best = np.argmax(scores + _WINDOW_SHARE * (_WINDOW - scores))
         x, y, width, height = (scale * float(each.flat[best]) for each in (_COLUMNS - left, _ROWS - top, w, h))
-        return Match(boxes.moved((x, y, width, height), boxes.centre(box)), float(logits.flat[best]))
+        return BestMatch(boxes.moved((x, y, width, height), boxes.centre(box)), float(logits.flat[best]))
 
     def _features(self, picture: np.ndarray, box: Box, side: int) -> np.ndarray:
         scale, (x, y) = _context(box[2], box[3]) / _TEMPLATE, boxes.centre(box)

@@ -67,7 +67,7 @@ def test_wild_numbers_are_left_out(model):
 
 
 FAULTS = {
-    "does not exist; give the path": lambda path: None,
+    "does not exist; give the model's path": lambda path: None,
     "is not a file": lambda path: path.mkdir(),
     "is damaged or is not ONNX.*download or export it again": lambda path: path.write_text("<html>Not Found</html>"),
     "is damaged": lambda path: graphs.yolox(path, []) and path.write_bytes(path.read_bytes()[:999]),
