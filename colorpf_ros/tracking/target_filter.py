@@ -299,9 +299,10 @@ class TargetFilter(Struct):
         if recovery.enabled and (self.belief.is_followed or confidence >= FAIR_MATCH):  # or no check could save it
             is_in_doubt = not self._is_beyond_doubt or confidence < recovery.keep
             drift_check.compare_when_due(picture, seen, model, best, is_in_doubt)
+        earlier, constant = min(earlier, earlier * (1 - scene_check.cut)), 1.0  # trust does not carry over a cut
         return Evidence(
-            earlier=min(earlier, earlier * (1 - scene_check.cut)),  # trust does not carry over a cut
-            constant=1.0,
+            earlier,  # two go by position, as Humble's numba cannot compile a call with more keywords
+            constant,
             poor_match=max(recovery.keep - confidence, 0.0),
             hidden=1.0 * (hidden == PARTLY_HIDDEN),
             first_match=min(least(drift_check.first), BEST_MATCH),
