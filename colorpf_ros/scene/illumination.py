@@ -33,7 +33,7 @@ Tones = Annotated[np.ndarray, Array(np.float64, 3 * _QUANTILES)]
 def scene_change(before: np.ndarray, now: np.ndarray) -> float:
     """From 0 for two frames with the same tones, to 1 for frames of different scenes."""
     total = 0.0
-    for at in upto(len(now)):
+    for at in range(len(now)):
         total += abs(now[at] - before[at])
     return min(total / len(now) / _CUT, 1.0) ** 2
 
