@@ -45,6 +45,7 @@ class DetectionTracker(Tracker):
         self.buffer, self.answers = FrameBuffer(), AnswerQueue()
         self.log, self.fault = LogOnce(logging.getLogger(__name__)), ""
         self.followed = ""
+        self._has_updated_models = False  # since the newest frame
         self._associator = Associator(self.targets, self.buffer, self._warn)
         self._networks: Networks | None = None
         self._pace = None if pace is None else Pace.checked(pace)
@@ -108,26 +109,41 @@ class DetectionTracker(Tracker):
         """As Tracker's, but gives `tracks`."""
         is_writable = isinstance(frame, np.ndarray) and frame.flags.writeable
         with self._lock:
-            tracks = self.advance(FrameRecord(Frame.of(frame), stamp, depth, pose, lens), must_copy=is_writable)
+            record = FrameRecord(Frame.of(frame), stamp, depth, pose, lens)
+            tracks = self.advance(record, must_copy=is_writable)
+            self.consult(record.frame, must_copy=is_writable)
             return self.tracks if self.apply_answers() else tracks
 
     def advance(self, record: FrameRecord, must_copy: bool = False) -> list[Track]:
-        """The first half of `update`: track a frame, and keep it."""
+        """The first step of `update`: track a frame, and keep it."""
         with self._lock:
             self.fault, record = "", self._checked(record)
-            self._associator.corrector.update_models()
+            self.update_models()
+            self._has_updated_models = False
             self.targets.step(record)
             now = self.buffer.keep(record, self.targets.clock.period, must_copy)
-            tracks = self._associator.step(now) if self.buffer.expects_answers else self._associator.tracks()
             if self._networks:
                 now.gains = self.targets.scene.picture.gains
-                kept = (lambda: Frame.of(record.frame.bgr().copy())) if must_copy else (lambda: record.frame)
-                for answer in self._networks.step(now, kept, [*self.records.values()], self._followed_target()):
+            return self._associator.step(now) if self.buffer.expects_answers else self._associator.tracks()
+
+    def consult(self, frame: Frame, must_copy: bool = False) -> None:
+        """The second: queue what the networks have answered, and show them the newest frame if it is their turn."""
+        with self._lock:
+            if self._networks:
+                kept = (lambda: Frame.of(frame.bgr().copy())) if must_copy else (lambda: frame)
+                now, records = self.buffer.entries[-1], [*self.records.values()]
+                for answer in self._networks.step(now, kept, records, self._followed_target()):
                     self.answers.put(answer)
-            return tracks
+
+    def update_models(self) -> None:
+        """Learn from the answers so far. The next frame does this first, unless it has been done in the meantime."""
+        with self._lock:
+            if not self._has_updated_models:
+                self._associator.corrector.update_models()
+                self._has_updated_models = True
 
     def apply_answers(self) -> bool:
-        """The second half: apply the queued answers whose frames have come, and say whether there were any."""
+        """The third: apply the queued answers whose frames have come, and say whether there were any."""
         with self._lock:
             due = self.answers.due(self.buffer.entries[-1])
             for answer in due:

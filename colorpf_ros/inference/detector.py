@@ -11,6 +11,7 @@ from colorpf_ros.base.boxes import Box
 from colorpf_ros.inference.yolo import GREY, Yolo
 
 _SAME = 0.45  # the overlap above which two boxes of a class are of one thing
+_VOTES = 0.6  # and that above which one has a say in the other's place
 _HINT = 0.1  # the score at which a small box is worth a closer look
 _ZOOM, _GAP, _FEWEST_ROWS = 1.6, 8, 64  # of the inset, and its margin and least height in the input
 _FILLS = 0.9  # of the inset's height, for the tallest thing that it suits
@@ -50,6 +51,7 @@ class Detector:
         apart = found + np.outer(kinds, (2 * width, 0, 0, 0))  # so that one class does not suppress another
         scores = scores * (found[:, 2:] >= 1).all(axis=1)
         kept = np.ravel(cv2.dnn.NMSBoxes(apart.tolist(), scores.tolist(), 0.0, _SAME)).astype(int)
+        found[kept] = _voted(found, apart, scores, kept)
         wanted = {each.casefold() for each in classes}
         self._hints = found[[at for at in kept if not wanted or self.names[kinds[at]].casefold() in wanted]]
         kept = kept[scores[kept] >= least]
@@ -76,6 +78,15 @@ def _draw(picture: np.ndarray, tile: Tile, canvas: np.ndarray) -> None:
     x, y, w, h = tile.region
     place = canvas[tile.top : tile.top + max(round(h * tile.scale), 1), : max(round(w * tile.scale), 1)]
     place[:] = cv2.resize(picture[y : y + h, x : x + w], place.shape[1::-1])
+
+
+def _voted(found: np.ndarray, apart: np.ndarray, scores: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Box voting (Gidaris and Komodakis, 2015): each kept box becomes the mean of those like it, which is steadier."""
+    own, others = apart[kept, None], apart[None]
+    ends = np.minimum(own[..., :2] + own[..., 2:], others[..., :2] + others[..., 2:])
+    both = (ends - np.maximum(own[..., :2], others[..., :2])).clip(0).prod(axis=2)
+    votes = scores * (both > _VOTES * (own[..., 2:].prod(axis=2) + others[..., 2:].prod(axis=2) - both))
+    return votes @ found / votes.sum(axis=1, keepdims=True)
 
 
 def _in_frame(found: np.ndarray, whole: Tile, inset: Tile | None) -> np.ndarray:

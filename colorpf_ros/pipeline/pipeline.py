@@ -36,7 +36,10 @@ class Result(NamedTuple):
 
 
 class Pipeline:
-    """One thread calls `step`. Any thread may `submit` a change or `put` an answer, and neither waits for a frame."""
+    """One thread calls `step`, and then `finish`.
+
+    Any thread may `submit` a change or `put` an answer, and neither waits for a frame.
+    """
 
     def __init__(
         self, settings: Settings, detector: DetectorSettings, log: LogOnce, explains: bool = False,
@@ -45,7 +48,7 @@ class Pipeline:
         self._tracker = DetectionTracker(settings, detector, has_detector=False, pace=pace)
         self._tracker.log = log
         self._manager = TargetManager(self._tracker, log)
-        self._explains = explains
+        self._explains, self._is_paced = explains, pace is not None
         self._changes: deque[tuple[Callable[[TargetManager], Any], Future[Any]]] = deque()
         self._busy = threading.Lock()
 
@@ -61,6 +64,20 @@ class Pipeline:
         try:
             with self._busy:
                 return self._step(record)
+        finally:
+            self._make_changes()
+
+    def finish(self, result: Result) -> str:
+        """Do what the result need not wait for, once it has been published. It gives the fault of any answer."""
+        tracker = self._tracker
+        try:
+            with self._busy:
+                if not self._is_paced:  # on a recording, each answer belongs to the result of a set frame
+                    tracker.consult(result.record.frame)
+                    if tracker.answers:
+                        tracker.apply_answers()
+                tracker.update_models()
+                return tracker.fault
         finally:
             self._make_changes()
 
@@ -86,6 +103,8 @@ class Pipeline:
         manager.give_widths()
         tracker.followed = manager.followed
         tracks = tracker.advance(record)
+        if self._is_paced:
+            tracker.consult(record.frame)
         refused = {}
         if manager.has_waiting:
             refused = manager.start_waiting()

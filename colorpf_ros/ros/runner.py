@@ -187,8 +187,8 @@ class PipelineRunner:
         result = self.pipeline.step(record)
         tracked, converting = perf_counter(), record.frame.convert_seconds
         self.outputs.publish(header, result, self._calibration)
-        finished = perf_counter()
-        self._detector.note_fault(result.answer_fault)
+        published, now = perf_counter(), self._now()
+        self._detector.note_fault(self.pipeline.finish(result))
         if record.is_frozen:
             self._diagnostics.fault(self._repeats.fault)
         for name, cause in result.refused.items():
@@ -197,11 +197,11 @@ class PipelineRunner:
             "convert": decoded - started + converting,
             **result.timings,
             "track": tracked - decoded,
-            "publish": finished - tracked,
-            "total": finished - started,
+            "publish": published - tracked,
+            "total": perf_counter() - started,
         }
         if header.stamp:
-            timings["latency"] = self._now() - header.stamp
+            timings["latency"] = now - header.stamp
         return timings
 
     def _now(self) -> float:

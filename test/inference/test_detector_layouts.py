@@ -10,6 +10,7 @@ from colorpf_ros.inference.detector import Detector
 
 RED, BLUE = (np.full((480, 640, 3), colour, np.uint8) for colour in [(0, 0, 255), (255, 0, 0)])
 THINGS = [((20, 10, 30, 60), 0.9, 0), ((21, 11, 30, 60), 0.6, 0), ((22, 10, 30, 60), 0.7, 1), ((80, 9, 9, 9), 0.2, 0)]
+VOTED = 102, 52, 150, 300  # the mean of the first two by their scores, in a frame five times as large
 
 
 def found(model, picture=RED, **options):
@@ -25,7 +26,7 @@ def model(tmp_path):
 @pytest.mark.parametrize("is_decoded", [False, True])
 def test_yolox_takes_bgr_and_gives_cocos_classes(model, is_decoded):
     graphs.yolox(model, THINGS, is_decoded=is_decoded)
-    assert found(model) == [((100, 50, 150, 300), 0.9, "person"), ((110, 50, 150, 300), 0.7, "bicycle")]
+    assert found(model) == [(VOTED, 0.9, "person"), ((110, 50, 150, 300), 0.7, "bicycle")]
     assert found(model, BLUE) == []
 
 
@@ -42,7 +43,7 @@ def test_a_yolox_of_other_classes_numbers_them(model):
 )
 def test_ultralytics_exports_take_rgb_from_0_to_1_and_name_their_classes(model, layout, options):
     graphs.ultralytics(model, layout, THINGS, ("cat", "Jo's dog"), **options)
-    assert found(model) == [((100, 50, 150, 300), 0.9, "cat"), ((110, 50, 150, 300), 0.7, "Jo's dog")]
+    assert found(model) == [(VOTED, 0.9, "cat"), ((110, 50, 150, 300), 0.7, "Jo's dog")]
     assert found(model, BLUE) == found(model, RED // 2) == []
 
 

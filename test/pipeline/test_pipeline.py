@@ -5,6 +5,7 @@ import logging
 import threading
 from dataclasses import dataclass
 
+import graphs
 import numpy as np
 import pytest
 from roaming import LENS, Room, depth_of, filmed
@@ -181,3 +182,14 @@ def test_a_track_goes_back_to_the_detector_unless_the_user_has_given_it_a_box(pi
     assert owner_after(lambda targets: targets.follow("ball_1")) is Owner.FOLLOW
     assert owner_after(lambda targets: targets.select("ball_1", Selection(box))) is Owner.USER
     assert owner_after(lambda targets: targets.follow("")) is Owner.USER
+
+
+def test_its_own_networks_answers_are_applied_after_a_result_and_not_before(tmp_path):
+    model = graphs.yolox(tmp_path / "yolox.onnx", [((40, 30, 20, 40), 0.9, 0)])
+    pipeline = Pipeline(Settings(threads=1), DetectorSettings(model=model), LogOnce(logging.getLogger(__name__)))
+    tracker, red = pipeline.submit(lambda targets: targets.tracker).result(), shots()[0].picture | np.uint8([0, 0, 255])
+    while not tracker.records:
+        result = pipeline.step(FrameRecord(Frame.of(red), 1.0))
+        assert not tracker.records and pipeline.finish(result) == ""
+    assert [track.name for track in pipeline.step(FrameRecord(Frame.of(red), 1.03)).tracks] == ["person_1"]
+    pipeline.close()

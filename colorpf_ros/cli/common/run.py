@@ -125,6 +125,7 @@ class FootageRun:
     def _step(self, number: int, record: FrameRecord, readers: Sequence[Reader]) -> None:
         began = time.perf_counter()
         result = self.pipeline.step(record)
+        self.pipeline.finish(result)
         if self.frames:
             self._seconds += time.perf_counter() - began
         for name, cause in result.refused.items():
