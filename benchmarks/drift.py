@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from colorpf_ros.geometry import rigid
-from colorpf_ros.geometry.rigid import Pose3
+from colorpf_ros.base import rigid
+from colorpf_ros.base.rigid import Pose3
 
 _MISJUDGED = 0.03  # share by which every move, and every turn, is too long or too short
 _MOVE_NOISE, _TURN_NOISE = 0.0005, math.radians(0.04)  # in each frame, along each axis

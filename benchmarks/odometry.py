@@ -17,9 +17,9 @@ import numpy as np
 from drift import drifting
 
 from colorpf_ros import Lens, Settings, Status, Tracker
+from colorpf_ros.base.rigid import Pose3, checked_pose
 from colorpf_ros.evaluation import scoring
 from colorpf_ros.evaluation.annotated import AnnotatedFrame, find_tracks
-from colorpf_ros.geometry.rigid import Pose3, checked_pose
 from colorpf_ros.io.files.calibrations import read_calibration
 
 # Model-labelled, in metres.

@@ -14,9 +14,9 @@ from colorpf_ros.appearance.depth_map import checked_depth, wrong_unit
 from colorpf_ros.base import boxes
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.limits import MAX_TARGETS
+from colorpf_ros.base.rigid import checked_pose
 from colorpf_ros.base.uninterrupted import uninterrupted
 from colorpf_ros.geometry.camera import Camera, Lens
-from colorpf_ros.geometry.rigid import checked_pose
 from colorpf_ros.scene.scene import STAGES
 from colorpf_ros.settings import Settings
 from colorpf_ros.track import Track

@@ -13,10 +13,10 @@ import numpy as np
 from colorpf_ros import DetectionTracker, DetectorSettings, Lens, Settings, Tracker
 from colorpf_ros.association.networks import VERIFIER_PACE
 from colorpf_ros.base import boxes
+from colorpf_ros.base.rigid import checked_pose
 from colorpf_ros.evaluation.annotated import AnnotatedFrame, AnnotatedTrack
 from colorpf_ros.evaluation.crowds import Crowd
 from colorpf_ros.filter.rotated_box import bounds
-from colorpf_ros.geometry.rigid import checked_pose
 from colorpf_ros.tracking import belief
 from colorpf_ros.tracking.belief import Evidence
 from colorpf_ros.tracking.recovery import search

@@ -10,8 +10,8 @@ from drawn import doll
 
 from colorpf_ros import Lens, Settings, Status, Track, Tracker
 from colorpf_ros.base.boxes import overlap
+from colorpf_ros.base.rigid import rotated
 from colorpf_ros.demo.world import FIELD_OF_VIEW, World
-from colorpf_ros.geometry.rigid import rotated
 
 sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
 from drift import drifting

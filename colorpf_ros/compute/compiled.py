@@ -19,7 +19,7 @@ from numba import types
 from numba.core import event
 from numba.extending import register_jitable
 
-from colorpf_ros.base import boxes
+from colorpf_ros.base import boxes, rigid, vectors
 from colorpf_ros.base.uninterrupted import stop_if_interrupted, uninterrupted
 from colorpf_ros.compute import cache, stepping
 from colorpf_ros.compute.hints import StructPointer, hints_of, numba_type
@@ -166,5 +166,5 @@ def _load_all(module: str) -> None:
             each.load()
 
 
-for _function in boxes.ARITHMETIC:
+for _function in (*boxes.ARITHMETIC, *rigid.ARITHMETIC, *vectors.ARITHMETIC):
     helper(_function)

@@ -16,11 +16,11 @@ from colorpf_ros.association.frame_buffer import BufferedFrame
 from colorpf_ros.association.matching import evidence
 from colorpf_ros.association.track_record import Observation, TrackRecord
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.rigid import IDENTITY
 from colorpf_ros.compute.compiled import KERNELS, cache_trouble, on_first_compile
 from colorpf_ros.compute.thread_pool import ThreadPool, available_cores
 from colorpf_ros.geometry.camera import Lens
 from colorpf_ros.geometry.optics import Optics
-from colorpf_ros.geometry.rigid import IDENTITY, between
 from colorpf_ros.io.drawing import WHITE, draw_tracks, place_dots
 from colorpf_ros.io.pixels.depth import decode_compressed_depth
 from colorpf_ros.io.pixels.encodings import decode_compressed
@@ -64,7 +64,7 @@ def _exercise(settings: Settings) -> None:
     """Enter each kernel that Python calls, on a small made-up scene that turns grey."""
     scene = np.random.default_rng(0).integers(0, 256, (48, 64, 3), np.uint8)
     tracker = Tracker(settings.changed({"threads": 1, "particles": min(settings.particles, 64)}))
-    tracker.add(scene, (8, 8, 20, 20), pose=between(IDENTITY, IDENTITY, 0.0), lens=Lens(field_of_view=60))
+    tracker.add(scene, (8, 8, 20, 20), pose=IDENTITY, lens=Lens(field_of_view=60))
     draw_tracks(scene, tracker.update(scene[:, :, 0]))
     place_dots(np.ones((1, 4)), np.ones(1), WHITE, (1.0, 0.0, 1.0, 0.0, 1.0), np.empty((1, 3)), np.empty((1, 4)))
     PictureChange().compare(scene[:, :, 0])

@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 
 from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.rigid import Pose3, composed, rotation_of
 from colorpf_ros.demo import art
-from colorpf_ros.geometry.rigid import Pose3, composed, rotation_of
 
 FIELD_OF_VIEW, BALL_WIDTH = 70.0, 0.22
 _ROOM, _WALL, _EYE = 4.5, 2.4, 0.3  # half of the floor's side, and the heights of the walls and the camera

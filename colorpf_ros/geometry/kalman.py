@@ -10,10 +10,10 @@ from typing import Annotated
 
 import numpy as np
 
+from colorpf_ros.base import rigid, vectors
+from colorpf_ros.base.vectors import Vector
 from colorpf_ros.compute import Struct, clear, helper, kernel, scratch
 from colorpf_ros.compute.hints import Array, Doubles, Doubles2
-from colorpf_ros.geometry import rigid, vectors
-from colorpf_ros.geometry.vectors import Vector
 
 RAY, VELOCITY, INVERSE_RANGE, SIZE, TURN_BIAS, LAG, STATES = 0, 3, 6, 7, 8, 9, 10  # where each is in the state
 # Deviations. Those of a random walk are after one second, radian or metre.

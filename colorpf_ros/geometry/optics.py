@@ -5,14 +5,13 @@ from typing import Annotated
 
 import numpy as np
 
-from colorpf_ros.base import boxes
+from colorpf_ros.base import boxes, vectors
 from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.vectors import Vector
 from colorpf_ros.compute import Struct, kernel
 from colorpf_ros.compute.hints import Array
 from colorpf_ros.filter.rotated_box import RotatedBox
-from colorpf_ros.geometry import vectors
 from colorpf_ros.geometry.camera import Camera
-from colorpf_ros.geometry.vectors import Vector
 
 _RINGS = 48
 

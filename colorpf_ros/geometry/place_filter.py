@@ -11,11 +11,11 @@ import math
 
 import numpy as np
 
+from colorpf_ros.base import rigid, vectors
+from colorpf_ros.base.vectors import Vector
 from colorpf_ros.compute import Struct, clear, helper, kernel, local, scratch
 from colorpf_ros.compute.hints import Doubles2
-from colorpf_ros.geometry import rigid, vectors
 from colorpf_ros.geometry.kalman import INVERSE_RANGE, LAG, RAY, SIZE, STATES, VELOCITY, CameraMotion, Kalman, propagate
-from colorpf_ros.geometry.vectors import Vector
 from colorpf_ros.track import WorldPlace
 
 _STARTS, _STOPS = 0.02, 0.05  # chances in a second

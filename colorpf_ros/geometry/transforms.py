@@ -3,7 +3,7 @@
 import bisect
 import math
 
-from colorpf_ros.geometry.rigid import IDENTITY, Pose3, between, composed, inverse, normalised, rotated
+from colorpf_ros.base.rigid import IDENTITY, Pose3, between, composed, inverse, normalised, rotated
 
 _KEPT, _MOST_KEPT = 10.0, 4000  # seconds, and transforms, of each frame
 _MOST_FRAMES = 2000

@@ -2,51 +2,22 @@
 
 import contextlib
 import logging
-import struct
 from abc import ABC, abstractmethod
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from colorpf_ros.base.causes import failing_as
-from colorpf_ros.geometry.rigid import Pose3
+from colorpf_ros.base.rigid import Pose3
 from colorpf_ros.geometry.transforms import Timeline, TransformHistory
 from colorpf_ros.io.files.pose_files import read_poses
 from colorpf_ros.io.sources.bags.files import Bag, deserialized
 from colorpf_ros.io.sources.source import Header, Source
+from colorpf_ros.io.tf_messages import add_transforms
 
 _TF_KIND = "tf2_msgs/msg/TFMessage"
-_LAYOUTS = [(struct.Struct(order + "I"), struct.Struct(order + "iII"), struct.Struct(order + "7d")) for order in "><"]
 _LOOK_AHEAD = 10**9  # nanoseconds by which a transform may have been recorded after its image
 _OF_A_CLOCK = 1e3  # seconds; a file's first time that is larger does not count from the first frame
 _log = logging.getLogger(__name__)
-
-
-def add_transforms(history: TransformHistory, payload: bytes, is_static: bool, only: Collection[bytes] = ()) -> None:
-    """From a TFMessage: those of the `only` child frames, or else all. One that is cut short gives what it has.
-
-    It is read in its serialised (CDR) form, which needs no tf2_msgs and is many times quicker.
-    """
-    try:
-        number, header, numbers = _LAYOUTS[payload[1] & 1]
-        at = 8
-        for _ in range(number.unpack_from(payload, 4)[0]):
-            sec, nanosec, length = header.unpack_from(payload, at)
-            parent, at = payload[at + 12 : at + 11 + length], (at + 15 + length) & ~3
-            (length,) = number.unpack_from(payload, at)
-            child = payload[at + 4 : at + 3 + length].lstrip(b"/")
-            at = aligned_for_a_double(at + 4 + length) + numbers.size
-            if not only or child in only:
-                time = None if is_static else sec + nanosec * 1e-9
-                pose = numbers.unpack_from(payload, at - numbers.size)
-                history.add(parent.decode(errors="replace"), child.decode(errors="replace"), time, pose)
-    except (struct.error, IndexError):
-        return
-
-
-def aligned_for_a_double(at: int) -> int:
-    """It counts from after the first four bytes."""
-    return ((at + 3) & ~7) + 4
 
 
 class RecordedPoses(ABC):

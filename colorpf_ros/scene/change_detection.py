@@ -5,11 +5,11 @@ from typing import Annotated
 
 import numpy as np
 
+from colorpf_ros.base import vectors
 from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.vectors import ZERO, Vector
 from colorpf_ros.compute import Struct, flat, kernel, upto
 from colorpf_ros.compute.hints import Array, Bins
-from colorpf_ros.geometry import vectors
-from colorpf_ros.geometry.vectors import ZERO, Vector
 from colorpf_ros.scene.ego_motion import CHANGE, COLUMNS, ROWS
 
 _MEMORY = 0.5  # seconds

@@ -2,14 +2,13 @@
 
 import math
 
-from colorpf_ros.base import boxes
+from colorpf_ros.base import boxes, rigid, vectors
 from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.rigid import Pose3
+from colorpf_ros.base.vectors import ZERO, Vector
 from colorpf_ros.compute import helper, kernel
-from colorpf_ros.geometry import rigid, vectors
 from colorpf_ros.geometry.kalman import CameraMotion
 from colorpf_ros.geometry.optics import Optics
-from colorpf_ros.geometry.rigid import Pose3
-from colorpf_ros.geometry.vectors import ZERO, Vector
 from colorpf_ros.scene.change_detection import StaticBackground
 from colorpf_ros.scene.ego_motion import COLUMNS, SMOOTHING, EgoMotion, Shift
 from colorpf_ros.scene.odometry_check import OdometryCheck, is_partly_confirmed, is_textured

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import numpy as np
 
+from colorpf_ros.base import vectors
+from colorpf_ros.base.vectors import Vector
 from colorpf_ros.compute import Struct, flat, helper, kernel, upto
 from colorpf_ros.compute.hints import Array, Bins
-from colorpf_ros.geometry import vectors
-from colorpf_ros.geometry.vectors import Vector
 from colorpf_ros.scene.ego_motion import CHANGE, COLUMNS, ROWS, EgoMotion
 
 _NEAREST_SCENE = 0.5  # metres; the camera's own move may shift the picture as it would a wall so near

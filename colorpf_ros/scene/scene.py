@@ -8,11 +8,11 @@ import numpy as np
 from colorpf_ros.appearance.picture import UNCHANGED, Picture
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.rigid import Pose3
 from colorpf_ros.compute import Struct, kernel
 from colorpf_ros.compute.hints import Array
 from colorpf_ros.compute.native import nanoseconds
 from colorpf_ros.geometry.optics import Optics
-from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.scene.change_detection import ChangeDetector
 from colorpf_ros.scene.clock import true_gap
 from colorpf_ros.scene.ego_motion import STILL, Brightness, EgoMotion, Shift

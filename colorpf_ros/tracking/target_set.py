@@ -8,10 +8,10 @@ import numpy as np
 
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.base.frame import Frame
+from colorpf_ros.base.rigid import Pose3
 from colorpf_ros.compute.thread_pool import ThreadPool
 from colorpf_ros.geometry.camera import Camera, Lens
 from colorpf_ros.geometry.optics import Optics
-from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.scene.background import Background
 from colorpf_ros.scene.clock import Clock
 from colorpf_ros.scene.illumination import Illumination

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from roaming import Room, filmed
 
-from colorpf_ros.geometry import rigid
+from colorpf_ros.base import rigid
 from colorpf_ros.io.files.box_files import read_box_file
 
 FOCAL = Room().focal

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from colorpf_ros.geometry import rigid
+from colorpf_ros.base import rigid
 from colorpf_ros.geometry.camera import Camera, Lens
 from colorpf_ros.geometry.optics import Optics
 from colorpf_ros.geometry.transforms import TransformHistory

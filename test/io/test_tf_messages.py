@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from colorpf_ros.geometry.transforms import TransformHistory
-from colorpf_ros.io.poses import add_transforms
+from colorpf_ros.io.tf_messages import add_transforms
 
 typesys = pytest.importorskip("rosbags.typesys", reason="the rosbags extra is not installed")
 STORE = typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)

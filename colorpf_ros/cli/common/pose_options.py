@@ -7,8 +7,8 @@ from collections.abc import Collection
 from pathlib import Path
 
 from colorpf_ros.base.log_once import LogOnce
+from colorpf_ros.base.rigid import upright
 from colorpf_ros.geometry.camera import Camera, camera_info, is_rectified
-from colorpf_ros.geometry.rigid import upright
 from colorpf_ros.io.files.calibrations import read_calibration
 from colorpf_ros.io.files.params import Params
 from colorpf_ros.io.poses import BagPoses, ListedPoses, RecordedPoses, recorded_camera_info

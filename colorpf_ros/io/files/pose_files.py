@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from colorpf_ros.geometry.rigid import Pose3, normalised
+from colorpf_ros.base.rigid import Pose3, normalised
 from colorpf_ros.io.files.tables import Column, Table, is_value, number
 
 _LAYOUT = "time x y z qx qy qz qw"

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from colorpf_ros.base.boxes import Box
+from colorpf_ros.base.rigid import Pose3
 from colorpf_ros.geometry.place import Place, with_unknown_angles
-from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.ros.conversions.cdr import Writer
 from colorpf_ros.ros.conversions.wire import ImageHeader
 from colorpf_ros.track import Status, Track

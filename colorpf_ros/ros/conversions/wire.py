@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from colorpf_ros.base.frame import Frame
-from colorpf_ros.geometry.rigid import Pose3
+from colorpf_ros.base.rigid import Pose3
 from colorpf_ros.io.pixels.depth import decode_compressed_depth, decode_depth
 from colorpf_ros.io.pixels.encodings import decode_compressed, decode_image
 from colorpf_ros.io.pixels.levels import Levels
-from colorpf_ros.io.poses import aligned_for_a_double
+from colorpf_ros.io.tf_messages import aligned_for_a_double
 from colorpf_ros.ros.conversions.cdr import Writer
 
 JPEG_FORMAT = "bgr8; jpeg compressed bgr8"  # as image_transport writes it

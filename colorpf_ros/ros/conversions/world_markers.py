@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from visualization_msgs.msg import Marker
 
-from colorpf_ros.geometry.rigid import Pose3, checked_pose, rotated
+from colorpf_ros.base.rigid import Pose3, checked_pose, rotated
 from colorpf_ros.io.drawing import Colour
 from colorpf_ros.ros.conversions.markers import MarkerFields, Markers, Role
 from colorpf_ros.ros.conversions.wire import ImageHeader

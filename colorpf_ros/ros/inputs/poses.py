@@ -7,10 +7,10 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped
 
 from colorpf_ros.base.causes import kind_of
+from colorpf_ros.base.rigid import Pose3, upright
 from colorpf_ros.geometry.camera import Camera
-from colorpf_ros.geometry.rigid import Pose3, upright
 from colorpf_ros.geometry.transforms import TransformHistory, has_gone_back
-from colorpf_ros.io.poses import add_transforms
+from colorpf_ros.io.tf_messages import add_transforms
 from colorpf_ros.ros.conversions.messages import TFMessage
 from colorpf_ros.ros.conversions.wire import ImageHeader, read_pose
 from colorpf_ros.ros.inputs.mounting import Mounting

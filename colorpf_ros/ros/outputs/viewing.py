@@ -16,9 +16,9 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import CompressedImage, Image
 from visualization_msgs.msg import MarkerArray
 
+from colorpf_ros.base.rigid import IDENTITY, Pose3
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.place import Place
-from colorpf_ros.geometry.rigid import IDENTITY, Pose3
 from colorpf_ros.io.drawing import Colour, Palette, draw_tracks
 from colorpf_ros.pipeline.pipeline import Result
 from colorpf_ros.ros.conversions import wire

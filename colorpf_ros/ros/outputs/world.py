@@ -5,7 +5,7 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped, Vector3Stamped
 
-from colorpf_ros.geometry.rigid import Pose3
+from colorpf_ros.base.rigid import Pose3
 from colorpf_ros.ros.conversions.messages import frame_of
 from colorpf_ros.ros.conversions.results import bearing_payload, odometry_payload, pose_payload
 from colorpf_ros.ros.conversions.wire import ImageHeader

@@ -18,8 +18,8 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
+from colorpf_ros.base.rigid import Pose3
 from colorpf_ros.demo.world import BALL_WIDTH, FIELD_OF_VIEW, EscapeWorld, World
-from colorpf_ros.geometry.rigid import Pose3
 from colorpf_ros.io.files.video import VideoOut
 from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.conversions.results import pose_payload

@@ -5,13 +5,12 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from colorpf_ros.base import boxes
+from colorpf_ros.base import boxes, vectors
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute import Struct, helper, kernel
 from colorpf_ros.compute.hints import Array
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.filter.rotated_box import RotatedBox, share_inside
-from colorpf_ros.geometry import vectors
 from colorpf_ros.geometry.kalman import INVERSE_RANGE, LAG, SIZE
 from colorpf_ros.geometry.place_filter import PLACE_COLUMNS, PLACE_ROWS, PlaceFilter, read_place, write_place
 from colorpf_ros.scene.scene import Scene

@@ -10,8 +10,8 @@ import pytest
 from roaming import Room, filmed
 from ros_rig import values_of
 
+from colorpf_ros.base import rigid
 from colorpf_ros.demo.world import FIELD_OF_VIEW
-from colorpf_ros.geometry import rigid
 from colorpf_ros.ros.conversions.messages import TFMessage
 from colorpf_ros.ros.conversions.results import pose_payload
 from colorpf_ros.ros.conversions.wire import ImageHeader

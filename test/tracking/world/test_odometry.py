@@ -12,8 +12,7 @@ from drawn import texture
 from roaming import LENS, RATE, Room, depth_of, filmed, tracked
 
 from colorpf_ros import DetectionTracker, Lens, Settings, Status, Tracker
-from colorpf_ros.base import boxes
-from colorpf_ros.geometry import rigid
+from colorpf_ros.base import boxes, rigid
 
 BEHIND = cmath.rect(1.5, 2.4)  # two pictures' widths to the left
 AWAY, BACK = (2, 0, 1.2), (2, 0, -1.2)

@@ -8,7 +8,7 @@ import pytest
 from roaming import LENS, RATE, Room, filmed, tracked
 
 from colorpf_ros import DetectionTracker, Settings, Status
-from colorpf_ros.geometry import rigid
+from colorpf_ros.base import rigid
 from colorpf_ros.geometry.transforms import TransformHistory
 
 AT = 2.01  # seconds, at which things go wrong

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from colorpf_ros.compute import helper, kernel
-from colorpf_ros.geometry import vectors
-from colorpf_ros.geometry.vectors import Vector
+from colorpf_ros.base import vectors
+from colorpf_ros.base.vectors import Vector
 
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
 Pose3 = tuple[float, float, float, float, float, float, float]  # a position and then a quaternion, as in ROS and TUM
@@ -16,14 +15,12 @@ _ROUNDING = 0.02  # that a rotation may be off by, as when it was written with f
 _FARTHEST = 1e9  # metres
 
 
-@helper
 def rotated(rotation: Quaternion, vector: Vector) -> Vector:
     (x, y, z, w), (a, b, c) = rotation, vector
     i, j, k = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
     return a + w * i + y * k - z * j, b + w * j + z * i - x * k, c + w * k + x * j - y * i
 
 
-@helper
 def composed(first: Pose3, then: Pose3) -> Pose3:
     """The pose of a frame that lies at `then` in one that lies at `first`."""
     (x, y, z, w), (a, b, c, d), (i, j, k) = first[3:], then[3:], rotated(first[3:], then[:3])
@@ -33,14 +30,12 @@ def composed(first: Pose3, then: Pose3) -> Pose3:
     )  # fmt: skip
 
 
-@helper
 def inverse(pose: Pose3) -> Pose3:
     back = -pose[3], -pose[4], -pose[5], pose[6]
     x, y, z = rotated(back, pose[:3])
     return -x, -y, -z, back[0], back[1], back[2], back[3]
 
 
-@helper
 def turn_of(rotation: Quaternion) -> Vector:
     """The shorter way round."""
     sine = vectors.length(rotation[:3])
@@ -48,14 +43,15 @@ def turn_of(rotation: Quaternion) -> Vector:
     return vectors.scaled(rotation[:3], angle / max(sine, 1e-12))
 
 
-@helper
 def rotation_of(turn: Vector) -> Quaternion:
     angle = vectors.length(turn)
     x, y, z = vectors.scaled(turn, math.sin(angle / 2) / max(angle, 1e-12))
     return x, y, z, math.cos(angle / 2)
 
 
-@kernel
+ARITHMETIC = rotated, composed, inverse, turn_of, rotation_of  # kernels use these
+
+
 def between(first: Pose3, second: Pose3, share: float) -> Pose3:
     """Along a straight line and at an even rate of turn, as tf2 has it. A share over 1 goes on beyond the second."""
     step = composed(inverse(first), second)
