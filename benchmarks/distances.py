@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
+from ball_world import FIELD_OF_VIEW, World
 from drift import drifting
 
 from colorpf_ros import DetectionTracker, Lens, Settings, Status, Track
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.demo import art
-from colorpf_ros.demo.world import FIELD_OF_VIEW, World
 
 WIDTH, HEIGHT, SECONDS = 0.55, 1.7, 6.0
 LENS = Lens(field_of_view=FIELD_OF_VIEW)

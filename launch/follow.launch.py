@@ -14,7 +14,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from colorpf_ros.io.files.yaml_sections import ForOtherNodes, read_entries, text_of
-from colorpf_ros.ros.follower import PARAMETERS
+from colorpf_ros.ros.following.parameters import PARAMETERS
 
 NAMES = *PARAMETERS, "use_sim_time"
 

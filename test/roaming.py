@@ -11,9 +11,9 @@ from drawn import doll
 from colorpf_ros import Lens, Settings, Status, Track, Tracker
 from colorpf_ros.base.boxes import overlap
 from colorpf_ros.base.rigid import rotated
-from colorpf_ros.demo.world import FIELD_OF_VIEW, World
 
 sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
+from ball_world import FIELD_OF_VIEW, World
 from drift import drifting
 
 LENS = Lens(field_of_view=FIELD_OF_VIEW)

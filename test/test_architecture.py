@@ -10,10 +10,10 @@ PACKAGE = Path(__file__).parents[1] / "colorpf_ros"
 # From the bottom up. Each imports only from itself and from those before it.
 LAYERS = [
     "base", "compute", "filter", "presets", "settings", "track", "geometry", "appearance", "scene",
-    "tracking", "tracker", "inference", "association", "__init__", "io", "demo", "evaluation", "pipeline",
+    "tracking", "tracker", "inference", "association", "__init__", "io", "following", "demo", "evaluation", "pipeline",
     "ros", "cli",
 ]  # fmt: skip
-ROS_LAYERS = ["runtime", "conversions", "parameters", "inputs", "outputs", "runner", "node", "node_main", "tools"]
+ROS_LAYERS = ["runtime", "conversions", "parameters", "inputs", "outputs", "runner", "node", "node_main", "following", "follower", "tools"]
 
 
 def name_of(path):

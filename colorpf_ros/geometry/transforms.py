@@ -42,11 +42,11 @@ class Timeline:
             old = max(bisect.bisect(times, time - _KEPT) - 1, len(times) - _MOST_KEPT // 2)
             del times[:old], poses[:old]
 
-    def at(self, time: float) -> Pose3:
-        """Or LookupError, which says how it is out of step."""
+    def at(self, time: float | None) -> Pose3:
+        """Or LookupError, which says how it is out of step. With no time, it is the newest."""
         times, poses, self._is_in_use = self.times, self.poses, True
-        if not times:
-            return poses[0]
+        if not times or time is None:
+            return poses[-1]
         late = time - times[-1]
         if late >= 0:
             before = max(bisect.bisect(times, times[-1] - late) - 1, 0)  # two close stamps would give a wild speed
@@ -99,7 +99,7 @@ class TransformHistory:
         self._timelines = {child: each for child, each in self._timelines.items() if not each.times}
         self._route = (), [], []
 
-    def pose(self, frame: str, world: str, time: float) -> Pose3:
+    def pose(self, frame: str, world: str, time: float | None) -> Pose3:
         """That of `frame` in `world`, or LookupError with the cause."""
         if self._route[0] != (frame, world):
             own, theirs = self._ancestry(frame.lstrip("/")), self._ancestry(world.lstrip("/"))
@@ -112,7 +112,7 @@ class TransformHistory:
         pose = self._along(own, time)
         return composed(inverse(self._along(theirs, time)), pose) if theirs else pose
 
-    def optical_pose(self, frame: str, world: str, time: float) -> Pose3:
+    def optical_pose(self, frame: str, world: str, time: float | None) -> Pose3:
         """As `pose`, for a camera's frame."""
         if not frame:
             raise LookupError("the images have no frame_id")
@@ -133,7 +133,7 @@ class TransformHistory:
         """Whether only static transforms lie between two frames of one tree."""
         return not any(self._timelines[each].times for each in self.links(frame, world) if each in self._timelines)
 
-    def _along(self, frames: list[str], time: float) -> Pose3:
+    def _along(self, frames: list[str], time: float | None) -> Pose3:
         pose = IDENTITY
         for child in frames:
             timeline = self._timelines[child]

@@ -18,7 +18,7 @@ def _run() -> int:
     parser.add_argument("--preset", default="default", choices=list(PRESETS))
     parser.add_argument("--rate", metavar="HZ", help="frames a second (default: as recorded)")
     parser.add_argument("--video", default="demo.mp4", metavar="FILE", help="the annotated video (default: demo.mp4)")
-    parser.add_argument("--follow", action="store_true", help="show a simulated robot that follows a ball instead")
+    parser.add_argument("--follow", action="store_true", help="show a simulated robot that follows a person instead")
     options = parser.parse_args()
     if options.follow and (options.source or options.box or options.truth or options.rate):
         raise ValueError("--follow draws its own scene, so it takes no source, box, truth or rate")

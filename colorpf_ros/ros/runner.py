@@ -219,7 +219,7 @@ class PipelineRunner:
         if frame.caveat:
             self._node.log_once.warning(frame.caveat)
         depth = pose = lens = None
-        if self.pipeline.wants_depth:
+        if self.pipeline.wants_depth or self.outputs.surroundings.wants_depth:
             depth = self._depth.paired(sent, frame, self._options.depth_tolerance)
         if self._poses or self.pipeline.wants_lens:
             camera = self._calibration.camera(frame, may_be_stale=True)

@@ -9,7 +9,7 @@ from ros_rig import Header
 from colorpf_ros.io.files.box_files import read_box_file
 from colorpf_ros.io.pixels.depth import read_depth
 from colorpf_ros.io.sources import open_source
-from colorpf_ros.ros.conversions import messages
+from colorpf_ros.ros.conversions import messages, stamps
 
 # isort: split
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -42,7 +42,7 @@ def test_an_object_stays_at_its_place_in_the_world_as_the_camera_moves(sequences
             rig.show(picture, 10**9 + index * 10**9 // 30)
     errors, covered = [], []
     for pose in poses:
-        at, camera = pose.pose.pose.position, cameras[round((messages.seconds(pose.header.stamp) - 1) * 30)]
+        at, camera = pose.pose.pose.position, cameras[round((stamps.seconds(pose.header.stamp) - 1) * 30)]
         errors.append(np.linalg.norm(camera.reshape(3, 4) @ (at.x, at.y, at.z, 1) - place))
         distance, deviation = np.linalg.norm((at.x, at.y, at.z)), sum(pose.pose.covariance[:15:7]) ** 0.5
         covered.append(abs(distance - np.linalg.norm(camera[3::4] - place)) < 3 * deviation)

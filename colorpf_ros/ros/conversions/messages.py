@@ -16,6 +16,7 @@ from colorpf_ros.base.boxes import Box
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.place import Place
 from colorpf_ros.io.detections import box_of, score_and_class
+from colorpf_ros.ros.conversions.stamps import seconds
 from colorpf_ros.track import Track
 
 try:
@@ -76,10 +77,6 @@ def is_raw_detector_output(message: Any) -> bool:
     """Whether several things would become one target, as they have one class and no ids."""
     classes = [score_and_class(each)[1] for each in message.detections if not each.id]
     return len(set(classes)) < len(classes)
-
-
-def seconds(stamp: Any) -> float:
-    return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
 def frame_of(node_name: str, name: str) -> str:

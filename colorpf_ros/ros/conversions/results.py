@@ -56,6 +56,29 @@ def pose_payload(header: ImageHeader, pose: Pose3) -> bytes:
     return _doubles(header, *pose)
 
 
+def places_payload(header: ImageHeader, places: np.ndarray) -> bytes:
+    """A PoseArray of (n, 3) places."""
+    writer = Writer(header)
+    writer.sequence("d", np.c_[places, np.tile((0, 0, 0, 1), (len(places), 1))] if len(places) else places)
+    return bytes(writer.data)
+
+
+def cloud_payload(header: ImageHeader, points: np.ndarray) -> bytes:
+    """A PointCloud2 of (rows, columns, 3) points."""
+    writer = Writer(header)
+    writer.numbers("I", *points.shape[:2], 3)
+    for index, name in enumerate("xyz"):
+        writer.text(name)
+        writer.numbers("I", 4 * index)
+        writer.numbers("B", 7)  # PointField.FLOAT32
+        writer.numbers("I", 1)
+    writer.numbers("?", False)
+    writer.numbers("I", 12, 12 * points.shape[1])
+    writer.sequence("B", np.ascontiguousarray(points, "<f4").view(np.uint8).ravel())
+    writer.numbers("?", False)
+    return bytes(writer.data)
+
+
 def odometry_payload(
     header: ImageHeader, child: str, position: np.ndarray, velocity: np.ndarray, covariance: np.ndarray
 ) -> bytes:

@@ -17,6 +17,7 @@ from colorpf_ros.ros.conversions.messages import TFMessage
 from colorpf_ros.ros.conversions.results import bearing_payload, box_payload, place_payload, status_payload
 from colorpf_ros.ros.conversions.wire import ImageHeader
 from colorpf_ros.ros.inputs.calibration import Calibration
+from colorpf_ros.ros.outputs.surroundings import SurroundingsPublishers
 from colorpf_ros.ros.outputs.viewing import Viewing
 from colorpf_ros.ros.outputs.world import WorldPublishers
 from colorpf_ros.ros.parameters.config import Config
@@ -50,6 +51,7 @@ class Publishers:
             node.log_once.warning("vision_msgs is not installed, so there is no ~/detections and no ~/select")
         self._header, self._name = Header(), node.get_fully_qualified_name()
         self._world = WorldPublishers(node, world) if world else None
+        self.surroundings = SurroundingsPublishers(node, world)
         self.viewing = Viewing(node, world)
 
     def configure(self, config: Config) -> None:
@@ -62,24 +64,25 @@ class Publishers:
         tracks, followed, frame = result.tracks, result.followed, result.record.frame
         present = [track for track in tracks if track.status != Status.LOST]
         leader = present[0] if present and present[0].name == followed else None
+        self.surroundings.publish(image, result, calibration)  # first, as a follower acts on the status or the bearing
         if _watched(self._status):
             absent = [unseen(followed, (1, 1))] if tracks and tracks[0].name != followed else []  # it is always first
             self._status.publish(status_payload(image, [*absent, *tracks], self._name))
         if _watched(self._box):
             self._box.publish(box_payload(image, leader.box if leader else None))
-        if leader and leader.status == Status.TRACKING and _watched(self._bearing):
-            self._publish_bearing(image, frame, leader, calibration)
         detections, pose, markers = _watched(self._detections), _watched(self._pose), self.viewing.wants_markers
         tf = self._sends_tf and _watched(self._tf)
         wants_places = (detections or pose or markers or tf) and not result.record.is_frozen
         places = self._places(present, result, calibration) if wants_places else {}
+        if pose and followed in places:
+            self._pose.publish(place_payload(image, places[followed]))
+        if leader and leader.status == Status.TRACKING and _watched(self._bearing):
+            self._publish_bearing(image, frame, leader, calibration)
         header, info = self._header, _watched(self._camera_info)
         if detections or tf or info:
             header.stamp.sec, header.stamp.nanosec, header.frame_id = image
         if detections and self._detections:
             self._detections.publish(self._detections_message.filled(header, present, places, result.labels))
-        if pose and followed in places:
-            self._pose.publish(place_payload(image, places[followed]))
         if tf and places:
             self._publish_tf(places)
         if info:
@@ -101,6 +104,7 @@ class Publishers:
 
     def close(self) -> None:
         self.viewing.close()
+        self.surroundings.close()
         if self._world:
             self._world.close()
         for publisher in self._publishers:

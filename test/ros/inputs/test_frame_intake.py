@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from roaming import World
 
-from colorpf_ros.demo.world import World
 from colorpf_ros.ros.conversions.wire import blank_image, jpeg_payload, read_image
 from colorpf_ros.ros.inputs.repeats import Repeats
 

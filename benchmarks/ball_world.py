@@ -19,7 +19,6 @@ _TEXELS = art.FLOOR / _WALL  # a metre
 _CRATE, _CRATE_SPEED, _CRATE_RUN = 0.6, 1.5, 1.5  # its side, and how fast and from how far it slides in
 _CRATE_COMES, _CRATE_STAYS = 8.0, 1.5  # seconds
 _TURN_LIMIT = 2.0  # radians a second
-_MAP = 160  # pixels
 _OPTICAL = (0.0, 0.0, _EYE, -0.5, 0.5, -0.5, 0.5)  # on the robot
 _ESCAPES_AT, _ESCAPE, _ROLLS_FOR = 14.0, 3.2j, 1.6  # seconds, metres and seconds
 
@@ -33,7 +32,6 @@ class World:
         self.width, self.height = width, height
         self.focal = width / 2 / math.tan(math.radians(FIELD_OF_VIEW) / 2)
         self.time, self.robot, self.heading = 0.0, -3.4 + 0j, 0.0
-        self._trails: list[tuple[complex, complex]] = []
         self._stop: tuple[complex, complex] | None = None  # where the crate halts, and the way that it slides
         self._right = (np.arange(width) + 0.5 - width / 2) / self.focal
         self._down = ((np.arange(height) + 0.5 - height / 2) / self.focal).astype(np.float32)[:, None]
@@ -53,7 +51,6 @@ class World:
         self.heading += min(max(turn, -_TURN_LIMIT), _TURN_LIMIT) * seconds
         self.robot += cmath.rect(forward * seconds, self.heading)
         self.time += seconds
-        self._trails.append((self.robot, self.ball))
         if self.has_crate and self.time >= _CRATE_COMES and not self._stop:
             way = self.ball - self.robot
             self._stop = self.ball + 0.1 * way / abs(way), 1j * way / abs(way)
@@ -88,23 +85,6 @@ class World:
                 cv2.rectangle(picture, *corners, (96 + plank % 2 * 14, 122, 104), cv2.FILLED)
                 cv2.rectangle(picture, *corners, (60, 76, 66), 2)
         return picture
-
-    def draw_map(self, picture: np.ndarray) -> None:
-        """From above, in the picture's corner."""
-        inset = picture[:_MAP, -_MAP:]
-        inset[:] = 245
-
-        def at(place: complex) -> tuple[int, int]:
-            return round((place.real / _ROOM + 1) * _MAP / 2), round((1 - place.imag / _ROOM) * _MAP / 2)
-
-        for trail, colour in zip(zip(*self._trails), ((150, 80, 30), (20, 110, 240))):
-            cv2.polylines(inset, [np.array([*map(at, trail)], np.int32)], False, colour, 1, cv2.LINE_AA)
-            cv2.circle(inset, at(trail[-1]), 4, colour, cv2.FILLED, cv2.LINE_AA)
-        cv2.line(inset, at(self.robot), at(self.robot + cmath.rect(0.5, self.heading)), (0, 0, 0), 1, cv2.LINE_AA)
-        if self.twin is not None:
-            cv2.circle(inset, at(self.twin), 4, (20, 110, 240), 1, cv2.LINE_AA)
-        if ends := self._crate():
-            cv2.line(inset, at(ends[0]), at(ends[1]), (60, 120, 66), 3, cv2.LINE_AA)
 
     def _seen(self, place: complex) -> tuple[float, float]:
         """How far ahead of the camera it is, and how far to the right."""

@@ -1,0 +1,44 @@
+"""The real node and follower in generated rooms, over DDS on loopback. It needs vision_msgs.
+
+    python benchmarks/following.py [--rooms 1000:1100] [--sensors scan] [NAME:=VALUE...]
+
+Each room has its own walls, people, camera and distance. A stand-in detector answers at 4 Hz, and 0.27 s late.
+Parameters are the follower's. It also gives the follower's CPU against the tracker's. Exits 1 if a figure is missed.
+"""
+
+import argparse
+import sys
+
+import numpy as np
+from dds_client import cpu_seconds, verdict
+
+from colorpf_ros.demo.floor_plans import generated
+from colorpf_ros.demo.simulation import Simulation
+from colorpf_ros.ros.runtime.dds import stay_on_loopback
+from colorpf_ros.ros.runtime.process import ros_context, run_quietly
+from colorpf_ros.ros.tools.closed_loop import simulate
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parameters", nargs="*")
+    parser.add_argument("--rooms", default="1000:1100", help="their seeds; those under 1000 are for tuning")
+    parser.add_argument("--sensors", default="scan", choices=["scan", "depth", "none"])
+    args = parser.parse_args()
+    stay_on_loopback()
+    rooms = []
+    for seed in range(*map(int, args.rooms.split(":"))):
+        world = Simulation(generated(seed))
+        with ros_context([]):
+            score = simulate(world, {args.sensors, "detector"}, {}, dict(each.split(":=") for each in args.parameters))
+        rooms.append((score.is_success, world.contacts > 0, world.contacts > world.crate_contacts, score.on_another > 1))
+        print(f"{seed:5} {'ok  ' if score.is_success else 'FAIL'} {score}, {world.clearance:.2f} m from others", flush=True)
+    succeeded, touched, badly, mistaken = np.sum(rooms, axis=0)
+    is_met = succeeded >= 0.9 * len(rooms) and not touched if args.sensors != "none" else not badly
+    print(f"{succeeded} of {len(rooms)} succeed. It touches something in {touched}, a wall or a person in {badly},", end=" ")
+    print(f"and claims someone else in {mistaken}.  {verdict(is_met)}")
+    return int(not is_met)
+
+
+if __name__ == "__main__":
+    sys.exit(run_quietly("following", main))

@@ -1,0 +1,90 @@
+"""What is near the robot: each sensor's newest scan, what has left its view, and the people whom the camera tracks."""
+
+import cmath
+import math
+
+import numpy as np
+
+from colorpf_ros.following.plane import NO_POINTS, Pose2, thinned
+from colorpf_ros.following.scans import Scan
+
+PERSON = 0.25  # metres from someone's middle to their side
+_REMEMBERED = 3.0  # metres of travel, after which the odometry no longer tells where something was
+_CELL, _SAME_SURFACE = 0.03, 0.08  # metres
+_NO_RETURN = 0.5  # seconds; many lidars give open space as 0, which must clear what stood there
+_SAME_PERSON, _GAP, _WIDEST = 0.6, 0.2, 0.8  # metres
+_OUTLINE = PERSON * np.exp(1j * np.linspace(0, math.tau, 12, endpoint=False))
+_FAN = np.exp(1j * np.radians(np.linspace(-24, 24, 9)))
+
+
+class ScanMemory:
+    """One sensor's `points` in the world. A point stays until that sensor looks at its place again."""
+
+    def __init__(self, scan: Scan, pose: Pose2, time: float, travelled: float) -> None:
+        self.scan, self.pose, self.time = scan, pose, time
+        near = np.flatnonzero(np.abs(scan.hits) < 2 * _REMEMBERED)
+        self.points = pose.to_world(scan.hits[near])
+        self._facts = np.empty((len(near), 3))  # each point's top, and the time and the travel when it was seen
+        self._facts[:, 0], self._facts[:, 1:] = scan.tops[near], (time, travelled)
+
+    def take_over(self, old: "ScanMemory", travelled: float) -> None:
+        points, (tops, times, travels) = self.pose.to_robot(old.points), old._facts.T
+        reach, ranges = self.scan.reach(points, tops), np.abs(points - self.scan.origin)
+        is_gone = (reach == 0) & (ranges > self.scan.blind) & (np.abs(self.time - times) > _NO_RETURN)
+        is_gone |= (ranges < reach + _SAME_SURFACE) | (ranges > _REMEMBERED) | (travelled - travels > _REMEMBERED)
+        merged = np.concatenate([self.points, old.points[~is_gone]])
+        kept = thinned(merged, _CELL)
+        self.points, self._facts = merged[kept], np.concatenate([self._facts, old._facts[~is_gone]])[kept]
+
+
+class Obstacles:
+    def __init__(self) -> None:
+        self.sensors: dict[str, ScanMemory] = {}
+        self.travelled = 0.0  # metres, to which turning adds
+        self._people, self._people_times = NO_POINTS, np.empty(0)
+
+    def add_scan(self, sensor: str, scan: Scan, pose: Pose2, time: float) -> None:
+        old, self.sensors[sensor] = self.sensors.get(sensor), ScanMemory(scan, pose, time, self.travelled)
+        if old:
+            self.sensors[sensor].take_over(old, self.travelled)
+
+    def add_people(self, people: np.ndarray, camera: complex, target: complex | None, time: float) -> None:
+        """A detector loses someone who is very near, so they stay until the target is seen through their place."""
+        old = self._people - camera
+        is_gone = (np.abs(self._people[:, None] - people) < _SAME_PERSON).any(axis=1) | (np.abs(old) > _REMEMBERED)
+        if target is not None:
+            along = old * cmath.rect(1, -cmath.phase(target - camera))
+            is_gone |= (np.abs(along.imag) < PERSON / 2) & (along.real > 0) & (along.real < abs(target - camera))
+            people = people[np.abs(people - target) > PERSON]
+        if self.sensors:  # which see them better
+            is_gone |= np.abs(time - self._people_times) > _NO_RETURN
+            people = people[[self.range_to(camera, each, abs(each - camera) / 6) is None for each in people.tolist()]]
+        self._people = np.concatenate([people, self._people[~is_gone]])
+        self._people_times = np.concatenate([np.full(len(people), time), self._people_times[~is_gone]])
+
+    def points(self, pose: Pose2, within: float) -> np.ndarray:
+        """In the robot's frame."""
+        parts = [(self._people[:, None] + _OUTLINE).ravel(), *(each.points for each in self.sensors.values())]
+        points = pose.to_robot(np.concatenate(parts))
+        return points[np.abs(points) < within]
+
+    def is_sensed(self, pose: Pose2, point: complex) -> bool:
+        """Whether a sensor shows the way clear to round that point of the robot's frame. A post may hide a little."""
+        fan, is_clear = pose.to_world(point * _FAN), np.zeros(len(_FAN), bool)
+        for each in self.sensors.values():
+            points = each.pose.to_robot(fan)
+            is_clear |= each.scan.reach(points) > 0
+        return bool(is_clear.sum() >= len(_FAN) - 2)
+
+    def range_to(self, camera: complex, guess: complex, deviation: float) -> float | None:
+        """From the camera to the middle of something narrow that the lidar has on the way to `guess`, and near it."""
+        if not (lidar := self.sensors.get("scan")) or not len(lidar.scan.hits):
+            return None
+        distance = abs(guess - camera)
+        hits = (lidar.pose.to_world(lidar.scan.hits) - camera) * cmath.rect(1, -cmath.phase(guess - camera))
+        starts = np.flatnonzero(np.abs(np.diff(hits, prepend=math.inf)) > _GAP)
+        firsts, lasts = hits[starts], hits[np.append(starts[1:], 0) - 1]
+        middles = np.minimum.reduceat(hits.real, starts) + PERSON / 2
+        is_narrow = (np.abs(lasts - firsts) < _WIDEST) & (np.abs((firsts + lasts).imag / 2) < 1.2 * PERSON)
+        errors = np.where(is_narrow & (middles > 0), np.abs(middles - distance), math.inf)
+        return float(middles[errors.argmin()]) if errors.min() < 3 * deviation else None

@@ -1,0 +1,178 @@
+"""One command for each frame: along the target's trail, round what is in the way, and no faster than it can stop."""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from colorpf_ros.following import steering
+from colorpf_ros.following.obstacles import PERSON, Obstacles
+from colorpf_ros.following.plane import NO_POINTS, Pose2
+from colorpf_ros.following.trail import Trail
+
+TURN_GAIN, DRIVE_GAIN = 2.5, 1.5  # per second, while frames come promptly
+DRIVING, BACKING = "driving", "driving: it is backing away from the target"
+SEEKING = "driving: it is going to where the target was last seen"
+LOOKING = "only turning: it is looking for the target"
+NEAR = "only turning: the target is, or may be, near enough"
+BLOCKED = "only turning: something is in the way, and there is no room to pass"
+_LOOKAHEAD, _FARTHEST_GOAL, _ARRIVED = 0.9, 2.5, 0.25  # metres
+_IN_VIEW = 0.75  # share of the picture's half width within which the target is kept
+_REACTION = 0.35  # seconds for a stop to be sent if the tracker dies, and for the base to take it
+_TOO_NEAR, _BACKING_SPEED = 0.7, 0.3  # share of `distance`, and metres a second
+_CREEPING = 0.03  # metres a second
+_EXACT = 0.03  # share of a distance, within which a lidar cannot better it
+
+
+class Limits(NamedTuple):
+    distance: float = 1.0
+    radius: float = 0.25
+    max_speed: float = 0.5
+    max_turn: float = 1.5
+    max_acceleration: float = 1.0
+    look_for: float = 0.0
+
+
+class Sighting(NamedTuple):
+    """The target in one frame. `pose` is the robot's at that frame, and the camera and the ray are in its frame."""
+
+    time: float
+    pose: Pose2
+    ray: complex  # of length 1
+    distance: float = 0.0  # from the camera, if that is known
+    deviation: float = 0.0
+
+
+class Plan(NamedTuple):
+    forward: float
+    turn: float
+    reason: str
+    blockers: np.ndarray = NO_POINTS  # what holds it back, in the robot's frame
+
+
+class Planner:
+    """Its owner keeps the public fields up to date. Without odometry, `pose` is reckoned from the commands."""
+
+    def __init__(self) -> None:
+        self.limits, self.pose, self.has_odometry = Limits(), Pose2(), False
+        self.camera, self.half_view = Pose2(), math.radians(30)  # on the robot
+        self.lag = 0.0  # seconds of delay that the odometry does not make up for
+        self.sensor_age = 0.0
+        self.trail, self.obstacles = Trail(), Obstacles()
+        self._heading, self._scale, self._deviation = 1 + 0j, 1.0, 0.0
+
+    def forget_target(self) -> None:
+        self.trail, self._scale = Trail(), 1.0
+
+    def forget(self) -> None:
+        self.trail, self.obstacles = Trail(), Obstacles()
+
+    def move_to(self, pose: Pose2) -> None:
+        step = abs(pose.position - self.pose.position)
+        if step > 1.0 + self.limits.max_speed:  # the odometry has been reset
+            self.forget()
+        self.obstacles.travelled += step + abs(pose.facing - self.pose.facing) / 3
+        self.pose = pose
+
+    def note_target(self, seen: Sighting) -> None:
+        camera, ray = seen.pose.to_world(self.camera.position), seen.pose.facing * seen.ray
+        distance, self._deviation = self._ranged(seen, camera, ray)
+        if not self.has_odometry:
+            self.trail = Trail()
+        self.trail.add(camera + distance * ray, seen.time, self.pose.position)
+
+    def note_people(self, people: np.ndarray, pose: Pose2, time: float) -> None:
+        """The others who were in view from that pose."""
+        target = self.trail.place if abs(time - self.trail.time) < 0.1 else None
+        self.obstacles.add_people(people, pose.to_world(self.camera.position), target, time)
+
+    def follow(self) -> Plan:
+        """Just after `note_target`."""
+        limits, target, deviation = self.limits, self.trail.place, self._deviation
+        distance, ray = cmath.polar(target - self.pose.to_world(self.camera.position))
+        gap = distance - max(limits.distance, limits.distance / 2 + 2 * deviation)  # it may be nearer than it seems
+        matched = max((self.trail.velocity * cmath.rect(1, -ray)).real, 0.0) * min(max(1 + gap / 0.3, 0.0), 1.0)
+        speed = self._gain(DRIVE_GAIN) * (gap + matched / DRIVE_GAIN)
+        if speed > 0:
+            return self._drive(target, speed, DRIVING, is_seen=True)
+        return self._back_away(target, _TOO_NEAR * limits.distance - distance - deviation)
+
+    def look(self, time: float) -> Plan:
+        """While the target is not seen. The robot keeps its distance from where they should be by now."""
+        expected, limits = self.trail.expected(time), self.limits
+        gap = abs(self.pose.to_robot(expected) - self.camera.position) - limits.distance
+        left = abs(self.trail.place - self.pose.position)
+        if gap < _ARRIVED or left < _ARRIVED or not self.obstacles.is_sensed(self.pose, limits.radius + 0.5):
+            return self._face(expected, LOOKING)
+        speed = self._gain(DRIVE_GAIN) * min(gap + abs(self.trail.velocity) / DRIVE_GAIN, left + _ARRIVED)
+        return self._drive(expected, speed, SEEKING, is_seen=False)
+
+    def turn_to(self, seen: Sighting, reason: str) -> Plan:
+        return self._face(self.pose.position + seen.pose.facing * seen.ray, reason)
+
+    def _face(self, point: complex, reason: str, blockers: np.ndarray = NO_POINTS) -> Plan:
+        return Plan(0.0, self._gain(TURN_GAIN) * self._bearing(point), reason, blockers)
+
+    def _ranged(self, seen: Sighting, camera: complex, ray: complex) -> tuple[float, float]:
+        """The lidar corrects a distance from a width, and its last corrections serve while it has none."""
+        distance = seen.distance * self._scale
+        if seen.deviation > _EXACT * seen.distance:
+            found = self.obstacles.range_to(camera, camera + distance * ray, seen.deviation)
+            self._scale += (0.2 * (found / seen.distance - self._scale)) if found else 0.02 * (1 - self._scale)
+            if found:
+                since = seen.time - self.obstacles.sensors["scan"].time
+                return max(found + (self.trail.velocity * ray.conjugate()).real * since, 0.01), 0.05
+            return distance, seen.deviation
+        return seen.distance, seen.deviation
+
+    def _drive(self, target: complex, speed: float, reason: str, is_seen: bool) -> Plan:
+        limits, pose = self.limits, self.pose
+        speed = min(speed, limits.max_speed)
+        reach = max(steering.stopping_distance(speed, *self._stopping), _FARTHEST_GOAL + steering.ROOM)
+        points = self.obstacles.points(pose, reach + limits.radius)
+        others = points[np.abs(points - pose.to_robot(target if is_seen else self.trail.place)) > 2 * PERSON]
+        others = others if self.obstacles.sensors else NO_POINTS  # with no sensor, only the trail is known to be clear
+        goal = self._goal(others)
+        may_lose = limits.look_for and self.has_odometry and self.obstacles.sensors
+        half = _IN_VIEW * self.half_view * min(speed / 0.2, 1.0)  # so that it comes to rest facing them
+        view = steering.View(self._bearing(target), half, not may_lose)
+        view = view if is_seen else steering.View(cmath.phase(goal), math.pi, False)
+        heading = steering.best_heading(others, goal, limits.radius, view, cmath.phase(self._heading / pose.facing))
+        self._heading = pose.facing * cmath.rect(1, heading)
+        if steering.safe_speed(points * cmath.rect(1, -heading), 0.0, limits.radius, *self._stopping)[0] < _CREEPING:
+            return self._face(target, BLOCKED, steering.safe_speed(points, heading, limits.radius, *self._stopping)[1])
+        safe, blockers = steering.safe_speed(points, heading, limits.radius, *self._stopping)
+        turning = 0.5 * limits.max_turn / max(abs(heading), 1e-3) * (abs(heading) < math.pi / 2)
+        forward = min(speed, turning, safe * (safe >= _CREEPING))
+        return Plan(forward, self._gain(TURN_GAIN) * heading, reason, blockers if safe < speed else NO_POINTS)
+
+    def _goal(self, points: np.ndarray) -> complex:
+        """The point a little way along the trail, or else the first one beyond whatever now stands on it."""
+        trail = self.pose.to_robot(self.trail.ahead_of(self.pose.position))
+        ranges = np.maximum.accumulate(np.abs(trail))
+        first, last = np.searchsorted(ranges, (_LOOKAHEAD, _FARTHEST_GOAL)).clip(max=len(trail) - 1)
+        taken = np.flatnonzero((np.abs(trail[: last + 1, None] - points) < self.limits.radius + 0.15).any(axis=1))
+        return complex(trail[min(max(first, taken.max(initial=-1) + 1), last)])
+
+    def _back_away(self, target: complex, metres: float) -> Plan:
+        plan, radius = self._face(target, NEAR), self.limits.radius
+        if metres <= 0 or abs(self._bearing(target)) > 1 or not self.obstacles.is_sensed(self.pose, -radius - 0.5):
+            return plan
+        behind = -self.obstacles.points(self.pose, radius + 1.0)
+        safe, blockers = steering.safe_speed(behind, plan.turn / TURN_GAIN, radius, *self._stopping)
+        speed = min(self._gain(DRIVE_GAIN) * metres, _BACKING_SPEED, safe)
+        return Plan(-speed, plan.turn, BACKING, -blockers) if speed >= _CREEPING else plan
+
+    @property
+    def _stopping(self) -> tuple[float, float]:
+        """The delay and the braking. A base that may speed up only gently is taken to brake as gently."""
+        return _REACTION + self.sensor_age + self.lag, min(max(self.limits.max_acceleration, 0.05), 1.0)
+
+    def _bearing(self, point: complex) -> float:
+        """The turn that brings it to the middle of the picture."""
+        return cmath.phase(self.pose.to_robot(point) / self.camera.facing)
+
+    def _gain(self, prompt: float) -> float:
+        """Correcting more than half of an error within one delay overshoots, and three times that swings ever wider."""
+        return min(prompt, 0.5 / max(self.lag, 0.01))

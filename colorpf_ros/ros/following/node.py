@@ -1,0 +1,297 @@
+"""Drives after the followed target, but only while enabled and on fresh, sound evidence.
+
+It cannot say stop if it is killed or loses power. Only a timeout in the base's own driver guards against that.
+"""
+
+import math
+import time
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3Stamped
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.serialization import deserialize_message
+from std_srvs.srv import SetBool
+from visualization_msgs.msg import MarkerArray
+
+from colorpf_ros.following.planner import BLOCKED, LOOKING, Limits, Plan, Planner, Sighting
+from colorpf_ros.following.stall import StallCheck
+from colorpf_ros.ros.following.parameters import PARAMETERS, refusal_of
+from colorpf_ros.ros.following.plan_markers import plan_markers
+from colorpf_ros.ros.following.senses import Senses
+from colorpf_ros.ros.conversions.stamps import age_of, seconds
+from colorpf_ros.ros.following.velocity import VelocityPublisher
+from colorpf_ros.ros.runtime.subscriber import Subscriber
+
+SILENCE = 0.3  # seconds after which a bearing or a pose no longer counts
+STOPPING = 0.7  # seconds for which a stop is repeated. After that, cmd_vel is left free for a joystick
+SWING = 0.1  # radians to either side
+# The reasons for standing still or only turning that someone should mend.
+SILENT = "standing still: nothing new comes from the tracker"
+NO_BEARING = "standing still: the bearing is not a direction"
+STUCK = "standing still: the frames' stamps are stuck; mend the camera's driver, or set max_delay to 0"
+LATE = "standing still: the frames are late; check the camera's delay and the computers' clocks, or change max_delay"
+NO_DISTANCE = "only turning: there is no distance; it needs a depth image, or the target's width and the camera's lens"
+DOUBTFUL = "only turning: the distance is doubtful, or is over max_distance"
+STALLED = "standing still: it was told to drive and did not move; it will try again, or at once after ~/enable"
+SENSOR = "standing still: the sensor on "
+SENSES = "it has odometry, and a sensor for obstacles"
+FAULTS = SILENT, NO_BEARING, STUCK, LATE, NO_DISTANCE, DOUBTFUL, STALLED, SENSOR, BLOCKED
+
+
+class Follower(Node):
+    def __init__(self) -> None:
+        super().__init__("colorpf_follower")
+        self.add_on_set_parameters_callback(self.check_parameters)
+        for name, (default, meaning) in PARAMETERS.items():
+            self.declare_parameter(name, default, ParameterDescriptor(description=meaning, dynamic_typing=True))
+        self.is_enabled = self.setting("start_enabled")
+        self.forward = self.turn = self.commanded_at = self.sensed_at = 0.0
+        self.moved_at = time.monotonic()  # so it begins with a stop, in case the last follower was killed
+        self.target, self.is_seen, self.stamp, self.stamp_before = "", True, 0.0, 0.0  # the stamps are of frames
+        self.bearing, self.stamp_at = None, -math.inf  # so a driver that leaves its stamps at 0 is stuck from the start
+        self.distance = self.deviation = self.distance_stamp = self.distance_at = 0.0
+        self.side = self.side_at = self.hidden_delay = 0.0
+        self.seen_at, self.is_looking, self.frames_unguided = -math.inf, False, 0
+        self.reason, self.reason_at = SILENT, -math.inf  # what the last frame led to
+        self.reported, self.reported_at, self.blind_spots = "", -math.inf, ""
+        self.ticks, self.plan, self.first_frame_at = 0, Plan(0.0, 0.0, ""), math.inf
+        self.planner, self.stall = Planner(), StallCheck()
+        self.senses = Senses(self, self.planner)
+        self.wheels = VelocityPublisher(self, self.setting("stamped"))
+        self.diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.markers = self.create_publisher(MarkerArray, "~/markers", 1)
+        self.create_service(SetBool, "~/enable", self.on_enable)
+        self.create_subscription(DiagnosticArray, "colorpf/status", self.on_status, 1)
+        self.poses = Subscriber(self, PoseWithCovarianceStamped, "colorpf/pose", 1, reliability="reliable")
+        self.create_subscription(Vector3Stamped, "colorpf/bearing", self.on_bearing, 1)
+        self.create_subscription(Vector3Stamped, "colorpf/expected_bearing", self.on_expected_bearing, 1)
+        # On the steady clock, which runs on when a simulation's clock stops or the time of day is set.
+        self.create_timer(0.05, self.watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def setting(self, name: str) -> Any:
+        return self.get_parameter(name).value
+
+    def check_parameters(self, parameters: list[Any]) -> SetParametersResult:
+        for each in parameters:
+            if refusal := refusal_of(each.name, each.value):
+                return SetParametersResult(reason=refusal)
+            if each.name == "start_enabled" and self.has_parameter(each.name) and each.value != self.setting(each.name):
+                return SetParametersResult(reason="start_enabled is read only at the start; call ~/enable")
+        return SetParametersResult(successful=True)
+
+    def now(self) -> float:
+        return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        self.is_enabled, self.stall = request.data, StallCheck()
+        self.planner.forget()
+        if not self.is_enabled:
+            self.stop()
+            self.moved_at = time.monotonic()  # so that the stop is repeated
+        response.success, response.message = True, "enabled" if self.is_enabled else "disabled"
+        self.report()
+        self.get_logger().info(response.message)
+        return response
+
+    def on_status(self, message: DiagnosticArray) -> None:
+        name, status = (message.status[0].name, message.status[0].message) if message.status else ("", "not chosen yet")
+        if name != self.target:
+            self.target, self.seen_at = name, -math.inf
+            self.planner.forget_target()
+        self.is_seen, self.first_frame_at = status == "tracking", min(self.first_frame_at, time.monotonic())
+        self.frames_unguided += 1  # a frozen camera gives only its status, and one status may overtake what goes with it
+        if self.is_seen:
+            return
+        if self.looks_by_trail():
+            self.sense()
+            self.frames_unguided *= not self.senses.read_people(self.sensed_at, self.setting("max_delay"))
+            if self.age_of_frame(message.header) is None:
+                return
+            if self.frames_unguided <= 1:
+                self.act(self.planner.look(self.sensed_at))
+                return
+        if not (self.is_looking and self.frames_unguided <= 2):
+            self.halt(f"standing still: the target is {status}")
+
+    def on_pose(self, message: PoseWithCovarianceStamped) -> None:
+        distance, covariance = abs(self.senses.direction(message.pose.pose.position)), message.pose.covariance
+        variance = covariance[0] + covariance[14]
+        is_sound = distance < self.setting("max_distance") and variance < distance**2 / 4
+        if not is_sound and self.is_seen:  # NaN fails both tests
+            self.get_logger().warning(f"not driving: a distance of {distance:.1f} m is doubtful", once=True)
+        self.distance, self.distance_stamp = distance if is_sound else 0.0, seconds(message.header.stamp)
+        self.deviation, self.distance_at = math.sqrt(abs(variance)), time.monotonic()
+
+    def on_bearing(self, message: Vector3Stamped) -> None:
+        self.is_looking, self.seen_at, self.frames_unguided = False, self.now(), 0
+        if taken := self.poses.take():
+            self.on_pose(deserialize_message(taken[0], PoseWithCovarianceStamped))
+        if not (seen := self.sighting(message, self.is_seen)):
+            return
+        # Only the pose of this frame or the one before is sure to be this target's. With none, the robot only turns.
+        has_pose = self.distance_stamp in (self.stamp, self.stamp_before) and since(self.distance_at) < SILENCE
+        if has_pose and self.distance:
+            self.planner.note_target(seen._replace(distance=self.distance, deviation=self.deviation))
+        self.senses.read_people(self.sensed_at, self.setting("max_delay"))
+        if has_pose and self.distance:
+            self.act(self.planner.follow())
+        else:
+            self.act(self.planner.turn_to(seen, DOUBTFUL if has_pose else NO_DISTANCE))
+
+    def on_expected_bearing(self, message: Vector3Stamped) -> None:
+        """This serves where there is no trail, as for a target of unknown width."""
+        if self.looks_by_trail():
+            return
+        is_aside, self.frames_unguided = abs(math.atan2(message.vector.x, message.vector.z)) > SWING, 0
+        self.is_looking = is_aside and abs(self.now() - self.seen_at) < self.setting("look_for")
+        if self.is_looking and (seen := self.sighting(message, True)):
+            self.act(self.planner.turn_to(seen, LOOKING))
+        elif not (self.is_seen or self.is_looking):
+            self.halt(self.reason)
+
+    def looks_by_trail(self) -> bool:
+        unseen = abs(self.now() - self.planner.trail.time)
+        return bool(self.planner.has_odometry and unseen < self.setting("look_for"))
+
+    def sighting(self, message: Vector3Stamped, may_move: bool) -> Sighting | None:
+        """Or None, once the robot has been stopped."""
+        if self.stamp and message == self.bearing:  # the same message again is no news
+            return None
+        self.bearing, self.senses.camera_frame = message, message.header.frame_id
+        if (age := self.age_of_frame(message.header)) is None:
+            return None
+        self.sense()
+        ray = self.senses.direction(message.vector)
+        if not (may_move and 0 < abs(ray) < math.inf):
+            self.halt(NO_BEARING if may_move else self.reason)
+            return None
+        hidden = self.delay_by_swings(math.atan2(-message.vector.x, message.vector.z))
+        self.planner.lag = hidden + max(age, 0.0) * (not self.planner.has_odometry)
+        then = self.sensed_at - max(age, 0.0)
+        return Sighting(then, self.senses.pose_at(then), ray / abs(ray))
+
+    def age_of_frame(self, header: Any) -> float | None:
+        """Or None, once the robot has been stopped."""
+        self.stamp_before, self.stamp = self.stamp, seconds(header.stamp)
+        if self.stamp != self.stamp_before:
+            self.stamp_at = time.monotonic()
+        most = self.setting("max_delay")
+        age, is_stuck = age_of(self.stamp, self.now(), most), 0 < most < since(self.stamp_at)
+        if not (is_stuck or abs(age) > most):
+            return age
+        self.halt(STUCK if is_stuck else LATE)  # first, because logging can block
+        self.get_logger().warning(STUCK if is_stuck else f"{LATE} ({age:.1f} s)", throttle_duration_sec=10)
+        return None
+
+    def sense(self) -> None:
+        """Bring the planner up to date."""
+        planner, now = self.planner, self.now()
+        step, self.sensed_at = min(max(now - self.sensed_at, 0.0), 1.0), now
+        planner.limits = Limits(*map(self.setting, Limits._fields))
+        self.senses.mounts.base = self.setting("base_frame")
+        self.senses.update(now, self.setting("max_delay"), planner.pose.driven(self.forward, self.turn, step))
+        position = planner.pose.position if planner.has_odometry else None
+        self.stall.update(self.forward * self.wheels.is_heard, step, position, self.senses.has_view_moved())
+
+    def act(self, plan: Plan) -> None:
+        self.plan, fault = plan, self.senses.fault(self.sensed_at)
+        if reason := self.hold() or (fault and SENSOR + fault) or (STALLED if self.stall.pause_left else ""):
+            self.halt(reason)
+        else:
+            self.drive(plan.forward, plan.turn, plan.reason)
+
+    def hold(self) -> str:
+        """Why the user has it stand still, if they do."""
+        if not self.is_enabled:
+            return "standing still: it is disabled; call ~/enable"
+        return "" if self.setting("max_speed") else "standing still: max_speed is 0"
+
+    def delay_by_swings(self, angle: float) -> float:
+        """Stamps do not show a network camera's delay, nor a sluggish base's. Each quick swing adds to a guess."""
+        self.hidden_delay *= math.exp(-min(since(self.moved_at), SILENCE) / 60)
+        if abs(angle) > SWING:
+            if angle * self.side < 0 and since(self.side_at) < 1.5:
+                self.hidden_delay = min(self.hidden_delay + 0.35, 3.0)
+            self.side, self.side_at = angle, time.monotonic()
+        return self.hidden_delay
+
+    def drive(self, forward: float, turn: float, reason: str) -> None:
+        now = self.now()
+        step, self.commanded_at, self.moved_at = min(max(now - self.commanded_at, 0.0), 0.1), now, time.monotonic()
+        self.reason, self.reason_at = reason, self.moved_at
+        if not self.wheels.is_heard:  # so that a base which starts now is not thrown into full speed
+            self.forward = self.turn = 0.0
+        self.send(
+            limited(forward, self.forward, self.setting("max_speed"), self.setting("max_acceleration") * step),
+            limited(turn, self.turn, self.setting("max_turn"), self.setting("max_turn_acceleration") * step),
+        )
+
+    def watch(self) -> None:
+        if since(self.moved_at) > SILENCE and (self.forward or self.turn or since(self.moved_at) < SILENCE + STOPPING):
+            self.stop()
+        self.ticks += 1
+        if self.ticks % 4 == 1:  # asking after other nodes costs more than planning
+            self.look_around()
+        if since(self.reported_at) > (1.0 if self.state() == self.reported else 0.2):
+            self.report()
+
+    def look_around(self) -> None:
+        if self.wheels.match_subscribers(self.setting("stamped")):
+            self.send(0.0, 0.0)  # each base begins with a stop, and speeds up from there
+            self.moved_at = time.monotonic()
+        if self.ticks % 20 == 1:
+            self.senses.follow_publishers()
+        if abs(self.now() - self.sensed_at) > SILENCE:  # so that no message lies waiting until it is stale
+            self.sense()
+        if self.senses.camera_frame and self.markers.get_subscription_count():
+            trail, plan = self.planner.pose.to_robot(self.planner.trail.points), self.plan
+            shown = plan._replace(forward=self.forward, turn=self.turn)
+            self.markers.publish(plan_markers(trail, shown, self.senses.camera_frame, self.senses.camera))
+        if since(self.first_frame_at) > 1 and self.senses.blind_spots != self.blind_spots:
+            self.blind_spots = self.senses.blind_spots
+            self.get_logger().info(self.blind_spots or SENSES)
+
+    def halt(self, reason: str) -> None:
+        self.reason, self.reason_at = reason, time.monotonic()
+        if self.forward or self.turn:
+            self.stop()
+
+    def stop(self) -> None:
+        self.distance_at, self.is_looking = -math.inf, False
+        self.send(0.0, 0.0)
+
+    def send(self, forward: float, turn: float) -> None:
+        self.forward, self.turn = float(forward), float(turn)
+        self.wheels.publish(self.forward, self.turn)
+
+    def state(self) -> str:
+        return self.hold() or (SILENT if since(self.reason_at) > SILENCE else self.reason)
+
+    def report(self) -> None:
+        self.reported, self.reported_at = self.state(), time.monotonic()
+        trouble = self.wheels.trouble
+        values = {"enabled": str(self.is_enabled).lower(), "speed": f"{self.forward:.3f}", "turn": f"{self.turn:.3f}"}
+        message = DiagnosticArray(status=[
+            self.status("follower", self.reported.startswith(FAULTS), self.reported, values),
+            self.status("cmd_vel", bool(trouble), trouble or "connected", {"type": self.wheels.type_name}),
+            self.status("senses", False, self.senses.blind_spots or SENSES, {}),
+        ])  # fmt: skip
+        message.header.stamp = self.get_clock().now().to_msg()
+        self.diagnostics.publish(message)
+
+    def status(self, name: str, warns: bool, text: str, values: dict[str, str]) -> DiagnosticStatus:
+        node, level = self.get_fully_qualified_name(), DiagnosticStatus.WARN if warns else DiagnosticStatus.OK
+        pairs = [KeyValue(key=key, value=value) for key, value in values.items()]
+        return DiagnosticStatus(level=level, name=f"{node[1:]}: {name}", message=text, hardware_id=node, values=pairs)
+
+
+def limited(wanted: float, present: float, most: float, rise: float) -> float:
+    """A speed may fall at once, but rises by steps."""
+    return min(max(wanted, -most, min(present, 0.0) - rise), most, max(present, 0.0) + rise)
+
+
+def since(moment: float) -> float:
+    return time.monotonic() - moment
