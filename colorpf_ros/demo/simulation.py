@@ -35,6 +35,7 @@ class Simulation:
         self._wallpaper, self._walkers = art.room(0)[: art.FLOOR], [art.walker(random) for _ in plan.walks]
         tiles = random.randint(-14, 14, (8, 8, 1)) + random.randint(105, 150, 3)
         self._floor = cv2.resize(tiles.astype(np.uint8), (256, 256), interpolation=cv2.INTER_NEAREST)
+        self._noise = random.randint(0, 5, (height + 64, width, 3), np.uint8)
         self._crate = cv2.resize(np.array([[(70, 118, 160, 255), (50, 90, 130, 255)] * 3], np.uint8), (48, 40))
 
     @property
@@ -92,6 +93,7 @@ class Simulation:
                 depth[covered] = place.real
                 shown[index] = box, place.real
         inside = {index: (box, self._share_shown(box, depth, at)) for index, (box, at) in shown.items()}
+        picture = cv2.add(picture, self._noise[self._random.randint(64) :][: self.height])
         return picture, depth, {index: each for index, each in inside.items() if index < len(self._walkers) and each[1]}
 
     def detections(self, shown: dict[int, tuple[Box, float]]) -> list[Detection]:

@@ -1,6 +1,7 @@
 """What is near the robot: each sensor's newest scan, what has left its view, and the people whom the camera tracks."""
 
 import cmath
+import functools
 import math
 
 import numpy as np
@@ -13,6 +14,7 @@ _REMEMBERED = 3.0  # metres of travel, after which the odometry no longer tells 
 _CELL, _SAME_SURFACE = 0.03, 0.08  # metres
 _NO_RETURN = 0.5  # seconds; many lidars give open space as 0, which must clear what stood there
 _SAME_PERSON, _GAP, _WIDEST = 0.6, 0.2, 0.8  # metres
+_NEAREST = 0.7  # share of a distance, within which what the lidar sees is a low thing in front
 _OUTLINE = PERSON * np.exp(1j * np.linspace(0, math.tau, 12, endpoint=False))
 _FAN = np.exp(1j * np.radians(np.linspace(-24, 24, 9)))
 
@@ -26,6 +28,16 @@ class ScanMemory:
         self.points = pose.to_world(scan.hits[near])
         self._facts = np.empty((len(near), 3))  # each point's top, and the time and the travel when it was seen
         self._facts[:, 0], self._facts[:, 1:] = scan.tops[near], (time, travelled)
+
+    @functools.cached_property
+    def things(self) -> np.ndarray:
+        hits = self.scan.hits - self.scan.origin
+        starts = np.flatnonzero(np.abs(np.diff(hits, prepend=math.inf)) > _GAP)
+        if not len(starts):
+            return NO_POINTS
+        firsts, lasts = hits[starts], hits[np.append(starts[1:], 0) - 1]
+        middles = (np.minimum.reduceat(np.abs(hits), starts) + PERSON / 2) * np.exp(1j * np.angle(firsts + lasts))
+        return self.pose.to_world(self.scan.origin + middles[np.abs(lasts - firsts) < _WIDEST])
 
     def take_over(self, old: "ScanMemory", travelled: float) -> None:
         points, (tops, times, travels) = self.pose.to_robot(old.points), old._facts.T
@@ -58,7 +70,7 @@ class Obstacles:
             people = people[np.abs(people - target) > PERSON]
         if self.sensors:  # which see them better
             is_gone |= np.abs(time - self._people_times) > _NO_RETURN
-            people = people[[self.range_to(camera, each, abs(each - camera) / 6) is None for each in people.tolist()]]
+            people = people[[not len(self.ranges_to(camera, each, abs(each - camera) / 6)) for each in people.tolist()]]
         self._people = np.concatenate([people, self._people[~is_gone]])
         self._people_times = np.concatenate([np.full(len(people), time), self._people_times[~is_gone]])
 
@@ -76,15 +88,14 @@ class Obstacles:
             is_clear |= each.scan.reach(points) > 0
         return bool(is_clear.sum() >= len(_FAN) - 2)
 
-    def range_to(self, camera: complex, guess: complex, deviation: float) -> float | None:
-        """From the camera to the middle of something narrow that the lidar has on the way to `guess`, and near it."""
-        if not (lidar := self.sensors.get("scan")) or not len(lidar.scan.hits):
-            return None
-        distance = abs(guess - camera)
-        hits = (lidar.pose.to_world(lidar.scan.hits) - camera) * cmath.rect(1, -cmath.phase(guess - camera))
-        starts = np.flatnonzero(np.abs(np.diff(hits, prepend=math.inf)) > _GAP)
-        firsts, lasts = hits[starts], hits[np.append(starts[1:], 0) - 1]
-        middles = np.minimum.reduceat(hits.real, starts) + PERSON / 2
-        is_narrow = (np.abs(lasts - firsts) < _WIDEST) & (np.abs((firsts + lasts).imag / 2) < 1.2 * PERSON)
-        errors = np.where(is_narrow & (middles > 0), np.abs(middles - distance), math.inf)
-        return float(middles[errors.argmin()]) if errors.min() < 3 * deviation else None
+    @property
+    def things(self) -> np.ndarray:
+        """The middles of what the lidar shows that is as narrow as a person."""
+        return self.sensors["scan"].things if "scan" in self.sensors else NO_POINTS
+
+    def ranges_to(self, camera: complex, guess: complex, deviation: float) -> np.ndarray:
+        """From the camera to those things which may be what it puts at `guess`."""
+        distance, angle = cmath.polar(guess - camera)
+        things = (self.things - camera) * cmath.rect(1, -angle)
+        is_likely = (things.real > _NEAREST * distance) & (np.abs(things.real - distance) < 3 * deviation)
+        return things.real[is_likely & (np.abs(things.imag) < 1.2 * PERSON)]

@@ -22,6 +22,9 @@ _IN_VIEW = 0.75  # share of the picture's half width within which the target is 
 _REACTION = 0.35  # seconds for a stop to be sent if the tracker dies, and for the base to take it
 _TOO_NEAR, _BACKING_SPEED = 0.7, 0.3  # share of `distance`, and metres a second
 _CREEPING = 0.03  # metres a second
+_FRESH, _LIDAR_ALONE = 0.5, 2.0  # seconds between sightings, and after the last of them
+_SMOOTHING = 15.0  # seconds, for a deviation as large as the distance
+_SWEEP, _SWEEP_RATE = 0.9, 1.0  # radians to either side, and a second
 _EXACT = 0.03  # share of a distance, within which a lidar cannot better it
 
 
@@ -60,13 +63,17 @@ class Planner:
         self.lag = 0.0  # seconds of delay that the odometry does not make up for
         self.sensor_age = 0.0
         self.trail, self.obstacles = Trail(), Obstacles()
-        self._heading, self._scale, self._deviation = 1 + 0j, 1.0, 0.0
+        self.seen_at = self._ranged_at = -math.inf  # by the camera, and by both it and the lidar
+        self._sweep: tuple[float, complex, float] | None = None  # when it began, its middle, and its first side
+        self._approach = 1 + 0j
+        self._heading, self._nearest, self._deviation = 1 + 0j, 0.0, 0.0
 
     def forget_target(self) -> None:
-        self.trail, self._scale = Trail(), 1.0
+        self.trail, self.seen_at = Trail(), -math.inf
 
     def forget(self) -> None:
-        self.trail, self.obstacles = Trail(), Obstacles()
+        self.forget_target()
+        self.obstacles = Obstacles()
 
     def move_to(self, pose: Pose2) -> None:
         step = abs(pose.position - self.pose.position)
@@ -77,21 +84,21 @@ class Planner:
 
     def note_target(self, seen: Sighting) -> None:
         camera, ray = seen.pose.to_world(self.camera.position), seen.pose.facing * seen.ray
-        distance, self._deviation = self._ranged(seen, camera, ray)
         if not self.has_odometry:
             self.trail = Trail()
-        self.trail.add(camera + distance * ray, seen.time, self.pose.position)
+        self.trail.add(camera + self._ranged(seen, camera, ray) * ray, seen.time, self.pose.position)
+        self.seen_at, self._approach, self._sweep = seen.time, self.pose.facing, None
 
     def note_people(self, people: np.ndarray, pose: Pose2, time: float) -> None:
         """The others who were in view from that pose."""
-        target = self.trail.place if abs(time - self.trail.time) < 0.1 else None
+        target = self.trail.place if abs(time - self.seen_at) < 0.1 else None
         self.obstacles.add_people(people, pose.to_world(self.camera.position), target, time)
 
     def follow(self) -> Plan:
         """Just after `note_target`."""
         limits, target, deviation = self.limits, self.trail.place, self._deviation
         distance, ray = cmath.polar(target - self.pose.to_world(self.camera.position))
-        gap = distance - max(limits.distance, limits.distance / 2 + 2 * deviation)  # it may be nearer than it seems
+        gap = min(distance, self._nearest) - max(limits.distance, limits.distance / 2 + 2 * deviation)  # it may be nearer than it seems
         matched = max((self.trail.velocity * cmath.rect(1, -ray)).real, 0.0) * min(max(1 + gap / 0.3, 0.0), 1.0)
         speed = self._gain(DRIVE_GAIN) * (gap + matched / DRIVE_GAIN)
         if speed > 0:
@@ -100,12 +107,15 @@ class Planner:
 
     def look(self, time: float) -> Plan:
         """While the target is not seen. The robot keeps its distance from where they should be by now."""
+        self._follow_by_lidar()
         expected, limits = self.trail.expected(time), self.limits
         gap = abs(self.pose.to_robot(expected) - self.camera.position) - limits.distance
         left = abs(self.trail.place - self.pose.position)
-        if gap < _ARRIVED or left < _ARRIVED or not self.obstacles.is_sensed(self.pose, limits.radius + 0.5):
+        if left < 2 * _ARRIVED or self._sweep:
+            return self._look_about(expected, time)
+        if gap < _ARRIVED or not self.obstacles.is_sensed(self.pose, limits.radius + 0.5):
             return self._face(expected, LOOKING)
-        speed = self._gain(DRIVE_GAIN) * min(gap + abs(self.trail.velocity) / DRIVE_GAIN, left + _ARRIVED)
+        speed = self._gain(DRIVE_GAIN) * min(gap + abs(self.trail.velocity) / DRIVE_GAIN, left)
         return self._drive(expected, speed, SEEKING, is_seen=False)
 
     def turn_to(self, seen: Sighting, reason: str) -> Plan:
@@ -114,17 +124,38 @@ class Planner:
     def _face(self, point: complex, reason: str, blockers: np.ndarray = NO_POINTS) -> Plan:
         return Plan(0.0, self._gain(TURN_GAIN) * self._bearing(point), reason, blockers)
 
-    def _ranged(self, seen: Sighting, camera: complex, ray: complex) -> tuple[float, float]:
-        """The lidar corrects a distance from a width, and its last corrections serve while it has none."""
-        distance = seen.distance * self._scale
-        if seen.deviation > _EXACT * seen.distance:
-            found = self.obstacles.range_to(camera, camera + distance * ray, seen.deviation)
-            self._scale += (0.2 * (found / seen.distance - self._scale)) if found else 0.02 * (1 - self._scale)
-            if found:
-                since = seen.time - self.obstacles.sensors["scan"].time
-                return max(found + (self.trail.velocity * ray.conjugate()).real * since, 0.01), 0.05
-            return distance, seen.deviation
-        return seen.distance, seen.deviation
+    def _follow_by_lidar(self) -> None:
+        """For a moment after the camera has lost them, which shows the way that they turn."""
+        things, trail = self.obstacles.things, self.trail
+        if len(things):
+            time = self.obstacles.sensors["scan"].time
+            misses = np.abs(things - trail.expected(time))
+            if 0 < time - trail.time < _FRESH and time - self._ranged_at < _LIDAR_ALONE and misses.min() < 1.5 * PERSON:
+                trail.add(complex(things[misses.argmin()]), time, self.pose.position)
+
+    def _look_about(self, expected: complex, time: float) -> Plan:
+        """The way that they went, then farther round to that side, and then to the other."""
+        if not self._sweep:
+            way = expected - self.trail.place or self.pose.facing
+            self._sweep = time, way, math.copysign(_SWEEP, cmath.phase(way / self._approach))
+        began, way, side = self._sweep
+        return self._face(self.pose.position + way * cmath.rect(1, side * math.sin(_SWEEP_RATE * (time - began))), LOOKING)
+
+    def _ranged(self, seen: Sighting, camera: complex, ray: complex) -> float:
+        """The lidar's range if it has one. A width misleads just as a corner hides them, so it is then smoothed."""
+        seconds, share = seen.time - self.trail.time, seen.deviation / seen.distance
+        is_fresh = 0 <= seconds < _FRESH
+        predicted = ((self.trail.expected(seen.time) - camera) / ray).real if is_fresh else seen.distance
+        self._nearest, self._deviation = seen.distance, seen.deviation
+        ranges = self.obstacles.ranges_to(camera, camera + seen.distance * ray, seen.deviation)
+        if share > _EXACT and len(ranges):
+            found = float(ranges[np.abs(ranges - predicted).argmin()])
+            found += (self.trail.velocity / ray).real * (seen.time - self.obstacles.sensors["scan"].time)
+            if abs(found - predicted) < 2 * PERSON or abs(seen.time - self._ranged_at) > _FRESH:
+                self._nearest, self._deviation, self._ranged_at = math.inf, 0.0, seen.time
+                return max(found, 0.01)
+        weight = -math.expm1(-seconds / (_SMOOTHING * share**2 + 1e-6)) if is_fresh else 1.0
+        return max(predicted + weight * (seen.distance - predicted), 0.01)
 
     def _drive(self, target: complex, speed: float, reason: str, is_seen: bool) -> Plan:
         limits, pose = self.limits, self.pose

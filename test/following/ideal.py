@@ -59,7 +59,7 @@ def run(plan, sensor="scan", delay=1, **limits):
         planner.note_people(others, pose, then)
         if own:
             command = planner.follow()
-        elif then - planner.trail.time < planner.limits.look_for:
+        elif then - planner.seen_at < planner.limits.look_for:
             command = planner.look(world.time)
         else:
             command = Plan(0.0, 0.0, "lost")

@@ -153,7 +153,7 @@ class Follower(Node):
             self.halt(self.reason)
 
     def looks_by_trail(self) -> bool:
-        unseen = abs(self.now() - self.planner.trail.time)
+        unseen = abs(self.now() - self.planner.seen_at)
         return bool(self.planner.has_odometry and unseen < self.setting("look_for"))
 
     def sighting(self, message: Vector3Stamped, may_move: bool) -> Sighting | None:
