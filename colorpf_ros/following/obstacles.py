@@ -15,6 +15,7 @@ _CELL, _SAME_SURFACE = 0.03, 0.08  # metres
 _NO_RETURN = 0.5  # seconds; many lidars give open space as 0, which must clear what stood there
 _SAME_PERSON, _GAP, _WIDEST = 0.6, 0.2, 0.8  # metres
 _NEAREST = 0.7  # share of a distance, within which what the lidar sees is a low thing in front
+_MAY_BE = 0.8  # share of a distance by width, as near as which someone may really be
 _OUTLINE = PERSON * np.exp(1j * np.linspace(0, math.tau, 12, endpoint=False))
 _FAN = np.exp(1j * np.radians(np.linspace(-24, 24, 9)))
 
@@ -71,6 +72,7 @@ class Obstacles:
         if self.sensors:  # which see them better
             is_gone |= np.abs(time - self._people_times) > _NO_RETURN
             people = people[[not len(self.ranges_to(camera, each, abs(each - camera) / 6)) for each in people.tolist()]]
+        people = np.append(people, camera + _MAY_BE * (people - camera))
         self._people = np.concatenate([people, self._people[~is_gone]])
         self._people_times = np.concatenate([np.full(len(people), time), self._people_times[~is_gone]])
 

@@ -9,6 +9,7 @@ import numpy as np
 from colorpf_ros.following import steering
 from colorpf_ros.following.obstacles import PERSON, Obstacles
 from colorpf_ros.following.plane import NO_POINTS, Pose2
+from colorpf_ros.following.swings import HiddenDelay
 from colorpf_ros.following.trail import Trail
 
 TURN_GAIN, DRIVE_GAIN = 2.5, 1.5  # per second, while frames come promptly
@@ -17,7 +18,8 @@ SEEKING = "driving: it is going to where the target was last seen"
 LOOKING = "only turning: it is looking for the target"
 NEAR = "only turning: the target is, or may be, near enough"
 BLOCKED = "only turning: something is in the way, and there is no room to pass"
-_LOOKAHEAD, _FARTHEST_GOAL, _ARRIVED = 0.9, 2.5, 0.25  # metres
+ASTRAY = "only turning: it cannot keep to the trail and see the target too; come back to it"
+_LOOKAHEAD, _BLIND_LOOKAHEAD, _FARTHEST_GOAL, _ARRIVED = 0.9, 0.55, 2.5, 0.25  # metres
 _IN_VIEW = 0.75  # share of the picture's half width within which the target is kept
 _REACTION = 0.35  # seconds for a stop to be sent if the tracker dies, and for the base to take it
 _TOO_NEAR, _BACKING_SPEED = 0.7, 0.3  # share of `distance`, and metres a second
@@ -60,12 +62,12 @@ class Planner:
     def __init__(self) -> None:
         self.limits, self.pose, self.has_odometry = Limits(), Pose2(), False
         self.camera, self.half_view = Pose2(), math.radians(30)  # on the robot
-        self.lag = 0.0  # seconds of delay that the odometry does not make up for
-        self.sensor_age = 0.0
+        self.frame_age = self.sensor_age = 0.0
+        self._hidden_delay = HiddenDelay()
         self.trail, self.obstacles = Trail(), Obstacles()
         self.seen_at = self._ranged_at = -math.inf  # by the camera, and by both it and the lidar
         self._sweep: tuple[float, complex, float] | None = None  # when it began, its middle, and its first side
-        self._approach = 1 + 0j
+        self._seen = Sighting(0.0, Pose2(), 1 + 0j)
         self._heading, self._nearest, self._deviation = 1 + 0j, 0.0, 0.0
 
     def forget_target(self) -> None:
@@ -87,7 +89,7 @@ class Planner:
         if not self.has_odometry:
             self.trail = Trail()
         self.trail.add(camera + self._ranged(seen, camera, ray) * ray, seen.time, self.pose.position)
-        self.seen_at, self._approach, self._sweep = seen.time, self.pose.facing, None
+        self.seen_at, self._seen, self._sweep = seen.time, seen, None
 
     def note_people(self, people: np.ndarray, pose: Pose2, time: float) -> None:
         """The others who were in view from that pose."""
@@ -102,8 +104,9 @@ class Planner:
         matched = max((self.trail.velocity * cmath.rect(1, -ray)).real, 0.0) * min(max(1 + gap / 0.3, 0.0), 1.0)
         speed = self._gain(DRIVE_GAIN) * (gap + matched / DRIVE_GAIN)
         if speed > 0:
-            return self._drive(target, speed, DRIVING, is_seen=True)
-        return self._back_away(target, _TOO_NEAR * limits.distance - distance - deviation)
+            return self._checked_for_swings(self._drive(target, speed, DRIVING, is_seen=True))
+        self.trail.reappeared = None if gap < 0 and deviation < distance / 5 else self.trail.reappeared
+        return self._checked_for_swings(self._back_away(target, _TOO_NEAR * limits.distance - distance - deviation))
 
     def look(self, time: float) -> Plan:
         """While the target is not seen. The robot keeps its distance from where they should be by now."""
@@ -119,10 +122,16 @@ class Planner:
         return self._drive(expected, speed, SEEKING, is_seen=False)
 
     def turn_to(self, seen: Sighting, reason: str) -> Plan:
-        return self._face(self.pose.position + seen.pose.facing * seen.ray, reason)
+        self._seen = seen
+        return self._checked_for_swings(self._face(self.pose.position + seen.pose.facing * seen.ray, reason))
 
     def _face(self, point: complex, reason: str, blockers: np.ndarray = NO_POINTS) -> Plan:
         return Plan(0.0, self._gain(TURN_GAIN) * self._bearing(point), reason, blockers)
+
+    def _checked_for_swings(self, plan: Plan) -> Plan:
+        bearing = self._bearing(self.pose.position + self._seen.pose.facing * self._seen.ray)
+        self._hidden_delay.update(self._seen.time, bearing, plan.turn / self._gain(TURN_GAIN))
+        return plan
 
     def _follow_by_lidar(self) -> None:
         """For a moment after the camera has lost them, which shows the way that they turn."""
@@ -137,7 +146,7 @@ class Planner:
         """The way that they went, then farther round to that side, and then to the other."""
         if not self._sweep:
             way = expected - self.trail.place or self.pose.facing
-            self._sweep = time, way, math.copysign(_SWEEP, cmath.phase(way / self._approach))
+            self._sweep = time, way, math.copysign(_SWEEP, cmath.phase(way / self._seen.pose.facing))
         began, way, side = self._sweep
         return self._face(self.pose.position + way * cmath.rect(1, side * math.sin(_SWEEP_RATE * (time - began))), LOOKING)
 
@@ -169,6 +178,9 @@ class Planner:
         half = _IN_VIEW * self.half_view * min(speed / 0.2, 1.0)  # so that it comes to rest facing them
         view = steering.View(self._bearing(target), half, not may_lose)
         view = view if is_seen else steering.View(cmath.phase(goal), math.pi, False)
+        is_blind = not self.obstacles.sensors and self.trail.reappeared is not None
+        if is_blind and abs(cmath.phase(goal) - view.middle) > self.half_view:  # whatever hid them may be in between
+            return self._face(target, ASTRAY)
         heading = steering.best_heading(others, goal, limits.radius, view, cmath.phase(self._heading / pose.facing))
         self._heading = pose.facing * cmath.rect(1, heading)
         if steering.safe_speed(points * cmath.rect(1, -heading), 0.0, limits.radius, *self._stopping)[0] < _CREEPING:
@@ -182,7 +194,8 @@ class Planner:
         """The point a little way along the trail, or else the first one beyond whatever now stands on it."""
         trail = self.pose.to_robot(self.trail.ahead_of(self.pose.position))
         ranges = np.maximum.accumulate(np.abs(trail))
-        first, last = np.searchsorted(ranges, (_LOOKAHEAD, _FARTHEST_GOAL)).clip(max=len(trail) - 1)
+        lookahead = _LOOKAHEAD if self.obstacles.sensors else _BLIND_LOOKAHEAD  # as it cuts corners by less
+        first, last = np.searchsorted(ranges, (lookahead, _FARTHEST_GOAL)).clip(max=len(trail) - 1)
         taken = np.flatnonzero((np.abs(trail[: last + 1, None] - points) < self.limits.radius + 0.15).any(axis=1))
         return complex(trail[min(max(first, taken.max(initial=-1) + 1), last)])
 
@@ -194,6 +207,11 @@ class Planner:
         safe, blockers = steering.safe_speed(behind, plan.turn / TURN_GAIN, radius, *self._stopping)
         speed = min(self._gain(DRIVE_GAIN) * metres, _BACKING_SPEED, safe)
         return Plan(-speed, plan.turn, BACKING, -blockers) if speed >= _CREEPING else plan
+
+    @property
+    def lag(self) -> float:
+        """The seconds of delay that no odometry makes up for."""
+        return self._hidden_delay.seconds + self.frame_age * (not self.has_odometry)
 
     @property
     def _stopping(self) -> tuple[float, float]:

@@ -19,6 +19,7 @@ class Trail:
     def __init__(self) -> None:
         self.points: np.ndarray = NO_POINTS
         self.place, self.time = 0j, -math.inf
+        self.reappeared: complex | None = None  # the end of a stretch ahead on which they were not seen
         self._smoothed = self._velocity = 0j
 
     @property
@@ -29,6 +30,8 @@ class Trail:
         return self.place + self.velocity * min(max(time - self.time, 0.0), _GOES_ON)
 
     def add(self, place: complex, time: float, robot: complex) -> None:
+        if time - self.time > _BREAK and len(self.points) and abs(place - self.place) > _LOOP:
+            self.reappeared = place
         seconds, self.place, self.time = time - self.time, place, time
         if not 0 <= seconds < _BREAK:
             self._smoothed, self._velocity = place, 0j
@@ -46,6 +49,8 @@ class Trail:
 
     def ahead_of(self, robot: complex) -> np.ndarray:
         """Drop the points that the robot has passed, and give the rest."""
+        if self.reappeared is not None and abs(self.reappeared - robot) < 2 * _LOOP:
+            self.reappeared = None
         gaps = np.abs(self.points - robot)
         self.points = self.points[np.flatnonzero(gaps <= gaps.min() + 0.02)[-1] :]
         return np.append(self.points, self.place)

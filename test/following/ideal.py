@@ -63,6 +63,7 @@ def run(plan, sensor="scan", delay=1, **limits):
             command = planner.look(world.time)
         else:
             command = Plan(0.0, 0.0, "lost")
+        world.lag = max(getattr(world, "lag", 0), planner.lag)
         speed = min(command.forward, max(speed, 0) + planner.limits.max_acceleration / RATE)
         world.drive(speed, np.clip(command.turn, -planner.limits.max_turn, planner.limits.max_turn))
         frames.append((command, abs(world.people[0] - world.pose.position), world.pose.position))

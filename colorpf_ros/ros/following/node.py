@@ -18,6 +18,7 @@ from visualization_msgs.msg import MarkerArray
 
 from colorpf_ros.following.planner import BLOCKED, LOOKING, Limits, Plan, Planner, Sighting
 from colorpf_ros.following.stall import StallCheck
+from colorpf_ros.following.swings import SWING
 from colorpf_ros.ros.following.parameters import PARAMETERS, refusal_of
 from colorpf_ros.ros.following.plan_markers import plan_markers
 from colorpf_ros.ros.following.senses import Senses
@@ -27,7 +28,6 @@ from colorpf_ros.ros.runtime.subscriber import Subscriber
 
 SILENCE = 0.3  # seconds after which a bearing or a pose no longer counts
 STOPPING = 0.7  # seconds for which a stop is repeated. After that, cmd_vel is left free for a joystick
-SWING = 0.1  # radians to either side
 # The reasons for standing still or only turning that someone should mend.
 SILENT = "standing still: nothing new comes from the tracker"
 NO_BEARING = "standing still: the bearing is not a direction"
@@ -53,7 +53,6 @@ class Follower(Node):
         self.target, self.is_seen, self.stamp, self.stamp_before = "", True, 0.0, 0.0  # the stamps are of frames
         self.bearing, self.stamp_at = None, -math.inf  # so a driver that leaves its stamps at 0 is stuck from the start
         self.distance = self.deviation = self.distance_stamp = self.distance_at = 0.0
-        self.side = self.side_at = self.hidden_delay = 0.0
         self.seen_at, self.is_looking, self.frames_unguided = -math.inf, False, 0
         self.reason, self.reason_at = SILENT, -math.inf  # what the last frame led to
         self.reported, self.reported_at, self.blind_spots = "", -math.inf, ""
@@ -168,9 +167,8 @@ class Follower(Node):
         if not (may_move and 0 < abs(ray) < math.inf):
             self.halt(NO_BEARING if may_move else self.reason)
             return None
-        hidden = self.delay_by_swings(math.atan2(-message.vector.x, message.vector.z))
-        self.planner.lag = hidden + max(age, 0.0) * (not self.planner.has_odometry)
-        then = self.sensed_at - max(age, 0.0)
+        self.planner.frame_age = max(age, 0.0)
+        then = self.sensed_at - self.planner.frame_age
         return Sighting(then, self.senses.pose_at(then), ray / abs(ray))
 
     def age_of_frame(self, header: Any) -> float | None:
@@ -208,15 +206,6 @@ class Follower(Node):
         if not self.is_enabled:
             return "standing still: it is disabled; call ~/enable"
         return "" if self.setting("max_speed") else "standing still: max_speed is 0"
-
-    def delay_by_swings(self, angle: float) -> float:
-        """Stamps do not show a network camera's delay, nor a sluggish base's. Each quick swing adds to a guess."""
-        self.hidden_delay *= math.exp(-min(since(self.moved_at), SILENCE) / 60)
-        if abs(angle) > SWING:
-            if angle * self.side < 0 and since(self.side_at) < 1.5:
-                self.hidden_delay = min(self.hidden_delay + 0.35, 3.0)
-            self.side, self.side_at = angle, time.monotonic()
-        return self.hidden_delay
 
     def drive(self, forward: float, turn: float, reason: str) -> None:
         now = self.now()
