@@ -11,9 +11,9 @@ import numpy as np
 from colorpf_ros.following.plane import thinned
 
 MARGIN = 0.1  # metres that are left after a stop
-ROOM = 0.45  # metres from the robot's side, within which it would rather not pass
+ROOM = 0.5  # metres from the robot's side, within which it would rather not pass
 _OFFSETS = np.radians(np.arange(-88, 89, 4))
-_BLOCKED, _CROWDED, _UNSEEN, _FICKLE = 4.0, 2.0, 1.5, 0.3  # costs, beside 1 for each radian off the goal
+_BLOCKED, _CROWDED, _UNSEEN, _FICKLE = 4.0, 5.0, 1.5, 0.3  # costs, beside 1 for each radian off the goal
 _BRUSHING, _PASSING = 0.25, 2.5  # metres a second with no room at the side, and more for each metre of it
 
 
@@ -45,7 +45,11 @@ def best_heading(points: np.ndarray, goal: complex, radius: float, view: View, l
         free = np.where((aside < radius + MARGIN / 4) & (along > 0), along, math.inf).min(axis=1) - radius
         room = np.where((along > MARGIN) & (along < length), aside, math.inf).min(axis=1) - radius
         blocked = 1 - np.clip(free / length, 0, 1)
-        costs += _BLOCKED * blocked + _CROWDED * (1 - np.clip(room / ROOM, 0, 1)) ** 2
+        crowded = (1 - np.clip(room / ROOM, 0, 1)) ** 2
+        costs += _BLOCKED * blocked + crowded
+        # Room is sought within the best opening only, or the robot would rather skirt a wall than take a narrow door.
+        openings = np.cumsum(blocked > blocked[costs.argmin()] + 0.05)
+        costs += np.where(openings == openings[costs.argmin()], _CROWDED * crowded, math.inf)
     return _wrapped(float(headings[costs.argmin()]))
 
 

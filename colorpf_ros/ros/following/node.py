@@ -12,17 +12,18 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3Stamped
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from rclpy.serialization import deserialize_message
 from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
+from colorpf_ros.base.vectors import ZERO
 from colorpf_ros.following.planner import BLOCKED, LOOKING, Limits, Plan, Planner, Sighting
 from colorpf_ros.following.stall import StallCheck
 from colorpf_ros.following.swings import SWING
 from colorpf_ros.ros.following.parameters import PARAMETERS, refusal_of
 from colorpf_ros.ros.following.plan_markers import plan_markers
 from colorpf_ros.ros.following.senses import Senses
-from colorpf_ros.ros.conversions.stamps import age_of, seconds
+from colorpf_ros.ros.conversions.cdr import Reader
+from colorpf_ros.ros.conversions.stamps import age_of
 from colorpf_ros.ros.following.velocity import VelocityPublisher
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 
@@ -51,7 +52,7 @@ class Follower(Node):
         self.forward = self.turn = self.commanded_at = self.sensed_at = 0.0
         self.moved_at = time.monotonic()  # so it begins with a stop, in case the last follower was killed
         self.target, self.is_seen, self.stamp, self.stamp_before = "", True, 0.0, 0.0  # the stamps are of frames
-        self.bearing, self.stamp_at = None, -math.inf  # so a driver that leaves its stamps at 0 is stuck from the start
+        self.bearing, self.stamp_at = ZERO, -math.inf  # so a driver that leaves its stamps at 0 is stuck from the start
         self.distance = self.deviation = self.distance_stamp = self.distance_at = 0.0
         self.seen_at, self.is_looking, self.frames_unguided = -math.inf, False, 0
         self.reason, self.reason_at = SILENT, -math.inf  # what the last frame led to
@@ -63,12 +64,14 @@ class Follower(Node):
         self.diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.markers = self.create_publisher(MarkerArray, "~/markers", 1)
         self.create_service(SetBool, "~/enable", self.on_enable)
-        self.create_subscription(DiagnosticArray, "colorpf/status", self.on_status, 1)
+        self.create_subscription(DiagnosticArray, "colorpf/status", self.on_status, 1, raw=True)
         self.poses = Subscriber(self, PoseWithCovarianceStamped, "colorpf/pose", 1, reliability="reliable")
-        self.create_subscription(Vector3Stamped, "colorpf/bearing", self.on_bearing, 1)
-        self.create_subscription(Vector3Stamped, "colorpf/expected_bearing", self.on_expected_bearing, 1)
+        self.create_subscription(Vector3Stamped, "colorpf/bearing", self.on_bearing, 1, raw=True)
+        self.create_subscription(Vector3Stamped, "colorpf/expected_bearing", self.on_expected_bearing, 1, raw=True)
         # On the steady clock, which runs on when a simulation's clock stops or the time of day is set.
-        self.create_timer(0.05, self.watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.watchdog = self.create_timer(SILENCE, self.on_silence, clock=steady)  # each command puts it off
+        self.create_timer(0.2, self.watch, clock=steady)
 
     def setting(self, name: str) -> Any:
         return self.get_parameter(name).value
@@ -95,8 +98,10 @@ class Follower(Node):
         self.get_logger().info(response.message)
         return response
 
-    def on_status(self, message: DiagnosticArray) -> None:
-        name, status = (message.status[0].name, message.status[0].message) if message.status else ("", "not chosen yet")
+    def on_status(self, payload: bytes) -> None:
+        message, name, status = Reader(payload), "", "not chosen yet"
+        if message.number("I"):
+            _level, name, status = message.number("B"), message.text(), message.text()
         if name != self.target:
             self.target, self.seen_at = name, -math.inf
             self.planner.forget_target()
@@ -107,7 +112,7 @@ class Follower(Node):
         if self.looks_by_trail():
             self.sense()
             self.frames_unguided *= not self.senses.read_people(self.sensed_at, self.setting("max_delay"))
-            if self.age_of_frame(message.header) is None:
+            if self.age_of_frame(message.stamp) is None:
                 return
             if self.frames_unguided <= 1:
                 self.act(self.planner.look(self.sensed_at))
@@ -115,20 +120,20 @@ class Follower(Node):
         if not (self.is_looking and self.frames_unguided <= 2):
             self.halt(f"standing still: the target is {status}")
 
-    def on_pose(self, message: PoseWithCovarianceStamped) -> None:
-        distance, covariance = abs(self.senses.direction(message.pose.pose.position)), message.pose.covariance
+    def on_pose(self, message: Reader) -> None:
+        distance, covariance = abs(self.senses.direction(message.numbers("d", 7)[:3])), message.numbers("d", 36)
         variance = covariance[0] + covariance[14]
         is_sound = distance < self.setting("max_distance") and variance < distance**2 / 4
         if not is_sound and self.is_seen:  # NaN fails both tests
             self.get_logger().warning(f"not driving: a distance of {distance:.1f} m is doubtful", once=True)
-        self.distance, self.distance_stamp = distance if is_sound else 0.0, seconds(message.header.stamp)
+        self.distance, self.distance_stamp = distance if is_sound else 0.0, message.stamp
         self.deviation, self.distance_at = math.sqrt(abs(variance)), time.monotonic()
 
-    def on_bearing(self, message: Vector3Stamped) -> None:
+    def on_bearing(self, payload: bytes) -> None:
         self.is_looking, self.seen_at, self.frames_unguided = False, self.now(), 0
         if taken := self.poses.take():
-            self.on_pose(deserialize_message(taken[0], PoseWithCovarianceStamped))
-        if not (seen := self.sighting(message, self.is_seen)):
+            self.on_pose(Reader(taken[0]))
+        if not (seen := self.sighting(payload, self.is_seen)):
             return
         # Only the pose of this frame or the one before is sure to be this target's. With none, the robot only turns.
         has_pose = self.distance_stamp in (self.stamp, self.stamp_before) and since(self.distance_at) < SILENCE
@@ -140,13 +145,14 @@ class Follower(Node):
         else:
             self.act(self.planner.turn_to(seen, DOUBTFUL if has_pose else NO_DISTANCE))
 
-    def on_expected_bearing(self, message: Vector3Stamped) -> None:
+    def on_expected_bearing(self, payload: bytes) -> None:
         """This serves where there is no trail, as for a target of unknown width."""
         if self.looks_by_trail():
             return
-        is_aside, self.frames_unguided = abs(math.atan2(message.vector.x, message.vector.z)) > SWING, 0
+        right, _, ahead = Reader(payload).numbers("d", 3)
+        is_aside, self.frames_unguided = abs(math.atan2(right, ahead)) > SWING, 0
         self.is_looking = is_aside and abs(self.now() - self.seen_at) < self.setting("look_for")
-        if self.is_looking and (seen := self.sighting(message, True)):
+        if self.is_looking and (seen := self.sighting(payload, True)):
             self.act(self.planner.turn_to(seen, LOOKING))
         elif not (self.is_seen or self.is_looking):
             self.halt(self.reason)
@@ -155,15 +161,17 @@ class Follower(Node):
         unseen = abs(self.now() - self.planner.seen_at)
         return bool(self.planner.has_odometry and unseen < self.setting("look_for"))
 
-    def sighting(self, message: Vector3Stamped, may_move: bool) -> Sighting | None:
+    def sighting(self, payload: bytes, may_move: bool) -> Sighting | None:
         """Or None, once the robot has been stopped."""
-        if self.stamp and message == self.bearing:  # the same message again is no news
+        message = Reader(payload)
+        bearing = message.numbers("d", 3)
+        if message.stamp and (message.stamp, bearing) == (self.stamp, self.bearing):  # the same message again is no news
             return None
-        self.bearing, self.senses.camera_frame = message, message.header.frame_id
-        if (age := self.age_of_frame(message.header)) is None:
+        self.bearing, self.senses.camera_frame = bearing, message.frame_id
+        if (age := self.age_of_frame(message.stamp)) is None:
             return None
         self.sense()
-        ray = self.senses.direction(message.vector)
+        ray = self.senses.direction(bearing)
         if not (may_move and 0 < abs(ray) < math.inf):
             self.halt(NO_BEARING if may_move else self.reason)
             return None
@@ -171,9 +179,9 @@ class Follower(Node):
         then = self.sensed_at - self.planner.frame_age
         return Sighting(then, self.senses.pose_at(then), ray / abs(ray))
 
-    def age_of_frame(self, header: Any) -> float | None:
+    def age_of_frame(self, stamp: float) -> float | None:
         """Or None, once the robot has been stopped."""
-        self.stamp_before, self.stamp = self.stamp, seconds(header.stamp)
+        self.stamp_before, self.stamp = self.stamp, stamp
         if self.stamp != self.stamp_before:
             self.stamp_at = time.monotonic()
         most = self.setting("max_delay")
@@ -211,6 +219,7 @@ class Follower(Node):
         now = self.now()
         step, self.commanded_at, self.moved_at = min(max(now - self.commanded_at, 0.0), 0.1), now, time.monotonic()
         self.reason, self.reason_at = reason, self.moved_at
+        self.watchdog.reset()
         if not self.wheels.is_heard:  # so that a base which starts now is not thrown into full speed
             self.forward = self.turn = 0.0
         self.send(
@@ -218,20 +227,18 @@ class Follower(Node):
             limited(turn, self.turn, self.setting("max_turn"), self.setting("max_turn_acceleration") * step),
         )
 
-    def watch(self) -> None:
-        if since(self.moved_at) > SILENCE and (self.forward or self.turn or since(self.moved_at) < SILENCE + STOPPING):
+    def on_silence(self) -> None:
+        if self.forward or self.turn:
             self.stop()
-        self.ticks += 1
-        if self.ticks % 4 == 1:  # asking after other nodes costs more than planning
-            self.look_around()
-        if since(self.reported_at) > (1.0 if self.state() == self.reported else 0.2):
-            self.report()
 
-    def look_around(self) -> None:
+    def watch(self) -> None:
+        self.ticks += 1
+        if not (self.forward or self.turn) and SILENCE / 2 < since(self.moved_at) < SILENCE + STOPPING:
+            self.stop()  # again, as one message can be lost
         if self.wheels.match_subscribers(self.setting("stamped")):
             self.send(0.0, 0.0)  # each base begins with a stop, and speeds up from there
             self.moved_at = time.monotonic()
-        if self.ticks % 20 == 1:
+        if self.ticks % 5 == 1:
             self.senses.follow_publishers()
         if abs(self.now() - self.sensed_at) > SILENCE:  # so that no message lies waiting until it is stale
             self.sense()
@@ -242,6 +249,8 @@ class Follower(Node):
         if since(self.first_frame_at) > 1 and self.senses.blind_spots != self.blind_spots:
             self.blind_spots = self.senses.blind_spots
             self.get_logger().info(self.blind_spots or SENSES)
+        if since(self.reported_at) > 0.9 or self.state() != self.reported:
+            self.report()
 
     def halt(self, reason: str) -> None:
         self.reason, self.reason_at = reason, time.monotonic()

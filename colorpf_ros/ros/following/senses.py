@@ -15,12 +15,14 @@ from sensor_msgs.msg import CameraInfo, LaserScan, PointCloud2
 from std_msgs.msg import Empty
 
 from colorpf_ros.base.rigid import Pose3, composed, inverse, normalised, rotated
+from colorpf_ros.base.vectors import Vector
 from colorpf_ros.following.plane import FORWARD_CAMERA, Pose2
 from colorpf_ros.following.planner import Planner
-from colorpf_ros.following.scans import Lidar, depth_scan
+from colorpf_ros.following.scans import Lidar, Scan, depth_scan
 from colorpf_ros.geometry.transforms import Timeline
 from colorpf_ros.ros.following.mounts import Mounts
-from colorpf_ros.ros.conversions.stamps import age_of, seconds
+from colorpf_ros.ros.conversions.cdr import Reader
+from colorpf_ros.ros.conversions.stamps import age_of
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 
 try:
@@ -40,12 +42,12 @@ class Sensor:
         self.is_expected, self.heard_at, self.time, self.stamp = False, -math.inf, 0.0, 0.0
         self._cause = ""
 
-    def newest(self, now: float, max_delay: float) -> Any:
+    def newest(self, now: float, max_delay: float) -> Reader | None:
         """A message that is news, or None. `time` is then its own by the node's clock."""
         if not (taken := self.subscriber.take()):
             return None
-        message = deserialize_message(taken[0], self.subscriber.kind)
-        before, self.stamp = self.stamp, seconds(message.header.stamp)
+        message = Reader(taken[0])
+        before, self.stamp = self.stamp, message.stamp
         age = age_of(self.stamp, now, max_delay)
         if abs(age) > max_delay or (max_delay and 0 < before == self.stamp):
             self.refuse(f"its stamps are stuck, or {age:.0f} s from the clock; see max_delay")
@@ -122,7 +124,7 @@ class Senses:
         """Says whether the tracker has had a new frame, which a frozen camera does not give."""
         if message := self._others.newest(now, max_delay):
             pose = self.pose_at(self._others.time)
-            places = np.array([self.direction(each.position) for each in message.poses], complex)
+            places = np.array([self.direction(each[:3]) for each in message.sequence("d", 7).reshape(-1, 7).tolist()])
             people = pose.to_world(places[np.isfinite(places)] + self._planner.camera.position)
             self._planner.note_people(people, pose, self._others.time)
         return message is not None
@@ -134,9 +136,9 @@ class Senses:
             return Pose2.of(self._poses.at(time))
         return Pose2.of(self._poses.poses[-1])
 
-    def direction(self, optical: Any) -> complex:
+    def direction(self, optical: Vector) -> complex:
         """A vector in the camera's frame, on the floor in the robot's axes."""
-        return complex(*rotated(self.camera[3:], (optical.x, optical.y, optical.z))[:2])
+        return complex(*rotated(self.camera[3:], optical)[:2])
 
     def _place_camera(self) -> None:
         with contextlib.suppress(LookupError):
@@ -152,15 +154,14 @@ class Senses:
 
     def _read_poses(self, now: float, max_delay: float) -> None:
         if self._odometry and (message := self._odometry.newest(now, max_delay)):
-            self.mounts.other_base = message.child_frame_id
-            self._add_pose(self._odometry, message.pose.pose, now)
+            self.mounts.other_base = message.text()
+            self._add_pose(self._odometry, message, now)
         if self._source is self._camera_pose and (message := self._camera_pose.newest(now, max_delay)):
-            self._add_pose(self._camera_pose, message.pose, now)
+            self._add_pose(self._camera_pose, message, now)
 
-    def _add_pose(self, source: Sensor, message: Any, now: float) -> None:
-        place, turn = message.position, message.orientation
+    def _add_pose(self, source: Sensor, message: Reader, now: float) -> None:
         try:
-            pose = normalised((place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w))
+            pose = normalised(message.numbers("d", 7))
         except ValueError as error:
             return source.refuse(f"its pose {error}")
         pose = composed(pose, inverse(self.camera)) if source is self._camera_pose else pose
@@ -174,11 +175,12 @@ class Senses:
         self._poses.add(source.time, pose)
         return source.accept(now)
 
-    def _read_scan(self, message: Any) -> Any:
-        mount, limits = self.mounts.of(message.header.frame_id), (message.range_min, message.range_max)
-        angles = message.angle_min, message.angle_increment
-        return self._lidar.scan(np.array(message.ranges, float), *angles, limits, mount, self._planner.limits.radius)
+    def _read_scan(self, message: Reader) -> Scan:
+        first, _, step, _, _, nearest, farthest = message.numbers("f", 7)
+        ranges, mount = message.sequence("f").astype(float), self.mounts.of(message.frame_id)
+        return self._lidar.scan(ranges, first, step, (nearest, farthest), mount, self._planner.limits.radius)
 
-    def _read_depth(self, message: Any) -> Any:
-        points = np.frombuffer(message.data, np.float32).reshape(message.height, message.width, 3)
+    def _read_depth(self, message: Reader) -> Scan:
+        cloud = deserialize_message(message.payload, PointCloud2)
+        points = np.frombuffer(cloud.data, np.float32).reshape(cloud.height, cloud.width, 3)
         return depth_scan(points, self.camera, self._planner.limits.radius * (self.camera is not FORWARD_CAMERA))
