@@ -20,14 +20,14 @@ NEAR = "only turning: the target is, or may be, near enough"
 BLOCKED = "only turning: something is in the way, and there is no room to pass"
 ASTRAY = "only turning: it cannot keep to the trail and see the target too; come back to it"
 _LOOKAHEAD, _BLIND_LOOKAHEAD, _FARTHEST_GOAL, _ARRIVED = 0.9, 0.55, 2.5, 0.25  # metres
-_IN_VIEW = 0.75  # share of the picture's half width within which the target is kept
+_KEPT_IN_VIEW = 0.35, 0.1  # metres beside the target's middle that stay in the picture if they can, and at the least
 _REACTION = 0.35  # seconds for a stop to be sent if the tracker dies, and for the base to take it
 _TOO_NEAR, _BACKING_SPEED = 0.7, 0.3  # share of `distance`, and metres a second
 _CREEPING = 0.03  # metres a second
-_FRESH, _LIDAR_ALONE = 0.5, 2.0  # seconds between sightings, and after the last of them
+_FRESH, _LIDAR_ALONE = 0.5, 3.0  # seconds between sightings, and after the last of them
 _SMOOTHING = 15.0  # seconds, for a deviation as large as the distance
 _SWEEP, _SWEEP_RATE = 0.9, 1.0  # radians to either side, and a second
-_EXACT = 0.03  # share of a distance, within which a lidar cannot better it
+_EXACT, _DOUBTFUL = 0.03, 0.5  # deviations as shares of a distance; a lidar cannot better the first
 
 
 class Limits(NamedTuple):
@@ -84,12 +84,16 @@ class Planner:
         self.obstacles.travelled += step + abs(pose.facing - self.pose.facing) / 3
         self.pose = pose
 
-    def note_target(self, seen: Sighting) -> None:
-        camera, ray = seen.pose.to_world(self.camera.position), seen.pose.facing * seen.ray
+    def note_target(self, seen: Sighting) -> bool:
+        """Says whether its distance is known well enough to drive by."""
+        camera, ray, self._seen = seen.pose.to_world(self.camera.position), seen.pose.facing * seen.ray, seen
+        if not (seen.distance and (distance := self._ranged(seen, camera, ray))):
+            return False
         if not self.has_odometry:
             self.trail = Trail()
-        self.trail.add(camera + self._ranged(seen, camera, ray) * ray, seen.time, self.pose.position)
-        self.seen_at, self._seen, self._sweep = seen.time, seen, None
+        self.trail.add(camera + distance * ray, seen.time, self.pose.position)
+        self.seen_at, self._sweep = seen.time, None
+        return True
 
     def note_people(self, people: np.ndarray, pose: Pose2, time: float) -> None:
         """The others who were in view from that pose."""
@@ -101,8 +105,7 @@ class Planner:
         limits, target, deviation = self.limits, self.trail.place, self._deviation
         distance, ray = cmath.polar(target - self.pose.to_world(self.camera.position))
         gap = min(distance, self._nearest) - max(limits.distance, limits.distance / 2 + 2 * deviation)  # it may be nearer than it seems
-        matched = max((self.trail.velocity * cmath.rect(1, -ray)).real, 0.0) * min(max(1 + gap / 0.3, 0.0), 1.0)
-        speed = self._gain(DRIVE_GAIN) * (gap + matched / DRIVE_GAIN)
+        speed = self._speed(gap, (self.trail.velocity * cmath.rect(1, -ray)).real)
         if speed > 0:
             return self._checked_for_swings(self._drive(target, speed, DRIVING, is_seen=True))
         self.trail.reappeared = None if gap < 0 and deviation < distance / 5 else self.trail.reappeared
@@ -116,13 +119,14 @@ class Planner:
         left = abs(self.trail.place - self.pose.position)
         if left < 2 * _ARRIVED or self._sweep:
             return self._look_about(expected, time)
-        if gap < _ARRIVED or not self.obstacles.is_sensed(self.pose, limits.radius + 0.5):
+        speed = min(self._speed(gap, abs(self.trail.velocity)), self._gain(DRIVE_GAIN) * left)
+        if speed < _CREEPING or not self.obstacles.is_sensed(self.pose, limits.radius + 0.5):
             return self._face(expected, LOOKING)
-        speed = self._gain(DRIVE_GAIN) * min(gap + abs(self.trail.velocity) / DRIVE_GAIN, left)
         return self._drive(expected, speed, SEEKING, is_seen=False)
 
-    def turn_to(self, seen: Sighting, reason: str) -> Plan:
-        self._seen = seen
+    def turn(self, reason: str) -> Plan:
+        """Toward the last sighting, on the spot."""
+        seen = self._seen
         return self._checked_for_swings(self._face(self.pose.position + seen.pose.facing * seen.ray, reason))
 
     def _face(self, point: complex, reason: str, blockers: np.ndarray = NO_POINTS) -> Plan:
@@ -151,7 +155,10 @@ class Planner:
         return self._face(self.pose.position + way * cmath.rect(1, side * math.sin(_SWEEP_RATE * (time - began))), LOOKING)
 
     def _ranged(self, seen: Sighting, camera: complex, ray: complex) -> float:
-        """The lidar's range if it has one. A width misleads just as a corner hides them, so it is then smoothed."""
+        """The lidar's range if it has one. A width misleads just as a corner hides them, so it is then smoothed.
+
+        A doubtful distance gives 0, unless the lidar has held on to the target since it was last sure.
+        """
         seconds, share = seen.time - self.trail.time, seen.deviation / seen.distance
         is_fresh = 0 <= seconds < _FRESH
         predicted = ((self.trail.expected(seen.time) - camera) / ray).real if is_fresh else seen.distance
@@ -160,11 +167,19 @@ class Planner:
         if share > _EXACT and len(ranges):
             found = float(ranges[np.abs(ranges - predicted).argmin()])
             found += (self.trail.velocity / ray).real * (seen.time - self.obstacles.sensors["scan"].time)
-            if abs(found - predicted) < 2 * PERSON or abs(seen.time - self._ranged_at) > _FRESH:
+            is_held = abs(seen.time - self._ranged_at) < _FRESH
+            if abs(found - predicted) < 2 * PERSON if is_held else share < _DOUBTFUL:
                 self._nearest, self._deviation, self._ranged_at = math.inf, 0.0, seen.time
                 return max(found, 0.01)
+        if share >= _DOUBTFUL:
+            return 0.0
         weight = -math.expm1(-seconds / (_SMOOTHING * share**2 + 1e-6)) if is_fresh else 1.0
         return max(predicted + weight * (seen.distance - predicted), 0.01)
+
+    def _speed(self, gap: float, receding: float) -> float:
+        """It matches the target's, so that the gap closes however fast they walk."""
+        matched = max(receding, 0.0) * min(max(1 + gap / 0.3, 0.0), 1.0)
+        return self._gain(DRIVE_GAIN) * (gap + matched / DRIVE_GAIN)
 
     def _drive(self, target: complex, speed: float, reason: str, is_seen: bool) -> Plan:
         limits, pose = self.limits, self.pose
@@ -174,10 +189,7 @@ class Planner:
         others = points[np.abs(points - pose.to_robot(target if is_seen else self.trail.place)) > 2 * PERSON]
         others = others if self.obstacles.sensors else NO_POINTS  # with no sensor, only the trail is known to be clear
         goal = self._goal(others)
-        may_lose = limits.look_for and self.has_odometry and self.obstacles.sensors
-        half = _IN_VIEW * self.half_view * min(speed / 0.2, 1.0)  # so that it comes to rest facing them
-        view = steering.View(self._bearing(target), half, not may_lose)
-        view = view if is_seen else steering.View(cmath.phase(goal), math.pi, False)
+        view = self._view(target, speed) if is_seen else steering.View(cmath.phase(goal), math.pi, math.pi)
         is_blind = not self.obstacles.sensors and self.trail.reappeared is not None
         if is_blind and abs(cmath.phase(goal) - view.middle) > self.half_view:  # whatever hid them may be in between
             return self._face(target, ASTRAY)
@@ -189,6 +201,17 @@ class Planner:
         turning = 0.5 * limits.max_turn / max(abs(heading), 1e-3) * (abs(heading) < math.pi / 2)
         forward = min(speed, turning, safe * (safe >= _CREEPING))
         return Plan(forward, self._gain(TURN_GAIN) * heading, reason, blockers if safe < speed else NO_POINTS)
+
+    def _view(self, target: complex, speed: float) -> steering.View:
+        """A target that lingers at the picture's edge is soon lost, so only a walk or a long way is worth that."""
+        distance = max(abs(self.pose.to_robot(target)), 0.1)
+        half, most = (max(self.half_view - each / distance, self.half_view / 4) for each in _KEPT_IN_VIEW)
+        half *= min(speed / 0.2, 1.0)  # so that it comes to rest facing them
+        if not (self.obstacles.sensors and (self.trail.velocity or distance > self.limits.distance + 2 * _ARRIVED)):
+            most = half
+        elif self.limits.look_for and self.has_odometry:
+            most = math.pi
+        return steering.View(self._bearing(target), half, most)
 
     def _goal(self, points: np.ndarray) -> complex:
         """The point a little way along the trail, or else the first one beyond whatever now stands on it."""

@@ -18,11 +18,11 @@ _BRUSHING, _PASSING = 0.25, 2.5  # metres a second with no room at the side, and
 
 
 class View(NamedTuple):
-    """The headings that keep the target in the picture."""
+    """The heading that centres the target in the picture, and how far from it the robot would like to stay, and must."""
 
     middle: float
     half: float
-    is_binding: bool
+    most: float
 
 
 def free_lengths(points: np.ndarray, headings: np.ndarray, radius: float) -> np.ndarray:
@@ -36,8 +36,9 @@ def free_lengths(points: np.ndarray, headings: np.ndarray, radius: float) -> np.
 def best_heading(points: np.ndarray, goal: complex, radius: float, view: View, last: float) -> float:
     wanted, length = view.middle + _wrapped(float(np.angle(goal)) - view.middle), max(abs(goal), 2 * MARGIN)
     headings = min(max(wanted, view.middle - view.half), view.middle + view.half) + _OFFSETS
-    unseen = np.maximum(np.abs(headings - view.middle) - view.half - 1e-9, 0.0)
-    costs = np.abs(headings - wanted) + _FICKLE * np.abs(headings - last) + unseen * (1e3 if view.is_binding else _UNSEEN)
+    off_centre = np.abs(headings - view.middle) - 1e-9
+    costs = np.abs(headings - wanted) + _FICKLE * np.abs(headings - last) + _UNSEEN * (off_centre - view.half).clip(0)
+    costs[off_centre > view.most] = math.inf
     points = points[np.abs(points) < length + radius + ROOM]
     if len(points):
         turned = np.exp(-1j * headings)[:, None] * points[thinned(points, 0.06)]

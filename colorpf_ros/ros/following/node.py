@@ -123,9 +123,7 @@ class Follower(Node):
     def on_pose(self, message: Reader) -> None:
         distance, covariance = abs(self.senses.direction(message.numbers("d", 7)[:3])), message.numbers("d", 36)
         variance = covariance[0] + covariance[14]
-        is_sound = distance < self.setting("max_distance") and variance < distance**2 / 4
-        if not is_sound and self.is_seen:  # NaN fails both tests
-            self.get_logger().warning(f"not driving: a distance of {distance:.1f} m is doubtful", once=True)
+        is_sound = distance < self.setting("max_distance") and variance < math.inf  # NaN fails both tests
         self.distance, self.distance_stamp = distance if is_sound else 0.0, message.stamp
         self.deviation, self.distance_at = math.sqrt(abs(variance)), time.monotonic()
 
@@ -137,13 +135,11 @@ class Follower(Node):
             return
         # Only the pose of this frame or the one before is sure to be this target's. With none, the robot only turns.
         has_pose = self.distance_stamp in (self.stamp, self.stamp_before) and since(self.distance_at) < SILENCE
-        if has_pose and self.distance:
-            self.planner.note_target(seen._replace(distance=self.distance, deviation=self.deviation))
+        is_known = self.planner.note_target(seen._replace(distance=self.distance * has_pose, deviation=self.deviation))
         self.senses.read_people(self.sensed_at, self.setting("max_delay"))
-        if has_pose and self.distance:
-            self.act(self.planner.follow())
-        else:
-            self.act(self.planner.turn_to(seen, DOUBTFUL if has_pose else NO_DISTANCE))
+        if has_pose and not is_known:
+            self.get_logger().warning(DOUBTFUL, once=True)
+        self.act(self.planner.follow() if is_known else self.planner.turn(DOUBTFUL if has_pose else NO_DISTANCE))
 
     def on_expected_bearing(self, payload: bytes) -> None:
         """This serves where there is no trail, as for a target of unknown width."""
@@ -153,7 +149,8 @@ class Follower(Node):
         is_aside, self.frames_unguided = abs(math.atan2(right, ahead)) > SWING, 0
         self.is_looking = is_aside and abs(self.now() - self.seen_at) < self.setting("look_for")
         if self.is_looking and (seen := self.sighting(payload, True)):
-            self.act(self.planner.turn_to(seen, LOOKING))
+            self.planner.note_target(seen)
+            self.act(self.planner.turn(LOOKING))
         elif not (self.is_seen or self.is_looking):
             self.halt(self.reason)
 
