@@ -1,19 +1,19 @@
 """What is near the robot: each sensor's newest scan, what has left its view, and the people whom the camera tracks."""
 
 import cmath
-import functools
 import math
 
 import numpy as np
 
 from colorpf_ros.following.plane import NO_POINTS, Pose2, thinned
-from colorpf_ros.following.scans import Scan
+from colorpf_ros.following.scans import PERSON, Scan
 
-PERSON = 0.25  # metres from someone's middle to their side
 _REMEMBERED = 3.0  # metres of travel, after which the odometry no longer tells where something was
 _CELL, _SAME_SURFACE = 0.03, 0.08  # metres
 _NO_RETURN = 0.5  # seconds; many lidars give open space as 0, which must clear what stood there
-_SAME_PERSON, _GAP, _WIDEST = 0.6, 0.2, 0.8  # metres
+_SAME_PERSON = 0.6  # metres
+_WALKING, _RUNNING = 0.4, 2.5  # metres a second
+_SMOOTHING, _FORESEEN = 0.4, np.array([0.0, 0.4, 0.8, 1.2])  # seconds
 _NEAREST = 0.7  # share of a distance, within which what the lidar sees is a low thing in front
 _MAY_BE = 0.8  # share of a distance by width, as near as which someone may really be
 _OUTLINE = PERSON * np.exp(1j * np.linspace(0, math.tau, 12, endpoint=False))
@@ -29,18 +29,14 @@ class ScanMemory:
         self.points = pose.to_world(scan.hits[near])
         self._facts = np.empty((len(near), 3))  # each point's top, and the time and the travel when it was seen
         self._facts[:, 0], self._facts[:, 1:] = scan.tops[near], (time, travelled)
-
-    @functools.cached_property
-    def things(self) -> np.ndarray:
-        hits = self.scan.hits - self.scan.origin
-        starts = np.flatnonzero(np.abs(np.diff(hits, prepend=math.inf)) > _GAP)
-        if not len(starts):
-            return NO_POINTS
-        firsts, lasts = hits[starts], hits[np.append(starts[1:], 0) - 1]
-        middles = (np.minimum.reduceat(np.abs(hits), starts) + PERSON / 2) * np.exp(1j * np.angle(firsts + lasts))
-        return self.pose.to_world(self.scan.origin + middles[np.abs(lasts - firsts) < _WIDEST])
+        self.things = pose.to_world(scan.narrow_things())
+        self.velocities = np.zeros(len(self.things), complex)
 
     def take_over(self, old: "ScanMemory", travelled: float) -> None:
+        if len(old.things) and 0 < (seconds := self.time - old.time) < _NO_RETURN:
+            nearest = np.abs(self.things[:, None] - old.things).argmin(axis=1)
+            steps, before = (self.things - old.things[nearest]) / seconds, old.velocities[nearest]
+            self.velocities = (before + (steps - before) * min(seconds / _SMOOTHING, 1)) * (np.abs(steps) < _RUNNING)
         points, (tops, times, travels) = self.pose.to_robot(old.points), old._facts.T
         reach, ranges = self.scan.reach(points, tops), np.abs(points - self.scan.origin)
         is_gone = (reach == 0) & (ranges > self.scan.blind) & (np.abs(self.time - times) > _NO_RETURN)
@@ -81,6 +77,14 @@ class Obstacles:
         parts = [(self._people[:, None] + _OUTLINE).ravel(), *(each.points for each in self.sensors.values())]
         points = pose.to_robot(np.concatenate(parts))
         return points[np.abs(points) < within]
+
+    def walkers(self, pose: Pose2) -> tuple[np.ndarray, np.ndarray]:
+        """In the robot's frame, the middles of narrow things that move, and their outlines over the next moment."""
+        places = np.concatenate([NO_POINTS, *(each.things for each in self.sensors.values())])
+        velocities = np.concatenate([NO_POINTS, *(each.velocities for each in self.sensors.values())])
+        walks = np.abs(velocities) > _WALKING
+        paths = places[walks, None] + velocities[walks, None] * _FORESEEN
+        return pose.to_robot(places[walks]), pose.to_robot((paths[..., None] + _OUTLINE).reshape(len(paths), _FORESEEN.size * _OUTLINE.size))
 
     def is_sensed(self, pose: Pose2, point: complex) -> bool:
         """Whether a sensor shows the way clear to round that point of the robot's frame. A post may hide a little."""

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from colorpf_ros.following import steering
-from colorpf_ros.following.obstacles import PERSON, Obstacles
+from colorpf_ros.following.obstacles import Obstacles
 from colorpf_ros.following.plane import NO_POINTS, Pose2
+from colorpf_ros.following.scans import PERSON
 from colorpf_ros.following.swings import HiddenDelay
 from colorpf_ros.following.trail import Trail
 
@@ -186,7 +187,11 @@ class Planner:
         speed = min(speed, limits.max_speed)
         reach = max(steering.stopping_distance(speed, *self._stopping), _FARTHEST_GOAL + steering.ROOM)
         points = self.obstacles.points(pose, reach + limits.radius)
-        others = points[np.abs(points - pose.to_robot(target if is_seen else self.trail.place)) > 2 * PERSON]
+        own = pose.to_robot(self.trail.place)
+        walkers, paths = self.obstacles.walkers(pose)
+        # It gives way to someone who walks, as to steer round them would be to cut in front of them.
+        others = points[(np.abs(points[:, None] - np.append(walkers, own)) > 2 * PERSON).all(axis=1)]
+        points = np.append(points, paths[np.abs(walkers - own) > PERSON])
         others = others if self.obstacles.sensors else NO_POINTS  # with no sensor, only the trail is known to be clear
         goal = self._goal(others)
         view = self._view(target, speed) if is_seen else steering.View(cmath.phase(goal), math.pi, math.pi)

@@ -8,6 +8,8 @@ import numpy as np
 from colorpf_ros.base.rigid import Pose3
 from colorpf_ros.following.plane import axes_of
 
+PERSON = 0.25  # metres from someone's middle to their side
+_APART, _NARROW = 0.2, 0.8  # metres between two things, and across one
 _WIDEST_GAP = 0.15  # radians between two beams, within which the space between them counts as seen
 _FIRST_SCANS, _POST_EDGE = 10, np.arange(-3, 4)  # and degrees
 _STEP, _ROWS_APART = 0.04, (1, 2, 4, 8)  # the least height of an obstacle, and the rows over which it is looked for
@@ -34,6 +36,17 @@ class Scan(NamedTuple):
         is_between = (self.angles[after] - self.angles[before]) % math.tau < _WIDEST_GAP
         is_high = tops - 2 * _STEP > np.maximum(self.slopes[before], self.slopes[after]) * np.abs(offsets)
         return np.where(is_between & is_high, np.minimum(self.clear[before], self.clear[after]), np.nan)
+
+    def narrow_things(self) -> np.ndarray:
+        """The middles of what may be a person. A lone hit is more likely of a wall that the beams graze."""
+        hits = self.hits - self.origin
+        starts = np.flatnonzero(np.abs(np.diff(hits, prepend=math.inf)) > _APART)
+        if not len(starts):
+            return hits
+        ends = np.append(starts[1:], len(hits)) - 1
+        ranges = np.minimum.reduceat(np.abs(hits), starts) + PERSON / 2
+        middles = self.origin + ranges * np.exp(1j * np.angle(hits[starts] + hits[ends]))
+        return middles[(ends > starts) & (np.abs(hits[ends] - hits[starts]) < _NARROW)]
 
 
 class Lidar:
