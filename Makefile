@@ -1,5 +1,5 @@
 # make demo [SOURCE=clip.mp4 BOX=x,y,w,h]   the player and the node, as two processes over DDS
-# make follow                               a simulated robot follows a ball past its twin, in closed loop over DDS
+# make follow                               a simulated robot follows a person round a corner, in closed loop over DDS
 # make test [ARGS='-k bayer']               ruff, mypy and pytest
 # make bounds                               arbitrary input for the kernels, compiled with bounds checks
 # make matrix                               pytest with Humble's, Jazzy's, Debian's and the newest libraries (or matrix-humble)

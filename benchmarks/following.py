@@ -63,12 +63,13 @@ def main():
         world = Simulation(generated(seed))
         with ros_context([]):
             score = simulate(world, {args.sensors, "detector"}, {}, dict(each.split(":=") for each in args.parameters))
-        rooms.append((score.is_success, world.contacts > 0, world.contacts > world.crate_contacts, score.on_another > 1))
-        print(f"{seed:5} {'ok  ' if score.is_success else 'FAIL'} {score}, {world.clearance:.2f} m from others", flush=True)
+        is_bad = world.contacts > world.crate_contacts
+        rooms.append((score.is_success, score.contacts > 0, is_bad, score.on_another > 1))
+        print(f"{seed:5} {'ok  ' if score.is_success else 'FAIL'} {score}", flush=True)
     succeeded, touched, badly, mistaken = np.sum(rooms, axis=0)
     is_met = succeeded >= 0.9 * len(rooms) and not touched if args.sensors != "none" else not badly
-    print(f"{succeeded} of {len(rooms)} succeed. It touches something in {touched}, a wall or a person in {badly},", end=" ")
-    print(f"and claims someone else in {mistaken}.  {verdict(is_met)}")
+    print(f"{succeeded} of {len(rooms)} succeed. It touches something in {touched},", end=" ")
+    print(f"a wall or a person in {badly}, and claims someone else in {mistaken}.  {verdict(is_met)}")
     return int(not is_met)
 
 

@@ -17,6 +17,11 @@ from colorpf_ros.io.files.yaml_sections import ForOtherNodes, read_entries, text
 from colorpf_ros.ros.following.parameters import PARAMETERS
 
 NAMES = *PARAMETERS, "use_sim_time"
+TOPICS = {
+    "cmd_vel": "The topic that the base listens to",
+    "scan": "The lidar's topic. Give one that nothing publishes, such as none, to do without it",
+    "odom": "The odometry's topic",
+}
 
 
 def end_launch(event, context):
@@ -40,12 +45,13 @@ def in_params_file(context):
 def follower(context):
     arguments = {name: text for name in NAMES if (text := LaunchConfiguration(name).perform(context))}
     given = {name: yaml.safe_load(text) for name, text in (in_params_file(context) | arguments).items()}
+    tf, *topics = (LaunchConfiguration(name).perform(context) for name in ("tf", *TOPICS))
     node = Node(
         package="colorpf_ros",
         executable="colorpf_follower",
         namespace=LaunchConfiguration("namespace"),
         parameters=[given] if given else [],
-        remappings=[("cmd_vel", LaunchConfiguration("cmd_vel"))],
+        remappings=[*zip(TOPICS, topics), ("/tf", tf or "/tf"), ("/tf_static", f"{tf or '/tf'}_static")],
         output="screen",
         on_exit=end_launch,
     )
@@ -60,7 +66,7 @@ def generate_launch_description():
     return LaunchDescription(
         [
             *declarations,
-            DeclareLaunchArgument("cmd_vel", default_value="cmd_vel", description="The topic that the base listens to"),
+            *(DeclareLaunchArgument(name, default_value=name, description=meaning) for name, meaning in TOPICS.items()),
             IncludeLaunchDescription(PythonLaunchDescriptionSource(str(Path(__file__).with_name("tracker.launch.py")))),
             OpaqueFunction(function=follower),
         ]

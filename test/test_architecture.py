@@ -13,7 +13,10 @@ LAYERS = [
     "tracking", "tracker", "inference", "association", "__init__", "io", "following", "demo", "evaluation", "pipeline",
     "ros", "cli",
 ]  # fmt: skip
-ROS_LAYERS = ["runtime", "conversions", "parameters", "inputs", "outputs", "runner", "node", "node_main", "following", "follower", "tools"]
+ROS_LAYERS = [
+    "runtime", "conversions", "parameters", "inputs", "outputs", "runner", "node", "node_main", "following", "follower",
+    "tools",
+]  # fmt: skip
 
 
 def name_of(path):

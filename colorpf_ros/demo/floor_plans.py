@@ -105,6 +105,7 @@ def _furnish(plan: FloorPlan, place: complex, aside: complex, time: float, rando
 def _is_passable(plan: FloorPlan) -> bool:
     """Nobody walks through anything, and there is room to pass whatever stands in the way."""
     things = [*plan.crates, *(walk.places[-1] for walk in plan.walks[1:])]
-    trodden = np.concatenate([np.linspace(*each, 40) for walk in plan.walks for each in itertools.pairwise(walk.places)])
+    stretches = [each for walk in plan.walks for each in itertools.pairwise(walk.places)]
+    trodden = np.concatenate([np.linspace(start, end, 40) for start, end in stretches])
     is_walled = gaps_to(plan.walls, np.append(trodden, 0)).min(initial=math.inf) < 0.38
     return not is_walled and gaps_to(plan.walls, np.array(things, complex)).min(initial=math.inf) > 1.1

@@ -42,13 +42,19 @@ class Simulation:
     def people(self) -> list[complex]:
         return [walk.at(self.time) for walk in self.plan.walks]
 
+    @property
+    def gap(self) -> float:
+        """From the robot to its person."""
+        return abs(self.people[0] - self.pose.position)
+
     def drive(self, forward: float, turn: float) -> None:
         """For one frame. Whatever it drives into holds it."""
         most = np.divide(_ACCELERATIONS, RATE)
         self.speeds += np.clip((forward, turn) - self.speeds, -most, most)
         (forward, turn), discs = self.speeds.tolist(), np.array([*self.people, *self.plan.crates])
         places = np.array([self.pose.position, self.pose.driven(forward, turn, 1 / RATE).position])
-        before, after = np.c_[np.abs(places[:, None] - discs) - PERSON_RADIUS, gaps_to(self._walls, places)] - ROBOT_RADIUS
+        gaps = np.c_[np.abs(places[:, None] - discs) - PERSON_RADIUS, gaps_to(self._walls, places)]
+        before, after = gaps - ROBOT_RADIUS
         if (is_hit := (after < 0) & (after < before - 1e-4)).any():
             self.contacts, self.speeds[0], forward = self.contacts + 1, 0.0, 0.0
             self.crate_contacts += bool(is_hit[len(self.people) : len(discs)].any())
@@ -67,7 +73,7 @@ class Simulation:
         return np.where(ranges < FARTHEST, ranges, np.inf)
 
     def view(self) -> tuple[np.ndarray, np.ndarray, dict[int, tuple[Box, float]]]:
-        """The picture, its depth in metres, and for each person in it their whole box and the share of its width shown."""
+        """The picture, its depth in metres, and for each person in it their whole box and the share that shows."""
         right = (np.arange(self.width) + 0.5 - self.width / 2) / self.focal
         down = ((np.arange(self.height) + 0.5 - self.height / 2) / self.focal).astype(np.float32)[:, None]
         eye, (ahead, along) = self.plan.camera_height, self._cast(1 - 1j * right)
@@ -84,7 +90,8 @@ class Simulation:
         for index, place in sorted(enumerate(places), key=lambda each: -each[1].real):
             sprite, (w, h) = self._sprite(index)
             scale = self.focal / max(place.real, 1e-3)
-            box = self.width / 2 - scale * (place.imag + w / 2), self.height / 2 - scale * (h - eye), scale * w, scale * h
+            left, top = self.width / 2 - scale * (place.imag + w / 2), self.height / 2 - scale * (h - eye)
+            box = left, top, scale * w, scale * h
             if place.real > 0.2 and -box[2] < box[0] < self.width:
                 placing = np.array([[box[2] / sprite.shape[1], 0, box[0]], [0, box[3] / len(sprite), box[1]]])
                 layer = cv2.warpAffine(sprite, placing, (self.width, self.height))

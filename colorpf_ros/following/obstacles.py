@@ -84,7 +84,7 @@ class Obstacles:
         velocities = np.concatenate([NO_POINTS, *(each.velocities for each in self.sensors.values())])
         walks = np.abs(velocities) > _WALKING
         paths = places[walks, None] + velocities[walks, None] * _FORESEEN
-        return pose.to_robot(places[walks]), pose.to_robot((paths[..., None] + _OUTLINE).reshape(len(paths), _FORESEEN.size * _OUTLINE.size))
+        return pose.to_robot(places[walks]), pose.to_robot(paths[..., None] + _OUTLINE)
 
     def is_sensed(self, pose: Pose2, point: complex) -> bool:
         """Whether a sensor shows the way clear to round that point of the robot's frame. A post may hide a little."""
@@ -98,6 +98,10 @@ class Obstacles:
     def things(self) -> np.ndarray:
         """The middles of what the lidar shows that is as narrow as a person."""
         return self.sensors["scan"].things if "scan" in self.sensors else NO_POINTS
+
+    @property
+    def scanned_at(self) -> float:
+        return self.sensors["scan"].time if "scan" in self.sensors else 0.0
 
     def ranges_to(self, camera: complex, guess: complex, deviation: float) -> np.ndarray:
         """From the camera to those things which may be what it puts at `guess`."""

@@ -13,6 +13,7 @@ _APART, _NARROW = 0.2, 0.8  # metres between two things, and across one
 _WIDEST_GAP = 0.15  # radians between two beams, within which the space between them counts as seen
 _FIRST_SCANS, _POST_EDGE = 10, np.arange(-3, 4)  # and degrees
 _STEP, _ROWS_APART = 0.04, (1, 2, 4, 8)  # the least height of an obstacle, and the rows over which it is looked for
+_NOISE = 0.04  # share of a height, for each metre of range
 _HEADROOM, _OVER_CAMERA = 1.5, 0.3  # metres above the base, and above the camera
 _SAME_FACE = 0.15  # metres
 
@@ -103,9 +104,9 @@ def depth_scan(points: np.ndarray, mount: Pose3, radius: float = 0.0) -> Scan:
     is_valid = ranges > 0
     if not (has_points := is_valid.any(axis=0)).any():
         raise ValueError("it has no valid depth")
-    is_raised = np.zeros(ranges.shape, bool)
+    is_raised, least = np.zeros(ranges.shape, bool), _STEP + _NOISE * np.abs(heights) * ranges
     for rows in _ROWS_APART:
-        is_raised[:-rows] |= heights[:-rows] - heights[rows:] > np.maximum(ranges[:-rows] - ranges[rows:], _STEP)
+        is_raised[:-rows] |= heights[:-rows] - heights[rows:] > np.maximum(ranges[:-rows] - ranges[rows:], least[rows:])
     is_raised &= heights < max(_HEADROOM - mount[2], _OVER_CAMERA)
     lowest = len(ranges) - 1 - is_valid[::-1].argmax(axis=0), np.arange(ranges.shape[1])
     angles = np.arctan2(y[lowest], x[lowest])

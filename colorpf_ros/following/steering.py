@@ -18,7 +18,7 @@ _BRUSHING, _PASSING = 0.25, 2.5  # metres a second with no room at the side, and
 
 
 class View(NamedTuple):
-    """The heading that centres the target in the picture, and how far from it the robot would like to stay, and must."""
+    """The heading that centres the target in the picture, and how near to it the robot should stay, and must."""
 
     middle: float
     half: float

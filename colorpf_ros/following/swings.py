@@ -1,4 +1,4 @@
-"""Guesses the delay that stamps do not show, such as a network camera's or a sluggish base's, by how the robot swings."""
+"""Guesses by the robot's swings the delay that stamps do not show, such as a network camera's or a slow base's."""
 
 import math
 
@@ -11,7 +11,7 @@ class HiddenDelay:
         self.seconds = self._side = self._side_at = self._time = 0.0
 
     def update(self, time: float, bearing: float, heading: float) -> None:
-        """Each quick swing adds to it. While the robot heads elsewhere than at its target, as in a detour, none counts."""
+        """Each quick swing adds to it. None counts while the robot heads elsewhere than at its target."""
         self.seconds *= math.exp(-min(abs(time - self._time), 0.3) / _FADING)
         self._time = time
         if abs(bearing - heading) > (SWING + abs(bearing)) / 3:

@@ -1,4 +1,4 @@
-"""What a frame tells a moving robot besides its target: the depth as points, who else is there, and whether it moves."""
+"""What a frame tells a moving robot besides its target: the depth as points, the other people, and any movement."""
 
 from collections.abc import Iterable
 
@@ -21,7 +21,7 @@ _FEWEST_EDGES, _MOVING = 20, 0.2  # cells, and the share of them
 
 
 class DepthSampler:
-    """Thins a depth image to a grid. Each point is the second nearest of its strip, so a thin leg is kept and a speck not."""
+    """Thins a depth image to a grid. Each point is the second nearest of its strip, to keep a leg and drop a speck."""
 
     def __init__(self) -> None:
         self._camera: Camera | None = None
@@ -49,7 +49,7 @@ class DepthSampler:
 
 
 def others(result: Result, camera: Camera) -> np.ndarray:
-    """(n, 3) places of the other tracks in view. A person whose distance is not known is taken to be of a usual width."""
+    """(n, 3) places of the other tracks in view. A person with no distance is taken to be of a usual width."""
     sides, distances = list[tuple[float, float]](), []
     for track in result.tracks:
         is_person = result.labels.get(track.name, "").casefold() in PEOPLE

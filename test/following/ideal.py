@@ -2,14 +2,24 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
+from colorpf_ros.base.rigid import IDENTITY
 from colorpf_ros.demo.simulation import BEAMS, FARTHEST, PERSON_WIDTH, RATE, Simulation
 from colorpf_ros.following.plane import FORWARD_CAMERA
-from colorpf_ros.following.planner import Limits, Plan, Planner, Sighting
+from colorpf_ros.following.planner import Limits, Plan, Planner
+from colorpf_ros.following.ranging import Sighting
 from colorpf_ros.following.scans import Lidar, depth_scan
-from colorpf_ros.base.rigid import IDENTITY
+
+
+class Step(NamedTuple):
+    plan: Plan
+    gap: float
+    position: complex
+    is_seen: bool
+    lag: float
 
 
 def in_view(world):
@@ -33,7 +43,7 @@ def points_of(world, depth):
 
 
 def run(plan, sensor="scan", delay=1, **limits):
-    """Gives the world at the end, and each frame's plan and distance to the person."""
+    """Gives the world at the end, and a Step for each frame."""
     world, planner, lidar, random = Simulation(plan, 64, 48), Planner(), Lidar(), np.random.RandomState(plan.seed)
     planner.limits = Limits(**{"distance": plan.distance, "max_speed": 1.2, "look_for": 8.0} | limits)
     planner.has_odometry, planner.half_view = True, math.radians(plan.field_of_view) / 2
@@ -42,6 +52,7 @@ def run(plan, sensor="scan", delay=1, **limits):
         late.append((world.time, world.odometry, in_view(world)))
         (then, pose, seen), bias = late[0], 0.97 * bias + random.normal(0, 0.025)
         planner.move_to(world.odometry)
+        planner.frame_age = world.time - then
         if sensor == "scan" and len(frames) % 2 == 0:
             scan = lidar.scan(world.ranges(), 0.0, BEAMS[1], (0.1, FARTHEST), IDENTITY, planner.limits.radius)
             planner.obstacles.add_scan(sensor, scan, world.odometry, world.time)
@@ -51,7 +62,7 @@ def run(plan, sensor="scan", delay=1, **limits):
         error = (bias + random.normal(0, 0.02)) * (0.1 if sensor == "depth" else 1)
         seen = {index: place * (1 + error) for index, place in seen.items()}
         unconfirmed = max(unconfirmed - 1, 0) if 0 in seen else min(unconfirmed + 1, 12)
-        own = seen.pop(0, None) if not unconfirmed else seen.pop(0, None) and None
+        own = seen.pop(0, 0) * (not unconfirmed)  # a return takes a while to confirm
         others = pose.to_world(np.array([*seen.values()], complex))
         if own:
             deviation = abs(own) * (0.02 if sensor == "depth" else 0.12)
@@ -59,16 +70,15 @@ def run(plan, sensor="scan", delay=1, **limits):
         planner.note_people(others, pose, then)
         if own:
             command = planner.follow()
-        elif then - planner.seen_at < planner.limits.look_for:
+        elif then - planner.target.seen_at < planner.limits.look_for:
             command = planner.look(world.time)
         else:
             command = Plan(0.0, 0.0, "lost")
-        world.lag = max(getattr(world, "lag", 0), planner.lag)
         speed = min(command.forward, max(speed, 0) + planner.limits.max_acceleration / RATE)
         world.drive(speed, np.clip(command.turn, -planner.limits.max_turn, planner.limits.max_turn))
-        frames.append((command, abs(world.people[0] - world.pose.position), world.pose.position))
+        frames.append(Step(command, world.gap, world.pose.position, bool(own), planner.lag))
     return world, frames
 
 
 def has_arrived(world):
-    return 0 in in_view(world) and abs(world.people[0] - world.pose.position) < world.plan.distance + 1
+    return 0 in in_view(world) and world.gap < world.plan.distance + 1

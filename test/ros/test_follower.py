@@ -11,106 +11,23 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from follower_rig import Robot
 from ros_rig import BOX, picture, values_of
 
-from colorpf_ros.demo.world import EscapeWorld, World
-from colorpf_ros.ros.follower import PARAMETERS, Follower, limited
-from colorpf_ros.ros.tools import closed_loop
-from colorpf_ros.ros.tools.child import FOLLOWER, Child, parameter_arguments
+from colorpf_ros.ros.following.node import Follower, limited
+from colorpf_ros.ros.following.parameters import PARAMETERS
+from colorpf_ros.ros.tools.child import FOLLOWER, Child
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped, Vector3Stamped
-from rcl_interfaces.srv import SetParameters
+from geometry_msgs.msg import Twist, TwistStamped, Vector3Stamped
 from rclpy.parameter import Parameter
-from std_srvs.srv import SetBool
-
-
-class Robot:
-    """A tracker's topics and a base's."""
-
-    def __init__(self, rig, has_base=True):
-        self.rig, self.commands = rig, rig.listen(Twist, "cmd_vel") if has_base else []
-        services = {"enable": SetBool, "set_parameters": SetParameters}.items()
-        self.clients = {name: rig.client.create_client(kind, f"colorpf_follower/{name}") for name, kind in services}
-        self.reports = rig.listen(DiagnosticArray, "/diagnostics")
-        kinds = {"status": DiagnosticArray, "bearing": Vector3Stamped, "pose": PoseWithCovarianceStamped}
-        self.topics = {name: rig.client.create_publisher(kind, f"colorpf/{name}", 5) for name, kind in kinds.items()}
-
-    def command(self, **parameters):
-        return [*FOLLOWER, "--ros-args", "-r", f"__ns:={self.rig.namespace}", *parameter_arguments(parameters)]
-
-    @property
-    def speeds(self):
-        return (self.commands[-1].linear.x, self.commands[-1].angular.z) if self.commands else (0, 0)
-
-    def see(self, left=0.3, metres=3.0, error=0.1, age=0.0, stamp=None, status="tracking"):
-        bearing, pose = Vector3Stamped(), PoseWithCovarianceStamped()
-        nanoseconds = round((time.time() - age if stamp is None else stamp) * 1e9)
-        bearing.header.stamp.sec, bearing.header.stamp.nanosec = divmod(nanoseconds, 10**9)
-        bearing.vector.x, bearing.vector.z, pose.header = -math.sin(left), math.cos(left), bearing.header
-        self.topics["status"].publish(DiagnosticArray(status=[DiagnosticStatus(message=status)]))
-        self.topics["bearing"].publish(bearing)
-        if metres is not None:
-            pose.pose.pose.position.z, pose.pose.covariance[14] = metres, error**2
-            self.topics["pose"].publish(pose)
-
-    def drive_off(self, **seen):
-        self.commands.clear()
-        self.rig.until(lambda: min(self.speeds) > 0, lambda: self.see(**seen), every=0.03)
-
-    def frames(self, count, **seen):
-        """The commands that answer so many frames."""
-        shown, start = [], len(self.commands)
-        self.rig.until(lambda: len(shown) == count, lambda: shown.append(self.see(**seen)), every=0.03)
-        return [(each.linear.x, each.angular.z) for each in self.commands[start:]]
-
-    def says(self, text, meanwhile=lambda: None, name="follower"):
-        """The next diagnostic status with that text."""
-        self.reports.clear()
-        full = f"{self.rig.namespace[1:]}/colorpf_follower: {name}"
-
-        def found():
-            statuses = (each for report in self.reports for each in report.status)
-            return [each for each in statuses if each.name == full and text in each.message]
-
-        return self.rig.until(found, meanwhile, every=0.03)[0]
-
-    def call(self, name, **fields):
-        client, calls = self.clients[name], []
-        self.rig.until(client.service_is_ready)
-        request = client.srv_type.Request(**fields)
-        self.rig.until(lambda: calls and calls[-1].done(), lambda: calls.append(client.call_async(request)), every=2)
-        return calls[-1].result()
-
-    def set(self, name, value):
-        parameters = [Parameter(name, value=value).to_parameter_msg()]
-        return self.call("set_parameters", parameters=parameters).results[0]
+from rclpy.serialization import serialize_message
 
 
 @pytest.fixture
 def robot(rig):
     return Robot(rig)
-
-
-def test_in_closed_loop_it_keeps_the_ball_in_view_stops_while_it_is_hidden_and_resumes(ros):
-    world = World(320, 240)
-    world.seconds = 15.5  # it has caught up with the ball by 14
-    world.draw_map = lambda picture: None  # which the next test draws
-    moments = closed_loop.simulate(world, lambda picture: None, {})
-    hidden = [index for index, moment in enumerate(moments) if not moment.share_in_view]
-    assert len(hidden) > 30 and all(moment.is_in_picture for moment in moments)
-    assert not any(moments[index].is_driving for index in hidden[3:])
-    assert all(moment.is_driving for moment in moments[hidden[-1] + 30 :])
-    assert 0.9 < moments[-1].distance < 1.4
-
-
-def test_in_closed_loop_it_turns_after_a_ball_that_has_rolled_out_of_view_and_leaves_the_twin(ros):
-    world = EscapeWorld(320, 240)
-    world.time, world.robot, world.heading, world.has_crate = 13.0, 0.6 - 0.8j, 0.0, False
-    moments = closed_loop.simulate(world, lambda picture: None, {"world_frame": "odom"}, closed_loop.LOOKING)
-    assert sum(not moment.share_in_view for moment in moments) > 10
-    assert moments[-1].is_in_picture and moments[-1].distance < 1.3 < abs(world.twin - world.robot)
 
 
 @pytest.mark.parametrize("look_for", [0, 1.5])
@@ -136,27 +53,17 @@ def test_it_looks_for_a_target_only_if_asked_only_by_turning_and_only_for_so_lon
     assert (min((each.angular.z for each in robot.commands), default=0) < -0.3) == bool(look_for)
 
 
-@pytest.mark.parametrize(("error", "drives"), [(0.2, True), (0.55, False)])
-def test_it_stays_farther_from_a_target_that_may_be_nearer_than_it_seems(ros, error, drives):
-    follower, pose = Follower(), PoseWithCovarianceStamped()
-    pose.pose.pose.position.z, pose.pose.covariance[14] = 1.5, error**2
-    try:
-        follower.on_pose(pose)
-        assert follower.gap(has_pose=True)[0] == 0.5 * drives
-    finally:
-        follower.destroy_node()
-
-
 def test_it_stops_looking_once_frames_come_with_no_expected_bearing(ros):
-    follower, lost = Follower(), DiagnosticArray(status=[DiagnosticStatus(message="lost")])
+    follower, lost = Follower(), serialize_message(DiagnosticArray(status=[DiagnosticStatus(message="lost")]))
     follower.set_parameters([Parameter("look_for", value=60.0)])
     aside = Vector3Stamped()
     aside.vector.x, aside.vector.z = 0.6, 0.8
     try:
-        follower.on_bearing(aside)
+        follower.on_status(serialize_message(DiagnosticArray(status=[DiagnosticStatus(message="tracking")])))
+        follower.on_bearing(serialize_message(aside))
         aside = Vector3Stamped(vector=aside.vector)
         aside.header.stamp = follower.get_clock().now().to_msg()
-        follower.on_expected_bearing(aside)
+        follower.on_expected_bearing(serialize_message(aside))
         turns = []
         for _ in range(3):  # its timer never runs, so only a status can stop it
             follower.on_status(lost)
@@ -201,7 +108,8 @@ def test_it_stops_when_the_camera_dies_or_freezes_or_its_stamps_stick(rig):
             rig.until(lambda: speeds() == (0, 0), fault)
         stop_for(lambda: rig.show(noisy(), rig.clock))
         rig.until(lambda: follower.said("stamps are stuck"), lambda: rig.show(noisy(), rig.clock))
-    assert follower.wait(20) == 0 and all("stamps are stuck" in line for line in follower.lines)
+    assert follower.wait(20) == 0 and all("stamps are stuck" in line for line in follower.lines[1:])
+    assert "it sees no walls" in follower.lines[0] and "aims straight" in follower.lines[0]
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP"])

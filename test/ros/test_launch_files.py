@@ -175,7 +175,7 @@ def test_the_viewer_is_given_full_names_and_the_trackers_calibration(ros, launch
     picture, overlay = yaml.safe_load((tmp_path / "shown.rviz").read_text())["Visualization Manager"]["Displays"]
     assert [display["Topic"]["Value"] for display in (picture, *overlay["Displays"])] == [
         "/robot/left/colorpf/image/compressed", "/robot/left/colorpf/markers", "/robot/left/colorpf/world_markers",
-        "/robot/left/cam/image_raw/compressed",
+        "/robot/left/colorpf_follower/markers", "/robot/left/cam/image_raw/compressed",
     ]  # fmt: skip
     given = (tmp_path / "arguments").read_text().split()
     assert "/robot/left/cam/camera_info:=/robot/left/colorpf/camera_info" in given

@@ -71,10 +71,10 @@ def test_rviz_shows_the_nodes_topics_in_the_players_frame():
     manager = yaml.safe_load((ROOT / "config/colorpf.rviz").read_text())["Visualization Manager"]
     assert manager["Global Options"]["Fixed Frame"] == _parse(["demo"]).frame_id
     picture, overlay = manager["Displays"]
-    markers, places, camera = (display["Topic"]["Value"] for display in overlay["Displays"])
+    markers, places, plan, camera = (display["Topic"]["Value"] for display in overlay["Displays"])
     assert picture["Enabled"] and not overlay["Enabled"]
     assert (picture["Topic"]["Value"], markers) == ("colorpf/image", "colorpf/markers")
-    assert places == "colorpf/world_markers"
+    assert (places, plan) == ("colorpf/world_markers", "colorpf_follower/markers")
     assert camera == "image", "markers on the annotated picture would show everything twice"
 
 

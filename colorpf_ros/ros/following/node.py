@@ -16,14 +16,15 @@ from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
 from colorpf_ros.base.vectors import ZERO
-from colorpf_ros.following.planner import BLOCKED, LOOKING, Limits, Plan, Planner, Sighting
+from colorpf_ros.following.planner import ASTRAY, BLOCKED, LOOKING, NEAR, Limits, Plan, Planner
+from colorpf_ros.following.ranging import Sighting
 from colorpf_ros.following.stall import StallCheck
 from colorpf_ros.following.swings import SWING
+from colorpf_ros.ros.conversions.cdr import Reader
+from colorpf_ros.ros.conversions.stamps import age_of
 from colorpf_ros.ros.following.parameters import PARAMETERS, refusal_of
 from colorpf_ros.ros.following.plan_markers import plan_markers
 from colorpf_ros.ros.following.senses import Senses
-from colorpf_ros.ros.conversions.cdr import Reader
-from colorpf_ros.ros.conversions.stamps import age_of
 from colorpf_ros.ros.following.velocity import VelocityPublisher
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 
@@ -36,10 +37,10 @@ STUCK = "standing still: the frames' stamps are stuck; mend the camera's driver,
 LATE = "standing still: the frames are late; check the camera's delay and the computers' clocks, or change max_delay"
 NO_DISTANCE = "only turning: there is no distance; it needs a depth image, or the target's width and the camera's lens"
 DOUBTFUL = "only turning: the distance is doubtful, or is over max_distance"
-STALLED = "standing still: it was told to drive and did not move; it will try again, or at once after ~/enable"
+STALLED = "standing still: it was told to drive and did not move, so it pauses"
 SENSOR = "standing still: the sensor on "
 SENSES = "it has odometry, and a sensor for obstacles"
-FAULTS = SILENT, NO_BEARING, STUCK, LATE, NO_DISTANCE, DOUBTFUL, STALLED, SENSOR, BLOCKED
+FAULTS = SILENT, NO_BEARING, STUCK, LATE, NO_DISTANCE, DOUBTFUL, STALLED, SENSOR, BLOCKED, ASTRAY
 
 
 class Follower(Node):
@@ -88,8 +89,7 @@ class Follower(Node):
         return float(self.get_clock().now().nanoseconds * 1e-9)
 
     def on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
-        self.is_enabled, self.stall = request.data, StallCheck()
-        self.planner.forget()
+        self.is_enabled, self.stall = request.data, self.stall if self.is_enabled else StallCheck()
         if not self.is_enabled:
             self.stop()
             self.moved_at = time.monotonic()  # so that the stop is repeated
@@ -104,9 +104,9 @@ class Follower(Node):
             _level, name, status = message.number("B"), message.text(), message.text()
         if name != self.target:
             self.target, self.seen_at = name, -math.inf
-            self.planner.forget_target()
+            self.planner.forget(only_target=True)
         self.is_seen, self.first_frame_at = status == "tracking", min(self.first_frame_at, time.monotonic())
-        self.frames_unguided += 1  # a frozen camera gives only its status, and one status may overtake what goes with it
+        self.frames_unguided += 1  # a frozen camera gives only its status, and one may overtake what goes with it
         if self.is_seen:
             return
         if self.looks_by_trail():
@@ -155,14 +155,14 @@ class Follower(Node):
             self.halt(self.reason)
 
     def looks_by_trail(self) -> bool:
-        unseen = abs(self.now() - self.planner.seen_at)
+        unseen = abs(self.now() - self.planner.target.seen_at)
         return bool(self.planner.has_odometry and unseen < self.setting("look_for"))
 
     def sighting(self, payload: bytes, may_move: bool) -> Sighting | None:
         """Or None, once the robot has been stopped."""
         message = Reader(payload)
         bearing = message.numbers("d", 3)
-        if message.stamp and (message.stamp, bearing) == (self.stamp, self.bearing):  # the same message again is no news
+        if message.stamp and (message.stamp, bearing) == (self.stamp, self.bearing):  # the same again is no news
             return None
         self.bearing, self.senses.camera_frame = bearing, message.frame_id
         if (age := self.age_of_frame(message.stamp)) is None:
@@ -201,6 +201,8 @@ class Follower(Node):
 
     def act(self, plan: Plan) -> None:
         self.plan, fault = plan, self.senses.fault(self.sensed_at)
+        if plan.reason == NEAR and self.stall.pause_left:  # they have come back, and may have cleared the way
+            self.stall = StallCheck()
         if reason := self.hold() or (fault and SENSOR + fault) or (STALLED if self.stall.pause_left else ""):
             self.halt(reason)
         else:
@@ -240,7 +242,7 @@ class Follower(Node):
         if abs(self.now() - self.sensed_at) > SILENCE:  # so that no message lies waiting until it is stale
             self.sense()
         if self.senses.camera_frame and self.markers.get_subscription_count():
-            trail, plan = self.planner.pose.to_robot(self.planner.trail.points), self.plan
+            trail, plan = self.planner.pose.to_robot(self.planner.target.trail.points), self.plan
             shown = plan._replace(forward=self.forward, turn=self.turn)
             self.markers.publish(plan_markers(trail, shown, self.senses.camera_frame, self.senses.camera))
         if since(self.first_frame_at) > 1 and self.senses.blind_spots != self.blind_spots:

@@ -20,9 +20,9 @@ from colorpf_ros.following.plane import FORWARD_CAMERA, Pose2
 from colorpf_ros.following.planner import Planner
 from colorpf_ros.following.scans import Lidar, Scan, depth_scan
 from colorpf_ros.geometry.transforms import Timeline
-from colorpf_ros.ros.following.mounts import Mounts
 from colorpf_ros.ros.conversions.cdr import Reader
 from colorpf_ros.ros.conversions.stamps import age_of
+from colorpf_ros.ros.following.mounts import Mounts
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 
 try:
@@ -61,8 +61,8 @@ class Sensor:
     def refuse(self, cause: str) -> None:
         self._cause = f"cannot be used, as {cause}"
 
-    def fault(self, now: float) -> str:
-        is_silent = self.is_expected and abs(now - self.heard_at) > _SILENCE
+    def fault(self, now: float, is_awaited: bool = False) -> str:
+        is_silent = self.is_expected and (is_awaited or abs(now - self.heard_at) > _SILENCE)
         return f"{self.topic} {self._cause or 'is silent'}" if is_silent else ""
 
 
@@ -77,7 +77,7 @@ class Senses:
         self._odometry = Sensor(node, Odometry, "odom") if Odometry else None
         self._others = Sensor(node, PoseArray, "colorpf/others")
         self._moved = Subscriber(node, Empty, "colorpf/view_moved", 1, reliability="best_effort")
-        self._info: Subscriber | None = Subscriber(node, CameraInfo, "colorpf/camera_info", 1, reliability="best_effort")
+        self._info: Subscriber | None = Subscriber(node, CameraInfo, "colorpf/camera_info", 1, None, "best_effort")
         self._node, self._poses, self._source = node, Timeline(""), self._camera_pose
         self._has_tracker = False
 
@@ -86,13 +86,16 @@ class Senses:
         """What it cannot see, in a sentence."""
         lacks = []
         if not (self._scan.is_expected or self._depth.is_expected):
-            lacks.append("with no scan and no depth image, it sees no walls or furniture, and only people who are tracked")
+            lacks.append("with no scan and no depth image, it sees no walls or furniture, but only tracked people")
         if not self._planner.has_odometry:
             lacks.append("with no odom and no world_frame, it aims straight at the target")
         return "; ".join(lacks)
 
     def fault(self, now: float) -> str:
-        return self._scan.fault(now) or self._depth.fault(now) or self._source.fault(now)
+        for name, sensor in ("scan", self._scan), ("depth", self._depth):
+            if fault := sensor.fault(now, is_awaited=name not in self._planner.obstacles.sensors):
+                return fault
+        return self._source.fault(now)
 
     def follow_publishers(self) -> None:
         """Once a second. A lidar whose driver runs is waited for."""
@@ -118,7 +121,7 @@ class Senses:
                     sensor.accept(now)
                 except (ValueError, LookupError) as error:
                     sensor.refuse(str(error))
-        planner.sensor_age = min(max((abs(now - each.time) for each in planner.obstacles.sensors.values()), default=0), 2)
+        planner.sensor_age = max((abs(now - each.time) for each in planner.obstacles.sensors.values()), default=0.0)
 
     def read_people(self, now: float, max_delay: float) -> bool:
         """Says whether the tracker has had a new frame, which a frozen camera does not give."""
@@ -177,8 +180,9 @@ class Senses:
 
     def _read_scan(self, message: Reader) -> Scan:
         first, _, step, _, _, nearest, farthest = message.numbers("f", 7)
-        ranges, mount = message.sequence("f").astype(float), self.mounts.of(message.frame_id)
-        return self._lidar.scan(ranges, first, step, (nearest, farthest), mount, self._planner.limits.radius)
+        ranges, limits = message.sequence("f").astype(float), (nearest, farthest or math.inf)
+        mount = self.mounts.of(message.frame_id)
+        return self._lidar.scan(ranges, first, step, limits, mount, self._planner.limits.radius)
 
     def _read_depth(self, message: Reader) -> Scan:
         cloud = deserialize_message(message.payload, PointCloud2)

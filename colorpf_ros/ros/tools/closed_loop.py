@@ -44,19 +44,21 @@ def run(options: argparse.Namespace) -> int:
     with VideoOut(options.video, RATE) as video, ros_context([]):
         world = Simulation(SHOWN, 640, 480)
         score = simulate(world, {"scan"}, {"preset": options.preset}, show=video.write, echo=print)
-    print(f"\nThe robot followed its person past a crate, round a corner and past a bystander, for {world.time:.0f} s.")
+    print(f"\nFor {world.time:.0f} s, the robot followed its person past a crate, a corner and a bystander.")
     print(f"It touched something in {score.contacts} frames, and passed the bystander at {world.clearance:.2f} m.")
-    print(f"It ended {abs(world.people[0] - world.pose.position):.1f} m from its person.\nVideo: {options.video}")
+    print(f"It ended {world.gap:.1f} m from its person.\nVideo: {options.video}")
     return int(not score.is_success)
 
 
 def simulate(
-    world: Simulation, sensors: Collection[str], tracker: Mapping[str, object] = {}, follower: Mapping[str, object] = {},
-    show: Callable[[np.ndarray], object] | None = None, echo: Callable[[str], object] | None = None,
+    world: Simulation, sensors: Collection[str], tracker: Mapping[str, object] = {},
+    follower: Mapping[str, object] = {}, show: Callable[[np.ndarray], object] | None = None,
+    echo: Callable[[str], object] | None = None,
 ) -> Score:
-    """`sensors` are some of `scan`, `depth` and `detector`. Without the last, the person's first box is given."""
+    """`sensors` are some of `scan`, `depth` and `detector`. Without the last, the first box is given."""
     plan, senders = world.plan, _Sensors(world, sensors)
-    chosen = {"follow": "person"} if "detector" in sensors else {"targets.person.box": [*map(float, world.view()[2][0][0])]}
+    first_box = [*map(float, world.view()[2][0][0])]
+    chosen = {"follow": "person"} if "detector" in sensors else {"targets.person.box": first_box}
     tracker = {"field_of_view": plan.field_of_view, "targets.person.width": PERSON_WIDTH, **chosen, **tracker}
     follower = {"distance": plan.distance, "max_speed": 1.2, "look_for": 8.0, **follower}
     answers = {"colorpf/box": PolygonStamped} | ({"colorpf/image": Image} if show else {})
@@ -67,7 +69,7 @@ def simulate(
             now = next(ticks) / RATE
             return robot.step(now, senders.messages(now))
 
-        robot.connect(frame, ["camera_pose", "colorpf/others"])
+        robot.connect(frame)
         while world.time < plan.seconds:
             forward, turn = frame()
             claim = _claim(robot.last)
@@ -80,7 +82,7 @@ def simulate(
                 world.draw_map(picture)
                 text = f"cmd_vel {forward:.2f} m/s {turn:+.2f} rad/s" if forward or turn else "stopped"
                 show(cv2.putText(picture, text, (10, world.height - 14), cv2.FONT_HERSHEY_SIMPLEX, 0.7, (0, 0, 0), 2))
-    return Score(world.contacts, on_another, is_own and abs(world.people[0] - world.pose.position) < plan.distance + 1)
+    return Score(world.contacts, on_another, is_own and world.gap < plan.distance + 1)
 
 
 def _claim(last: Mapping[str, Any]) -> Box | None:

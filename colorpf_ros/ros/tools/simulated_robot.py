@@ -3,13 +3,13 @@
 import contextlib
 import functools
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import PoseStamped, Twist
 from rclpy.executors import SingleThreadedExecutor
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import SetBool
@@ -17,6 +17,7 @@ from std_srvs.srv import SetBool
 from colorpf_ros.ros.tools.child import FOLLOWER, NODE, Child, parameter_arguments
 
 _PATIENCE = 30.0  # seconds
+_POSES = "colorpf/world_pose"
 _SETTLING = 20  # frames, as a subscriber is counted a little before it hears
 
 
@@ -37,21 +38,21 @@ class SimulatedRobot(contextlib.ExitStack):
         self._executor = SingleThreadedExecutor()
         self.callback(self._executor.shutdown)
         self._executor.add_node(self.node)
-        for topic, kind in {**self._answers, "cmd_vel": Twist}.items():
+        for topic, kind in {**self._answers, "cmd_vel": Twist, _POSES: PoseStamped}.items():
             self.node.create_subscription(kind, topic, functools.partial(self.last.__setitem__, topic), 1)
-        self.children = [
-            self.enter_context(Child([*program, "--ros-args", *parameter_arguments({"use_sim_time": True, **given})], echo))
-            for program, given in ((NODE, tracker), (FOLLOWER, {"start_enabled": False, **follower}))
-        ]
+        self.children = []
+        for program, given in (NODE, tracker), (FOLLOWER, {"start_enabled": False, **follower}):
+            arguments = parameter_arguments({"use_sim_time": True, **given})
+            self.children.append(self.enter_context(Child([*program, "--ros-args", *arguments], echo)))
 
-    def connect(self, frame: Callable[[], object], topics: Sequence[str]) -> None:
+    def connect(self, frame: Callable[[], object], needs_poses: bool = True) -> None:
         """Call `frame` until all have found each other, and then enable the follower."""
         self._wait(lambda: self.children[0].said("ready"), np.inf)
         enable = self.node.create_client(SetBool, "colorpf_follower/enable")
         deadline, frames = time.monotonic() + _PATIENCE, 0
         while self._command == Twist():
             frame()
-            frames += enable.service_is_ready() and all(map(self.node.count_subscribers, topics))
+            frames += enable.service_is_ready() and (_POSES in self.last or not needs_poses)
             if frames > _SETTLING:
                 enable.call_async(SetBool.Request(data=True))
             if time.monotonic() > deadline:
