@@ -38,10 +38,11 @@ class FloorPlan(NamedTuple):
 
 
 SHOWN = FloorPlan(
-    walks=[Walk([3, 9, 16], [3.2, 7.5, 7.5 + 5j]), Walk([0], [6.9 + 3j])],
+    walks=[Walk([1, 6, 13], [4.0, 7.5, 7.5 + 5j]), Walk([0], [6.9 + 3j])],
     walls=[(4 + 0.8j, 6.7 + 0.8j), (6.7 + 0.8j, 6.7 + 2j), (4 - 1j, 8.8 - 1j), (8.8 - 1j, 8.8 + 6j)],
-    crates=[2.0 - 0.1j],
+    crates=[2.4 - 0.2j],
     seed=3,
+    field_of_view=80.0,
 )
 
 

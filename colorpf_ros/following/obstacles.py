@@ -11,11 +11,9 @@ from colorpf_ros.following.scans import PERSON, Scan
 _REMEMBERED = 3.0  # metres of travel, after which the odometry no longer tells where something was
 _CELL, _SAME_SURFACE = 0.03, 0.08  # metres
 _NO_RETURN = 0.5  # seconds; many lidars give open space as 0, which must clear what stood there
-_SAME_PERSON = 0.6  # metres
+_SAME_PERSON, _VERY_NEAR = 0.6, 1.4  # metres
 _WALKING, _RUNNING = 0.4, 2.5  # metres a second
 _SMOOTHING, _FORESEEN = 0.4, np.array([0.0, 0.4, 0.8, 1.2])  # seconds
-_NEAREST = 0.7  # share of a distance, within which what the lidar sees is a low thing in front
-_MAY_BE = 0.8  # share of a distance by width, as near as which someone may really be
 _OUTLINE = PERSON * np.exp(1j * np.linspace(0, math.tau, 12, endpoint=False))
 _FAN = np.exp(1j * np.radians(np.linspace(-24, 24, 9)))
 
@@ -58,19 +56,22 @@ class Obstacles:
             self.sensors[sensor].take_over(old, self.travelled)
 
     def add_people(self, people: np.ndarray, camera: complex, target: complex | None, time: float) -> None:
-        """A detector loses someone who is very near, so they stay until the target is seen through their place."""
-        old = self._people - camera
-        is_gone = (np.abs(self._people[:, None] - people) < _SAME_PERSON).any(axis=1) | (np.abs(old) > _REMEMBERED)
-        if target is not None:
-            along = old * cmath.rect(1, -cmath.phase(target - camera))
-            is_gone |= (np.abs(along.imag) < PERSON / 2) & (along.real > 0) & (along.real < abs(target - camera))
-            people = people[np.abs(people - target) > PERSON]
+        """Someone very near seems farther than they are, and is soon lost. So a place is kept until it is disproved."""
+        people = people if target is None else people[np.abs(people - target) > PERSON]
+        old, ranges = self._people - camera, np.abs(people - camera)
+        is_in_line = _is_toward(old, people - camera, 1.2 * PERSON)
+        is_gone = (is_in_line | (np.abs(self._people[:, None] - people) < _SAME_PERSON)).any(axis=1)
+        is_gone &= ~(is_in_line & (ranges < _VERY_NEAR)).any(axis=1)
+        if target is not None:  # which is seen through their place
+            sight = np.array([target - camera])
+            is_gone |= _is_toward(old, sight, PERSON / 2)[:, 0] & (np.abs(old) < np.abs(sight))
         if self.sensors:  # which see them better
             is_gone |= np.abs(time - self._people_times) > _NO_RETURN
-            people = people[[not len(self.ranges_to(camera, each, abs(each - camera) / 6)) for each in people.tolist()]]
-        people = np.append(people, camera + _MAY_BE * (people - camera))
-        self._people = np.concatenate([people, self._people[~is_gone]])
-        self._people_times = np.concatenate([np.full(len(people), time), self._people_times[~is_gone]])
+            people = people[~_is_toward(self.things - camera, people - camera, 1.2 * PERSON).any(axis=0)]
+        is_kept = ~is_gone & (np.abs(old) < _REMEMBERED)
+        merged = np.append(people, self._people[is_kept])
+        times, kept = np.append(np.full(len(people), time), self._people_times[is_kept]), thinned(merged, 0.1)
+        self._people, self._people_times = merged[kept], times[kept]
 
     def points(self, pose: Pose2, within: float) -> np.ndarray:
         """In the robot's frame."""
@@ -107,5 +108,11 @@ class Obstacles:
         """From the camera to those things which may be what it puts at `guess`."""
         distance, angle = cmath.polar(guess - camera)
         things = (self.things - camera) * cmath.rect(1, -angle)
-        is_likely = (things.real > _NEAREST * distance) & (np.abs(things.real - distance) < 3 * deviation)
+        is_likely = (things.real > 0) & (np.abs(things.real - distance) < 3 * deviation)
         return things.real[is_likely & (np.abs(things.imag) < 1.2 * PERSON)]
+
+
+def _is_toward(points: np.ndarray, rays: np.ndarray, width: float) -> np.ndarray:
+    """Whether each point is so near to each ray, as (points, rays)."""
+    along = points[:, None] * np.exp(-1j * np.angle(rays))
+    return (along.real > 0) & (np.abs(along.imag) < width)

@@ -75,7 +75,9 @@ class Planner:
         self._seen, self._sweep_began, camera = seen, None, seen.pose.to_world(self.camera.position)
         if not self.has_odometry:
             self.forget(only_target=True)
-        return bool(seen.distance) and self.target.add(seen, camera, self.pose.position, self.obstacles)
+        is_known = bool(seen.distance) and self.target.add(seen, camera, self.pose.position, self.obstacles)
+        self.target.trail.is_in_full_view = abs(cmath.phase(seen.ray / self.camera.facing)) < 0.8 * self.half_view
+        return is_known
 
     def note_people(self, people: np.ndarray, pose: Pose2, time: float) -> None:
         """The others who were in view from that pose."""

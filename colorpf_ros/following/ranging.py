@@ -12,7 +12,8 @@ from colorpf_ros.following.trail import Trail
 
 _FRESH, _LIDAR_ALONE = 0.5, 3.0  # seconds between two sightings, and after the last of them
 _SMOOTHING = 15.0  # seconds, for a deviation as large as the distance
-_EXACT, _DOUBTFUL = 0.03, 0.5  # deviations as shares of a distance; a lidar cannot better the first
+_NEAREST = 0.7  # share of a distance, within which the lidar sees a low thing in front of them
+_EXACT, _ROUGH, _DOUBTFUL = 0.03, 0.25, 0.5  # deviations as shares of a distance; a lidar cannot better the first
 
 
 class Sighting(NamedTuple):
@@ -39,8 +40,11 @@ class Ranging:
         seconds, share = seen.time - trail.time, seen.deviation / seen.distance
         is_fresh, is_held = 0 <= seconds < _FRESH, abs(seen.time - self._held_at) < _FRESH
         predicted = ((trail.expected(seen.time) - camera) / ray).real if is_fresh else seen.distance
-        ranges = obstacles.ranges_to(camera, camera + seen.distance * ray, seen.deviation)
-        ranges = ranges + (trail.velocity / ray).real * (seen.time - obstacles.scanned_at)
+        is_rough = share > _ROUGH  # as when the picture cuts them, or only their legs show
+        deviation = math.inf if is_held and is_rough else seen.deviation
+        scanned_from = camera + trail.velocity * (obstacles.scanned_at - seen.time)  # as they have walked on since
+        ranges = obstacles.ranges_to(scanned_from, scanned_from + seen.distance * ray, deviation)
+        ranges = ranges[ranges > _NEAREST * (predicted * is_fresh if is_rough else seen.distance)]
         misses = np.abs(ranges - predicted)
         if share > _EXACT and len(ranges) and (misses.min() < 2 * PERSON if is_held else share < _DOUBTFUL):
             distance, self._held_at = float(ranges[misses.argmin()]), seen.time

@@ -19,7 +19,8 @@ class Trail:
     def __init__(self) -> None:
         self.points: np.ndarray = NO_POINTS
         self.place, self.time = 0j, -math.inf
-        self.reappeared: complex | None = None  # the end of a stretch ahead on which they were not seen
+        self.reappeared: complex | None = None  # the end of a stretch ahead on which something hid them
+        self.is_in_full_view = False  # or else they may just have left the picture
         self._smoothed = self._velocity = 0j
 
     @property
@@ -30,7 +31,7 @@ class Trail:
         return self.place + self.velocity * min(max(time - self.time, 0.0), _GOES_ON)
 
     def add(self, place: complex, time: float, robot: complex) -> None:
-        if time - self.time > _BREAK and len(self.points) and abs(place - self.place) > _LOOP:
+        if time - self.time > _BREAK and self.is_in_full_view and abs(place - self.place) > _LOOP:
             self.reappeared = place
         seconds, self.place, self.time = time - self.time, place, time
         if not 0 <= seconds < _BREAK:

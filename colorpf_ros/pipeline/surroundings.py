@@ -1,5 +1,6 @@
 """What a frame tells a moving robot besides its target: the depth as points, the other people, and any movement."""
 
+import math
 from collections.abc import Iterable
 
 import cv2
@@ -15,6 +16,7 @@ from colorpf_ros.track import Status
 
 _ROWS, _COLUMNS = 32, 64
 _NEAREST, _FARTHEST = 0.02, 65.0  # metres; beyond is a sensor's mark for unknown
+_IF_WHOLE, _IF_CUT, _TOUCHING = (1.0, 0.8), (1.0, 0.75, 0.5), 0.12  # shares of a distance, and of the picture
 _THUMBNAIL = 32, 24
 _EDGE, _SHIFT = 6.0, 0.25  # grey levels from cell to cell, and the share of a cell by which an edge must move
 _FEWEST_EDGES, _MOVING = 20, 0.2  # cells, and the share of them
@@ -49,20 +51,23 @@ class DepthSampler:
 
 
 def others(result: Result, camera: Camera) -> np.ndarray:
-    """(n, 3) places of the other tracks in view. A person with no distance is taken to be of a usual width."""
-    sides, distances = list[tuple[float, float]](), []
+    """(n, 3) places where the other tracks in view may be. A width is rough, so it gives several along the ray.
+
+    Of someone who fills the picture's height, only the legs may show. They are narrower, and so seem far away.
+    """
+    places = []
     for track in result.tracks:
         is_person = result.labels.get(track.name, "").casefold() in PEOPLE
-        if track.name != result.followed and track.status == Status.TRACKING and (is_person or track.distance):
-            (x, _, w, _), (_, y) = track.box, boxes.centre(track.box)
-            sides += (x, y), (x + w, y)
-            distances.append(track.depth or track.distance or np.nan)
-    if not sides:
-        return np.empty((0, 3))
-    left, right = camera.rays(np.array(sides)).reshape(-1, 2, 3).swapaxes(0, 1)
-    ranges = np.where(np.isnan(distances), PERSON_WIDTH / np.linalg.norm(left - right, axis=1), distances)
-    places = (left + right) * (ranges / np.linalg.norm(left + right, axis=1))[:, None]
-    return places[np.isfinite(places).all(axis=1)]
+        has_distance = is_person or track.distance or track.depth
+        if track.name == result.followed or track.status != Status.TRACKING or not has_distance:
+            continue
+        x, y, w, h = track.box
+        left, right = camera.rays(np.array([(x, y + h / 2), (x + w, y + h / 2)]))
+        distance = track.depth or track.distance or PERSON_WIDTH / math.dist(left, right)
+        is_cut = max(y, camera.height - y - h) < _TOUCHING * camera.height
+        shares = (1.0,) if track.depth else _IF_CUT if is_cut else _IF_WHOLE
+        places += [(left + right) * (share * distance / math.hypot(*left + right)) for share in shares]
+    return np.reshape([each for each in places if math.isfinite(each[0])], (-1, 3))
 
 
 class ViewChange:

@@ -63,7 +63,7 @@ def run(plan, sensor="scan", delay=1, **limits):
         seen = {index: place * (1 + error) for index, place in seen.items()}
         unconfirmed = max(unconfirmed - 1, 0) if 0 in seen else min(unconfirmed + 1, 12)
         own = seen.pop(0, 0) * (not unconfirmed)  # a return takes a while to confirm
-        others = pose.to_world(np.array([*seen.values()], complex))
+        others = pose.to_world(np.outer([*seen.values()], (1,) if sensor == "depth" else (1, 0.8)).ravel() + 0j)
         if own:
             deviation = abs(own) * (0.02 if sensor == "depth" else 0.12)
             planner.note_target(Sighting(then, pose, own / abs(own), abs(own), deviation))

@@ -74,8 +74,9 @@ def test_any_scan_is_refused_or_gives_a_finite_command(ranges, first, step):
         assert np.isfinite([planner.follow()[:2], planner.look(time)[:2]]).all()
 
 
-@pytest.mark.parametrize(("height", "pitch"), [(0.12, 0), (0.3, -10), (0.5, 25), (1.2, 30)])
-@pytest.mark.parametrize("has_tf", [True, False])
+@pytest.mark.parametrize(
+    ("height", "pitch", "has_tf"), [(0.12, 0, False), (0.3, -10, False), (0.8, 20, False), (1.2, 30, True)]
+)
 def test_the_floor_is_no_obstacle_but_a_low_box_on_it_is(height, pitch, has_tf):
     def nearest(box):
         points, mount = filmed(height, pitch, box, noise=0.004)

@@ -37,6 +37,7 @@ class Robot:
         bearing, pose = Vector3Stamped(), PoseWithCovarianceStamped()
         nanoseconds = round((time.time() - age if stamp is None else stamp) * 1e9)
         bearing.header.stamp.sec, bearing.header.stamp.nanosec = divmod(nanoseconds, 10**9)
+        bearing.header.frame_id = "camera"
         bearing.vector.x, bearing.vector.z, pose.header = -math.sin(left), math.cos(left), bearing.header
         self.topics["status"].publish(DiagnosticArray(status=[DiagnosticStatus(message=status)]))
         self.topics["bearing"].publish(bearing)
