@@ -127,7 +127,7 @@ class World:
 class EscapeWorld(World):
     """After the crate, the ball rolls off past an identical one, faster than a slow robot can turn."""
 
-    seconds, twin = 21.0, 2.9 - 0.3j
+    seconds, twin = 22.5, 2.9 - 0.3j
 
     @property
     def ball(self) -> complex:

@@ -59,9 +59,8 @@ class Obstacles:
         """Someone very near seems farther than they are, and is soon lost. So a place is kept until it is disproved."""
         people = people if target is None else people[np.abs(people - target) > PERSON]
         old, ranges = self._people - camera, np.abs(people - camera)
-        is_in_line = _is_toward(old, people - camera, 1.2 * PERSON)
-        is_gone = (is_in_line | (np.abs(self._people[:, None] - people) < _SAME_PERSON)).any(axis=1)
-        is_gone &= ~(is_in_line & (ranges < _VERY_NEAR)).any(axis=1)
+        is_gone = (np.abs(self._people[:, None] - people) < _SAME_PERSON).any(axis=1)
+        is_gone &= ~_is_toward(old, people[ranges < _VERY_NEAR] - camera, 1.2 * PERSON).any(axis=1)
         if target is not None:  # which is seen through their place
             sight = np.array([target - camera])
             is_gone |= _is_toward(old, sight, PERSON / 2)[:, 0] & (np.abs(old) < np.abs(sight))

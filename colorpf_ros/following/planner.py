@@ -18,11 +18,12 @@ SEEKING = "driving: it is going to where the target was last seen"
 LOOKING = "only turning: it is looking for the target"
 NEAR = "only turning: the target is, or may be, near enough"
 BLOCKED = "only turning: something is in the way, so it waits"
-ASTRAY = "only turning: it cannot keep to the trail and see the target too; come back to it"
+ASTRAY = "only turning: it would have to leave the trail, and has no sensor to do so by"
 _TURN_GAIN, _DRIVE_GAIN = 2.5, 1.5  # per second, while frames come promptly
 _LOOKAHEAD, _BLIND_LOOKAHEAD, _FARTHEST_GOAL, _CLOSE = 0.9, 0.55, 2.5, 0.5  # metres
 _KEPT_IN_VIEW = 0.35, 0.1  # metres beside the target's middle that stay in the picture if they can, and at the least
 _REACTION = 0.35  # seconds for a stop to be sent if the tracker dies, and for the base to take it
+_PATIENCE = 4.0  # seconds
 _TOO_NEAR = 0.7  # share of `distance`
 _CREEPING, _BACKING = 0.03, 0.3  # metres a second
 _SWEEP = 0.9  # radians to either side
@@ -53,6 +54,7 @@ class Planner:
         self.frame_age = self.sensor_age = 0.0
         self.target, self.obstacles = Ranging(), Obstacles()
         self._seen, self._heading, self._hidden_delay = Sighting(0.0, Pose2(), 1 + 0j), 1 + 0j, HiddenDelay()
+        self._on_trail_at = 0.0
         self._sweep_began: float | None = None
 
     @property
@@ -117,9 +119,8 @@ class Planner:
         avoided = avoided if has_sensor else NO_POINTS  # as then only the trail is known to be clear
         goal = self._goal(avoided, _LOOKAHEAD if has_sensor else _BLIND_LOOKAHEAD)
         view = self._view(target, speed) if is_seen else steering.View(cmath.phase(goal), math.pi, math.pi)
-        is_off_trail = abs(cmath.phase(goal) - view.middle) > self.half_view
-        if is_off_trail and not has_sensor and self.target.trail.reappeared is not None:
-            return self._face(target, ASTRAY)  # whatever hid them may be in between
+        if not has_sensor and self._must_wait(abs(cmath.phase(goal) - view.middle) > self.half_view):
+            return self._face(target, ASTRAY)
         last = cmath.phase(self._heading / self.pose.facing)
         heading = steering.best_heading(avoided, goal, limits.radius, view, last)
         self._heading, turn = self.pose.facing * cmath.rect(1, heading), self._gain(_TURN_GAIN) * heading
@@ -129,6 +130,13 @@ class Planner:
         cornering = _CLOSE * limits.max_turn / max(abs(heading), 1e-3) * (abs(heading) < math.pi / 2)
         forward = min(speed, cornering, safe * (safe >= _CREEPING))
         return Plan(forward, turn, DRIVING if is_seen else SEEKING, blockers if safe < speed else NO_POINTS)
+
+    def _must_wait(self, is_off_trail: bool) -> bool:
+        """A blind short cut may be past a door's frame. That shows if it hides the target, as it will if they go on."""
+        trail = self.target.trail
+        self._on_trail_at = self._on_trail_at if is_off_trail else trail.time
+        is_too_soon = bool(trail.velocity) and abs(trail.time - self._on_trail_at) < _PATIENCE
+        return is_off_trail and (is_too_soon or trail.reappeared is not None)
 
     def _points(self, speed: float) -> tuple[np.ndarray, np.ndarray]:
         """What to steer round, and what to stop for. To steer round someone who walks would be to cut in on them."""
@@ -152,9 +160,9 @@ class Planner:
         distance = max(abs(self.pose.to_robot(target)), 0.1)
         half, most = (max(self.half_view - each / distance, self.half_view / 4) for each in _KEPT_IN_VIEW)
         half *= min(speed / 0.2, 1.0)  # so that it comes to rest facing them
-        if not (self.obstacles.sensors and (self.target.trail.velocity or distance > self.limits.distance + _CLOSE)):
+        if not (self.target.trail.velocity or distance > self.limits.distance + _CLOSE):
             most = half
-        elif self.limits.look_for and self.has_odometry:
+        elif self.limits.look_for and self.has_odometry and self.obstacles.sensors:
             most = math.pi
         return steering.View(self._bearing(target), half, most)
 

@@ -36,7 +36,9 @@ class Scan(NamedTuple):
         before = after - 1
         is_between = (self.angles[after] - self.angles[before]) % math.tau < _WIDEST_GAP
         is_high = tops - 2 * _STEP > np.maximum(self.slopes[before], self.slopes[after]) * np.abs(offsets)
-        return np.where(is_between & is_high, np.minimum(self.clear[before], self.clear[after]), np.nan)
+        both = self.clear[before], self.clear[after]
+        clear = np.where(np.minimum(*both) > 0, np.minimum(*both), np.maximum(*both))
+        return np.where(is_between & is_high, clear, np.nan)
 
     def narrow_things(self) -> np.ndarray:
         """The middles of what may be a person. A lone hit is more likely of a wall that the beams graze."""

@@ -15,7 +15,7 @@ from colorpf_ros.ros.tools.child import Child
 from colorpf_ros.ros.tools.closed_loop import pose_message
 
 # isort: split
-from diagnostic_msgs.msg import DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseArray, TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
@@ -51,7 +51,11 @@ class Equipped(Robot):
             self.lidar.publish(LaserScan(ranges=[ahead if each > 0 else behind for each in forward], **fields))
         if "others" in sends:
             self.others.publish(PoseArray(header=Header(stamp=stamp)))
-        super().see(**{"left": 0.0} | seen)
+        if "status" in seen:
+            states = [DiagnosticStatus(message=seen["status"])]
+            self.topics["status"].publish(DiagnosticArray(header=Header(stamp=stamp), status=states))
+        else:
+            super().see(**{"left": 0.0} | seen)
 
     def drive_off(self, **seen):
         self.commands.clear()
