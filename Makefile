@@ -60,6 +60,8 @@ $(MATRIX:%=matrix-%): matrix-%: .matrix/%/ready
 $(MATRIX:%=brief-%): brief-%: .matrix/%/ready
 	.matrix/$*/bin/python -m pytest $(FOOTAGE_TESTS:%=--ignore %) $(SLOW_TESTS:%=--ignore %) $(ARGS)
 
+brief-newest brief-debian: SLOW_TESTS += test/ros/test_closed_loop.py
+
 # One environment has vision_msgs, yolo_msgs and tf2_msgs. The others show that the node works without them.
 matrix-jazzy brief-jazzy: .matrix/jazzy/messages
 

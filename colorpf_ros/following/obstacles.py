@@ -57,6 +57,8 @@ class Obstacles:
 
     def add_people(self, people: np.ndarray, camera: complex, target: complex | None, time: float) -> None:
         """Someone very near seems farther than they are, and is soon lost. So a place is kept until it is disproved."""
+        if not (len(people) or len(self._people)):
+            return
         people = people if target is None else people[np.abs(people - target) > PERSON]
         old, ranges = self._people - camera, np.abs(people - camera)
         is_gone = (np.abs(self._people[:, None] - people) < _SAME_PERSON).any(axis=1)

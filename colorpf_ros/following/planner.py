@@ -118,7 +118,7 @@ class Planner:
         avoided, everything = self._points(speed)
         avoided = avoided if has_sensor else NO_POINTS  # as then only the trail is known to be clear
         goal = self._goal(avoided, _LOOKAHEAD if has_sensor else _BLIND_LOOKAHEAD)
-        view = self._view(target, speed) if is_seen else steering.View(cmath.phase(goal), math.pi, math.pi)
+        view = self._view(target, speed) if is_seen else steering.ViewLimits(cmath.phase(goal), math.pi, math.pi)
         if not has_sensor and self._must_wait(abs(cmath.phase(goal) - view.middle) > self.half_view):
             return self._face(target, ASTRAY)
         last = cmath.phase(self._heading / self.pose.facing)
@@ -155,7 +155,7 @@ class Planner:
         taken = np.flatnonzero((np.abs(trail[: last + 1, None] - points) < self.limits.radius + 0.15).any(axis=1))
         return complex(trail[min(max(first, taken.max(initial=-1) + 1), last)])
 
-    def _view(self, target: complex, speed: float) -> steering.View:
+    def _view(self, target: complex, speed: float) -> steering.ViewLimits:
         """A target that lingers at the picture's edge is soon lost, so only a walk or a long way is worth that."""
         distance = max(abs(self.pose.to_robot(target)), 0.1)
         half, most = (max(self.half_view - each / distance, self.half_view / 4) for each in _KEPT_IN_VIEW)
@@ -164,7 +164,7 @@ class Planner:
             most = half
         elif self.limits.look_for and self.has_odometry and self.obstacles.sensors:
             most = math.pi
-        return steering.View(self._bearing(target), half, most)
+        return steering.ViewLimits(self._bearing(target), half, most)
 
     def _back_away(self, target: complex, metres: float) -> Plan:
         plan, radius, bearing = self._face(target, NEAR), self.limits.radius, self._bearing(target)

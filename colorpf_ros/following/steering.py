@@ -17,7 +17,7 @@ _BLOCKED, _CROWDED, _UNSEEN, _FICKLE = 4.0, 5.0, 1.5, 0.3  # costs, beside 1 for
 _BRUSHING, _PASSING = 0.25, 2.5  # metres a second with no room at the side, and more for each metre of it
 
 
-class View(NamedTuple):
+class ViewLimits(NamedTuple):
     """The heading that centres the target in the picture, and how near to it the robot should stay, and must."""
 
     middle: float
@@ -33,7 +33,7 @@ def free_lengths(points: np.ndarray, headings: np.ndarray, radius: float) -> np.
     return np.where(is_in_the_way, np.maximum(turned.real - np.sqrt(np.abs(room)), 0.0), math.inf)
 
 
-def best_heading(points: np.ndarray, goal: complex, radius: float, view: View, last: float) -> float:
+def best_heading(points: np.ndarray, goal: complex, radius: float, view: ViewLimits, last: float) -> float:
     wanted, length = view.middle + _wrapped(float(np.angle(goal)) - view.middle), max(abs(goal), 2 * MARGIN)
     headings = min(max(wanted, view.middle - view.half), view.middle + view.half) + _OFFSETS
     off_centre = np.abs(headings - view.middle) - 1e-9

@@ -26,7 +26,7 @@ from colorpf_ros.ros.following.parameters import PARAMETERS, refusal_of
 from colorpf_ros.ros.following.plan_markers import plan_markers
 from colorpf_ros.ros.following.senses import Senses
 from colorpf_ros.ros.following.velocity import VelocityPublisher
-from colorpf_ros.ros.runtime.subscriber import Subscriber
+from colorpf_ros.ros.runtime.subscriber import NeverExecuted, Subscriber
 
 SILENCE = 0.3  # seconds after which a bearing or a pose no longer counts
 STOPPING = 0.7  # seconds for which a stop is repeated. After that, cmd_vel is left free for a joystick
@@ -61,7 +61,6 @@ class Follower(Node):
         self.ticks, self.plan, self.first_frame_at = 0, Plan(0.0, 0.0, ""), math.inf
         self.planner, self.stall = Planner(), StallCheck()
         self.senses = Senses(self, self.planner)
-        self.wheels = VelocityPublisher(self, self.setting("stamped"))
         self.diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.markers = self.create_publisher(MarkerArray, "~/markers", 1)
         self.create_service(SetBool, "~/enable", self.on_enable)
@@ -69,6 +68,9 @@ class Follower(Node):
         self.poses = Subscriber(self, PoseWithCovarianceStamped, "colorpf/pose", 1, reliability="reliable")
         self.create_subscription(Vector3Stamped, "colorpf/bearing", self.on_bearing, 1, raw=True)
         self.create_subscription(Vector3Stamped, "colorpf/expected_bearing", self.on_expected_bearing, 1, raw=True)
+        for handler in self.waitables:  # of mismatched QoS. To poll them all would cost more than planning
+            handler.callback_group = NeverExecuted()
+        self.wheels = VelocityPublisher(self, self.setting("stamped"))
         # On the steady clock, which runs on when a simulation's clock stops or the time of day is set.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.watchdog = self.create_timer(SILENCE, self.on_silence, clock=steady)  # each command puts it off

@@ -17,7 +17,7 @@ class VelocityPublisher:
         self._node = node
         self._publisher = node.create_publisher(TwistStamped if stamped is True else Twist, "cmd_vel", 1)
         self._bases: set[bytes] = set()
-        self._mismatch = ""
+        self._mismatch, self._command = "", TwistStamped()
 
     @property
     def type_name(self) -> str:
@@ -51,8 +51,9 @@ class VelocityPublisher:
         return kind is not present or not self._bases <= known
 
     def publish(self, forward: float, turn: float) -> None:
-        command = TwistStamped()
-        command.header.stamp = self._node.get_clock().now().to_msg()
+        command = self._command  # which is refilled, as making one costs more than sending it
+        if self._publisher.msg_type is TwistStamped:
+            command.header.stamp = self._node.get_clock().now().to_msg()
         command.twist.linear.x, command.twist.angular.z = forward, turn
         self._publisher.publish(command if self._publisher.msg_type is TwistStamped else command.twist)
 

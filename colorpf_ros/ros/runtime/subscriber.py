@@ -7,8 +7,8 @@ from rclpy.callback_groups import CallbackGroup
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 
-class _NeverExecuted(CallbackGroup):
-    """Keeps a subscription out of the executor, so that its messages wake nothing."""
+class NeverExecuted(CallbackGroup):
+    """Keeps an entity out of the executor, so that it wakes nothing and is not polled."""
 
     def can_execute(self, entity: Any) -> bool:
         return False
@@ -91,5 +91,5 @@ class Subscriber:
             self.subscription = self._node.create_subscription(self.kind, self.topic, self._callback, qos)
         else:
             self.subscription = self._node.create_subscription(
-                self.kind, self.topic, lambda message: None, qos, callback_group=_NeverExecuted(), raw=True
+                self.kind, self.topic, lambda message: None, qos, callback_group=NeverExecuted(), raw=True
             )

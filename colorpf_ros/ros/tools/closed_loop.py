@@ -30,7 +30,7 @@ from colorpf_ros.ros.tools.simulated_robot import SimulatedRobot
 _DETECT_EVERY = 4  # frames, which is also how late each answer is
 
 
-class Score(NamedTuple):
+class FollowingScore(NamedTuple):
     contacts: int  # frames in which it drove into something
     on_another: float  # seconds for which it claimed someone or something else
     has_arrived: bool  # it ends tracking its person, within a metre of the distance that it should keep
@@ -54,7 +54,7 @@ def simulate(
     world: Simulation, sensors: Collection[str], tracker: Mapping[str, object] = {},
     follower: Mapping[str, object] = {}, show: Callable[[np.ndarray], object] | None = None,
     echo: Callable[[str], object] | None = None,
-) -> Score:
+) -> FollowingScore:
     """`sensors` are some of `scan`, `depth` and `detector`. Without the last, the first box is given."""
     plan, senders = world.plan, _Sensors(world, sensors)
     first_box = [*map(float, world.view()[2][0][0])]
@@ -82,7 +82,7 @@ def simulate(
                 world.draw_map(picture)
                 text = f"cmd_vel {forward:.2f} m/s {turn:+.2f} rad/s" if forward or turn else "stopped"
                 show(cv2.putText(picture, text, (10, world.height - 14), cv2.FONT_HERSHEY_SIMPLEX, 0.7, (0, 0, 0), 2))
-    return Score(world.contacts, on_another, is_own and world.gap < plan.distance + 1)
+    return FollowingScore(world.contacts, on_another, is_own and world.gap < plan.distance + 1)
 
 
 def _claim(last: Mapping[str, Any]) -> Box | None:

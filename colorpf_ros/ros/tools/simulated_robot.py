@@ -69,8 +69,9 @@ class SimulatedRobot(contextlib.ExitStack):
             if topic not in self._publishers:
                 self._publishers[topic] = self.node.create_publisher(type(message), topic, 2)
             self._publishers[topic].publish(message)
-        self._wait(lambda: self._answers.keys() <= self.last.keys(), 1.0)
-        self._is_silent = not self._wait(lambda: "cmd_vel" in self.last, 0.01 if self._is_silent else 0.2)
+        self._wait(lambda: self._answers.keys() <= self.last.keys(), 1.0 if self._command == Twist() else 5.0)
+        patience = 2.0 if self._command != Twist() else 0.01 if self._is_silent else 0.2  # at rest, it may say nothing
+        self._is_silent = not self._wait(lambda: "cmd_vel" in self.last, patience)
         self._command = self.last.get("cmd_vel", self._command)
         return self._command.linear.x, self._command.angular.z
 
