@@ -127,7 +127,7 @@ class Planner:
         safe, blockers = self._safe_speed(everything, heading)
         if safe < _CREEPING and self._safe_speed(everything * cmath.rect(1, -heading), 0.0)[0] < _CREEPING:
             return self._face(target, BLOCKED)._replace(blockers=blockers)
-        cornering = _CLOSE * limits.max_turn / max(abs(heading), 1e-3) * (abs(heading) < math.pi / 2)
+        cornering = _CLOSE * max(limits.max_turn, 0.5) / max(abs(heading), 1e-3) * (abs(heading) < math.pi / 2)
         forward = min(speed, cornering, safe * (safe >= _CREEPING))
         return Plan(forward, turn, DRIVING if is_seen else SEEKING, blockers if safe < speed else NO_POINTS)
 
