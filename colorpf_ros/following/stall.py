@@ -12,6 +12,7 @@ class StallCheck:
 
     def __init__(self) -> None:
         self.pause_left, self._pause = 0.0, _FIRST_PAUSE
+        self.is_jammed = False  # by the odometry, so that the wheels cannot even turn it
         self._told = np.zeros((2, 2))  # since each last showed a movement
         self._position, self._driven = 0j, 0.0
 
@@ -24,7 +25,8 @@ class StallCheck:
             self._told[0], self._position = 0.0, position or 0j
         if has_view_moved:
             self._told[1] = 0.0
-        if (self._told > _LIMITS).all(axis=1).any():
+        if (stalls := (self._told > _LIMITS).all(axis=1)).any():
+            self.is_jammed = bool(stalls[0])
             self.pause_left, self._pause, self._told[:], self._driven = self._pause, 2 * self._pause, 0.0, 0.0
         elif self._driven > _GOT_AWAY:
             self._pause = _FIRST_PAUSE

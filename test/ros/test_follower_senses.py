@@ -164,7 +164,8 @@ def test_it_stops_when_the_picture_shows_that_its_wheels_only_spin(robot):
         robot.drive_off()
         began = robot.x
         robot.rig.until(lambda: robot.x > began + 3.5, lambda: moved.publish(Empty()) or robot.see(), every=0.03)
-        robot.stops("did not move")
+        robot.stops("did not move by the picture", left=0.3)
+        assert robot.speeds[1] > 0
 
 
 @pytest.mark.parametrize("frame", ["", "a", "läser", "base_link"])

@@ -37,10 +37,11 @@ STUCK = "standing still: the frames' stamps are stuck; mend the camera's driver,
 LATE = "standing still: the frames are late; check the camera's delay and the computers' clocks, or change max_delay"
 NO_DISTANCE = "only turning: there is no distance; it needs a depth image, or the target's width and the camera's lens"
 DOUBTFUL = "only turning: the distance is doubtful, or is over max_distance"
-STALLED = "standing still: it was told to drive and did not move, so it pauses"
+JAMMED = "standing still: it did not move by its odometry, so it pauses"
+SLIPPING = "only turning: it did not move by the picture, so it pauses"
 SENSOR = "standing still: the sensor on "
 SENSES = "it has odometry, and a sensor for obstacles"
-FAULTS = SILENT, NO_BEARING, STUCK, LATE, NO_DISTANCE, DOUBTFUL, STALLED, SENSOR, BLOCKED, ASTRAY
+FAULTS = SILENT, NO_BEARING, STUCK, LATE, NO_DISTANCE, DOUBTFUL, JAMMED, SLIPPING, SENSOR, BLOCKED, ASTRAY
 
 
 class Follower(Node):
@@ -205,8 +206,11 @@ class Follower(Node):
         self.plan, fault = plan, self.senses.fault(self.sensed_at)
         if plan.reason == NEAR and self.stall.pause_left:  # they have come back, and may have cleared the way
             self.stall = StallCheck()
-        if reason := self.hold() or (fault and SENSOR + fault) or (STALLED if self.stall.pause_left else ""):
+        is_jammed = self.stall.pause_left and self.stall.is_jammed
+        if reason := self.hold() or (fault and SENSOR + fault) or (JAMMED if is_jammed else ""):
             self.halt(reason)
+        elif self.stall.pause_left:
+            self.drive(0.0, self.planner.turn(SLIPPING).turn * self.is_seen, SLIPPING)
         else:
             self.drive(plan.forward, plan.turn, plan.reason)
 
