@@ -116,8 +116,10 @@ def test_follow_launch_drives_and_stops_however_the_launch_is_ended(rig, launch,
     limits = {"/**/colorpf_follower": {"ros__parameters": {"max_speed": 0.3, "max_turn": 0.01}}}
     (tmp_path / "p.yaml").write_text(yaml.dump({"/**": {"ros__parameters": {"seed": 1}}, **limits}))
     words.append(f"params_file:={tmp_path}/p.yaml")
-    with launch("follow.launch.py", f"namespace:={rig.namespace}", *words) as run:
+    with launch("follow.launch.py", f"namespace:={rig.namespace}", *words, "scan:=lidar/ranges", "tf:=/one/tf") as run:
         rig.until(lambda: commands and commands[-1].linear.x == 0.2, lambda: rig.send(picture(BOX)))
+        heard = dict(rig.client.get_subscriber_names_and_types_by_node("colorpf_follower", rig.namespace))
+        assert {f"{rig.namespace}/lidar/ranges", f"{rig.namespace}/odom"} <= {*heard} and "/tf" not in heard
         assert commands[-1].angular.z == 0.01
         started = [int(line.split("[")[-1][:-1]) for line in run.lines if "pid [" in line]
         run.process.send_signal(number)
