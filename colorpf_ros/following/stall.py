@@ -25,8 +25,9 @@ class StallCheck:
             self._told[0], self._position = 0.0, position or 0j
         if has_view_moved:
             self._told[1] = 0.0
-        if (stalls := (self._told > _LIMITS).all(axis=1)).any():
-            self.is_jammed = bool(stalls[0])
+        is_jammed, is_slipping = map(all, self._told > _LIMITS)
+        if is_jammed or is_slipping:
+            self.is_jammed = is_jammed
             self.pause_left, self._pause, self._told[:], self._driven = self._pause, 2 * self._pause, 0.0, 0.0
         elif self._driven > _GOT_AWAY:
             self._pause = _FIRST_PAUSE

@@ -7,11 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from roaming import Room, filmed
+from roaming import FIELD_OF_VIEW, Room, filmed
 from ros_rig import values_of
 
 from colorpf_ros.base import rigid
-from colorpf_ros.demo.world import FIELD_OF_VIEW
 from colorpf_ros.ros.conversions.messages import TFMessage
 from colorpf_ros.ros.conversions.results import pose_payload
 from colorpf_ros.ros.conversions.wire import ImageHeader
