@@ -66,7 +66,7 @@ def safe_speed(
     heading = min(max(heading, -1.0), 1.0)
     lengths = free_lengths(points, np.linspace(0, heading, 2 + int(abs(heading) / 0.15)), radius).min(axis=0)
     free = max(float(lengths.min()) - MARGIN, 0.0)
-    stopping = math.sqrt((braking * delay) ** 2 + 2 * braking * free) - braking * delay
+    stopping = math.hypot(braking * delay, math.sqrt(2 * braking * free)) - braking * delay
     beside = float(np.abs(points[points.real > 0]).min(initial=math.inf)) - radius
     return min(stopping, _BRUSHING + _PASSING * max(beside, 0.0)), points[lengths < lengths.min() + MARGIN]
 
