@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from colorpf_ros.base.frame import Frame
-from colorpf_ros.base.rigid import Pose3
 from colorpf_ros.io.pixels.depth import decode_compressed_depth, decode_depth
 from colorpf_ros.io.pixels.encodings import decode_compressed, decode_image
 from colorpf_ros.io.pixels.levels import Levels
-from colorpf_ros.io.tf_messages import aligned_for_a_double
 from colorpf_ros.ros.conversions.cdr import Writer
 
 JPEG_FORMAT = "bgr8; jpeg compressed bgr8"  # as image_transport writes it
@@ -72,12 +70,6 @@ def read_image(payload: bytes, compressed: bool = False, levels: Levels | None =
     except (struct.error, IndexError):
         raise ValueError("the image message is cut short") from None
     return ReceivedImage(ImageHeader(sec, nanosec, frame_id), payload, body, compressed, levels)
-
-
-def read_pose(payload: bytes) -> tuple[ImageHeader, Pose3]:
-    """The two fields of a PoseStamped, of which several may come with each frame."""
-    message = read_image(payload)
-    return message.header, struct.unpack_from(_order(payload) + "7d", payload, aligned_for_a_double(message.body))
 
 
 def blank_image(header: ImageHeader, width: int, height: int) -> tuple[np.ndarray, np.ndarray]:

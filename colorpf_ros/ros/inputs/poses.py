@@ -11,8 +11,9 @@ from colorpf_ros.base.rigid import Pose3, upright
 from colorpf_ros.geometry.camera import Camera
 from colorpf_ros.geometry.transforms import TransformHistory, has_gone_back
 from colorpf_ros.io.tf_messages import add_transforms
+from colorpf_ros.ros.conversions.cdr import Reader
 from colorpf_ros.ros.conversions.messages import TFMessage
-from colorpf_ros.ros.conversions.wire import ImageHeader, read_pose
+from colorpf_ros.ros.conversions.wire import ImageHeader
 from colorpf_ros.ros.inputs.mounting import Mounting
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 
@@ -95,5 +96,5 @@ class PoseInput:
             for payload in self._tf[1].take_all() if with_static else ():
                 add_transforms(self._history, payload, True)
         for payload in self._own.take_all() if self._own.publishers else ():
-            header, pose = read_pose(payload)
-            self._history.add(header.frame_id or self._world, _OWN_FRAME, header.stamp, pose)
+            message = Reader(payload)
+            self._history.add(message.frame_id or self._world, _OWN_FRAME, message.stamp, message.numbers("d", 7))
