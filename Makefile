@@ -1,6 +1,8 @@
 # make demo [SOURCE=clip.mp4 BOX=x,y,w,h]   the player and the node, as two processes over DDS
 # make follow                               a simulated robot follows a person round a corner, in closed loop over DDS
+# make web [SOURCE=clip.mp4 ADDRESS= PORT=] the browser page, on that robot or on a video
 # make test [ARGS='-k bayer']               ruff, mypy and pytest
+# make browser                              the page in Chromium, against the real nodes
 # make bounds                               arbitrary input for the kernels, compiled with bounds checks
 # make matrix                               pytest with Humble's, Jazzy's, Debian's and the newest libraries (or matrix-humble)
 # make arm                                  the kernels and a scored track on an emulated Raspberry Pi 4, against x86
@@ -18,9 +20,9 @@ SLOW_TESTS := test/ros/test_processes.py test/ros/test_follower.py test/ros/outp
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 # The tests start hundreds of processes, each of which would otherwise parse the whole package.
 unexport PYTHONDONTWRITEBYTECODE
-export SOURCE BOX
+export SOURCE BOX ADDRESS PORT
 
-.PHONY: demo follow test compile bounds lint environments matrix $(MATRIX:%=matrix-%) $(MATRIX:%=brief-%) arm instructions clean
+.PHONY: demo follow web test browser compile bounds lint environments matrix $(MATRIX:%=matrix-%) $(MATRIX:%=brief-%) arm instructions clean
 .NOTPARALLEL:
 
 demo: .venv/ready
@@ -29,9 +31,16 @@ demo: .venv/ready
 follow: .venv/ready
 	@.venv/bin/python -m colorpf_ros.ros.demo --follow --video follow.mp4
 
+web: .venv/ready
+	@.venv/bin/python -m colorpf_ros.ros.demo --web $(if $(SOURCE),--source="$$SOURCE") \
+		$(if $(ADDRESS),--address="$$ADDRESS") $(if $(PORT),--port="$$PORT")
+
 # Many tests wait on DDS or a window, so there are more workers than a small machine has cores.
 test: lint compile
 	.venv/bin/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+browser: compile
+	.venv/bin/pytest test/ros/web/in_chromium.py $(ARGS)
 
 compile: .venv/ready
 	.venv/bin/colorpf compile

@@ -26,6 +26,7 @@ setup(
     maintainer="Colorpfros maintainers",
     maintainer_email="maintainers@users.noreply.colorpfros.example",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    package_data={f"{PACKAGE}.ros.web": ["static/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
@@ -41,6 +42,7 @@ setup(
         "models": ["onnxruntime>=1.16", "pooch>=1.5"],
         "rosbags": ["rosbags>=0.11"],
         "tune": ["optuna>=3.1"],
+        "web": ["aiohttp>=3.8", "psutil>=5.9", "qrcode>=7.3"],
         "test": ["pytest", "hypothesis"],
     },
     entry_points={
@@ -49,6 +51,7 @@ setup(
             "colorpf_follower = colorpf_ros.ros.follower:main",
             "colorpf_node = colorpf_ros.ros.node_main:main",
             "colorpf_player = colorpf_ros.ros.player:main",
+            "colorpf_web = colorpf_ros.ros.web_main:main",
         ]
     },
     zip_safe=False,  # numba caches beside the source files

@@ -1,7 +1,8 @@
 """A tracker for each camera, in that camera's namespace: ros2 launch colorpf_ros cameras.launch.py cameras:=left,right
 
 The trackers share nothing, so to spread them over hosts, run this on each host with the cameras plugged into it.
-The other arguments of tracker.launch.py, such as params_file and preset, apply to all.
+The other arguments of tracker.launch.py, such as params_file and preset, apply to all. With web:=true, each
+camera has a page, on ports that count up from `port`.
 """
 
 from pathlib import Path
@@ -11,6 +12,8 @@ from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDesc
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 
+from colorpf_ros.ros.web.parameters import PARAMETERS
+
 
 def trackers(context):
     entries = LaunchConfiguration("cameras").perform(context).replace(",", " ").split()
@@ -18,16 +21,18 @@ def trackers(context):
     if not cameras or len({name.strip("/") for name, _ in cameras}) < len(cameras):
         raise RuntimeError("cameras must list one or more namespaces, each once, such as cameras:=left,right")
     default_image = LaunchConfiguration("image").perform(context)
+    port = LaunchConfiguration("port", default="").perform(context) or str(PARAMETERS["port"][0])
+    ports = [str(int(port) + index) if port.isdecimal() and int(port) else port for index in range(len(cameras))]
     return [
         GroupAction(
             [
                 IncludeLaunchDescription(
                     PythonLaunchDescriptionSource(str(Path(__file__).with_name("tracker.launch.py"))),
-                    launch_arguments={"namespace": name, "image": image or default_image}.items(),
+                    launch_arguments={"namespace": name, "image": image or default_image, "port": port}.items(),
                 )
             ]
         )
-        for name, image in cameras
+        for (name, image), port in zip(cameras, ports)
     ]
 
 

@@ -44,6 +44,7 @@ def generate_launch_description():
             DeclareLaunchArgument("loop", default_value="true", description="false to end with the source"),
             DeclareLaunchArgument("preset", default_value="", description="default, rgb, hue, parts or gabor"),
             DeclareLaunchArgument("rviz", default_value="false", description="true to open rviz2"),
+            DeclareLaunchArgument("web", default_value="false", description="true to serve the browser page"),
             OpaqueFunction(function=nodes),
         ]
     )

@@ -18,7 +18,9 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from colorpf_ros.io.files.params import Params, load_params, name_for_a_box
+from colorpf_ros.io.files.yaml_sections import ForOtherNodes, read_entries, text_of
 from colorpf_ros.presets import PRESETS
+from colorpf_ros.ros.web.parameters import PARAMETERS as WEB_PARAMETERS
 
 CONFIG = Path(get_package_share_directory("colorpf_ros")) / "config"
 ARGUMENTS = {
@@ -60,12 +62,14 @@ ARGUMENTS = {
     "namespace": ("", "The namespace of the node"),
     "use_sim_time": ("", "true to follow /clock, as when a bag is played"),
     "rviz": ("false", "true to open rviz2"),
+    "web": ("false", "true to serve a page on which a browser can watch, choose, tune and stop"),
+    **{name: ("", f"{meaning} By default {default or 'none'}") for name, (default, meaning) in WEB_PARAMETERS.items()},
     "frame_id": ("", "The frame_id of the images: given to a source's, and rviz2's fixed frame"),
     "required": ("true", "false to keep the rest of a launch running when the tracker ends"),
 }
 NOT_PARAMETERS = (
     "image", "camera_info", "depth", "detector", "params_file", "box", "target_width", "namespace", "use_sim_time",
-    "rviz", "required", "tf",
+    "rviz", "required", "tf", "web", *WEB_PARAMETERS,
 )  # fmt: skip
 CHOICES = {"preset": PRESETS, "image_transport": ("raw", "compressed"), "rotate": ("0", "90", "180", "270")}
 
@@ -104,6 +108,24 @@ def warn_of_unknown_arguments():
             get_logger("colorpf").warning(f"{name} is not an argument of {started}, and is ignored; {advice}")
 
 
+def page(given, params_file):
+    """The robot goes on if this ends. Its output goes only to the screen, as the link holds the key."""
+    try:
+        name = posixpath.join("/", given["namespace"].strip("/"), "colorpf_web")
+        entries, _ = read_entries(params_file, name, strict=False)
+    except ForOtherNodes:
+        entries = {}
+    texts = {name: given[name] or (name in entries and text_of(entries[name], name)) for name in WEB_PARAMETERS}
+    values = {name: ParameterValue(text, value_type=str) for name, text in texts.items() if text}
+    return Node(
+        package="colorpf_ros",
+        executable="colorpf_web",
+        namespace=given["namespace"],
+        parameters=[values] if values else [],
+        output="screen",
+    )
+
+
 def nodes(context):
     warn_of_unknown_arguments()
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
@@ -135,8 +157,9 @@ def nodes(context):
         output="screen",
         on_exit=end_launch if is_true(given["required"]) else None,
     )
+    started = [tracker, page(given, params_file)] if is_true(given["web"]) else [tracker]
     if not is_true(given["rviz"]):
-        return [tracker]
+        return started
     in_file = params.settings | params.other
     source, frame, world = (given[key] or str(in_file.get(key, "")) for key in ("source", "frame_id", "world_frame"))
     own_frame = posixpath.join(given["namespace"].strip("/") if source else "", "camera")
@@ -144,7 +167,7 @@ def nodes(context):
         PythonLaunchDescriptionSource(str(Path(__file__).with_name("viewer.launch.py"))),
         launch_arguments={"view_transport": "raw", "frame_id": frame or own_frame, "world_frame": world}.items(),
     )
-    return [viewer, tracker]  # in this order, so that nothing has started if rviz2 is missing
+    return [viewer, *started]  # in this order, so that nothing has started if rviz2 is missing
 
 
 def generate_launch_description():

@@ -15,7 +15,7 @@ LAYERS = [
 ]  # fmt: skip
 ROS_LAYERS = [
     "runtime", "conversions", "parameters", "inputs", "outputs", "runner", "node", "node_main", "following", "follower",
-    "tools",
+    "web", "web_main", "tools",
 ]  # fmt: skip
 
 

@@ -25,6 +25,7 @@ LIBRARIES = {
     "tqdm": ("python3-tqdm", "tqdm"),
     "yaml": ("python3-yaml", "PyYAML"),
 }
+FOR_THE_PAGE = {name: f"python3-{name}" for name in ("aiohttp", "psutil", "qrcode")}  # which pip gets as [web]
 OPTIONAL = {"onnxruntime", "optuna", "pooch", "rosbags", "trackeval"}
 
 
@@ -56,7 +57,7 @@ def setup_arguments():
 def test_rosdep_and_pip_are_told_of_everything_that_is_imported(manifest, setup_arguments):
     modules = imported_modules()
     assert {"numba", "rclpy"} <= modules
-    for_rosdep = {LIBRARIES[module][0] if module in LIBRARIES else module for module in modules}
+    for_rosdep = {LIBRARIES[each][0] if each in LIBRARIES else FOR_THE_PAGE.get(each, each) for each in modules}
     assert for_rosdep <= {each.text for each in manifest.iter("exec_depend")}
     for_pip = {LIBRARIES[module][1] for module in modules if module in LIBRARIES}
     assert for_pip == {requirement.split(">")[0] for requirement in setup_arguments["FOR_PIP"]}

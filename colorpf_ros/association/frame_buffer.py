@@ -18,6 +18,7 @@ from colorpf_ros.tracking.target_set import FrameRecord
 
 SAME_STAMP = 1e-4  # seconds
 _FIRST_DELAY, LONGEST_DELAY = 2.5, 10.0  # seconds allowed for at first, and at most once answers have come later
+_LONGEST_HOLD, _MOST_HELD = 30.0, 100  # seconds, and frames
 _MOST_FRAMES = 600
 _BYTES_FOR_ANSWERS = 150e6
 _SHRINKINGS = 1, 2, 4, 8, 16
@@ -57,6 +58,7 @@ class FrameBuffer:
         self.seconds = self.megabytes = 0.0
         self.entries: deque[BufferedFrame] = deque()
         self.newest: FrameRecord | None = None  # at its full size
+        self._held: list[BufferedFrame] = []
         self._with_depth: deque[tuple[BufferedFrame, int]] = deque()  # and the bytes of that
         self._picture_bytes = self._depth_bytes = 0
         self._delay = self._period = self._began = 0.0
@@ -70,6 +72,10 @@ class FrameBuffer:
     def nbytes(self) -> int:
         return self._picture_bytes + self._depth_bytes
 
+    def hold(self, entry: BufferedFrame | None) -> None:
+        """Keep a frame that a user is drawing on, and a share of the later ones to catch up by. None lets go."""
+        self._held = [each for each in self._held if each.time >= entry.time] or [entry] if entry else []
+
     def expect_answers(self) -> None:
         self._delay = max(self._delay, _FIRST_DELAY)
 
@@ -81,6 +87,7 @@ class FrameBuffer:
         stamp = float(stamp) if stamp is not None and math.isfinite(stamp) else last.stamp + period
         if stamp < last.stamp or (frame.width, frame.height) != (last.frame.width, last.frame.height):
             self._drop_oldest(len(entries))  # a restarted camera or a looping bag: they no longer lead here
+            self.hold(None)
         time = last.time + (stamp - last.stamp if entries and stamp > last.stamp else period)
         if not entries:
             self._began = time
@@ -98,6 +105,7 @@ class FrameBuffer:
     def pause(self) -> None:
         """No frames will come for a while. The tracks are still judged by the last."""
         self.newest = None
+        self.hold(None)
         self._drop_oldest(len(self.entries) - 1)
 
     @contextlib.contextmanager
@@ -108,10 +116,11 @@ class FrameBuffer:
         yield self._picture
         self._picture.let_go()
 
-    def since(self, stamp: float) -> list[BufferedFrame]:
+    def since(self, stamp: float, with_held: bool = False) -> list[BufferedFrame]:
         """The frame nearest to the stamp, and all that followed it."""
-        gaps = [abs(each.stamp - stamp) for each in reversed(self.entries)]
-        return [*self.entries][-1 - gaps.index(min(gaps)) :]
+        entries = [*(each for each in self._held if with_held and each.time < self.entries[0].time), *self.entries]
+        gaps = [abs(each.stamp - stamp) for each in reversed(entries)]
+        return entries[-1 - gaps.index(min(gaps)) :]
 
     def for_answer(self, stamp: float | None) -> list[BufferedFrame]:
         """The frame with that stamp, or the newest, and all that followed it. ValueError if it is not kept.
@@ -157,10 +166,23 @@ class FrameBuffer:
             is_wanted = age <= self._delay or (age <= self.seconds and self._picture_bytes <= room)
             if is_wanted and len(entries) <= _MOST_FRAMES:
                 break
+            if self._held:
+                self._thin_out(entries[0], room)
             self._drop_oldest(1)
         room = max(room, _BYTES_FOR_ANSWERS) if self.expects_answers else room
         while self._with_depth and self.nbytes > room:
             self._drop_oldest_depth()
+
+    def _thin_out(self, leaving: BufferedFrame, room: float) -> None:
+        """The held frames stay evenly spaced, and every other one goes when they outgrow the room."""
+        held = self._held
+        spacing = held[1].time - held[0].time if len(held) > 1 else 0.0
+        if leaving.time - held[0].time > _LONGEST_HOLD:
+            held.clear()
+        elif leaving.time - held[-1].time > 0.9 * spacing:
+            held.append(leaving)
+            if sum(each.frame.nbytes for each in held) > room or len(held) > _MOST_HELD:
+                del held[1::2]
 
     def _drop_oldest(self, count: int) -> None:
         for _ in range(count):

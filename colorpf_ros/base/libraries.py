@@ -11,7 +11,8 @@ import traceback
 from collections.abc import Iterator
 from types import ModuleType
 
-_LIBRARIES = "cv2", "llvmlite", "matplotlib", "numba", "numpy", "PIL", "scipy", "tqdm", "yaml", "onnxruntime", "pooch"
+_EXTRAS = "aiohttp", "onnxruntime", "pooch", "psutil", "qrcode"
+_LIBRARIES = "cv2", "llvmlite", "matplotlib", "numba", "numpy", "PIL", "scipy", "tqdm", "yaml", *_EXTRAS
 # The packages that are not named after their modules.
 _APT_NAMES = {"cv2": "opencv", "PIL": "pil"}
 _PIP_NAMES = {"cv2": "opencv-contrib-python-headless", "PIL": "pillow", "yaml": "PyYAML"}

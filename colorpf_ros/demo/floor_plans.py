@@ -44,6 +44,18 @@ SHOWN = FloorPlan(
     seed=3,
     field_of_view=80.0,
 )
+# A walk that ends where it began, round a block.
+ROUND = FloorPlan(
+    walks=[
+        Walk([0, 8, 18, 28, 38, 40], [3.5, 8.5, 8.5 + 6j, 2.2 + 6j, 2.2, 3.5]), Walk([0], [6.2 - 1.6j]),
+        Walk([0], [5 + 7.4j]),
+    ],
+    walls=[*itertools.pairwise([4.2 + 2j, 6.5 + 2j, 6.5 + 4j, 4.2 + 4j, 4.2 + 2j]), (11 - 4j, 11 + 9j)],
+    crates=[4.6 + 1.0j, 9.4 + 3j],
+    seed=3,
+    camera_height=0.8,
+    field_of_view=70.0,
+)
 
 
 def gaps_to(walls: list[Wall], places: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections import deque
 
 import cv2
 import numpy as np
@@ -29,7 +30,7 @@ class Simulation:
         self.focal = width / 2 / math.tan(math.radians(plan.field_of_view) / 2)
         self.time, self.pose, self.odometry, self.speeds = 0.0, Pose2(), Pose2(), np.zeros(2)
         self.contacts, self.crate_contacts, self.clearance = 0, 0, math.inf  # frames, and metres from other people
-        self._path: list[complex] = []
+        self._path: deque[complex] = deque(maxlen=120 * RATE)
         self._random = random = np.random.RandomState(plan.seed)
         self._walls = _OUTSIDE + plan.walls
         self._wallpaper, self._walkers = art.room(0)[: art.FLOOR], [art.walker(random) for _ in plan.walks]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from colorpf_ros.appearance.click_box import grow_box
-from colorpf_ros.association.frame_buffer import SAME_STAMP
+from colorpf_ros.association.frame_buffer import SAME_STAMP, BufferedFrame
 from colorpf_ros.association.tracker import DetectionTracker
 from colorpf_ros.base import boxes
 from colorpf_ros.base.boxes import Box
@@ -180,33 +180,42 @@ class TargetManager:
         self.give_widths()
         return refused
 
-    def choose(self, box: Box) -> Box:
+    def hold(self, stamp: float) -> None:
+        """Keep the frame with that stamp, as a box or a click in it is to come."""
+        self.tracker.buffer.hold(self._shown(stamp))
+
+    def choose(self, box: Box, stamp: float = 0.0) -> Box:
         """Make what is in the box the first target. Unlike a correction, this forgets what that target looked like."""
         self._try_out(self.first, "box", box)
+        if stamp:
+            self._shown(stamp)  # so that nothing is forgotten if it is gone
         if self.followed not in self._order:
             self.following.want("")
         if self.tracker.owner(self.first) is Owner.CLICK:
             self._replace_first(self._name_for_a_box)
         self._forget(self.first)
-        self.select(self.first, Selection(box))
+        self.select(self.first, Selection(box, stamp))
+        self.tracker.buffer.hold(None)
         return box
 
-    def click(self, x: float, y: float) -> Box:
-        """Set the first target on the track at that pixel of the newest frame, or else on the thing there."""
-        if self.tracker.buffer.newest is None:
-            raise ValueError("no image has arrived yet")
-        frame = self.tracker.buffer.newest.frame
+    def click(self, x: float, y: float, stamp: float = 0.0) -> Box:
+        """Set the first target on the track at that pixel, or else on the thing there. 0 is the newest frame."""
+        then, frame = self._shown(stamp), self._records_since(stamp)[0].frame
         if not (0 <= x < frame.width and 0 <= y < frame.height):
             raise ValueError(f"({x:g}, {y:g}) lies outside the {frame.width}x{frame.height} image")
-        track = self._track_at(x, y)
-        if track is None:
-            return self.choose(grow_box(frame, x, y))
+        places = self._labelled_boxes(then)
+        name = _name_at(places, x, y)
+        if not name:
+            return self.choose(grow_box(frame, x, y), stamp)
+        if name not in self.tracker.targets:
+            raise ValueError(f"{name} is no longer in view")
         self.following.want("")
-        if self._order[:1] != [track.name]:
-            self._replace_first(track.name)
-        if self.tracker.owner(track.name) is Owner.DETECTOR:
-            self.tracker.choose(track.name, Owner.CLICK)
-        return track.box
+        if self._order[:1] != [name]:
+            self._replace_first(name)
+        if self.tracker.owner(name) is Owner.DETECTOR:
+            self.tracker.choose(name, Owner.CLICK)
+        self.tracker.buffer.hold(None)
+        return places[name]
 
     def reset(self) -> None:
         self.tracker.reset()
@@ -225,15 +234,21 @@ class TargetManager:
         usual = PERSON_WIDTH if is_person else None
         return next((self._given_widths[key] for key in keys if key in self._given_widths), usual)
 
-    def _track_at(self, x: float, y: float) -> Track | None:
-        """Of several, the one whose middle is nearest, for its size. Only those that the detector knows count."""
+    def _shown(self, stamp: float) -> BufferedFrame:
+        """The frame that a user saw under that stamp, or ValueError."""
+        buffer = self.tracker.buffer
+        if buffer.newest is None:
+            raise ValueError("no image has arrived yet")
+        if stamp > buffer.entries[-1].stamp + SAME_STAMP:
+            raise ValueError("that picture is from before the camera's stamps went back")
+        return self._entries_since(stamp)[0]
 
-        def offset(track: Track) -> float:
-            (middle_x, middle_y), (_, _, w, h) = boxes.centre(track.box), track.box
-            return max(abs(x - middle_x) / w, abs(y - middle_y) / h)
-
-        seen = [each for each in self.tracker.tracks if each.status == Status.TRACKING and offset(each) <= 0.5]
-        return min((each for each in seen if self.tracker.label(each.name)), key=offset, default=None)
+    def _labelled_boxes(self, then: BufferedFrame) -> dict[str, Box]:
+        """Where the tracks that the detector knows were seen in that frame."""
+        if then is self.tracker.buffer.entries[-1]:
+            seen = [each for each in self.tracker.tracks if each.status == Status.TRACKING]
+            return {each.name: each.box for each in seen if self.tracker.label(each.name)}
+        return {record.name: step.box for record, step in then.steps.items() if step.is_seen and record.label}
 
     def _replace_first(self, name: str) -> None:
         """A track that an earlier click took goes back to the detector, and any other first target is forgotten."""
@@ -264,16 +279,18 @@ class TargetManager:
         return True
 
     def _records_since(self, stamp: float) -> list[FrameRecord]:
+        assert self.tracker.buffer.newest is not None
+        return [*(entry.record for entry in self._entries_since(stamp)[:-1]), self.tracker.buffer.newest]
+
+    def _entries_since(self, stamp: float) -> list[BufferedFrame]:
         buffer = self.tracker.buffer
-        assert buffer.newest is not None
-        since = buffer.since(stamp) if stamp else []
-        if len(since) > 1 and since[0].stamp - stamp > since[1].stamp - since[0].stamp:
-            older_by = since[0].stamp - stamp
+        since = buffer.since(stamp, with_held=True) if stamp else [buffer.entries[-1]]
+        if len(since) > 1 and (older_by := since[0].stamp - stamp) > since[1].stamp - since[0].stamp:
             age = f"{older_by:.2f} s older than the oldest frame kept; raise history and history_megabytes"
             if older_by > _TOO_OLD:
                 raise ValueError(f"it is {age}, or give it a zero stamp if nothing has moved")
             self._log.warning(f"a detection is {age}")
-        return [*(entry.record for entry in since[:-1]), buffer.newest]
+        return since
 
     def _check_room(self, names: list[str]) -> None:
         if len({*self._order, *names}) > MAX_TARGETS:
@@ -283,6 +300,16 @@ class TargetManager:
         self._waiting.pop(name, None)
         if name in self.tracker.names:
             self.tracker.remove(name)
+
+
+def _name_at(places: Mapping[str, Box], x: float, y: float) -> str:
+    """Of several boxes round that pixel, the one whose middle is nearest, for its size."""
+
+    def offset(name: str) -> float:
+        (middle_x, middle_y), (_, _, w, h) = boxes.centre(places[name]), places[name]
+        return max(abs(x - middle_x) / w, abs(y - middle_y) / h)
+
+    return min((name for name in places if offset(name) <= 0.5), key=offset, default="")
 
 
 def _load(tracker: Tracker, name: str, what: str, path: str) -> None:

@@ -1,8 +1,10 @@
 """The lifecycle node: its transitions, its services and its live parameters."""
 
+import json
 import threading
 import time
 from collections.abc import Callable, Collection
+from pathlib import Path
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
@@ -34,6 +36,8 @@ class TrackerNode(ConfiguredNode):
         self._timer: Any = None
         self._loading, self._loaded = threading.Lock(), False
         self._outcome = ""  # of the last transition
+        self._saved: dict[str, Any] = {}  # the parameters that would load the saved targets
+        self.create_service(Trigger, "~/get_changes", self._on_get_changes)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/save_targets", self._on_save)
         self._refuse_impossible_transitions()
@@ -131,7 +135,12 @@ class TrackerNode(ConfiguredNode):
             self._runner.close()
         self._runner = None
 
+    def _on_get_changes(self, request: Any, response: Any) -> Any:
+        response.success, response.message = True, json.dumps(self.config.for_next_start(self._saved))
+        return response
+
     def _on_reset(self, request: Any, response: Any) -> Any:
+        self._saved = {}
         if self._runner:
             self._runner.pipeline.submit(TargetManager.reset).result()
         response.success = self._runner is not None
@@ -145,7 +154,7 @@ class TrackerNode(ConfiguredNode):
             path = self.allowed_paths.file_to_save_in(self.config.options.targets_file)
             if path.exists() and not is_saved_targets(path):
                 raise ValueError(f"saving would overwrite {path}, which is not a saved-targets file")
-            self._runner.pipeline.submit(lambda targets: save_targets(targets.tracker, path)).result()
+            self._saved = self._runner.pipeline.submit(lambda targets: _save(targets, path)).result()
             response.success, response.message = True, f"saved the targets in {path}"
         except (ValueError, OSError) as error:
             response.success, response.message = False, str(error)
@@ -165,3 +174,12 @@ class TrackerNode(ConfiguredNode):
                 return response
 
         service.callback = guarded
+
+
+def _save(targets: TargetManager, path: Path) -> dict[str, Any]:
+    """It gives the parameters that load them again, and follow the same one."""
+    save_targets(targets.tracker, path)
+    names, widths = targets.tracker.names, targets.widths
+    values: dict[str, Any] = {f"targets.{name}.model": str(path) for name in names}
+    values |= {f"targets.{name}.width": widths[name] for name in names if name in widths}
+    return values | ({"follow": targets.followed} if targets.followed in names else {})

@@ -12,7 +12,6 @@ from colorpf_ros.io.pixels.levels import Levels
 from colorpf_ros.io.sources.feed import Shot
 from colorpf_ros.pipeline.pipeline import Pipeline
 from colorpf_ros.pipeline.target_manager import TargetManager
-from colorpf_ros.ros.conversions import messages
 from colorpf_ros.ros.conversions.wire import ImageHeader, read_image
 from colorpf_ros.ros.inputs.calibration import Calibration
 from colorpf_ros.ros.inputs.depth import DepthInput
@@ -135,7 +134,7 @@ class PipelineRunner:
                 targets.follow(options.follow)
             targets.following.goes_on = options.follow_next
             tracker.detector = config.detector
-            tracker.buffer.seconds = options.history if messages.vision else 0.0  # only ~/select looks back
+            tracker.buffer.seconds = options.history
             tracker.buffer.megabytes = options.history_megabytes
             if config.settings == tracker.settings:
                 return False

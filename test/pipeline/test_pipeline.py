@@ -13,6 +13,7 @@ from roaming import LENS, Room, depth_of, filmed
 from colorpf_ros import DetectorSettings, Settings
 from colorpf_ros.association.answers import Answer, Detections
 from colorpf_ros.association.descriptors import COLOURS, Descriptor
+from colorpf_ros.association.frame_buffer import FrameBuffer
 from colorpf_ros.base.boxes import overlap
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.log_once import LogOnce
@@ -193,3 +194,27 @@ def test_its_own_networks_answers_are_applied_after_a_result_and_not_before(tmp_
         assert not tracker.records and pipeline.finish(result) == ""
     assert [track.name for track in pipeline.step(FrameRecord(Frame.of(red), 1.03)).tracks] == ["person_1"]
     pipeline.close()
+
+
+def test_a_late_click_takes_the_track_that_was_there_and_not_what_is_there_now(pipeline):
+    pipeline.expect_answers()
+    for index in range(NOW + 1):
+        if index < THEN:
+            detect(pipeline, index)
+        pipeline.step(record(index))
+    x, y, w, h = shots()[THEN].box
+    assert overlap(shots()[THEN].box, shots()[NOW].box) == 0
+    pipeline.submit(lambda targets: targets.click(x + w / 2, y + h / 2, record(THEN).stamp)).result()
+    assert pipeline.step(record(NOW + 1)).followed == "ball_1"
+
+
+def test_a_held_frame_outlasts_the_history_in_bounded_memory_and_not_for_ever():
+    buffer, frame = FrameBuffer(), Frame.of(np.zeros((100, 100, 3), np.uint8))
+    buffer.seconds, buffer.megabytes = 0.2, 20 * frame.nbytes / 1e6
+    buffer.hold(buffer.keep(FrameRecord(frame, 1.0), 0.1, must_copy=False))
+    for tenths in range(11, 330):
+        buffer.keep(FrameRecord(frame, tenths / 10), 0.1, must_copy=False)
+        stamps = [each.stamp for each in buffer.since(1.0, with_held=True)]
+        assert len(stamps) <= 24 and max(np.diff(stamps)) < max(0.11, stamps[-1] / 8)
+        assert stamps[0] == 1.0 or tenths > 310
+    assert stamps[0] > 32

@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import subprocess
+import urllib.request
 from pathlib import Path
 
 import cv2
@@ -142,6 +143,20 @@ def test_one_command_follows_a_person_from_a_bare_camera(rig, launch, tmp_path):
     with launch("follow.launch.py", f"source:={tmp_path}/frames", f"detector.model:={model}", *words) as run:
         rig.until(lambda: commands and commands[-1].linear.x > 0.2)
     assert run.said("following 'person_1'") and not run.said("is ignored")
+
+
+def test_web_gives_each_camera_a_page_whose_key_is_in_no_log(rig, launch, workspace, tmp_path, monkeypatch):
+    pytest.importorskip("aiohttp", reason="aiohttp is not installed")
+    monkeypatch.setitem(workspace[1], "ROS_LOG_DIR", str(tmp_path / "log"))
+    (tmp_path / "p.yaml").write_text("/**/colorpf_web:\n  ros__parameters: {address: 127.0.0.2}")
+    words = f"cameras:={rig.namespace}/a,{rig.namespace}/b", "port:=18090", f"params_file:={tmp_path}/p.yaml"
+    with launch("cameras.launch.py", "web:=true", *words) as run:
+        links = rig.until(lambda: len(found := re.findall(r"Open (http\S+)", " ".join(run.lines))) == 2 and found)
+        assert sorted(link.split("/")[2] for link in links) == ["127.0.0.2:18090", "127.0.0.2:18091"]
+        assert b"Stop" in urllib.request.build_opener(urllib.request.ProxyHandler({})).open(links[0]).read()
+    logs = "".join(file.read_text() for file in tmp_path.glob("log/**/*.log"))
+    assert "listening on" in logs and not any(link.split("/")[3] in logs for link in links)
+    assert not run.said("is ignored") and not run.said("has died")
 
 
 def test_a_missing_model_ends_the_launch_with_the_cure(ros, launch, workspace, tmp_path, monkeypatch):

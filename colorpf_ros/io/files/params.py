@@ -131,9 +131,9 @@ def _number(text: str, key: str, node: yaml.Node) -> float:
     raise error_at(node, f"{key} needs a finite number, not {text!r}")
 
 
-def params_text(heading: Sequence[str], entries: Iterable[tuple[str, Any, str]]) -> str:
+def params_text(heading: Sequence[str], entries: Iterable[tuple[str, Any, str]], nodes: str = "/**") -> str:
     """A parameter file, in which each entry is a dotted name, its value and a comment."""
-    lines = [line for text in heading for line in _comment(text, "")] + ["/**:", "  ros__parameters:"]
+    lines = [line for text in heading for line in _comment(text, "")] + [f"{nodes}:", "  ros__parameters:"]
     for name, value, comment in entries:
         key = name if name.replace(".", "_").isidentifier() else _scalar(name)
         lines += [*_comment(comment, "    "), f"    {key}: {_scalar(value)}"]

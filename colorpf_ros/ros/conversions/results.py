@@ -3,7 +3,8 @@
 At a camera's rate, rclpy takes about 0.1 ms longer for each, which is 3% of all that the node does.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def box_payload(header: ImageHeader, box: Box | None) -> bytes:
     return bytes(writer.data)
 
 
-def status_payload(header: ImageHeader, tracks: Sequence[Track], node: str) -> bytes:
+def status_payload(header: ImageHeader, tracks: Sequence[Track], node: str, places: Mapping[str, Place]) -> bytes:
     """A DiagnosticArray with a status for each track."""
     writer = Writer(header)
     writer.numbers("I", len(tracks))
@@ -35,8 +36,11 @@ def status_payload(header: ImageHeader, tracks: Sequence[Track], node: str) -> b
         writer.numbers("B", _LEVELS[track.status])
         for text in (track.name, track.status.value, node):
             writer.text(text)
-        writer.numbers("I", 2)
-        for text in ("confidence", f"{track.confidence:.3f}", "probability", f"{track.probability:.3f}"):
+        values = ["confidence", f"{track.confidence:.3f}", "probability", f"{track.probability:.3f}"]
+        if track.name in places:
+            values += "distance", f"{math.hypot(*places[track.name].position.tolist()):.3f}"
+        writer.numbers("I", len(values) // 2)
+        for text in values:
             writer.text(text)
     return bytes(writer.data)
 

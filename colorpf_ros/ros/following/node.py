@@ -3,6 +3,7 @@
 It cannot say stop if it is killed or loses power. Only a timeout in the base's own driver guards against that.
 """
 
+import json
 import math
 import time
 from typing import Any
@@ -12,7 +13,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3Stamped
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from std_srvs.srv import SetBool
+from std_srvs.srv import SetBool, Trigger
 from visualization_msgs.msg import MarkerArray
 
 from colorpf_ros.base.vectors import ZERO
@@ -22,7 +23,7 @@ from colorpf_ros.following.stall import StallCheck
 from colorpf_ros.following.swings import SWING
 from colorpf_ros.ros.conversions.cdr import Reader
 from colorpf_ros.ros.conversions.stamps import age_of
-from colorpf_ros.ros.following.parameters import PARAMETERS, refusal_of
+from colorpf_ros.ros.following.parameters import PARAMETERS, accepted, refusal_of
 from colorpf_ros.ros.following.plan_markers import plan_markers
 from colorpf_ros.ros.following.senses import Senses
 from colorpf_ros.ros.following.velocity import VelocityPublisher
@@ -49,7 +50,8 @@ class Follower(Node):
         super().__init__("colorpf_follower")
         self.add_on_set_parameters_callback(self.check_parameters)
         for name, (default, meaning) in PARAMETERS.items():
-            self.declare_parameter(name, default, ParameterDescriptor(description=meaning, dynamic_typing=True))
+            shown = ParameterDescriptor(description=meaning, additional_constraints=accepted(name), dynamic_typing=True)
+            self.declare_parameter(name, default, shown)
         self.is_enabled = self.setting("start_enabled")
         self.forward = self.turn = self.commanded_at = self.sensed_at = 0.0
         self.moved_at = time.monotonic()  # so it begins with a stop, in case the last follower was killed
@@ -65,6 +67,7 @@ class Follower(Node):
         self.diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.markers = self.create_publisher(MarkerArray, "~/markers", 1)
         self.create_service(SetBool, "~/enable", self.on_enable)
+        self.create_service(Trigger, "~/get_changes", self.on_get_changes)
         self.create_subscription(DiagnosticArray, "colorpf/status", self.on_status, 1, raw=True)
         self.poses = Subscriber(self, PoseWithCovarianceStamped, "colorpf/pose", 1, reliability="reliable")
         self.create_subscription(Vector3Stamped, "colorpf/bearing", self.on_bearing, 1, raw=True)
@@ -99,6 +102,11 @@ class Follower(Node):
         response.success, response.message = True, "enabled" if self.is_enabled else "disabled"
         self.report()
         self.get_logger().info(response.message)
+        return response
+
+    def on_get_changes(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        changed = [name for name, (default, _) in PARAMETERS.items() if self.setting(name) != default]
+        response.success, response.message = True, json.dumps({name: self.setting(name) for name in changed})
         return response
 
     def on_status(self, payload: bytes) -> None:

@@ -19,6 +19,12 @@ PARAMETERS: dict[str, tuple[Any, str]] = {
 }
 
 
+def accepted(name: str) -> str:
+    if name == "stamped":
+        return "one of auto, true, false"
+    return "a number, 0 or more" if isinstance(PARAMETERS[name][0], float) else ""
+
+
 def refusal_of(name: str, value: object) -> str:
     if name == "start_enabled":
         return "" if isinstance(value, bool) else "start_enabled must be true or false"

@@ -67,16 +67,16 @@ class Publishers:
         if _watched(self._box):
             self._box.publish(box_payload(image, leader.box if leader else None))
         detections, pose, markers = _watched(self._detections), _watched(self._pose), self.viewing.wants_markers
-        tf = self._sends_tf and _watched(self._tf)
-        wants_places = (detections or pose or markers or tf) and not result.record.is_frozen
+        status, tf = _watched(self._status), self._sends_tf and _watched(self._tf)
+        wants_places = (detections or pose or markers or status or tf) and not result.record.is_frozen
         places = self._places(present, result, calibration) if wants_places else {}
         self.surroundings.publish(image, result, calibration)
         # A follower wakes for the status and the bearing, so they come together, and after all else that it reads.
         if pose and followed in places:
             self._pose.publish(place_payload(image, places[followed]))
-        if _watched(self._status):
+        if status:
             absent = [unseen(followed, (1, 1))] if tracks and tracks[0].name != followed else []  # it is always first
-            self._status.publish(status_payload(image, [*absent, *tracks], self._name))
+            self._status.publish(status_payload(image, [*absent, *tracks], self._name, places))
         if leader and leader.status == Status.TRACKING and _watched(self._bearing):
             self._publish_bearing(image, frame, leader, calibration)
         header, info = self._header, _watched(self._camera_info)

@@ -73,7 +73,7 @@ class Options:
         "", "Read-only. The folder for pictures and saved targets that are named while the node runs. The default is "
         "`colorpf` in ROS_HOME.",
     )
-    history: float = setting(1.0, "Seconds of frames to keep for late detections on `~/select`.", 0, 10)
+    history: float = setting(1.0, "Seconds of frames to keep for late messages on `~/select` and `~/choose`.", 0, 10)
     history_megabytes: float = setting(45.0, "The most memory that the kept frames may take.", 0, 4096)
 
 
@@ -131,6 +131,14 @@ class Config:
         usual = Config(settings=Settings.preset(self.options.preset)).flat()
         values = _differences(self.flat(), usual)
         return {"preset": self.options.preset, **{key: value for key, value in values.items() if key in usual or value}}
+
+    def for_next_start(self, saved: Mapping[str, Any]) -> dict[str, Any]:
+        """What a parameter file needs to start like this. `saved` are the parameters that load the saved targets."""
+        values = self.unusual()
+        if re.search(r"_\d+$", self.options.follow) and self.options.follow not in self.targets:
+            del values["follow"]  # a detector's number would then be a stranger's
+        starts = [key for key in values if saved and target_key(key) and not key.endswith(".width")]
+        return {key: value for key, value in values.items() if key not in starts} | dict(saved)
 
     def doubts(self) -> list[str]:
         """Warnings of values that look as if they are in the wrong unit."""

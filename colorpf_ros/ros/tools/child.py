@@ -1,4 +1,4 @@
-"""Runs the node, the player or the follower as a process of its own."""
+"""Runs the node, the player, the follower or the page as a process of its own."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from colorpf_ros.ros.runtime.dds import profile_path
 NODE = (sys.executable, "-m", "colorpf_ros.ros.node_main")
 PLAYER = (sys.executable, "-m", "colorpf_ros.ros.player")
 FOLLOWER = (sys.executable, "-m", "colorpf_ros.ros.follower")
+WEB = (sys.executable, "-m", "colorpf_ros.ros.web_main")
 
 
 class Child:

@@ -56,7 +56,7 @@ def simulate(
     echo: Callable[[str], object] | None = None,
 ) -> FollowingScore:
     """`sensors` are some of `scan`, `depth` and `detector`. Without the last, the first box is given."""
-    plan, senders = world.plan, _Sensors(world, sensors)
+    plan, senders = world.plan, Sensors(world, sensors)
     first_box = [*map(float, world.view()[2][0][0])]
     chosen = {"follow": "person"} if "detector" in sensors else {"targets.person.box": first_box}
     tracker = {"field_of_view": plan.field_of_view, "targets.person.width": PERSON_WIDTH, **chosen, **tracker}
@@ -108,7 +108,7 @@ def _detections_message(header: Header, found: list[Detection]) -> Any:
     return message
 
 
-class _Sensors:
+class Sensors:
     """They are all at the robot's centre, so there is no need of TF."""
 
     def __init__(self, world: Simulation, wanted: Collection[str]) -> None:

@@ -29,7 +29,7 @@ def test_ros_reads_a_box_as_it_was_written(frame_id):
 
 @pytest.mark.parametrize("frame_id", NAMES)
 def test_ros_reads_statuses_as_they_were_written(frame_id):
-    payload = status_payload(ImageHeader(7, 8, frame_id), [unseen(frame_id, (1, 1)), unseen("b", (1, 1))], "/node")
+    payload = status_payload(ImageHeader(7, 8, frame_id), [unseen(frame_id, (1, 1)), unseen("b", (1, 1))], "/node", {})
     message = deserialize_message(payload, DiagnosticArray)
     assert (message.header.stamp.sec, message.header.stamp.nanosec, message.header.frame_id) == (7, 8, frame_id)
     assert [(each.name, each.message, each.hardware_id) for each in message.status] == [
