@@ -54,6 +54,12 @@ def shell(command, host=()):
     subprocess.run([*host, *command.split()], check=True)
 
 
+def isolate():
+    """Start this program again in a network namespace of its own, with --isolated."""
+    as_root = ["--map-root-user"] if os.geteuid() else []
+    os.execvp("unshare", ["unshare", "--net", *as_root, sys.executable, *sys.argv, "--isolated"])
+
+
 @contextlib.contextmanager
 def laptop(link):
     """A second host. Yields the words that run a command on it."""
@@ -147,8 +153,7 @@ def main():
     if args.watch:
         return watch(args.watch)
     if not args.isolated:
-        as_root = ["--map-root-user"] if os.geteuid() else []
-        os.execvp("unshare", ["unshare", "--net", *as_root, sys.executable, *sys.argv, "--isolated"])
+        isolate()
     stay_on_loopback()
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="SUBNET")  # which here is the two namespaces
     os.environ.pop("ROS_LOCALHOST_ONLY", None)

@@ -69,6 +69,7 @@ class Robot:
             return [each.status[0] for each in answers if each.header == message.header]
 
         async with self._choosing:
+            await polled(self._is_heard, 4.0)  # DDS takes up to 3 s to connect a node that has just started
             self._choose.publish(message)
             if not points:
                 return ""
@@ -91,6 +92,10 @@ class Robot:
     async def parameter_file(self) -> str:
         sections = [await node.file_section() for node in self._running()]
         return "".join(["# What differs from the defaults. Give this file as params_file:=\n", *sections])
+
+    def _is_heard(self) -> bool:
+        answers = self._client.node.count_publishers(self._chosen.subscription.topic_name)
+        return bool(answers and self._choose.get_subscription_count())
 
     def _running(self) -> list[RemoteParameters]:
         return [node for name, node in self.nodes.items() if name == TRACKER or node.is_there]
