@@ -63,10 +63,10 @@ ARGUMENTS = {
     "use_sim_time": ("", "true to follow /clock, as when a bag is played"),
     "rviz": ("false", "true to open rviz2"),
     "web": ("false", "true to serve a page on which a browser can watch, choose, tune and stop"),
-    **{name: ("", f"{meaning} By default {default or 'none'}") for name, (default, meaning) in WEB_PARAMETERS.items()},
     "frame_id": ("", "The frame_id of the images: given to a source's, and rviz2's fixed frame"),
     "required": ("true", "false to keep the rest of a launch running when the tracker ends"),
 }
+ARGUMENTS |= {name: ("", f"{text} By default {value or 'none'}") for name, (value, text) in WEB_PARAMETERS.items()}
 NOT_PARAMETERS = (
     "image", "camera_info", "depth", "detector", "params_file", "box", "target_width", "namespace", "use_sim_time",
     "rviz", "required", "tf", "web", *WEB_PARAMETERS,

@@ -9,7 +9,7 @@ from rclpy.executors import SingleThreadedExecutor
 
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 
-_UNREAD = 2.0  # seconds after which a topic is let go
+UNREAD = 2.0  # seconds after which a topic is let go
 Found = TypeVar("Found")
 
 
@@ -38,7 +38,7 @@ class RosClient:
     def tick(self) -> None:
         """Answer the node's own services, and let go of the topics that nobody reads."""
         self._executor.spin_once(timeout_sec=0)
-        for topic in [topic for topic, (_, read_at) in self._topics.items() if monotonic() - read_at > _UNREAD]:
+        for topic in [topic for topic, (_, read_at) in self._topics.items() if monotonic() - read_at > UNREAD]:
             self._topics.pop(topic)[0].close()
 
     async def call(self, service: Any, seconds: float = 3.0, **fields: Any) -> Any:

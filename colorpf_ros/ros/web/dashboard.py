@@ -1,12 +1,13 @@
 """What the page shows beside the picture, from the tracker's status and from /diagnostics."""
 
+import math
 from time import monotonic
 from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.serialization import deserialize_message
 
-from colorpf_ros.ros.web.client import RosClient
+from colorpf_ros.ros.web.client import UNREAD, RosClient
 
 _SILENT = 2.5  # seconds, after which what the tracker or the follower said no longer holds
 _WARNING_LASTS = 15.0  # seconds, as other nodes may report seldom
@@ -27,6 +28,7 @@ class Dashboard:
         self._reports: dict[str, _Report] = {}  # of those two, by the status's name
         self._warnings: dict[str, tuple[dict[str, str], float]] = {}
         self._targets: dict[str, _Report] = {}
+        self._read_at = self._listening_since = -math.inf
 
     def state(self) -> dict[str, Any]:
         self._read()
@@ -40,6 +42,7 @@ class Dashboard:
         figures = tracker.values if tracker else {}
         return {
             "tracker": tracker and {"rate": figures.get("output rate Hz"), "frame_ms": figures.get("total median ms")},
+            "is_new": self._read_at - self._listening_since < _SILENT,  # so that silence says nothing yet
             "follower": follower and {"reason": follower.message, **follower.values},
             "targets": targets,
             "warnings": [warning for warning, _ in self._warnings.values()],
@@ -47,6 +50,7 @@ class Dashboard:
 
     def _read(self) -> None:
         now = monotonic()
+        self._listening_since, self._read_at = self._listening_since if now - self._read_at < UNREAD else now, now
         for payload in self._client.take(DiagnosticArray, "colorpf/status", 1):
             self._targets = {each.name: _report(each, now) for each in _statuses(payload)}
         for payload in self._client.take(DiagnosticArray, "/diagnostics", 100):

@@ -12,12 +12,13 @@ const UNKNOWN = {targets: [], warnings: [CUT_OFF]};
 const FRESH = 1500;  // milliseconds
 let expiry, nodes = "";
 
-function show({tracker, follower, targets, warnings}) {
+function show({tracker, follower, targets, warnings, is_new}) {
   showFollower(follower);
   write(find("#followed"), targets.find(each => each.is_followed)?.name ?? (tracker ? "nobody" : "–"));
   write(find("#rate"), tracker ? `${Math.round(tracker.rate)} Hz` : "–");
   write(find("#cost"), tracker?.frame_ms ? `${(+tracker.frame_ms).toFixed(1)} ms` : "–");
-  showRows(find("#warnings"), "#warning", tracker === null ? [SILENT, ...warnings] : warnings, (row, {name, text, level}) => {
+  const isSilent = tracker === null && !is_new;
+  showRows(find("#warnings"), "#warning", isSilent ? [SILENT, ...warnings] : warnings, (row, {name, text, level}) => {
     row.className = level;
     write(row.querySelector("b"), name);
     write(row.querySelector("span"), sentence(text));

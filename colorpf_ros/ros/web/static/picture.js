@@ -44,7 +44,7 @@ function draw() {
   }
   context.drawImage(shown.bitmap, 0, 0, shown.width, shown.height);
   if (held) {
-    const [[x, y], [right, bottom]] = [held.from, held.to], unit = 1 / scale();
+    const [[x, y], [right, bottom]] = [held.from, held.to], unit = Math.max(1 / scale(), 0.7);
     context.beginPath();
     if (isBox()) context.rect(x, y, right - x, bottom - y); else context.arc(x, y, 12 * unit, 0, 2 * Math.PI);
     for ([context.strokeStyle, context.lineWidth] of [["#000", 5 * unit], ["#fff", 2.5 * unit]]) context.stroke();
