@@ -27,7 +27,7 @@ from colorpf_ros.ros.runtime.dds import stay_on_loopback
 from colorpf_ros.ros.runtime.process import ros_context, run_quietly
 from colorpf_ros.ros.tools.child import FOLLOWER, WEB, Child, parameter_arguments
 
-STOPS = 10
+STOPS = 20
 # A picture is oldest just as the next replaces it. Both hosts have one clock.
 PROBE = """
 window.ages = []; window.presses = [];

@@ -198,13 +198,16 @@ class TargetManager:
         self.tracker.buffer.hold(None)
         return box
 
-    def click(self, x: float, y: float, stamp: float = 0.0) -> Box:
-        """Set the first target on the track at that pixel, or else on the thing there. 0 is the newest frame."""
+    def click(self, x: float, y: float, stamp: float = 0.0, reach: float = 0.0) -> Box:
+        """Set the first target on the track at that pixel, or else on the thing there. A stamp of 0 is the newest.
+
+        A track may be missed by `reach`, as a share of the picture's width.
+        """
         then, frame = self._shown(stamp), self._records_since(stamp)[0].frame
         if not (0 <= x < frame.width and 0 <= y < frame.height):
             raise ValueError(f"({x:g}, {y:g}) lies outside the {frame.width}x{frame.height} image")
         places = self._labelled_boxes(then)
-        name = _name_at(places, x, y)
+        name = _name_at(places, x, y, 0.0) or _name_at(places, x, y, reach * frame.width)
         if not name:
             return self.choose(grow_box(frame, x, y), stamp)
         if name not in self.tracker.targets:
@@ -302,12 +305,12 @@ class TargetManager:
             self.tracker.remove(name)
 
 
-def _name_at(places: Mapping[str, Box], x: float, y: float) -> str:
+def _name_at(places: Mapping[str, Box], x: float, y: float, margin: float) -> str:
     """Of several boxes round that pixel, the one whose middle is nearest, for its size."""
 
     def offset(name: str) -> float:
         (middle_x, middle_y), (_, _, w, h) = boxes.centre(places[name]), places[name]
-        return max(abs(x - middle_x) / w, abs(y - middle_y) / h)
+        return max(abs(x - middle_x) / (w + 2 * margin), abs(y - middle_y) / (h + 2 * margin))
 
     return min((name for name in places if offset(name) <= 0.5), key=offset, default="")
 

@@ -196,7 +196,8 @@ def test_its_own_networks_answers_are_applied_after_a_result_and_not_before(tmp_
     pipeline.close()
 
 
-def test_a_late_click_takes_the_track_that_was_there_and_not_what_is_there_now(pipeline):
+@pytest.mark.parametrize(("across", "reach"), [(0.5, 0.0), (-0.1, 0.03)])
+def test_a_late_click_takes_the_track_that_was_there_or_just_beside_it(pipeline, across, reach):
     pipeline.expect_answers()
     for index in range(NOW + 1):
         if index < THEN:
@@ -204,7 +205,7 @@ def test_a_late_click_takes_the_track_that_was_there_and_not_what_is_there_now(p
         pipeline.step(record(index))
     x, y, w, h = shots()[THEN].box
     assert overlap(shots()[THEN].box, shots()[NOW].box) == 0
-    pipeline.submit(lambda targets: targets.click(x + w / 2, y + h / 2, record(THEN).stamp)).result()
+    pipeline.submit(lambda targets: targets.click(x + across * w, y + h / 2, record(THEN).stamp, reach)).result()
     assert pipeline.step(record(NOW + 1)).followed == "ball_1"
 
 

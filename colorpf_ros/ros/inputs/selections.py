@@ -15,6 +15,7 @@ from colorpf_ros.ros.conversions.stamps import seconds
 from colorpf_ros.ros.inputs.mounting import Mounting
 from colorpf_ros.ros.runtime.subscriber import Subscriber
 
+_FINGER = 0.03  # of the picture's width, by which a tap on a phone may miss a small track
 _STREAM = 5  # messages in a row with a class and no id
 
 
@@ -49,7 +50,7 @@ class Selections:
             self._pipeline.submit(lambda targets: targets.hold(stamp))  # if it is gone, the choice will say so
             return
         if len(points) == 1:
-            outcome = self._by_hand("click", lambda targets: targets.click(*points[0], stamp))
+            outcome = self._by_hand("click", lambda targets: targets.click(*points[0], stamp, _FINGER))
         else:
             xs, ys = zip(*points)
             box = min(xs), min(ys), max(xs) - min(xs), max(ys) - min(ys)

@@ -134,11 +134,12 @@ class Config:
 
     def for_next_start(self, saved: Mapping[str, Any]) -> dict[str, Any]:
         """What a parameter file needs to start like this. `saved` are the parameters that load the saved targets."""
-        values = self.unusual()
-        if re.search(r"_\d+$", self.options.follow) and self.options.follow not in self.targets:
+        values = {key: value for key, value in self.unusual().items() if not (saved and _starts_a_target(key))}
+        values.update(saved)
+        names = {key.removeprefix("targets.").rpartition(".")[0] for key in values if _starts_a_target(key)}
+        if re.search(r"_\d+$", values.get("follow", "")) and values["follow"] not in names:
             del values["follow"]  # a detector's number would then be a stranger's
-        starts = [key for key in values if saved and target_key(key) and not key.endswith(".width")]
-        return {key: value for key, value in values.items() if key not in starts} | dict(saved)
+        return values
 
     def doubts(self) -> list[str]:
         """Warnings of values that look as if they are in the wrong unit."""
@@ -164,6 +165,10 @@ def target_key(key: str) -> tuple[str, str] | None:
     """The name and the field in `targets.<name>.<field>`."""
     name, _, what = key.removeprefix("targets.").rpartition(".")
     return (name, what) if key.startswith("targets.") and name and what in TARGET_FIELDS else None
+
+
+def _starts_a_target(key: str) -> bool:
+    return target_key(key) is not None and not key.endswith(".width")
 
 
 def is_known(key: str) -> bool:

@@ -11,7 +11,7 @@ from colorpf_ros.ros.conversions.cdr import Reader
 from colorpf_ros.ros.web.client import RosClient, polled
 
 # The most pixels and the JPEG quality at each level after the first, which is the tracker's own JPEG.
-LEVELS = (640 * 480, 50), (480 * 360, 45), (320 * 240, 45), (200 * 150, 40)
+LEVELS = (540_000, 45), (135_000, 70), (135_000, 35), (34_000, 50)
 
 
 class Jpeg:
@@ -31,8 +31,9 @@ class Jpeg:
         return Image.open(io.BytesIO(self._data), formats=["JPEG"])
 
     def _shrunk(self, pixels: int, quality: int) -> bytes:
-        picture, scale, data = self._opened(), (pixels / self.width / self.height) ** 0.5, io.BytesIO()
-        picture.thumbnail((self.width * scale + 1, self.height * scale + 1), reducing_gap=1.0)
+        picture, data = self._opened(), io.BytesIO()
+        scale = next((each for each in (1, 2, 4) if self.width * self.height <= pixels * each**2), 8)
+        picture.draft("YCbCr", (self.width // scale, self.height // scale))  # the decoder shrinks at no cost
         picture.save(data, "JPEG", quality=quality)
         return data.getvalue()
 

@@ -13,6 +13,7 @@ from colorpf_ros.ros.web.robot import TRACKER, Robot
 
 # The least seconds between requests of a kind. Those of a kind are answered in order, and wait for no other kind.
 _PERIODS = {"stop": 0.0, "picture": 1 / 33, "state": 0.1, "other": 0.05}
+_SHRUNK = 0.09  # between pictures that have to be encoded again
 _MOST_WAITING = 16  # requests
 _OUT_OF_DATE = 3.0  # seconds between the state that a viewer saw and the arrival of its order
 
@@ -55,7 +56,7 @@ class Viewer:
                     await self._socket.send_json(reply)
                     if jpeg:
                         await self._socket.send_bytes(jpeg)
-            await asyncio.sleep(began + _PERIODS[kind] - monotonic())
+            await asyncio.sleep(began + (_SHRUNK if jpeg and request["level"] else _PERIODS[kind]) - monotonic())
 
     async def _picture(self, level: Any) -> tuple[dict[str, float] | None, bytes]:
         """`waited` is the seconds from the request to the picture, from which the page tells the picture's age."""

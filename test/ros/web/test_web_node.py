@@ -83,7 +83,7 @@ def test_pictures_are_the_newest_at_any_size_and_are_asked_for_only_while_someon
     assert (target["name"], target["status"], target["is_followed"]) == ("target", "tracking", True)
     assert float(target["distance"]) == pytest.approx(2.15, abs=0.2) and not rig.client.count_subscribers(topic)
     whole, small = browser.picture(), browser.picture(level=4)
-    assert [Picture.open(io.BytesIO(each["jpeg"])).width for each in (whole, small)] == [WIDTH, 201]
+    assert [Picture.open(io.BytesIO(each["jpeg"])).width for each in (whole, small)] == [WIDTH, WIDTH // 2]
     assert (small["result"]["width"], small["result"]["height"]) == (WIDTH, HEIGHT)
     browser.meanwhile = lambda: None
     for _ in range(10):

@@ -20,11 +20,12 @@ export function showRows(list, template, items, fill) {
 }
 
 let toastTimer;
+const dismiss = find("#toast").onclick = () => { find("#toast").hidden = true; };
 
 export function toast(text, isError = false) {
   Object.assign(find("#toast"), {textContent: sentence(text), className: isError ? "error" : "", hidden: false});
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => { find("#toast").hidden = true; }, 2500 + 50 * text.length);
+  toastTimer = setTimeout(dismiss, 2500 + 50 * text.length);
 }
 
 export const complain = error => toast(error.message, true);

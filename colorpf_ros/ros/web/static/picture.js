@@ -11,7 +11,7 @@ const canvas = find("canvas"), context = canvas.getContext("2d");
 let shown, held;
 
 export async function showPictures() {
-  for (let level = 1, quick = 0; ;) {
+  for (let level = 0, quick = 0; ;) {
     const askedAt = performance.now();
     const picture = document.hidden ? null : await ask("picture", {level}).catch(() => null);
     const bitmap = picture && await createImageBitmap(picture.jpeg).catch(() => null);
@@ -21,7 +21,7 @@ export async function showPictures() {
     }
     quick = picture.transfer < QUICK ? quick + 1 : 0;
     if (picture.transfer > SLOW) level = Math.min(level + 1, picture.levels);
-    else if (quick > 15) [level, quick] = [Math.max(level - 1, 0), 0];
+    else if (quick > 10) [level, quick] = [Math.max(level - 1, 0), 0];
     (held ? bitmap : shown?.bitmap)?.close();
     if (!held) shown = {...picture, bitmap, takenAt: askedAt + 1000 * picture.waited};
     draw();
