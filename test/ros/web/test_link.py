@@ -18,6 +18,7 @@ def in_a_terminal(monkeypatch):
     monkeypatch.delenv("JOURNAL_STREAM", raising=False)
 
 
+@pytest.mark.skipif(cv2.__file__.startswith("/usr/lib/"), reason="the OpenCV from apt cannot decode QR codes")
 def test_the_qr_code_reads_as_the_link_on_a_dark_terminal():
     *code, line = invitation("192.0.2.7", 8080, KEY, None).splitlines()
     lit = np.array([[each in half for each in row] for row in code for half in ("█▀", "█▄")], np.uint8)
