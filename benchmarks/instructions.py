@@ -1,4 +1,4 @@
-"""Instructions a frame on an emulated Cortex-A72, by kernel, beside CSRT's. They are no measure of a board's time.
+"""Instructions and cache misses a frame on an emulated Raspberry Pi 4, by kernel. They are no measure of its time.
 
     make instructions [ARGS='TRACK...']      (needs gcc, and Debian 12's qemu-user, as the static QEMU takes no plugin)
 
@@ -14,7 +14,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections import Counter
+from collections import defaultdict
 from pathlib import Path
 
 import cv2
@@ -24,11 +24,12 @@ from colorpf_ros import Settings, Tracker
 from colorpf_ros.compute.compiled import KERNELS
 from colorpf_ros.demo.art import another_room
 from colorpf_ros.demo.scene import DemoScene
+from colorpf_ros.demo.warmup import warm_up
 from colorpf_ros.evaluation.annotated import find_tracks
 from colorpf_ros.evaluation.peers import installed_peers
 
 ARM = Path(__file__).parents[1] / ".matrix" / "arm"
-MARK = 987654  # as in count_blocks.c
+MARK = 987654  # as in count_work.c
 SETTLING, COUNTED, GONE_FOR, PEER_FRAMES = 24, 48, 90, 3  # frames
 
 
@@ -53,12 +54,16 @@ def guest(folder):
     """Runs under emulation. It marks each stretch of work, and says what they were and where the code lies."""
     cv2.setNumThreads(1)
     stretches = []
+    warm_up()
+    mark()  # which starts the plugin
+    mark()
 
     def count(name, case, step, frames):
         mark()
-        answers = [step(frame) for frame in frames]
+        for frame in frames:
+            step(frame)
         mark()
-        stretches.append((name, case, len(answers)))
+        stretches.append((name, case, len(frames)))
 
     for path in sorted(folder.glob("*.npz")):
         frames, box, other = np.load(path).values()
@@ -82,9 +87,10 @@ def guest(folder):
 
 
 def emulate(folder):
-    """For each clip and case, the instructions a frame in each kernel and library."""
+    """For each clip and case, the instructions, first-level and last-level misses a frame, by kernel and library."""
     plugin, root = folder / "count.so", ARM / "root"
-    subprocess.run(["gcc", "-shared", "-fPIC", Path(__file__).with_name("count_blocks.c"), "-o", plugin], check=True)
+    source = Path(__file__).with_name("count_work.c")
+    subprocess.run(["gcc", "-O2", "-shared", "-fPIC", source, "-o", plugin], check=True)
     environment = {
         "PYTHONHOME": root / "usr", "PYTHONPATH": f"{ARM / 'wheels'}:{Path(__file__).parents[1]}",
         "NUMBA_CACHE_DIR": ARM / "numba-cache", "COUNTS": folder / "counts", "OPENBLAS_NUM_THREADS": "1",
@@ -93,23 +99,31 @@ def emulate(folder):
     subprocess.run([*qemu, __file__, "--guest", folder], env={**os.environ, **environment}, check=True)
     stretches, places = json.loads((folder / "guest.json").read_text())
     starts, counts = [start for start, _ in places], {}
-    for (name, case, frames), line in zip(stretches, (folder / "counts").read_text().splitlines()[1::2], strict=True):
-        own, numbers = counts.setdefault(name, {}).setdefault(case, Counter()), map(int, line.split())
-        for address, count in zip(numbers, numbers):
-            own[places[bisect.bisect(starts, address) - 1][1] or "other"] += count / frames
+    for (name, case, frames), line in zip(stretches, (folder / "counts").read_text().splitlines()[3::2], strict=True):
+        own = counts.setdefault(name, {}).setdefault(case, defaultdict(float))
+        for address, *work in np.array(line.split(), np.int64).reshape(-1, 4).tolist():
+            own[places[bisect.bisect(starts, address) - 1][1] or "other"] += np.divide(work, frames)
     return counts
 
 
 def report(counts):
-    print(f"{'Millions a frame':24}{'CSRT':>8}{'in view':>9}{'gone':>8}{'CSRT / in view':>16}{'gone / in view':>16}")
-    rows = {name: [each.total() / 1e6 for each in cases.values()] for name, cases in counts.items()}
-    rows = {name: [peer, seen, gone, peer / seen, gone / seen] for name, (peer, seen, gone) in rows.items()}
-    for name, row in {**rows, "median": np.median([*rows.values()], axis=0)}.items():
-        print("{:24.23}{:8.1f}{:9.2f}{:8.2f}{:16.1f}{:16.2f}".format(name, *row))
+    totals = {name: np.array([sum(each.values()) for each in cases.values()]) for name, cases in counts.items()}
+    for title, column, unit in ("Million instructions", 0, 1e6), ("Thousand L2 misses", 2, 1e3):
+        print(f"{title:24}{'CSRT':>8}{'in view':>9}{'gone':>8}{'CSRT / in view':>16}{'gone / in view':>16}")
+        rows = {name: each[:, column] / unit for name, each in totals.items()}
+        rows = {name: [peer, seen, gone, peer / seen, gone / seen] for name, (peer, seen, gone) in rows.items()}
+        for name, row in {**rows, "median": np.median([*rows.values()], axis=0)}.items():
+            print("{:24.23}{:8.1f}{:9.2f}{:8.2f}{:16.1f}{:16.2f}".format(name, *row))
+        print()
     for case in "in view", "gone":
-        print(f"\nThousands a frame, {case}")
-        for name, count in sum((cases[case] for cases in counts.values()), Counter()).most_common(30):
-            print(f"  {name:48}{count / len(counts) / 1e3:8.0f}")
+        means = defaultdict(float)
+        for name, work in itertools.chain(*(cases[case].items() for cases in counts.values())):
+            means[name] += work / len(counts)
+        print(f"{f'A frame, {case}':50}{'instructions':>14}{'L1 misses':>11}{'L2 misses':>11}")
+        shares = {name: (work / sum(means.values())).max() for name, work in means.items()}
+        for name in sorted(shares, key=shares.get, reverse=True)[:30]:
+            print("  {:48}{:14,.0f}{:11,.0f}{:11,.0f}".format(name, *means[name]))
+        print()
 
 
 def main():

@@ -58,7 +58,6 @@ class ParticleFilter(Struct):
     parts: list[PartFilter]
     similarity: Similarity
     covariance: tuple[float, float, float]
-    keeps_shape: bool  # in this frame, so that only its place is measured
     _box: Box
     _noise: float
     _resizing: tuple[float, float]
@@ -97,6 +96,8 @@ class ParticleFilter(Struct):
         """Move as it is, without reading the picture."""
         move = Move(shift[0], shift[1], 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         self.upright = RotatedBox(boxes.moved(self.upright.box, shift), self.upright.angle)
+        self.rect = RotatedBox(boxes.moved(self.rect.box, shift), self.rect.angle)
+        self._box = boxes.moved(self._box, shift)
         for part in self.parts:
             part.box = boxes.moved(part.box, shift)
             part.particles.move(move, part.bounds, 0, picture.jobs)
@@ -142,7 +143,7 @@ class ParticleFilter(Struct):
         threads = jobs.shares(count * self.parts[0].appearance.seconds)
         share(jobs, threads, count, _observe, (self, picture, seen, False))
         for done in range(1, rounds + 1):
-            last = done == rounds and not self.keeps_shape
+            last = done == rounds
             if last:
                 share(jobs, threads if self._params.shape.weight else 1, count, _observe, (self, picture, seen, True))
             if done > 1:
@@ -187,8 +188,7 @@ class ParticleFilter(Struct):
             part.vertex.visibility = max(min(part.showing / enough, 1.0) ** 4, _HIDDEN_WEIGHT)
             turned += part.appearance.turned() / len(self.parts)
         self.similarity = Similarity(confidence, identity)
-        if not self.keeps_shape:
-            self.rect = self._angle_size.correct(self.rect, turned, confidence)
+        self.rect = self._angle_size.correct(self.rect, turned, confidence)
         if len(self.parts) > 1 and not best.appearance.identifies:
             self._judge_in_layout(whole_box(best.vertex.place, best.box))
 

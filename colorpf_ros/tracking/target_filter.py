@@ -19,6 +19,7 @@ from colorpf_ros.filter.rotated_box import RotatedBox, in_picture, share_inside
 from colorpf_ros.scene.clock import LONG_INTERVAL, SHORT_INTERVAL
 from colorpf_ros.scene.kernel_params import KernelParams, choice
 from colorpf_ros.scene.scene import ADAPT, ESTIMATE, LIKELIHOOD, PREDICT, RESAMPLE, SEARCH, Scene, Stopwatch
+from colorpf_ros.tracking.alignment import PatchAligner
 from colorpf_ros.tracking.appearance_model import least
 from colorpf_ros.tracking.belief import CERTAIN, LOST, TRACKING, Belief, Decision, Evidence, carried
 from colorpf_ros.tracking.drift_check import DriftCheck, Proportions
@@ -62,12 +63,13 @@ class TargetFilter(Struct):
     _proportions: Proportions
     _is_running: bool  # whether the bank carries on from the last frame
     _frames_followed: int
+    _aligner: PatchAligner
     _params: KernelParams
 
     def __init__(self, params: KernelParams) -> None:
         self._params, self.belief, self.velocity, self.drift_check = params, Belief(params), Velocity(), DriftCheck()
         self.depth_estimator, self.world, self.stopwatch = DepthEstimator(), WorldEstimator(), Stopwatch()
-        self.range_estimator, self._proportions = RangeEstimator(), Proportions()
+        self.range_estimator, self._proportions, self._aligner = RangeEstimator(), Proportions(), PatchAligner()
         self.redetector = Redetector(params, self.belief, self.depth_estimator, self.world)
 
     def use(self, model: TargetModel, keys: Keys) -> None:
@@ -83,8 +85,13 @@ class TargetFilter(Struct):
         watch.start()
         if redetector.is_placed:
             self._advance(scene)
+        if self._may_align and self._align(scene):
+            watch.lap(PREDICT)
+            self.describe(scene)
+            watch.lap(ESTIMATE)
+            return
         redetector.plan_search(scene)
-        if self._is_away:
+        if self._is_away or not redetector.schedule.is_review_due:
             self._wait(scene)
         elif redetector.is_placed:
             self._predict(scene)
@@ -110,10 +117,15 @@ class TargetFilter(Struct):
         watch.lap(ESTIMATE)
         if self._is_running:
             bank.main.resample(picture)
+        if self._may_align and scene.is_quick:
+            self._aligner.start(picture, self.rect)
+        else:
+            self._aligner.stop()
         watch.lap(RESAMPLE)
 
     @kernel
     def resume(self, rect: RotatedBox, confidence: float, log_odds: float) -> None:
+        self._aligner.stop()
         self.drift_check.restart(1.0 * (log_odds < CERTAIN))
         self.belief.restart(confidence, log_odds)
         if log_odds == CERTAIN or not self.redetector.is_placed:  # the search may have found the same squeezed box
@@ -193,8 +205,23 @@ class TargetFilter(Struct):
             if not self.belief.is_followed:
                 self.rect = _within(scene.picture, self.predicted)
 
+    @kernel
+    def _align(self, scene: Scene) -> bool:
+        """Carry the filter along with a target that has only moved, and say whether it could be."""
+        aligner, (box, angle) = self._aligner, self.rect
+        if not aligner.align(scene, self.velocity.displacement(scene, box, 1.0)):
+            return False
+        moved = RotatedBox(boxes.moved(box, aligner.shift), angle)
+        if not _is_in_view(scene.picture, moved):
+            return False
+        self.velocity.follow(scene, box, moved.box, True)
+        self.rect = self.predicted = self.matched = moved
+        self._bank.main.carry(scene.picture, aligner.shift)
+        self.belief.decision = Decision.FOLLOWED
+        return True
+
     def _wait(self, scene: Scene) -> None:
-        """It is out of view, so there is nothing to match."""
+        """It is out of view, or has long been lost and this frame only scans for it."""
         self.belief.miss(scene.steps)
         self.velocity.stop()
         self.rect, self._is_running = _within(scene.picture, self.predicted), False
@@ -206,7 +233,6 @@ class TargetFilter(Struct):
             self._is_running = True
         is_steady = self._is_beyond_doubt and self.belief.confidence >= GOOD_MATCH and scene.is_quick
         self._bank.predict(scene.picture, scene.steps, offset, self._widening, is_steady)
-        self._bank.main.keeps_shape = not self.redetector.schedule.is_review_due
 
     @property
     def _has_forecast(self) -> bool:
@@ -220,6 +246,12 @@ class TargetFilter(Struct):
     def _is_beyond_doubt(self) -> bool:
         """A box on a piece of the target has good odds too, but the trusted model does not know it."""
         return self.belief.is_sure and least(self.drift_check.trusted) >= GOOD_MATCH
+
+    @property
+    def _may_align(self) -> bool:
+        """Never for a chosen target, which would then more often be claimed under something that slowly covers it."""
+        is_whole = self._is_running and len(self._bank.parts) == 1
+        return self.has_detector and is_whole and self.belief.status == TRACKING
 
     @property
     def _widening(self) -> float:

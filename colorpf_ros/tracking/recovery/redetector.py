@@ -39,7 +39,7 @@ _BETTER = 0.5  # in log odds
 class SearchSchedule(Struct):
     """Throttles the search for a target that has long been lost, until the picture changes or a candidate turns up.
 
-    A throttled frame scans less. At short intervals, it instead reviews the target's size and the best candidate.
+    A throttled frame scans less. At short intervals, it instead reviews the last place and the best candidate.
     """
 
     is_throttled: bool
