@@ -59,22 +59,34 @@ def milliseconds(call: Callable[..., object], *arguments: object) -> float:
 
 
 def footage(sequences: str) -> None:
-    """Each track's mean frame. That at 30 Hz is of its first four seconds, beside the same frames back to back."""
-    rows = []
+    """Each track's mean frame. Those at 30 Hz are of its first two seconds, beside the same frames back to back."""
+    rows, control = [], partial(zlib.adler32, bytes(8192))  # which stays in the nearest cache
+
+    def paced(call: Callable[..., object], *arguments: object) -> float:
+        time.sleep(1 / 30)
+        return milliseconds(call, *arguments)
+
+    def loop() -> None:
+        for _ in range(50):
+            control()
+
     for track in find_tracks([sequences]):
         (first, start, box), *rest = track.frames()
-        tracker, paced, peer = Tracker(one()), Tracker(one()), installed_peers()["CSRT"]()
-        for each in tracker, paced:
-            each.add(first, box, stamp=start)
-        peer.start(first, box)
-        theirs = [milliseconds(peer.step, frame) for frame, _, _ in rest]
-        ours = [milliseconds(tracker.update, frame, stamp) for frame, stamp, _ in rest]
-        cold = [time.sleep(1 / 30) or milliseconds(paced.update, frame, stamp) for frame, stamp, _ in rest[:120]]
-        rows.append([*map(np.mean, (theirs, ours, cold, ours[:120]))])
-    csrt, default, cold, warm = np.median(rows, axis=0)
-    least = min(theirs / ours for theirs, ours, _, _ in rows)
+        trackers, peers = [Tracker(one()), Tracker(one())], [installed_peers()["CSRT"]() for _ in range(2)]
+        for tracker, peer in zip(trackers, peers):
+            tracker.add(first, box, stamp=start)
+            peer.start(first, box)
+        theirs = [milliseconds(peers[0].step, frame) for frame, _, _ in rest]
+        ours = [milliseconds(trackers[0].update, frame, stamp) for frame, stamp, _ in rest]
+        our_paced = [paced(trackers[1].update, frame, stamp) for frame, stamp, _ in rest[:60]]
+        their_paced = [paced(peers[1].step, frame) for frame, _, _ in rest[:60]]
+        loops = [paced(loop) for _ in range(20)], [milliseconds(loop) for _ in range(20)]
+        rows.append([*map(np.mean, (theirs, ours, their_paced, our_paced, ours[:60], *loops))])
+    csrt, default, csrt_paced, slow, warm, slow_loop, warm_loop = np.median(rows, axis=0)
+    least = min(row[0] / row[1] for row in rows)
     print(f"CSRT / default on the footage: {csrt:.2f} / {default:.3f} ms = {csrt / default:.1f}x (least {least:.0f}x)")
-    print(f"  at 30 Hz / back to back: {cold:.3f} / {warm:.3f} ms = {cold / warm:.2f}x", flush=True)
+    print(f"  both at 30 Hz: {csrt_paced:.2f} / {slow:.3f} ms = {csrt_paced / slow:.1f}x")
+    print(f"  at 30 Hz / back to back: default {slow / warm:.2f}x, a loop over 8 KB {slow_loop / warm_loop:.2f}x")
 
 
 def robot() -> None:

@@ -14,7 +14,10 @@ from colorpf_ros.cli.common.options import can_plot, check_outputs, note
 from colorpf_ros.cli.compile import prepare
 from colorpf_ros.compute.thread_pool import available_cores
 from colorpf_ros.evaluation.peers import installed_peers
-from colorpf_ros.evaluation.timing import SwayingScene, Timing, in_own_process, time_tracker
+from colorpf_ros.evaluation.timing import SwayingScene, Timing, in_own_process, time_detector, time_tracker
+from colorpf_ros.inference.catalogue import located
+from colorpf_ros.inference.detector import Detector
+from colorpf_ros.inference.worker import CALM, SHORTEST
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.ros.parameters.config import parse_size
 from colorpf_ros.scene.scene import STAGES
@@ -26,12 +29,14 @@ _CROWD = 10
 _MANY_TARGETS = 8
 _BUDGET = 0.5  # of one core: the rest is for receiving frames, and for the robot's other work
 _WORTHWHILE_GAIN = 1.2
+_LEAST_SHARE = 0.05
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--size", default="640x480", metavar="WxH", help="your camera's (default: %(default)s)")
     parser.add_argument("--fps", type=float, default=30.0, help="your camera's (default: 30)")
     parser.add_argument("--frames", type=int, default=60, help="frames for each measurement (default: 60)")
+    parser.add_argument("--detector", metavar="MODEL", help="also time this detector.model, and advise its share")
     parser.add_argument("--plot", default="colorpf-bench.png", metavar="FILE", help="(default: %(default)s)")
     parser.add_argument("--no-plot", action="store_true", help="skip the plot and the sweeps that it shows")
 
@@ -43,6 +48,7 @@ def run(args: argparse.Namespace) -> int:
         if Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
             raise ValueError(f"--plot must end in .png, .svg or .pdf, not {args.plot!r}")
         check_outputs([args.plot], [])
+    detector = Detector(located(args.detector, "--detector")) if args.detector else None
     prepare()
 
     print(
@@ -62,11 +68,14 @@ def run(args: argparse.Namespace) -> int:
         results[name] = timing
         stages = "".join(f"{value:11.3f}" for value in timing.stages.values())
         print(f"{name:8}{timing.median:8.3f}{timing.cpu:8.3f}{peak:6.0f}{added:6.1f} {stages}", flush=True)
+    if detector:
+        results["detector"] = timing = time_detector(detector, paced)
+        print(f"{'detector':8}{timing.median:8.3f}{timing.cpu:8.3f}")
     if plotting:
         note("\nSweeping particles, threads, target size and targets...")
         _plot_sweeps(clip, Path(args.plot).expanduser())
         print(f"Saved {args.plot}")
-    print("\n" + advise(results, _thread_gain(clip), args.fps))
+    print("\n" + advise(results, _thread_gain(clip), args.fps, available_cores()))
     return 0
 
 
@@ -81,7 +90,7 @@ def _checked_clip(args: argparse.Namespace) -> SwayingScene:
     return SwayingScene(width, height, args.frames)
 
 
-def advise(results: Mapping[str, Timing], thread_gain: float, fps: float) -> str:
+def advise(results: Mapping[str, Timing], thread_gain: float, fps: float, cores: int = 1) -> str:
     """The most accurate preset that fits the budget, as a parameter file with its reasons."""
     load = {name: results[name].cpu * fps / 1000 for name in ("default", "rgb")}
     preset = "default" if load["default"] <= max(_BUDGET, load["rgb"]) else "rgb"
@@ -98,7 +107,23 @@ def advise(results: Mapping[str, Timing], thread_gain: float, fps: float) -> str
         + ("." if threaded else ", so threads are not worth their CPU.")
     )
     parameters = ["/**:", "  ros__parameters:", f"    preset: {preset}", f"    threads: {int(not threaded)}"]
+    if "detector" in results:
+        share, reasons = _network_share(results["detector"].cpu / 1000, load[preset], fps, cores)
+        lines, parameters = lines + reasons, [*parameters, f"    networks.cpu_share: {share:.2f}"]
     return "\n".join([*lines, "", *parameters])
+
+
+def _network_share(seconds: float, tracking: float, fps: float, cores: int) -> tuple[float, list[str]]:
+    """Enough for the worker's top rate, as far as half of the cores allow. `seconds` are those of one answer."""
+    share = min(max(min(seconds / SHORTEST, _BUDGET * cores - tracking), _LEAST_SHARE), 1.0)
+    rate = min(1 / SHORTEST, share / seconds, fps)
+    calm = rate / CALM
+    reasons = [
+        f"- With a share of {share:.2f}, the detector answers {calm:.1f} times a second, and {rate:.1f} when in doubt.",
+        f"- Tracking one person then takes {tracking + calm * seconds:.0%} of a core. "
+        f"The detector on every frame would take {fps * seconds:.0%}.",
+    ]
+    return share, reasons
 
 
 def _thread_gain(clip: SwayingScene) -> float:

@@ -21,12 +21,13 @@ from colorpf_ros.demo import art
 from colorpf_ros.demo.crowd import CrowdScene
 from colorpf_ros.demo.warmup import warm_up
 from colorpf_ros.evaluation.peers import installed_peers
+from colorpf_ros.inference.detector import Detector
 from colorpf_ros.presets import PRESETS
 
 _SWAY = 0.25  # of a target's width
 _PERIOD = 40
 _GONE_FOR = 3.0  # seconds before a lost target's frames are timed
-_USUAL_FPS = 30.0
+_USUAL_FPS, _USUAL_SCORE = 30.0, 0.3
 _LONGEST_PAUSE = 0.05  # seconds; after this a frame comes no colder
 _Step = Callable[[np.ndarray], object]
 
@@ -118,6 +119,12 @@ def time_peer(name: str, clip: SwayingScene) -> Timing:
     first, boxes = next(frames)
     peer.start(first, boxes[0])
     return _time(peer.step, (frame for frame, _ in frames), clip)
+
+
+def time_detector(detector: Detector, clip: SwayingScene) -> Timing:
+    pictures = (frame for frame, _ in clip.play())
+    detector.detect(next(pictures), _USUAL_SCORE)  # the first call is slow
+    return _time(lambda frame: detector.detect(frame, _USUAL_SCORE), pictures, clip)
 
 
 def in_own_process(name: str, clip: SwayingScene) -> tuple[Timing, float, float]:

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 Job = Callable[[], Any]
 _NICER = 10
-_SHORTEST = 0.1  # seconds between jobs, as more would add little
-_CALM = 2.0  # times as long between jobs while nothing is in doubt
+SHORTEST = 0.1  # seconds between jobs, as more would add little
+CALM = 2.0  # times as long between jobs while nothing is in doubt
 
 
 class Pace(NamedTuple):
@@ -65,7 +65,7 @@ class BackgroundWorker(Worker):
         self._now = time.monotonic()
 
     def is_ready(self, is_in_doubt: bool) -> bool:
-        period = max(self._cost / self.share, _SHORTEST) * (1.0 if is_in_doubt else _CALM)
+        period = max(self._cost / self.share, SHORTEST) * (1.0 if is_in_doubt else CALM)
         return self._job is None and self._now - self._began >= period
 
     def start(self, job: Job) -> None:

@@ -53,6 +53,27 @@ def test_advice_follows_the_timings(default_ms, rgb_ms, gain, expected):
 
 
 @pytest.mark.parametrize(
+    ("detector_ms", "cores", "share", "rates"),
+    [(20, 4, "0.20", "5.0 times a second, and 10.0"), (250, 4, "1.00", "2.0 times"), (250, 1, "0.44", "0.9 times")],
+)
+def test_the_networks_get_what_they_can_use_of_half_the_cores(detector_ms, cores, share, rates):
+    timings = {name: Timing(ms, ms) for name, ms in {"default": 2, "rgb": 1, "detector": detector_ms}.items()}
+    text = advise(timings, 1.0, 30, cores)
+    assert text.endswith(f"networks.cpu_share: {share}") and rates in text
+
+
+def test_a_detector_is_timed_and_a_missing_one_is_refused_at_once(colorpf, tmp_path, monkeypatch):
+    import graphs  # which skips without ONNX
+
+    assert "absent.onnx" in colorpf.refused("bench", "--detector", "absent.onnx")
+    monkeypatch.setattr("colorpf_ros.cli.bench.in_own_process", lambda *_: (Timing(1, 1), 1, 1))
+    model = graphs.yolox(tmp_path / "yolox.onnx", [])
+    printed = colorpf("bench", "--size", "160x120", "--frames", 2, "--no-plot", "--detector", model).out
+    (tmp_path / "advised.yaml").write_text(printed[printed.index("/**:") :])
+    assert "\ndetector " in printed and 0 < load_params(tmp_path / "advised.yaml").other["networks.cpu_share"] <= 1
+
+
+@pytest.mark.parametrize(
     "arguments", [("--size", "big"), ("--size", "8x8"), ("--frames", 0), ("--fps", "nan"), ("--plot", "plot.txt")]
 )
 def test_bad_arguments_are_named(colorpf, arguments):
