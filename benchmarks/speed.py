@@ -59,16 +59,12 @@ def milliseconds(call: Callable[..., object], *arguments: object) -> float:
 
 
 def footage(sequences: str) -> None:
-    """Each track's mean frame. Those at 30 Hz are of its first two seconds, beside the same frames back to back."""
-    rows, control = [], partial(zlib.adler32, bytes(8192))  # which stays in the nearest cache
+    """Each track's mean frame. Those at 30 Hz are of its first two seconds."""
+    rows = []
 
     def paced(call: Callable[..., object], *arguments: object) -> float:
         time.sleep(1 / 30)
         return milliseconds(call, *arguments)
-
-    def loop() -> None:
-        for _ in range(50):
-            control()
 
     for track in find_tracks([sequences]):
         (first, start, box), *rest = track.frames()
@@ -80,19 +76,34 @@ def footage(sequences: str) -> None:
         ours = [milliseconds(trackers[0].update, frame, stamp) for frame, stamp, _ in rest]
         our_paced = [paced(trackers[1].update, frame, stamp) for frame, stamp, _ in rest[:60]]
         their_paced = [paced(peers[1].step, frame) for frame, _, _ in rest[:60]]
-        loops = [paced(loop) for _ in range(20)], [milliseconds(loop) for _ in range(20)]
-        rows.append([*map(np.mean, (theirs, ours, their_paced, our_paced, ours[:60], *loops))])
-    csrt, default, csrt_paced, slow, warm, slow_loop, warm_loop = np.median(rows, axis=0)
+        rows.append([*map(np.mean, (theirs, ours, their_paced, our_paced))])
+    csrt, default, csrt_paced, slow = np.median(rows, axis=0)
     least = min(row[0] / row[1] for row in rows)
     print(f"CSRT / default on the footage: {csrt:.2f} / {default:.3f} ms = {csrt / default:.1f}x (least {least:.0f}x)")
     print(f"  both at 30 Hz: {csrt_paced:.2f} / {slow:.3f} ms = {csrt_paced / slow:.1f}x")
-    print(f"  at 30 Hz / back to back: default {slow / warm:.2f}x, a loop over 8 KB {slow_loop / warm_loop:.2f}x")
+
+
+def pauses() -> None:
+    """What slows a frame that follows a pause. The loop is a control, as it stays in the nearest cache."""
+    tracker, small, large = Tracker(one()), bytes(8192), np.ones(64 << 20, np.uint8)
+    befores = {"nothing": lambda: None, "a sleep of 33 ms": partial(time.sleep, 1 / 30), "reading 64 MB": large.max}
+    times: dict[str, list[tuple[float, float]]] = {name: [] for name in befores}
+    for index, (frame, (box,)) in enumerate(replace(VGA, frames=360).play()):
+        if not tracker.names:
+            tracker.add(frame, box)
+        name, before = [*befores.items()][index // 20 % len(befores)]
+        before()
+        ours = milliseconds(tracker.update, frame)
+        before()
+        times[name].append((ours, milliseconds(lambda: [zlib.adler32(small) for _ in range(50)])))
+    for name, rows in times.items():
+        ours, loop = np.median(rows, axis=0) / np.median(times["nothing"], axis=0)
+        print(f"after {name}: default {ours:.2f}x, a loop over 8 KB {loop:.2f}x", flush=True)
 
 
 def robot() -> None:
     """What a robot meets, by the mean CPU a frame."""
     paced, strips = replace(VGA, fps=30), one(**{"parts.layout": "strips"})
-    compare("at 30 Hz / back to back", timed(one(), paced), timed(one(), VGA))
     for pace, clip in ("back to back", VGA), ("at 30 Hz", paced):
         lone, crowd = timed(one(), clip), partial(time_crowd, one(), replace(clip, targets=WALKERS))
         compare(f"gone for 3 s / in view, {pace}", timed(one(), replace(clip, is_gone=True)), lone)
@@ -231,7 +242,8 @@ def compiling() -> None:
 
 
 def main() -> None:
-    sections = {each.__name__: each for each in (robot, papers, threads, scaling, searching, compiling, textbook)}
+    measures = robot, pauses, papers, threads, scaling, searching, compiling, textbook
+    sections = {each.__name__: each for each in measures}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
     parser.add_argument("--sequences", help="annotated tracks, to time default against CSRT on and no more")

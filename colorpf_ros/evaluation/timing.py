@@ -28,7 +28,7 @@ _SWAY = 0.25  # of a target's width
 _PERIOD = 40
 _GONE_FOR = 3.0  # seconds before a lost target's frames are timed
 _USUAL_FPS, _USUAL_SCORE = 30.0, 0.3
-_LONGEST_PAUSE = 0.05  # seconds; after this a frame comes no colder
+_LONGEST_PAUSE = 0.05  # seconds; a longer one slows the next frame no further
 _Step = Callable[[np.ndarray], object]
 
 
