@@ -63,8 +63,8 @@ class Stage(contextlib.ExitStack):
         super().__init__()
         self.rig, self.box, self.key_file = rig, BOX, folder / "key"
         self.commands, rig.camera = rig.listen(Twist, "cmd_vel"), rig.client.create_publisher(Image, "image", 5)
-        self._start(NODE, {"field_of_view": 60, "targets.target.width": 0.5, "targets_file": folder / "saved"})
-        self.follower = self._start(FOLLOWER, {"start_enabled": False})
+        self.start(NODE, {"field_of_view": 60, "targets.target.width": 0.5, "targets_file": folder / "saved"})
+        self.follower = self.start(FOLLOWER, {"start_enabled": False})
         self.web = self.enter_context(web_node(rig.namespace, key_file=self.key_file))
         self.link, done = link_of(rig, self.web), threading.Event()
         camera = threading.Thread(target=self._film, args=(done,))
@@ -79,7 +79,7 @@ class Stage(contextlib.ExitStack):
     def drives(self, is_driving):
         self.rig.until(lambda: self.commands and (self.commands[-1] != Twist()) == is_driving)
 
-    def _start(self, program, parameters):
+    def start(self, program, parameters):
         arguments = "--ros-args", "-r", f"__ns:={self.rig.namespace}", *parameter_arguments(parameters)
         return self.enter_context(Child([*program, *arguments]))
 
@@ -213,8 +213,11 @@ def test_names_and_warnings_stay_text_and_another_target_can_be_followed(rig, st
 
 
 def test_tuning_shows_a_refusal_and_downloads_the_changes(rig, stage, open_page, tmp_path):
+    stage.follower.stop()
     page = open_page(stage.link, LAPTOP)
     page.get_by_role("button", name="Tune").click()
+    expect(page.locator("#parameters b").first).to_have_text("targets.target.width")
+    stage.start(FOLLOWER, {"start_enabled": False})  # whose parameters must then take their place at the top
     expect(page.locator("#parameters b").first).to_have_text("distance")
     for name, text in ("particles", "0"), ("distance", "1.5"):
         page.get_by_label(name, exact=True).fill(text)

@@ -4,13 +4,13 @@ import {ask, stayConnected} from "./connection.js";
 import {complain, find, sentence, showRows, toast, write} from "./dom.js";
 import {showFollower} from "./drive.js";
 import {showPictures} from "./picture.js";
-import {loadParameters} from "./tune.js";
+import {loadMissing, loadParameters} from "./tune.js";
 
 const CUT_OFF = {name: "connection", text: "nothing is arriving from the robot", level: "error"};
 const SILENT = {name: "colorpf", text: "there is no answer from the tracker", level: "error"};
 const UNKNOWN = {targets: [], warnings: [CUT_OFF]};
 const FRESH = 1500;  // milliseconds
-let expiry, nodes = "";
+let expiry;
 
 function show({tracker, follower, targets, warnings, is_new}) {
   showFollower(follower);
@@ -24,9 +24,7 @@ function show({tracker, follower, targets, warnings, is_new}) {
     write(row.querySelector("span"), sentence(text));
   });
   showRows(find("#targets"), "#target", targets, fillTarget);
-  const before = nodes;
-  nodes = [tracker, follower].map(Boolean).join();
-  if (nodes !== before && !find("#tune").hidden) loadParameters();
+  if (!find("#tune").hidden) loadMissing([tracker && "colorpf", follower && "colorpf_follower"].filter(Boolean));
 }
 
 function fillTarget(row, {name, status, confidence, distance, is_followed}) {

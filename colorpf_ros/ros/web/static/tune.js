@@ -12,9 +12,16 @@ const WIDTH = {
   node: "colorpf", name: "targets.target.width", value: 0, choices: [], accepts: "",
   description: "The followed target's real width in metres, which gives a distance without depth. 0 means unknown.",
 };
-let parameters = [], failure = "";
+let parameters = [], failure = "", askedAt = 0;
+
+/** A node that has just started reports a few seconds before it can be asked. */
+export function loadMissing(nodes) {
+  const isMissing = nodes.some(node => !parameters.some(each => each.node === node && each !== WIDTH));
+  if (isMissing && performance.now() > askedAt + 1000) loadParameters();
+}
 
 export async function loadParameters() {
+  askedAt = performance.now();
   try {
     [parameters, failure] = [await ask("parameters"), ""];
     if (!parameters.some(({name}) => /^targets\..*\.width$/.test(name))) parameters.push(WIDTH);
@@ -30,6 +37,8 @@ function show() {
   const listed = words.length
     ? [...new Set([...parameters.filter(each => has(each.name)), ...parameters.filter(each => has(each.description))])]
     : COMMON.flatMap(pattern => parameters.filter(({name}) => pattern.test(name)));
+  const rows = [...find("#parameters").children];
+  if (rows.some((row, index) => row.dataset.name !== listed[index]?.name)) find("#parameters").replaceChildren();
   showRows(find("#parameters"), "#parameter", listed, fill);
   const rest = `Search to find the other ${parameters.length - listed.length} parameters.`;
   write(find("#unlisted"), failure || (!words.length ? rest : listed.length ? "" : "No parameter matches."));
@@ -69,10 +78,7 @@ function valueOf(input) {
   return input.options && /^(true|false)$/.test(input.value) ? input.value === "true" : input.value;
 }
 
-find("#search").oninput = () => {
-  find("#parameters").replaceChildren();
-  show();
-};
+find("#search").oninput = show;
 find("#download").onclick = () => ask("parameter_file").then(text => {
   const href = URL.createObjectURL(new Blob([text], {type: "application/yaml"}));
   Object.assign(document.createElement("a"), {href, download: "colorpf.yaml"}).click();
