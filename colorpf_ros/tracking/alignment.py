@@ -1,6 +1,6 @@
 """Follows a detector's track between two steps of its filter, by Lucas-Kanade alignment of a small patch.
 
-It costs a few hundredths of a step. Whatever changes how the target looks makes it fail, and the filter then runs.
+Whatever changes how the target looks makes it fail, and the filter then runs.
 """
 
 import math

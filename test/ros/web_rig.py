@@ -29,7 +29,7 @@ class Browser:
         self.rig, self.link, self.meanwhile = rig, link, lambda: None
         self._loop, self._ids, self._sockets = asyncio.new_event_loop(), itertools.count(), []
         threading.Thread(target=self._loop.run_forever, daemon=True).start()
-        self._session = self.run(self._new_session())
+        self._session, self._received = self.run(self._new_session()), None
 
     def run(self, coroutine):
         future = asyncio.run_coroutine_threadsafe(coroutine, self._loop)
@@ -53,13 +53,15 @@ class Browser:
     def ask(self, do, **fields):
         """The reply. A picture's has `jpeg` too."""
         socket = self._sockets[0] if self._sockets else self.connect()
+        self._received = self._received or self.run(self._listen(socket))
         if do not in ("state", "picture", "stop"):
             fields.setdefault("seen", self.state()["time"])
 
         async def ask():
             await socket.send_json({"id": next(self._ids), "do": do, **fields})
-            reply = await socket.receive_json()
-            return reply | ({"jpeg": await socket.receive_bytes()} if do == "picture" and reply.get("result") else {})
+            reply = (await self._received.get()).json()
+            has_jpeg = do == "picture" and reply.get("result")
+            return reply | ({"jpeg": (await self._received.get()).data} if has_jpeg else {})
 
         return self.run(ask())
 
@@ -70,6 +72,7 @@ class Browser:
         return self.rig.until(lambda: (reply := self.ask("picture", level=level))["result"] and reply)
 
     def leave(self):
+        self._received = None
         while self._sockets:
             self.run(self._sockets.pop().close())
 
@@ -77,6 +80,17 @@ class Browser:
         self.meanwhile = lambda: None
         self.run(self._session.close())
         self._loop.call_soon_threadsafe(self._loop.stop)
+
+    async def _listen(self, socket):
+        """All the time, as a browser does, or the node's pings would go unanswered."""
+        received = asyncio.Queue()
+
+        async def read():
+            async for message in socket:
+                received.put_nowait(message)
+
+        self._reader = asyncio.create_task(read())
+        return received
 
     async def _new_session(self):
         return aiohttp.ClientSession()

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import cv2
 
 from colorpf_ros import Settings
+from colorpf_ros.base.uninterrupted import uninterrupted
 from colorpf_ros.demo.warmup import warm_up
 from colorpf_ros.evaluation.tuning.clips import Clip, Score, mean_score
 
@@ -55,6 +56,7 @@ class Workers:
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
 
+    @uninterrupted  # a worker that is half started would die with a traceback
     def _submit(self, job: Job) -> Future[Score]:
         # This may start a worker, which inherits the mask. Ctrl-C reaches the whole group, and is not for them.
         before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
