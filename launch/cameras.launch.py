@@ -5,6 +5,7 @@ The other arguments of tracker.launch.py, such as params_file and preset, apply 
 camera has a page, on ports that count up from `port`.
 """
 
+import contextlib
 from pathlib import Path
 
 from launch import LaunchDescription
@@ -12,7 +13,15 @@ from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDesc
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 
+from colorpf_ros.io.files.yaml_sections import texts_for
 from colorpf_ros.ros.web.parameters import PARAMETERS
+
+
+def wanted_port(context, camera):
+    port, path = (LaunchConfiguration(name, default="").perform(context) for name in ("port", "params_file"))
+    with contextlib.suppress(ValueError):  # tracker.launch.py will say what is wrong with the file
+        port = port or texts_for(path, camera, "colorpf_web", ["port"]).get("port")
+    return port or str(PARAMETERS["port"][0])
 
 
 def trackers(context):
@@ -21,8 +30,11 @@ def trackers(context):
     if not cameras or len({name.strip("/") for name, _ in cameras}) < len(cameras):
         raise RuntimeError("cameras must list one or more namespaces, each once, such as cameras:=left,right")
     default_image = LaunchConfiguration("image").perform(context)
-    port = LaunchConfiguration("port", default="").perform(context) or str(PARAMETERS["port"][0])
-    ports = [str(int(port) + index) if port.isdecimal() and int(port) else port for index in range(len(cameras))]
+    wanted = [wanted_port(context, name) for name, _ in cameras]
+    ports = [
+        str(int(port) + wanted[:index].count(port)) if port.isdecimal() and int(port) else port
+        for index, port in enumerate(wanted)
+    ]
     return [
         GroupAction(
             [

@@ -3,7 +3,6 @@
 It also takes every argument of tracker.launch.py. When either node ends, so does the other.
 """
 
-import posixpath
 from pathlib import Path
 
 import yaml
@@ -13,7 +12,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from colorpf_ros.io.files.yaml_sections import ForOtherNodes, read_entries, text_of
+from colorpf_ros.io.files.yaml_sections import texts_for
 from colorpf_ros.ros.following.parameters import PARAMETERS
 
 NAMES = *PARAMETERS, "use_sim_time"
@@ -32,24 +31,16 @@ def end_launch(event, context):
     return Shutdown(reason="the follower ended")
 
 
-def in_params_file(context):
-    """Read as the tracker reads it, which takes files that ROS's own parser refuses."""
-    path, namespace = (LaunchConfiguration(name).perform(context) for name in ("params_file", "namespace"))
-    try:
-        entries, _ = read_entries(path, posixpath.join("/", namespace.strip("/"), "colorpf_follower"), strict=False)
-    except ForOtherNodes:
-        return {}
-    return {name: text_of(entries[name], name) for name in NAMES if name in entries}
-
-
 def follower(context):
     arguments = {name: text for name in NAMES if (text := LaunchConfiguration(name).perform(context))}
-    given = {name: yaml.safe_load(text) for name, text in (in_params_file(context) | arguments).items()}
+    path, namespace = (LaunchConfiguration(name).perform(context) for name in ("params_file", "namespace"))
+    texts = texts_for(path, namespace, "colorpf_follower", NAMES) | arguments
+    given = {name: yaml.safe_load(text) for name, text in texts.items()}
     tf, *topics = (LaunchConfiguration(name).perform(context) for name in ("tf", *TOPICS))
     node = Node(
         package="colorpf_ros",
         executable="colorpf_follower",
-        namespace=LaunchConfiguration("namespace"),
+        namespace=namespace,
         parameters=[given] if given else [],
         remappings=[*zip(TOPICS, topics), ("/tf", tf or "/tf"), ("/tf_static", f"{tf or '/tf'}_static")],
         output="screen",

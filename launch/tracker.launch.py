@@ -18,7 +18,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from colorpf_ros.io.files.params import Params, load_params, name_for_a_box
-from colorpf_ros.io.files.yaml_sections import ForOtherNodes, read_entries, text_of
+from colorpf_ros.io.files.yaml_sections import texts_for
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.ros.web.parameters import PARAMETERS as WEB_PARAMETERS
 
@@ -110,12 +110,8 @@ def warn_of_unknown_arguments():
 
 def page(given, params_file):
     """The robot goes on if this ends. Its output goes only to the screen, as the link holds the key."""
-    try:
-        name = posixpath.join("/", given["namespace"].strip("/"), "colorpf_web")
-        entries, _ = read_entries(params_file, name, strict=False)
-    except ForOtherNodes:
-        entries = {}
-    texts = {name: given[name] or (name in entries and text_of(entries[name], name)) for name in WEB_PARAMETERS}
+    texts = texts_for(params_file, given["namespace"], "colorpf_web", WEB_PARAMETERS)
+    texts |= {name: given[name] for name in WEB_PARAMETERS if given[name]}
     values = {name: ParameterValue(text, value_type=str) for name, text in texts.items() if text}
     return Node(
         package="colorpf_ros",

@@ -67,6 +67,8 @@ class TrackerNode(ConfiguredNode):
         check_tf(config)
         if self._runner:
             self._runner.configure(config, keys)
+        if "follow" in keys:
+            self._saved.pop("follow", None)
         self.config = config
 
     def on_configure(self, state: Any) -> Any:

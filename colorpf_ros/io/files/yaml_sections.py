@@ -1,7 +1,8 @@
 """Finds, in a ROS 2 parameter file, the entries that are for one node. They keep their lines and their spelling."""
 
+import posixpath
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,15 @@ def read_entries(path: str | Path, node_name: str, strict: bool = True) -> tuple
     except ValueError as error:
         raise (ForOtherNodes if isinstance(error, ForOtherNodes) else ValueError)(f"{path}: {error}") from None
     return entries, [f"{path}: {warning}" for warning in warnings]
+
+
+def texts_for(path: str | Path, namespace: str, node: str, names: Iterable[str]) -> dict[str, str]:
+    """Those of these parameters that the file gives a node. It is read as the tracker reads it, and not as ROS does."""
+    try:
+        entries, _ = read_entries(path, posixpath.join("/", namespace.strip("/"), node), strict=False)
+    except ForOtherNodes:
+        return {}
+    return {name: text_of(entries[name], name) for name in names if name in entries}
 
 
 def _parse(text: str) -> yaml.Node | None:

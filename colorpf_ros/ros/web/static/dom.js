@@ -8,7 +8,7 @@ export function write(element, text) {
   if (element.textContent !== text) element.textContent = text;  // or a screen reader would say it again
 }
 
-/** Shows items in a list by their names. A row stays in place, so it keeps the focus and does not move under a finger. */
+/** Shows items in a list by their names. A row stays in place, so it keeps the focus and stays under a finger. */
 export function showRows(list, template, items, fill) {
   const rows = new Map([...list.children].map(row => [row.dataset.name, row]));
   for (const item of items) {

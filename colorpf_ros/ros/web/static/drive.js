@@ -11,7 +11,8 @@ async function stop() {
   // By two ways at once, since the socket needs no handshake and the request needs no socket.
   const attempt = () => Promise.any([ask("stop"), fetch("stop", {method: "POST"}).then(async response => {
     if (!response.ok) throw new Error(await response.text());
-  })]).then(() => "", ({errors: [, error]}) => error instanceof TypeError ? "the robot cannot be reached" : error.message);
+  })]).then(() => "", ({errors: [, error]}) =>
+    error instanceof TypeError ? "the robot cannot be reached" : error.message);
   if (isStopping) return attempt();
   [isStopping, failure] = [true, ""];
   show();

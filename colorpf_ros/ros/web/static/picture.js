@@ -1,10 +1,10 @@
-// The live picture, and choosing in it. It stands still from the press to the release, and the choice is for that frame.
+// The live picture, and choosing in it. It stands still from press to release, and the choice is for that frame.
 
 import {ask, connection} from "./connection.js";
 import {complain, find, sleep, toast, write} from "./dom.js";
 
 const STALE = 1000, LONGEST_HOLD = 25000;  // milliseconds
-const SLOW = 110, QUICK = 35;  // milliseconds for one picture to come in, past which smaller or larger ones are asked for
+const SLOW = 110, QUICK = 35;  // milliseconds for one picture to come in, past which another size is asked for
 const DRAG = 12;  // pixels on the screen
 const ARROWS = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1]};
 const canvas = find("canvas"), context = canvas.getContext("2d");
@@ -35,7 +35,8 @@ function mark() {
   const isStale = Boolean(connection.trouble) || (!held && age() > STALE);
   const stopped = shown ? `The picture stopped ${Math.round(age() / 1000)} s ago.` : "Waiting for a picture…";
   find("#stage").classList.toggle("stale", isStale);
-  write(find("#notice"), connection.trouble || (isStale ? stopped : held ? "The picture is held while you choose." : ""));
+  const notice = isStale ? stopped : held ? "The picture is held while you choose." : "";
+  write(find("#notice"), connection.trouble || notice);
 }
 
 function draw() {
@@ -58,7 +59,8 @@ const inside = ([x, y]) => [Math.min(Math.max(x, 0), canvas.width - 1), Math.min
 
 function pixelOf({clientX, clientY}) {
   const {x, y, width, height} = canvas.getBoundingClientRect();
-  return [canvas.width / 2 + (clientX - x - width / 2) / scale(), canvas.height / 2 + (clientY - y - height / 2) / scale()];
+  const [across, down] = [clientX - x - width / 2, clientY - y - height / 2];
+  return [canvas.width / 2 + across / scale(), canvas.height / 2 + down / scale()];
 }
 
 function hold(point) {
