@@ -15,7 +15,7 @@ from unittest import mock
 
 HOT = (
     "sampling.sample", "template_channels._pool", "template_channels._normalise", "fourier._transform",
-    "maps.patterns", "colour_counts.bin_colours", "colour_layout._integrate_colours", "shape._describe",
+    "maps.standardise", "colour_counts.bin_colours", "colour_layout._integrate_colours", "shape._describe",
     "shape._compare", "template._correlate", "template._fit", "ego_motion._cost", "proposals._best_places",
     "colour_spaces._assign_run", "sweep.sweep", "gabor.filter_rows", "gabor._add_distance", "decoder._mix",
     "scan._colour",

@@ -3,14 +3,14 @@
 import numpy as np
 
 from colorpf_ros.appearance.search_region import WINDOW
-from colorpf_ros.compute import clear, flat, helper, kernel, scratch, upto
+from colorpf_ros.compute import clear, flat, helper, kernel, lanes, scratch, upto
 from colorpf_ros.compute.hints import Bins, Floats, Floats2, Floats3
 
 BINS = 16**3
 SHADING = 0.4  # share of each colour that is also counted one step lighter or darker
 _CORE = 0.8  # boxes hold some background at their edges, so only this much of each side is learnt as target
 _GREY_STEP = 0x111  # from a bin to the one that is lighter in all three channels
-_HAS_LIGHTER = np.array([k & 15 != 15 and k & 240 != 240 for k in range(BINS)], np.float32)
+_HAS_LIGHTER = np.array([k & 15 != 15 and k & 240 != 240 for k in range(BINS)], np.uint8)
 _ROUGHNESS = 5.0  # levels for each unit of the root of a sample's differences from its neighbours
 _UNSEEN = 0.3  # the probability given to a colour that neither has shown
 _PRIOR = 1e-4
@@ -44,8 +44,10 @@ def bin_greys(planes: Floats3, bins: Bins) -> None:
 
 
 @helper
-def probability(target: np.float32, surround: np.float32) -> np.floating:
-    return (target + np.float32(_UNSEEN * _PRIOR)) / (target + surround + np.float32(_PRIOR))
+def fill_probabilities(target: np.ndarray, surround: np.ndarray, probabilities: np.ndarray) -> None:
+    for k in range(BINS // lanes.WIDTH):
+        own = lanes.load(target, k)
+        lanes.store(probabilities, k, (own + _UNSEEN * _PRIOR) / (own + lanes.load(surround, k) + _PRIOR))
 
 
 @kernel
@@ -70,25 +72,23 @@ def count_colours(bins: Bins, span: tuple[float, float], shading: float, counts:
 
     Both are centred on the window. A box that has moved in a kept window still holds that core.
     """
-    exact, middle = scratch((2, BINS), np.float32), WINDOW // 2
-    clear(exact)
+    moved, middle = scratch((BINS,), np.float32), WINDOW // 2
+    clear(counts)
     half_w, half_h = middle / span[0], middle / span[1]
     core_w, core_h = min(max(int(half_w * _CORE + 0.5), 1), middle), min(max(int(half_h * _CORE + 0.5), 1), middle)
     share = np.float32(1 / (4 * core_w * core_h))
     for y in range(middle - core_h, middle + core_h):
         for x in range(middle - core_w, middle + core_w):
-            exact[0, bins[y, x]] += share
-    add_surround(bins, half_w, half_h, 1.0, exact[1])
+            counts[0, bins[y, x]] += share
+    add_surround(bins, half_w, half_h, 1.0, counts[1])
     for which in range(2):
-        for k in upto(BINS):
-            counts[which, k] = exact[which, k]
-        darker, lighter = exact[which], exact[which, _GREY_STEP:]
+        darker, lighter = counts[which], counts[which, _GREY_STEP:]
         for k in upto(BINS - _GREY_STEP):
-            darker[k] = (darker[k] - lighter[k]) * np.float32(shading / 2) * _HAS_LIGHTER[k]
+            moved[k] = (darker[k] - lighter[k]) * np.float32(shading / 2) * np.float32(_HAS_LIGHTER[k])
         for k in upto(BINS - _GREY_STEP):
-            counts[which, k] -= darker[k]
+            darker[k] -= moved[k]
         for k in upto(BINS - _GREY_STEP):
-            counts[which, k + _GREY_STEP] += darker[k]
+            lighter[k] += moved[k]
 
 
 @kernel

@@ -4,10 +4,12 @@ import numpy as np
 
 from colorpf_ros.appearance.search_region import SearchRegion
 from colorpf_ros.base.boxes import Box
-from colorpf_ros.compute import Struct, flat, helper, kernel, native, scratch, upto, virtual
-from colorpf_ros.compute.hints import Boxes, Doubles, Floats
+from colorpf_ros.compute import Struct, flat, helper, kernel, lanes, native, scratch, upto, virtual
+from colorpf_ros.compute.hints import Bfloats, Boxes, Doubles, Floats
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.settings import Settings
+
+LEAST_BFLOAT_RATE = 0.03  # of an update to a model in bfloat16. Much of a smaller one would be lost to rounding
 
 
 class Cue(Struct):
@@ -18,6 +20,8 @@ class Cue(Struct):
     sizes_only: bool  # such a cue observes once the place is known, and ignores where the boxes are
     weight: float
     rate: float
+    least_rate: float  # smaller updates add up in `pending_rate`
+    pending_rate: float
     memory: float
     is_trained: bool
     seconds: float  # roughly what a frame costs it, which tells whether parts are worth sharing among threads
@@ -65,6 +69,9 @@ class Cue(Struct):
         """Blend a sample into average[0]. average[1] is the first sample, of which `memory` keeps a share."""
         blend(flat(average), flat(sample), rate if self.is_trained else np.nan, self.memory)
 
+    def remember_bfloats(self, average: np.ndarray, sample: np.ndarray, rate: float) -> None:
+        blend_bfloats(flat(average), flat(sample), rate if self.is_trained else np.nan, self.memory)
+
     def copy_from(self, other: "Cue") -> None:
         native.copy_bytes(native.address_of(self), native.address_of(other), self._bytes)
 
@@ -81,6 +88,19 @@ def blend(average: Floats, sample: Floats, rate: float, memory: float) -> None:
     for i in upto(len(sample)):
         blended = keep * value[i] + new * sample[i] + old * first[i]
         value[i] = blended if abs(blended) > np.float32(1e-12) else np.float32(0)  # denormals are slow
+
+
+@kernel
+def blend_bfloats(average: Bfloats, sample: Floats, rate: float, memory: float) -> None:
+    count = len(sample) // lanes.WIDTH
+    for i in range(count):
+        new = lanes.load(sample, i)
+        if np.isnan(rate):
+            lanes.store(average, count + i, new)
+        else:
+            value, first = lanes.load(average, i), lanes.load(average, count + i)
+            new = value * (1 - rate) + new * (rate * (1 - memory)) + first * (rate * memory)
+        lanes.store(average, i, new + 1e-6 - 1e-6)  # which rounds denormals to 0
 
 
 @helper

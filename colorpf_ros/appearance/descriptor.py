@@ -22,7 +22,7 @@ _BINS = _LUMAS * _CHROMAS**2
 _SPILL = 0.3  # of each bin into its neighbours, so that a change of light does not empty it
 DESCRIPTOR_SIZE = BANDS * _BINS
 _MARGIN = _CHROMAS**2
-_STEPS = np.indices((BANDS, _LUMAS, _CHROMAS, _CHROMAS)).reshape(4, DESCRIPTOR_SIZE)[:0:-1]
+_STEPS = np.indices((_LUMAS, _CHROMAS, _CHROMAS)).reshape(3, _BINS)[::-1]
 _SHARES = np.array([[each > 0, each < each.max()] for each in _STEPS], np.float32) * np.float32(_SPILL)
 _CENTRED = (1 - np.linspace(1 / _COLUMNS - 1, 1 - 1 / _COLUMNS, _COLUMNS) ** 2).astype(np.float32)
 _MOST_VIEWS = 12  # after which a mean becomes a running average
@@ -57,9 +57,10 @@ def fill_descriptor(picture: Picture, rect: RotatedBox, descriptor: Floats) -> N
 
 @helper
 def _spill(counts: np.ndarray, axis: int, step: int, spilt: np.ndarray) -> None:
-    for at in upto(DESCRIPTOR_SIZE):
-        before, after = counts[at + _MARGIN - step], counts[at + _MARGIN + step]
-        spilt[at + _MARGIN] = counts[at + _MARGIN] + before * _SHARES[axis, 0, at] + after * _SHARES[axis, 1, at]
+    for band in range(_MARGIN, DESCRIPTOR_SIZE, _BINS):
+        before, own, after, summed = counts[band - step :], counts[band:], counts[band + step :], spilt[band:]
+        for at in upto(_BINS):
+            summed[at] = own[at] + before[at] * _SHARES[axis, 0, at] + after[at] * _SHARES[axis, 1, at]
 
 
 @helper

@@ -4,7 +4,7 @@ import numpy as np
 
 from colorpf_ros.appearance.sampling import Grid
 from colorpf_ros.compute import clear, helper, kernel, lanes, scratch, upto
-from colorpf_ros.compute.hints import Boxes, Doubles, Floats2, Floats3, Floats4
+from colorpf_ros.compute.hints import Boxes, Doubles, Floats, Floats2, Floats3
 from colorpf_ros.compute.lanes import Lanes
 
 _RING = 0.25  # in target sizes
@@ -94,11 +94,6 @@ def lanes_to(integral: np.ndarray, x: float, y: float) -> Lanes:
     """`_sum_to` for an integral image of shape (rows + 1, columns + 1, 16)."""
     column, t = _cell(x, integral.shape[1] - 1)
     row, u = _cell(y, integral.shape[0] - 1)
-    return _lanes_between(integral, row, column, t, u)
-
-
-@helper
-def _lanes_between(integral: np.ndarray, row: int, column: int, t: float, u: float) -> Lanes:
     stride = integral.shape[1]
     at = row * stride + column
     a, b = lanes.load(integral, at), lanes.load(integral, at + 1)
@@ -139,45 +134,22 @@ def add_contrast(integral: Floats2, grid: Grid, boxes: Boxes, weight: float, sco
 
 
 @kernel
-def patterns(integral: Floats3, grid: Grid, boxes: Boxes, floor: float, found: Floats4) -> None:
-    """Cut each box into cells, and fill `found` (boxes, n, n, 16) with their root histograms.
+def standardise(pattern: Floats3, totals: Floats, floor: float) -> None:
+    """Normalise each cell's root histogram by its total, and then centre the pattern and give it a length of 1.
 
-    Each box's pattern is centred and of unit length. A cell whose mean is below `floor` counts for less, so that
-    noise is not blown up.
+    A cell whose total is below `floor` counts for less, so that noise is not blown up.
     """
-    side, (left, top, step_x, step_y) = found.shape[1], grid
-    cells = side * side
-    corners = scratch(((side + 1) ** 2, 16), np.float32)
-    starts, ways = scratch((side + 1,), np.int32), scratch((side + 1,), np.float32)
-    totals, gains = scratch((cells,), np.float32), scratch((cells,), np.float32)
-    for i in range(len(boxes)):
-        x, y = (boxes[i, 0] - left) / step_x, (boxes[i, 1] - top) / step_y
-        w, h = boxes[i, 2] / step_x / side, boxes[i, 3] / step_y / side
-        for column in range(side + 1):
-            starts[column], ways[column] = _cell(x + column * w, integral.shape[1] - 1)
-        for row in range(side + 1):
-            start, way = _cell(y + row * h, integral.shape[0] - 1)
-            for column in range(side + 1):
-                corner = _lanes_between(integral, start, np.intp(starts[column]), ways[column], way)
-                lanes.store(corners, row * (side + 1) + column, corner)
-        # Three short loops, as one would wait on each cell's sum, quotient and root in turn.
-        for row in range(side):
-            for column in range(side):
-                at, cell = row * (side + 1) + column, row * side + column
-                counts = lanes.load(corners, at + side + 2) - lanes.load(corners, at + side + 1)
-                counts = lanes.maximum(counts - lanes.load(corners, at + 1) + lanes.load(corners, at), 0)
-                lanes.store(found, i * cells + cell, lanes.sqrt(counts))
-                totals[cell] = lanes.total(counts)
-        sums, squares = lanes.splat(0), np.float32(0)
-        for cell in upto(cells):
-            gains[cell] = np.float32(1) / np.sqrt(totals[cell] + np.float32(floor * w * h))
-            squares += totals[cell] * gains[cell] * gains[cell]
-        for cell in range(cells):
-            sums += lanes.load(found, i * cells + cell) * gains[cell]
-        mean = lanes.total(sums) / (16 * cells)
-        scale = 1 / np.sqrt(max(squares - mean * mean * 16 * cells, 1e-4))
-        for cell in range(cells):
-            lanes.store(found, i * cells + cell, (lanes.load(found, i * cells + cell) * gains[cell] - mean) * scale)
+    cells, sums, squares = len(totals), lanes.splat(0), np.float32(0)
+    gains = scratch((cells,), np.float32)
+    for cell in upto(cells):
+        gains[cell] = np.float32(1) / np.sqrt(totals[cell] + np.float32(floor))
+        squares += totals[cell] * gains[cell] * gains[cell]
+    for cell in range(cells):
+        sums += lanes.load(pattern, cell) * gains[cell]
+    mean = lanes.total(sums) / (16 * cells)
+    scale = 1 / np.sqrt(max(squares - mean * mean * 16 * cells, 1e-4))
+    for cell in range(cells):
+        lanes.store(pattern, cell, (lanes.load(pattern, cell) * gains[cell] - mean) * scale)
 
 
 @helper

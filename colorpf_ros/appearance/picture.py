@@ -15,6 +15,7 @@ from colorpf_ros.compute.hints import Array
 
 Pixels = Annotated[np.ndarray, Array(np.uint8, None, None, None, read_only=True)]
 UNCHANGED = (1.0, 1.0, 1.0)
+THUMBNAIL_ROWS = 60
 _TILE = 16  # pixels
 _BITS = 12  # for each bound of a request, in tiles
 _SAMPLED_ROWS = 1 << 4 * _BITS  # marks a request for the rows in which the light is measured
@@ -170,7 +171,8 @@ class Picture(Struct):
 
 @helper
 def sampled_row(index: int, count: int, height: int) -> int:
-    return (2 * index + 1) * height // (2 * count) & ~1
+    """They are among the rows of the scene's thumbnail, which are in the cache already."""
+    return (2 * ((2 * index + 1) * THUMBNAIL_ROWS // (2 * count)) + 1) * height // (2 * THUMBNAIL_ROWS) & ~1
 
 
 @helper

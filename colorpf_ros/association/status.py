@@ -3,7 +3,7 @@
 from colorpf_ros.association.frame_buffer import BufferedFrame
 from colorpf_ros.association.track_record import CONFIRMED, TrackRecord
 from colorpf_ros.association.track_table import FOLLOWED
-from colorpf_ros.filter.rotated_box import RotatedBox, share_inside
+from colorpf_ros.base.boxes import share_in_picture
 from colorpf_ros.track import Status, Track
 from colorpf_ros.tracking.report import changed
 
@@ -27,5 +27,5 @@ def reported(track: Track, record: TrackRecord | None, now: BufferedFrame, answe
 
 
 def _is_sound(record: TrackRecord, now: BufferedFrame, least_inside: float) -> bool:
-    inside = share_inside(RotatedBox(record.track.box, 0.0), now.frame.width, now.frame.height)
-    return not record.is_broken and inside > least_inside
+    frame = now.record.frame
+    return not record.is_broken and share_in_picture(record.track.box, frame.width, frame.height) > least_inside

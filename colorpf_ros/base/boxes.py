@@ -55,7 +55,15 @@ def overlap(a: Box, b: Box) -> float:
     return w * h / (a[2] * a[3] + b[2] * b[3] - w * h) if w > 0 and h > 0 else 0.0
 
 
-ARITHMETIC = centre, size, around, resized, grown, moved, moved_within, scaled, distance, overlap  # kernels use these
+def share_in_picture(box: Box, width: int, height: int) -> float:
+    """As a share of what the picture could hold of it."""
+    x, y, w, h = box
+    across, down = max(min(x + w, width) - max(x, 0.0), 0.0), max(min(y + h, height) - max(y, 0.0), 0.0)
+    return across * down / (min(w, width) * min(h, height))
+
+
+# Kernels use these.
+ARITHMETIC = centre, size, around, resized, grown, moved, moved_within, scaled, distance, overlap, share_in_picture
 
 
 def checked(box: Any, width: int, height: int, smallest: float = MIN_BOX_SIDE) -> Box:

@@ -58,5 +58,6 @@ Floats = Annotated[np.ndarray, Array(np.float32, None)]
 Floats2 = Annotated[np.ndarray, Array(np.float32, None, None)]
 Floats3 = Annotated[np.ndarray, Array(np.float32, None, None, None)]
 Floats4 = Annotated[np.ndarray, Array(np.float32, None, None, None, None)]
+Bfloats = Annotated[np.ndarray, Array(np.uint16, None)]  # see lanes.py
 Bins = Annotated[np.ndarray, Array(np.uint16, None, None)]
 Slots = Annotated[np.ndarray, Array(np.uint16, None)]

@@ -2,7 +2,8 @@
 
 The hot loops run over 16 channels or bins. LLVM vectorises such short loops unreliably, and old numba not at
 all, so they are written on LLVM's generic vector type, which becomes NEON on ARM and SSE or AVX on x86.
-`load` and `store` index a C-contiguous array in units of 16 elements.
+`load` and `store` index a C-contiguous array in units of 16 elements. They take one of uint16 for bfloat16, the upper
+half of a float, in which the large models fit a small cache.
 """
 
 import itertools
@@ -25,6 +26,7 @@ SLICE = 4 if binding.get_process_triple().startswith(("aarch64", "arm")) else 8 
 Lanes = Any  # for annotations: the type exists only inside kernels
 FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INDEX = ir.IntType(32)
+_WORDS, _HALVES = ir.VectorType(_INDEX, WIDTH), ir.VectorType(ir.IntType(16), WIDTH)
 _FLOAT_ARRAY = array_of(types.float32)
 
 
@@ -70,9 +72,11 @@ def shuffle(builder: Any, order: Iterable[int], vector: Any, second: Any = None)
     return builder.shuffle_vector(vector, second or vector.type(ir.Undefined), mask)
 
 
-@instruction(LANES, array_of(types.float32, types.int32), types.intp)
+@instruction(LANES, array_of(types.float32, types.int32, types.uint16), types.intp)
 def load(builder: Any, array: Buffer, index: Any) -> Any:
-    vector = builder.load(array.indexed(index, ir.VectorType(array.item, WIDTH)), align=4)
+    vector = builder.load(array.indexed(index, ir.VectorType(array.item, WIDTH)), align=2)
+    if vector.type == _HALVES:
+        return builder.bitcast(builder.shl(builder.zext(vector, _WORDS), _WORDS([16] * WIDTH)), FLOATS)
     return vector if vector.type == FLOATS else builder.sitofp(vector, FLOATS)
 
 
@@ -95,9 +99,12 @@ def load_pairs(builder: Any, array: Buffer, element: Any) -> Any:
     return [shuffle(builder, range(k, 2 * WIDTH, 2), floats) for k in (0, 1)]
 
 
-@instruction(types.none, _FLOAT_ARRAY, types.intp, LANES)
+@instruction(types.none, array_of(types.float32, types.uint16), types.intp, LANES)
 def store(builder: Any, array: Buffer, index: Any, vector: Any) -> None:
-    builder.store(vector, array.indexed(index, FLOATS), align=4)
+    if array.item == _HALVES.element:
+        rounded = builder.add(builder.bitcast(vector, _WORDS), _WORDS([0x8000] * WIDTH))
+        vector = builder.trunc(builder.lshr(rounded, _WORDS([16] * WIDTH)), _HALVES)
+    builder.store(vector, array.indexed(index, vector.type), align=2)
 
 
 @instruction(types.none, _FLOAT_ARRAY, types.intp, lambda kind: kind in (LANES, _SLICE))
@@ -205,7 +212,7 @@ def opposite(builder: Any, vector: Any) -> Any:
 @instruction(LANES, LANES)
 def whole(builder: Any, vector: Any) -> Any:
     """Rounded towards zero."""
-    return builder.sitofp(builder.fptosi(vector, ir.VectorType(_INDEX, WIDTH)), FLOATS)
+    return builder.sitofp(builder.fptosi(vector, _WORDS), FLOATS)
 
 
 def _reduce(builder: Any, combine: Callable[[Any, Any], Any], vector: Any) -> Any:

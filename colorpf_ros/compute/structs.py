@@ -105,12 +105,11 @@ def virtual(method: Function) -> Function:
 @in_python(lambda struct_class: struct_class.__new__(struct_class))
 @intrinsic
 def local(typing: Any, struct_class: Any) -> Any:
-    """A struct that lasts until this kernel returns. Its fields start as anything."""
+    """A struct that lasts until this kernel returns. Its fields start as anything. Ask for it outside any loop."""
     made = _CLASSES[struct_class.name.removeprefix("class ")]
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        with builder.goto_entry_block():
-            block = builder.alloca(ir.IntType(8), made.struct_size)
+        block = builder.alloca(ir.IntType(8), made.struct_size)  # only if it is reached, to keep the stack compact
         block.align = CACHE_LINE
         return block
 

@@ -43,10 +43,7 @@ def in_view(view: RotatedBox, box: Box) -> Box:
 
 @helper
 def share_inside(rect: RotatedBox, width: int, height: int) -> float:
-    """As a share of what the picture could hold of it."""
-    x, y, w, h = bounds(rect)
-    across, down = max(min(x + w, width) - max(x, 0.0), 0.0), max(min(y + h, height) - max(y, 0.0), 0.0)
-    return across * down / (min(w, width) * min(h, height))
+    return boxes.share_in_picture(bounds(rect), width, height)
 
 
 def fitted_to(rect: RotatedBox, wanted: Box) -> RotatedBox:

@@ -5,12 +5,13 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from colorpf_ros.appearance.picture import THUMBNAIL_ROWS
 from colorpf_ros.compute import Struct, counts, helper, kernel, lanes, scratch
 from colorpf_ros.compute.hints import Array, Bins
 
 Brightness = Annotated[np.ndarray, Array(np.uint8, None, None, read_only=True, strided=True)]
 _REACH = 8  # in thumbnail pixels: a tenth of the picture's width
-COLUMNS, ROWS = 64 + 2 * _REACH, 44 + 2 * _REACH
+COLUMNS, ROWS = 64 + 2 * _REACH, THUMBNAIL_ROWS
 _STRIDE = 3  # rows
 _CONVINCING = 0.7  # the best shift's cost must be under this share of the mean cost, or the scene has changed
 _USUAL_REACH, _OBVIOUS = 2, 0.6  # a shift this small, with this share of its neighbours' cost, ends the search

@@ -7,13 +7,13 @@ from typing import Annotated
 
 import numpy as np
 
-from colorpf_ros.appearance.picture import Picture, Pixels, sampled_row
+from colorpf_ros.appearance.picture import THUMBNAIL_ROWS, Picture, Pixels, sampled_row
 from colorpf_ros.compute import Struct, clear, flat, helper, kernel, lanes, scratch, upto
 from colorpf_ros.compute.hints import Array, Doubles, Doubles2
 
 _ROWS, _SAMPLES_A_ROW = 16, 48  # each sums three pixels
 _THUMBNAIL = 8  # cells a side
-_CLOSER_ROWS = 48  # to confirm that nothing in the picture has colour
+_CLOSER_ROWS = THUMBNAIL_ROWS  # to confirm that nothing in the picture has colour
 _QUANTILES = 15
 _LEAST_LEVELS = 6  # distinct ones: those of a plain surface agree whatever changed it
 _DARKEST, _BRIGHTEST = 8, 240  # outside these, a level does not follow the gain

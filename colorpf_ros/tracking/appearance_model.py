@@ -142,8 +142,10 @@ class AppearanceModel(Struct):
         if not rates:
             return
         for cue in self.cues:
-            if cue.rate:
-                cue.learn(region, 1 - (1 - cue.rate) ** rate_scale)
+            cue.pending_rate = 1 - (1 - cue.pending_rate) * (1 - cue.rate) ** rate_scale
+            if cue.pending_rate > cue.least_rate:
+                cue.learn(region, cue.pending_rate)
+                cue.pending_rate = 0.0
             else:  # another may need what it leaves in the region
                 cue.observe(region, only)
 

@@ -6,7 +6,7 @@ The whole box is the more precise, so the pieces place it only while some are hi
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.appearance.search_region import SearchRegion
 from colorpf_ros.base import boxes
-from colorpf_ros.compute import Struct, kernel, local
+from colorpf_ros.compute import Struct, kernel
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.filter.noise import Keys
 from colorpf_ros.filter.part_graph import WHOLE, whole_box
@@ -87,10 +87,10 @@ class FilterBank(Struct):
                 self._pieces[index].predict(picture, steps, offset, doubt, 0.0)
 
     def weigh(self, picture: Picture, rivals: BoxList, seen: SearchRegion) -> None:
-        self.main.weigh(picture, rivals, seen)
         for index in range(len(self._pieces)):
             if self._is_due(index):
-                self._pieces[index].weigh(picture, rivals, local(SearchRegion))
+                self._pieces[index].weigh(picture, rivals, seen)
+        self.main.weigh(picture, rivals, seen)  # last, as what it reads is used again
 
     @kernel
     def estimate(self, picture: Picture) -> None:

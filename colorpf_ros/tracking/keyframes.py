@@ -26,6 +26,7 @@ MAX_KEYFRAMES = 8
 MAX_KEYFRAME_SIDE = 512
 _SMALLEST_PICTURE = 8
 _KEPT_SIDE = 160
+_STRIP = 16  # rows that are sampled at a time, as a whole view in floats would empty the cache
 KEPT = 4
 
 
@@ -107,13 +108,15 @@ class KeyframeBuffer(Struct):
         region = boxes.grown(rect.box, span[0], span[1])
         scale = max(1.0, max(region[2], region[3]) / _KEPT_SIDE)
         columns, rows = int(region[2] / scale) + 1, int(region[3] / scale) + 1
-        left, top, planes = np.rint(region[0]), np.rint(region[1]), scratch((3, rows, columns), np.float32)
-        sample(picture, rect, (left, top, columns * scale, rows * scale), planes)
-        blue, green, red, pixels = flat(planes[0]), flat(planes[1]), flat(planes[2]), self._pixels[slot]
+        left, top, planes = np.rint(region[0]), np.rint(region[1]), scratch((3, _STRIP, columns), np.float32)
+        blue, green, red = flat(planes[0]), flat(planes[1]), flat(planes[2])
         full, half = np.float32(255), np.float32(0.5)
-        for at in upto(len(blue)):
-            b, g, r = blue[at] * full + half, green[at] * full + half, red[at] * full + half
-            pixels[at] = np.int32(b) | np.int32(g) << 8 | np.int32(r) << 16 | 255 << 24
+        for row in range(0, rows, _STRIP):
+            sample(picture, rect, (left, top + row * scale, columns * scale, _STRIP * scale), planes)
+            pixels = self._pixels[slot, row * columns :]
+            for at in upto(min(_STRIP, rows - row) * columns):
+                b, g, r = blue[at] * full + half, green[at] * full + half, red[at] * full + half
+                pixels[at] = np.int32(b) | np.int32(g) << 8 | np.int32(r) << 16 | 255 << 24
         self._boxes[slot] = boxes.scaled((x - left, y - top, w, h), 1 / scale, 1 / scale)
         self._shapes[slot, 0], self._shapes[slot, 1], self._shapes[slot, 2] = rows, columns, scale
         self.taken += 1

@@ -246,7 +246,10 @@ class ParticleFilter(Struct):
 def _observe(owner: ParticleFilter, picture: Picture, seen: SearchRegion, sizing: bool, index: int) -> None:
     part, annealed = owner.parts[index], owner._params.rounds > 1
     place = part.particles.estimate(True).box if sizing and annealed else part.box
-    region = part.appearance.aimed(local(SearchRegion) if index or sizing else seen, picture, owner.upright, place)
+    if sizing and not index:  # such cues sample for themselves, so the window is kept
+        region, seen.box = seen, place
+    else:
+        region = part.appearance.aimed(local(SearchRegion) if index else seen, picture, owner.upright, place)
     part.appearance.observe(region, part.particles.boxes, sizing)
     if annealed and not sizing:
         part.particles.inject(part.appearance.peaks(place, emptied(local(BoxList))))

@@ -94,17 +94,7 @@ class TargetFilter(Struct):
         if self._is_away or not redetector.schedule.is_review_due:
             self._wait(scene)
         elif redetector.is_placed:
-            self._predict(scene)
-            expected, near, seen = bank.main.rect, emptied(local(BoxList)), local(SearchRegion)
-            watch.lap(PREDICT)
-            self._find_neighbours(scene, expected, rivals, near)
-            watch.lap(SEARCH)
-            bank.weigh(picture, near, seen)
-            watch.lap(LIKELIHOOD)
-            bank.estimate(picture)
-            watch.lap(ESTIMATE)
-            self._judge(scene, expected, near, seen)
-            watch.lap(ADAPT)
+            self._track(scene, rivals)
         if not redetector.is_placed or (self._params.recovery.enabled and not self.has_detector):
             if self._is_beyond_doubt:
                 redetector.scan_for_distractors(picture, self.rect)
@@ -225,6 +215,21 @@ class TargetFilter(Struct):
         self.belief.miss(scene.steps)
         self.velocity.stop()
         self.rect, self._is_running = _within(scene.picture, self.predicted), False
+
+    @kernel
+    def _track(self, scene: Scene, rivals: BoxList) -> None:
+        picture, bank, watch = scene.picture, self._bank, self.stopwatch
+        self._predict(scene)
+        expected, near, seen = bank.main.rect, emptied(local(BoxList)), local(SearchRegion)
+        watch.lap(PREDICT)
+        self._find_neighbours(scene, expected, rivals, near)
+        watch.lap(SEARCH)
+        bank.weigh(picture, near, seen)
+        watch.lap(LIKELIHOOD)
+        bank.estimate(picture)
+        watch.lap(ESTIMATE)
+        self._judge(scene, expected, near, seen)
+        watch.lap(ADAPT)
 
     def _predict(self, scene: Scene) -> None:
         offset = (0.0, 0.0) if self._has_forecast and not self.belief.is_followed else self._displacement(scene)
@@ -361,7 +366,7 @@ class TargetFilter(Struct):
         share(picture.jobs, threads, len(parts), _train_part, (self, picture, seen, rate_scale))
         self._frames_followed += 1
         belief.decision = Decision.LEARNT
-        if self._is_beyond_doubt and self.drift_check.may_renew:
+        if rate_scale and self._is_beyond_doubt and self.drift_check.may_renew:  # while the models are in the cache
             self._model.remember(picture, self.rect, self.drift_check.squeezed < 1)
             self.redetector.sure, belief.decision = self.rect, Decision.TRUSTED
             self.drift_check.renew()

@@ -10,6 +10,7 @@ from colorpf_ros.appearance.cues import CUES, gabor
 from colorpf_ros.appearance.search_region import window_span
 from colorpf_ros.base import boxes
 from colorpf_ros.filter.rotated_box import RotatedBox
+from colorpf_ros.tracking.appearance_model import AppearanceModel
 
 
 def test_the_fourier_transform_agrees_with_numpy_and_inverts():
@@ -125,3 +126,19 @@ def test_an_integral_image_agrees_with_opencv_at_any_width(columns):
     values, integral = np.random.default_rng(0).random((7, columns), np.float32), np.empty((8, columns + 1), np.float32)
     maps.integrate(values, integral)
     assert integral == pytest.approx(cv2.integral(values), abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["contrast", "template", "shape"])
+def test_many_tiny_updates_teach_a_bfloat16_model_as_much_as_a_few_large_ones(name):
+    first, second = backdrop(), backdrop()
+    box = tuple(map(float, paste(first, doll(), 140, 90)))
+    paste(second, doll()[::-1, :, ::-1], 140, 90)
+    region, models = region_of(second, box, window_span(box)), []
+    for updates, rate_scale in (0, 0.0), (5, 4.0), (1000, 0.02):
+        cue = trained(CUES[name], Settings(), region_of(first, box, window_span(box)))
+        model = AppearanceModel({name: cue}, Settings(), box, False)
+        for _ in range(updates):
+            model.adapt(region, rate_scale)
+        models.append((cue._model[0].astype(np.uint32) << 16).view(np.float32))
+    before, quickly, slowly = models
+    assert np.linalg.norm(slowly - quickly) < 0.15 * np.linalg.norm(quickly - before)

@@ -5,15 +5,16 @@ from typing import Annotated
 import numpy as np
 
 from colorpf_ros.appearance.cue import Cue, as_row
-from colorpf_ros.appearance.maps import dot, patterns
+from colorpf_ros.appearance.maps import dot, lanes_to, standardise
 from colorpf_ros.appearance.sampling import Grid
 from colorpf_ros.appearance.search_region import WINDOW, SearchRegion
 from colorpf_ros.base.boxes import Box
 from colorpf_ros.compute import kernel, lanes, scratch, upto
-from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats3
+from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats3, Floats4
 from colorpf_ros.settings import Settings
 
-_PATTERN = 1, 3, 3, lanes.WIDTH
+_CELLS = 3
+_PATTERN = 1, _CELLS, _CELLS, lanes.WIDTH
 _FLOOR = 1e-3
 _CHANCE = 0.6  # the correlation that an unrelated place gives
 _SIDE = WINDOW // 2
@@ -47,11 +48,11 @@ class ColourLayoutCue(Cue):
     @kernel
     def score(self, boxes: Boxes, weight: float, log_likelihood: Doubles) -> None:
         (w, h), model = self._size, self._model[0]  # histograms would shrink the box, so they judge place only
-        only, found = scratch((1, 4), np.float64), scratch(_PATTERN, np.float32)
+        found = scratch(_PATTERN, np.float32)
         scale = weight / np.sqrt(dot(model, 0, model, 0) + 1e-12)
         for i in range(len(boxes)):
             steady = boxes[i, 0] + (boxes[i, 2] - w) / 2, boxes[i, 1] + (boxes[i, 3] - h) / 2, w, h
-            patterns(self._integral, self._grid, as_row(steady, only), _FLOOR, found)
+            _describe(self._integral, self._grid, steady, found)
             log_likelihood[i] += scale * dot(found, 0, model, 0)
 
     @kernel
@@ -62,8 +63,25 @@ class ColourLayoutCue(Cue):
     def learn(self, region: SearchRegion, rate: float) -> None:
         only, found = as_row(region.box, scratch((1, 4), np.float64)), scratch(_PATTERN, np.float32)
         self.observe(region, only)
-        patterns(self._integral, self._grid, only, _FLOOR, found)
+        _describe(self._integral, self._grid, region.box, found)
         self.remember(self._model, found, rate)
+
+
+@kernel
+def _describe(integral: Floats3, grid: Grid, box: Box, found: Floats4) -> None:
+    (left, top, step_x, step_y), lines = grid, _CELLS + 1
+    corners, totals = scratch((lines**2, lanes.WIDTH), np.float32), scratch((_CELLS**2,), np.float32)
+    x, y, w, h = (box[0] - left) / step_x, (box[1] - top) / step_y, box[2] / step_x / _CELLS, box[3] / step_y / _CELLS
+    for row in range(lines):
+        for column in range(lines):
+            lanes.store(corners, row * lines + column, lanes_to(integral, x + column * w, y + row * h))
+    for cell in range(_CELLS**2):
+        at = cell + cell // _CELLS
+        below = lanes.load(corners, at + lines + 1) - lanes.load(corners, at + lines)
+        counts = lanes.maximum(below - lanes.load(corners, at + 1) + lanes.load(corners, at), 0)
+        lanes.store(found, cell, lanes.sqrt(counts))
+        totals[cell] = lanes.total(counts)
+    standardise(found[0], totals, _FLOOR * w * h)
 
 
 @kernel

@@ -6,12 +6,13 @@ import numpy as np
 
 from colorpf_ros.appearance import colour_counts
 from colorpf_ros.appearance.colour_counts import BINS, SHADING
-from colorpf_ros.appearance.cue import Cue
+from colorpf_ros.appearance.cue import LEAST_BFLOAT_RATE, Cue
 from colorpf_ros.appearance.maps import add_contrast, integrate
 from colorpf_ros.appearance.sampling import Grid
 from colorpf_ros.appearance.search_region import WINDOW, SearchRegion
-from colorpf_ros.compute import helper, kernel, scratch, upto
+from colorpf_ros.compute import helper, kernel, lanes, scratch
 from colorpf_ros.compute.hints import Array, Bins, Boxes, Doubles
+from colorpf_ros.settings import Settings
 
 _OUTLINE = 1.2  # the present surround starts this far out, as the box is only a prediction
 _PRESENT = 0.6  # its share against the learnt one. The ground behind a target changes faster than the target
@@ -22,7 +23,11 @@ class ContrastCue(Cue):
 
     _grid: Grid
     _integral: Annotated[np.ndarray, Array(np.float32, WINDOW + 1, WINDOW + 1)]
-    _model: Annotated[np.ndarray, Array(np.float32, 2, 2, BINS)]
+    _model: Annotated[np.ndarray, Array(np.uint16, 2, 2, BINS)]
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.least_rate = LEAST_BFLOAT_RATE
 
     @kernel
     def observe(self, region: SearchRegion, boxes: Boxes) -> None:
@@ -44,7 +49,7 @@ class ContrastCue(Cue):
         if self.is_trained and not region.has_colour_map:
             self._project(region, bins)
         colour_counts.count_colours(bins, region.span, 0.0 if region.is_grey else SHADING, counts)
-        self.remember(self._model, counts, rate)
+        self.remember_bfloats(self._model, counts, rate)
         if not self.is_trained:
             self._project(region, bins)
 
@@ -52,11 +57,10 @@ class ContrastCue(Cue):
     def _project(self, region: SearchRegion, bins: Bins) -> None:
         """Fill the region's map, against a blend of the learnt surround and this window's own."""
         table, model, reach = scratch((BINS,), np.float32), self._model[0], _OUTLINE * WINDOW / 2
-        for k in upto(BINS):
-            table[k] = model[1, k] * np.float32(1 - _PRESENT)
+        for k in range(BINS // lanes.WIDTH):
+            lanes.store(table, k, lanes.load(model[1], k) * (1 - _PRESENT))
         colour_counts.add_surround(bins, reach / region.span[0], reach / region.span[1], _PRESENT, table)
-        for k in upto(BINS):
-            table[k] = colour_counts.probability(model[0, k], table[k])
+        colour_counts.fill_probabilities(model[0], table, table)
         colour_counts.look_up(bins, table, region.colour_map)
         region.has_colour_map = True
 

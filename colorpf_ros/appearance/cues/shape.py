@@ -5,13 +5,13 @@ from typing import Annotated
 import numpy as np
 
 from colorpf_ros.appearance import maps
-from colorpf_ros.appearance.cue import Cue
-from colorpf_ros.appearance.maps import cubic, dot, patterns
-from colorpf_ros.appearance.sampling import Grid, sample
+from colorpf_ros.appearance.cue import LEAST_BFLOAT_RATE, Cue
+from colorpf_ros.appearance.maps import cubic, dot, standardise
+from colorpf_ros.appearance.sampling import sample
 from colorpf_ros.appearance.search_region import SearchRegion
-from colorpf_ros.base.boxes import around, grown
-from colorpf_ros.compute import clear, helper, kernel, lanes, scratch
-from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats2, Floats4
+from colorpf_ros.base.boxes import grown
+from colorpf_ros.compute import clear, flat, helper, kernel, lanes, scratch, shaped
+from colorpf_ros.compute.hints import Array, Bfloats, Boxes, Doubles, Floats2, Floats4
 from colorpf_ros.filter.rotated_box import RotatedBox, in_picture
 from colorpf_ros.settings import Settings
 
@@ -29,7 +29,9 @@ _LEAK = 0.4  # of each vote goes to the opposite direction, as edges flip with t
 _TABLE = maps.direction_table(16)
 # Three widths by three heights, in samples of the region, which is always centred on the box.
 _SIDES = _SIDE / _REGION * _CONTEXT * np.exp(_STEP * np.arange(-1, 2))
-_TRIALS = np.array([around(_SIDE / 2, _SIDE / 2, w, h) for h in _SIDES for w in _SIDES])
+_WAYS, _STARTS = np.modf(_SIDE / 2 + np.outer(_SIDES, np.linspace(-0.5, 0.5, _CELLS + 1)))  # of the lines between cells
+_WAYS, _STARTS = _WAYS.astype(np.float32), _STARTS.astype(np.uint8)
+_PLANES = 3, _SIDE, _SIDE
 _SIZES, _TURNS = (9, _CELLS, _CELLS, lanes.WIDTH), (3, _CELLS, _CELLS, lanes.WIDTH)
 
 
@@ -43,24 +45,24 @@ class ShapeCue(Cue):
     _follows_rotation: bool
     _turn: float  # between the turned views
     _turned: float
-    _pending_rate: float  # the rate at which the turned views have yet to learn
+    _turns_rate: float  # the rate at which the turned views have yet to learn
     _size: tuple[float, float]
-    _trials: Annotated[np.ndarray, Array(np.float64, 9, 4)]
     _fits: Annotated[np.ndarray, Array(np.float32, 5, 5)]
     _lengths: Annotated[np.ndarray, Array(np.float64, 9)]  # of the model's patterns
-    _model: Annotated[np.ndarray, Array(np.float32, 2, *_SIZES)]
-    _turns: Annotated[np.ndarray, Array(np.float32, 2, *_TURNS)]
+    _turns: Annotated[np.ndarray, Array(np.uint16, 2, *_TURNS)]
+    _model: Annotated[np.ndarray, Array(np.uint16, 2, *_SIZES)]
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self.sizes_only, self._follows_rotation, self._trials[:] = True, settings.motion.rotation, _TRIALS
+        self.sizes_only, self._follows_rotation = True, settings.motion.rotation
+        self.least_rate = LEAST_BFLOAT_RATE
         self.trust = 0.0  # clutter fits the grid about as often as a target that has changed pose
 
     @kernel
     def observe(self, region: SearchRegion, boxes: Boxes) -> None:
         found = scratch(_SIZES, np.float32)
-        _describe(region, 0.0, self._trials, found)
-        _compare(found, self._model[0], self._lengths, self._fits)
+        _describe(region, 0.0, found)
+        _compare(found, flat(self._model[0]), self._lengths, self._fits)
         self._size = region.box[2], region.box[3]
         self._turned = self._turn * _best_turn(found, self._turns[0]) if self._follows_rotation else 0.0
 
@@ -76,23 +78,22 @@ class ShapeCue(Cue):
 
     @kernel
     def learn(self, region: SearchRegion, rate: float) -> None:
-        found, views = scratch(_SIZES, np.float32), scratch(_TURNS, np.float32)
-        _describe(region, 0.0, self._trials, found)
-        self.remember(self._model, found, rate)
+        found = scratch(_SIZES, np.float32)
+        _describe(region, 0.0, found)
+        self.remember_bfloats(self._model, found, rate)
         for j in range(9):
             self._lengths[j] = np.sqrt(dot(self._model[0], j, self._model[0], j) + 1e-12)
-        self._pending_rate += rate * (1 - self._pending_rate)
-        if not self._follows_rotation or self._pending_rate < _WORTH_TURNING:
+        self._turns_rate += rate * (1 - self._turns_rate)
+        if not self._follows_rotation or self._turns_rate < _WORTH_TURNING:
             return
         if not self.is_trained:
             _, _, w, h = region.box
             self._turn = _TURN * np.sqrt(min(w, h) / max(w, h))
-        for cell in range(_CELLS**2):
-            lanes.store(views, _CELLS**2 + cell, lanes.load(found, _MIDDLE * _CELLS**2 + cell))
-        _describe(region, self._turn, self._trials[_MIDDLE : _MIDDLE + 1], views[:1])
-        _describe(region, -self._turn, self._trials[_MIDDLE : _MIDDLE + 1], views[2:])
-        self.remember(self._turns, views, self._pending_rate)
-        self._pending_rate = 0.0
+        views = found[_MIDDLE - 1 : _MIDDLE + 2]
+        _describe(region, self._turn, views[:1])
+        _describe(region, -self._turn, views[2:])
+        self.remember_bfloats(self._turns, views, self._turns_rate)
+        self._turns_rate = 0.0
 
     @kernel
     def turned(self) -> float:
@@ -100,22 +101,58 @@ class ShapeCue(Cue):
 
 
 @kernel
-def _describe(region: SearchRegion, turn: float, trials: Boxes, found: Floats4) -> None:
-    planes, integral = scratch((3, _SIDE, _SIDE), np.float32), scratch((_SIDE + 1, _SIDE + 1, 16), np.float32)
+def _describe(region: SearchRegion, turn: float, found: Floats4) -> None:
+    """Fill in the patterns at all nine sizes, or at the middle one. They are cut from a summed table, row by row."""
     brightness, line = scratch((_SIDE + 2, _SIDE + 2), np.float32), scratch((3, _SIDE), np.float32)
+    # The pixels are done with before any pattern is written, so they can share its memory.
+    planes = shaped(found, _PLANES) if len(found) > 1 else scratch(_PLANES, np.float32)
     view = RotatedBox(in_picture(region.upright, region.box), region.upright.angle + turn)
     sample(region.picture, view, grown(view.box, _REGION, _REGION), planes)
     maps.fill_brightness(planes, brightness)
-    clear(integral[0])
-    for y in range(_SIDE):
+    along, totals = scratch((_SIDE + 1, 16), np.float32), scratch((len(found), _CELLS**2), np.float32)
+    row, sums = scratch((3 * _CELLS, 16), np.float32), scratch((3, 3 * _CELLS, 16), np.float32)
+    (first, count), done = (0, 3) if len(found) > 1 else (1, 1), scratch((3,), np.int64)
+    clear(along)
+    clear(sums)
+    clear(done)
+    for y in range(_STARTS[first + count - 1, 0], _STARTS[first + count - 1, _CELLS] + 1):
         maps.fill_gradients(brightness, y, line)
         running = lanes.splat(0)
-        lanes.store(integral, (y + 1) * (_SIDE + 1), running)
         for x in range(_SIDE):
             running += maps.directions(_TABLE, line, x)
-            at = y * (_SIDE + 1) + x + 1
-            lanes.store(integral, at + _SIDE + 1, lanes.load(integral, at) + running + lanes.opposite(running) * _LEAK)
-    patterns(integral, Grid(0.0, 0.0, 1.0, 1.0), trials, _FLOOR, found)
+            lanes.store(along, x + 1, running)
+        for width in range(count):
+            before = _sum_to(along, first + width, 0)
+            for column in range(_CELLS):
+                after = _sum_to(along, first + width, column + 1)
+                lanes.store(row, width * _CELLS + column, after - before)
+                before = after
+        for height in range(count):
+            own, index = sums[height], done[height]
+            if index > _CELLS or _STARTS[first + height, index] != y:
+                for at in range(count * _CELLS):
+                    lanes.store(own, at, lanes.load(own, at) + lanes.load(row, at))
+                continue
+            way, done[height] = _WAYS[first + height, index], index + 1
+            for width in range(count):
+                pattern = height * count + width
+                for column in range(_CELLS):
+                    at, cell = width * _CELLS + column, (index - 1) * _CELLS + column
+                    counts = lanes.load(own, at) + lanes.load(row, at) * way
+                    lanes.store(own, at, lanes.load(row, at) * (np.float32(1) - way))
+                    if index:
+                        counts = lanes.maximum(counts + lanes.opposite(counts) * _LEAK, 0)
+                        lanes.store(found, pattern * _CELLS**2 + cell, lanes.sqrt(counts))
+                        totals[pattern, cell] = lanes.total(counts)
+    for pattern in range(len(found)):
+        area = _SIDES[first + pattern // count] * _SIDES[first + pattern % count] / _CELLS**2
+        standardise(found[pattern], totals[pattern], _FLOOR * area)
+
+
+@helper
+def _sum_to(along: np.ndarray, size: int, index: int) -> lanes.Lanes:
+    before, after = lanes.load(along, _STARTS[size, index]), lanes.load(along, _STARTS[size, index] + 1)
+    return before + (after - before) * _WAYS[size, index]
 
 
 @helper
@@ -128,7 +165,7 @@ def _best_turn(found: np.ndarray, turns: np.ndarray) -> float:
 
 
 @kernel
-def _compare(found: Floats4, model: Floats4, lengths: Doubles, fits: Floats2) -> None:
+def _compare(found: Floats4, model: Bfloats, lengths: Doubles, fits: Floats2) -> None:
     """The mean match for each step in height and in width, from -2 to 2."""
     middle = 2
     clear(fits)

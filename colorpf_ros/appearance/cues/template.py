@@ -5,15 +5,15 @@ from typing import Annotated
 import numpy as np
 
 from colorpf_ros.appearance import fourier
-from colorpf_ros.appearance.cue import Cue
+from colorpf_ros.appearance.cue import LEAST_BFLOAT_RATE, Cue
 from colorpf_ros.appearance.fourier import FREQUENCIES, HALF, IMAGE, SIDE, SPECTRUM
 from colorpf_ros.appearance.maps import cubic
 from colorpf_ros.appearance.sampling import Grid
 from colorpf_ros.appearance.search_region import SearchRegion
 from colorpf_ros.appearance.template_channels import extract
 from colorpf_ros.base.boxes import Box, around, centre
-from colorpf_ros.compute import clear, helper, kernel, lanes, scratch, upto
-from colorpf_ros.compute.hints import Array, Boxes, Doubles, Floats2, Floats4
+from colorpf_ros.compute import clear, flat, helper, kernel, lanes, scratch, upto
+from colorpf_ros.compute.hints import Array, Bfloats, Boxes, Doubles, Floats2, Floats4
 from colorpf_ros.filter.box_list import BoxList
 from colorpf_ros.settings import Settings
 
@@ -32,17 +32,18 @@ class TemplateCue(Cue):
 
     _grid: Grid
     _response: Annotated[np.ndarray, Array(np.float32, SIDE, SIDE)]
-    _filter: Annotated[np.ndarray, Array(np.float32, *SPECTRUM)]
-    _model: Annotated[np.ndarray, Array(np.float32, 2, *SPECTRUM)]
+    _filter: Annotated[np.ndarray, Array(np.uint16, *SPECTRUM)]
+    _model: Annotated[np.ndarray, Array(np.uint16, 2, *SPECTRUM)]
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.identifies = True
+        self.least_rate = LEAST_BFLOAT_RATE
 
     @kernel
     def observe(self, region: SearchRegion, boxes: Boxes) -> None:
         _describe(region)
-        _correlate(region.spectrum, self._filter, self._response)
+        _correlate(region.spectrum, flat(self._filter), self._response)
         self._grid = region.grid(SIDE)
 
     @kernel
@@ -77,18 +78,20 @@ class TemplateCue(Cue):
 
     @kernel
     def learn(self, region: SearchRegion, rate: float) -> None:
-        free, dual, cells = scratch(SPECTRUM, np.float32), scratch(SPECTRUM, np.float32), scratch(IMAGE, np.float32)
-        (left, top, step_x, step_y), (x, y) = region.grid(SIDE), centre(region.box)
         _describe(region)
-        fourier.shift(region.spectrum, HALF - (x - left) / step_x, HALF - (y - top) / step_y, free)
-        self.remember(self._model, free, rate)
-        clear(self._filter)
+        filter, cells, dual = scratch(SPECTRUM, np.float32), scratch(IMAGE, np.float32), flat(self._filter)
+        (left, top, step_x, step_y), (x, y) = region.grid(SIDE), centre(region.box)
+        fourier.shift(region.spectrum, HALF - (x - left) / step_x, HALF - (y - top) / step_y, filter)
+        self.remember_bfloats(self._model, filter, rate)
+        clear(filter)
         clear(dual)
         for step in range(_ITERATIONS):
-            _fit(self._model[0], _STIFFNESS * _GROWTH**step, 1 / _GROWTH if step else 0.0, self._filter, dual, free)
-            fourier.inverse(free, cells)
+            _fit(flat(self._model[0]), _STIFFNESS * _GROWTH**step, 1 / _GROWTH if step else 0.0, dual, filter)
+            fourier.inverse(filter, cells)
             _confine(cells, region.span)
-            fourier.forward(cells, self._filter)
+            fourier.forward(cells, filter)
+        for at in range(2 * FREQUENCIES):
+            lanes.store(self._filter, at, lanes.load(filter, at))
 
 
 @kernel
@@ -104,20 +107,20 @@ def _describe(region: SearchRegion) -> None:
 
 
 @kernel
-def _fit(sample: Floats4, stiffness: float, carry: float, confined: Floats4, dual: Floats4, free: Floats4) -> None:
+def _fit(sample: Bfloats, stiffness: float, carry: float, dual: Bfloats, filter: Floats4) -> None:
     """One ADMM step at each frequency: the filter nearest the confined one that gives the label, plus the dual."""
     for re in range(FREQUENCIES):
         im = re + FREQUENCIES
         xr, xi = lanes.load(sample, re), lanes.load(sample, im)
-        hr, hi = lanes.load(confined, re), lanes.load(confined, im)
+        hr, hi = lanes.load(filter, re), lanes.load(filter, im)
         ur, ui = (lanes.load(dual, re) - hr) * carry, (lanes.load(dual, im) - hi) * carry
         ar, ai = hr - ur, hi - ui
         gain = np.float32(1) / (lanes.total(xr * xr + xi * xi) + np.float32(stiffness))
         er = (_LABEL[re] - lanes.total(xr * ar + xi * ai)) * gain
         ei = lanes.total(xi * ar - xr * ai) * gain
         gr, gi = hr + xr * er - xi * ei, hi + xi * er + xr * ei
-        lanes.store(free, re, gr)
-        lanes.store(free, im, gi)
+        lanes.store(filter, re, gr)
+        lanes.store(filter, im, gi)
         lanes.store(dual, re, gr)
         lanes.store(dual, im, gi)
 
@@ -137,7 +140,7 @@ def _confine(cells: np.ndarray, span: tuple[float, float]) -> None:
 
 
 @kernel
-def _correlate(sample: Floats4, weights: Floats4, response: Floats2) -> None:
+def _correlate(sample: Floats4, weights: Bfloats, response: Floats2) -> None:
     product = scratch((2, HALF + 1, SIDE), np.float32)
     for k in range(HALF + 1):
         for j in range(SIDE):

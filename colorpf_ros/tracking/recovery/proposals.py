@@ -7,7 +7,7 @@ import numpy as np
 
 from colorpf_ros.appearance import colour_counts
 from colorpf_ros.appearance.colour_counts import BINS, SHADING
-from colorpf_ros.appearance.cue import blend
+from colorpf_ros.appearance.cue import blend, blend_bfloats
 from colorpf_ros.appearance.maps import integrate
 from colorpf_ros.appearance.picture import Picture
 from colorpf_ros.appearance.sampling import Grid, sample
@@ -63,7 +63,7 @@ class ProposalGenerator(Struct):
     _focus: tuple[float, float]
     _thumbnail: Annotated[np.ndarray, Array(np.float32, 2, 3 * _SIDE, _SIDE)]
     _probabilities: Annotated[np.ndarray, Array(np.float32, BINS)]
-    _colours: Annotated[np.ndarray, Array(np.float32, 2, 2, BINS)]
+    _colours: Annotated[np.ndarray, Array(np.uint16, 2, 2, BINS)]
 
     def __init__(self) -> None:
         self._found = BoxList()
@@ -76,9 +76,8 @@ class ProposalGenerator(Struct):
         sample(picture, RotatedBox(box, 0.0), boxes.grown(box, span[0], span[1]), planes)
         colour_counts.bin_colours(planes, bins)
         colour_counts.count_colours(bins, span, SHADING, counts)
-        blend(flat(self._colours), flat(counts), rate, memory)
-        for k in upto(BINS):
-            self._probabilities[k] = colour_counts.probability(self._colours[0, 0, k], self._colours[0, 1, k])
+        blend_bfloats(flat(self._colours), flat(counts), rate, memory)
+        colour_counts.fill_probabilities(self._colours[0, 0], self._colours[0, 1], self._probabilities)
         sample(picture, RotatedBox(box, 0.0), boxes.grown(box, _SIDE / _INNER, _SIDE / _INNER), fine)
         thumbnail, mean, squares = scratch((3 * _SIDE**2,), np.float32), 0.0, 0.0
         for at in range(len(thumbnail)):
