@@ -25,7 +25,7 @@ from colorpf_ros.inference.catalogue import located
 from colorpf_ros.inference.detector import Detector
 from colorpf_ros.inference.embedder import Embedder
 from colorpf_ros.inference.verifier import Verifier
-from colorpf_ros.inference.worker import BackgroundWorker, Pace, PacedWorker, Worker
+from colorpf_ros.inference.worker import CHECKING, DETECTING, BackgroundWorker, Pace, PacedWorker, Worker
 from colorpf_ros.track import Status
 from colorpf_ros.tracking.target import Target
 
@@ -58,7 +58,8 @@ class Networks:
         self.embedder = _loaded(Embedder, settings.reid_model, "reid.model")
         verifier = _loaded(Verifier, settings.verifier_model, "verifier.model")
         self._questions, self._unverified = Questions(verifier) if verifier else None, 0
-        self.worker: Worker = PacedWorker(pace) if pace else BackgroundWorker(settings.networks_cpu_share)
+        periods = DETECTING if self.detector else CHECKING
+        self.worker: Worker = PacedWorker(pace) if pace else BackgroundWorker(settings.networks_cpu_share, periods)
         self.answer_times: deque[tuple[float, float]] = deque(maxlen=_RECENT)
         self._settings, self._warn = settings, warn
         self._embedded_at = self._offered_at = -math.inf
@@ -108,7 +109,10 @@ class Networks:
         if not (self.detector or target):
             return jobs
         focus, settings = self._focus(records, now), self._settings
-        if not self.worker.is_ready(focus.is_in_doubt or bool(target and not target.filter.belief.is_sure)):
+        is_unsure = bool(target and not target.filter.belief.is_sure)
+        is_anyone_new = any(each.hits == 1 and not (each.is_chosen or each.missed_for) for each in records)
+        is_searching = bool(self.detector and (is_anyone_new or not focus.box))
+        if not self.worker.is_ready(focus.is_in_doubt or is_unsure or is_searching):
             return jobs
         frame = kept()
         if self.detector:

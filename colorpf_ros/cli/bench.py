@@ -17,7 +17,7 @@ from colorpf_ros.evaluation.peers import installed_peers
 from colorpf_ros.evaluation.timing import SwayingScene, Timing, in_own_process, time_detector, time_tracker
 from colorpf_ros.inference.catalogue import located
 from colorpf_ros.inference.detector import Detector
-from colorpf_ros.inference.worker import CALM, SHORTEST
+from colorpf_ros.inference.worker import DETECTING
 from colorpf_ros.presets import PRESETS
 from colorpf_ros.ros.parameters.config import parse_size
 from colorpf_ros.scene.scene import STAGES
@@ -114,10 +114,9 @@ def advise(results: Mapping[str, Timing], thread_gain: float, fps: float, cores:
 
 
 def _network_share(seconds: float, tracking: float, fps: float, cores: int) -> tuple[float, list[str]]:
-    """Enough for the worker's top rate, as far as half of the cores allow. `seconds` are those of one answer."""
-    share = min(max(min(seconds / SHORTEST, _BUDGET * cores - tracking), _LEAST_SHARE), 1.0)
-    rate = min(1 / SHORTEST, share / seconds, fps)
-    calm = rate / CALM
+    """Twice what the detector can use, for the other networks, if half of the cores allow. One run takes `seconds`."""
+    share = min(max(min(2 * seconds / DETECTING.in_doubt, _BUDGET * cores - tracking), _LEAST_SHARE), 1.0)
+    rate, calm = (min(1 / period, fps) for period in DETECTING.within(seconds, share))
     reasons = [
         f"- With a share of {share:.2f}, the detector answers {calm:.1f} times a second, and {rate:.1f} when in doubt.",
         f"- Tracking one person then takes {tracking + calm * seconds:.0%} of a core. "

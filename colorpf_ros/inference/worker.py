@@ -12,8 +12,21 @@ from typing import Any, NamedTuple
 
 Job = Callable[[], Any]
 _NICER = 10
-SHORTEST = 0.1  # seconds between jobs, as more would add little
-CALM = 2.0  # times as long between jobs while nothing is in doubt
+_CALM = 2.0  # times as long a rest while nothing is in doubt
+
+
+class Periods(NamedTuple):
+    """The least seconds between jobs, as more of them would add nothing."""
+
+    in_doubt: float
+    calm: float
+
+    def within(self, cost: float, share: float) -> "Periods":
+        """For jobs that take so many seconds, and may have this share of a core."""
+        return Periods(max(cost / share, self.in_doubt), max(_CALM * cost / share, self.calm))
+
+
+DETECTING, CHECKING = Periods(0.2, 0.5), Periods(0.1, 0.2)  # with a detector among the networks, and without
 
 
 class Pace(NamedTuple):
@@ -55,8 +68,8 @@ class Worker(ABC):
 class BackgroundWorker(Worker):
     """It has a low priority, and rests after each job so as to take at most `share` of a core."""
 
-    def __init__(self, share: float) -> None:
-        self.share = share
+    def __init__(self, share: float, periods: Periods = CHECKING) -> None:
+        self.share, self._periods = share, periods
         self._thread: ThreadPoolExecutor | None = None
         self._job: Future[Any] | None = None
         self._began = self._cost = self._now = 0.0
@@ -65,8 +78,8 @@ class BackgroundWorker(Worker):
         self._now = time.monotonic()
 
     def is_ready(self, is_in_doubt: bool) -> bool:
-        period = max(self._cost / self.share, SHORTEST) * (1.0 if is_in_doubt else CALM)
-        return self._job is None and self._now - self._began >= period
+        in_doubt, calm = self._periods.within(self._cost, self.share)
+        return self._job is None and self._now - self._began >= (in_doubt if is_in_doubt else calm)
 
     def start(self, job: Job) -> None:
         self._thread = self._thread or ThreadPoolExecutor(1, "colorpf-networks", _lower_priority)

@@ -54,7 +54,7 @@ def test_advice_follows_the_timings(default_ms, rgb_ms, gain, expected):
 
 @pytest.mark.parametrize(
     ("detector_ms", "cores", "share", "rates"),
-    [(20, 4, "0.20", "5.0 times a second, and 10.0"), (250, 4, "1.00", "2.0 times"), (250, 1, "0.44", "0.9 times")],
+    [(20, 4, "0.20", "2.0 times a second, and 5.0"), (250, 4, "1.00", "2.0 times"), (250, 1, "0.44", "0.9 times")],
 )
 def test_the_networks_get_what_they_can_use_of_half_the_cores(detector_ms, cores, share, rates):
     timings = {name: Timing(ms, ms) for name, ms in {"default": 2, "rgb": 1, "detector": detector_ms}.items()}

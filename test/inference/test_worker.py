@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from colorpf_ros.inference import worker
-from colorpf_ros.inference.worker import BackgroundWorker, Pace, PacedWorker
+from colorpf_ros.inference.worker import DETECTING, BackgroundWorker, Pace, PacedWorker
 
 
 class Clock:
@@ -41,6 +41,10 @@ def test_it_keeps_within_its_share_and_spends_it_on_doubt(monkeypatch, cost, sha
             done += results_of(background)
     background.close()
     assert len(done) == pytest.approx(jobs, abs=1)
+
+
+def test_a_quick_detector_is_asked_no_more_than_is_of_use_and_a_slow_one_keeps_to_its_share():
+    assert DETECTING.within(0.01, 0.5) == (0.2, 0.5) and DETECTING.within(0.25, 0.5) == (0.5, 1.0)
 
 
 def test_a_job_holds_nothing_up_and_has_a_lower_priority():
