@@ -1,6 +1,8 @@
 """What a user would write instead, for node_cost.py: rclpy, a whole-frame decode and CSRT on one thread.
 
-python benchmarks/csrt_node.py raw|jpeg|ADDRESS X Y W H
+python benchmarks/csrt_node.py raw|jpeg|none|ADDRESS X Y W H
+
+With `none`, it is a control, which answers each raw image with an empty box and does not look at it.
 """
 
 import contextlib
@@ -38,7 +40,10 @@ def main():
         boxes.publish(answer)
 
     with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
-        if source in ("raw", "jpeg"):
+        if source == "none":
+            node.create_subscription(Image, "csrt_image", lambda _: boxes.publish(PolygonStamped()), 2, raw=True)
+            rclpy.spin(node)
+        elif source in ("raw", "jpeg"):
             node.create_subscription(Image if source == "raw" else CompressedImage, "csrt_image", on_image, 2)
             rclpy.spin(node)
         else:

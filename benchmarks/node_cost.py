@@ -34,8 +34,8 @@ from camera_servers import MjpegCamera
 
 CSRT_NODE = Path(__file__).with_name("csrt_node.py")
 CASES = (  # the size, the encoding, whether the picture and markers are watched, and the ratio to reach
-    ((640, 480), "bgr8", False, 18), ((640, 480), "rgb8", False, 18), ((640, 480), "bgr8", True, 11),
-    ((1280, 720), "jpeg", False, 10), ((1920, 1080), "jpeg", False, 10),
+    ((640, 480), "bgr8", False, 22), ((640, 480), "rgb8", False, 18), ((640, 480), "bgr8", True, 15),
+    ((1280, 720), "jpeg", False, 18), ((1920, 1080), "jpeg", False, 10),
 )
 BLOCK = 60  # frames a measurement
 
@@ -95,7 +95,8 @@ def milliseconds_a_frame(client, footage, child, camera, info, before_each=lambd
     return (cpu_seconds(child) - before) / len(footage.order) * 1e3
 
 
-def cpu_a_frame(size, encoding, watched, wanted, rounds):
+def cpu_a_frame(size, encoding, watched, wanted, rounds, is_control=False):
+    """The control takes the CSRT node's place. It only receives and answers, which any rclpy node must."""
     footage, costs, jpeg = Footage(*size, encoding=encoding), [], encoding == "jpeg"
     with contextlib.ExitStack() as stack:
         client = stack.enter_context(contextlib.closing(Client(footage.kind, footage.topic)))
@@ -104,14 +105,14 @@ def cpu_a_frame(size, encoding, watched, wanted, rounds):
             client.node.create_subscription(kind, f"/colorpf/{topic}", lambda _: None, 2, raw=True)
         parameters = {"targets.target.box": footage.box, "image_transport": "compressed" if jpeg else "raw"}
         node = stack.enter_context(connected(client, parameters))
-        peer = stack.enter_context(csrt_node("jpeg" if jpeg else "raw", footage.box))
+        peer = stack.enter_context(csrt_node("none" if is_control else "jpeg" if jpeg else "raw", footage.box))
         peer_camera = client.node.create_publisher(footage.kind, "csrt_image", 2)
         client.spin(30, peer_camera.get_subscription_count)
         client.spin(2)
         for _ in range(rounds + 1):
             pairs = (peer, peer_camera), (node, client.camera)
             costs.append([milliseconds_a_frame(client, footage, *pair, info) for pair in pairs])
-    label = f"{encoding} {size[0]}x{size[1]}{', picture and markers' * watched}"
+    label = f"{encoding} {size[0]}x{size[1]}{', picture and markers' * watched}{', the control' * is_control}"
     return compared(label, costs[1:], wanted)  # the first round warms up
 
 
@@ -143,9 +144,10 @@ def csrt_node(source, box):
 
 def compared(label, costs, wanted):
     theirs, ours = map(median, zip(*costs))
-    ratio = f"{theirs:5.1f} / {ours:.2f} ms = {theirs / ours:.1f}x (at least {wanted})"
-    print(f"  {label:34}{ratio}  {verdict(theirs >= wanted * ours)}", flush=True)
-    return theirs >= wanted * ours
+    is_met = not wanted or theirs >= wanted * ours
+    judged = f" (at least {wanted})  {verdict(is_met)}" if wanted else ""
+    print(f"  {label:34}{theirs:5.2f} / {ours:.2f} ms = {theirs / ours:.2f}x{judged}", flush=True)
+    return is_met
 
 
 def depth_cost(client, rounds):
@@ -271,6 +273,7 @@ def main():
     with ros_context([]):
         print("CPU a frame, CSRT node / this node, each with its box subscribed")
         met = [cpu_a_frame(*case, rounds) for case in CASES] + [own_source(rounds)]
+        cpu_a_frame(*CASES[0][:3], None, rounds, is_control=True)
         with contextlib.closing(Client()) as client:
             met += [depth_cost(client, rounds), odometry_cost(client, rounds)]
             met += [idle(client), memory_and_start(client), overload(client)]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-PERSON_RADIUS = CRATE_RADIUS = 0.22
+PERSON_RADIUS = 0.22
 Wall = tuple[complex, complex]
 _WAITS, _RESTS = 3.0, 7.0  # seconds before and after the walk
 

@@ -55,18 +55,19 @@ def others(result: Result, camera: Camera) -> np.ndarray:
 
     Of someone who fills the picture's height, only the legs may show. They are narrower, and so seem far away.
     """
-    places = []
-    for track in result.tracks:
-        is_person = result.labels.get(track.name, "").casefold() in PEOPLE
-        has_distance = is_person or track.distance or track.depth
-        if track.name == result.followed or track.status != Status.TRACKING or not has_distance:
-            continue
-        x, y, w, h = track.box
-        left, right = camera.rays(np.array([(x, y + h / 2), (x + w, y + h / 2)]))
+    tracks = [
+        each for each in result.tracks
+        if each.name != result.followed and each.status == Status.TRACKING
+        and (each.distance or each.depth or result.labels.get(each.name, "").casefold() in PEOPLE)
+    ]  # fmt: skip
+    sides = [(x + share * w, y + h / 2) for x, y, w, h in (each.box for each in tracks) for share in (0, 1)]
+    rays, places = camera.rays(np.array(sides)).tolist() if tracks else [], []
+    for track, left, right in zip(tracks, rays[::2], rays[1::2]):
         distance = track.depth or track.distance or PERSON_WIDTH / math.dist(left, right)
+        (_, y, _, h), middle = track.box, [a + b for a, b in zip(left, right)]
         is_cut = max(y, camera.height - y - h) < _TOUCHING * camera.height
         shares = (1.0,) if track.depth else _IF_CUT if is_cut else _IF_WHOLE
-        places += [(left + right) * (share * distance / math.hypot(*left + right)) for share in shares]
+        places += [[along * share * distance / math.hypot(*middle) for along in middle] for share in shares]
     return np.reshape([each for each in places if math.isfinite(each[0])], (-1, 3))
 
 

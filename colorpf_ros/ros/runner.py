@@ -151,12 +151,12 @@ class PipelineRunner:
         return self._images.name
 
     def _on_message(self, payload: bytes, compressed: bool, dropped: int, while_busy: bool) -> None:
-        def read() -> tuple[ImageHeader, Callable[[], Frame]]:
-            image = read_image(payload, compressed, self._levels)
-            return image.header, image.decode
-
         self._repeats.note_message(payload)
-        self._on_image(read, dropped, while_busy)
+        self._on_image(lambda: self._read(payload, compressed), dropped, while_busy)
+
+    def _read(self, payload: bytes, compressed: bool) -> tuple[ImageHeader, Callable[[], Frame]]:
+        image = read_image(payload, compressed, self._levels)
+        return image.header, image.decode
 
     def _on_capture(self, header: ImageHeader, shot: Shot, skipped: int) -> None:
         self._on_image(lambda: (header, shot.decode), skipped, while_busy=True)  # none can be lost on the way

@@ -3,7 +3,6 @@
 At a camera's rate, rclpy takes about 0.1 ms longer for each, which is 3% of all that the node does.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -28,7 +27,9 @@ def box_payload(header: ImageHeader, box: Box | None) -> bytes:
     return bytes(writer.data)
 
 
-def status_payload(header: ImageHeader, tracks: Sequence[Track], node: str, places: Mapping[str, Place]) -> bytes:
+def status_payload(
+    header: ImageHeader, tracks: Sequence[Track], node: str, distances: Mapping[str, float | None]
+) -> bytes:
     """A DiagnosticArray with a status for each track."""
     writer = Writer(header)
     writer.numbers("I", len(tracks))
@@ -37,8 +38,8 @@ def status_payload(header: ImageHeader, tracks: Sequence[Track], node: str, plac
         for text in (track.name, track.status.value, node):
             writer.text(text)
         values = ["confidence", f"{track.confidence:.3f}", "probability", f"{track.probability:.3f}"]
-        if track.name in places:
-            values += "distance", f"{math.hypot(*places[track.name].position.tolist()):.3f}"
+        if distance := distances.get(track.name):
+            values += "distance", f"{distance:.3f}"
         writer.numbers("I", len(values) // 2)
         for text in values:
             writer.text(text)
@@ -63,7 +64,7 @@ def pose_payload(header: ImageHeader, pose: Pose3) -> bytes:
 def places_payload(header: ImageHeader, places: np.ndarray) -> bytes:
     """A PoseArray of (n, 3) places."""
     writer = Writer(header)
-    writer.sequence("d", np.c_[places, np.tile((0, 0, 0, 1), (len(places), 1))] if len(places) else places)
+    writer.sequence("d", np.array([(*place, 0, 0, 0, 1) for place in places.tolist()]))
     return bytes(writer.data)
 
 

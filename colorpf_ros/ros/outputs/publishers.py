@@ -1,5 +1,6 @@
 """The node's publishers. Each message is built only while someone subscribes to it."""
 
+import math
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -68,15 +69,19 @@ class Publishers:
             self._box.publish(box_payload(image, leader.box if leader else None))
         detections, pose, markers = _watched(self._detections), _watched(self._pose), self.viewing.wants_markers
         status, tf = _watched(self._status), self._sends_tf and _watched(self._tf)
-        wants_places = (detections or pose or markers or status or tf) and not result.record.is_frozen
-        places = self._places(present, result, calibration) if wants_places else {}
+        located = [] if result.record.is_frozen else present
+        if not (detections or markers or tf):  # a status needs only the distance, and a width has given that
+            located = [each for each in located if (pose and each is leader) or (status and each.depth)]
+        places = self._places(located, result, calibration)
         self.surroundings.publish(image, result, calibration)
         # A follower wakes for the status and the bearing, so they come together, and after all else that it reads.
         if pose and followed in places:
             self._pose.publish(place_payload(image, places[followed]))
         if status:
             absent = [unseen(followed, (1, 1))] if tracks and tracks[0].name != followed else []  # it is always first
-            self._status.publish(status_payload(image, [*absent, *tracks], self._name, places))
+            distances = {} if result.record.is_frozen else {each.name: each.distance for each in present}
+            distances |= {name: math.hypot(*place.position.tolist()) for name, place in places.items()}
+            self._status.publish(status_payload(image, [*absent, *tracks], self._name, distances))
         if leader and leader.status == Status.TRACKING and _watched(self._bearing):
             self._publish_bearing(image, frame, leader, calibration)
         header, info = self._header, _watched(self._camera_info)
