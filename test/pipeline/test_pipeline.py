@@ -1,6 +1,7 @@
 """The pipeline with no ROS, in the drawn room."""
 
 import functools
+import itertools
 import logging
 import threading
 from dataclasses import dataclass
@@ -10,13 +11,14 @@ import numpy as np
 import pytest
 from roaming import LENS, Room, depth_of, filmed
 
-from colorpf_ros import DetectorSettings, Settings
+from colorpf_ros import DetectionTracker, DetectorSettings, Settings
 from colorpf_ros.association.answers import Answer, Detections
 from colorpf_ros.association.descriptors import COLOURS, Descriptor
 from colorpf_ros.association.frame_buffer import FrameBuffer
 from colorpf_ros.base.boxes import overlap
 from colorpf_ros.base.frame import Frame
 from colorpf_ros.base.log_once import LogOnce
+from colorpf_ros.inference.worker import PacedWorker
 from colorpf_ros.pipeline.pipeline import Pipeline
 from colorpf_ros.pipeline.target_manager import Selection, TargetManager
 from colorpf_ros.tracking.target import Owner
@@ -194,6 +196,23 @@ def test_its_own_networks_answers_are_applied_after_a_result_and_not_before(tmp_
         assert not tracker.records and pipeline.finish(result) == ""
     assert [track.name for track in pipeline.step(FrameRecord(Frame.of(red), 1.03)).tracks] == ["person_1"]
     pipeline.close()
+
+
+def test_its_own_detector_slows_down_only_once_a_chosen_target_is_in_view_and_known(tmp_path, monkeypatch):
+    model, doubts = graphs.yolox(tmp_path / "yolox.onnx", [((40, 30, 20, 40), 0.9, 0)]), []
+    monkeypatch.setattr(PacedWorker, "is_ready", lambda _, is_in_doubt: doubts.append(is_in_doubt) or True)
+    tracker = DetectionTracker(Settings(threads=1), DetectorSettings(model=model), pace=(1, 0))
+    red, stamps = shots()[0].picture | np.uint8([0, 0, 255]), itertools.count(1.0, 0.1)
+
+    def is_in_doubt_after(picture):
+        for _ in range(10):
+            tracker.update(picture, next(stamps))
+        return doubts[-1]
+
+    assert is_in_doubt_after(red)
+    tracker.choose("person_1")
+    assert not is_in_doubt_after(red)
+    assert is_in_doubt_after(np.zeros_like(red))
 
 
 @pytest.mark.parametrize(("across", "reach"), [(0.5, 0.0), (-0.1, 0.03)])

@@ -29,7 +29,8 @@ _LEAK = 0.4  # of each vote goes to the opposite direction, as edges flip with t
 _TABLE = maps.direction_table(16)
 # Three widths by three heights, in samples of the region, which is always centred on the box.
 _SIDES = _SIDE / _REGION * _CONTEXT * np.exp(_STEP * np.arange(-1, 2))
-_WAYS, _STARTS = np.modf(_SIDE / 2 + np.outer(_SIDES, np.linspace(-0.5, 0.5, _CELLS + 1)))  # of the lines between cells
+# For each of those, the sample in which each line between cells lies, and how far into it.
+_WAYS, _STARTS = np.modf(_SIDE / 2 + np.outer(_SIDES, np.linspace(-0.5, 0.5, _CELLS + 1)))
 _WAYS, _STARTS = _WAYS.astype(np.float32), _STARTS.astype(np.uint8)
 _PLANES = 3, _SIDE, _SIDE
 _SIZES, _TURNS = (9, _CELLS, _CELLS, lanes.WIDTH), (3, _CELLS, _CELLS, lanes.WIDTH)
@@ -102,51 +103,67 @@ class ShapeCue(Cue):
 
 @kernel
 def _describe(region: SearchRegion, turn: float, found: Floats4) -> None:
-    """Fill in the patterns at all nine sizes, or at the middle one. They are cut from a summed table, row by row."""
-    brightness, line = scratch((_SIDE + 2, _SIDE + 2), np.float32), scratch((3, _SIDE), np.float32)
+    """Fill in the patterns at all nine sizes, or at the middle one."""
+    brightness, totals = scratch((_SIDE + 2, _SIDE + 2), np.float32), scratch((len(found), _CELLS**2), np.float32)
     # The pixels are done with before any pattern is written, so they can share its memory.
     planes = shaped(found, _PLANES) if len(found) > 1 else scratch(_PLANES, np.float32)
     view = RotatedBox(in_picture(region.upright, region.box), region.upright.angle + turn)
     sample(region.picture, view, grown(view.box, _REGION, _REGION), planes)
     maps.fill_brightness(planes, brightness)
-    along, totals = scratch((_SIDE + 1, 16), np.float32), scratch((len(found), _CELLS**2), np.float32)
-    row, sums = scratch((3 * _CELLS, 16), np.float32), scratch((3, 3 * _CELLS, 16), np.float32)
-    (first, count), done = (0, 3) if len(found) > 1 else (1, 1), scratch((3,), np.int64)
-    clear(along)
-    clear(sums)
-    clear(done)
-    for y in range(_STARTS[first + count - 1, 0], _STARTS[first + count - 1, _CELLS] + 1):
-        maps.fill_gradients(brightness, y, line)
-        running = lanes.splat(0)
-        for x in range(_SIDE):
-            running += maps.directions(_TABLE, line, x)
-            lanes.store(along, x + 1, running)
-        for width in range(count):
-            before = _sum_to(along, first + width, 0)
-            for column in range(_CELLS):
-                after = _sum_to(along, first + width, column + 1)
-                lanes.store(row, width * _CELLS + column, after - before)
-                before = after
-        for height in range(count):
-            own, index = sums[height], done[height]
-            if index > _CELLS or _STARTS[first + height, index] != y:
-                for at in range(count * _CELLS):
-                    lanes.store(own, at, lanes.load(own, at) + lanes.load(row, at))
-                continue
-            way, done[height] = _WAYS[first + height, index], index + 1
-            for width in range(count):
-                pattern = height * count + width
-                for column in range(_CELLS):
-                    at, cell = width * _CELLS + column, (index - 1) * _CELLS + column
-                    counts = lanes.load(own, at) + lanes.load(row, at) * way
-                    lanes.store(own, at, lanes.load(row, at) * (np.float32(1) - way))
-                    if index:
-                        counts = lanes.maximum(counts + lanes.opposite(counts) * _LEAK, 0)
-                        lanes.store(found, pattern * _CELLS**2 + cell, lanes.sqrt(counts))
-                        totals[pattern, cell] = lanes.total(counts)
+    first, count = (0, 3) if len(found) > 1 else (1, 1)  # of _SIDES
+    _pool(brightness, first, count, found, totals)
     for pattern in range(len(found)):
         area = _SIDES[first + pattern // count] * _SIDES[first + pattern % count] / _CELLS**2
         standardise(found[pattern], totals[pattern], _FLOOR * area)
+
+
+@helper
+def _pool(brightness: np.ndarray, first: int, count: int, roots: np.ndarray, totals: np.ndarray) -> None:
+    """Each cell's root histogram and total. It goes down the rows, as an integral image would crowd the cache.
+
+    For each height, `sums` holds the row of cells that is under way, and `passed` counts the lines above it.
+    """
+    gradients, along = scratch((3, _SIDE), np.float32), scratch((_SIDE + 1, lanes.WIDTH), np.float32)
+    row, sums = scratch((3 * _CELLS, lanes.WIDTH), np.float32), scratch((3, 3 * _CELLS, lanes.WIDTH), np.float32)
+    passed = scratch((3,), np.int64)
+    clear(sums)
+    clear(passed)
+    for y in range(_STARTS[first + count - 1, 0], _STARTS[first + count - 1, _CELLS] + 1):
+        maps.fill_gradients(brightness, y, gradients)
+        _pool_row(gradients, first, count, along, row)
+        for height in range(count):
+            own, line = sums[height], passed[height]
+            if line > _CELLS or _STARTS[first + height, line] != y:
+                for at in range(count * _CELLS):
+                    lanes.store(own, at, lanes.load(own, at) + lanes.load(row, at))
+                continue
+            above, passed[height] = _WAYS[first + height, line], line + 1  # the share of the row above the line
+            for width in range(count):
+                pattern = height * count + width
+                for column in range(_CELLS):
+                    at, cell = width * _CELLS + column, (line - 1) * _CELLS + column
+                    votes = lanes.load(own, at) + lanes.load(row, at) * above
+                    lanes.store(own, at, lanes.load(row, at) * (np.float32(1) - above))
+                    if line:
+                        votes = lanes.maximum(votes + lanes.opposite(votes) * _LEAK, 0)
+                        lanes.store(roots, pattern * _CELLS**2 + cell, lanes.sqrt(votes))
+                        totals[pattern, cell] = lanes.total(votes)
+
+
+@helper
+def _pool_row(gradients: np.ndarray, first: int, count: int, along: np.ndarray, row: np.ndarray) -> None:
+    """Fill `row` with the votes in each column of cells at each width, from their running total in `along`."""
+    running = lanes.splat(0)
+    lanes.store(along, 0, running)
+    for x in range(_SIDE):
+        running += maps.directions(_TABLE, gradients, x)
+        lanes.store(along, x + 1, running)
+    for width in range(count):
+        before = _sum_to(along, first + width, 0)
+        for column in range(_CELLS):
+            after = _sum_to(along, first + width, column + 1)
+            lanes.store(row, width * _CELLS + column, after - before)
+            before = after
 
 
 @helper
