@@ -81,7 +81,10 @@ def test_the_parts_preset_hides_the_chin_while_a_magazine_covers_it(sequences):
 
 
 def test_a_cut_to_another_scene_is_reported_and_the_target_regained(sequences):
-    result = trials.splice(find_tracks([sequences]), Settings(), seeds=range(9))
+    # Between sets of nine seeds, the share regained varies by 0.012, which is all of its margin over the bar.
+    tracks = find_tracks([sequences])
+    seeds = [seed for seed in range(63) if (len(tracks) // 3 + seed) % len(tracks)]  # the rest cut to the same scene
+    result = trials.splice(tracks, Settings(), seeds)
     assert result.doubted_before <= 0.1
     assert result.not_tracking_in_cut >= 0.9
     assert result.regained >= 0.8

@@ -166,7 +166,7 @@ def test_the_file_of_changes_starts_the_same_robot_with_its_saved_target(rig, br
         assert "result" in browser.ask("follow", name="target") and "result" in browser.ask("save")
         (tmp_path / "p.yaml").write_text(text := browser.ask("parameter_file")["result"])
         assert "result" in browser.ask("follow", name="dog")
-        assert "follow: target" in text and "follow: dog" in browser.ask("parameter_file")["result"]
+        assert 'follow: "target"' in text and 'follow: "dog"' in browser.ask("parameter_file")["result"]
     assert "/**/colorpf_follower:\n  ros__parameters:\n    distance: 2.0\n" in text
     assert browser.ask("forget")["result"] == "forgot every target" and rig.get("follow") == ""
     params = load_params(tmp_path / "p.yaml")
