@@ -145,11 +145,14 @@ def test_one_command_follows_a_person_from_a_bare_camera(rig, launch, tmp_path):
     assert run.said("following 'person_1'") and not run.said("is ignored")
 
 
-def test_web_gives_each_camera_a_page_whose_key_is_in_no_log(rig, launch, workspace, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("in_file", "given"), [(18090, []), (18070, ["port:=18090"])])
+def test_web_gives_each_camera_a_page_whose_key_is_in_no_log(
+    rig, launch, workspace, tmp_path, monkeypatch, in_file, given
+):
     pytest.importorskip("aiohttp", reason="aiohttp is not installed")
     monkeypatch.setitem(workspace[1], "ROS_LOG_DIR", str(tmp_path / "log"))
-    (tmp_path / "p.yaml").write_text("/**/colorpf_web:\n  ros__parameters: {address: 127.0.0.2, port: 18090}")
-    words = f"cameras:={rig.namespace}/a,{rig.namespace}/b", f"params_file:={tmp_path}/p.yaml"
+    (tmp_path / "p.yaml").write_text(f"/**/colorpf_web:\n  ros__parameters: {{address: 127.0.0.2, port: {in_file}}}")
+    words = f"cameras:={rig.namespace}/a,{rig.namespace}/b", *given, f"params_file:={tmp_path}/p.yaml"
     with launch("cameras.launch.py", "web:=true", *words) as run:
         links = rig.until(lambda: len(found := re.findall(r"Open (http\S+)", " ".join(run.lines))) == 2 and found)
         assert sorted(link.split("/")[2] for link in links) == ["127.0.0.2:18090", "127.0.0.2:18091"]
